@@ -1,0 +1,97 @@
+//! Amino-acid codes, background frequencies and the substitution matrix.
+
+/// Number of standard amino acids; their codes are `0..AMINO_ACIDS`.
+pub const AMINO_ACIDS: usize = 20;
+/// Code of a residue that is present but not one of the twenty.
+pub const UNKNOWN: u8 = 20;
+/// Code of a gap.
+pub const GAP: u8 = 21;
+/// The letter of each code.
+pub const LETTERS: [u8; 22] = *b"ACDEFGHIKLMNPQRSTVWYX-";
+
+/// One value for each standard amino acid, in the order of [`LETTERS`].
+pub type Distribution = [f32; AMINO_ACIDS];
+
+/// The composition of Swiss-Prot (January 2014).
+#[rustfmt::skip]
+pub const BACKGROUND: Distribution = [
+    0.0829, 0.0137, 0.0545, 0.0673, 0.0387, 0.0711, 0.0227, 0.0596, 0.0583, 0.0966,
+    0.0242, 0.0405, 0.0471, 0.0393, 0.0553, 0.0656, 0.0535, 0.0690, 0.0109, 0.0292,
+];
+
+/// BLOSUM62 in half bits (Henikoff and Henikoff 1992).
+#[rustfmt::skip]
+pub const BLOSUM62: [[i8; AMINO_ACIDS]; AMINO_ACIDS] = [
+    [ 4,  0, -2, -1, -2,  0, -2, -1, -1, -1, -1, -2, -1, -1, -1,  1,  0,  0, -3, -2],
+    [ 0,  9, -3, -4, -2, -3, -3, -1, -3, -1, -1, -3, -3, -3, -3, -1, -1, -1, -2, -2],
+    [-2, -3,  6,  2, -3, -1, -1, -3, -1, -4, -3,  1, -1,  0, -2,  0, -1, -3, -4, -3],
+    [-1, -4,  2,  5, -3, -2,  0, -3,  1, -3, -2,  0, -1,  2,  0,  0, -1, -2, -3, -2],
+    [-2, -2, -3, -3,  6, -3, -1,  0, -3,  0,  0, -3, -4, -3, -3, -2, -2, -1,  1,  3],
+    [ 0, -3, -1, -2, -3,  6, -2, -4, -2, -4, -3,  0, -2, -2, -2,  0, -2, -3, -2, -3],
+    [-2, -3, -1,  0, -1, -2,  8, -3, -1, -3, -2,  1, -2,  0,  0, -1, -2, -3, -2,  2],
+    [-1, -1, -3, -3,  0, -4, -3,  4, -3,  2,  1, -3, -3, -3, -3, -2, -1,  3, -3, -1],
+    [-1, -3, -1,  1, -3, -2, -1, -3,  5, -2, -1,  0, -1,  1,  2,  0, -1, -2, -3, -2],
+    [-1, -1, -4, -3,  0, -4, -3,  2, -2,  4,  2, -3, -3, -2, -2, -2, -1,  1, -2, -1],
+    [-1, -1, -3, -2,  0, -3, -2,  1, -1,  2,  5, -2, -2,  0, -1, -1, -1,  1, -1, -1],
+    [-2, -3,  1,  0, -3,  0,  1, -3,  0, -3, -2,  6, -2,  0,  0,  1,  0, -3, -4, -2],
+    [-1, -3, -1, -1, -4, -2, -2, -3, -1, -3, -2, -2,  7, -1, -2, -1, -1, -2, -4, -3],
+    [-1, -3,  0,  2, -3, -2,  0, -3,  1, -2,  0,  0, -1,  5,  1,  0, -1, -2, -2, -1],
+    [-1, -3, -2,  0, -3, -2,  0, -3,  2, -2, -1,  0, -2,  1,  5, -1, -1, -3, -3, -2],
+    [ 1, -1,  0,  0, -2,  0, -1, -2,  0, -2, -1,  1, -1,  0, -1,  4,  1, -2, -3, -2],
+    [ 0, -1, -1, -1, -2, -2, -2, -1, -1, -1, -1,  0, -1, -1, -1,  1,  5,  0, -2, -2],
+    [ 0, -1, -3, -2, -1, -3, -3,  3, -2,  1,  1, -3, -2, -2, -3, -2,  0,  4, -3, -1],
+    [-3, -2, -4, -3,  1, -2, -2, -3, -3, -2, -1, -4, -4, -2, -3, -3, -2, -3, 11,  2],
+    [-2, -2, -3, -2,  3, -3,  2, -1, -2, -1, -1, -2, -3, -1, -2, -2, -2, -1,  2,  7],
+];
+
+const CODES: [u8; 256] = {
+    let mut codes = [GAP; 256];
+    let mut letter = b'A';
+    while letter <= b'Z' {
+        // Selenocysteine, pyrrolysine and the ambiguity codes count as their nearest residue.
+        let standard = match letter {
+            b'U' => b'C',
+            b'O' => b'K',
+            b'B' => b'D',
+            b'Z' => b'E',
+            other => other,
+        };
+        let mut code = 0;
+        while code < UNKNOWN && LETTERS[code as usize] != standard {
+            code += 1;
+        }
+        codes[letter as usize] = code;
+        codes[letter.to_ascii_lowercase() as usize] = code;
+        letter += 1;
+    }
+    codes
+};
+
+/// The code of a letter in either case; [`GAP`] for any other symbol.
+#[inline]
+pub fn encode(symbol: u8) -> u8 {
+    CODES[usize::from(symbol)]
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn letters_round_trip_in_both_cases() {
+        for (code, &letter) in LETTERS.iter().enumerate() {
+            assert_eq!(usize::from(encode(letter)), code);
+            assert_eq!(usize::from(encode(letter.to_ascii_lowercase())), code);
+        }
+        assert_eq!(encode(b'U'), encode(b'C'));
+        assert_eq!(encode(b'J'), UNKNOWN);
+    }
+
+    #[test]
+    fn tables_are_consistent() {
+        assert!((BACKGROUND.iter().sum::<f32>() - 1.0).abs() < 1e-5);
+        for (a, row) in BLOSUM62.iter().enumerate() {
+            assert!(row.iter().zip(&BLOSUM62).all(|(&score, other)| score == other[a]));
+        }
+    }
+}

@@ -1,0 +1,3 @@
+//! The `hhforge` command.
+
+fn main() {}
