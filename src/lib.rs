@@ -3,3 +3,4 @@
 
 mod alphabet;
 mod msa;
+mod simd;

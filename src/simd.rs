@@ -1,0 +1,179 @@
+//! A thin vector interface, and the choice of instruction set at run time.
+//!
+//! A kernel is written once against [`Simd`] and started by [`Level::run`], which compiles it
+//! for each instruction set. Everything that a kernel calls must be `#[inline(always)]`, and it
+//! must not put vector operations in closures: code that is not inlined lacks the instruction set.
+//!
+//! Every operation gives the same bits on every back end, so there is no fused multiply-add.
+//! A kernel whose float sums depend on the vector width uses [`Backend::wide`].
+#![allow(unsafe_code)]
+
+mod doubled;
+mod level;
+#[cfg(target_arch = "aarch64")]
+mod neon;
+mod portable;
+#[cfg(test)]
+mod tests;
+#[cfg(target_arch = "x86_64")]
+mod x86;
+
+use bytemuck::{Pod, Zeroable};
+
+pub use level::{Level, LevelError};
+
+/// Bytes in the widest vector, and in [`Backend::Wide`].
+pub const WIDE_BYTES: usize = 64;
+
+/// One cache line; a `Vec` of these is storage that no vector load straddles.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C, align(64))]
+pub struct Line([u8; WIDE_BYTES]);
+
+/// A zeroed buffer that starts on a cache line.
+#[derive(Clone, Debug, Default)]
+pub struct Aligned<T> {
+    lines: Vec<Line>,
+    len: usize,
+    element: std::marker::PhantomData<T>,
+}
+
+impl<T: Pod> Aligned<T> {
+    /// A buffer of `len` zeros.
+    pub fn zeroed(len: usize) -> Self {
+        let mut buffer = Self { lines: Vec::new(), len: 0, element: std::marker::PhantomData };
+        buffer.reset(len);
+        buffer
+    }
+
+    /// Makes the buffer `len` zeros, keeping its allocation.
+    pub fn reset(&mut self, len: usize) {
+        self.lines.clear();
+        self.lines.resize((len * size_of::<T>()).div_ceil(WIDE_BYTES), Line::zeroed());
+        self.len = len;
+    }
+}
+
+impl<T: Pod> std::ops::Deref for Aligned<T> {
+    type Target = [T];
+
+    #[inline(always)]
+    fn deref(&self) -> &[T] {
+        let bytes: &[u8] = bytemuck::cast_slice(&self.lines);
+        bytemuck::cast_slice(&bytes[..self.len * size_of::<T>()])
+    }
+}
+
+impl<T: Pod> std::ops::DerefMut for Aligned<T> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [T] {
+        let bytes: &mut [u8] = bytemuck::cast_slice_mut(&mut self.lines);
+        bytemuck::cast_slice_mut(&mut bytes[..self.len * size_of::<T>()])
+    }
+}
+
+/// A computation that [`Level::run`] compiles for each instruction set.
+pub trait Kernel {
+    /// What it returns.
+    type Output;
+    /// The computation. Mark it `#[inline(always)]`.
+    fn run<S: Backend>(self, simd: S) -> Self::Output;
+}
+
+/// An instruction set that the CPU has.
+pub trait Backend: Simd {
+    /// The same instructions on [`WIDE_BYTES`] at a time.
+    type Wide: Simd;
+    /// The token for [`Self::Wide`].
+    fn wide(self) -> Self::Wide;
+}
+
+/// Operations on untyped vectors; the suffix of each names its lanes. A value of the type proves
+/// that the CPU has the instructions.
+pub trait Simd: Copy {
+    /// The register type.
+    type Vector: Pod;
+    /// Bytes in a vector.
+    const BYTES: usize = size_of::<Self::Vector>();
+
+    /// Reads the first [`Self::BYTES`] bytes of a slice.
+    #[inline(always)]
+    fn load<T: Pod>(self, from: &[T]) -> Self::Vector {
+        bytemuck::pod_read_unaligned(bytemuck::cast_slice(&from[..Self::BYTES / size_of::<T>()]))
+    }
+
+    /// Overwrites the first [`Self::BYTES`] bytes of a slice.
+    #[inline(always)]
+    fn store<T: Pod>(self, to: &mut [T], vector: Self::Vector) {
+        bytemuck::cast_slice_mut::<T, u8>(&mut to[..Self::BYTES / size_of::<T>()])
+            .copy_from_slice(bytemuck::bytes_of(&vector));
+    }
+
+    /// All bits clear.
+    #[inline(always)]
+    fn zero(self) -> Self::Vector {
+        self.splat_i32(0)
+    }
+
+    /// The value in every lane.
+    fn splat_i32(self, value: i32) -> Self::Vector;
+
+    /// The value in every lane.
+    #[inline(always)]
+    fn splat_f32(self, value: f32) -> Self::Vector {
+        self.splat_i32(value.to_bits() as i32)
+    }
+
+    /// Bitwise and.
+    fn and(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    /// Bitwise or.
+    fn or(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+
+    /// Sum.
+    fn add_f32(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    /// Product.
+    fn mul_f32(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    /// The nearest float.
+    fn i32_to_f32(self, a: Self::Vector) -> Self::Vector;
+
+    /// Wrapping sum.
+    fn add_i32(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    /// Wrapping difference.
+    fn sub_i32(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    /// Maximum. It also orders floats of which at most one is negative.
+    fn max_i32(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    /// All bits set where `a > b`.
+    fn greater_i32(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    /// Left shift by fewer than 32 bits.
+    fn shift_left_i32(self, a: Self::Vector, bits: i32) -> Self::Vector;
+    /// Arithmetic right shift by fewer than 32 bits.
+    fn shift_right_i32(self, a: Self::Vector, bits: i32) -> Self::Vector;
+    /// The last lane in every lane.
+    fn broadcast_last_i32(self, a: Self::Vector) -> Self::Vector;
+    /// Writes the low byte of each lane.
+    fn store_low_bytes_i32(self, to: &mut [u8], a: Self::Vector);
+
+    /// Saturating sum.
+    fn add_i16(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    /// Saturating difference.
+    fn sub_i16(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    /// Maximum.
+    fn max_i16(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    /// The high halves of 32-bit lanes: those of `a` in the even 16-bit lanes, of `b` in the odd.
+    fn high_halves(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+
+    /// Moves `current` up by `bytes`, a power of two of at most [`Self::BYTES`], and fills in
+    /// the top of `previous`.
+    fn slide(self, previous: Self::Vector, current: Self::Vector, bytes: usize) -> Self::Vector;
+
+    /// Adds to each 32-bit lane the products of its `4 * N` pairs of bytes.
+    ///
+    /// The `unsigned` bytes must be at most 127. The products of the first two bytes of the
+    /// lanes must sum to an `i16`, and so must those of the last two.
+    fn dot<const N: usize>(
+        self,
+        sum: Self::Vector,
+        unsigned: &[Self::Vector; N],
+        signed: &[Self::Vector; N],
+    ) -> Self::Vector;
+}

@@ -1,0 +1,114 @@
+//! The scalar back end: each operation spelled out lane by lane. It defines what the others do.
+
+use bytemuck::cast;
+
+use super::doubled::Doubled;
+use super::{Backend, Kernel, Simd};
+
+/// Plain Rust on sixteen bytes at a time.
+#[derive(Clone, Copy, Debug)]
+pub struct Portable;
+
+type Vector = [u32; 4];
+
+impl Portable {
+    #[inline(never)]
+    pub(super) fn run<K: Kernel>(self, kernel: K) -> K::Output {
+        kernel.run(self)
+    }
+}
+
+macro_rules! lane_by_lane {
+    ($($name:ident: $lane:ty, |$a:ident, $b:ident| $result:expr;)*) => {$(
+        #[inline]
+        fn $name(self, a: Vector, b: Vector) -> Vector {
+            type Lanes = [$lane; 16 / size_of::<$lane>()];
+            let (mut lanes, others): (Lanes, Lanes) = (cast(a), cast(b));
+            for (lane, $b) in lanes.iter_mut().zip(others) {
+                let $a = *lane;
+                *lane = $result;
+            }
+            cast(lanes)
+        }
+    )*};
+}
+
+impl Backend for Portable {
+    type Wide = Doubled<Doubled<Self>>;
+
+    fn wide(self) -> Self::Wide {
+        Doubled(Doubled(self))
+    }
+}
+
+impl Simd for Portable {
+    type Vector = Vector;
+
+    lane_by_lane! {
+        and: u32, |a, b| a & b;
+        or: u32, |a, b| a | b;
+        add_f32: f32, |a, b| a + b;
+        mul_f32: f32, |a, b| a * b;
+        add_i32: i32, |a, b| a.wrapping_add(b);
+        sub_i32: i32, |a, b| a.wrapping_sub(b);
+        max_i32: i32, |a, b| a.max(b);
+        greater_i32: i32, |a, b| -i32::from(a > b);
+        add_i16: i16, |a, b| a.saturating_add(b);
+        sub_i16: i16, |a, b| a.saturating_sub(b);
+        max_i16: i16, |a, b| a.max(b);
+        high_halves: u32, |a, b| (a >> 16) | (b & 0xffff_0000);
+    }
+
+    #[inline]
+    fn splat_i32(self, value: i32) -> Vector {
+        [value as u32; 4]
+    }
+
+    #[inline]
+    fn i32_to_f32(self, a: Vector) -> Vector {
+        a.map(|lane| (lane as i32 as f32).to_bits())
+    }
+
+    #[inline]
+    fn shift_left_i32(self, a: Vector, bits: i32) -> Vector {
+        a.map(|lane| lane << bits)
+    }
+
+    #[inline]
+    fn shift_right_i32(self, a: Vector, bits: i32) -> Vector {
+        a.map(|lane| (lane as i32 >> bits) as u32)
+    }
+
+    #[inline]
+    fn broadcast_last_i32(self, a: Vector) -> Vector {
+        [a[3]; 4]
+    }
+
+    #[inline]
+    fn store_low_bytes_i32(self, to: &mut [u8], a: Vector) {
+        to[..4].copy_from_slice(&a.map(|lane| lane as u8));
+    }
+
+    #[inline]
+    fn slide(self, previous: Vector, current: Vector, bytes: usize) -> Vector {
+        let both: [u8; 32] = cast([previous, current]);
+        self.load(&both[16 - bytes..])
+    }
+
+    #[inline]
+    fn dot<const N: usize>(
+        self,
+        sum: Vector,
+        unsigned: &[Vector; N],
+        signed: &[Vector; N],
+    ) -> Vector {
+        let mut sum: [i32; 4] = cast(sum);
+        for (&unsigned, &signed) in unsigned.iter().zip(signed) {
+            let (unsigned, signed): ([u8; 16], [i8; 16]) = (cast(unsigned), cast(signed));
+            for byte in 0..16 {
+                sum[byte / 4] += i32::from(unsigned[byte]) * i32::from(signed[byte]);
+            }
+        }
+        cast(sum)
+    }
+}

@@ -1,0 +1,75 @@
+//! Each operation of each back end against the portable one.
+
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use super::{Backend, Kernel, Level, Simd};
+
+/// Applies every operation to 64-byte inputs.
+#[derive(Clone, Copy)]
+struct EveryOperation {
+    bits: [[i32; 16]; 2],
+    floats: [[f32; 16]; 2],
+    unsigned: [u8; 64],
+    signed: [i8; 64],
+}
+
+impl Kernel for EveryOperation {
+    type Output = Vec<[i32; 16]>;
+
+    #[inline(always)]
+    fn run<S: Backend>(self, simd: S) -> Self::Output {
+        let s = simd.wide();
+        let (a, b) = (s.load(&self.bits[0]), s.load(&self.bits[1]));
+        let (x, y) = (s.load(&self.floats[0]), s.load(&self.floats[1]));
+        let mut low_bytes = [0u8; 64];
+        s.store_low_bytes_i32(&mut low_bytes, a);
+        let mut results = vec![
+            s.splat_i32(self.bits[0][0]),
+            s.and(a, b),
+            s.or(a, b),
+            s.add_f32(x, y),
+            s.mul_f32(x, y),
+            s.i32_to_f32(a),
+            s.add_i32(a, b),
+            s.sub_i32(a, b),
+            s.max_i32(a, b),
+            s.greater_i32(a, b),
+            s.shift_left_i32(a, 13),
+            s.shift_right_i32(a, 13),
+            s.broadcast_last_i32(a),
+            s.load(&low_bytes),
+            s.add_i16(a, b),
+            s.sub_i16(a, b),
+            s.max_i16(a, b),
+            s.high_halves(a, b),
+            s.dot(s.splat_i32(-5), &[s.load(&self.unsigned); 2], &[s.load(&self.signed); 2]),
+        ];
+        for bytes in [1, 2, 4, 8, 16, 32, 64] {
+            results.push(s.slide(a, b, bytes));
+        }
+        results.into_iter().map(bytemuck::cast).collect()
+    }
+}
+
+#[test]
+fn every_back_end_equals_the_portable_one() {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
+    let levels = Level::available();
+    let portable = levels[levels.len() - 1];
+    assert_eq!(portable.name(), "scalar");
+    for _ in 0..200 {
+        let input = EveryOperation {
+            bits: rng.random(),
+            floats: rng.random(),
+            unsigned: std::array::from_fn(|_| rng.random_range(0..=127)),
+            signed: std::array::from_fn(|_| rng.random_range(-63..=63)),
+        };
+        let expected = portable.run(input);
+        for level in &levels {
+            for (operation, found) in level.run(input).iter().enumerate() {
+                assert_eq!(*found, expected[operation], "operation {operation} on {level}");
+            }
+        }
+    }
+}

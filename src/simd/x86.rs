@@ -1,0 +1,265 @@
+//! The AVX-512, AVX2 and SSE4.1 back ends.
+
+use std::arch::x86_64::*;
+
+use bytemuck::cast;
+
+use super::doubled::Doubled;
+use super::{Backend, Kernel, Simd};
+
+/// Defines methods whose bodies are intrinsics of the token's instruction set.
+macro_rules! intrinsics {
+    ($($name:ident($($argument:ident $(: $kind:ty)?),*) => $body:expr;)*) => {$(
+        #[inline(always)]
+        fn $name(self, $($argument: intrinsics!(@type $($kind)?)),*) -> Self::Vector {
+            // SAFETY: a token is made only by `detect`, on a CPU that has these instructions.
+            unsafe { $body }
+        }
+    )*};
+    (@type) => { Self::Vector };
+    (@type $kind:ty) => { $kind };
+}
+
+/// Defines `detect` and `run` for a token from its list of CPU features.
+macro_rules! token {
+    ($token:ty: $($feature:tt),*) => {
+        impl $token {
+            pub(super) fn detect() -> Option<Self> {
+                (true $(&& is_x86_feature_detected!($feature))*).then_some(Self(()))
+            }
+
+            pub(super) fn run<K: Kernel>(self, kernel: K) -> K::Output {
+                $(#[target_feature(enable = $feature)])*
+                fn enabled<K: Kernel>(simd: $token, kernel: K) -> K::Output {
+                    kernel.run(simd)
+                }
+                // SAFETY: `detect` made this token after finding each of the features.
+                unsafe { enabled(self, kernel) }
+            }
+        }
+    };
+}
+
+/// 512-bit vectors, with or without the byte dot product of VNNI.
+#[derive(Clone, Copy, Debug)]
+pub struct Avx512<const VNNI: bool>(());
+/// 256-bit vectors.
+#[derive(Clone, Copy, Debug)]
+pub struct Avx2(());
+/// 128-bit vectors.
+#[derive(Clone, Copy, Debug)]
+pub struct Sse(());
+
+token!(Avx512<true>: "avx512f", "avx512bw", "avx512dq", "avx512vl", "avx512vnni", "popcnt");
+token!(Avx512<false>: "avx512f", "avx512bw", "avx512dq", "avx512vl", "popcnt");
+token!(Avx2: "avx2", "popcnt");
+token!(Sse: "sse4.1", "popcnt");
+
+impl<const VNNI: bool> Backend for Avx512<VNNI> {
+    type Wide = Self;
+
+    #[inline(always)]
+    fn wide(self) -> Self {
+        self
+    }
+}
+
+impl<const VNNI: bool> Simd for Avx512<VNNI> {
+    type Vector = __m512i;
+
+    intrinsics! {
+        splat_i32(value: i32) => _mm512_set1_epi32(value);
+        and(a, b) => _mm512_and_si512(a, b);
+        or(a, b) => _mm512_or_si512(a, b);
+        add_f32(a, b) => cast(_mm512_add_ps(cast(a), cast(b)));
+        mul_f32(a, b) => cast(_mm512_mul_ps(cast(a), cast(b)));
+        i32_to_f32(a) => cast(_mm512_cvtepi32_ps(a));
+        add_i32(a, b) => _mm512_add_epi32(a, b);
+        sub_i32(a, b) => _mm512_sub_epi32(a, b);
+        max_i32(a, b) => _mm512_max_epi32(a, b);
+        greater_i32(a, b) => _mm512_movm_epi32(_mm512_cmpgt_epi32_mask(a, b));
+        shift_left_i32(a, bits: i32) => _mm512_sll_epi32(a, _mm_cvtsi32_si128(bits));
+        shift_right_i32(a, bits: i32) => _mm512_sra_epi32(a, _mm_cvtsi32_si128(bits));
+        broadcast_last_i32(a) => _mm512_permutexvar_epi32(_mm512_set1_epi32(15), a);
+        add_i16(a, b) => _mm512_adds_epi16(a, b);
+        sub_i16(a, b) => _mm512_subs_epi16(a, b);
+        max_i16(a, b) => _mm512_max_epi16(a, b);
+        high_halves(a, b) => _mm512_mask_blend_epi16(0xaaaa_aaaa, _mm512_srli_epi32::<16>(a), b);
+        slide(previous, current, bytes: usize) => match bytes {
+            1 => _mm512_alignr_epi8::<15>(current, _mm512_alignr_epi32::<12>(current, previous)),
+            2 => _mm512_alignr_epi8::<14>(current, _mm512_alignr_epi32::<12>(current, previous)),
+            4 => _mm512_alignr_epi32::<15>(current, previous),
+            8 => _mm512_alignr_epi32::<14>(current, previous),
+            16 => _mm512_alignr_epi32::<12>(current, previous),
+            32 => _mm512_alignr_epi32::<8>(current, previous),
+            _ => previous,
+        };
+    }
+
+    #[inline(always)]
+    fn store_low_bytes_i32(self, to: &mut [u8], a: __m512i) {
+        // SAFETY: the token proves AVX-512F.
+        let bytes: [u8; 16] = cast(unsafe { _mm512_cvtepi32_epi8(a) });
+        to[..16].copy_from_slice(&bytes);
+    }
+
+    #[inline(always)]
+    fn dot<const N: usize>(
+        self,
+        mut sum: __m512i,
+        unsigned: &[__m512i; N],
+        signed: &[__m512i; N],
+    ) -> __m512i {
+        // SAFETY: the token proves AVX-512BW, and VNNI where its parameter is set.
+        unsafe {
+            if VNNI {
+                for quad in 0..N {
+                    sum = _mm512_dpbusd_epi32(sum, unsigned[quad], signed[quad]);
+                }
+                return sum;
+            }
+            let mut pairs = self.zero();
+            for quad in 0..N {
+                pairs = _mm512_add_epi16(pairs, _mm512_maddubs_epi16(unsigned[quad], signed[quad]));
+            }
+            self.add_i32(sum, _mm512_madd_epi16(pairs, _mm512_set1_epi16(1)))
+        }
+    }
+}
+
+impl Backend for Avx2 {
+    type Wide = Doubled<Self>;
+
+    #[inline(always)]
+    fn wide(self) -> Self::Wide {
+        Doubled(self)
+    }
+}
+
+impl Simd for Avx2 {
+    type Vector = __m256i;
+
+    intrinsics! {
+        splat_i32(value: i32) => _mm256_set1_epi32(value);
+        and(a, b) => _mm256_and_si256(a, b);
+        or(a, b) => _mm256_or_si256(a, b);
+        add_f32(a, b) => cast(_mm256_add_ps(cast(a), cast(b)));
+        mul_f32(a, b) => cast(_mm256_mul_ps(cast(a), cast(b)));
+        i32_to_f32(a) => cast(_mm256_cvtepi32_ps(a));
+        add_i32(a, b) => _mm256_add_epi32(a, b);
+        sub_i32(a, b) => _mm256_sub_epi32(a, b);
+        max_i32(a, b) => _mm256_max_epi32(a, b);
+        greater_i32(a, b) => _mm256_cmpgt_epi32(a, b);
+        shift_left_i32(a, bits: i32) => _mm256_sll_epi32(a, _mm_cvtsi32_si128(bits));
+        shift_right_i32(a, bits: i32) => _mm256_sra_epi32(a, _mm_cvtsi32_si128(bits));
+        broadcast_last_i32(a) => _mm256_permutevar8x32_epi32(a, _mm256_set1_epi32(7));
+        add_i16(a, b) => _mm256_adds_epi16(a, b);
+        sub_i16(a, b) => _mm256_subs_epi16(a, b);
+        max_i16(a, b) => _mm256_max_epi16(a, b);
+        high_halves(a, b) => _mm256_blend_epi16::<0xaa>(_mm256_srli_epi32::<16>(a), b);
+        slide(previous, current, bytes: usize) => {
+            let middle = _mm256_permute2x128_si256::<0x21>(previous, current);
+            match bytes {
+                1 => _mm256_alignr_epi8::<15>(current, middle),
+                2 => _mm256_alignr_epi8::<14>(current, middle),
+                4 => _mm256_alignr_epi8::<12>(current, middle),
+                8 => _mm256_alignr_epi8::<8>(current, middle),
+                16 => middle,
+                _ => previous,
+            }
+        };
+    }
+
+    #[inline(always)]
+    fn store_low_bytes_i32(self, to: &mut [u8], a: __m256i) {
+        // SAFETY: the token proves AVX2.
+        let packed = unsafe { _mm256_shuffle_epi8(a, _mm256_set1_epi32(LOW_BYTES)) };
+        let quads: [[u8; 4]; 8] = cast(packed);
+        to[..8].copy_from_slice([quads[0], quads[4]].as_flattened());
+    }
+
+    #[inline(always)]
+    fn dot<const N: usize>(
+        self,
+        sum: __m256i,
+        unsigned: &[__m256i; N],
+        signed: &[__m256i; N],
+    ) -> __m256i {
+        // SAFETY: the token proves AVX2.
+        unsafe {
+            let mut pairs = self.zero();
+            for quad in 0..N {
+                pairs = _mm256_add_epi16(pairs, _mm256_maddubs_epi16(unsigned[quad], signed[quad]));
+            }
+            self.add_i32(sum, _mm256_madd_epi16(pairs, _mm256_set1_epi16(1)))
+        }
+    }
+}
+
+/// The byte shuffle that gathers the low bytes of four 32-bit lanes.
+const LOW_BYTES: i32 = i32::from_le_bytes([0, 4, 8, 12]);
+
+impl Backend for Sse {
+    type Wide = Doubled<Doubled<Self>>;
+
+    #[inline(always)]
+    fn wide(self) -> Self::Wide {
+        Doubled(Doubled(self))
+    }
+}
+
+impl Simd for Sse {
+    type Vector = __m128i;
+
+    intrinsics! {
+        splat_i32(value: i32) => _mm_set1_epi32(value);
+        and(a, b) => _mm_and_si128(a, b);
+        or(a, b) => _mm_or_si128(a, b);
+        add_f32(a, b) => cast(_mm_add_ps(cast(a), cast(b)));
+        mul_f32(a, b) => cast(_mm_mul_ps(cast(a), cast(b)));
+        i32_to_f32(a) => cast(_mm_cvtepi32_ps(a));
+        add_i32(a, b) => _mm_add_epi32(a, b);
+        sub_i32(a, b) => _mm_sub_epi32(a, b);
+        max_i32(a, b) => _mm_max_epi32(a, b);
+        greater_i32(a, b) => _mm_cmpgt_epi32(a, b);
+        shift_left_i32(a, bits: i32) => _mm_sll_epi32(a, _mm_cvtsi32_si128(bits));
+        shift_right_i32(a, bits: i32) => _mm_sra_epi32(a, _mm_cvtsi32_si128(bits));
+        broadcast_last_i32(a) => _mm_shuffle_epi32::<0xff>(a);
+        add_i16(a, b) => _mm_adds_epi16(a, b);
+        sub_i16(a, b) => _mm_subs_epi16(a, b);
+        max_i16(a, b) => _mm_max_epi16(a, b);
+        high_halves(a, b) => _mm_blend_epi16::<0xaa>(_mm_srli_epi32::<16>(a), b);
+        slide(previous, current, bytes: usize) => match bytes {
+            1 => _mm_alignr_epi8::<15>(current, previous),
+            2 => _mm_alignr_epi8::<14>(current, previous),
+            4 => _mm_alignr_epi8::<12>(current, previous),
+            8 => _mm_alignr_epi8::<8>(current, previous),
+            _ => previous,
+        };
+    }
+
+    #[inline(always)]
+    fn store_low_bytes_i32(self, to: &mut [u8], a: __m128i) {
+        // SAFETY: the token proves SSE4.1, which includes SSSE3.
+        let packed = unsafe { _mm_shuffle_epi8(a, _mm_set1_epi32(LOW_BYTES)) };
+        let quads: [[u8; 4]; 4] = cast(packed);
+        to[..4].copy_from_slice(&quads[0]);
+    }
+
+    #[inline(always)]
+    fn dot<const N: usize>(
+        self,
+        sum: __m128i,
+        unsigned: &[__m128i; N],
+        signed: &[__m128i; N],
+    ) -> __m128i {
+        // SAFETY: the token proves SSE4.1, which includes SSSE3.
+        unsafe {
+            let mut pairs = self.zero();
+            for quad in 0..N {
+                pairs = _mm_add_epi16(pairs, _mm_maddubs_epi16(unsigned[quad], signed[quad]));
+            }
+            self.add_i32(sum, _mm_madd_epi16(pairs, _mm_set1_epi16(1)))
+        }
+    }
+}
