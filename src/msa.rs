@@ -1,8 +1,15 @@
 //! Multiple sequence alignments, and what is counted from them.
 
+mod codes;
 mod counts;
+mod filter;
+mod identity;
+#[cfg(test)]
+mod testing;
+mod weights;
 
 pub use counts::Counts;
+pub use filter::{FilterParams, filter};
 
 /// Secondary-structure rows that came with an alignment, one symbol per match column.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
