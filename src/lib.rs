@@ -3,6 +3,9 @@
 
 mod align;
 mod alphabet;
+mod formats;
+mod io;
 mod msa;
 mod profile;
+pub mod progress;
 mod simd;

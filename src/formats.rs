@@ -1,0 +1,31 @@
+//! Sequence and alignment files: bytes to [`Msa`](crate::msa::Msa) and back.
+//!
+//! [`Inputs`] finds the files. Its [`Entries`] cut them, one after another and cheaply, into an
+//! [`Entry`] for each family or sequence. [`Entry::parse`] does the real work, on any thread.
+
+pub mod a3m;
+mod aligned;
+mod detect;
+mod entries;
+pub mod families;
+mod fasta;
+pub mod ffindex;
+mod inputs;
+mod options;
+mod reject;
+mod rows;
+mod write;
+
+pub use entries::{Entries, Entry};
+pub use inputs::Inputs;
+pub use options::{Duplicates, InputFormat, InputOptions, MatchColumns, MsaFormat};
+pub use reject::Reject;
+pub use write::write_msa;
+
+/// Most match columns of an alignment or residues of a sequence; titin has 35,000.
+pub const MAX_COLUMNS: usize = 200_000;
+/// Most bytes of text in one alignment, which is held in memory. Nothing else limits its rows.
+pub const MAX_ALIGNMENT_BYTES: u64 = 8 << 30;
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,80 @@
+//! Aligned FASTA: rows of one length, whose match columns a rule chooses. Case is ignored.
+
+use super::a3m::{Builder, unshielded};
+use super::{MatchColumns, Reject};
+use crate::alphabet::{AMINO_ACIDS, GAP, encode};
+use crate::msa::{Msa, Row};
+
+pub(super) fn parse(name: &str, text: &[u8], rule: MatchColumns) -> Result<Msa, Reject> {
+    let mut builder = Builder::new(name, text, true);
+    let (mut headers, mut grid, mut symbols) = (Vec::new(), Vec::new(), Vec::new());
+    let mut width = 0;
+    while let Some(row) = builder.next_sequence(&mut symbols)? {
+        let found = symbols.len();
+        if headers.is_empty() {
+            width = found;
+        } else if found != width {
+            builder.even_out(&row, &mut symbols, found, width)?;
+        }
+        grid.extend_from_slice(&symbols);
+        headers.push(row.header);
+    }
+    let rows: Vec<&[u8]> = (0..headers.len()).map(|row| &grid[row * width..][..width]).collect();
+    let is_match: Vec<bool> = match rule {
+        MatchColumns::First => grid[..width].iter().map(u8::is_ascii_alphabetic).collect(),
+        MatchColumns::MaxGaps(percent) => columns_with_few_gaps(&rows, width, percent),
+    };
+
+    let mut msa = Msa::new(name, "");
+    for (header, row) in headers.iter().zip(rows) {
+        symbols.clear();
+        for (symbol, &is_match) in row.iter().zip(&is_match) {
+            match (is_match, symbol.is_ascii_alphabetic()) {
+                (true, true) => symbols.push(symbol.to_ascii_uppercase()),
+                (true, false) => symbols.push(b'-'),
+                (false, true) => symbols.push(symbol.to_ascii_lowercase()),
+                (false, false) => {}
+            }
+        }
+        msa.push(Row { header: unshielded(header), symbols: &symbols })
+            .expect("all rows share their match columns");
+    }
+    builder.finish(&mut msa, Some(&is_match))?;
+    Ok(msa)
+}
+
+/// Rows count by their position-based weight (Henikoff and Henikoff 1994), so that a crowd of
+/// near copies does not decide alone. End gaps are missing data and do not count.
+fn columns_with_few_gaps(rows: &[&[u8]], width: usize, percent: f64) -> Vec<bool> {
+    let mut counts = vec![[0u32; GAP as usize + 1]; width];
+    for row in rows {
+        for (column, &symbol) in counts.iter_mut().zip(*row) {
+            column[usize::from(encode(symbol))] += 1;
+        }
+    }
+    let kinds: Vec<usize> = counts
+        .iter()
+        .map(|column| column[..=AMINO_ACIDS].iter().filter(|&&count| count > 0).count())
+        .collect();
+
+    let (mut residues, mut gaps) = (vec![0.0; width], vec![0.0; width]);
+    for row in rows {
+        let Some(first) = row.iter().position(u8::is_ascii_alphabetic) else { continue };
+        let last = row.iter().rposition(u8::is_ascii_alphabetic).unwrap_or(first);
+        let (mut weight, mut length) = (0.0, 0.0);
+        for column in (first..=last).filter(|&column| row[column].is_ascii_alphabetic()) {
+            let alike = counts[column][usize::from(encode(row[column]))];
+            weight += 1.0 / (f64::from(alike) * kinds[column] as f64);
+            length += 1.0;
+        }
+        for column in first..=last {
+            let sums = if row[column].is_ascii_alphabetic() { &mut residues } else { &mut gaps };
+            sums[column] += weight / length;
+        }
+    }
+    // The margin keeps a share that is exactly at the limit from falling to rounding.
+    let passes = |(residues, gaps): (f64, f64)| {
+        residues > 0.0 && 100.0 * gaps <= (percent + 1e-9) * (residues + gaps)
+    };
+    residues.into_iter().zip(gaps).map(passes).collect()
+}

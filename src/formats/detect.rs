@@ -1,0 +1,151 @@
+//! Telling formats apart, by file name and by content.
+
+use super::a3m::is_annotation;
+use super::rows::{RawRows, header_of, is_blank};
+use super::{InputFormat, MsaFormat, Reject};
+use crate::io::without_compression_suffix;
+
+/// A file name's stem, and what its extension says. `Auto` stands for an extension of sequence
+/// files that does not tell sequences from alignments; an unknown one stays in the stem.
+pub(super) fn split_name(file_name: &str) -> (&str, Option<InputFormat>) {
+    let name = without_compression_suffix(file_name);
+    let Some((stem, extension)) = name.rsplit_once('.') else { return (name, None) };
+    let format = match &*extension.to_ascii_lowercase() {
+        "a3m" => InputFormat::A3m,
+        "a2m" => InputFormat::A2m,
+        "afa" | "afas" | "afasta" | "aln" => InputFormat::AlignedFasta,
+        "fa" | "fasta" | "fas" | "faa" | "fna" | "fsa" | "mfa" | "pep" | "seq" | "aa" | "msa" => {
+            InputFormat::Auto
+        }
+        // Windows editors add it to whatever name they are given.
+        "txt" if !stem.ends_with(".txt") => return split_name(stem),
+        _ => return (name, None),
+    };
+    (stem, Some(format))
+}
+
+impl MsaFormat {
+    /// The format that a file name's extension stands for.
+    pub(crate) fn from_file_name(file_name: &str) -> Option<Self> {
+        let (_, extension) = without_compression_suffix(file_name).rsplit_once('.')?;
+        Some(match &*extension.to_ascii_lowercase() {
+            "a3m" => Self::A3m,
+            "a2m" => Self::A2m,
+            "afa" | "afas" | "afasta" | "fa" | "fas" | "fasta" => Self::AlignedFasta,
+            "sto" | "stk" | "stockholm" => Self::Stockholm,
+            "ffindex" | "ffdata" => Self::Ffindex,
+            _ => return None,
+        })
+    }
+}
+
+/// Refuses the beginning of a file in a format of the field that we do not read.
+pub(super) fn check_not_foreign(head: &[u8]) -> Result<(), Reject> {
+    const ALIGNMENT: &str = "convert it to A2M or aligned FASTA, for instance with esl-reformat";
+    const PROFILE: &str = "give the alignment that it was made from";
+    const SEQUENCES: &str = "give its protein sequences as FASTA";
+    const ARCHIVE: &str = "unpack it, and give the files or their folder";
+    let head = head.trim_ascii_start();
+    let begins = |starts: &[&str]| starts.iter().any(|start| head.starts_with(start.as_bytes()));
+    let near = &head[..head.len().min(4096)];
+    let has_line =
+        |start: &str| near.split(|&b| b == b'\n').any(|l| l.starts_with(start.as_bytes()));
+    let (format, cure) = if begins(&[">P1;"]) {
+        ("PIR", ALIGNMENT)
+    } else if head.get(257..262) == Some(b"ustar") {
+        ("a tar archive", ARCHIVE)
+    } else if begins(&[">"]) {
+        return Ok(());
+    } else if begins(&["# STOCKHOLM"]) {
+        ("Stockholm", ALIGNMENT)
+    } else if begins(&["CLUSTAL", "MUSCLE (", "PROBCONS", "MSAPROBS", "Kalign ("]) {
+        ("Clustal", ALIGNMENT)
+    } else if begins(&["#NEXUS"]) {
+        ("NEXUS", ALIGNMENT)
+    } else if begins(&["HMMER2", "HMMER3"]) {
+        ("a HMMER profile (HMM)", PROFILE)
+    } else if begins(&["HHsearch "]) || (begins(&["NAME "]) && has_line("LENG ")) {
+        ("an HH-suite profile (HHM)", PROFILE)
+    } else if begins(&["Query "]) && has_line("Match_columns") {
+        ("an HH-suite result (HHR)", "give the query's sequence or alignment")
+    } else if begins(&["data_"]) && has_line("_") {
+        ("mmCIF", SEQUENCES)
+    } else if begins(&["HEADER  ", "ATOM  ", "REMARK ", "CRYST1", "MODEL  "]) {
+        ("a PDB structure", SEQUENCES)
+    } else if begins(&["LOCUS  "]) {
+        ("GenBank", SEQUENCES)
+    } else if begins(&["ID   "]) {
+        ("a UniProt or EMBL flat file", SEQUENCES)
+    } else if begins(&["##gff-version"]) {
+        ("GFF", SEQUENCES)
+    } else if begins(&["@"]) && !has_line(">") {
+        ("FASTQ", "assemble the reads, call their genes and give the proteins as FASTA")
+    } else if begins(&["PK\x03\x04"]) {
+        ("a zip archive or an office document", "unpack it, or save it as plain text")
+    } else if begins(&["{\\rtf"]) {
+        ("rich text (RTF)", "save it as plain text")
+    } else if near.iter().take(64).any(|byte| matches!(byte, 1..=8 | 14..=25)) {
+        ("binary data", "give FASTA, A3M, A2M or aligned FASTA")
+    } else {
+        return Ok(());
+    };
+    Err(Reject::new(format!("it is {format}, which hhforge does not read"), cure))
+}
+
+/// Whether a file of unknown extension begins like one of ours, perhaps under a few title lines.
+pub(super) fn has_early_header(head: &[u8]) -> bool {
+    let mut lines = head.split(|&byte| byte == b'\n').filter(|line| !is_blank(line));
+    lines.find(|line| !line.starts_with(b"#")).is_some_and(|line| header_of(line).is_some())
+}
+
+/// A note on the lines above the first header that are neither blank nor a `#` line.
+pub(super) fn skipped_lines(text: &[u8]) -> Option<String> {
+    let lines = (1..).zip(RawRows::new(text, 1).preamble.split(|&byte| byte == b'\n'));
+    let mut skipped = lines.filter(|(_, line)| !is_blank(line) && !line.starts_with(b"#"));
+    let (first, _) = skipped.next()?;
+    Some(match skipped.last() {
+        Some((last, _)) => format!("lines {first} to {last}, above the first header, were skipped"),
+        None => format!("line {first}, above the first header, was skipped"),
+    })
+}
+
+/// What the records in the beginning of a file are; `whole` if that is all of it.
+///
+/// Equal length alone never makes an alignment: it takes gaps, inserts or annotation rows.
+pub(super) fn by_content(head: &[u8], whole: bool) -> InputFormat {
+    let mut rows: Vec<_> = RawRows::new(head, 1).collect();
+    if !whole {
+        rows.pop();
+    }
+    let annotated = rows.iter().any(|row| {
+        matches!(row.name(), "ss_pred" | "ss_conf" | "ss_dssp") && is_annotation("ss_", row.body)
+    });
+    rows.retain(|row| !(annotated && is_annotation(&row.header, row.body)));
+
+    let (mut lengths, mut matches, mut gapped) = (Vec::new(), Vec::new(), 0);
+    let mut symbols = Vec::new();
+    for row in &rows {
+        if row.read_symbols(true, &mut symbols).is_ok() {
+            lengths.push(symbols.len());
+            matches.push(symbols.iter().filter(|&&s| s.is_ascii_uppercase() || s == b'-').count());
+            // Some gene callers end a protein with a dot.
+            let inner = symbols.strip_suffix(b".").unwrap_or(&symbols);
+            gapped += usize::from(!inner.iter().all(u8::is_ascii_alphabetic));
+        }
+    }
+    if !annotated && lengths.len() < 2 {
+        return InputFormat::Fasta;
+    }
+    // The last row of a cut-off alignment is short, and must not hide what the file is.
+    let compared = if lengths.len() > 2 { lengths.len() - 1 } else { lengths.len() };
+    let equal = |counts: &[usize]| counts[..compared].windows(2).all(|pair| pair[0] == pair[1]);
+    let has_inserts = lengths[..compared] != matches[..compared];
+    let is_a3m = equal(&matches) && has_inserts && matches[0] > 0;
+    if is_a3m && (gapped > 0 || annotated || !equal(&lengths)) {
+        InputFormat::A3m
+    } else if annotated || (gapped > 0 && equal(&lengths)) || 2 * gapped > lengths.len() {
+        if equal(&lengths) || !has_inserts { InputFormat::AlignedFasta } else { InputFormat::A3m }
+    } else {
+        InputFormat::Fasta
+    }
+}

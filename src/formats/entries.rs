@@ -1,0 +1,355 @@
+//! The stream of families and sequences in the input files.
+
+use std::collections::HashMap;
+use std::fs::File;
+use std::io::{self, Cursor, Read};
+use std::os::unix::fs::FileExt;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use super::fasta::{self, MAX_RECORD_BYTES, Splitter};
+use super::ffindex::{IndexEntry, read_index};
+use super::inputs::{Kind, Source};
+use super::rows::{RawRows, check_protein, split_header, too_long};
+use super::{Duplicates, InputFormat, InputOptions, Inputs, MAX_ALIGNMENT_BYTES, Reject};
+use super::{a3m, aligned, detect};
+use crate::io::{AtPath, FileError};
+use crate::msa::Msa;
+use crate::progress::Monitor;
+
+/// How much of a file its format is judged by: several rows of the longest proteins.
+const HEAD_BYTES: u64 = 1 << 20;
+/// After this many, duplicates are renamed without a warning each.
+const RENAME_WARNINGS: u64 = 20;
+
+enum Content {
+    /// A whole file, not read yet.
+    Alignment(InputFormat),
+    /// Part of an ffindex data file, not read yet.
+    Slice {
+        data: Arc<File>,
+        offset: u64,
+    },
+    Sequence {
+        text: Vec<u8>,
+        line: u64,
+    },
+    Fault(Box<Reject>),
+}
+
+/// One family or sequence that has been found but not parsed.
+pub struct Entry {
+    source: Arc<Source>,
+    options: InputOptions,
+    name: String,
+    new_name: Option<String>,
+    content: Content,
+    size: u64,
+    weight: u64,
+}
+
+impl Entry {
+    /// The name that the alignment will have.
+    pub fn name(&self) -> &str {
+        self.new_name.as_ref().unwrap_or(&self.name)
+    }
+
+    /// Its bytes: a measure of its work that depends on the input alone.
+    pub fn size(&self) -> u64 {
+        self.size
+    }
+
+    /// Its share of [`Inputs::weight`], for progress only.
+    pub fn weight(&self) -> u64 {
+        self.weight
+    }
+
+    /// A fault of this entry, with its place.
+    pub fn reject(&self, mut fault: Reject) -> Reject {
+        if let Content::Sequence { line, .. } = self.content {
+            fault.line = fault.line.or(Some(line));
+        }
+        fault.of(&self.source.label, self.name())
+    }
+
+    /// Reads and checks it. The alignment has at least one row and one match column.
+    pub fn parse(&self, monitor: &Monitor) -> Result<Msa, Reject> {
+        let mut msa = self.read(monitor).map_err(|fault| self.reject(fault))?;
+        if let Some(name) = &self.new_name {
+            msa.name.clone_from(name);
+        }
+        Ok(msa)
+    }
+
+    fn read(&self, monitor: &Monitor) -> Result<Msa, Reject> {
+        if self.size > MAX_ALIGNMENT_BYTES {
+            return Err(too_large());
+        }
+        match &self.content {
+            Content::Fault(fault) => Err((**fault).clone()),
+            Content::Sequence { text, line } => {
+                let msa = fasta::parse(&self.name, text, *line)?;
+                check_protein(&msa)?;
+                if text.len() < MAX_RECORD_BYTES { Ok(msa) } else { Err(too_long()) }
+            }
+            Content::Slice { data, offset } => {
+                let mut text = vec![0; self.size as usize];
+                data.read_exact_at(&mut text, *offset).map_err(unreadable)?;
+                self.read_alignment(&text, InputFormat::A3m, monitor)
+            }
+            Content::Alignment(format) => {
+                let mut text = Vec::with_capacity(self.size as usize + 1);
+                let reader = self.source.text(Arc::default()).map_err(unreadable)?;
+                reader.take(MAX_ALIGNMENT_BYTES + 1).read_to_end(&mut text).map_err(unreadable)?;
+                if text.len() as u64 > MAX_ALIGNMENT_BYTES {
+                    return Err(too_large());
+                }
+                self.read_alignment(&text, *format, monitor)
+            }
+        }
+    }
+
+    fn read_alignment(
+        &self,
+        text: &[u8],
+        format: InputFormat,
+        monitor: &Monitor,
+    ) -> Result<Msa, Reject> {
+        if let Kind::Ffindex { manifest: Some(_), .. } = self.source.kind {
+            return a3m::parse(&self.name, text);
+        }
+        detect::check_not_foreign(text)?;
+        let padded = || aligned::parse(&self.name, text, self.options.match_columns);
+        let msa = match format {
+            InputFormat::AlignedFasta => padded()?,
+            _ => match a3m::parse(&self.name, text) {
+                // A lone sequence in lower case.
+                Ok(msa) if msa.depth() == 1 && msa.columns() == 0 => padded()?,
+                // Several aligners write every gap as a dot and call that A2M.
+                Err(fault) if format == InputFormat::A2m => padded().map_err(|_| fault)?,
+                other => other?,
+            },
+        };
+        check_protein(&msa)?;
+        if let Some(note) = detect::skipped_lines(text) {
+            monitor.note(format!("{}: {note}", self.source.label));
+        }
+        Ok(msa)
+    }
+}
+
+fn too_large() -> Reject {
+    Reject::new(
+        format!("it is larger than the limit of {} GiB an alignment", MAX_ALIGNMENT_BYTES >> 30),
+        "remove rows; if these are separate sequences, pass --input-format fasta",
+    )
+}
+
+fn unreadable(error: io::Error) -> Reject {
+    Reject::new(
+        format!("the file cannot be read to its end ({error})"),
+        "it is cut off or damaged, so make or fetch it again",
+    )
+}
+
+/// The file whose entries are being given out.
+enum Open {
+    Sequences { splitter: Splitter, position: Arc<AtomicU64>, counted: u64, plain: bool },
+    Pair { data: Arc<File>, index: std::vec::IntoIter<IndexEntry> },
+}
+
+/// An iterator over the entries of [`Inputs`]. An error ends the run; a bad record is an entry
+/// that fails to parse.
+pub struct Entries {
+    sources: std::vec::IntoIter<Arc<Source>>,
+    open: Option<(Arc<Source>, Open)>,
+    options: InputOptions,
+    duplicates: Duplicates,
+    /// How often each name has come, by its hash: names themselves would take far more memory.
+    seen: HashMap<[u8; 16], u32>,
+    renamed: u64,
+    monitor: Monitor,
+}
+
+impl Entries {
+    pub(super) fn new(inputs: &Inputs, duplicates: Duplicates, monitor: &Monitor) -> Self {
+        Self {
+            sources: inputs.sources.clone().into_iter(),
+            open: None,
+            options: inputs.options,
+            duplicates,
+            seen: HashMap::new(),
+            renamed: 0,
+            monitor: monitor.clone(),
+        }
+    }
+
+    fn entry(&self, source: &Arc<Source>, name: &str, content: Content, size: u64) -> Entry {
+        let (source, options) = (Arc::clone(source), self.options);
+        let name = name.trim().replace(char::is_control, "_");
+        Entry { source, options, name, new_name: None, content, size, weight: size }
+    }
+
+    fn fault(&self, source: &Arc<Source>, fault: Reject) -> Entry {
+        self.entry(source, "", Content::Fault(Box::new(fault)), 0)
+    }
+
+    /// Begins a source: either it is one entry, or it is left open.
+    fn begin(&mut self, source: &Arc<Source>) -> Result<Option<Entry>, FileError> {
+        let Kind::Ffindex { data, manifest } = &source.kind else {
+            return Ok(self
+                .begin_text(source)
+                .unwrap_or_else(|fault| Some(self.fault(source, fault))));
+        };
+        let mut index = read_index(&source.path, data)?;
+        if index.is_empty() {
+            return Ok(Some(self.fault(source, a3m::no_sequences(b""))));
+        }
+        if manifest.is_some() {
+            index.sort_unstable_by_key(|entry| entry.offset);
+        }
+        let data = Arc::new(File::open(data).at("read", data)?);
+        self.open = Some((Arc::clone(source), Open::Pair { data, index: index.into_iter() }));
+        Ok(None)
+    }
+
+    fn begin_text(&mut self, source: &Arc<Source>) -> Result<Option<Entry>, Reject> {
+        let file_name = source.file_name();
+        let (stem, by_name) = file_name.as_deref().map_or(("", None), detect::split_name);
+        let mut format = match self.options.input_format {
+            InputFormat::Auto => by_name.unwrap_or_default(),
+            chosen => chosen,
+        };
+        if !stem.is_empty() && !matches!(format, InputFormat::Auto | InputFormat::Fasta) {
+            return Ok(Some(self.entry(source, stem, Content::Alignment(format), source.size)));
+        }
+
+        let position = Arc::<AtomicU64>::default();
+        let mut reader = source.text(Arc::clone(&position)).map_err(unreadable)?;
+        let mut head = Vec::new();
+        reader.by_ref().take(HEAD_BYTES).read_to_end(&mut head).map_err(unreadable)?;
+        detect::check_not_foreign(&head)?;
+        let mut rows = RawRows::new(&head, 1);
+        if RawRows::new(&head, 1).next().is_none() {
+            return Err(a3m::no_sequences(&head));
+        }
+        if format == InputFormat::Auto {
+            format = detect::by_content(&head, (head.len() as u64) < HEAD_BYTES);
+            if format != InputFormat::Fasta && by_name.is_some() {
+                self.monitor.note(format!(
+                    "{}: its rows are aligned, so it is read as one alignment; for separate \
+                     sequences, pass --input-format fasta",
+                    source.label
+                ));
+            }
+        }
+        if format != InputFormat::Fasta {
+            let title = a3m::name_line(rows.preamble).or_else(|| {
+                let master = rows.find(|row| !a3m::is_annotation(&row.header, row.body))?;
+                Some(a3m::unshielded(&master.header).into())
+            });
+            let names = [stem, title.as_deref().map_or("", |title| split_header(title).0)];
+            let name = names.into_iter().find(|name| !name.is_empty()).unwrap_or("stdin");
+            return Ok(Some(self.entry(source, name, Content::Alignment(format), source.size)));
+        }
+
+        if let Some(note) = detect::skipped_lines(&head) {
+            self.monitor.note(format!("{}: {note}", source.label));
+        }
+        let plain = position.load(Ordering::Relaxed) >= head.len() as u64;
+        let splitter =
+            Splitter::new(Box::new(Cursor::new(head).chain(reader))).map_err(unreadable)?;
+        let open = Open::Sequences { splitter, position, counted: 0, plain };
+        self.open = Some((Arc::clone(source), open));
+        Ok(None)
+    }
+
+    /// The next entry of the open source, which is closed at its end or at a fault.
+    fn resume(&mut self) -> Option<Entry> {
+        let (source, mut open) = self.open.take()?;
+        let entry = match &mut open {
+            Open::Pair { data, index } => {
+                let IndexEntry { key, offset, length } = index.next()?;
+                self.entry(&source, &key, Content::Slice { data: Arc::clone(data), offset }, length)
+            }
+            Open::Sequences { splitter, position, counted, plain } => {
+                let (line, text) = match splitter.next_record() {
+                    Ok(record) => record?,
+                    Err(error) => {
+                        let fault = unreadable(error).on_line(splitter.lines() + 1);
+                        return Some(self.fault(&source, fault));
+                    }
+                };
+                let header = text.split(|&byte| byte == b'\n').next().unwrap_or_default();
+                let name = RawRows::new(header, line).next().map(|row| row.name().to_owned());
+                let name = name.filter(|name| !name.is_empty());
+                let name = name.unwrap_or_else(|| format!("unnamed_line_{line}"));
+                let size = text.len() as u64;
+                let mut entry = self.entry(&source, &name, Content::Sequence { text, line }, size);
+                // Reading runs ahead in large steps. Protein text compresses to about a half, so
+                // this hands out the stored bytes smoothly.
+                let share = if *plain { size } else { size * 2 / 3 };
+                entry.weight = share.min(position.load(Ordering::Relaxed) - *counted);
+                *counted += entry.weight;
+                entry
+            }
+        };
+        self.open = Some((source, open));
+        Some(entry)
+    }
+
+    /// Counts a use of the name, and returns which use it is.
+    fn count(&mut self, name: &str) -> u32 {
+        let key = *blake3::hash(name.as_bytes()).as_bytes().first_chunk().expect("32 bytes");
+        let uses = self.seen.entry(key).or_default();
+        *uses += 1;
+        *uses
+    }
+
+    fn make_unique(&mut self, mut entry: Entry) -> Entry {
+        if matches!(entry.content, Content::Fault(_)) {
+            return entry;
+        }
+        let uses = self.count(&entry.name);
+        if uses == 1 {
+            return entry;
+        }
+        if self.duplicates == Duplicates::Reject {
+            let fault = entry.reject(Reject::new(
+                "an earlier record has the same name",
+                "give each its own name, or pass --duplicates rename",
+            ));
+            entry.content = Content::Fault(Box::new(fault));
+            return entry;
+        }
+        let mut candidates = (uses..).map(|number| format!("{}~{number}", entry.name));
+        entry.new_name = candidates.find(|name| self.count(name) == 1);
+        self.renamed += 1;
+        if self.renamed <= RENAME_WARNINGS {
+            let more = if self.renamed == RENAME_WARNINGS { " (more are not shown)" } else { "" };
+            self.monitor.warn(format!(
+                "{}: the name {} is used again, so this record is called {}{more}",
+                entry.source.label,
+                entry.name,
+                entry.name()
+            ));
+        }
+        entry
+    }
+}
+
+impl Iterator for Entries {
+    type Item = Result<Entry, FileError>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        loop {
+            if let Some(entry) = self.resume() {
+                return Some(Ok(self.make_unique(entry)));
+            }
+            let source = self.sources.next()?;
+            if let Some(entry) = self.begin(&source).transpose() {
+                return Some(entry.map(|entry| self.make_unique(entry)));
+            }
+        }
+    }
+}

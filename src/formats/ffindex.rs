@@ -1,0 +1,88 @@
+//! ffindex pairs: `NAME.ffdata` holds entries that each end in NUL, and `NAME.ffindex` a line of
+//! key, offset and length for each, sorted by key.
+
+use std::io::{self, Write};
+use std::path::Path;
+
+use crate::io::{AtPath, FileError, decode_text};
+
+/// One line of an index.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct IndexEntry {
+    /// The entry's name.
+    pub key: Box<str>,
+    /// Where it begins in the data.
+    pub offset: u64,
+    /// Its bytes, with the final NUL.
+    pub length: u64,
+}
+
+/// Reads an index in the order of its lines, and checks that its data file is long enough.
+pub fn read_index(index: &Path, data: &Path) -> Result<Vec<IndexEntry>, FileError> {
+    let text = std::fs::read(index).at("read", index)?;
+    let size = data.metadata().at("read", data)?.len();
+    let mut entries = Vec::new();
+    for (number, line) in (1..).zip(text.split(|&byte| byte == b'\n')) {
+        if line.trim_ascii().is_empty() {
+            continue;
+        }
+        let Some(entry) = parse_line(&decode_text(line)) else {
+            let message = format!(
+                "line {number} is not a key, an offset and a length with tabs between them; \
+                 make or fetch the index again"
+            );
+            return Err(FileError::other("read", index, message));
+        };
+        if entry.offset.saturating_add(entry.length) > size {
+            let message = format!(
+                "it ends at byte {size}, before the end of entry {:?} (line {number} of its \
+                 index); it was cut off, so make or fetch it again",
+                entry.key
+            );
+            return Err(FileError::other("read", data, message));
+        }
+        entries.push(entry);
+    }
+    Ok(entries)
+}
+
+fn parse_line(line: &str) -> Option<IndexEntry> {
+    let mut fields = line.trim_end().split('\t');
+    let key = fields.next()?.into();
+    let (offset, length) = (fields.next()?.parse().ok()?, fields.next()?.parse().ok()?);
+    Some(IndexEntry { key, offset, length })
+}
+
+/// Streams entries to a data file, and remembers their index.
+pub struct Writer<W> {
+    data: W,
+    index: Vec<IndexEntry>,
+    offset: u64,
+}
+
+impl<W: Write> Writer<W> {
+    /// A pair with no entries yet.
+    pub fn new(data: W) -> Self {
+        Self { data, index: Vec::new(), offset: 0 }
+    }
+
+    /// Appends an entry, given without its NUL. The key must hold no tab or line end.
+    pub fn push(&mut self, key: &str, entry: &[u8]) -> io::Result<()> {
+        debug_assert!(!key.contains(['\t', '\n']));
+        self.data.write_all(entry)?;
+        self.data.write_all(&[0])?;
+        let length = entry.len() as u64 + 1;
+        self.index.push(IndexEntry { key: key.into(), offset: self.offset, length });
+        self.offset += length;
+        Ok(())
+    }
+
+    /// Writes the sorted index, and gives back the data's writer.
+    pub fn finish(mut self, index: &mut impl Write) -> io::Result<W> {
+        self.index.sort_unstable();
+        for IndexEntry { key, offset, length } in &self.index {
+            writeln!(index, "{key}\t{offset}\t{length}")?;
+        }
+        Ok(self.data)
+    }
+}

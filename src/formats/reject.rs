@@ -1,0 +1,64 @@
+//! Records that cannot be used, and why.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::io::tsv_cell;
+
+/// A record that was set aside.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Reject {
+    /// The file as the user named it.
+    pub file: String,
+    /// The family's or sequence's name; empty if the fault is the whole file's.
+    pub record: String,
+    /// The line, counted from 1 in the file or the ffindex entry.
+    pub line: Option<u64>,
+    /// What is wrong.
+    pub reason: String,
+    /// What to do about it.
+    pub cure: String,
+}
+
+impl Reject {
+    /// The first line of a rejects file.
+    pub const TSV_HEADER: &str = "file\trecord\tline\treason\tcure\n";
+
+    /// A fault whose place is not known yet.
+    pub fn new(reason: impl Into<String>, cure: impl Into<String>) -> Self {
+        Self { reason: reason.into(), cure: cure.into(), ..Self::default() }
+    }
+
+    /// The fault with its line.
+    pub fn on_line(self, line: u64) -> Self {
+        Self { line: Some(line), ..self }
+    }
+
+    /// The fault with its file and record.
+    pub fn of(self, file: &str, record: &str) -> Self {
+        Self { file: file.into(), record: record.into(), ..self }
+    }
+
+    /// One line of a rejects file.
+    pub fn tsv_line(&self) -> String {
+        let line = self.line.map(|line| line.to_string()).unwrap_or_default();
+        let cells = [&self.file, &self.record, &line, &self.reason, &self.cure];
+        cells.map(|cell| tsv_cell(cell)).join("\t") + "\n"
+    }
+}
+
+impl fmt::Display for Reject {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut place = Vec::new();
+        place.extend((!self.file.is_empty()).then(|| self.file.clone()));
+        place.extend((!self.record.is_empty()).then(|| format!("record {}", self.record)));
+        place.extend(self.line.map(|line| format!("line {line}")));
+        if !place.is_empty() {
+            write!(formatter, "{}: ", place.join(", "))?;
+        }
+        write!(formatter, "{}; {}", self.reason, self.cure)
+    }
+}
+
+impl std::error::Error for Reject {}

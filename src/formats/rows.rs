@@ -1,0 +1,199 @@
+//! The syntax that FASTA, A3M, A2M and aligned FASTA share: a `>` line, then lines of symbols.
+
+use std::borrow::Cow;
+
+use super::{MAX_COLUMNS, Reject};
+use crate::io::decode_text;
+use crate::msa::Msa;
+
+/// The text after the `>`, if this is a header line. Joining files puts NULs and byte order marks
+/// before one, and pasting indents it.
+pub(super) fn header_of(line: &[u8]) -> Option<&[u8]> {
+    let start = line.iter().position(|byte| !b"\0 \t\xef\xbb\xbf".contains(byte))?;
+    line[start..].strip_prefix(b">")
+}
+
+/// The first word and the rest.
+pub(super) fn split_header(header: &str) -> (&str, &str) {
+    let (name, rest) = header.split_once(char::is_whitespace).unwrap_or((header, ""));
+    (name, rest.trim_start())
+}
+
+pub(super) fn is_blank(text: &[u8]) -> bool {
+    text.iter().all(|byte| byte.is_ascii_whitespace() || matches!(byte, 0 | 0x1a))
+}
+
+/// A record as it stands in the text.
+pub(super) struct RawRow<'a> {
+    pub header: Cow<'a, str>,
+    pub body: &'a [u8],
+    /// The header's line number.
+    pub line: u64,
+    /// A NUL came before it: the mark between two alignments in ffindex data.
+    pub after_nul: bool,
+}
+
+/// The records of a text.
+pub(super) struct RawRows<'a> {
+    /// What comes before the first header.
+    pub preamble: &'a [u8],
+    rest: &'a [u8],
+    line: u64,
+}
+
+impl<'a> RawRows<'a> {
+    pub fn new(text: &'a [u8], first_line: u64) -> Self {
+        let mut rows = Self { preamble: &[], rest: text, line: first_line };
+        rows.preamble = rows.take_until_header();
+        rows
+    }
+
+    fn take_line(&mut self) -> &'a [u8] {
+        let end = memchr::memchr(b'\n', self.rest).map_or(self.rest.len(), |at| at + 1);
+        let (line, rest) = self.rest.split_at(end);
+        self.rest = rest;
+        self.line += 1;
+        line
+    }
+
+    fn take_until_header(&mut self) -> &'a [u8] {
+        let start = self.rest;
+        while !self.rest.is_empty() && header_of(self.rest).is_none() {
+            self.take_line();
+        }
+        &start[..start.len() - self.rest.len()]
+    }
+}
+
+impl<'a> Iterator for RawRows<'a> {
+    type Item = RawRow<'a>;
+
+    fn next(&mut self) -> Option<RawRow<'a>> {
+        let line = self.line;
+        let text = self.take_line();
+        let header = decode_text(header_of(text)?.trim_ascii());
+        Some(RawRow { header, body: self.take_until_header(), line, after_nul: text[0] == 0 })
+    }
+}
+
+impl RawRow<'_> {
+    pub fn name(&self) -> &str {
+        split_header(&self.header).0
+    }
+
+    /// Replaces `symbols` with the row's letters, `-` and, if `keep_dots`, `.`.
+    ///
+    /// Blanks and position numbers are dropped. A stop inside the sequence becomes `X`, so that
+    /// coordinates hold. Returns whether a stop was dropped from the very end.
+    pub fn read_symbols(&self, keep_dots: bool, symbols: &mut Vec<u8>) -> Result<bool, Reject> {
+        symbols.clear();
+        let mut last_stop = None;
+        let mut start = 0;
+        let ends = memchr::memchr_iter(b'\n', self.body).chain([self.body.len()]);
+        for (end, number) in ends.zip(self.line + 1..) {
+            let line = self.body[start..end].trim_ascii();
+            start = end + 1;
+            // No early exit, so that the test is vectorised.
+            if line
+                .iter()
+                .fold(true, |all, &byte| all & (byte.is_ascii_alphabetic() | (byte == b'-')))
+            {
+                symbols.extend_from_slice(line);
+                continue;
+            }
+            if matches!(line, [b'#' | b';', ..] | b"//") {
+                continue;
+            }
+            for symbol in decode_text(line).chars() {
+                match symbol {
+                    'A'..='Z' | 'a'..='z' | '-' => symbols.push(symbol as u8),
+                    '.' if keep_dots => symbols.push(b'.'),
+                    '_' | '~' => symbols.push(b'-'),
+                    '?' => symbols.push(b'X'),
+                    '*' => {
+                        last_stop = Some(symbols.len());
+                        symbols.push(b'X');
+                    }
+                    '.' | '0'..='9' | '\0' | '\x1a' | '\u{feff}' | '\u{200b}' => {}
+                    _ if symbol.is_whitespace() => {}
+                    _ => return Err(self.bad_symbol(symbol).on_line(number)),
+                }
+            }
+        }
+        match last_stop {
+            Some(at) if at + 1 == symbols.len() => return Ok(symbols.pop().is_some()),
+            Some(at) if !symbols[at + 1..].iter().any(u8::is_ascii_alphabetic) => {
+                symbols[at] = b'-'
+            }
+            _ => {}
+        }
+        Ok(false)
+    }
+
+    fn bad_symbol(&self, symbol: char) -> Reject {
+        let cure = match symbol {
+            '>' => "start each header on a line of its own (joined files need a final newline)",
+            _ => "remove it, or write X for an unknown residue",
+        };
+        Reject::new(format!("the sequence of {} holds {symbol:?}", self.name()), cure)
+    }
+}
+
+/// Refuses what is well formed but no protein that we can work on.
+pub(super) fn check_protein(msa: &Msa) -> Result<(), Reject> {
+    if msa.columns() == 0 {
+        return Err(if msa.depth() == 1 && msa.row(0).symbols.is_empty() {
+            Reject::new("it has no residues", "add its sequence, or remove the record")
+        } else {
+            Reject::new(
+                "it has no match columns",
+                "write match columns in upper case, or pass --input-format aligned-fasta and \
+                 choose them with --match-columns",
+            )
+        });
+    }
+    if !msa.rows().any(|row| row.symbols.iter().any(u8::is_ascii_alphabetic)) {
+        return Err(Reject::new("it holds only gaps", "add its sequences, or remove it"));
+    }
+    if looks_like_nucleotides(msa.rows().flat_map(|row| row.symbols)) {
+        return Err(Reject::new(
+            "it looks like DNA or RNA, not protein",
+            "translate it, or call its genes, first",
+        ));
+    }
+    if msa.columns() > MAX_COLUMNS {
+        return Err(too_long());
+    }
+    Ok(())
+}
+
+pub(super) fn too_long() -> Reject {
+    Reject::new(
+        format!("it is longer than the limit of {MAX_COLUMNS} columns"),
+        "split it into proteins or domains",
+    )
+}
+
+/// Nearly all letters are bases, and all four bases occur. The second test lets through silks,
+/// antifreeze proteins and other repeats of alanine, glycine and threonine.
+fn looks_like_nucleotides<'a>(symbols: impl Iterator<Item = &'a u8>) -> bool {
+    const SHORTEST: usize = 20;
+    const SAMPLE: usize = 2000;
+    let (mut bases, mut others, mut unknown) = ([0; 4], 0, 0);
+    for symbol in symbols {
+        match symbol.to_ascii_uppercase() {
+            b'A' => bases[0] += 1,
+            b'C' => bases[1] += 1,
+            b'G' => bases[2] += 1,
+            b'T' | b'U' => bases[3] += 1,
+            b'N' => unknown += 1,
+            b'-' | b'X' => {}
+            _ => others += 1,
+        }
+        if bases.iter().sum::<usize>() >= SAMPLE || others > (SAMPLE + unknown) / 19 {
+            break;
+        }
+    }
+    let total: usize = bases.iter().sum();
+    total >= SHORTEST && others * 19 <= total && bases.iter().all(|&count| count * 50 >= total)
+}

@@ -1,0 +1,71 @@
+//! How long work reports on itself and is stopped, without knowing of a terminal.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+/// Receives the events of a run, from any thread. Every method does nothing unless overridden.
+pub trait Observer: Send + Sync {
+    /// A task begins. The weights of its units add up to about `total_weight`, if that is known.
+    fn start(&self, _task: &str, _total_weight: Option<u64>) {}
+    /// A unit of work is done.
+    fn advance(&self, _weight: u64) {}
+    /// A unit was done by an earlier run: it counts as progress, but says nothing about speed.
+    fn skip(&self, _weight: u64) {}
+    /// The task that began last has ended, whether or not it succeeded.
+    fn finish(&self) {}
+    /// Something worth knowing that needs no action.
+    fn note(&self, _message: &str) {}
+    /// Something that the user should look at.
+    fn warn(&self, _message: &str) {}
+}
+
+struct Silent;
+
+impl Observer for Silent {}
+
+/// The work was stopped by [`Monitor::cancel`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("interrupted; run the same command again to resume")]
+pub(crate) struct Cancelled;
+
+/// An observer and a cancellation flag. Clones share both; the default reports nothing.
+#[derive(Clone)]
+pub struct Monitor {
+    observer: Arc<dyn Observer>,
+    cancelled: Arc<AtomicBool>,
+}
+
+impl Default for Monitor {
+    fn default() -> Self {
+        Self::new(Arc::new(Silent))
+    }
+}
+
+impl Monitor {
+    /// A monitor that reports to `observer`.
+    pub fn new(observer: Arc<dyn Observer>) -> Self {
+        Self { observer, cancelled: Arc::default() }
+    }
+
+    /// Asks the work to stop soon. Finished units stay in their checkpoint.
+    pub fn cancel(&self) {
+        self.cancelled.store(true, Ordering::Relaxed);
+    }
+
+    /// Fails once the run is cancelled; cheap enough for any loop but the innermost.
+    pub(crate) fn check(&self) -> Result<(), Cancelled> {
+        if self.cancelled.load(Ordering::Relaxed) { Err(Cancelled) } else { Ok(()) }
+    }
+
+    pub(crate) fn observer(&self) -> &dyn Observer {
+        &*self.observer
+    }
+
+    pub(crate) fn note(&self, message: impl AsRef<str>) {
+        self.observer.note(message.as_ref());
+    }
+
+    pub(crate) fn warn(&self, message: impl AsRef<str>) {
+        self.observer.warn(message.as_ref());
+    }
+}
