@@ -120,6 +120,12 @@ pub trait Simd: Copy {
 
     /// The value in every lane.
     #[inline(always)]
+    fn splat_i8(self, value: i8) -> Self::Vector {
+        self.splat_i32(i32::from_le_bytes([value as u8; 4]))
+    }
+
+    /// The value in every lane.
+    #[inline(always)]
     fn splat_f32(self, value: f32) -> Self::Vector {
         self.splat_i32(value.to_bits() as i32)
     }
@@ -128,9 +134,15 @@ pub trait Simd: Copy {
     fn and(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
     /// Bitwise or.
     fn or(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    /// Bitwise exclusive or.
+    fn xor(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
 
     /// Sum.
     fn add_f32(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    /// Difference.
+    fn sub_f32(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    /// Quotient, correctly rounded.
+    fn div_f32(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
     /// Product.
     fn mul_f32(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
     /// The nearest float.
@@ -144,6 +156,8 @@ pub trait Simd: Copy {
     fn max_i32(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
     /// All bits set where `a > b`.
     fn greater_i32(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    /// Whether `a > b` in any lane.
+    fn any_greater_i32(self, a: Self::Vector, b: Self::Vector) -> bool;
     /// Left shift by fewer than 32 bits.
     fn shift_left_i32(self, a: Self::Vector, bits: i32) -> Self::Vector;
     /// Arithmetic right shift by fewer than 32 bits.
@@ -161,6 +175,22 @@ pub trait Simd: Copy {
     fn max_i16(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
     /// The high halves of 32-bit lanes: those of `a` in the even 16-bit lanes, of `b` in the odd.
     fn high_halves(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+
+    /// Saturating sum.
+    fn add_i8(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    /// Maximum.
+    fn max_i8(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    /// The number of set bits.
+    fn count_ones_i8(self, a: Self::Vector) -> Self::Vector;
+    /// In each block of 16 bytes, the first eight of `a` and of `b` in turns.
+    fn interleave_low_i8(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    /// In each block of 16 bytes, the last eight of `a` and of `b` in turns.
+    fn interleave_high_i8(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    /// Joins the first `Self::BYTES / 16` blocks.
+    #[inline(always)]
+    fn join_blocks(self, blocks: [&[i8; 16]; 4]) -> Self::Vector {
+        self.load([*blocks[0], *blocks[1], *blocks[2], *blocks[3]].as_flattened())
+    }
 
     /// Moves `current` up by `bytes`, a power of two of at most [`Self::BYTES`], and fills in
     /// the top of `previous`.

@@ -11,7 +11,7 @@ use std::ops::Range;
 use super::Msa;
 use super::codes::{encode_matches, span};
 use super::identity::{self, ONE, Panel, Probe, Word};
-use crate::simd::{Backend, Kernel, Level};
+use crate::simd::{Backend, Kernel, Level, Simd};
 
 /// The first threshold under a diversity target: about the identity of unrelated aligned rows.
 const LOWEST_THRESHOLD: u32 = ONE / 5;
@@ -231,7 +231,13 @@ impl Selection {
 
     /// Compares the candidate with the kept rows before `end`; true if none blocks it.
     #[inline(always)]
-    fn compare(&self, candidate: &mut Candidate, end: usize, threshold: u32) -> bool {
+    fn compare(
+        &self,
+        simd: impl Simd,
+        candidate: &mut Candidate,
+        end: usize,
+        threshold: u32,
+    ) -> bool {
         if candidate.blocked_at <= threshold && candidate.compared < end {
             let probe = Probe {
                 row: &self.words[candidate.row * self.words_per_row..][..self.words_per_row],
@@ -239,7 +245,7 @@ impl Selection {
                 residues: candidate.residues,
                 rank: candidate.rank,
             };
-            match self.panel.find_similar(&probe, candidate.compared..end, threshold) {
+            match self.panel.find_similar(simd, &probe, candidate.compared..end, threshold) {
                 Some((row, identity)) => {
                     (candidate.compared, candidate.blocked_at) = (row + 1, identity)
                 }
@@ -269,18 +275,18 @@ impl Kernel for Pass<'_> {
     type Output = ();
 
     #[inline(always)]
-    fn run<S: Backend>(self, _: S) {
+    fn run<S: Backend>(self, simd: S) {
         let Self { selection, threshold } = self;
         let mut waiting = std::mem::take(&mut selection.waiting);
         let piece = selection.panel.cache_rows();
         for batch in waiting.chunks_mut(BATCH) {
             for end in (piece..selection.panel.len()).step_by(piece) {
                 for candidate in batch.iter_mut() {
-                    selection.compare(candidate, end, threshold);
+                    selection.compare(simd.wide(), candidate, end, threshold);
                 }
             }
             for candidate in batch {
-                if selection.compare(candidate, selection.panel.len(), threshold) {
+                if selection.compare(simd.wide(), candidate, selection.panel.len(), threshold) {
                     selection.keep(candidate);
                 }
             }

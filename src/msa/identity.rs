@@ -6,10 +6,13 @@
 
 use std::ops::Range;
 
+use bytemuck::cast;
+
 use crate::alphabet::UNKNOWN;
+use crate::simd::{Simd, WIDE_BYTES};
 
 /// Rows that are compared with one other row at a time.
-const LANES: usize = 16;
+const LANES: usize = WIDE_BYTES / size_of::<u32>();
 const PLANES: usize = 6;
 /// The plane that marks standard residues.
 const RESIDUES: usize = 5;
@@ -51,9 +54,28 @@ pub fn identical(a: &[Word], b: &[Word]) -> u32 {
     a.iter().zip(b).map(|pair| same(pair).count_ones()).sum()
 }
 
-#[derive(Clone, Copy)]
+/// The same word of [`LANES`] rows, as a low and a high half.
+#[derive(Clone, Copy, Default)]
 #[repr(align(64))]
-struct InterleavedWord([[u64; LANES]; PLANES]);
+struct InterleavedWord([[[u32; LANES]; PLANES]; 2]);
+
+impl InterleavedWord {
+    /// The columns in which a row and `word` both have a standard residue.
+    #[inline(always)]
+    fn overlap<S: Simd>(&self, s: S, word: &Word, half: usize) -> S::Vector {
+        s.and(s.load(&self.0[half][RESIDUES]), s.splat_i32((word[RESIDUES] >> (32 * half)) as i32))
+    }
+
+    /// The columns in which a row and `word` have different standard residues.
+    #[inline(always)]
+    fn mismatches<S: Simd>(&self, s: S, word: &Word, half: usize) -> S::Vector {
+        let mut differ = s.zero();
+        for (plane, bits) in self.0[half].iter().zip(&word[..RESIDUES]) {
+            differ = s.or(differ, s.xor(s.load(plane), s.splat_i32((bits >> (32 * half)) as i32)));
+        }
+        s.and(differ, self.overlap(s, word, half))
+    }
+}
 
 /// A row to compare with a [`Panel`].
 pub struct Probe<'a> {
@@ -88,10 +110,11 @@ impl Panel {
 
     pub fn push(&mut self, row: &[Word], rank: usize) {
         let (first, lane) = (self.len() / LANES * self.words_per_row, self.len() % LANES);
-        self.blocks.resize(first + self.words_per_row, InterleavedWord([[0; LANES]; PLANES]));
+        self.blocks.resize(first + self.words_per_row, InterleavedWord::default());
         for (slot, word) in self.blocks[first..].iter_mut().zip(row) {
-            for (plane, &bits) in slot.0.iter_mut().zip(word) {
-                plane[lane] = bits;
+            for (plane, &bits) in word.iter().enumerate() {
+                slot.0[0][plane][lane] = bits as u32;
+                slot.0[1][plane][lane] = (bits >> 32) as u32;
             }
         }
         self.ranks.push(rank);
@@ -100,53 +123,58 @@ impl Panel {
     /// The first of `rows` whose identity with the probe is above `threshold`, and that identity,
     /// rounded up. Identity is counted over the columns where both have a standard residue.
     #[inline(always)]
-    pub fn find_similar(
+    pub fn find_similar<S: Simd>(
         &self,
+        s: S,
         probe: &Probe<'_>,
         rows: Range<usize>,
         threshold: u32,
     ) -> Option<(usize, u32)> {
+        let tolerance = u64::from(ONE - threshold);
         // With this many mismatches, even a row that overlaps the whole probe is not similar.
-        let enough = (u64::from(probe.residues) * u64::from(ONE - threshold)).div_ceil(ONE.into());
+        let enough =
+            s.splat_i32((u64::from(probe.residues) * tolerance).div_ceil(ONE.into()) as i32);
+        let generous_tolerance = s.splat_f32(tolerance as f32 / ONE as f32 * 1.001);
         'blocks: for block in rows.start / LANES..rows.end.div_ceil(LANES) {
             let others = &self.blocks[block * self.words_per_row..][..self.words_per_row];
-            let (mut overlaps, mut mismatches) = ([0u64; LANES], [0u64; LANES]);
+            let mut mismatches = s.zero();
             // Rows overlap most in the middle, so the mismatches add up soonest from there.
             let mut index = probe.words.start + (probe.words.len() - 1) / 2;
             for _ in probe.words.clone() {
-                let (word, other) = (probe.row[index], &others[index].0);
-                let mut short = 0;
-                for lane in 0..LANES {
-                    let mut differ = 0;
-                    for plane in 0..RESIDUES {
-                        differ |= word[plane] ^ other[plane][lane];
-                    }
-                    let both = word[RESIDUES] & other[RESIDUES][lane];
-                    overlaps[lane] += u64::from(both.count_ones());
-                    mismatches[lane] += u64::from((both & differ).count_ones());
-                    short |= mismatches[lane].wrapping_sub(enough);
-                }
-                if short >> 63 == 0 {
+                let (word, other) = (&probe.row[index], &others[index]);
+                let halves = [other.mismatches(s, word, 0), other.mismatches(s, word, 1)];
+                mismatches = add_bit_counts(s, mismatches, halves);
+                if !s.any_greater_i32(enough, mismatches) {
                     continue 'blocks;
                 }
                 index = if index + 1 == probe.words.end { probe.words.start } else { index + 1 };
             }
-            // Negative where the identity is above the threshold.
-            let margin = |lane: usize| {
-                let allowed = u64::from(overlaps[lane] as u32) * u64::from(ONE - threshold);
-                (u64::from(mismatches[lane] as u32) * u64::from(ONE)).wrapping_sub(allowed) as i64
-            };
-            if (0..LANES).fold(0, |any, lane| any | margin(lane)) >= 0 {
+            let mut overlaps = s.zero();
+            for index in probe.words.clone() {
+                let (word, other) = (&probe.row[index], &others[index]);
+                let halves = [other.overlap(s, word, 0), other.overlap(s, word, 1)];
+                overlaps = add_bit_counts(s, overlaps, halves);
+            }
+            let allowed = s.mul_f32(s.i32_to_f32(overlaps), generous_tolerance);
+            if !s.any_greater_i32(allowed, s.i32_to_f32(mismatches)) {
                 continue;
             }
+            let [overlaps, mismatches]: [[u32; LANES]; 2] = cast([overlaps, mismatches]);
             for row in rows.start.max(block * LANES)..rows.end.min((block + 1) * LANES) {
-                let lane = row % LANES;
-                if margin(lane) < 0 && self.ranks[row] < probe.rank {
-                    let same = overlaps[lane] - mismatches[lane];
-                    return Some((row, (same * u64::from(ONE)).div_ceil(overlaps[lane]) as u32));
+                let overlap = u64::from(overlaps[row % LANES]);
+                let same = (overlap - u64::from(mismatches[row % LANES])) * u64::from(ONE);
+                if same > overlap * u64::from(threshold) && self.ranks[row] < probe.rank {
+                    return Some((row, same.div_ceil(overlap) as u32));
                 }
             }
         }
         None
     }
+}
+
+/// Adds the number of set bits in both halves to each lane of `sum`.
+#[inline(always)]
+fn add_bit_counts<S: Simd>(s: S, sum: S::Vector, halves: [S::Vector; 2]) -> S::Vector {
+    let bytes = s.add_i32(s.count_ones_i8(halves[0]), s.count_ones_i8(halves[1]));
+    s.add_i32(sum, s.dot(s.zero(), &[bytes], &[s.splat_i8(1)]))
 }

@@ -11,9 +11,11 @@
 use std::array::from_fn;
 use std::ops::Range;
 
+use bytemuck::cast;
+
 use super::codes::CodeMatrix;
 use crate::alphabet::{AMINO_ACIDS, GAP, UNKNOWN};
-use crate::simd::{Backend, Kernel};
+use crate::simd::{Backend, Kernel, Simd, WIDE_BYTES};
 
 /// A sub-alignment reaches this far beyond its run: whole domains are seen, and the time stays
 /// linear in the length.
@@ -22,7 +24,7 @@ const WINDOW: usize = 200;
 const MIN_WIDTH: usize = 10;
 /// Added to a row's length in the global weights, so that short fragments count less.
 const FRAGMENT_DAMPING: f32 = 30.0;
-const LANES: usize = 16;
+const LANES: usize = WIDE_BYTES / size_of::<f32>();
 /// Columns whose tallies are in the first-level cache together.
 const TILE: usize = 16;
 const CODES: usize = GAP as usize + 1;
@@ -59,11 +61,11 @@ pub fn global_weights(matrix: &CodeMatrix) -> Vec<f32> {
 }
 
 /// Computes position-specific weights, and hands them to `sink` piece by piece.
-pub struct LocalWeights<'a, S> {
+pub struct LocalWeights<'a, W> {
     pub matrix: &'a CodeMatrix,
     /// The result of [`global_weights`].
     pub global: &'a [f32],
-    pub sink: &'a mut S,
+    pub sink: &'a mut W,
 }
 
 /// Receives the weights of columns that have a standard residue.
@@ -78,18 +80,18 @@ impl<W: WeightSink> Kernel for LocalWeights<'_, W> {
     type Output = ();
 
     #[inline(always)]
-    fn run<S: Backend>(self, _: S) {
-        let mut batch = Batch::new(self.matrix);
+    fn run<S: Backend>(self, simd: S) {
+        let mut batch = Batch::new(simd.wide(), self.matrix);
         for runs in batch.runs().chunks(LANES) {
             batch.select(runs);
             batch.weigh(self.global);
-            let entropy = batch.mean_entropy();
+            let entropy: [f32; LANES] = cast(batch.entropy());
             for (lane, run) in runs.iter().enumerate() {
-                let neff = libm::exp2f(entropy.0[lane]).clamp(1.0, AMINO_ACIDS as f32);
-                self.sink.neff(run.clone(), neff);
+                let neff = libm::exp2f(entropy[lane] / batch.ranges[lane].len() as f32);
+                self.sink.neff(run.clone(), neff.clamp(1.0, AMINO_ACIDS as f32));
             }
-            for (&row, weights) in batch.rows.iter().zip(&batch.weights) {
-                for (run, &weight) in runs.iter().zip(&weights.0) {
+            for (&row, &weights) in batch.rows.iter().zip(&batch.weights) {
+                for (run, weight) in runs.iter().zip(cast::<_, [f32; LANES]>(weights)) {
                     if weight > 0.0 {
                         self.sink.weight(row, run.clone(), weight);
                     }
@@ -99,44 +101,22 @@ impl<W: WeightSink> Kernel for LocalWeights<'_, W> {
     }
 }
 
-/// One value for each run of a batch. The compiler turns its loops into vector instructions.
-#[derive(Clone, Copy)]
-#[repr(align(64))]
-struct Lanes([f32; LANES]);
-
-impl Lanes {
-    const ZERO: Self = Self([0.0; LANES]);
-
-    #[inline(always)]
-    fn zip(mut self, other: Self, f: impl Fn(f32, f32) -> f32) -> Self {
-        for lane in 0..LANES {
-            self.0[lane] = f(self.0[lane], other.0[lane]);
-        }
-        self
-    }
-
-    #[inline(always)]
-    fn plus(self, other: Self) -> Self {
-        self.zip(other, |a, b| a + b)
-    }
-}
-
 /// `x log2 x` for `x >= 0`, with a logarithm good to 2e-5 that is exact at powers of two.
 #[inline(always)]
-fn x_log2_x(x: f32) -> f32 {
-    let exponent = (x.to_bits() >> 23) as i32 - 127;
-    let m = f32::from_bits(x.to_bits() & 0x007f_ffff | 0x3f80_0000) - 1.0;
-    let tail = 0.417_595_8 + m * (-0.196_269_66 + m * 0.046_385_37);
-    x * (exponent as f32 + m * (1.441_965_6 + m * (-0.709_662_8 + m * tail)))
-}
-
-#[inline(always)]
-fn at_least(x: f32, floor: f32) -> f32 {
-    if x > floor { x } else { floor }
+fn x_log2_x<S: Simd>(s: S, x: S::Vector) -> S::Vector {
+    let exponent = s.i32_to_f32(s.sub_i32(s.shift_right_i32(x, 23), s.splat_i32(127)));
+    let one = s.splat_f32(1.0);
+    let fraction = s.sub_f32(s.or(s.and(x, s.splat_i32(0x007f_ffff)), one), one);
+    let mut log = s.mul_f32(fraction, s.splat_f32(0.046_385_37));
+    for coefficient in [-0.196_269_66, 0.417_595_8, -0.709_662_8, 1.441_965_6] {
+        log = s.mul_f32(fraction, s.add_f32(log, s.splat_f32(coefficient)));
+    }
+    s.mul_f32(x, s.add_f32(exponent, log))
 }
 
 /// The sub-alignments of up to [`LANES`] runs.
-struct Batch<'a> {
+struct Batch<'a, S: Simd> {
+    simd: S,
     matrix: &'a CodeMatrix,
     /// For each column, a bit for each standard residue that it holds.
     present: Vec<u32>,
@@ -146,14 +126,14 @@ struct Batch<'a> {
     ranges: [Range<usize>; LANES],
     /// The rows that are in any lane's sub-alignment, and for each: 1 in those lanes; its weights.
     rows: Vec<usize>,
-    members: Vec<Lanes>,
-    weights: Vec<Lanes>,
-    tallies: Vec<[Lanes; CODES]>,
+    members: Vec<S::Vector>,
+    weights: Vec<S::Vector>,
+    tallies: Vec<[S::Vector; CODES]>,
 }
 
-impl<'a> Batch<'a> {
+impl<'a, S: Simd> Batch<'a, S> {
     #[inline(always)]
-    fn new(matrix: &'a CodeMatrix) -> Self {
+    fn new(simd: S, matrix: &'a CodeMatrix) -> Self {
         let mut present = vec![0u32; matrix.columns];
         for row in 0..matrix.depth() {
             for (bits, &code) in present.iter_mut().zip(matrix.row(row)) {
@@ -165,6 +145,7 @@ impl<'a> Batch<'a> {
         latest_start_first.sort_unstable_by_key(|&row| usize::MAX - matrix.spans[row].start);
         earliest_end_first.sort_unstable_by_key(|&row| matrix.spans[row].end);
         Self {
+            simd,
             matrix,
             present,
             latest_start_first,
@@ -173,7 +154,7 @@ impl<'a> Batch<'a> {
             rows: Vec::new(),
             members: Vec::new(),
             weights: Vec::new(),
-            tallies: vec![[Lanes::ZERO; CODES]; TILE],
+            tallies: vec![[simd.zero(); CODES]; TILE],
         }
     }
 
@@ -200,21 +181,24 @@ impl<'a> Batch<'a> {
         let matrix = self.matrix;
         self.rows.clear();
         self.members.clear();
-        let mut sizes = Lanes::ZERO;
+        let mut sizes = self.simd.zero();
         for (row, span) in matrix.spans.iter().enumerate() {
             if span.end > runs[0].start && span.start < runs[runs.len() - 1].end {
                 let codes = matrix.row(row);
-                let mut member = Lanes::ZERO;
-                for (flag, run) in member.0.iter_mut().zip(runs) {
+                let mut member = [0.0f32; LANES];
+                for (flag, run) in member.iter_mut().zip(runs) {
                     *flag = f32::from(u8::from(codes[run.start] < UNKNOWN));
                 }
-                sizes = sizes.plus(member);
+                let member = self.simd.load(&member);
+                sizes = self.simd.add_f32(sizes, member);
                 self.rows.push(row);
                 self.members.push(member);
             }
         }
         self.ranges = from_fn(|_| 0..0);
-        for ((range, run), size) in self.ranges.iter_mut().zip(runs).zip(sizes.0) {
+        for ((range, run), size) in
+            self.ranges.iter_mut().zip(runs).zip(cast::<_, [f32; LANES]>(sizes))
+        {
             let decile = |order: &[usize]| {
                 let mut members = order.iter().filter(|&&row| matrix.row(row)[run.start] < UNKNOWN);
                 members
@@ -229,112 +213,99 @@ impl<'a> Batch<'a> {
 
     /// Cuts the columns of all sub-alignments into tiles.
     #[inline(always)]
-    fn tiles(&self) -> impl Iterator<Item = Range<usize>> + use<> {
+    fn tiles(&self) -> impl Iterator<Item = Range<usize>> + use<S> {
         let used = self.ranges.iter().filter(|range| !range.is_empty());
         let start = used.clone().map(|range| range.start).min().unwrap_or(0);
         let end = used.map(|range| range.end).max().unwrap_or(0);
         (start..end).step_by(TILE).map(move |first| first..end.min(first + TILE))
     }
 
+    /// The first column of each lane's sub-alignment, and the one after its last.
     #[inline(always)]
-    fn bounds(&self) -> Bounds {
-        Bounds {
-            starts: from_fn(|lane| self.ranges[lane].start as u32),
-            ends: from_fn(|lane| self.ranges[lane].end as u32),
-        }
+    fn bounds(&self) -> [S::Vector; 2] {
+        let starts: [i32; LANES] = from_fn(|lane| self.ranges[lane].start as i32);
+        let ends: [i32; LANES] = from_fn(|lane| self.ranges[lane].end as i32);
+        [self.simd.load(&starts), self.simd.load(&ends)]
     }
 
     #[inline(always)]
     fn weigh(&mut self, global: &[f32]) {
+        let (s, bounds) = (self.simd, self.bounds());
+        let one = s.splat_f32(1.0);
         self.weights.clear();
-        self.weights.resize(self.rows.len(), Lanes::ZERO);
-        let bounds = self.bounds();
+        self.weights.resize(self.rows.len(), s.zero());
         for tile in self.tiles() {
-            tally(self.matrix, &self.rows, &self.members, &tile, &mut self.tallies);
+            tally(s, self.matrix, &self.rows, &self.members, &tile, &mut self.tallies);
             for (column, counts) in tile.clone().zip(&mut self.tallies) {
-                let mut kinds = Lanes::ZERO;
+                let mut kinds = s.zero();
                 for code in bits(self.present[column]) {
-                    kinds = kinds.zip(counts[code], |r, c| r + if c < 1.0 { c } else { 1.0 });
+                    kinds = s.sub_i32(kinds, s.greater_i32(counts[code], s.zero()));
                 }
-                let share = bounds.inside(column).zip(kinds, |one, r| one / at_least(r, 1.0));
+                let (kinds, share) = (s.i32_to_f32(kinds), inside(s, bounds, column, one));
                 for code in bits(self.present[column]) {
-                    counts[code] = share.zip(counts[code], |share, c| share / at_least(c, 1.0));
+                    counts[code] = s.div_f32(share, s.max_i32(s.mul_f32(counts[code], kinds), one));
                 }
-                counts[AMINO_ACIDS..].fill(Lanes::ZERO);
+                counts[AMINO_ACIDS..].fill(s.zero());
             }
             for (&row, weight) in self.rows.iter().zip(&mut self.weights) {
-                let mut sum = *weight;
-                for (shares, &code) in self.tallies.iter().zip(&self.matrix.row(row)[tile.clone()])
-                {
-                    sum = sum.plus(shares[usize::from(code)]);
+                let (codes, mut sum) = (&self.matrix.row(row)[tile.clone()], *weight);
+                for (shares, &code) in self.tallies.iter().zip(codes) {
+                    sum = s.add_f32(sum, shares[usize::from(code)]);
                 }
                 *weight = sum;
             }
         }
-        let narrow = Lanes(from_fn(|lane| f32::from(self.ranges[lane].len() < MIN_WIDTH)));
-        for ((weight, &member), &row) in self.weights.iter_mut().zip(&self.members).zip(&self.rows)
-        {
-            let global = global[row];
-            let chosen =
-                weight.zip(narrow, |local, narrow| if narrow > 0.0 { global } else { local });
-            *weight = chosen.zip(member, |weight, member| weight * member);
+        let narrow = s.greater_i32(s.splat_i32(MIN_WIDTH as i32), s.sub_i32(bounds[1], bounds[0]));
+        for (index, weight) in self.weights.iter_mut().enumerate() {
+            let change = s.and(narrow, s.xor(*weight, s.splat_f32(global[self.rows[index]])));
+            *weight = s.mul_f32(s.xor(*weight, change), self.members[index]);
         }
     }
 
-    /// The mean entropy in bits of the weighted columns of each sub-alignment.
+    /// The summed entropy in bits of the weighted columns of each sub-alignment.
     #[inline(always)]
-    fn mean_entropy(&mut self) -> Lanes {
-        let bounds = self.bounds();
-        let mut sum = Lanes::ZERO;
+    fn entropy(&mut self) -> S::Vector {
+        let (s, bounds) = (self.simd, self.bounds());
+        let mut sum = s.zero();
         for tile in self.tiles() {
-            tally(self.matrix, &self.rows, &self.weights, &tile, &mut self.tallies);
+            tally(s, self.matrix, &self.rows, &self.weights, &tile, &mut self.tallies);
             for (column, weights) in tile.zip(&self.tallies) {
-                let (mut total, mut terms) = (Lanes::ZERO, Lanes::ZERO);
+                let (mut total, mut terms) = (s.zero(), s.zero());
                 for code in bits(self.present[column]) {
-                    total = total.plus(weights[code]);
-                    terms = terms.zip(weights[code], |terms, weight| terms + x_log2_x(weight));
+                    total = s.add_f32(total, weights[code]);
+                    terms = s.add_f32(terms, x_log2_x(s, weights[code]));
                 }
-                let scaled = total.zip(terms, |total, terms| x_log2_x(total) - terms);
-                let entropy = scaled.zip(total, |scaled, total| scaled / at_least(total, 1e-20));
-                sum = sum.plus(entropy.zip(bounds.inside(column), |entropy, one| entropy * one));
+                let scaled = s.sub_f32(x_log2_x(s, total), terms);
+                let entropy = s.div_f32(scaled, s.max_i32(total, s.splat_f32(1e-20)));
+                sum = s.add_f32(sum, inside(s, bounds, column, entropy));
             }
         }
-        sum.zip(Lanes(from_fn(|lane| self.ranges[lane].len().max(1) as f32)), |sum, n| sum / n)
+        sum
     }
 }
 
-/// The first column of each lane's sub-alignment, and the one after its last.
-struct Bounds {
-    starts: [u32; LANES],
-    ends: [u32; LANES],
-}
-
-impl Bounds {
-    /// 1 in the lanes whose sub-alignment holds the column, else 0.
-    #[inline(always)]
-    fn inside(&self, column: usize) -> Lanes {
-        let mut inside = Lanes::ZERO;
-        for ((flag, &start), &end) in inside.0.iter_mut().zip(&self.starts).zip(&self.ends) {
-            *flag = if (start <= column as u32) & ((column as u32) < end) { 1.0 } else { 0.0 };
-        }
-        inside
-    }
+/// `values` in the lanes whose sub-alignment holds the column, and 0 in the others.
+#[inline(always)]
+fn inside<S: Simd>(s: S, bounds: [S::Vector; 2], column: usize, values: S::Vector) -> S::Vector {
+    let column = s.splat_i32(column as i32);
+    s.and(values, s.xor(s.greater_i32(bounds[0], column), s.greater_i32(bounds[1], column)))
 }
 
 /// Sums the rows' `values` by column and code.
 #[inline(always)]
-fn tally(
+fn tally<S: Simd>(
+    s: S,
     matrix: &CodeMatrix,
     rows: &[usize],
-    values: &[Lanes],
+    values: &[S::Vector],
     tile: &Range<usize>,
-    tallies: &mut [[Lanes; CODES]],
+    tallies: &mut [[S::Vector; CODES]],
 ) {
-    tallies.as_flattened_mut().fill(Lanes::ZERO);
+    tallies.as_flattened_mut().fill(s.zero());
     for (&row, &value) in rows.iter().zip(values) {
         for (tally, &code) in tallies.iter_mut().zip(&matrix.row(row)[tile.clone()]) {
             let sum = &mut tally[usize::from(code)];
-            *sum = sum.plus(value);
+            *sum = s.add_f32(*sum, value);
         }
     }
 }

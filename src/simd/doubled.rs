@@ -37,6 +37,14 @@ impl<S: Simd> Simd for Doubled<S> {
         sub_i32(a, b);
         max_i32(a, b);
         greater_i32(a, b);
+        xor(a, b);
+        sub_f32(a, b);
+        div_f32(a, b);
+        add_i8(a, b);
+        max_i8(a, b);
+        count_ones_i8(a);
+        interleave_low_i8(a, b);
+        interleave_high_i8(a, b);
         add_i16(a, b);
         sub_i16(a, b);
         max_i16(a, b);
@@ -61,6 +69,18 @@ impl<S: Simd> Simd for Doubled<S> {
     #[inline(always)]
     fn broadcast_last_i32(self, a: Self::Vector) -> Self::Vector {
         [self.0.broadcast_last_i32(a[1]); 2]
+    }
+
+    #[inline(always)]
+    fn any_greater_i32(self, a: Self::Vector, b: Self::Vector) -> bool {
+        self.0.any_greater_i32(a[0], b[0]) | self.0.any_greater_i32(a[1], b[1])
+    }
+
+    #[inline(always)]
+    fn join_blocks(self, blocks: [&[i8; 16]; 4]) -> Self::Vector {
+        let mut upper = blocks;
+        upper.rotate_left(S::BYTES / 16);
+        [self.0.join_blocks(blocks), self.0.join_blocks(upper)]
     }
 
     #[inline(always)]

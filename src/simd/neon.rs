@@ -50,6 +50,14 @@ impl Simd for Neon {
         shift_left_i32(a, bits: i32) => vshlq_s32(a, vdupq_n_s32(bits));
         shift_right_i32(a, bits: i32) => vshlq_s32(a, vdupq_n_s32(-bits));
         broadcast_last_i32(a) => vdupq_laneq_s32::<3>(a);
+        xor(a, b) => veorq_s32(a, b);
+        sub_f32(a, b) => vsubq_f32(cast(a), cast(b));
+        div_f32(a, b) => vdivq_f32(cast(a), cast(b));
+        add_i8(a, b) => vqaddq_s8(cast(a), cast(b));
+        max_i8(a, b) => vmaxq_s8(cast(a), cast(b));
+        count_ones_i8(a) => vcntq_s8(cast(a));
+        interleave_low_i8(a, b) => vzip1q_s8(cast(a), cast(b));
+        interleave_high_i8(a, b) => vzip2q_s8(cast(a), cast(b));
         add_i16(a, b) => vqaddq_s16(cast(a), cast(b));
         sub_i16(a, b) => vqsubq_s16(cast(a), cast(b));
         max_i16(a, b) => vmaxq_s16(cast(a), cast(b));
@@ -61,6 +69,12 @@ impl Simd for Neon {
             8 => vextq_u8::<8>(cast(previous), cast(current)),
             _ => cast(previous),
         };
+    }
+
+    #[inline(always)]
+    fn any_greater_i32(self, a: int32x4_t, b: int32x4_t) -> bool {
+        // SAFETY: NEON is part of the aarch64 base line.
+        unsafe { vmaxvq_u32(vcgtq_s32(a, b)) != 0 }
     }
 
     #[inline(always)]

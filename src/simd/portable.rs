@@ -53,6 +53,11 @@ impl Simd for Portable {
         sub_i32: i32, |a, b| a.wrapping_sub(b);
         max_i32: i32, |a, b| a.max(b);
         greater_i32: i32, |a, b| -i32::from(a > b);
+        xor: u32, |a, b| a ^ b;
+        sub_f32: f32, |a, b| a - b;
+        div_f32: f32, |a, b| a / b;
+        add_i8: i8, |a, b| a.saturating_add(b);
+        max_i8: i8, |a, b| a.max(b);
         add_i16: i16, |a, b| a.saturating_add(b);
         sub_i16: i16, |a, b| a.saturating_sub(b);
         max_i16: i16, |a, b| a.max(b);
@@ -82,6 +87,27 @@ impl Simd for Portable {
     #[inline]
     fn broadcast_last_i32(self, a: Vector) -> Vector {
         [a[3]; 4]
+    }
+
+    #[inline]
+    fn any_greater_i32(self, a: Vector, b: Vector) -> bool {
+        self.greater_i32(a, b) != [0; 4]
+    }
+
+    #[inline]
+    fn count_ones_i8(self, a: Vector) -> Vector {
+        cast(cast::<_, [u8; 16]>(a).map(|byte| byte.count_ones() as u8))
+    }
+
+    #[inline]
+    fn interleave_low_i8(self, a: Vector, b: Vector) -> Vector {
+        let both: [[u8; 16]; 2] = cast([a, b]);
+        cast::<[u8; 16], _>(std::array::from_fn(|byte| both[byte % 2][byte / 2]))
+    }
+
+    #[inline]
+    fn interleave_high_i8(self, a: Vector, b: Vector) -> Vector {
+        self.interleave_low_i8([a[2], a[3], 0, 0], [b[2], b[3], 0, 0])
     }
 
     #[inline]

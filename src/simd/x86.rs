@@ -81,6 +81,25 @@ impl<const VNNI: bool> Simd for Avx512<VNNI> {
         shift_left_i32(a, bits: i32) => _mm512_sll_epi32(a, _mm_cvtsi32_si128(bits));
         shift_right_i32(a, bits: i32) => _mm512_sra_epi32(a, _mm_cvtsi32_si128(bits));
         broadcast_last_i32(a) => _mm512_permutexvar_epi32(_mm512_set1_epi32(15), a);
+        xor(a, b) => _mm512_xor_si512(a, b);
+        sub_f32(a, b) => cast(_mm512_sub_ps(cast(a), cast(b)));
+        div_f32(a, b) => cast(_mm512_div_ps(cast(a), cast(b)));
+        add_i8(a, b) => _mm512_adds_epi8(a, b);
+        max_i8(a, b) => _mm512_max_epi8(a, b);
+        count_ones_i8(a) => {
+            let (table, nibble) = (cast([NIBBLE_BITS; 4]), _mm512_set1_epi8(15));
+            let low = _mm512_shuffle_epi8(table, _mm512_and_si512(a, nibble));
+            let high = _mm512_shuffle_epi8(table, _mm512_and_si512(_mm512_srli_epi16::<4>(a), nibble));
+            _mm512_add_epi8(low, high)
+        };
+        interleave_low_i8(a, b) => _mm512_unpacklo_epi8(a, b);
+        interleave_high_i8(a, b) => _mm512_unpackhi_epi8(a, b);
+        join_blocks(blocks: [&[i8; 16]; 4]) => {
+            let vector = _mm512_castsi128_si512(cast(*blocks[0]));
+            let vector = _mm512_mask_broadcast_i32x4(vector, 0x00f0, cast(*blocks[1]));
+            let vector = _mm512_mask_broadcast_i32x4(vector, 0x0f00, cast(*blocks[2]));
+            _mm512_mask_broadcast_i32x4(vector, 0xf000, cast(*blocks[3]))
+        };
         add_i16(a, b) => _mm512_adds_epi16(a, b);
         sub_i16(a, b) => _mm512_subs_epi16(a, b);
         max_i16(a, b) => _mm512_max_epi16(a, b);
@@ -94,6 +113,12 @@ impl<const VNNI: bool> Simd for Avx512<VNNI> {
             32 => _mm512_alignr_epi32::<8>(current, previous),
             _ => previous,
         };
+    }
+
+    #[inline(always)]
+    fn any_greater_i32(self, a: __m512i, b: __m512i) -> bool {
+        // SAFETY: the token proves AVX-512F.
+        unsafe { _mm512_cmpgt_epi32_mask(a, b) != 0 }
     }
 
     #[inline(always)]
@@ -153,6 +178,20 @@ impl Simd for Avx2 {
         shift_left_i32(a, bits: i32) => _mm256_sll_epi32(a, _mm_cvtsi32_si128(bits));
         shift_right_i32(a, bits: i32) => _mm256_sra_epi32(a, _mm_cvtsi32_si128(bits));
         broadcast_last_i32(a) => _mm256_permutevar8x32_epi32(a, _mm256_set1_epi32(7));
+        xor(a, b) => _mm256_xor_si256(a, b);
+        sub_f32(a, b) => cast(_mm256_sub_ps(cast(a), cast(b)));
+        div_f32(a, b) => cast(_mm256_div_ps(cast(a), cast(b)));
+        add_i8(a, b) => _mm256_adds_epi8(a, b);
+        max_i8(a, b) => _mm256_max_epi8(a, b);
+        count_ones_i8(a) => {
+            let (table, nibble) = (cast([NIBBLE_BITS; 2]), _mm256_set1_epi8(15));
+            let low = _mm256_shuffle_epi8(table, _mm256_and_si256(a, nibble));
+            let high = _mm256_shuffle_epi8(table, _mm256_and_si256(_mm256_srli_epi16::<4>(a), nibble));
+            _mm256_add_epi8(low, high)
+        };
+        interleave_low_i8(a, b) => _mm256_unpacklo_epi8(a, b);
+        interleave_high_i8(a, b) => _mm256_unpackhi_epi8(a, b);
+        join_blocks(blocks: [&[i8; 16]; 4]) => _mm256_set_m128i(cast(*blocks[1]), cast(*blocks[0]));
         add_i16(a, b) => _mm256_adds_epi16(a, b);
         sub_i16(a, b) => _mm256_subs_epi16(a, b);
         max_i16(a, b) => _mm256_max_epi16(a, b);
@@ -168,6 +207,12 @@ impl Simd for Avx2 {
                 _ => previous,
             }
         };
+    }
+
+    #[inline(always)]
+    fn any_greater_i32(self, a: __m256i, b: __m256i) -> bool {
+        // SAFETY: the token proves AVX2.
+        unsafe { _mm256_movemask_epi8(self.greater_i32(a, b)) != 0 }
     }
 
     #[inline(always)]
@@ -195,6 +240,9 @@ impl Simd for Avx2 {
         }
     }
 }
+
+/// The set bits of each number below 16.
+const NIBBLE_BITS: [u8; 16] = [0, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4];
 
 /// The byte shuffle that gathers the low bytes of four 32-bit lanes.
 const LOW_BYTES: i32 = i32::from_le_bytes([0, 4, 8, 12]);
@@ -225,6 +273,19 @@ impl Simd for Sse {
         shift_left_i32(a, bits: i32) => _mm_sll_epi32(a, _mm_cvtsi32_si128(bits));
         shift_right_i32(a, bits: i32) => _mm_sra_epi32(a, _mm_cvtsi32_si128(bits));
         broadcast_last_i32(a) => _mm_shuffle_epi32::<0xff>(a);
+        xor(a, b) => _mm_xor_si128(a, b);
+        sub_f32(a, b) => cast(_mm_sub_ps(cast(a), cast(b)));
+        div_f32(a, b) => cast(_mm_div_ps(cast(a), cast(b)));
+        add_i8(a, b) => _mm_adds_epi8(a, b);
+        max_i8(a, b) => _mm_max_epi8(a, b);
+        count_ones_i8(a) => {
+            let (table, nibble) = (cast([NIBBLE_BITS; 1]), _mm_set1_epi8(15));
+            let low = _mm_shuffle_epi8(table, _mm_and_si128(a, nibble));
+            let high = _mm_shuffle_epi8(table, _mm_and_si128(_mm_srli_epi16::<4>(a), nibble));
+            _mm_add_epi8(low, high)
+        };
+        interleave_low_i8(a, b) => _mm_unpacklo_epi8(a, b);
+        interleave_high_i8(a, b) => _mm_unpackhi_epi8(a, b);
         add_i16(a, b) => _mm_adds_epi16(a, b);
         sub_i16(a, b) => _mm_subs_epi16(a, b);
         max_i16(a, b) => _mm_max_epi16(a, b);
@@ -236,6 +297,12 @@ impl Simd for Sse {
             8 => _mm_alignr_epi8::<8>(current, previous),
             _ => previous,
         };
+    }
+
+    #[inline(always)]
+    fn any_greater_i32(self, a: __m128i, b: __m128i) -> bool {
+        // SAFETY: the token proves SSE2.
+        unsafe { _mm_movemask_epi8(self.greater_i32(a, b)) != 0 }
     }
 
     #[inline(always)]
