@@ -3,9 +3,11 @@
 
 mod align;
 mod alphabet;
+mod checkpoint;
 mod formats;
 mod io;
 mod msa;
 mod profile;
 pub mod progress;
 mod simd;
+pub mod stages;

@@ -185,7 +185,7 @@ impl OutputDir {
     }
 
     /// Where the files are until the commit.
-    pub fn draft(&self) -> &Path {
+    pub fn work_dir(&self) -> &Path {
         &self.new
     }
 

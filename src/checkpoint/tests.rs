@@ -1,0 +1,100 @@
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use rayon::prelude::*;
+
+use super::*;
+
+fn fingerprint(evalue: &str) -> Fingerprint {
+    let mut fingerprint = Fingerprint::default();
+    fingerprint.set("--evalue", evalue);
+    fingerprint
+}
+
+fn open(path: &Path, evalue: &str, restart: bool) -> Result<Checkpoint, Error> {
+    Checkpoint::open(Some(path), &fingerprint(evalue), restart, &Monitor::default())
+}
+
+/// Runs six units, and cancels after `limit` of them. Returns how many it worked on.
+fn run(checkpoint: &Checkpoint, threads: usize, limit: u64) -> (u64, Result<Tally, Error>) {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+    let (monitor, done) = (Monitor::default(), AtomicU64::new(0));
+    let units = (0..6u8).map(|work| Ok(Unit { work, weight: 1 }));
+    let tally = checkpoint.run(&pool, &monitor, units, |unit| {
+        if done.fetch_add(1, Relaxed) + 1 == limit {
+            monitor.cancel();
+        }
+        Ok((0..unit).into_par_iter().collect())
+    });
+    (done.into_inner(), tally)
+}
+
+fn assert_complete(checkpoint: &Checkpoint) {
+    for unit in 0..6 {
+        assert_eq!(checkpoint.result(unit).unwrap(), Vec::from_iter(0..unit as u8));
+    }
+}
+
+#[test]
+fn an_interrupted_run_resumes() {
+    let dir = tempfile::tempdir().unwrap();
+    let path = dir.path().join("checkpoint");
+    let (done, tally) = run(&open(&path, "1", false).unwrap(), 1, 2);
+    assert!(done == 2 && matches!(tally, Err(Error::Cancelled(_))));
+
+    let checkpoint = open(&path, "1", false).unwrap();
+    assert!(open(&path, "1", true).err().unwrap().to_string().contains("another run"));
+    let (done, tally) = run(&checkpoint, 3, 0);
+    assert_eq!((done, tally.unwrap()), (4, Tally { units: 6, resumed: 2 }));
+    assert_complete(&checkpoint);
+    checkpoint.remove().unwrap();
+    assert!(!path.exists());
+}
+
+#[test]
+fn another_fingerprint_is_named_and_never_mixed() {
+    let dir = tempfile::tempdir().unwrap();
+    let path = dir.path().join("checkpoint");
+    run(&open(&path, "1", false).unwrap(), 1, 0).1.unwrap();
+    let error = open(&path, "2", false).err().unwrap().to_string();
+    assert!(
+        error.contains("6 finished") && error.contains("--evalue was 1 and is now 2"),
+        "{error}"
+    );
+    assert_eq!(open(&path, "1", false).unwrap().finished(), 6);
+    assert_eq!(open(&path, "2", true).unwrap().finished(), 0);
+}
+
+#[test]
+fn every_cut_is_repaired_and_no_flipped_bit_gives_a_wrong_result() {
+    let dir = tempfile::tempdir().unwrap();
+    let path = dir.path().join("checkpoint");
+    run(&open(&path, "1", false).unwrap(), 1, 0).1.unwrap();
+    let whole = std::fs::read(&path).unwrap();
+    let frames_start = whole.len() - 6 * 32 - 15;
+    for at in 0..whole.len() {
+        let mut flipped = whole.clone();
+        flipped[at] ^= 1 << (at % 8);
+        for (bytes, must_open) in [(&whole[..at], true), (&flipped, at >= frames_start)] {
+            std::fs::write(&path, bytes).unwrap();
+            match open(&path, "1", false) {
+                Ok(checkpoint) => {
+                    run(&checkpoint, 1, 0).1.unwrap();
+                    assert_complete(&checkpoint);
+                }
+                Err(error) => assert!(!must_open, "byte {at}: {error}"),
+            }
+        }
+    }
+}
+
+#[test]
+fn a_users_file_and_a_later_version_are_left_alone() {
+    let dir = tempfile::tempdir().unwrap();
+    let path = dir.path().join("checkpoint");
+    std::fs::write(&path, "my notes").unwrap();
+    assert!(matches!(open(&path, "1", true), Err(Error::Foreign { .. })));
+    assert_eq!(std::fs::read(&path).unwrap(), b"my notes");
+    std::fs::write(&path, b"hhforge-ckpt\x02\0\0\0").unwrap();
+    assert!(open(&path, "1", false).err().unwrap().to_string().contains("version 2"));
+    assert!(path.exists());
+}

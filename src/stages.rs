@@ -1,0 +1,119 @@
+//! The stages. Each is one subcommand, one table of a pipeline file, one options struct that
+//! serves both, and one function.
+//!
+//! ```
+//! use hhforge::progress::Monitor;
+//! use hhforge::stages::{IngestOptions, ingest};
+//!
+//! let dir = tempfile::tempdir()?;
+//! let proteins = dir.path().join("proteins.fa");
+//! std::fs::write(&proteins, ">a\nMKVLAT\n>b\nMSDEEW\n")?;
+//! let options = IngestOptions::new([proteins], dir.path().join("families"));
+//! assert_eq!(ingest(&options, &Monitor::default())?.records, 2);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod convert;
+mod error;
+mod ingest;
+mod job;
+mod options;
+mod results;
+
+pub use convert::{ConvertOptions, convert};
+pub use error::{Error, ErrorKind};
+pub use ingest::{IngestOptions, ingest};
+pub use options::RunOptions;
+pub(crate) use options::{Paths, StageOptions};
+pub use results::Summary;
+
+use crate::checkpoint::Fingerprint;
+pub use crate::formats::{Duplicates, InputFormat, InputOptions, MatchColumns, MsaFormat};
+use crate::progress::Monitor;
+
+/// Declares [`Stage`], which both the command line and pipelines are made from.
+macro_rules! stages {
+    ($($variant:ident($options:ty) => $function:path,)*) => {
+        /// A stage with its options.
+        #[derive(Clone, Debug, clap::Subcommand, serde::Deserialize)]
+        #[serde(rename_all = "kebab-case")]
+        #[non_exhaustive]
+        // A doc comment here would replace the options' own in the help.
+        #[allow(missing_docs, clippy::large_enum_variant)]
+        pub enum Stage {
+            $($variant($options),)*
+        }
+
+        impl Stage {
+            /// Runs the stage, or resumes it.
+            pub fn run(&self, monitor: &Monitor) -> Result<Summary, Error> {
+                match self { $(Self::$variant(options) => $function(options, monitor),)* }
+            }
+
+            /// The name of its subcommand.
+            pub fn name(&self) -> &'static str {
+                match self { $(Self::$variant(_) => <$options>::NAME,)* }
+            }
+
+            pub(crate) fn paths(&mut self) -> Paths<'_> {
+                match self { $(Self::$variant(options) => options.paths(),)* }
+            }
+
+            pub(crate) fn run_options(&mut self) -> &mut RunOptions {
+                match self { $(Self::$variant(options) => options.run_options(),)* }
+            }
+
+            pub(crate) fn check(&self) -> Result<(), Error> {
+                match self { $(Self::$variant(options) => options.check(),)* }
+            }
+
+            pub(crate) fn fingerprint(&self) -> Fingerprint {
+                match self { $(Self::$variant(options) => options::fingerprint(options),)* }
+            }
+
+            /// Each stage's name, and the keys of its options.
+            #[cfg(test)]
+            fn keys() -> Vec<(&'static str, Vec<String>)> {
+                vec![$((<$options>::NAME, options::values(&<$options>::default()).into_iter()
+                    .map(|(key, _)| key).collect()),)*]
+            }
+        }
+    };
+}
+
+stages! {
+    Ingest(IngestOptions) => ingest,
+    Convert(ConvertOptions) => convert,
+}
+
+impl Stage {
+    /// The subcommands, as clap describes them.
+    pub(crate) fn commands() -> clap::Command {
+        <Self as clap::Subcommand>::augment_subcommands(clap::Command::new("hhforge"))
+    }
+}
+
+/// The key in a pipeline file that stands for a command-line argument.
+pub(crate) fn key_of(argument: &clap::Arg) -> String {
+    argument.get_long().unwrap_or(argument.get_id().as_str()).replace('_', "-")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_flag_is_a_key_and_every_stage_has_an_example() {
+        let commands = Stage::commands();
+        commands.clone().debug_assert();
+        for (name, mut keys) in Stage::keys() {
+            let command = commands.find_subcommand(name).unwrap();
+            let mut flags: Vec<_> = command.get_arguments().map(key_of).collect();
+            flags.sort();
+            keys.sort();
+            assert_eq!(flags, keys, "{name}");
+            let example = command.get_after_help().map(ToString::to_string).unwrap_or_default();
+            assert!(example.contains(&format!("hhforge {name} ")), "{name}");
+        }
+    }
+}

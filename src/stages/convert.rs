@@ -1,0 +1,132 @@
+//! `convert`: alignments from one format to another.
+
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+
+use super::ingest::{for_each_family, normalise, write_pair};
+use super::job::with_job;
+use super::options::defaults;
+use super::{Duplicates, Error, ErrorKind, InputOptions, MsaFormat};
+use super::{Paths, RunOptions, StageOptions, Summary};
+use crate::formats::{a3m, write_msa};
+use crate::io::{AtPath, OutputFile, is_stream, resolve};
+use crate::progress::Monitor;
+
+/// Write alignments in another format
+#[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
+#[command(after_help = "Examples:
+  hhforge convert globin.a3m -o globin.sto
+  hhforge convert globin.afa --match-columns 50 -o globin.a3m
+  hhforge convert msas/ -o families_a3m.ffindex")]
+#[non_exhaustive]
+pub struct ConvertOptions {
+    /// A FASTA, A3M, A2M, aligned FASTA or ffindex file, a folder, or - for standard input
+    pub input: PathBuf,
+    /// The file to write, or - for standard output
+    #[arg(short, long, value_name = "OUT")]
+    pub output: PathBuf,
+    /// The format to write [default: as the extension of OUT says; a3m for a pipe]
+    #[arg(long, value_enum)]
+    pub format: Option<MsaFormat>,
+    /// What to do with a record whose name has been used before
+    #[arg(long, value_name = "ACTION", value_enum, default_value_t)]
+    pub duplicates: Duplicates,
+    /// How the input is read.
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub reading: InputOptions,
+    /// How the stage runs.
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub run: RunOptions,
+}
+
+impl ConvertOptions {
+    /// The default options for this input and output.
+    pub fn new(input: impl Into<PathBuf>, output: impl Into<PathBuf>) -> Self {
+        Self { input: input.into(), output: output.into(), ..Self::default() }
+    }
+
+    fn output_format(&self) -> Result<MsaFormat, Error> {
+        let name = self.output.file_name().unwrap_or_default().to_string_lossy();
+        let by_name = MsaFormat::from_file_name(&name);
+        let is_pair = name.ends_with(".ffindex") || name.ends_with(".ffdata");
+        match self.format.or(by_name).or(is_stream(&self.output).then_some(MsaFormat::A3m)) {
+            Some(MsaFormat::Ffindex) if !is_pair => {
+                Err(Error::option("output", "must end in .ffindex; the .ffdata goes beside it"))
+            }
+            Some(format) => Ok(format),
+            None => Err(Error::option(
+                "output",
+                "must end in .a3m, .a2m, .afa, .sto or .ffindex, unless a format is given",
+            )),
+        }
+    }
+}
+
+impl Default for ConvertOptions {
+    fn default() -> Self {
+        defaults()
+    }
+}
+
+impl StageOptions for ConvertOptions {
+    const NAME: &'static str = "convert";
+    const REVISION: u32 = 1;
+
+    fn paths(&mut self) -> Paths<'_> {
+        Paths { inputs: vec![&mut self.input], outputs: vec![&mut self.output] }
+    }
+
+    fn run_options(&mut self) -> &mut RunOptions {
+        &mut self.run
+    }
+
+    fn check(&self) -> Result<(), Error> {
+        self.output_format().map(drop)
+    }
+}
+
+/// Writes the input's alignments in another format.
+pub fn convert(options: &ConvertOptions, monitor: &Monitor) -> Result<Summary, Error> {
+    let format = options.output_format()?;
+    with_job(options, monitor, |mut job| {
+        let inputs = job.inputs(std::slice::from_ref(&options.input), options.reading)?;
+        if format == MsaFormat::Ffindex {
+            let halves = ["ffdata", "ffindex"].map(|half| options.output.with_extension(half));
+            if halves.iter().any(|half| resolve(half) == resolve(&options.input)) {
+                return Err(Error::option("output", "would replace the input; choose another"));
+            }
+            let mut data = OutputFile::create(&halves[0])?;
+            let mut index = OutputFile::create(&halves[1])?;
+            let results = normalise(&job, &inputs, options.duplicates)?;
+            write_pair(&results, &mut data, &mut index)?;
+            // The two cannot be renamed at once, and an old index must never meet new data.
+            if halves[1].is_file() {
+                std::fs::remove_file(resolve(&halves[1])).at("replace", &halves[1])?;
+            }
+            data.commit()?;
+            return results.commit_file(index);
+        }
+
+        let mut entries = inputs.entries(Duplicates::Reject, &Monitor::default());
+        if format != MsaFormat::Stockholm && entries.nth(1).transpose()?.is_some() {
+            let message = format!(
+                "{} holds several sequences or alignments, but the output format holds one; \
+                 write stockholm or ffindex or, if it is one alignment, pass --input-format \
+                 aligned-fasta",
+                options.input.display()
+            );
+            return Err(Error::new(ErrorKind::Input, message));
+        }
+        let mut output = OutputFile::create(&options.output)?;
+        let results = normalise(&job, &inputs, options.duplicates)?;
+        for_each_family(&results, |name, text| {
+            let msa = a3m::parse(name, text)?;
+            Ok(write_msa(&msa, format, &mut output).at("write", &options.output)?)
+        })?;
+        results.commit_file(output)
+    })
+}

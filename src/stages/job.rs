@@ -1,0 +1,137 @@
+//! One run of a stage: its threads, its inputs, and its units through the checkpoint.
+
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use super::options::{RunOptions, StageOptions, fingerprint};
+use super::results::{Outcome, Results};
+use super::{Error, ErrorKind};
+use crate::checkpoint::{Checkpoint, Fingerprint, Unit};
+use crate::formats::{Entries, Entry, InputOptions, Inputs, Reject};
+use crate::io::{is_stream, resolve, with_suffix};
+use crate::progress::Monitor;
+
+/// The log shows this many rejects, if a file will hold them all.
+const LOGGED_REJECTS: u64 = 20;
+
+pub(super) struct Job<'a> {
+    pub monitor: &'a Monitor,
+    /// Has the options and the inputs; a stage adds whatever else it reads, before [`Self::run`].
+    pub fingerprint: Fingerprint,
+    pub(super) name: &'static str,
+    pub(super) options: RunOptions,
+    pub(super) output: PathBuf,
+    logged_rejects: AtomicU64,
+    pool: &'a rayon::ThreadPool,
+}
+
+/// Checks the options, and calls `body` on a thread pool of the stage's own.
+pub(super) fn with_job<T: StageOptions, R: Send>(
+    options: &T,
+    monitor: &Monitor,
+    body: impl FnOnce(Job<'_>) -> Result<R, Error> + Send,
+) -> Result<R, Error> {
+    options.check()?;
+    let fingerprint = fingerprint(options);
+    let mut options = options.clone();
+    let paths = options.paths();
+    for output in paths.outputs.iter().filter(|output| !is_stream(output)) {
+        let real = resolve(output);
+        if let Some(input) = paths.inputs.iter().find(|input| resolve(input).starts_with(&real)) {
+            let fault = format!("would replace the input {}; choose another", input.display());
+            return Err(Error::option("output", fault));
+        }
+    }
+    let output = paths.outputs.first().map_or("-".into(), |output| (*output).clone());
+    let options = options.run_options().clone();
+    if options.thread_count() > RunOptions::MAX_THREADS {
+        return Err(Error::option(
+            "threads",
+            format!("must be at most {}", RunOptions::MAX_THREADS),
+        ));
+    }
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(options.thread_count()).build();
+    let pool = &pool.map_err(|error| {
+        Error::new(ErrorKind::Io, format!("cannot start threads ({error}); ask for fewer"))
+    })?;
+    let logged_rejects = AtomicU64::new(0);
+    let job = Job { monitor, fingerprint, name: T::NAME, options, output, logged_rejects, pool };
+    pool.install(|| body(job))
+}
+
+impl<'a> Job<'a> {
+    /// Finds the files behind `paths`, and adds their content to the fingerprint.
+    pub fn inputs(&mut self, paths: &[PathBuf], options: InputOptions) -> Result<Inputs, Error> {
+        let inputs = Inputs::find(paths, options, Some(&self.output), self.monitor)?;
+        for (number, (name, hash)) in (1..).zip(inputs.hashes()?) {
+            self.fingerprint.set_content(format!("input {number}"), &name, hash);
+        }
+        Ok(inputs)
+    }
+
+    /// Does the units that the checkpoint lacks. Their weights add up to about `total_weight`.
+    ///
+    /// Create the output first, so that a run that could not write it fails at once. Long `work`
+    /// should call `monitor.check()?` now and then. Fails if no unit has a usable record.
+    pub fn run<T>(
+        &'a self,
+        total_weight: u64,
+        units: impl Iterator<Item = Result<Unit<T>, Error>> + Send,
+        work: impl Fn(T, &mut Outcome<'_>) -> Result<(), Error> + Sync,
+    ) -> Result<Results<'a>, Error> {
+        let path = (!is_stream(&self.output)).then(|| with_suffix(&self.output, ".checkpoint"));
+        let checkpoint = Checkpoint::open(
+            path.as_deref(),
+            &self.fingerprint,
+            self.options.restart,
+            self.monitor,
+        )?;
+        if let finished @ 1.. = checkpoint.finished() {
+            self.monitor
+                .note(format!("{}: resuming, {finished} finished unit(s) skipped", self.name));
+        }
+        let (records, rejected) = (AtomicU64::new(0), AtomicU64::new(0));
+        self.monitor.observer().start(self.name, Some(total_weight));
+        let tally = checkpoint.run(self.pool, self.monitor, units, |unit| {
+            let mut outcome = Outcome::new(self);
+            work(unit, &mut outcome)?;
+            records.fetch_add(outcome.records, Relaxed);
+            rejected.fetch_add(outcome.rejected(), Relaxed);
+            Ok::<_, Error>(outcome.encode())
+        });
+        self.monitor.observer().finish();
+        Results::new(self, checkpoint, tally?, records.into_inner(), rejected.into_inner())
+    }
+
+    pub(super) fn log(&self, reject: &Reject) {
+        let earlier = self.logged_rejects.fetch_add(1, Relaxed);
+        if earlier < LOGGED_REJECTS || is_stream(&self.output) {
+            self.monitor.warn(format!("rejected {reject}"));
+        } else if earlier == LOGGED_REJECTS {
+            self.monitor.warn("more records are rejected; the rejects file will list them all");
+        }
+    }
+}
+
+/// Groups entries into units, each closed once it has `max_size` bytes or `max_entries` entries.
+pub(super) fn batches(
+    mut entries: Entries,
+    max_size: u64,
+    max_entries: usize,
+) -> impl Iterator<Item = Result<Unit<Vec<Entry>>, Error>> + Send {
+    std::iter::from_fn(move || {
+        let (mut unit, mut size) = (Unit { work: Vec::new(), weight: 0 }, 0);
+        while size < max_size && unit.work.len() < max_entries {
+            match entries.next() {
+                Some(Ok(entry)) => {
+                    size += entry.size();
+                    unit.weight += entry.weight();
+                    unit.work.push(entry);
+                }
+                Some(Err(error)) => return Some(Err(error.into())),
+                None => break,
+            }
+        }
+        (!unit.work.is_empty()).then_some(Ok(unit))
+    })
+}

@@ -1,0 +1,212 @@
+//! What units produce, and how it becomes a stage's output, rejects file and summary.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use super::job::Job;
+use super::{Error, ErrorKind};
+use crate::checkpoint::{Checkpoint, Tally};
+use crate::formats::{Entry, Reject};
+use crate::io::{AtPath, OutputDir, OutputFile, is_stream, with_suffix};
+use crate::msa::Msa;
+
+const REJECTS_FILE: &str = "rejects.tsv";
+
+/// What a finished stage did.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, rename_all = "kebab-case")]
+#[non_exhaustive]
+pub struct Summary {
+    /// Families or sequences that were used.
+    pub records: u64,
+    /// Those that could not be.
+    pub rejected: u64,
+    /// The file that lists the rejected ones, if there are any and the output is not a pipe.
+    #[serde(skip)]
+    pub rejects_file: Option<PathBuf>,
+    /// Units of work in all.
+    pub units: u64,
+    /// Those that an earlier run had finished.
+    pub resumed_units: u64,
+}
+
+/// The result of one unit, while it is being made.
+pub(super) struct Outcome<'a> {
+    /// The stage's own result, which [`Results::units`] gives back.
+    pub bytes: Vec<u8>,
+    /// Records that were used.
+    pub records: u64,
+    rejects: Vec<Reject>,
+    job: &'a Job<'a>,
+}
+
+impl<'a> Outcome<'a> {
+    pub(super) fn new(job: &'a Job<'a>) -> Self {
+        Self { bytes: Vec::new(), records: 0, rejects: Vec::new(), job }
+    }
+
+    /// Parses an entry and counts it, as used or as rejected. Fails if the run is to stop.
+    pub fn read(&mut self, entry: &Entry) -> Result<Option<Msa>, Error> {
+        self.job.monitor.check()?;
+        self.count(entry.parse(self.job.monitor))
+    }
+
+    /// Counts a record that was parsed elsewhere, as used or as rejected.
+    pub fn count<T>(&mut self, record: Result<T, Reject>) -> Result<Option<T>, Error> {
+        match record {
+            Ok(record) => {
+                self.records += 1;
+                Ok(Some(record))
+            }
+            Err(reject) if self.job.options.strict => Err(reject.into()),
+            Err(reject) => {
+                self.job.log(&reject);
+                self.rejects.push(reject);
+                Ok(None)
+            }
+        }
+    }
+
+    pub(super) fn rejected(&self) -> u64 {
+        self.rejects.len() as u64
+    }
+
+    /// The stage's bytes, then `[records, rejects]` as JSON, then the length of the former.
+    pub(super) fn encode(mut self) -> Vec<u8> {
+        let length = self.bytes.len() as u64;
+        serde_json::to_writer(&mut self.bytes, &(self.records, &self.rejects))
+            .expect("plain fields serialise");
+        self.bytes.extend_from_slice(&length.to_le_bytes());
+        self.bytes
+    }
+}
+
+struct Saved {
+    bytes: Vec<u8>,
+    records: u64,
+    rejects: Vec<Reject>,
+}
+
+impl Saved {
+    fn decode(mut bytes: Vec<u8>) -> Option<Self> {
+        let (rest, length) = bytes.split_last_chunk()?;
+        let length = usize::try_from(u64::from_le_bytes(*length)).ok()?;
+        let (records, rejects) = serde_json::from_slice(rest.get(length..)?).ok()?;
+        bytes.truncate(length);
+        Some(Self { bytes, records, rejects })
+    }
+}
+
+/// The results of all units, of which at least one has a usable record.
+pub(super) struct Results<'a> {
+    pub summary: Summary,
+    job: &'a Job<'a>,
+    checkpoint: Checkpoint,
+}
+
+impl<'a> Results<'a> {
+    /// `records` and `rejected` are the counts of the units done in this run.
+    pub(super) fn new(
+        job: &'a Job<'a>,
+        checkpoint: Checkpoint,
+        Tally { units, resumed: resumed_units }: Tally,
+        mut records: u64,
+        mut rejected: u64,
+    ) -> Result<Self, Error> {
+        let summary = Summary { units, resumed_units, ..Summary::default() };
+        let mut results = Self { summary, job, checkpoint };
+        let mut first_reject = None;
+        if resumed_units > 0 || records == 0 {
+            (records, rejected) = (0, 0);
+            for saved in results.saved() {
+                let saved = saved?;
+                records += saved.records;
+                rejected += saved.rejects.len() as u64;
+                first_reject = first_reject.or(saved.rejects.into_iter().next());
+            }
+        }
+        if records == 0 {
+            results.checkpoint.remove()?;
+            let message = match first_reject {
+                Some(reject) if rejected == 1 => reject.to_string(),
+                Some(reject) => {
+                    format!("none of {rejected} records can be used; the first is {reject}")
+                }
+                None => "the input holds no records".into(),
+            };
+            return Err(Error::new(ErrorKind::Input, message));
+        }
+        if let Some(reject) = first_reject.filter(|_| job.options.strict) {
+            return Err(reject.into());
+        }
+        (results.summary.records, results.summary.rejected) = (records, rejected);
+        Ok(results)
+    }
+
+    fn load(&self, unit: u64) -> Result<Saved, Error> {
+        self.job.monitor.check()?;
+        Saved::decode(self.checkpoint.result(unit)?).ok_or_else(|| {
+            let message = format!("unit {unit} of the checkpoint is malformed; pass --restart");
+            Error::new(ErrorKind::Checkpoint, message)
+        })
+    }
+
+    fn saved(&self) -> impl Iterator<Item = Result<Saved, Error>> {
+        (0..self.summary.units).map(|unit| self.load(unit))
+    }
+
+    /// The bytes of one unit, read from the checkpoint.
+    pub fn unit(&self, number: u64) -> Result<Vec<u8>, Error> {
+        Ok(self.load(number)?.bytes)
+    }
+
+    /// The bytes of each unit, in order and one at a time. Can be called again.
+    pub fn units(&self) -> impl Iterator<Item = Result<Vec<u8>, Error>> {
+        (0..self.summary.units).map(|number| self.unit(number))
+    }
+
+    fn write_rejects(&self, mut file: OutputFile) -> Result<Option<PathBuf>, Error> {
+        file.append(Reject::TSV_HEADER.as_bytes())?;
+        let any = self.summary.rejected > 0;
+        for saved in any.then(|| self.saved()).into_iter().flatten() {
+            for reject in saved?.rejects {
+                file.append(reject.tsv_line().as_bytes())?;
+            }
+        }
+        let path = any.then(|| file.path().to_owned());
+        file.commit()?;
+        Ok(path)
+    }
+
+    /// Publishes an output file, with any rejects beside it, and removes the checkpoint.
+    pub fn commit_file(mut self, output: OutputFile) -> Result<Summary, Error> {
+        if !is_stream(&self.job.output) {
+            let path = with_suffix(&self.job.output, &format!(".{REJECTS_FILE}"));
+            if self.summary.rejected > 0 {
+                self.summary.rejects_file = self.write_rejects(OutputFile::create(&path)?)?;
+            } else if is_rejects_file(&path) {
+                std::fs::remove_file(&path).at("remove", &path)?;
+            }
+        }
+        output.commit()?;
+        self.checkpoint.remove()?;
+        Ok(self.summary)
+    }
+
+    /// Publishes an output folder, with the rejects in it, and removes the checkpoint.
+    pub fn commit_dir(mut self, output: OutputDir) -> Result<Summary, Error> {
+        self.summary.rejects_file = self.write_rejects(output.file(REJECTS_FILE)?)?;
+        output.commit()?;
+        self.checkpoint.remove()?;
+        Ok(self.summary)
+    }
+}
+
+fn is_rejects_file(path: &Path) -> bool {
+    let mut head = [0; Reject::TSV_HEADER.len()];
+    File::open(path).and_then(|mut file| file.read_exact(&mut head)).is_ok()
+        && head == Reject::TSV_HEADER.as_bytes()
+}
