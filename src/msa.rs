@@ -8,7 +8,7 @@ mod identity;
 mod testing;
 mod weights;
 
-pub use counts::Counts;
+pub use counts::{ColumnCounts, Counts};
 pub use filter::{FilterParams, filter};
 
 /// Secondary-structure rows that came with an alignment, one symbol per match column.

@@ -12,14 +12,16 @@
 //! signs of [`FEATURE_SIGNS`]. Queries and targets are made alike, so the score is symmetric.
 
 mod column;
+mod evidence;
 mod structure;
 
 use bytemuck::{Pod, Zeroable};
 
 pub use column::{
     BIAS_PER_BIT, Column, FEATURE_PRODUCT_PER_BIT, FEATURE_SIGNS, FEATURES, GAP_PER_BIT, Gaps,
-    LEARNED_FEATURES,
+    LEARNED_FEATURES, STRUCTURE_FEATURES,
 };
+pub use evidence::{Evidence, call_structure, softmax};
 pub use structure::Structure;
 
 /// Numbers that place a profile's chance scores.

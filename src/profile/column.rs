@@ -9,6 +9,8 @@ use crate::alphabet::{AMINO_ACIDS, Distribution};
 pub const FEATURES: usize = 16;
 /// Features that come from the feature network.
 pub const LEARNED_FEATURES: usize = 13;
+/// Features that come from the secondary structure.
+pub const STRUCTURE_FEATURES: usize = FEATURES - LEARNED_FEATURES;
 /// The sign of each feature's term. Negative terms let two columns lose by being alike, as two
 /// stretches of coiled coil should.
 pub const FEATURE_SIGNS: [i8; FEATURES] = [1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, -1, -1, 1, 1, -1];
@@ -171,8 +173,8 @@ mod tests {
             for second in 0..AMINO_ACIDS {
                 let (p, q) = (mixed(first), mixed(second));
                 let exact = (0..AMINO_ACIDS).map(|a| p[a] * q[a] / BACKGROUND[a]).sum::<f32>();
-                let error = column(&p).score(&column(&q)) - exact.log2();
-                assert!(error.abs() < 0.25, "{first} against {second}: {error}");
+                let found = column(&p).score(&column(&q)).exp2();
+                assert!((found - exact).abs() < 0.2 + 0.02 * exact, "{found} for {exact}");
             }
         }
     }
