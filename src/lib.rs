@@ -4,6 +4,7 @@
 mod align;
 mod alphabet;
 mod checkpoint;
+pub mod db;
 mod formats;
 mod io;
 mod models;

@@ -1,0 +1,105 @@
+//! An entry on its way into a database, and the record that it becomes.
+
+use std::io;
+
+use bytemuck::{Pod, Zeroable};
+
+use super::packed_msa;
+use crate::msa::Msa;
+use crate::profile::{Column, Profile, Summary};
+
+/// The only kind of source so far: an alignment in the form of [`packed_msa`].
+pub const PACKED_MSA: u32 = 1;
+
+/// A row of the `entries` file: one cache line.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub struct Record {
+    pub summary: Summary,
+    pub rows: u32,
+    pub rows_kept: u32,
+    /// The kind of its source in the low byte; above it, where its fields end in the `meta` file.
+    source_and_meta_end: u64,
+}
+
+const _: () = assert!(size_of::<Record>() == 64 && size_of::<Column>() == 46, "a new format");
+
+impl Record {
+    pub fn source_kind(&self) -> u32 {
+        u32::from(self.source_and_meta_end as u8)
+    }
+
+    pub fn meta_end(&self) -> usize {
+        (self.source_and_meta_end >> 8) as usize
+    }
+
+    pub fn with_meta_end(mut self, end: u64) -> Self {
+        self.source_and_meta_end = end << 8 | u64::from(self.source_kind());
+        self
+    }
+}
+
+/// All that is stored of one family, borrowed from the bytes that [`Entry::pack`] wrote.
+#[derive(Clone, Copy, Debug)]
+pub struct Entry<'a> {
+    pub name: &'a str,
+    pub(super) description: &'a str,
+    pub(super) record: Record,
+    pub(super) columns: &'a [u8],
+    pub(super) states: &'a [u8],
+    pub(super) source: &'a [u8],
+}
+
+impl<'a> Entry<'a> {
+    /// A family as bytes, to wait in a checkpoint until all lengths are known.
+    pub fn pack(
+        msa: &Msa,
+        rows_kept: usize,
+        profile: &Profile,
+        states: &[u8],
+    ) -> io::Result<Vec<u8>> {
+        assert_eq!(states.len(), profile.columns.len());
+        let record = Record {
+            summary: profile.summary,
+            rows: u32::try_from(msa.depth()).map_err(io::Error::other)?,
+            rows_kept: rows_kept as u32,
+            source_and_meta_end: PACKED_MSA.into(),
+        };
+        let source = packed_msa::pack(msa)?;
+        let pieces: [&[u8]; 6] = [
+            msa.name.as_bytes(),
+            msa.description.as_bytes(),
+            bytemuck::bytes_of(&record),
+            bytemuck::cast_slice(&profile.columns),
+            states,
+            &source,
+        ];
+        let mut bytes = Vec::with_capacity(pieces.iter().map(|piece| 8 + piece.len()).sum());
+        for piece in pieces {
+            bytes.extend((piece.len() as u64).to_le_bytes());
+            bytes.extend_from_slice(piece);
+        }
+        Ok(bytes)
+    }
+
+    /// Takes one packed entry from the front of `bytes`.
+    pub fn take(bytes: &mut &'a [u8]) -> Option<Self> {
+        let mut piece = || {
+            let length = u64::from_le_bytes(bytes.split_off(..8)?.try_into().ok()?);
+            bytes.split_off(..length as usize)
+        };
+        Some(Self {
+            name: str::from_utf8(piece()?).ok()?,
+            description: str::from_utf8(piece()?).ok()?,
+            record: bytemuck::try_pod_read_unaligned(piece()?).ok()?,
+            columns: piece()?,
+            states: piece()?,
+            source: piece()?,
+        })
+    }
+
+    /// The number of match columns.
+    pub fn length(&self) -> usize {
+        self.states.len()
+    }
+}

@@ -1,0 +1,168 @@
+//! The one file of a database that is ever replaced.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use super::part::Kind;
+use super::{Error, Result};
+use crate::msa::FilterParams;
+
+pub const FILE: &str = "manifest.json";
+const FORMAT: &str = "hhforge database";
+/// Raised by any change that an older reader would misread. New keys, parts and fields that it
+/// may safely ignore do not raise it.
+const VERSION: u64 = 1;
+
+/// The first two fields of every entry.
+pub const NAME: usize = 0;
+pub const DESCRIPTION: usize = 1;
+pub const FIELDS: [&str; 2] = ["name", "description"];
+
+/// What a database holds and how it was made. It has no dates or absolute paths, so that the same
+/// input gives the same bytes.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Manifest {
+    format: String,
+    pub version: u64,
+    /// BLAKE3 of the file with this value empty. It thus identifies the whole content.
+    pub checksum: String,
+    pub entries: u64,
+    pub columns: u64,
+    #[serde(flatten)]
+    pub recipe: Recipe,
+    pub segments: Vec<ListedSegment>,
+}
+
+/// What profiles were made from, and with.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Recipe {
+    /// The content hash of each model, by name.
+    pub models: BTreeMap<String, String>,
+    pub filter: Filter,
+    /// The inputs' file names.
+    pub sources: Vec<String>,
+}
+
+/// [`FilterParams`] as they are stored.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub struct Filter {
+    identity: f64,
+    coverage: f64,
+    query_identity: f64,
+    diversity: usize,
+}
+
+impl From<FilterParams> for Filter {
+    fn from(FilterParams { identity, coverage, query_identity, diversity }: FilterParams) -> Self {
+        Self { identity, coverage, query_identity, diversity }
+    }
+}
+
+impl From<Filter> for FilterParams {
+    fn from(Filter { identity, coverage, query_identity, diversity }: Filter) -> Self {
+        Self { identity, coverage, query_identity, diversity }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ListedSegment {
+    /// The stem of its files' names, taken from their content.
+    pub id: String,
+    pub entries: u64,
+    pub columns: u64,
+    /// The names of each entry's text fields, [`FIELDS`] first.
+    pub fields: Vec<String>,
+    /// Its files, by extension.
+    pub parts: BTreeMap<String, ListedPart>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub struct ListedPart {
+    pub bytes: u64,
+    pub blake3: String,
+    /// Where its pages' checksums start in the segment's list.
+    pub first_checksum: u64,
+}
+
+impl ListedSegment {
+    pub fn file_name(&self, extension: &str) -> String {
+        format!("{}.{extension}", self.id)
+    }
+
+    pub fn has_blocks(&self) -> bool {
+        self.parts.contains_key(Kind::Blocks.extension())
+    }
+}
+
+impl Manifest {
+    pub(super) fn new(recipe: Recipe, segments: Vec<ListedSegment>) -> Self {
+        let mut manifest = Self {
+            format: FORMAT.into(),
+            version: VERSION,
+            checksum: String::new(),
+            entries: segments.iter().map(|segment| segment.entries).sum(),
+            columns: segments.iter().map(|segment| segment.columns).sum(),
+            recipe,
+            segments,
+        };
+        manifest.checksum = blake3::hash(manifest.text().as_bytes()).to_string();
+        manifest
+    }
+
+    pub(super) fn text(&self) -> String {
+        serde_json::to_string_pretty(self).expect("all keys are strings") + "\n"
+    }
+
+    /// Whether the folder has our manifest, or else what a damaged database leaves.
+    pub(super) fn is_in(folder: &Path) -> bool {
+        let Ok(bytes) = std::fs::read(folder.join(FILE)) else { return false };
+        memchr::memmem::find(&bytes, FORMAT.as_bytes()).is_some() || Self::has_segments(folder)
+    }
+
+    pub(super) fn has_segments(folder: &Path) -> bool {
+        let mut files = std::fs::read_dir(folder).into_iter().flatten().flatten();
+        files.any(|file| Kind::names_a_part(&file.file_name().to_string_lossy()))
+    }
+
+    pub(super) fn read(folder: &Path) -> Result<Self> {
+        let path = folder.join(FILE);
+        let absent = |reason| Error::NotADatabase { path: folder.into(), reason };
+        let bytes = match std::fs::read(&path) {
+            Ok(bytes) => bytes,
+            Err(_) if !folder.exists() => return Err(absent("no such database")),
+            Err(_) if !folder.is_dir() => return Err(absent("is a file, not a database")),
+            Err(error)
+                if error.kind() == std::io::ErrorKind::NotFound && !Self::has_segments(folder) =>
+            {
+                return Err(absent("has no manifest.json, so it is not a database"));
+            }
+            Err(error) => return Err(Error::reading(&path)(error)),
+        };
+        if !Self::is_in(folder) {
+            return Err(absent("its manifest.json is another program's"));
+        }
+        // Version control may have changed the line ends of this one text file.
+        let text = String::from_utf8_lossy(&bytes).replace("\r\n", "\n");
+        let malformed = |error: serde_json::Error| Error::damaged(&path, error.to_string());
+
+        #[derive(Deserialize)]
+        struct Versioned {
+            version: u64,
+        }
+        let Versioned { version } = serde_json::from_str(&text).map_err(malformed)?;
+        if version > VERSION {
+            let what = format!("format version {version} (this release reads up to {VERSION})");
+            return Err(Error::Newer { path, what });
+        }
+        let manifest: Self = serde_json::from_str(&text).map_err(malformed)?;
+        let unsigned = text.replacen(&manifest.checksum, "", 1);
+        if blake3::hash(unsigned.as_bytes()).to_string() != manifest.checksum {
+            return Err(Error::damaged(&path, "its text does not match its checksum"));
+        }
+        Ok(manifest)
+    }
+}
