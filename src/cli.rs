@@ -3,12 +3,14 @@
 mod log;
 mod signals;
 
+use std::path::PathBuf;
 use std::process::ExitCode;
 use std::sync::Arc;
 
 use clap::Parser;
+use hhforge::pipeline::Pipeline;
 use hhforge::progress::{Monitor, Observer};
-use hhforge::stages::{Error, ErrorKind, Stage, Summary};
+use hhforge::stages::{Error, ErrorKind, RunOptions, Stage, Summary};
 use log::Log;
 
 /// How a run ended. Scripts rely on these numbers.
@@ -29,6 +31,14 @@ const EXIT_CODES: &str = "Exit codes:
    3  finished, but some records were rejected
   75  interrupted: run the same command again to resume";
 
+const RUN_EXAMPLE: &str = r#"Example:
+  hhforge run pipeline.toml
+
+with this pipeline.toml:
+  [stages.ingest]
+  inputs = ["msas"]
+  output = "families""#;
+
 #[derive(Parser)]
 #[command(version, about, after_help = EXIT_CODES, max_term_width = 100)]
 struct Arguments {
@@ -42,6 +52,14 @@ struct Arguments {
 #[derive(clap::Subcommand)]
 #[allow(clippy::large_enum_variant)]
 enum Command {
+    /// Run the stages of a pipeline file that are not up to date
+    #[command(after_help = RUN_EXAMPLE)]
+    Run {
+        /// The TOML file; paths in it are relative to its folder
+        pipeline: PathBuf,
+        #[command(flatten)]
+        options: RunOptions,
+    },
     #[command(flatten)]
     Stage(Stage),
 }
@@ -62,20 +80,24 @@ pub fn main() -> ExitCode {
 
 fn run(command: Command, monitor: &Monitor, log: &Log) -> Result<Exit, Error> {
     match command {
+        Command::Run { pipeline, options } => {
+            let reports = Pipeline::load(pipeline)?.run(&options, monitor)?;
+            let rejects = reports.iter().any(|report| report.summary.rejected > 0);
+            Ok(if rejects { Exit::Rejects } else { Exit::Success })
+        }
         Command::Stage(stage) => Ok(report(stage.name(), &stage.run(monitor)?, log)),
     }
 }
 
 fn report(name: &str, summary: &Summary, log: &Log) -> Exit {
-    let Summary { records, rejected, .. } = summary;
-    let done = format!("{name}: {records} record{} done", if *records == 1 { "" } else { "s" });
-    if *rejected == 0 {
-        log.note(&done);
-        return Exit::Success;
+    let message = format!("{name}: {summary}");
+    if summary.rejected == 0 {
+        log.note(&message);
+        Exit::Success
+    } else {
+        log.warn(&message);
+        Exit::Rejects
     }
-    let listed = summary.rejects_file.as_ref().map(|file| format!("; see {}", file.display()));
-    log.warn(&format!("{done}, {rejected} rejected{}", listed.unwrap_or_default()));
-    Exit::Rejects
 }
 
 fn fail(error: &Error, log: &Log) -> Exit {

@@ -9,6 +9,7 @@ mod formats;
 mod io;
 mod models;
 mod msa;
+pub mod pipeline;
 mod profile;
 pub mod progress;
 mod simd;

@@ -43,6 +43,11 @@ impl Error {
         Self { option: Some(key), ..Self::new(ErrorKind::Usage, format!("{key} {fault}")) }
     }
 
+    /// The same failure, said to have happened in `place`.
+    pub(crate) fn within(self, place: &str) -> Self {
+        Self::new(self.kind, format!("{place}: {self}"))
+    }
+
     /// The key of the option at fault, if there is one.
     pub(crate) fn key(&self) -> Option<&'static str> {
         self.option

@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use super::Error;
 use super::options::{RunOptions, StageOptions, fingerprint};
 use super::results::{Outcome, Results};
-use super::{Error, ErrorKind};
 use crate::checkpoint::{Checkpoint, Fingerprint, Unit};
 use crate::formats::{Entries, Entry, InputOptions, Inputs, Reject};
 use crate::io::{is_stream, resolve, with_suffix};
@@ -44,16 +44,7 @@ pub(super) fn with_job<T: StageOptions, R: Send>(
     }
     let output = paths.outputs.first().map_or("-".into(), |output| (*output).clone());
     let options = options.run_options().clone();
-    if options.thread_count() > RunOptions::MAX_THREADS {
-        return Err(Error::option(
-            "threads",
-            format!("must be at most {}", RunOptions::MAX_THREADS),
-        ));
-    }
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(options.thread_count()).build();
-    let pool = &pool.map_err(|error| {
-        Error::new(ErrorKind::Io, format!("cannot start threads ({error}); ask for fewer"))
-    })?;
+    let pool = &options.pool()?;
     let logged_rejects = AtomicU64::new(0);
     let job = Job { monitor, fingerprint, name: T::NAME, options, output, logged_rejects, pool };
     pool.install(|| body(job))

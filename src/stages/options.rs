@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::Error;
+use super::{Error, ErrorKind};
 use crate::checkpoint::Fingerprint;
 
 /// How a stage runs. None of these changes its result.
@@ -28,7 +28,17 @@ pub struct RunOptions {
 
 impl RunOptions {
     /// Far above any node's CPUs: a larger number is a slip that would exhaust the system.
-    pub(super) const MAX_THREADS: usize = 4096;
+    const MAX_THREADS: usize = 4096;
+
+    pub(crate) fn pool(&self) -> Result<rayon::ThreadPool, Error> {
+        let threads = self.thread_count();
+        if threads > Self::MAX_THREADS {
+            return Err(Error::option("threads", format!("must be at most {}", Self::MAX_THREADS)));
+        }
+        rayon::ThreadPoolBuilder::new().num_threads(threads).build().map_err(|error| {
+            Error::new(ErrorKind::Io, format!("cannot start threads ({error}); ask for fewer"))
+        })
+    }
 
     pub(crate) fn thread_count(&self) -> usize {
         // This follows affinity and cgroup quotas, but not every cluster has Slurm set them.

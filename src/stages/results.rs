@@ -1,5 +1,6 @@
 //! What units produce, and how it becomes a stage's output, rejects file and summary.
 
+use std::fmt;
 use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -12,6 +13,7 @@ use crate::checkpoint::{Checkpoint, Tally};
 use crate::formats::{Entry, Reject};
 use crate::io::{AtPath, OutputDir, OutputFile, is_stream, with_suffix};
 use crate::msa::Msa;
+use crate::progress::Monitor;
 
 const REJECTS_FILE: &str = "rejects.tsv";
 
@@ -31,6 +33,29 @@ pub struct Summary {
     pub units: u64,
     /// Those that an earlier run had finished.
     pub resumed_units: u64,
+}
+
+impl Summary {
+    /// Tells the monitor what the stage `name` did, as a warning if it rejected records.
+    pub(crate) fn tell(&self, name: &str, monitor: &Monitor) {
+        let message = format!("{name}: {self}");
+        if self.rejected == 0 { monitor.note(message) } else { monitor.warn(message) }
+    }
+}
+
+impl fmt::Display for Summary {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(
+            formatter,
+            "{} record{} done",
+            self.records,
+            if self.records == 1 { "" } else { "s" }
+        )?;
+        if self.rejected > 0 {
+            write!(formatter, ", {} rejected", self.rejected)?;
+        }
+        self.rejects_file.iter().try_for_each(|file| write!(formatter, "; see {}", file.display()))
+    }
 }
 
 /// The result of one unit, while it is being made.

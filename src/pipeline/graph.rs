@@ -1,0 +1,113 @@
+//! The order of the stages, from which ones read what others write.
+
+use std::path::{Path, PathBuf};
+
+use super::content::parts;
+use super::file::{Mistake, closest};
+use super::{Place, Step};
+use crate::io::{list_dir, resolve};
+
+fn identity(place: &Place) -> PathBuf {
+    resolve(&parts(&place.path)[0])
+}
+
+fn overlap(one: &Path, other: &Path) -> bool {
+    one.starts_with(other) || other.starts_with(one)
+}
+
+/// Sorts the steps so that each follows those whose outputs it reads, and otherwise keeps the
+/// order of the file.
+pub(super) fn order(steps: Vec<Step>, file: &Path) -> Result<Vec<Step>, Vec<Mistake>> {
+    let mut mistakes = Vec::new();
+    let file = resolve(file);
+    let mut outputs: Vec<(usize, PathBuf)> = Vec::new();
+    for (index, Step { name, outputs: places, .. }) in steps.iter().enumerate() {
+        for place in places {
+            let path = identity(place);
+            let clash = match outputs.iter().find(|(_, other)| overlap(&path, other)) {
+                Some((other, _)) => Some(format!("the output of stage {}", steps[*other].name)),
+                None => file.starts_with(&path).then(|| "the pipeline file".into()),
+            };
+            if let Some(clash) = clash {
+                let fault = format!("{} would replace {clash}; choose another", place.written);
+                mistakes.push((place.line, format!("stage {name}: {fault}")));
+            }
+            outputs.push((index, path));
+        }
+    }
+
+    // For each step, the steps that it waits for and the lines that say so.
+    let mut needs = vec![Vec::new(); steps.len()];
+    for (index, step) in steps.iter().enumerate() {
+        for input in &step.inputs {
+            let path = identity(input);
+            // A stage may write into a folder that it reads, since it passes over its own output.
+            let feeds = |(maker, output): &&(usize, PathBuf)| {
+                path.starts_with(output) || (*maker != index && output.starts_with(&path))
+            };
+            let before = needs[index].len();
+            needs[index]
+                .extend(outputs.iter().filter(feeds).map(|(maker, _)| (*maker, input.line)));
+            if needs[index].len() == before && !path.exists() {
+                mistakes
+                    .push((input.line, format!("stage {}: {}", step.name, missing(input, &steps))));
+            }
+        }
+    }
+    if !mistakes.is_empty() {
+        return Err(mistakes);
+    }
+
+    let mut done = vec![false; steps.len()];
+    let mut sorted = Vec::new();
+    while let Some(first) = done.iter().position(|&done| !done) {
+        let waits = |index: usize| needs[index].iter().copied().find(|&(maker, _)| !done[maker]);
+        let Some(ready) = (first..steps.len()).find(|&i| !done[i] && waits(i).is_none()) else {
+            return Err(vec![cycle(first, waits, &steps)]);
+        };
+        done[ready] = true;
+        sorted.push(steps[ready].clone());
+    }
+    Ok(sorted)
+}
+
+/// Follows the waiting from `start`, where every step waits, until it comes round.
+fn cycle(start: usize, waits: impl Fn(usize) -> Option<(usize, usize)>, steps: &[Step]) -> Mistake {
+    let (mut trail, mut next) = (Vec::new(), start);
+    let wait = |index| waits(index).expect("no step is ready");
+    while !trail.contains(&next) {
+        trail.push(next);
+        next = wait(next).0;
+    }
+    let round = trail.into_iter().skip_while(|&index| index != next).chain([next]);
+    let names: Vec<_> = round.map(|index| steps[index].name.as_str()).collect();
+    let fault = format!(
+        "the stages form a cycle, each reading the next one's output: {}; change an input or an \
+         output",
+        names.join(" -> ")
+    );
+    (wait(next).1, fault)
+}
+
+fn missing(input: &Place, steps: &[Step]) -> String {
+    let folder = input.path.parent().filter(|folder| !folder.as_os_str().is_empty());
+    let neighbours = list_dir(folder.unwrap_or(Path::new("."))).unwrap_or_default();
+    let as_written = |path: &PathBuf| {
+        let name = path.file_name().unwrap_or_default();
+        Path::new(&input.written).with_file_name(name).to_string_lossy().into_owned()
+    };
+    let outputs = steps.iter().flat_map(|step| &step.outputs).map(|output| output.written.clone());
+    let mut choices: Vec<_> = neighbours.iter().map(as_written).chain(outputs).collect();
+    choices.retain(|choice| *choice != input.written);
+    let named = steps.iter().find(|step| step.name == input.written);
+    let hint = if let Some(output) = named.and_then(|step| step.outputs.first()) {
+        format!("did you mean that stage's output, {:?}?", output.written)
+    } else if input.written.contains(['*', '$']) || input.written.starts_with('~') {
+        "*, $ and ~ are not expanded, so name the file or its folder".into()
+    } else if let Some(choice) = closest(&input.written, &choices) {
+        format!("did you mean {choice:?}?")
+    } else {
+        "paths are relative to the pipeline file".into()
+    };
+    format!("{} does not exist, and no stage makes it; {hint}", input.path.display())
+}
