@@ -4,6 +4,7 @@ mod codes;
 mod counts;
 mod filter;
 mod identity;
+mod merge;
 #[cfg(test)]
 mod testing;
 mod weights;
