@@ -10,8 +10,17 @@ mod io;
 mod models;
 mod msa;
 pub mod pipeline;
+mod prefilter;
 mod profile;
 pub mod progress;
 mod simd;
 pub mod stages;
 mod train;
+
+/// The kernels, for the benches. Not part of the stable interface.
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod internals {
+    pub use crate::prefilter::{ColumnScores, GapCosts, GappedQuery, STATES, UngappedQueries};
+    pub use crate::simd::Level;
+}

@@ -164,6 +164,11 @@ pub trait Simd: Copy {
     fn shift_right_i32(self, a: Self::Vector, bits: i32) -> Self::Vector;
     /// The last lane in every lane.
     fn broadcast_last_i32(self, a: Self::Vector) -> Self::Vector;
+    /// The last lane.
+    #[inline(always)]
+    fn last_i32(self, a: Self::Vector) -> i32 {
+        bytemuck::pod_read_unaligned(&bytemuck::bytes_of(&a)[Self::BYTES - 4..])
+    }
     /// Writes the low byte of each lane.
     fn store_low_bytes_i32(self, to: &mut [u8], a: Self::Vector);
 

@@ -2,10 +2,10 @@
 
 use std::sync::OnceLock;
 
-use super::Kernel;
 use super::portable::Portable;
 #[cfg(target_arch = "x86_64")]
 use super::x86;
+use super::{Backend, Kernel};
 
 const OVERRIDE: &str = "HHFORGE_SIMD";
 
@@ -89,6 +89,18 @@ impl Level {
             Choice::Neon(_) => "sse",
             Choice::Scalar => "scalar",
         }
+    }
+
+    /// Bytes in one of its vectors.
+    pub fn vector_bytes(self) -> usize {
+        struct Width;
+        impl Kernel for Width {
+            type Output = usize;
+            fn run<S: Backend>(self, _: S) -> usize {
+                S::BYTES
+            }
+        }
+        self.run(Width)
     }
 
     /// Runs a kernel on this back end.

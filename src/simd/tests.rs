@@ -39,6 +39,7 @@ impl Kernel for EveryOperation {
             s.shift_right_i32(a, 13),
             s.broadcast_last_i32(a),
             s.load(&low_bytes),
+            s.splat_i32(s.last_i32(a)),
             s.xor(a, b),
             s.sub_f32(x, y),
             s.div_f32(x, y),

@@ -1,0 +1,80 @@
+//! The speed of each kernel on each back end. An element is one cell, so Gelem/s reads as GCUPS.
+//!
+//! `cargo bench --features internals --bench kernels [-- FILTER]`
+
+use std::hint::black_box;
+use std::time::Duration;
+
+use criterion::{BenchmarkId, Criterion, Throughput};
+use hhforge::internals::{ColumnScores, GapCosts, GappedQuery, Level, STATES, UngappedQueries};
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus as Random;
+
+/// Quarter-bit scores with the mean and spread of unrelated columns.
+fn random_query(columns: usize) -> Vec<ColumnScores> {
+    let mut rng = Random::seed_from_u64(1);
+    (0..columns).map(|_| std::array::from_fn(|_| rng.random_range(-14..=6))).collect()
+}
+
+/// State strings of 50 to 450 columns, sorted by length. All states are equally likely, which is
+/// the worst case for the cache.
+fn random_targets(count: usize) -> Vec<Vec<u8>> {
+    let mut rng = Random::seed_from_u64(2);
+    let mut target = |length| (0..length).map(|_| rng.random_range(0..STATES as u8)).collect();
+    (0..count).map(|index| target(50 + 400 * index / count)).collect()
+}
+
+fn cells(query_columns: usize, targets: &[&[u8]]) -> Throughput {
+    Throughput::Elements(targets.iter().map(|target| (query_columns * target.len()) as u64).sum())
+}
+
+fn ungapped(criterion: &mut Criterion) {
+    let targets = random_targets(1000);
+    let targets: Vec<&[u8]> = targets.iter().map(Vec::as_slice).collect();
+    let mut group = criterion.benchmark_group("ungapped");
+    for (count, length) in [(1, 50), (1, 300), (1, 2000), (60, 50), (20, 300)] {
+        let columns = random_query(count * length);
+        group.throughput(cells(columns.len(), &targets));
+        for level in Level::available() {
+            let queries = UngappedQueries::on(level, &columns.chunks(length).collect::<Vec<_>>());
+            let id = BenchmarkId::new(level.to_string(), format!("{count}x{length}"));
+            group.bench_function(id, |bencher| {
+                bencher.iter(|| {
+                    let mut passed = 0;
+                    queries.scan(&targets, |_, _, score| passed += usize::from(score > 70));
+                    passed
+                });
+            });
+        }
+    }
+}
+
+fn gapped(criterion: &mut Criterion) {
+    let targets = random_targets(500);
+    let targets: Vec<&[u8]> = targets.iter().map(Vec::as_slice).collect();
+    let mut group = criterion.benchmark_group("gapped");
+    for length in [50, 300, 2000] {
+        let columns = random_query(length);
+        group.throughput(cells(length, &targets));
+        for level in Level::available() {
+            let query = GappedQuery::on(level, &columns, GapCosts::new(24, 4));
+            group.bench_function(BenchmarkId::new(format!("batch/{level}"), length), |bencher| {
+                bencher.iter(|| query.scores(black_box(&targets)));
+            });
+            group.bench_function(BenchmarkId::new(format!("single/{level}"), length), |bencher| {
+                bencher.iter(|| targets.iter().map(|target| query.score(target)).max());
+            });
+        }
+    }
+}
+
+fn main() {
+    let mut criterion = Criterion::default()
+        .sample_size(10)
+        .warm_up_time(Duration::from_millis(200))
+        .measurement_time(Duration::from_millis(800))
+        .configure_from_args();
+    ungapped(&mut criterion);
+    gapped(&mut criterion);
+    criterion.final_summary();
+}
