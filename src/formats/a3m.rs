@@ -60,7 +60,8 @@ fn write_name_line(msa: &Msa, out: &mut Vec<u8>) {
     let unmarked = msa.consensus_master && !(is_consensus(master) && msa.depth() > 1);
     if unmarked || split_header(master) != (&msa.name, &msa.description) {
         // The blank keeps a name such as `=GF` from being read as markup.
-        let blank = if msa.name.starts_with(char::is_alphanumeric) { "" } else { " " };
+        let plain = msa.name.starts_with(char::is_alphanumeric) && !msa.name.contains(['#', '\t']);
+        let blank = if plain { "" } else { " " };
         write_line(format!("#{blank}{} {}", msa.name, msa.description).trim_end(), out);
     }
     if unmarked {

@@ -1,0 +1,28 @@
+//! Tests that need outside material or peer programs: `cargo test --test shared`.
+//!
+//! The material is at `$HHFORGE_SHARED`, or else at `../shared` beside the crate. A test fails
+//! when what it needs is missing.
+
+mod reading;
+// Each suite uses its own part of it.
+#[allow(dead_code)]
+#[path = "../cli/support.rs"]
+mod support;
+
+use std::path::{Path, PathBuf};
+
+/// A file or folder of the outside material.
+#[track_caller]
+fn shared(name: &str) -> PathBuf {
+    let beside = || Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared");
+    let path = std::env::var_os("HHFORGE_SHARED").map_or_else(beside, PathBuf::from).join(name);
+    path.canonicalize()
+        .unwrap_or_else(|_| panic!("{} is missing; set HHFORGE_SHARED", path.display()))
+}
+
+/// A sandbox in which `cases` leads to the collection of users' inputs.
+fn with_cases() -> support::Sandbox {
+    let sandbox = support::Sandbox::new();
+    std::os::unix::fs::symlink(shared("cases"), sandbox.path("cases")).unwrap();
+    sandbox
+}
