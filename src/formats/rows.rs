@@ -155,7 +155,7 @@ pub(super) fn check_protein(msa: &Msa) -> Result<(), Reject> {
     if !msa.rows().any(|row| row.symbols.iter().any(u8::is_ascii_alphabetic)) {
         return Err(Reject::new("it holds only gaps", "add its sequences, or remove it"));
     }
-    if looks_like_nucleotides(msa.rows().flat_map(|row| row.symbols)) {
+    if looks_like_nucleotides(msa) {
         return Err(Reject::new(
             "it looks like DNA or RNA, not protein",
             "translate it, or call its genes, first",
@@ -176,24 +176,34 @@ pub(super) fn too_long() -> Reject {
 
 /// Nearly all letters are bases, and all four bases occur. The second test lets through silks,
 /// antifreeze proteins and other repeats of alanine, glycine and threonine.
-fn looks_like_nucleotides<'a>(symbols: impl Iterator<Item = &'a u8>) -> bool {
+fn looks_like_nucleotides(msa: &Msa) -> bool {
     const SHORTEST: usize = 20;
     const SAMPLE: usize = 2000;
-    let (mut bases, mut others, mut unknown) = ([0; 4], 0, 0);
-    for symbol in symbols {
-        match symbol.to_ascii_uppercase() {
-            b'A' => bases[0] += 1,
-            b'C' => bases[1] += 1,
-            b'G' => bases[2] += 1,
-            b'T' | b'U' => bases[3] += 1,
-            b'N' => unknown += 1,
-            b'-' | b'X' => {}
-            _ => others += 1,
+    const OTHER: u8 = 4;
+    const NEITHER: u8 = 5;
+    const CLASSES: [u8; 256] = {
+        let mut classes = [OTHER; 256];
+        let (letters, of_letter) = (b"ACGTUNX-", [0, 1, 2, 3, 3, NEITHER, NEITHER, NEITHER]);
+        let mut index = 0;
+        while index < letters.len() {
+            classes[letters[index] as usize] = of_letter[index];
+            classes[letters[index].to_ascii_lowercase() as usize] = of_letter[index];
+            index += 1;
         }
-        if bases.iter().sum::<usize>() >= SAMPLE || others > (SAMPLE + unknown) / 19 {
+        classes
+    };
+    let mut counts = [0; 6];
+    let (mut bases, mut others) = (0, 0);
+    for chunk in msa.rows().flat_map(|row| row.symbols.chunks(64)) {
+        for &symbol in chunk {
+            counts[usize::from(CLASSES[usize::from(symbol)])] += 1;
+        }
+        (bases, others) = (counts[..4].iter().sum(), counts[usize::from(OTHER)]);
+        if bases >= SAMPLE || others * 19 > SAMPLE {
             break;
         }
     }
-    let total: usize = bases.iter().sum();
-    total >= SHORTEST && others * 19 <= total && bases.iter().all(|&count| count * 50 >= total)
+    bases >= SHORTEST
+        && others * 19 <= bases
+        && counts[..4].iter().all(|&count| count * 50 >= bases)
 }

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Mutex, PoisonError};
 
 use super::Error;
 use super::options::{RunOptions, StageOptions, fingerprint};
@@ -21,7 +22,7 @@ pub(super) struct Job<'a> {
     pub(super) name: &'static str,
     pub(super) options: RunOptions,
     pub(super) output: PathBuf,
-    logged_rejects: AtomicU64,
+    rejects: Mutex<RejectLog>,
     pool: &'a rayon::ThreadPool,
 }
 
@@ -45,8 +46,8 @@ pub(super) fn with_job<T: StageOptions, R: Send>(
     let output = paths.outputs.first().map_or("-".into(), |output| (*output).clone());
     let options = options.run_options().clone();
     let pool = &options.pool()?;
-    let logged_rejects = AtomicU64::new(0);
-    let job = Job { monitor, fingerprint, name: T::NAME, options, output, logged_rejects, pool };
+    let rejects = Mutex::default();
+    let job = Job { monitor, fingerprint, name: T::NAME, options, output, rejects, pool };
     pool.install(|| body(job))
 }
 
@@ -91,15 +92,37 @@ impl<'a> Job<'a> {
             Ok::<_, Error>(outcome.encode())
         });
         self.monitor.observer().finish();
-        Results::new(self, checkpoint, tally?, records.into_inner(), rejected.into_inner())
+        let results =
+            Results::new(self, checkpoint, tally?, records.into_inner(), rejected.into_inner())?;
+        self.rejects.lock().unwrap_or_else(PoisonError::into_inner).release(self.monitor);
+        Ok(results)
     }
 
     pub(super) fn log(&self, reject: &Reject) {
-        let earlier = self.logged_rejects.fetch_add(1, Relaxed);
-        if earlier < LOGGED_REJECTS || is_stream(&self.output) {
+        let mut log = self.rejects.lock().unwrap_or_else(PoisonError::into_inner);
+        log.count += 1;
+        if log.count == 1 {
+            log.first = Some(reject.clone());
+        } else if log.count <= LOGGED_REJECTS || is_stream(&self.output) {
+            log.release(self.monitor);
             self.monitor.warn(format!("rejected {reject}"));
-        } else if earlier == LOGGED_REJECTS {
+        } else if log.count == LOGGED_REJECTS + 1 {
             self.monitor.warn("more records are rejected; the rejects file will list them all");
+        }
+    }
+}
+
+#[derive(Default)]
+struct RejectLog {
+    count: u64,
+    /// Held back, since it becomes the error if it is the only record, and is then said once.
+    first: Option<Reject>,
+}
+
+impl RejectLog {
+    fn release(&mut self, monitor: &Monitor) {
+        if let Some(reject) = self.first.take() {
+            monitor.warn(format!("rejected {reject}"));
         }
     }
 }

@@ -28,7 +28,11 @@ fn separate_sequences_do_not_become_one_alignment_unasked() {
 #[test]
 fn rejects_go_beside_a_file_and_leave_with_their_cause() {
     let sandbox = Sandbox::new();
-    sandbox.write("x.fa", ">a\nMKV\n>b\n").run("convert x.fa -o x.sto").exits(3);
+    sandbox
+        .write("x.fa", ">a\nMKV\n>b\n")
+        .run("convert x.fa -o x.sto")
+        .exits(3)
+        .says("rejected x.fa, record b");
     assert!(sandbox.read("x.sto.rejects.tsv").contains("x.fa\tb\t3\t"));
     sandbox.write("x.fa", ">a\nMKV\n").run("convert x.fa -o x.sto").exits(0);
     assert_eq!(sandbox.list(""), ["x.fa", "x.sto"]);
