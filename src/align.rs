@@ -15,7 +15,22 @@
 //! Match-to-match transitions are part of each column's bias, and leaving an insert is part of
 //! opening it. Forward is the same with sums of odds in place of maxima of scores.
 
+mod accuracy;
 pub mod block;
+pub mod exact;
+mod forward;
 mod hit;
+mod pair;
+mod path;
+mod query;
+mod region;
+mod score;
+#[cfg(test)]
+mod tests;
+mod viterbi;
 
 pub use hit::{AlignedPair, Alignment, Hit};
+pub use pair::{BothWays, Candidate, Pair, Workspace};
+pub use query::Query;
+pub use region::Mode;
+pub use score::BlockScorer;

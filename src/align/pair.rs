@@ -1,0 +1,160 @@
+//! All the steps of aligning one pair of profiles.
+
+use super::accuracy::Posteriors;
+use super::forward::{Forward, Keep};
+use super::path;
+use super::query::{Query, reversed};
+use super::region::{Band, Mode, STEP};
+use super::viterbi::Viterbi;
+use super::{AlignedPair, Alignment};
+use crate::profile::Column;
+use crate::simd::Level;
+
+/// Cells on each side of a path that belong to it, unless the profiles are short.
+const PATH_WIDTH: usize = 40;
+/// How far Forward looks beyond the two ends of a path.
+const REACH: usize = 160;
+/// A realignment with fewer pairs says less than the best path does.
+const FEWEST_PAIRS: usize = 6;
+
+/// A query in both directions.
+pub struct BothWays {
+    /// As it is.
+    pub forward: Query,
+    /// From its end.
+    pub backward: Query,
+}
+
+impl BothWays {
+    /// Prepares at least one column.
+    pub fn new(columns: &[Column]) -> Self {
+        Self { forward: Query::new(columns.to_vec()), backward: Query::new(reversed(columns)) }
+    }
+}
+
+/// The best local path that is left, with its scores in bits.
+#[derive(Clone, Debug)]
+pub struct Candidate {
+    /// The path.
+    pub path: Alignment,
+    /// Its own score.
+    pub viterbi: f32,
+    /// The sum over all paths near it.
+    pub forward: f32,
+    /// How much its good columns cluster, in square bits.
+    pub correlation: f32,
+}
+
+/// The memory that aligning needs, kept from one pair to the next.
+#[derive(Default)]
+pub struct Workspace {
+    pub(super) viterbi: Viterbi,
+    pub(super) passes: [Forward; 2],
+    pub(super) posteriors: Posteriors,
+}
+
+/// Two profiles being aligned. Each alignment that is [taken](Self::take) bars later ones from
+/// the cells around it, so that these are other repeats rather than variants.
+pub struct Pair<'a> {
+    level: Level,
+    query: &'a BothWays,
+    target: &'a [Column],
+    work: &'a mut Workspace,
+    taken: Vec<Band>,
+}
+
+impl<'a> Pair<'a> {
+    /// Starts on a pair.
+    pub fn new(
+        level: Level,
+        query: &'a BothWays,
+        target: &'a [Column],
+        work: &'a mut Workspace,
+    ) -> Self {
+        work.viterbi.set_target(target, Mode::Local);
+        Self { level, query, target, work, taken: Vec::new() }
+    }
+
+    fn size(&self) -> (usize, usize) {
+        (self.query.forward.columns.len(), self.target.len())
+    }
+
+    /// Half the shorter profile at most, so that tandem copies of a short one lie outside.
+    fn band(&self, path: &Alignment, reach: usize) -> Band {
+        let (rows, columns) = self.size();
+        Band::around(&path.pairs, (rows.min(columns) / 2).clamp(1, PATH_WIDTH), reach, self.size())
+    }
+
+    /// The best path that is left, if it scores at least `least` bits.
+    pub fn candidate(&mut self, least: f32) -> Option<Candidate> {
+        let (level, query) = (self.level, &self.query.forward);
+        let (viterbi, path) = self.work.viterbi.best_path(level, query, &self.taken)?;
+        if viterbi < least {
+            return None;
+        }
+        let (path, correlation) = path::best_part(&query.columns, self.target, path);
+        let band = self.band(&path, REACH);
+        let pass = &mut self.work.passes[0];
+        pass.set_target(self.target, 0, Mode::Local, 0.0);
+        let forward = pass.sum(level, query, &band, &self.taken, Keep::Matched) as f32;
+        Some(Candidate { path, viterbi, forward, correlation })
+    }
+
+    /// The best score of the reversed query. Reversal destroys homology, but keeps composition
+    /// and periodicity.
+    pub fn reversed_score(&mut self) -> f32 {
+        self.work.viterbi.best_path(self.level, &self.query.backward, &[]).map_or(0.0, |best| best.0)
+    }
+
+    /// The best path that is left from edge to edge.
+    pub fn semi_global_path(&mut self) -> Option<Alignment> {
+        self.work.viterbi.set_target(self.target, Mode::SemiGlobal);
+        let best = self.work.viterbi.best_path(self.level, &self.query.forward, &self.taken);
+        self.work.viterbi.set_target(self.target, Mode::Local);
+        best.map(|(_, path)| path)
+    }
+
+    /// The maximum accuracy alignment near a path, with `shift` bits added to each column score.
+    /// Pairs count with their posterior less `threshold`.
+    pub fn realign(&mut self, path: &Alignment, mode: Mode, shift: f32, threshold: f32) -> Alignment {
+        let band = self.band(path, REACH);
+        if self.posteriors(&band, mode, shift).is_none() {
+            return path.clone();
+        }
+        let posteriors = &mut self.work.posteriors;
+        let threshold = if mode == Mode::Local { threshold } else { 0.0 };
+        let mut alignment = posteriors.best_alignment(self.level, threshold);
+        if alignment.pairs.len() < FEWEST_PAIRS.min(path.pairs.len()) {
+            alignment = path.clone();
+        } else if mode == Mode::SemiGlobal {
+            path::extend_to_edges(&mut alignment, self.size());
+        }
+        for AlignedPair { query, target, posterior } in &mut alignment.pairs {
+            *posterior = self.work.posteriors.at(*query as usize, *target as usize);
+        }
+        alignment
+    }
+
+    /// Fills the workspace's posteriors, and gives the bits of all paths; `None` if a semi-global
+    /// path sinks so low that floats lose it.
+    pub(super) fn posteriors(&mut self, band: &Band, mode: Mode, shift: f32) -> Option<f64> {
+        let (rows, columns) = self.size();
+        let mirror = (rows, columns.next_multiple_of(STEP));
+        let [ahead, behind] = &mut self.work.passes;
+        ahead.set_target(self.target, 0, mode, shift);
+        behind.set_target(&reversed(self.target), mirror.1 - columns, mode, shift);
+        let taken: Vec<Band> = self.taken.iter().map(|band| band.mirrored(mirror)).collect();
+        let total = ahead.sum(self.level, &self.query.forward, band, &self.taken, Keep::Matched);
+        let mirrored = band.mirrored(mirror);
+        let check = behind.sum(self.level, &self.query.backward, &mirrored, &taken, Keep::Entering);
+        ((total - check).abs() < 0.5).then(|| {
+            self.work.posteriors.combine(self.level, band, [ahead, behind], total);
+            total
+        })
+    }
+
+    /// Bars later candidates from the cells around an alignment.
+    pub fn take(&mut self, alignment: &Alignment) {
+        self.taken.push(self.band(alignment, 0));
+    }
+}
