@@ -154,7 +154,8 @@ impl Kernel for Fill<'_> {
             let cells = posteriors[*start..].iter().zip(&mut accuracy[*start..]);
             for (above, (posterior, out)) in above[steps.clone()].iter_mut().zip(cells) {
                 let up = s.load(above);
-                let matched = s.add_i32(s.slide(left, up, 4), s.sub_i32(s.load(posterior), threshold));
+                let matched =
+                    s.add_i32(s.slide(left, up, 4), s.sub_i32(s.load(posterior), threshold));
                 left = up;
                 let here = s.max_i32(s.max_i32(matched, s.sub_i32(up, gap)), s.zero());
                 let running = running_maximum(s, carry, s.add_i32(here, ramp));

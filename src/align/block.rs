@@ -52,13 +52,14 @@ pub fn size(targets: &[&[Column]]) -> usize {
 }
 
 /// Writes at most [`WIDTH`] targets into a zeroed `block` of [`size`] bytes that is aligned to at
-/// least four. Zero odds score far below anything, so padding never aligns.
+/// least four. Padding has zero odds and the dearest gaps, so it never adds to a score.
 pub fn interleave(targets: &[&[Column]], block: &mut [u8]) {
     assert!(targets.len() <= WIDTH && block.len() == size(targets));
     for (index, lines) in block.chunks_exact_mut(COLUMN_BYTES).enumerate() {
         let (quads, words) = lines.split_at_mut(2 * QUADS * WIDE_BYTES);
         let quads: &mut [[u32; WIDTH]] = bytemuck::cast_slice_mut(quads);
         let words: &mut [[u16; WIDTH]] = bytemuck::cast_slice_mut(words);
+        words[2].fill(u16::MAX);
         for (lane, target) in targets.iter().enumerate().filter(|(_, t)| index < t.len()) {
             let column = &target[index];
             for (line, quad) in quads.iter_mut().zip(target_quads(column)) {

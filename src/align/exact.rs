@@ -104,7 +104,8 @@ impl PairModel<'_> {
         let mut sum = 0.0;
         for (i, (q, odds)) in self.query.iter().zip(self.odds.chunks_exact(columns)).enumerate() {
             let (mut left, mut diagonal) = (Cell::default(), 0.0);
-            for (j, ((t, &odds), above)) in self.target.iter().zip(odds).zip(&mut above).enumerate() {
+            for (j, ((t, &odds), above)) in self.target.iter().zip(odds).zip(&mut above).enumerate()
+            {
                 let (up, next_diagonal) = *above;
                 let starts = self.local || i == 0 || j == 0;
                 let cell = Cell {

@@ -111,7 +111,8 @@ impl Forward {
         let shift = (shift * FEATURE_PRODUCT_PER_BIT as f32) as i32;
         let mut extended = 0;
         for (index, column) in target.iter().enumerate() {
-            let (step, lane) = (&mut self.steps[(padding + index) / STEP], (padding + index) % STEP);
+            let (step, lane) =
+                (&mut self.steps[(padding + index) / STEP], (padding + index) % STEP);
             for (line, quad) in step.quads.iter_mut().zip(target_quads(column)) {
                 line[lane] = quad;
             }
@@ -209,17 +210,23 @@ impl Kernel for Fill<'_> {
             let first_row = s.splat_i32(-i32::from(index == 0));
             let last_row = s.splat_i32(-i32::from(index + 1 == query.rows.len()));
 
-            let mut left =
-                if range.start > first_above { s.load(&states[range.start - 1][0]) } else { s.zero() };
+            let mut left = if range.start > first_above {
+                s.load(&states[range.start - 1][0])
+            } else {
+                s.zero()
+            };
             first_above = range.start;
             let (mut im_carry, mut gd_carry, mut largest) = (s.zero(), s.zero(), s.zero());
             let kept;
             (kept, cells) = cells.split_at_mut(range.len());
-            let inputs =
-                steps[range.clone()].iter().zip(row_allowed[range.start * STEP..].chunks_exact(STEP));
-            for (((step, allowed), state), kept) in inputs.zip(&mut states[range.clone()]).zip(kept) {
+            let inputs = steps[range.clone()]
+                .iter()
+                .zip(row_allowed[range.start * STEP..].chunks_exact(STEP));
+            for (((step, allowed), state), kept) in inputs.zip(&mut states[range.clone()]).zip(kept)
+            {
                 let target = Lanes::load(s, bytemuck::bytes_of(&step.quads), WIDE_BYTES);
-                let (product, bits) = target.products(s, &lanes, s.add_i32(start, s.load(&step.bias)));
+                let (product, bits) =
+                    target.products(s, &lanes, s.add_i32(start, s.load(&step.bias)));
                 let emission = s.and(scale_by_power(s, product, bits), s.load(allowed));
                 let (above, mi, dg) = (s.load(&state[0]), s.load(&state[1]), s.load(&state[2]));
                 let fresh = s.and(fresh, s.or(s.load(&step.start), first_row));
@@ -248,7 +255,7 @@ impl Kernel for Fill<'_> {
                 let factor = s.splat_f32(power_of_two(-CEILING_BITS / 2));
                 for lanes in states[range].as_flattened_mut() {
                     let scaled = s.mul_f32(s.load(lanes), factor);
- s.store(lanes, scaled);
+                    s.store(lanes, scaled);
                 }
                 total = s.mul_f32(total, factor);
                 exponent += CEILING_BITS / 2;

@@ -103,7 +103,10 @@ impl<'a> Pair<'a> {
     /// The best score of the reversed query. Reversal destroys homology, but keeps composition
     /// and periodicity.
     pub fn reversed_score(&mut self) -> f32 {
-        self.work.viterbi.best_path(self.level, &self.query.backward, &[]).map_or(0.0, |best| best.0)
+        self.work
+            .viterbi
+            .best_path(self.level, &self.query.backward, &[])
+            .map_or(0.0, |best| best.0)
     }
 
     /// The best path that is left from edge to edge.
@@ -116,7 +119,13 @@ impl<'a> Pair<'a> {
 
     /// The maximum accuracy alignment near a path, with `shift` bits added to each column score.
     /// Pairs count with their posterior less `threshold`.
-    pub fn realign(&mut self, path: &Alignment, mode: Mode, shift: f32, threshold: f32) -> Alignment {
+    pub fn realign(
+        &mut self,
+        path: &Alignment,
+        mode: Mode,
+        shift: f32,
+        threshold: f32,
+    ) -> Alignment {
         let band = self.band(path, REACH);
         if self.posteriors(&band, mode, shift).is_none() {
             return path.clone();

@@ -28,9 +28,14 @@ pub(super) fn cost_between(query: &[Column], target: &[Column], [a, b]: [Aligned
 }
 
 /// The best part of a local path between deep dips, and the correlation of its column scores.
-pub(super) fn best_part(query: &[Column], target: &[Column], mut path: Alignment) -> (Alignment, f32) {
+pub(super) fn best_part(
+    query: &[Column],
+    target: &[Column],
+    mut path: Alignment,
+) -> (Alignment, f32) {
     let pairs = &path.pairs;
-    let score = |pair: &AlignedPair| query[pair.query as usize].score(&target[pair.target as usize]);
+    let score =
+        |pair: &AlignedPair| query[pair.query as usize].score(&target[pair.target as usize]);
     let scores: Vec<f32> = pairs.iter().map(score).collect();
     let (mut best, mut start, mut sum, mut peak) = ((f32::MIN, 0..1), 0, 0.0, 0f32);
     for (index, score) in scores.iter().enumerate() {
@@ -66,7 +71,8 @@ pub(super) fn best_part(query: &[Column], target: &[Column], mut path: Alignment
 /// Continues an alignment diagonally, at both ends, to the edge of a matrix.
 pub(super) fn extend_to_edges(alignment: &mut Alignment, (rows, columns): (usize, usize)) {
     let (query, target) = (alignment.query_range(), alignment.target_range());
-    let pair = |i: usize, j: usize| AlignedPair { query: i as u32, target: j as u32, posterior: 0.0 };
+    let pair =
+        |i: usize, j: usize| AlignedPair { query: i as u32, target: j as u32, posterior: 0.0 };
     let before = (1..=query.start.min(target.start)).rev();
     alignment.pairs.splice(..0, before.map(|k| pair(query.start - k, target.start - k)));
     alignment.pairs.extend((query.end..rows).zip(target.end..columns).map(|(i, j)| pair(i, j)));

@@ -8,8 +8,17 @@ use super::AlignedPair;
 pub(super) const STEP: usize = 16;
 
 /// Where alignments may begin and end.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[derive(clap::ValueEnum, serde::Serialize, serde::Deserialize)]
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    Default,
+    PartialEq,
+    Eq,
+    clap::ValueEnum,
+    serde::Serialize,
+    serde::Deserialize,
+)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Mode {
@@ -54,7 +63,11 @@ impl Band {
                 _ => (at(next - 1).1 + 1).saturating_sub(width),
             };
             let ahead = next + usize::from(next < path.len() && at(next).0 == row);
-            let right = if ahead < path.len() { at(ahead).1 + width } else { last.1 + 1 + width.max(reach) };
+            let right = if ahead < path.len() {
+                at(ahead).1 + width
+            } else {
+                last.1 + 1 + width.max(reach)
+            };
             left.min(columns - 1)..(right + 1).min(columns)
         };
         Self { first_row, ranges: (first_row..rows.min(last.0 + 1 + reach)).map(range).collect() }

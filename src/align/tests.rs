@@ -148,8 +148,9 @@ fn block_scores_equal_the_reference_or_saturate() {
     let mut rng = Random::seed_from_u64(1);
     for (len, count) in [(1, 32), (17, 5), (60, 32), (400, 19)] {
         let query = profile(len, &mut rng);
-        let targets: Vec<_> =
-            (0..count).map(|_| relative(&query, rng.random_range(1..2 * len + 3), &mut rng)).collect();
+        let targets: Vec<_> = (0..count)
+            .map(|_| relative(&query, rng.random_range(1..2 * len + 3), &mut rng))
+            .collect();
         let targets: Vec<&[Column]> = targets.iter().map(Vec::as_slice).collect();
         let mut block = Aligned::zeroed(block::size(&targets));
         block::interleave(&targets, &mut block);
@@ -172,14 +173,16 @@ fn the_traced_path_has_the_reference_score_in_any_memory() {
         let prepared = Query::new(query.clone());
         work.viterbi.set_target(&target, mode);
         let mut paths = Vec::new();
-        for (level, rows) in Level::available().into_iter().flat_map(|l| [(l, None), (l, Some(7))]) {
+        for (level, rows) in Level::available().into_iter().flat_map(|l| [(l, None), (l, Some(7))])
+        {
             work.viterbi.trace_rows = rows;
             let (score, path) = work.viterbi.best_path(level, &prepared, &[]).unwrap();
             assert_eq!(f64::from(score), expected, "{level}");
             paths.push(path.pairs);
         }
         assert!(paths.iter().all(|path| *path == paths[0]));
-        let gain = |p: &AlignedPair| integer_score(&query[p.query as usize], &target[p.target as usize]);
+        let gain =
+            |p: &AlignedPair| integer_score(&query[p.query as usize], &target[p.target as usize]);
         let cost = |two: &[AlignedPair]| path::cost_between(&query, &target, [two[0], two[1]]);
         let costs: f32 = paths[0].windows(2).map(cost).sum();
         assert_eq!(paths[0].iter().map(gain).sum::<f64>() - f64::from(costs), expected);
@@ -208,18 +211,24 @@ fn posteriors_equal_the_reference_and_agree_bit_for_bit() {
             continue;
         };
         assert!((total - expected.total).abs() < 0.02, "{total} for {}", expected.total);
-        assert!(cells.iter().zip(expected.matches).all(|(found, exact)| (found - exact).abs() < 2e-3));
+        assert!(
+            cells.iter().zip(expected.matches).all(|(found, exact)| (found - exact).abs() < 2e-3)
+        );
     }
 }
 
 #[test]
 fn the_realignment_has_the_highest_accuracy() {
     let mut work = Workspace::default();
-    for ([query, target], threshold) in related_pairs(40, 90).zip([0.0, 0.25, 0.5].into_iter().cycle()) {
+    for ([query, target], threshold) in
+        related_pairs(40, 90).zip([0.0, 0.25, 0.5].into_iter().cycle())
+    {
         let both = BothWays::new(&query);
         for level in Level::available() {
             let whole = Band::whole((query.len(), target.len()));
-            Pair::new(level, &both, &target, &mut work).posteriors(&whole, Mode::Local, 0.0).unwrap();
+            Pair::new(level, &both, &target, &mut work)
+                .posteriors(&whole, Mode::Local, 0.0)
+                .unwrap();
             let mut cells = vec![vec![0f32; target.len() + 1]; query.len() + 1];
             for (i, j) in (0..query.len()).flat_map(|i| (0..target.len()).map(move |j| (i, j))) {
                 let skipped = cells[i][j + 1].max(cells[i + 1][j]) - threshold / 2.0;
@@ -273,7 +282,8 @@ fn a_very_long_insert_splits_an_alignment() {
     let mut rng = Random::seed_from_u64(4);
     let query = profile(900, &mut rng);
     let mut spacer = profile(1, &mut rng)[0];
-    (spacer.bias, spacer.gaps) = (-2000, crate::profile::Gaps::from_bits([9.0, 2.0, 9.0, 1.0, 1.0]));
+    (spacer.bias, spacer.gaps) =
+        (-2000, crate::profile::Gaps::from_bits([9.0, 2.0, 9.0, 1.0, 1.0]));
     let length = 80 * 16 / usize::from(query[499].gaps.insert_extend.min(16));
     let target = [&query[..500], &vec![spacer; length], &query[500..]].concat();
     let (both, mut work) = (BothWays::new(&query), Workspace::default());

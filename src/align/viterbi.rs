@@ -148,7 +148,11 @@ impl Viterbi {
             }
             entered_diagonally = state == MM;
             if state == MM {
-                pairs.push(AlignedPair { query: row as u32, target: column as u32, posterior: 0.0 });
+                pairs.push(AlignedPair {
+                    query: row as u32,
+                    target: column as u32,
+                    posterior: 0.0,
+                });
                 if byte & CONTINUES == 0 {
                     break;
                 }

@@ -8,6 +8,9 @@ pub const ROW_STEP: usize = 8;
 /// The columns of a product must be a multiple of this.
 pub const COLUMN_STEP: usize = 32;
 
+/// The inner dimension of a product must be a multiple of this.
+const INNER_STEP: usize = 2;
+
 /// The left factor of a product.
 #[derive(Clone, Copy)]
 pub enum Left<'a> {
@@ -41,6 +44,7 @@ impl Kernel for Product<'_> {
     fn run<S: Backend>(self, simd: S) {
         assert!(self.columns.is_multiple_of(COLUMN_STEP));
         assert!(self.out.len().is_multiple_of(ROW_STEP * self.columns));
+        assert!(self.right.len().is_multiple_of(INNER_STEP * self.columns));
         // The sums of a tile take half of the registers.
         if S::BYTES == 64 { self.tiles::<S, 8>(simd) } else { self.tiles::<S, 4>(simd) }
     }
@@ -50,7 +54,7 @@ impl Product<'_> {
     #[inline(always)]
     fn tiles<S: Simd, const ROWS: usize>(self, s: S) {
         let Self { out, left, right, columns } = self;
-        let (lanes, inner) = (S::BYTES / 4, right.len() / columns);
+        let (lanes, steps) = (S::BYTES / 4, right.len() / columns / INNER_STEP);
         for (tile, out) in out.chunks_exact_mut(ROWS * columns).enumerate() {
             for column in (0..columns).step_by(2 * lanes) {
                 let mut sums = [[s.zero(); 2]; ROWS];
@@ -58,25 +62,35 @@ impl Product<'_> {
                     let out = &out[row * columns + column..];
                     *sums = [s.load(out), s.load(&out[lanes..])];
                 }
-                let right = right.chunks_exact(columns);
-                match left {
-                    Left::Rows { values, stride } => {
-                        let mut rows = [&values[..inner]; ROWS];
-                        for (row, slice) in rows.iter_mut().enumerate() {
-                            *slice = &values[(tile * ROWS + row) * stride..][..inner];
-                        }
-                        for (k, right) in (0..inner).zip(right) {
-                            let mut factors = [0.0; ROWS];
-                            for (factor, row) in factors.iter_mut().zip(rows) {
-                                *factor = row[k];
-                            }
-                            accumulate(s, &mut sums, &factors, &right[column..]);
-                        }
+                let mut rows: [&[[f32; INNER_STEP]]; ROWS] = [&[]; ROWS];
+                if let Left::Rows { values, stride } = left {
+                    for (row, slice) in rows.iter_mut().enumerate() {
+                        *slice = &values[(tile * ROWS + row) * stride..].as_chunks().0[..steps];
                     }
-                    Left::Transposed { values, stride } => {
-                        for (k, right) in right.enumerate() {
-                            let factors = &values[k * stride + tile * ROWS..][..ROWS];
-                            accumulate(s, &mut sums, factors, &right[column..]);
+                }
+                for step in 0..steps {
+                    let mut vectors = [[s.zero(); 2]; INNER_STEP];
+                    for (k, vectors) in vectors.iter_mut().enumerate() {
+                        let right =
+                            &right[(step * INNER_STEP + k) * columns + column..][..2 * lanes];
+                        *vectors = [s.load(right), s.load(&right[lanes..])];
+                    }
+                    // Bounds are checked before each run of factors, so that these are broadcast
+                    // straight from memory.
+                    if let Left::Transposed { values, stride } = left {
+                        for (k, vectors) in vectors.into_iter().enumerate() {
+                            let start = (step * INNER_STEP + k) * stride + tile * ROWS;
+                            let factors = &values[start..][..ROWS];
+                            for row in 0..ROWS {
+                                accumulate(s, &mut sums[row], factors[row], vectors);
+                            }
+                        }
+                    } else {
+                        for row in 0..ROWS {
+                            let factors = &rows[row][step];
+                            for k in 0..INNER_STEP {
+                                accumulate(s, &mut sums[row], factors[k], vectors[k]);
+                            }
                         }
                     }
                 }
@@ -91,19 +105,10 @@ impl Product<'_> {
 }
 
 #[inline(always)]
-fn accumulate<S: Simd, const ROWS: usize>(
-    s: S,
-    sums: &mut [[S::Vector; 2]; ROWS],
-    factors: &[f32],
-    right: &[f32],
-) {
-    let right = &right[..S::BYTES / 2];
-    let (low, high) = (s.load(right), s.load(&right[S::BYTES / 4..]));
-    for row in 0..ROWS {
-        let factor = s.splat_f32(factors[row]);
-        sums[row][0] = s.add_f32(sums[row][0], s.mul_f32(factor, low));
-        sums[row][1] = s.add_f32(sums[row][1], s.mul_f32(factor, high));
-    }
+fn accumulate<S: Simd>(s: S, sums: &mut [S::Vector; 2], factor: f32, right: [S::Vector; 2]) {
+    let factor = s.splat_f32(factor);
+    sums[0] = s.add_f32(sums[0], s.mul_f32(factor, right[0]));
+    sums[1] = s.add_f32(sums[1], s.mul_f32(factor, right[1]));
 }
 
 #[cfg(test)]
@@ -116,7 +121,7 @@ mod tests {
     #[test]
     fn every_back_end_equals_the_triple_loop() {
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
-        let (rows, inner, columns) = (24, 19, 96);
+        let (rows, inner, columns) = (24, 18, 96);
         let mut matrix = |len| (0..len).map(|_| rng.random_range(-1.0..1.0)).collect::<Vec<f32>>();
         let (left, right, start) =
             (matrix(rows * inner), matrix(inner * columns), matrix(rows * columns));
