@@ -17,10 +17,11 @@ mod simd;
 pub mod stages;
 mod train;
 
-/// The kernels, for the benches. Not part of the stable interface.
+/// The kernels, for the benches and the second test suite. Not part of the stable interface.
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals {
+    pub use crate::msa::{Counts, FilterParams, Msa, Row};
     pub use crate::prefilter::{ColumnScores, GapCosts, GappedQuery, STATES, UngappedQueries};
     pub use crate::simd::Level;
 }

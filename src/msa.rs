@@ -10,7 +10,7 @@ mod testing;
 mod weights;
 
 pub use counts::{ColumnCounts, Counts};
-pub use filter::{FilterParams, filter};
+pub use filter::{FilterParams, filter, most_diverse};
 
 /// Secondary-structure rows that came with an alignment, one symbol per match column.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

@@ -15,6 +15,7 @@
 
 mod convert;
 mod error;
+mod filter;
 mod ingest;
 mod job;
 mod options;
@@ -22,6 +23,7 @@ mod results;
 
 pub use convert::{ConvertOptions, convert};
 pub use error::{Error, ErrorKind};
+pub use filter::{FilterOptions, filter};
 pub use ingest::{IngestOptions, ingest};
 pub use options::RunOptions;
 pub(crate) use options::{Paths, StageOptions};
@@ -83,6 +85,7 @@ macro_rules! stages {
 
 stages! {
     Ingest(IngestOptions) => ingest,
+    Filter(FilterOptions) => filter,
     Convert(ConvertOptions) => convert,
 }
 

@@ -6,6 +6,7 @@
 //! compared twice however many steps that takes.
 
 use std::cmp::Reverse;
+use std::num::NonZeroUsize;
 use std::ops::Range;
 
 use super::Msa;
@@ -15,6 +16,8 @@ use crate::simd::{Backend, Kernel, Level, Simd};
 
 /// The first threshold under a diversity target: about the identity of unrelated aligned rows.
 const LOWEST_THRESHOLD: u32 = ONE / 5;
+/// One percentage point of identity.
+const POINT: u32 = ONE / 100;
 /// A column is deep enough if one within this distance is.
 const NEIGHBOURHOOD: usize = 25;
 /// Rows that are compared with one cache-sized piece of the kept rows before the next is loaded.
@@ -42,9 +45,10 @@ impl Default for FilterParams {
 
 /// A filter setting that is not a fraction.
 #[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
-#[error("{name} is {value}, but must be a fraction from 0 to 1 (write 0.9 for 90 %)")]
+#[error("must be a fraction from 0 to 1 (0.9 for 90 %), not {value}")]
 pub struct NotAFraction {
-    name: &'static str,
+    /// The setting's key in a pipeline file.
+    pub key: &'static str,
     value: f64,
 }
 
@@ -57,7 +61,7 @@ impl FilterParams {
             ("query-identity", self.query_identity),
         ];
         match fractions.into_iter().find(|(_, value)| !(0.0..=1.0).contains(value)) {
-            Some((name, value)) => Err(NotAFraction { name, value }),
+            Some((key, value)) => Err(NotAFraction { key, value }),
             None => Ok(()),
         }
     }
@@ -79,18 +83,33 @@ pub(super) fn filter_on(level: Level, msa: &Msa, params: &FilterParams) -> Vec<u
         if highest == ONE {
             selection.kept.extend(selection.waiting.iter().map(|candidate| candidate.row));
         } else {
-            level.run(Pass { selection: &mut selection, threshold: highest });
+            level.run(Pass { selection: &mut selection, threshold: highest, limit: usize::MAX });
         }
     } else {
         let mut schedule = Schedule::new(highest, params.diversity);
         loop {
-            level.run(Pass { selection: &mut selection, threshold: schedule.threshold });
+            let threshold = schedule.threshold;
+            level.run(Pass { selection: &mut selection, threshold, limit: usize::MAX });
             let depths = regional_depths(&selection.span_edges);
             if !schedule.advance(&depths) {
                 break;
             }
             selection.drop_satisfied(&depths, params.diversity);
         }
+    }
+    selection.kept.sort_unstable();
+    selection.kept
+}
+
+/// The indices of at most `limit` rows, in input order: the master, and those that the filter
+/// accepts first as its threshold rises.
+pub fn most_diverse(msa: &Msa, limit: NonZeroUsize) -> Vec<usize> {
+    if msa.depth() <= 1 || msa.columns() == 0 {
+        return (0..msa.depth().min(1)).collect();
+    }
+    let mut selection = Selection::new(msa, &FilterParams::default());
+    for threshold in (LOWEST_THRESHOLD..=ONE).step_by(POINT as usize) {
+        Level::current().run(Pass { selection: &mut selection, threshold, limit: limit.get() });
     }
     selection.kept.sort_unstable();
     selection.kept
@@ -124,7 +143,7 @@ impl Schedule {
         // Aim half way to the target, at the rate at which the last step added rows.
         let halfway = self.step * (self.diversity - depth) / (2 * (depth - self.depth + 1));
         (self.step, self.depth) = (halfway.clamp(1, 5), depth);
-        self.threshold = (self.threshold + self.step as u32 * (ONE / 100)).min(self.highest);
+        self.threshold = (self.threshold + self.step as u32 * POINT).min(self.highest);
         true
     }
 }
@@ -269,6 +288,8 @@ impl Selection {
 struct Pass<'a> {
     selection: &'a mut Selection,
     threshold: u32,
+    /// With this many rows kept, all others are given up.
+    limit: usize,
 }
 
 impl Kernel for Pass<'_> {
@@ -276,7 +297,7 @@ impl Kernel for Pass<'_> {
 
     #[inline(always)]
     fn run<S: Backend>(self, simd: S) {
-        let Self { selection, threshold } = self;
+        let Self { selection, threshold, limit } = self;
         let mut waiting = std::mem::take(&mut selection.waiting);
         let piece = selection.panel.cache_rows();
         for batch in waiting.chunks_mut(BATCH) {
@@ -286,6 +307,9 @@ impl Kernel for Pass<'_> {
                 }
             }
             for candidate in batch {
+                if selection.kept.len() == limit {
+                    return;
+                }
                 if selection.compare(simd.wide(), candidate, selection.panel.len(), threshold) {
                     selection.keep(candidate);
                 }

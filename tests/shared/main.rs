@@ -3,6 +3,7 @@
 //! The material is at `$HHFORGE_SHARED`, or else at `../shared` beside the crate. A test fails
 //! when what it needs is missing.
 
+mod alignments;
 mod reading;
 // Each suite uses its own part of it.
 #[allow(dead_code)]

@@ -100,10 +100,21 @@ fn a_consensus_does_not_displace_its_sequences() {
 }
 
 #[test]
+fn a_row_limit_takes_the_least_similar_rows_first() {
+    let msa = msa_of(&["ACDEFGHIKL", "ACDEFGHIKL", "ACDEFGHIWW", "ACDEFYYYYY", "MMMMMMMMMM"]);
+    let kept = |limit| most_diverse(&msa, NonZeroUsize::new(limit).unwrap());
+    assert_eq!(kept(1), [0]);
+    assert_eq!(kept(2), [0, 4]);
+    assert_eq!(kept(3), [0, 3, 4]);
+    assert_eq!(kept(4), [0, 2, 3, 4]);
+    assert_eq!(kept(9), [0, 1, 2, 3, 4]);
+}
+
+#[test]
 fn percentages_are_refused() {
     assert!(FilterParams::default().validate().is_ok());
     let error = params(90.0, 0.0, 0.0, 0).validate().unwrap_err();
-    assert!(error.to_string().starts_with("identity is 90, but must be a fraction"));
+    assert_eq!((error.key, error.value), ("identity", 90.0));
     assert!(params(0.9, f64::NAN, 0.0, 0).validate().is_err());
     assert!(params(0.9, 0.0, -0.1, 0).validate().is_err());
 }
