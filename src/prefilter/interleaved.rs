@@ -201,7 +201,7 @@ fn shuffle<S: Simd>(s: S, rows: [S::Vector; BLOCK]) -> [S::Vector; BLOCK] {
     let mut shuffled = rows;
     unrolled!(row => {
         let (a, b) = (rows[row / 2], rows[row / 2 + BLOCK / 2]);
-        shuffled[row] = if row % 2 == 0 { s.interleave_low_i8(a, b) } else { s.interleave_high_i8(a, b) };
+        shuffled[row] = if row.is_multiple_of(2) { s.interleave_low_i8(a, b) } else { s.interleave_high_i8(a, b) };
     });
     shuffled
 }

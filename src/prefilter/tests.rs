@@ -9,7 +9,7 @@ use crate::simd::Level;
 /// Around the numbers of lanes, and of columns in blocks and tiles.
 const LENGTHS: [usize; 24] = [
     0, 1, 2, 15, 16, 17, 31, 32, 33, 63, 64, 65, 127, 129, 190, 192, 193, 250, 300, 383, 500, 640,
-    767, 769,
+    639, 641,
 ];
 
 fn score(column: &ColumnScores, state: u8) -> i32 {

@@ -15,9 +15,9 @@ use crate::simd::{Aligned, Backend, Kernel, Level, Simd, WIDE_BYTES};
 /// Columns of the lowest score between two queries; two take any byte back to the floor.
 const SEPARATOR: usize = 2;
 /// The numbers of vectors that a tile can have.
-const TILE_SIZES: [usize; 9] = [1, 2, 3, 4, 5, 6, 8, 10, FULL_TILE];
-/// With the maxima and the carry, this many vectors fill the sixteen registers of AVX2.
-const FULL_TILE: usize = 12;
+const TILE_SIZES: [usize; 8] = [1, 2, 3, 4, 5, 6, 8, FULL_TILE];
+/// With the maxima and the carry, this many vectors fit the sixteen registers of AVX2.
+const FULL_TILE: usize = 10;
 /// Target columns that pass over one tile before the next is loaded into the cache.
 const PIECE_COLUMNS: usize = 1 << 16;
 
@@ -181,7 +181,6 @@ impl Kernel for Scan<'_> {
             5 => self.scan::<S, 5, 2>(simd),
             6 => self.scan::<S, 6, 1>(simd),
             8 => self.scan::<S, 8, 1>(simd),
-            10 => self.scan::<S, 10, 1>(simd),
             _ => self.scan::<S, FULL_TILE, 1>(simd),
         }
     }
@@ -233,14 +232,16 @@ impl<V: bytemuck::Pod, const K: usize> Front<V, K> {
     {
         let scores = &table[usize::from(state)];
         let last = self.cells[K - 1];
-        let mut diagonal = s.slide(s.splat_i32(*carry), last, 1);
+        let first = s.slide(s.splat_i32(*carry), last, 1);
         if K == FULL_TILE {
             *carry = s.last_i32(last);
         }
-        unrolled!(k => {
-            if let (Some(cell), Some(&scores)) = (self.cells.get_mut(k), scores.get(k)) {
-                let sum = s.add_i8(std::mem::replace(&mut diagonal, *cell), scores);
-                (*cell, self.best[k % 2]) = (sum, s.max_i8(self.best[k % 2], sum));
+        // From the last vector down, each sum can take the register that the one before has freed.
+        unrolled!(done => {
+            if let Some(k) = (K - 1).checked_sub(done) {
+                let diagonal = if k == 0 { first } else { self.cells[k - 1] };
+                self.cells[k] = s.add_i8(diagonal, scores[k]);
+                self.best[k % 2] = s.max_i8(self.best[k % 2], self.cells[k]);
             }
         });
     }

@@ -108,7 +108,7 @@ fn counts_are_close_to_those_of_hhmake() {
         }
         let means = errors.map(|sum| sum / counts.columns.len() as f32);
         println!("{name}: Neff {}, mean errors {means:?}", counts.neff());
-        let limits = [0.01, 0.01, 0.05, 0.05, 0.05];
+        let limits = [0.001, 0.001, 0.001, 0.01, 0.001];
         assert!(means.iter().zip(limits).all(|(&mean, limit)| mean < limit), "{name}: {means:?}");
     });
 }
