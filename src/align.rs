@@ -31,6 +31,6 @@ mod viterbi;
 
 pub use hit::{AlignedPair, Alignment, Hit};
 pub use pair::{BothWays, Candidate, Pair, Workspace};
-pub use query::Query;
+pub use query::{Query, reversed};
 pub use region::Mode;
 pub use score::BlockScorer;

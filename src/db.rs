@@ -26,7 +26,7 @@ pub(crate) use writer::Writer;
 
 use crate::formats::a3m;
 use crate::msa::Msa;
-use crate::profile::ProfileView;
+use crate::profile::{ProfileView, Summary};
 
 type Result<T> = std::result::Result<T, Error>;
 
@@ -153,6 +153,11 @@ impl Database {
 
     pub(crate) fn profile(&self, entry: usize) -> Result<ProfileView<'_>> {
         self.segment(entry).profile(entry)
+    }
+
+    /// The depth and calibration of an entry, without reading its columns.
+    pub(crate) fn summary(&self, entry: usize) -> Result<Summary> {
+        Ok(self.segment(entry).record(entry)?.summary)
     }
 
     /// The rows of an entry's alignment: all of them, and those that passed the filter.

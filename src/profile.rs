@@ -12,6 +12,7 @@
 //! signs of [`FEATURE_SIGNS`]. Queries and targets are made alike, so the score is symmetric.
 
 mod column;
+mod draft;
 mod evidence;
 mod structure;
 
@@ -21,6 +22,7 @@ pub use column::{
     BIAS_PER_BIT, Column, FEATURE_PRODUCT_PER_BIT, FEATURE_SIGNS, FEATURES, GAP_PER_BIT, Gaps,
     LEARNED_FEATURES, STRUCTURE_FEATURES,
 };
+pub use draft::{Draft, columns};
 pub use evidence::{Evidence, call_structure, softmax};
 pub use structure::Structure;
 

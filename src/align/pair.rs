@@ -100,15 +100,6 @@ impl<'a> Pair<'a> {
         Some(Candidate { path, viterbi, forward, correlation })
     }
 
-    /// The best score of the reversed query. Reversal destroys homology, but keeps composition
-    /// and periodicity.
-    pub fn reversed_score(&mut self) -> f32 {
-        self.work
-            .viterbi
-            .best_path(self.level, &self.query.backward, &[])
-            .map_or(0.0, |best| best.0)
-    }
-
     /// The best path that is left from edge to edge.
     pub fn semi_global_path(&mut self) -> Option<Alignment> {
         self.work.viterbi.set_target(self.target, Mode::SemiGlobal);

@@ -7,6 +7,7 @@ const LAYERS: &[&[&str]] = &[
     &["msa", "structure", "genes", "models", "checkpoint"],
     &["profile"],
     &["prefilter", "align"],
+    &["encode"],
     &["nucleotide", "cluster", "formats", "train"],
     &["db"],
     &["search"],

@@ -1,0 +1,60 @@
+//! From an alignment's counts to all that a search needs: columns, states and calibration.
+
+pub mod calibration;
+mod panel;
+pub mod states;
+mod verdict;
+
+pub use panel::Panel;
+pub use verdict::Judge;
+
+use crate::models::{ModelKind, Models};
+use crate::msa::Counts;
+use crate::profile::{self, Column, Profile, Summary};
+use calibration::Calibration;
+use states::Alphabet;
+
+/// A set of models, ready for use.
+pub struct Encoder {
+    models: Models,
+    alphabet: Alphabet,
+    calibration: Calibration,
+}
+
+impl Encoder {
+    /// Prepares the models.
+    pub fn new(models: Models) -> Self {
+        let alphabet =
+            models.get(ModelKind::Alphabet).map(Alphabet::from_model).unwrap_or_default();
+        let calibration =
+            models.get(ModelKind::Calibration).map(Calibration::from_model).unwrap_or_default();
+        Self { models, alphabet, calibration }
+    }
+
+    /// Its models.
+    pub fn models(&self) -> &Models {
+        &self.models
+    }
+
+    /// The column states of the prefilter.
+    pub fn alphabet(&self) -> &Alphabet {
+        &self.alphabet
+    }
+
+    /// What turns scores into E-values.
+    pub fn calibration(&self) -> &Calibration {
+        &self.calibration
+    }
+
+    /// The profile of at least one column of counts.
+    pub fn encode(&self, counts: &Counts) -> Profile {
+        let (columns, neff) = (profile::columns(counts, &self.models), counts.neff());
+        let calibration = self.calibration.place(&columns, neff);
+        Profile { columns, summary: Summary { neff, calibration } }
+    }
+
+    /// The nearest state of each column.
+    pub fn states(&self, columns: &[Column]) -> Vec<u8> {
+        self.alphabet.states(columns)
+    }
+}

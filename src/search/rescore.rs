@@ -1,0 +1,144 @@
+//! From a promising pair to its hits.
+
+use std::cell::RefCell;
+
+use super::{Found, SearchParams};
+use crate::align::{BothWays, Hit, Mode, Pair, Workspace};
+use crate::encode::calibration::{FINAL, Gumbel, VITERBI};
+use crate::encode::{Encoder, Judge};
+use crate::profile::{ProfileView, Summary};
+use crate::simd::Level;
+
+/// A second alignment with the same target must reach this E-value too: nearly every hit has some
+/// weak shifted variant.
+const REPEAT_EVALUE: f64 = 0.1;
+/// Added to the column scores for realignment. The pair is taken as homologous by then, which
+/// makes longer alignments more likely than the search's scores assume.
+const REALIGNMENT_SHIFT: f32 = 0.1;
+
+thread_local! {
+    /// For a pair, and for its reversal.
+    static WORKSPACES: RefCell<[Workspace; 2]> = RefCell::default();
+}
+
+/// A query ready for the kernels.
+pub struct Prepared {
+    pub columns: BothWays,
+    pub summary: Summary,
+}
+
+impl Prepared {
+    pub fn new(profile: ProfileView<'_>) -> Self {
+        Self { columns: BothWays::new(profile.columns), summary: profile.summary }
+    }
+}
+
+/// The thresholds of one search.
+#[derive(Clone, Copy)]
+pub struct Rescorer<'a> {
+    pub encoder: &'a Encoder,
+    pub params: &'a SearchParams,
+    /// The entries of all databases.
+    pub entries: usize,
+    /// The natural logarithm of the highest P-value of a first alignment, and of further ones.
+    log_pvalues: [f64; 2],
+}
+
+impl<'a> Rescorer<'a> {
+    pub fn new(encoder: &'a Encoder, params: &'a SearchParams, entries: usize) -> Self {
+        let trials = entries.max(1) as f64;
+        // A small database must not lower the bar for repeats.
+        let repeats = (REPEAT_EVALUE / trials.max(100.0)).min(params.evalue / trials);
+        Self {
+            encoder,
+            params,
+            entries,
+            log_pvalues: [params.evalue / trials, repeats].map(libm::log),
+        }
+    }
+
+    /// The Viterbi score below which the alignment of this rank has no real chance to be reported.
+    /// Forward can gain more on a long, weak alignment the further out in the tail it lies.
+    pub fn least_viterbi(&self, query: &Summary, target: &Summary, rank: usize) -> f32 {
+        match -self.log_pvalues[rank.min(1)] as f32 {
+            ..=1.0 => f32::MIN,
+            z => Gumbel::of(VITERBI, &query.calibration, &target.calibration)
+                .score_at(0.7 * z.min(30.0) - 1.2),
+        }
+    }
+
+    /// The alignments of one pair that are to be reported.
+    pub fn hits(
+        &self,
+        query: &Prepared,
+        target: ProfileView<'_>,
+        database: usize,
+        entry: usize,
+    ) -> Found {
+        let (params, calibration) = (self.params, self.encoder.calibration());
+        let settings = &calibration.settings;
+        let judge =
+            Judge { settings, query: query.columns.forward.columns(), target: target.columns };
+        let null = Gumbel::of(FINAL, &query.summary.calibration, &target.summary.calibration);
+        let mut found = Found::default();
+        WORKSPACES.with_borrow_mut(|[work, spare]| {
+            let mut pair = Pair::new(Level::current(), &query.columns, target.columns, work);
+            for rank in 0.. {
+                let least = self.least_viterbi(&query.summary, &target.summary, rank);
+                let Some(candidate) = pair.candidate(least) else { break };
+                let limit = self.log_pvalues[rank.min(1)];
+                let unguarded = judge.score(&candidate);
+                if null.log_pvalue(unguarded) > limit {
+                    break;
+                }
+                if rank == params.max_alignments {
+                    found.stats.repeats_cut += u64::from(found.hits.len() == rank);
+                    break;
+                }
+                let score =
+                    settings.guarded(unguarded, judge.reversed_score(&candidate, spare), null);
+                let log_pvalue = null.log_pvalue(score);
+                if log_pvalue > limit {
+                    // A real domain may lie beside the stretch that was thrown out.
+                    pair.take(&candidate.path);
+                    continue;
+                }
+                let mut alignment = match params.mode {
+                    Mode::Local => candidate.path,
+                    Mode::SemiGlobal => pair.semi_global_path().unwrap_or(candidate.path),
+                };
+                if !params.no_realign {
+                    let threshold = 1.0 - params.greediness as f32;
+                    alignment = pair.realign(&alignment, params.mode, REALIGNMENT_SHIFT, threshold);
+                }
+                pair.take(&alignment);
+                found.hits.push(Hit {
+                    database,
+                    entry,
+                    score,
+                    log_pvalue,
+                    log_evalue: log_pvalue + libm::log(self.entries as f64),
+                    probability: calibration.probability(log_pvalue, self.entries),
+                    alignment,
+                });
+                // The next alignment is no better than this one.
+                if null.log_pvalue(unguarded) > self.log_pvalues[1] {
+                    break;
+                }
+            }
+        });
+        found.stats.hits = found.hits.len() as u64;
+        found
+    }
+}
+
+/// The alignments of two profiles, as if the second were a whole database.
+pub fn align_pair(
+    query: ProfileView<'_>,
+    target: ProfileView<'_>,
+    encoder: &Encoder,
+    params: &SearchParams,
+) -> Vec<Hit> {
+    let found = Rescorer::new(encoder, params, 1).hits(&Prepared::new(query), target, 0, 0);
+    Found::merge([found], params).hits
+}
