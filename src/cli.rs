@@ -10,7 +10,7 @@ use std::sync::Arc;
 use clap::Parser;
 use hhforge::pipeline::Pipeline;
 use hhforge::progress::{Monitor, Observer};
-use hhforge::stages::{Error, ErrorKind, RunOptions, Stage, Summary};
+use hhforge::stages::{Error, ErrorKind, Inspect, RunOptions, Stage, Summary};
 use log::Log;
 
 /// How a run ended. Scripts rely on these numbers.
@@ -62,6 +62,9 @@ enum Command {
     },
     #[command(flatten)]
     Stage(Stage),
+    /// Look into a database, or check it
+    #[command(subcommand)]
+    Db(Inspect),
 }
 
 pub fn main() -> ExitCode {
@@ -80,6 +83,7 @@ pub fn main() -> ExitCode {
 
 fn run(command: Command, monitor: &Monitor, log: &Log) -> Result<Exit, Error> {
     match command {
+        Command::Db(question) => question.run(monitor).map(|()| Exit::Success),
         Command::Run { pipeline, options } => {
             let reports = Pipeline::load(pipeline)?.run(&options, monitor)?;
             let rejects = reports.iter().any(|report| report.summary.rejected > 0);

@@ -160,10 +160,14 @@ impl Database {
         Ok(self.segment(entry).record(entry)?.summary)
     }
 
-    /// The rows of an entry's alignment: all of them, and those that passed the filter.
-    pub(crate) fn depth(&self, entry: usize) -> Result<(usize, usize)> {
-        let record = self.segment(entry).record(entry)?;
-        Ok((record.rows as usize, record.rows_kept as usize))
+    /// The number of rows of an entry's alignment.
+    pub(crate) fn rows(&self, entry: usize) -> Result<usize> {
+        Ok(self.segment(entry).record(entry)?.rows as usize)
+    }
+
+    /// Whether every segment stores interleaved blocks.
+    pub(crate) fn has_blocks(&self) -> bool {
+        self.segments.iter().all(Segment::has_blocks)
     }
 
     /// The alignment that an entry was built from, unfiltered.

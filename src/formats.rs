@@ -10,6 +10,7 @@ mod entries;
 pub mod families;
 mod fasta;
 pub mod ffindex;
+pub mod hits;
 mod inputs;
 mod options;
 mod reject;

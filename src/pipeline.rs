@@ -14,7 +14,7 @@ use content::Hashes;
 use record::{Record, StageRecord};
 
 use crate::checkpoint::Fingerprint;
-use crate::io::AtPath;
+use crate::io::{AtPath, is_standard};
 use crate::progress::Monitor;
 use crate::stages::{Error, RunOptions, Stage, Summary};
 
@@ -98,7 +98,8 @@ impl Step {
         let (strict, threads) = (options.strict, options.thread_count());
 
         let fingerprint = self.fingerprint(hashes)?;
-        if let Some(earlier) = record.stage(name) {
+        let prints = stage.paths().outputs.iter().any(|output| is_standard(output));
+        if let Some(earlier) = record.stage(name).filter(|_| !prints) {
             let mut reasons = fingerprint.changes_since(&earlier.fingerprint);
             if strict && earlier.summary.rejected > 0 {
                 reasons.push("it rejected records".into());

@@ -13,25 +13,39 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod align;
+mod build;
 mod convert;
 mod error;
 mod filter;
 mod ingest;
+mod inspect;
 mod job;
 mod options;
+mod profiles;
 mod results;
+mod search;
+mod source;
 
+pub use align::{AlignOptions, align};
+pub use build::{BuildOptions, build};
 pub use convert::{ConvertOptions, convert};
 pub use error::{Error, ErrorKind};
 pub use filter::{FilterOptions, filter};
 pub use ingest::{IngestOptions, ingest};
+pub use inspect::Inspect;
 pub use options::RunOptions;
 pub(crate) use options::{Paths, StageOptions};
+pub use profiles::ProfileOptions;
 pub use results::Summary;
+pub use search::{SearchOptions, search};
 
+pub use crate::align::Mode;
 use crate::checkpoint::Fingerprint;
+pub use crate::formats::hits::HitFormat;
 pub use crate::formats::{Duplicates, InputFormat, InputOptions, MatchColumns, MsaFormat};
 use crate::progress::Monitor;
+pub use crate::search::SearchParams;
 
 /// Declares [`Stage`], which both the command line and pipelines are made from.
 macro_rules! stages {
@@ -86,6 +100,9 @@ macro_rules! stages {
 stages! {
     Ingest(IngestOptions) => ingest,
     Filter(FilterOptions) => filter,
+    Build(BuildOptions) => build,
+    Search(SearchOptions) => search,
+    Align(AlignOptions) => align,
     Convert(ConvertOptions) => convert,
 }
 

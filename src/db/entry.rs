@@ -42,7 +42,7 @@ impl Record {
 /// All that is stored of one family, borrowed from the bytes that [`Entry::pack`] wrote.
 #[derive(Clone, Copy, Debug)]
 pub struct Entry<'a> {
-    pub name: &'a str,
+    pub(super) name: &'a str,
     pub(super) description: &'a str,
     pub(super) record: Record,
     pub(super) columns: &'a [u8],
@@ -82,8 +82,12 @@ impl<'a> Entry<'a> {
         Ok(bytes)
     }
 
-    /// Takes one packed entry from the front of `bytes`.
-    pub fn take(bytes: &mut &'a [u8]) -> Option<Self> {
+    /// Reads what [`Self::pack`] wrote.
+    pub fn unpack(bytes: &'a [u8]) -> io::Result<Self> {
+        Self::parse(bytes).ok_or_else(|| io::Error::other("a saved entry is malformed"))
+    }
+
+    fn parse(mut bytes: &'a [u8]) -> Option<Self> {
         let mut piece = || {
             let length = u64::from_le_bytes(bytes.split_off(..8)?.try_into().ok()?);
             bytes.split_off(..length as usize)

@@ -113,6 +113,18 @@ impl Manifest {
         manifest
     }
 
+    /// Identifies the names and alignments alone, so encoding them again does not change it.
+    pub fn sources_hash(&self) -> blake3::Hash {
+        let mut hasher = blake3::Hasher::new();
+        for segment in &self.segments {
+            for kind in [Kind::Meta, Kind::MsaData] {
+                let part = segment.parts.get(kind.extension());
+                hasher.update(part.map_or("", |part| &part.blake3).as_bytes());
+            }
+        }
+        hasher.finalize()
+    }
+
     pub(super) fn text(&self) -> String {
         serde_json::to_string_pretty(self).expect("all keys are strings") + "\n"
     }

@@ -41,11 +41,11 @@ fn families(seed: u64, count: usize) -> Vec<Family> {
     families
 }
 
-fn writer(scratch: &Path, families: &[Family], blocks: bool) -> Writer {
-    let mut writer = Writer::create(scratch, blocks).unwrap();
+fn writer(path: &Path, families: &[Family], blocks: bool) -> Writer {
+    let mut writer = Writer::create(path, blocks).unwrap();
     for Family { msa, profile, states } in families {
         let packed = Entry::pack(msa, 1, profile, states).unwrap();
-        writer.push(&Entry::take(&mut packed.as_slice()).unwrap()).unwrap();
+        writer.push(&Entry::unpack(&packed).unwrap()).unwrap();
     }
     writer
 }
@@ -55,7 +55,7 @@ fn recipe() -> Recipe {
 }
 
 fn write(path: &Path, families: &[Family], blocks: bool) {
-    writer(&path.with_extension("scratch"), families, blocks).publish(recipe(), path).unwrap();
+    writer(path, families, blocks).publish(recipe()).unwrap();
 }
 
 /// Reads everything, and panics at any answer that is wrong.
@@ -112,9 +112,10 @@ fn several_segments_are_numbered_through() {
     let folder = tempfile::tempdir().unwrap();
     let (mut all, mut segments) = (Vec::new(), Vec::new());
     for (seed, count) in [(1, 40), (2, 0), (3, 70)] {
-        let (scratch, families) = (folder.path().join("scratch"), families(seed, count));
-        segments.push(writer(&scratch, &families, true).finish_segment().unwrap());
-        for file in fs::read_dir(&scratch).unwrap().flatten() {
+        let families = families(seed, count);
+        let mut writer = writer(folder.path(), &families, true);
+        segments.push(writer.finish_segment().unwrap());
+        for file in fs::read_dir(writer.draft()).unwrap().flatten() {
             fs::rename(file.path(), folder.path().join(file.file_name())).unwrap();
         }
         all.extend(families);
@@ -160,6 +161,6 @@ fn any_damage_is_an_error_that_names_the_file() {
 fn a_folder_of_other_files_is_not_replaced() {
     let folder = tempfile::tempdir().unwrap();
     fs::write(folder.path().join(manifest::FILE), "{}").unwrap();
-    assert!(matches!(Writer::check_destination(folder.path()), Err(Error::Occupied { .. })));
+    assert!(matches!(Writer::prepare(folder.path()), Err(Error::Occupied { .. })));
     assert!(matches!(Database::open(folder.path()), Err(Error::NotADatabase { .. })));
 }

@@ -1,6 +1,7 @@
-//! Writing a database in a scratch folder, and moving it into place.
+//! Writing a database in a hidden folder, and moving it into place.
 
 use std::collections::BTreeMap;
+use std::ffi::OsString;
 use std::fs::{self, File};
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -13,11 +14,12 @@ use super::part::{ID_DIGITS, Kind, PAGE};
 use super::segment::{index_line, interleaved};
 use super::{Entry, Error, Manifest, Recipe, Result};
 use crate::align::block;
-use crate::io::sync_dir;
+use crate::io::{list_dir, resolve, sync_dir};
 use crate::profile::Column;
 
 /// Bytes gathered before they are hashed and written.
 const BUFFER: usize = 256 * PAGE;
+const DRAFT: &str = ".hhforge-draft";
 
 struct PartWriter {
     kind: Kind,
@@ -65,9 +67,19 @@ impl PartWriter {
     }
 }
 
+/// A folder that is removed unless it has been moved.
+struct Draft(PathBuf);
+
+impl Drop for Draft {
+    fn drop(&mut self) {
+        let _ = fs::remove_dir_all(&self.0);
+    }
+}
+
 /// Writes a database of one segment.
 pub struct Writer {
-    scratch: PathBuf,
+    destination: PathBuf,
+    draft: Draft,
     records: PartWriter,
     meta: PartWriter,
     states: PartWriter,
@@ -84,25 +96,33 @@ pub struct Writer {
 }
 
 impl Writer {
-    /// Refuses a destination that holds anything but a database or nothing.
-    pub fn check_destination(destination: &Path) -> Result<()> {
-        let empty = fs::read_dir(destination).is_ok_and(|mut files| files.next().is_none());
+    /// Refuses a destination that holds anything but a database, and makes the folders above it.
+    pub fn prepare(destination: &Path) -> Result<()> {
+        let empty = list_dir(destination).is_ok_and(|files| files.is_empty());
         let ours = || Manifest::is_in(destination) || Manifest::has_segments(destination);
-        if !destination.exists() || empty || ours() {
-            return Ok(());
+        if destination.exists() && !empty && !ours() {
+            return Err(Error::Occupied { path: destination.into() });
         }
-        Err(Error::Occupied { path: destination.into() })
+        let parent = resolve(destination).parent().map(fs::create_dir_all);
+        parent.transpose().map(drop).map_err(Error::writing(destination))
     }
 
-    /// Starts in `scratch`, which is emptied, and must be on the destination's file system.
-    pub fn create(scratch: &Path, blocks: bool) -> Result<Self> {
-        if scratch.exists() {
-            fs::remove_dir_all(scratch).map_err(Error::writing(scratch))?;
+    /// Begins a hidden draft, in place of any that a killed run left. The caller must hold a lock
+    /// that keeps other writers from this destination.
+    pub fn create(destination: &Path, blocks: bool) -> Result<Self> {
+        let real = resolve(destination);
+        let mut hidden = OsString::from(".");
+        hidden.extend([real.file_name().unwrap_or_default(), DRAFT.as_ref()]);
+        // A folder that exists may be on another file system than its parent.
+        let draft = &if real.exists() { real.join(DRAFT) } else { real.with_file_name(hidden) };
+        if draft.exists() {
+            fs::remove_dir_all(draft).map_err(Error::writing(draft))?;
         }
-        fs::create_dir_all(scratch).map_err(Error::writing(scratch))?;
-        let create = |kind| PartWriter::create(scratch, kind);
+        fs::create_dir_all(draft).map_err(Error::writing(draft))?;
+        let guard = Draft(draft.clone());
+        let create = |kind| PartWriter::create(draft, kind);
         Ok(Self {
-            scratch: scratch.into(),
+            destination: real,
             records: create(Kind::Entries)?,
             meta: create(Kind::Meta)?,
             states: create(Kind::States)?,
@@ -114,7 +134,13 @@ impl Writer {
             names: String::new(),
             name_offsets: vec![0],
             waiting: Vec::new(),
+            draft: guard,
         })
+    }
+
+    /// The folder that is being written, on the destination's file system.
+    pub fn draft(&self) -> &Path {
+        &self.draft.0
     }
 
     /// Adds an entry that is no shorter than those before it, and has a name of its own.
@@ -158,23 +184,24 @@ impl Writer {
     }
 
     /// Finishes the files and gives them their names.
-    pub(super) fn finish_segment(mut self) -> Result<ListedSegment> {
+    pub(super) fn finish_segment(&mut self) -> Result<ListedSegment> {
         self.write_block()?;
-        let mut lengths = PartWriter::create(&self.scratch, Kind::Lengths)?;
+        let mut lengths = PartWriter::create(&self.draft.0, Kind::Lengths)?;
         lengths.write(bytemuck::cast_slice(&self.lengths))?;
         let entries = self.name_offsets.len() - 1;
         let mut order: Vec<u32> = (0..entries as u32).collect();
         let name = |entry| &self.names[self.name_offsets[entry]..self.name_offsets[entry + 1]];
         order.par_sort_by_key(|&entry| name(entry as usize));
-        let mut names = PartWriter::create(&self.scratch, Kind::Names)?;
+        let mut names = PartWriter::create(&self.draft.0, Kind::Names)?;
         names.write(bytemuck::cast_slice(&order))?;
 
         let columns = self.states.bytes;
         let Self { records, meta, states, profiles, blocks, msa_data, msa_index, .. } = self;
-        let writers = [lengths, records, meta, names, states, profiles, msa_data, msa_index];
-        let mut checksums = PartWriter::create(&self.scratch, Kind::Checksums)?;
+        let writers =
+            [&mut lengths, records, meta, &mut names, states, profiles, msa_data, msa_index];
+        let mut checksums = PartWriter::create(&self.draft.0, Kind::Checksums)?;
         let mut parts = BTreeMap::new();
-        for mut writer in writers.into_iter().chain(blocks) {
+        for writer in writers.into_iter().chain(blocks) {
             parts.extend([writer.finish(checksums.bytes / 4)?]);
             checksums.write(bytemuck::cast_slice(&writer.checksums))?;
         }
@@ -186,18 +213,18 @@ impl Writer {
         let segment = ListedSegment { id, entries: entries as u64, columns, fields, parts };
         for extension in segment.parts.keys() {
             rename(
-                &self.scratch.join(extension),
-                &self.scratch.join(segment.file_name(extension)),
+                &self.draft.0.join(extension),
+                &self.draft.0.join(segment.file_name(extension)),
             )?;
         }
         Ok(segment)
     }
 
     /// Puts the database in place. At every moment the destination holds the old one or the new.
-    pub fn publish(self, recipe: Recipe, destination: &Path) -> Result<Manifest> {
-        let scratch = self.scratch.clone();
+    pub fn publish(mut self, recipe: Recipe) -> Result<()> {
         let manifest = Manifest::new(recipe, vec![self.finish_segment()?]);
-        let path = scratch.join(manifest::FILE);
+        let (draft, destination) = (self.draft(), &self.destination);
+        let path = draft.join(manifest::FILE);
         let write = || {
             let mut file = File::create(&path)?;
             file.write_all(manifest.text().as_bytes())?;
@@ -205,29 +232,27 @@ impl Writer {
         };
         write().map_err(Error::writing(&path))?;
 
-        Self::check_destination(destination)?;
+        Self::prepare(destination)?;
         if destination.exists() {
-            replace(&manifest, &scratch, destination)?;
-        } else {
-            sync_folder(&scratch)?;
-            rename(&scratch, destination)?;
-            sync_folder(&destination.join(".."))?;
+            return replace(&manifest, draft, destination);
         }
-        Ok(manifest)
+        sync_folder(draft)?;
+        rename(draft, destination)?;
+        sync_folder(&destination.join(".."))
     }
 }
 
 /// Moves the segments in beside the old ones, swaps the manifest, and removes what is left over.
 /// A search that has the old files mapped keeps them until it ends.
-fn replace(manifest: &Manifest, scratch: &Path, destination: &Path) -> Result<()> {
+fn replace(manifest: &Manifest, draft: &Path, destination: &Path) -> Result<()> {
     let segments = manifest.segments.iter();
     let files: Vec<String> =
         segments.flat_map(|segment| segment.parts.keys().map(|x| segment.file_name(x))).collect();
     for file in &files {
-        rename(&scratch.join(file), &destination.join(file))?;
+        rename(&draft.join(file), &destination.join(file))?;
     }
     sync_folder(destination)?;
-    rename(&scratch.join(manifest::FILE), &destination.join(manifest::FILE))?;
+    rename(&draft.join(manifest::FILE), &destination.join(manifest::FILE))?;
     sync_folder(destination)?;
     for file in fs::read_dir(destination).map_err(Error::writing(destination))?.flatten() {
         let name = file.file_name().to_string_lossy().into_owned();
@@ -235,7 +260,7 @@ fn replace(manifest: &Manifest, scratch: &Path, destination: &Path) -> Result<()
             fs::remove_file(file.path()).map_err(Error::writing(&file.path()))?;
         }
     }
-    fs::remove_dir(scratch).map_err(Error::writing(scratch))
+    Ok(())
 }
 
 fn rename(from: &Path, to: &Path) -> Result<()> {

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::fmt::Write;
 use std::io::{self, BufRead, Cursor, Read};
+use std::path::Path;
 
 /// Leaves room for an extension within the usual limit of 255 bytes.
 const LONGEST_FILE_NAME: usize = 200;
@@ -77,6 +78,14 @@ pub fn safe_file_name(name: &str) -> String {
     safe
 }
 
+/// A path as one word of a shell command that a message suggests.
+pub fn shell_word(path: &Path) -> String {
+    let text = path.to_string_lossy();
+    let text = if text.starts_with('-') { format!("./{text}") } else { text.into_owned() };
+    let plain = text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_./+-".contains(&byte));
+    if plain { text } else { format!("'{}'", text.replace('\'', r"'\''")) }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -102,6 +111,12 @@ mod tests {
         assert_eq!(long("a").len(), LONGEST_FILE_NAME);
         assert_ne!(long("a"), long("b"));
         assert!(!safe_file_name("").is_empty());
+    }
+
+    #[test]
+    fn words_stay_words() {
+        assert_eq!(shell_word(Path::new("-a/b.db")), "./-a/b.db");
+        assert_eq!(shell_word(Path::new("it's $x")), r"'it'\''s $x'");
     }
 
     #[test]

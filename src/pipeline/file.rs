@@ -6,7 +6,7 @@ use toml::de::{DeTable, DeValue};
 use toml::{Table, Value};
 
 use super::{Place, Step};
-use crate::io::is_stream;
+use crate::io::{is_standard, is_stream};
 use crate::stages::{Error, ErrorKind, Paths, Stage, key_of};
 
 const VERSION: i64 = 1;
@@ -192,7 +192,8 @@ fn parse_step(
         Place { written, path: path.clone(), line }
     };
     let inputs = inputs.into_iter().map(&mut place).collect();
-    let outputs = outputs.into_iter().map(&mut place).collect();
+    // Standard output is no file that could be up to date or feed another stage.
+    let outputs = outputs.into_iter().filter(|path| !is_standard(path)).map(&mut place).collect();
     if let Err(error) = stage.check() {
         mistakes.push(at(error.key().unwrap_or_default(), error.to_string()));
     }

@@ -81,6 +81,13 @@ impl From<Cancelled> for Error {
     }
 }
 
+impl From<crate::db::Error> for Error {
+    fn from(error: crate::db::Error) -> Self {
+        let refused = matches!(error, crate::db::Error::Io { .. });
+        Self::new(if refused { ErrorKind::Io } else { ErrorKind::Input }, error)
+    }
+}
+
 impl From<Reject> for Error {
     fn from(error: Reject) -> Self {
         Self::new(ErrorKind::Input, error)

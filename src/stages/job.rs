@@ -38,7 +38,8 @@ pub(super) fn with_job<T: StageOptions, R: Send>(
     let paths = options.paths();
     for output in paths.outputs.iter().filter(|output| !is_stream(output)) {
         let real = resolve(output);
-        if let Some(input) = paths.inputs.iter().find(|input| resolve(input).starts_with(&real)) {
+        let lost = |input: PathBuf| input.starts_with(&real) && !(T::IN_PLACE && input == real);
+        if let Some(input) = paths.inputs.iter().find(|input| lost(resolve(input))) {
             let fault = format!("would replace the input {}; choose another", input.display());
             return Err(Error::option("output", fault));
         }

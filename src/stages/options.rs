@@ -63,6 +63,8 @@ pub(crate) trait StageOptions: Clone + Default + Serialize + Sync {
     const NAME: &'static str;
     /// Raised whenever a release changes the units, their bytes, a default or the result.
     const REVISION: u32;
+    /// Whether its output may be one of its inputs.
+    const IN_PLACE: bool = false;
 
     fn paths(&mut self) -> Paths<'_>;
 

@@ -207,7 +207,15 @@ impl<'a> Results<'a> {
     }
 
     /// Publishes an output file, with any rejects beside it, and removes the checkpoint.
-    pub fn commit_file(mut self, output: OutputFile) -> Result<Summary, Error> {
+    pub fn commit_file(self, output: OutputFile) -> Result<Summary, Error> {
+        self.commit_with(|| Ok(output.commit()?))
+    }
+
+    /// Like [`Self::commit_file`], for an output that `publish` puts in place.
+    pub fn commit_with(
+        mut self,
+        publish: impl FnOnce() -> Result<(), Error>,
+    ) -> Result<Summary, Error> {
         if !is_stream(&self.job.output) {
             let path = with_suffix(&self.job.output, &format!(".{REJECTS_FILE}"));
             if self.summary.rejected > 0 {
@@ -216,7 +224,7 @@ impl<'a> Results<'a> {
                 std::fs::remove_file(&path).at("remove", &path)?;
             }
         }
-        output.commit()?;
+        publish()?;
         self.checkpoint.remove()?;
         Ok(self.summary)
     }

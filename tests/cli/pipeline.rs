@@ -74,7 +74,7 @@ fn mistakes_have_a_line_and_a_suggestion_and_start_no_work() {
         ("command = \"convert\"", "", 1, "it needs a line command"),
         ("output = \"all.sto\"", "", 1, "it needs a line output"),
         ("all.sto", "all.what", 4, "must end in"),
-        ("all.sto", "-", 4, "is not a file"),
+        ("all.sto", "/dev/null", 4, "is not a file"),
         ("all.sto", "work/families/all.sto", 8, "the output of stage export"),
         ("[stages.ingest]", "[ingest]", 6, "did you mean [stages.ingest]?"),
         ("[\"x.fa\"]", "[\n\"x.fas\"]", 8, "did you mean \"x.fa\"?"),

@@ -4,7 +4,10 @@
 //! when what it needs is missing.
 
 mod alignments;
+#[path = "../cli/hits.rs"]
+mod hits;
 mod reading;
+mod searching;
 // Each suite uses its own part of it.
 #[allow(dead_code)]
 #[path = "../cli/support.rs"]

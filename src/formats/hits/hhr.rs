@@ -1,0 +1,191 @@
+//! HH-suite's HHR report. Its parsers read it by character offsets, so every width here is fixed.
+
+use std::f64::consts::LN_10;
+use std::fmt::{Result, Write};
+
+use super::numbers::{general, tenths};
+use super::{Match, Named, Position, Report, Totals};
+use crate::io::tsv_cell;
+use crate::profile::Column;
+
+/// Positions of an alignment on one line.
+const LINE: usize = 80;
+/// Parsers take a row whose name starts so for an annotation.
+const RESERVED: [&str; 2] = ["ss_", "Consensus"];
+
+pub fn write(report: &Report<'_>, out: &mut String) -> Result {
+    let query = &report.query;
+    writeln!(out, "Query         {}", long_name(query))?;
+    writeln!(out, "Match_columns {}", query.profile.columns.len())?;
+    writeln!(out, "No_of_seqs    {} out of {}", report.rows_kept, report.rows)?;
+    writeln!(out, "Neff          {:.3}", query.profile.summary.neff)?;
+    writeln!(out, "Searched_HMMs {}", report.searched)?;
+    // A date or the arguments would make equal searches differ; some parsers count these lines.
+    writeln!(out, "Date          -\nCommand       hhforge\n")?;
+    writeln!(
+        out,
+        " No Hit                             Prob E-value P-value  Score    SS Cols Query HMM  \
+         Template HMM"
+    )?;
+    let totals: Vec<Totals> = report.matches.iter().map(|found| found.totals(query)).collect();
+    let ranked = || (1..).zip(report.matches.iter().zip(&totals));
+    for (rank, (found, totals)) in ranked() {
+        summary_row(rank, found, totals, out)?;
+    }
+    writeln!(out)?;
+    for (rank, (found, totals)) in ranked() {
+        writeln!(out, "No {rank}\n>{}", long_name(&found.target))?;
+        writeln!(
+            out,
+            "Probab={:.2}  E-value={}  Score={:.2}  Aligned_cols={}  Identities={:.0}%  \
+             Similarity={:.3}  Sum_probs={:.1}  Template_Neff={:.3}\n",
+            100.0 * found.hit.probability,
+            general(found.hit.log_evalue, 2),
+            found.hit.score,
+            totals.pairs,
+            100.0 * totals.identity(),
+            f64::from(totals.similarity) / 2.0 / totals.pairs as f64,
+            totals.posteriors,
+            found.target.profile.summary.neff,
+        )?;
+        alignment(query, found, totals.posteriors > 0.0, out)?;
+    }
+    Ok(())
+}
+
+/// The name as one word, which is how parsers tell it from the description.
+fn word(name: &str) -> String {
+    name.replace(|c: char| c.is_whitespace() || c.is_control(), "_")
+}
+
+fn long_name(named: &Named<'_>) -> String {
+    format!("{} {}", word(named.name), tsv_cell(named.description)).trim_end().into()
+}
+
+fn summary_row(rank: usize, found: &Match<'_>, totals: &Totals, out: &mut String) -> Result {
+    let hit = found.hit;
+    let seven_wide = |log: f64| {
+        let text = general(log, if log < -99.0 * LN_10 { 1 } else { 2 }).to_uppercase();
+        if text.len() > 7 { "0E+00".into() } else { text }
+    };
+    let [query_start, query_end, target_start, target_end] = found.bounds();
+    writeln!(
+        out,
+        "{:34.34} {:5.1} {:>7} {:>7} {:>6.6} {:>5.5} {:4} {query_start:4}-{query_end:<4} \
+         {target_start:4}-{target_end:<4}({})",
+        format!("{rank:3} {}", long_name(&found.target)),
+        100.0 * hit.probability,
+        seven_wide(hit.log_evalue),
+        seven_wide(hit.log_pvalue),
+        tenths(hit.score),
+        tenths(totals.structure_score),
+        totals.pairs,
+        found.target.profile.columns.len(),
+    )
+}
+
+/// The rows of the query or of the target, and how far they have got.
+struct Side<'a> {
+    letter: char,
+    label: String,
+    all: &'a [Column],
+    /// The master's residues in all columns.
+    residues: usize,
+    has_dssp: bool,
+    has_prediction: bool,
+    columns_done: usize,
+    residues_done: usize,
+    /// The width of a start position.
+    digits: usize,
+}
+
+fn residues<'a>(columns: impl IntoIterator<Item = &'a Column>) -> usize {
+    columns.into_iter().filter(|column| column.residue != b'-').count()
+}
+
+impl<'a> Side<'a> {
+    fn new(letter: char, named: &Named<'a>, start: usize, digits: usize) -> Self {
+        let all = named.profile.columns;
+        let shield =
+            if RESERVED.iter().any(|word| named.name.starts_with(word)) { "_" } else { "" };
+        Self {
+            letter,
+            label: format!("{shield}{}", word(named.name)),
+            all,
+            residues: residues(all),
+            has_dssp: all.iter().any(|column| column.structure.dssp().is_some()),
+            has_prediction: all.iter().any(|column| column.structure.predicted().is_some()),
+            columns_done: start,
+            residues_done: residues(&all[..start]),
+            digits,
+        }
+    }
+
+    /// The next line of each row, from the outermost to the one beside the match line.
+    fn rows(&mut self, columns: &[Option<&Column>]) -> [Option<String>; 4] {
+        let symbols = |symbol: &dyn Fn(&Column) -> Option<u8>| -> String {
+            columns.iter().map(|column| column.and_then(symbol).map_or('-', char::from)).collect()
+        };
+        let (letter, digits) = (self.letter, self.digits);
+        let plain = |label, symbols| format!("{letter} {label:14} {:digits$} {symbols}", "");
+        let numbered = |label, done: &mut usize, count, length, symbols| {
+            let start = *done + 1;
+            *done += count;
+            format!("{letter} {label:14.14} {start:digits$} {symbols} {done:4} ({length})")
+        };
+        let dssp = symbols(&|column| column.structure.dssp());
+        let predicted = symbols(&|column| {
+            let (class, confidence) = column.structure.predicted()?;
+            Some(if confidence > 6 { class } else { class.to_ascii_lowercase() })
+        });
+        let master = symbols(&|column| Some(column.residue));
+        let consensus =
+            symbols(&|column| Some(if column.consensus == b'x' { b'~' } else { column.consensus }));
+        let present = columns.iter().copied().flatten();
+        let (count, own) = (present.clone().count(), residues(present));
+        [
+            self.has_dssp.then(|| plain("ss_dssp", dssp)),
+            self.has_prediction.then(|| plain("ss_pred", predicted)),
+            Some(numbered(
+                self.label.as_str(),
+                &mut self.residues_done,
+                own,
+                self.residues,
+                master,
+            )),
+            Some(numbered("Consensus", &mut self.columns_done, count, self.all.len(), consensus)),
+        ]
+    }
+}
+
+fn match_symbol(position: &Position<'_>) -> char {
+    match position.pair().map(|(query, target)| query.score(target)) {
+        None => ' ',
+        Some(..-1.5) => '=',
+        Some(..-0.5) => '-',
+        Some(..0.5) => '.',
+        Some(..1.5) => '+',
+        Some(_) => '|',
+    }
+}
+
+fn alignment(query: &Named<'_>, found: &Match<'_>, realigned: bool, out: &mut String) -> Result {
+    let [query_start, query_end, target_start, target_end] = found.bounds();
+    let digits = query_end.max(target_end).to_string().len().max(4);
+    let mut query_side = Side::new('Q', query, query_start - 1, digits);
+    let mut target_side = Side::new('T', &found.target, target_start - 1, digits);
+    let margin = 18 + digits;
+    for line in found.positions(query).chunks(LINE) {
+        let (queries, targets): (Vec<_>, Vec<_>) = line.iter().map(|p| (p.query, p.target)).unzip();
+        let matches = format!("{:margin$}{}", "", String::from_iter(line.iter().map(match_symbol)));
+        let [dssp, predicted, master, consensus] = target_side.rows(&targets);
+        let confidence = String::from_iter(line.iter().map(|position| position.confidence(' ')));
+        let confidence = realigned.then(|| format!("{:margin$}{confidence}", "Confidence"));
+        let below = [Some(matches), consensus, master, dssp, predicted, confidence];
+        for row in query_side.rows(&queries).into_iter().chain(below).flatten() {
+            writeln!(out, "{row}")?;
+        }
+        writeln!(out, "\n")?;
+    }
+    Ok(())
+}

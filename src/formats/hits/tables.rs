@@ -1,0 +1,156 @@
+//! The formats with one line for each hit.
+
+use std::fmt::{Result, Write};
+
+use super::numbers::{general, tenths};
+use super::{Match, Named, Position, Report};
+use crate::io::tsv_cell;
+use crate::profile::Column;
+
+/// Descriptions are cut to this many characters in the readable table.
+const LONGEST_DESCRIPTION: usize = 40;
+
+pub const TSV_HEADER: &str = "query\ttarget\tevalue\tprobability\tscore\tquery_start\tquery_end\t\
+    query_length\ttarget_start\ttarget_end\ttarget_length\tidentity\tdescription\t\
+    aligned_columns\tss_score\tdatabase\n";
+
+enum Cell<'a> {
+    Text(&'a str),
+    Number(String),
+}
+
+/// The values under [`TSV_HEADER`].
+fn cells<'a>(query: &Named<'a>, found: &Match<'a>) -> [Cell<'a>; 16] {
+    let (hit, totals) = (found.hit, found.totals(query));
+    let count = |count: usize| Cell::Number(count.to_string());
+    let [query_start, query_end, target_start, target_end] = found.bounds().map(count);
+    [
+        Cell::Text(query.name),
+        Cell::Text(found.target.name),
+        Cell::Number(general(hit.log_evalue, 3)),
+        Cell::Number(format!("{:.4}", hit.probability)),
+        Cell::Number(tenths(hit.score)),
+        query_start,
+        query_end,
+        count(query.profile.columns.len()),
+        target_start,
+        target_end,
+        count(found.target.profile.columns.len()),
+        Cell::Number(format!("{:.3}", totals.identity())),
+        Cell::Text(found.target.description),
+        count(totals.pairs),
+        Cell::Number(tenths(totals.structure_score)),
+        Cell::Text(found.database),
+    ]
+}
+
+pub fn tsv(report: &Report<'_>, out: &mut String) -> Result {
+    for found in report.matches {
+        for cell in cells(&report.query, found) {
+            match cell {
+                Cell::Text(text) => out.push_str(&tsv_cell(text)),
+                Cell::Number(number) => out.push_str(&number),
+            }
+            out.push('\t');
+        }
+        out.pop();
+        out.push('\n');
+    }
+    Ok(())
+}
+
+pub fn jsonl(report: &Report<'_>, out: &mut String) -> Result {
+    for found in report.matches {
+        out.push('{');
+        for (key, cell) in TSV_HEADER.split_whitespace().zip(cells(&report.query, found)) {
+            match cell {
+                Cell::Text(text) => write!(out, "\"{key}\":{},", serde_json::Value::from(text))?,
+                Cell::Number(number) => write!(out, "\"{key}\":{number},")?,
+            }
+        }
+        let positions = found.positions(&report.query);
+        let row = |symbol: &dyn Fn(&Position<'_>) -> char| -> String {
+            positions.iter().map(symbol).collect()
+        };
+        // A letter for every column, so that counting letters gives column numbers.
+        let letter = |column: Option<&Column>| match column.map(|column| column.residue) {
+            Some(residue) if residue.is_ascii_alphabetic() => char::from(residue),
+            Some(_) => 'x',
+            None => '-',
+        };
+        write!(out, "\"query_alignment\":\"{}\",", row(&|position| letter(position.query)))?;
+        write!(out, "\"target_alignment\":\"{}\",", row(&|position| letter(position.target)))?;
+        if positions.iter().any(|position| position.posterior > 0.0) {
+            writeln!(out, "\"confidence\":\"{}\"}}", row(&|position| position.confidence('-')))?;
+        } else {
+            writeln!(out, "\"confidence\":null}}")?;
+        }
+    }
+    Ok(())
+}
+
+pub fn blast(report: &Report<'_>, out: &mut String) -> Result {
+    for found in report.matches {
+        let totals = found.totals(&report.query);
+        let length = totals.pairs + totals.gaps;
+        let [query_start, query_end, target_start, target_end] = found.bounds();
+        writeln!(
+            out,
+            "{}\t{}\t{:.3}\t{length}\t{}\t{}\t{query_start}\t{query_end}\t{target_start}\t\
+             {target_end}\t{}\t{}",
+            tsv_cell(report.query.name),
+            tsv_cell(found.target.name),
+            100.0 * totals.identical as f64 / length as f64,
+            totals.pairs - totals.identical,
+            totals.gap_openings,
+            general(found.hit.log_evalue, 3),
+            tenths(found.hit.score),
+        )?;
+    }
+    Ok(())
+}
+
+pub fn readable(report: &Report<'_>, out: &mut String) -> Result {
+    let query = &report.query;
+    let (name, length) = (tsv_cell(query.name), query.profile.columns.len());
+    let title = format!("{name} ({length} columns) {}", tsv_cell(query.description));
+    writeln!(out, "{}", title.trim_end())?;
+    if report.matches.is_empty() {
+        return writeln!(out, "  no hits\n");
+    }
+    let heading = ["hit", "E-value", "prob", "score", "query", "target", "identity", "description"];
+    let mut rows = vec![heading.map(String::from)];
+    let several = report.matches.iter().any(|found| found.hit.database > 0);
+    for found in report.matches {
+        let [query_start, query_end, target_start, target_end] = found.bounds();
+        let mut name = tsv_cell(found.target.name).into_owned();
+        if several {
+            write!(name, " ({})", tsv_cell(found.database))?;
+        }
+        let mut description = tsv_cell(found.target.description).into_owned();
+        if description.chars().count() > LONGEST_DESCRIPTION {
+            description = description.chars().take(LONGEST_DESCRIPTION - 3).collect();
+            description.push_str("...");
+        }
+        rows.push([
+            name,
+            general(found.hit.log_evalue, 2),
+            format!("{:.1}%", 100.0 * found.hit.probability),
+            tenths(found.hit.score),
+            format!("{query_start}-{query_end}"),
+            format!("{target_start}-{target_end}/{}", found.target.profile.columns.len()),
+            format!("{:.0}%", 100.0 * found.totals(query).identity()),
+            description,
+        ]);
+    }
+    let widths: [usize; 8] =
+        std::array::from_fn(|k| rows.iter().map(|row| row[k].chars().count()).max().unwrap_or(0));
+    for [name, numbers @ .., description] in &rows {
+        let mut line = format!("  {name:0$}", widths[0].min(u16::MAX.into()));
+        for (number, width) in numbers.iter().zip(&widths[1..]) {
+            write!(line, "  {number:>width$}")?;
+        }
+        writeln!(out, "{}", format!("{line}  {description}").trim_end())?;
+    }
+    writeln!(out)
+}

@@ -1,0 +1,152 @@
+//! `align`: one profile against another.
+
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+
+use super::job::{Job, with_job};
+use super::options::defaults;
+use super::search::check_params;
+use super::{Duplicates, Error, ErrorKind, HitFormat, InputOptions, ProfileOptions, SearchParams};
+use super::{Mode, Paths, RunOptions, StageOptions, Summary};
+use crate::formats::Inputs;
+use crate::formats::hits::Match;
+use crate::io::OutputFile;
+use crate::msa::{FilterParams, Msa};
+use crate::progress::Monitor;
+use crate::search::align_pair;
+
+/// Align the profiles of two alignments or sequences
+#[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
+#[command(after_help = "Example:\n  hhforge align query.a3m template.a3m")]
+#[non_exhaustive]
+pub struct AlignOptions {
+    /// A file with one alignment or sequence, or - for standard input
+    pub query: PathBuf,
+    /// Another
+    pub target: PathBuf,
+    /// The file to write
+    #[arg(short, long, value_name = "OUT", default_value = "-")]
+    pub output: PathBuf,
+    /// How the alignments are written
+    #[arg(long, value_enum, default_value_t = HitFormat::Hhr)]
+    pub format: HitFormat,
+    /// Where alignments may begin and end; scores and E-values are always those of local ones
+    #[arg(long, value_enum, default_value_t)]
+    pub mode: Mode,
+    /// From 0 to 1: higher values give longer alignments, lower ones only the surest columns
+    #[arg(long, value_name = "G", default_value_t = SearchParams::default().greediness)]
+    pub greediness: f64,
+    /// Report the Viterbi path instead of the maximum accuracy alignment
+    #[arg(long)]
+    pub no_realign: bool,
+    /// Report at most this many alignments; repeats give several
+    #[arg(long, value_name = "N", default_value_t = SearchParams::default().max_alignments)]
+    pub max_alignments: usize,
+    /// How their profiles are made.
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub profiles: ProfileOptions,
+    /// How they are read.
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub reading: InputOptions,
+    /// How the stage runs.
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub run: RunOptions,
+}
+
+impl AlignOptions {
+    /// The default options for these files. The output `-` is standard output.
+    pub fn new(
+        query: impl Into<PathBuf>,
+        target: impl Into<PathBuf>,
+        output: impl Into<PathBuf>,
+    ) -> Self {
+        Self {
+            query: query.into(),
+            target: target.into(),
+            output: output.into(),
+            ..Self::default()
+        }
+    }
+
+    /// With one target, an E-value of 1 lets any best alignment through.
+    fn params(&self) -> SearchParams {
+        let Self { mode, greediness, no_realign, max_alignments, .. } = *self;
+        let (evalue, max_hits) = (1.0, max_alignments.max(1));
+        let given = SearchParams::default();
+        SearchParams { evalue, max_hits, max_alignments, mode, greediness, no_realign, ..given }
+    }
+}
+
+impl Default for AlignOptions {
+    fn default() -> Self {
+        defaults()
+    }
+}
+
+impl StageOptions for AlignOptions {
+    const NAME: &'static str = "align";
+    const REVISION: u32 = 1;
+
+    fn paths(&mut self) -> Paths<'_> {
+        let inputs = [&mut self.query, &mut self.target].into_iter();
+        Paths {
+            inputs: inputs.chain(&mut self.profiles.models).collect(),
+            outputs: vec![&mut self.output],
+        }
+    }
+
+    fn run_options(&mut self) -> &mut RunOptions {
+        &mut self.run
+    }
+
+    fn models(&self) -> Option<String> {
+        self.profiles.embedded_models()
+    }
+
+    fn check(&self) -> Result<(), Error> {
+        check_params(&self.params())?;
+        self.profiles.check()
+    }
+}
+
+/// Aligns two profiles. It is one unit of work, so it keeps no checkpoint.
+pub fn align(options: &AlignOptions, monitor: &Monitor) -> Result<Summary, Error> {
+    with_job(options, monitor, |mut job| {
+        let profiler = options.profiles.profiler(FilterParams::default(), &mut job)?;
+        let read = |path| read_one(path, options.reading, &job).map(|msa| profiler.query(msa));
+        let (query, target) = (read(&options.query)?, read(&options.target)?);
+        let mut output = OutputFile::create(&options.output)?;
+
+        let target = target.named();
+        let hits =
+            align_pair(query.profile.view(), target.profile, &profiler.encoder, &options.params());
+        monitor.check()?;
+        if hits.is_empty() {
+            monitor.note(format!("{} and {} have no alignment", query.name, target.name));
+        }
+        let matches: Vec<_> = hits.iter().map(|hit| Match { hit, target, database: "" }).collect();
+        output.append(options.format.header().as_bytes())?;
+        output.append(options.format.write(&query.report(1, &matches)).as_bytes())?;
+        output.commit()?;
+        Ok(Summary { records: 2, units: 1, ..Summary::default() })
+    })
+}
+
+fn read_one(path: &PathBuf, options: InputOptions, job: &Job<'_>) -> Result<Msa, Error> {
+    let inputs = Inputs::find(std::slice::from_ref(path), options, None, job.monitor)?;
+    let mut entries = inputs.entries(Duplicates::Reject, job.monitor);
+    let fault = match (entries.next().transpose()?, entries.next().transpose()?) {
+        (Some(entry), None) => return Ok(entry.parse(job.monitor)?),
+        (None, _) => "holds no sequence",
+        (Some(_), Some(_)) => {
+            "holds several sequences or alignments; use `hhforge search` or, if it is one \
+             alignment, pass --input-format aligned-fasta"
+        }
+    };
+    Err(Error::new(ErrorKind::Input, format!("{} {fault}", path.display())))
+}

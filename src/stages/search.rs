@@ -1,0 +1,216 @@
+//! `search`: queries against profile databases.
+//!
+//! A unit is one batch of queries against one slice of the databases. Units keep raw hits, and
+//! limits and formats apply only once a query's slices are merged.
+
+mod batches;
+mod report;
+mod saved;
+
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+
+use super::job::{Job, with_job};
+use super::options::defaults;
+use super::source::Source;
+use super::{Duplicates, Error, ErrorKind, HitFormat, InputOptions, ProfileOptions, SearchParams};
+use super::{Paths, RunOptions, StageOptions, Summary};
+use crate::db::Database;
+use crate::encode::Encoder;
+use crate::io::{OutputFile, resolve, shell_word};
+use crate::msa::FilterParams;
+use crate::progress::Monitor;
+use crate::search::Searcher;
+use report::Reporter;
+
+/// Search profile databases with alignments or sequences
+#[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
+#[command(after_help = "Examples:
+  hhforge search proteins.fa -d pfam.db -o hits.tsv
+  hhforge search query.a3m -d pfam.db -d pdb.db --format table
+  hhforge search query.a3m -d pdb.db --exhaustive --format hhr -o query.hhr")]
+#[non_exhaustive]
+pub struct SearchOptions {
+    /// FASTA, A3M, A2M, aligned FASTA or ffindex files, folders of them, or - for standard input;
+    /// or one database, whose entries are the queries
+    #[arg(value_name = "QUERY", required = true)]
+    pub queries: Vec<PathBuf>,
+    /// A database from `hhforge build`; repeat it to search several as one
+    #[arg(short, long = "database", value_name = "DB", required = true)]
+    #[serde(rename = "database")]
+    pub databases: Vec<PathBuf>,
+    /// The file to write. Only a search into a file can be resumed
+    #[arg(short, long, value_name = "OUT", default_value = "-")]
+    pub output: PathBuf,
+    /// How hits are written
+    #[arg(long, value_enum, default_value_t)]
+    pub format: HitFormat,
+    /// Also write a TSV with a row for each query that was searched, with or without hits
+    #[arg(long, value_name = "FILE")]
+    pub query_table: Option<PathBuf>,
+    /// Say how many targets each step of the search passed on
+    #[arg(long)]
+    pub stats: bool,
+    /// What is searched for and reported.
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub search: SearchParams,
+    /// How the queries' profiles are made.
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub profiles: ProfileOptions,
+    /// How the queries are read.
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub reading: InputOptions,
+    /// How the stage runs.
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub run: RunOptions,
+}
+
+impl SearchOptions {
+    /// The default options for these queries and databases. The output `-` is standard output.
+    pub fn new(
+        queries: impl IntoIterator<Item = impl Into<PathBuf>>,
+        databases: impl IntoIterator<Item = impl Into<PathBuf>>,
+        output: impl Into<PathBuf>,
+    ) -> Self {
+        Self {
+            queries: queries.into_iter().map(Into::into).collect(),
+            databases: databases.into_iter().map(Into::into).collect(),
+            output: output.into(),
+            ..Self::default()
+        }
+    }
+}
+
+impl Default for SearchOptions {
+    fn default() -> Self {
+        defaults()
+    }
+}
+
+impl StageOptions for SearchOptions {
+    const NAME: &'static str = "search";
+    const REVISION: u32 = 1;
+
+    fn paths(&mut self) -> Paths<'_> {
+        let inputs = self.queries.iter_mut().chain(&mut self.databases);
+        Paths {
+            inputs: inputs.chain(&mut self.profiles.models).collect(),
+            outputs: [&mut self.output].into_iter().chain(&mut self.query_table).collect(),
+        }
+    }
+
+    fn run_options(&mut self) -> &mut RunOptions {
+        &mut self.run
+    }
+
+    fn models(&self) -> Option<String> {
+        self.profiles.embedded_models()
+    }
+
+    fn check(&self) -> Result<(), Error> {
+        if self.databases.is_empty() {
+            return Err(Error::option("database", "is empty; give at least one"));
+        }
+        if self.query_table.as_ref() == Some(&self.output) {
+            return Err(Error::option("query-table", "must differ from the output"));
+        }
+        check_params(&self.search)?;
+        self.profiles.check()
+    }
+}
+
+pub(super) fn check_params(params: &SearchParams) -> Result<(), Error> {
+    params.validate().map_err(|error| Error::new(ErrorKind::Usage, error))
+}
+
+/// Searches the databases with each query, and writes the hits in the order of the queries.
+pub fn search(options: &SearchOptions, monitor: &Monitor) -> Result<Summary, Error> {
+    options.check()?;
+    // The units do not depend on these, so a resumed run may change them.
+    let work = SearchOptions { stats: false, format: HitFormat::default(), ..options.clone() };
+    with_job(&work, monitor, |mut job| {
+        let profiler = options.profiles.profiler(FilterParams::default(), &mut job)?;
+        let databases = open_databases(options, &profiler.encoder, &mut job)?;
+        let source = Source::open(&mut job, &options.queries, options.reading)?;
+        let mut output = OutputFile::create(&options.output)?;
+        let mut query_table = options.query_table.as_deref().map(OutputFile::create).transpose()?;
+
+        let searcher = Searcher::new(&databases, &profiler.encoder, &options.search);
+        let slices = searcher.slices();
+        let queries = source.families(Duplicates::Rename, monitor);
+        let units = batches::units(queries, &searcher, &slices, monitor);
+        let total = batches::weight(source.weight());
+        let results = job.run(total, units, |(batch, slice), outcome| {
+            let queries = batch.queries(&profiler, monitor)?;
+            if slice == 0 {
+                outcome.records += queries.len() as u64;
+                for reject in &batch.rejects {
+                    outcome.count::<()>(Err(reject.clone()))?;
+                }
+                queries.iter().for_each(|query| query.save(&mut outcome.bytes));
+            }
+            let profiles: Vec<_> = queries.iter().map(|query| query.profile.view()).collect();
+            let found = searcher.search(&profiles, &slices[slice])?;
+            found.iter().for_each(|found| saved::save_found(found, &mut outcome.bytes));
+            Ok(())
+        })?;
+
+        let reporter = Reporter::new(options, &databases);
+        let totals = reporter.write(&results, slices.len(), &mut output, query_table.as_mut())?;
+        let summary = results.commit_with(|| {
+            query_table.map(OutputFile::commit).transpose()?;
+            Ok(output.commit()?)
+        })?;
+        totals.tell(options, monitor);
+        Ok(summary)
+    })
+}
+
+/// Opens the databases, and adds them to the job's fingerprint.
+fn open_databases(
+    options: &SearchOptions,
+    encoder: &Encoder,
+    job: &mut Job<'_>,
+) -> Result<Vec<Database>, Error> {
+    let mut databases: Vec<Database> = Vec::new();
+    for (number, path) in (1..).zip(&options.databases) {
+        if databases.iter().any(|earlier| resolve(earlier.path()) == resolve(path)) {
+            return Err(Error::option("database", format!("names {} twice", path.display())));
+        }
+        let database = Database::open(path)?;
+        if database.is_empty() {
+            let message = format!("{} has no entries; build it again", path.display());
+            return Err(Error::new(ErrorKind::Input, message));
+        }
+        if *database.model_ids() != encoder.models().ids() {
+            return Err(other_models(&database, &options.profiles));
+        }
+        let checksum = blake3::hash(database.manifest().checksum.as_bytes());
+        job.fingerprint.set_content(format!("database {number}"), "its content", checksum);
+        databases.push(database);
+    }
+    Ok(databases)
+}
+
+fn other_models(database: &Database, options: &ProfileOptions) -> Error {
+    let word = shell_word(database.path());
+    let mut command = format!("hhforge build {word} -o {word}");
+    if let Some(folder) = &options.models {
+        command += &format!(" --models {}", shell_word(folder));
+    }
+    if !database.has_blocks() {
+        command += " --no-blocks";
+    }
+    let message = format!(
+        "{} was built with other models than this search uses, so the scores would be wrong; \
+         encode its alignments again with `{command}`",
+        database.path().display()
+    );
+    Error::new(ErrorKind::Input, message)
+}

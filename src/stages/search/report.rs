@@ -1,0 +1,168 @@
+//! From finished units to the output, and to what the user is told.
+
+use rayon::prelude::*;
+
+use super::SearchOptions;
+use super::saved::load_found;
+use crate::align::Hit;
+use crate::checkpoint::fields;
+use crate::db::Database;
+use crate::formats::hits::{Match, Named};
+use crate::io::{OutputFile, resolve, tsv_cell};
+use crate::progress::Monitor;
+use crate::search::{Found, Stats};
+use crate::stages::profiles::Query;
+use crate::stages::results::Results;
+use crate::stages::{Error, ErrorKind};
+
+/// A message names this many queries.
+const NAMED_QUERIES: usize = 5;
+
+pub struct Reporter<'a> {
+    options: &'a SearchOptions,
+    databases: &'a [Database],
+    labels: Vec<String>,
+}
+
+/// Queries that have something in common.
+#[derive(Default)]
+struct Group {
+    count: usize,
+    first: Vec<String>,
+}
+
+impl Group {
+    fn add(&mut self, name: &str) {
+        self.count += 1;
+        self.first.extend((self.count <= NAMED_QUERIES).then(|| name.to_owned()));
+    }
+
+    fn describe(&self) -> Option<String> {
+        let noun = if self.count == 1 { "query" } else { "queries" };
+        let more = if self.count > NAMED_QUERIES { ", ...; --query-table lists all" } else { "" };
+        (self.count > 0).then(|| format!("{} {noun} ({}{more})", self.count, self.first.join(", ")))
+    }
+}
+
+/// Sums over all queries.
+#[derive(Default)]
+pub struct Totals {
+    stats: Stats,
+    without_hits: Group,
+    cut_short: Group,
+    repeats_cut: Group,
+}
+
+impl Totals {
+    fn add(&mut self, query: &str, found: &Found) {
+        self.stats = self.stats + found.stats;
+        let groups = [
+            (&mut self.without_hits, found.hits.is_empty()),
+            (&mut self.cut_short, found.is_cut()),
+            (&mut self.repeats_cut, found.stats.repeats_cut > 0),
+        ];
+        groups.into_iter().filter(|(_, member)| *member).for_each(|(group, _)| group.add(query));
+    }
+
+    pub fn tell(&self, options: &SearchOptions, monitor: &Monitor) {
+        if options.stats {
+            monitor.note(self.stats.to_string());
+        }
+        if let Some(queries) = self.without_hits.describe() {
+            monitor.note(format!("searched, but with no hit: {queries}"));
+        }
+        let limits = [(&self.cut_short, "--max-hits"), (&self.repeats_cut, "--max-alignments")];
+        for (group, limit) in limits {
+            if let Some(queries) = group.describe() {
+                monitor.warn(format!("{limit} cut off hits of {queries}; raise it to see them"));
+            }
+        }
+    }
+}
+
+impl<'a> Reporter<'a> {
+    pub fn new(options: &'a SearchOptions, databases: &'a [Database]) -> Self {
+        // Folder names make the output the same wherever the databases lie, if they differ.
+        let name = |database: &Database| {
+            let path = database.path();
+            let name = path.file_name().map(Into::into);
+            name.or_else(|| Some(resolve(path).file_name()?.to_owned())).unwrap_or_default()
+        };
+        let label = |database: &Database| {
+            let alike = databases.iter().filter(|other| name(other) == name(database)).count();
+            let label = if alike == 1 { name(database) } else { database.path().into() };
+            label.to_string_lossy().into_owned()
+        };
+        Self { options, databases, labels: databases.iter().map(label).collect() }
+    }
+
+    pub fn write(
+        &self,
+        results: &Results<'_>,
+        slices: usize,
+        output: &mut OutputFile,
+        mut query_table: Option<&mut OutputFile>,
+    ) -> Result<Totals, Error> {
+        let mut list = |line: &str| query_table.as_mut().map(|t| t.append(line.as_bytes()));
+        list("query\tquery_length\thits\tcut_off\n").transpose()?;
+        output.append(self.options.format.header().as_bytes())?;
+        let mut totals = Totals::default();
+        for first in (0..results.summary.units).step_by(slices) {
+            let batch = self.merge(results, first..first + slices as u64)?;
+            // A few at a time, since alignments as text are far larger than hits.
+            for some in batch.chunks(16 * rayon::current_num_threads()) {
+                let texts = some.par_iter().map(|(query, found)| self.text(query, &found.hits));
+                for ((query, found), text) in some.iter().zip(texts.collect::<Vec<_>>()) {
+                    output.append(text?.as_bytes())?;
+                    totals.add(&query.name, found);
+                    let (name, length) = (tsv_cell(&query.name), query.profile.columns.len());
+                    let cut = found.is_cut() || found.stats.repeats_cut > 0;
+                    let (hits, cut) = (found.hits.len(), if cut { "yes" } else { "no" });
+                    list(&format!("{name}\t{length}\t{hits}\t{cut}\n")).transpose()?;
+                }
+            }
+        }
+        Ok(totals)
+    }
+
+    /// The queries of one batch, with what all its units found.
+    fn merge(
+        &self,
+        results: &Results<'_>,
+        mut units: std::ops::Range<u64>,
+    ) -> Result<Vec<(Query, Found)>, Error> {
+        let malformed =
+            || Error::new(ErrorKind::Checkpoint, "the checkpoint is malformed; pass --restart");
+        let params = &self.options.search;
+        let bytes = results.unit(units.next().ok_or_else(malformed)?)?;
+        let all: Vec<&[u8]> = fields(&bytes).collect();
+        let (queries, found) = all.split_at(all.len() / 2);
+        let load = |(query, found): (&&[u8], &&[u8])| {
+            Some((Query::load(query)?, Found::merge([load_found(found)?], params)))
+        };
+        let batch: Option<Vec<_>> = queries.par_iter().zip(found).map(load).collect();
+        let mut batch = batch.ok_or_else(malformed)?;
+        for unit in units {
+            for ((_, merged), field) in batch.iter_mut().zip(fields(&results.unit(unit)?)) {
+                let found = load_found(field).ok_or_else(malformed)?;
+                *merged = Found::merge([std::mem::take(merged), found], params);
+            }
+        }
+        Ok(batch)
+    }
+
+    fn text(&self, query: &Query, hits: &[Hit]) -> Result<String, Error> {
+        let mut matches = Vec::with_capacity(hits.len());
+        for hit in hits {
+            let database = &self.databases[hit.database];
+            let target = Named {
+                name: database.name(hit.entry)?,
+                description: database.description(hit.entry)?,
+                profile: database.profile(hit.entry)?,
+            };
+            matches.push(Match { hit, target, database: &self.labels[hit.database] });
+        }
+        let searched = self.databases.iter().map(Database::len).sum();
+        Ok(self.options.format.write(&query.report(searched, &matches)))
+    }
+}

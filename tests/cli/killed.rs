@@ -1,0 +1,72 @@
+//! `kill -9` during `build` and `search`, then the same command.
+
+use std::time::{Duration, Instant};
+
+use rand::{Rng, SeedableRng};
+
+use crate::support::{Sandbox, proteins};
+
+/// Runs the command, and kills it once `now` says so.
+fn kill_when(sandbox: &Sandbox, command: &str, now: impl Fn() -> bool) {
+    let mut child = sandbox.command(command).spawn().unwrap();
+    while !now() && child.try_wait().unwrap().is_none() {
+        std::thread::sleep(Duration::from_micros(200));
+    }
+    child.kill().unwrap();
+    child.wait().unwrap();
+}
+
+/// Runs a command that writes `out` once unbroken, and then with kills. Whenever `out` exists it
+/// must be what `read` gave before the command or after it.
+fn survives_kills<T: PartialEq>(sandbox: &Sandbox, command: &str, read: impl Fn(&str) -> T) {
+    let before = sandbox.path("out").exists().then(|| read("out"));
+    let started = Instant::now();
+    sandbox.run(&format!("{command} -o unbroken")).exits(0);
+    let (duration, after) = (started.elapsed(), read("unbroken"));
+    let command = format!("{command} -o out");
+    let check = || {
+        let found = sandbox.path("out").exists().then(|| read("out"));
+        assert!(found == before || found.as_ref() == Some(&after));
+    };
+
+    // More than any one unit of these tests takes.
+    let saved = || sandbox.path("out.checkpoint").metadata().map_or(0, |found| found.len());
+    kill_when(sandbox, &command, || saved() > 1_500_000);
+    check();
+    sandbox.run(&command).exits(0).says("finished unit(s) skipped");
+    assert!(read("out") == after);
+
+    let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
+    for _ in 0..8 {
+        let moment = Instant::now() + duration.mul_f64(rng.random_range(0.0..0.5));
+        kill_when(sandbox, &command, || Instant::now() > moment);
+        check();
+    }
+    sandbox.run(&command).exits(0);
+    assert!(read("out") == after);
+    let litter = |name: &String| name.starts_with('.') || name.ends_with(".checkpoint");
+    assert!(!sandbox.list("").iter().any(litter), "{:?}", sandbox.list(""));
+}
+
+#[test]
+fn a_killed_build_leaves_the_old_database_and_ends_in_the_same_bytes() {
+    let sandbox = Sandbox::new();
+    sandbox.write("old.fa", proteins(3, 20)).run("build old.fa -o out").exits(0);
+    sandbox.write("x.fa", proteins(20_000, 3));
+    survives_kills(&sandbox, "build x.fa --threads 2", |name| {
+        sandbox.run(&format!("db verify {name}")).exits(0);
+        sandbox.read(&format!("{name}/manifest.json"))
+    });
+    assert!(sandbox.snapshot("out") == sandbox.snapshot("unbroken"));
+}
+
+#[test]
+fn a_killed_search_ends_in_the_same_bytes() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a.fa", proteins(2, 12)).run("build a.fa -o a").exits(0);
+    sandbox.write("b.fa", proteins(3, 30)).run("build b.fa -o b").exits(0);
+    sandbox.write("x.fa", proteins(6000, 12));
+    let command = "search x.fa -d a -d b --exhaustive --evalue 1 --threads 2";
+    survives_kills(&sandbox, command, |name| sandbox.read(name));
+    assert!(sandbox.read("out").contains("\np1\tp1\t"));
+}
