@@ -23,6 +23,10 @@ pub use options::{Duplicates, InputFormat, InputOptions, MatchColumns, MsaFormat
 pub use reject::Reject;
 pub use write::write_msa;
 
+/// The file that makes a folder a database, and the format that it names.
+pub const DATABASE_MANIFEST: &str = "manifest.json";
+pub const DATABASE_FORMAT: &str = "hhforge database";
+
 /// Most match columns of an alignment or residues of a sequence; titin has 35,000.
 pub const MAX_COLUMNS: usize = 200_000;
 /// Most bytes of text in one alignment, which is held in memory. Nothing else limits its rows.

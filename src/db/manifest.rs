@@ -7,10 +7,10 @@ use serde::{Deserialize, Serialize};
 
 use super::part::Kind;
 use super::{Error, Result};
+use crate::formats::DATABASE_FORMAT as FORMAT;
+pub use crate::formats::DATABASE_MANIFEST as FILE;
 use crate::msa::FilterParams;
 
-pub const FILE: &str = "manifest.json";
-const FORMAT: &str = "hhforge database";
 /// Raised by any change that an older reader would misread. New keys, parts and fields that it
 /// may safely ignore do not raise it.
 const VERSION: u64 = 1;

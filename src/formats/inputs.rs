@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use rayon::prelude::*;
 
 use super::families::{self, Manifest};
-use super::{Duplicates, Entries, InputOptions, detect};
+use super::{DATABASE_FORMAT, DATABASE_MANIFEST, Duplicates, Entries, InputOptions, detect};
 use crate::io::{AtPath, FileError, Hash, Hasher, decompress, is_standard, is_stream};
 use crate::io::{hash_file, list_dir, plain_text, resolve};
 use crate::progress::Monitor;
@@ -207,6 +207,15 @@ impl Finder<'_> {
     fn add_folder(&mut self, folder: &Path) -> Result<(), FileError> {
         let real = resolve(folder);
         if self.above.contains(&real) {
+            return Ok(());
+        }
+        let manifest = std::fs::read_to_string(folder.join(DATABASE_MANIFEST));
+        if manifest.is_ok_and(|text| text.contains(DATABASE_FORMAT)) {
+            if self.above.is_empty() {
+                let message = "it is a database; `hhforge db get` writes out its alignments";
+                return Err(FileError::other("read", folder, message));
+            }
+            self.monitor.note(format!("{}: skipped, since it is a database", folder.display()));
             return Ok(());
         }
         if let Some(manifest) = Manifest::read(folder)? {

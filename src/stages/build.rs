@@ -139,7 +139,10 @@ pub fn build(options: &BuildOptions, monitor: &Monitor) -> Result<Summary, Error
         })?;
 
         let mut writer = Writer::create(&options.output, !options.no_blocks)?;
-        write_by_length(&results, &mut writer, &options.output, monitor)?;
+        monitor.observer().start("build, writing", Some(results.summary.records));
+        let written = write_by_length(&results, &mut writer, &options.output, monitor);
+        monitor.observer().finish();
+        written?;
         let models = profiler.encoder.models().ids();
         let recipe = Recipe { models, filter: profiler.filter.into(), sources };
         results.commit_with(|| Ok(writer.publish(recipe)?))
@@ -213,8 +216,11 @@ fn write_by_length(
     })?;
 
     let mut sorted = BufReader::with_capacity(1 << 20, sorted);
-    for _ in 0..results.summary.records {
+    for count in 1..=results.summary.records {
         monitor.check()?;
+        if count.is_multiple_of(UNIT_ENTRIES as u64) {
+            monitor.observer().advance(UNIT_ENTRIES as u64);
+        }
         let mut length = [0; 8];
         sorted.read_exact(&mut length).at("write", output)?;
         field.resize(u64::from_le_bytes(length) as usize, 0);

@@ -88,6 +88,15 @@ fn only_a_database_is_replaced() {
 }
 
 #[test]
+fn a_database_among_the_inputs_is_not_read_as_alignments() {
+    let sandbox = Sandbox::new();
+    sandbox.write("msas/x.fa", proteins(3, 30)).run("build msas -o msas/db").exits(0);
+    sandbox.run("search msas -d msas/db").exits(0).says("msas/db: skipped").says("3 records");
+    sandbox.run("ingest msas/db -o out").exits(1).says("db get");
+    sandbox.run("build msas/db msas/x.fa -o out").exits(2).says("the only input");
+}
+
+#[test]
 fn damage_stops_a_search_and_a_build_cures_it() {
     let sandbox = example();
     let whole = sandbox.snapshot("db");

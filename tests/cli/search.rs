@@ -6,7 +6,7 @@ use crate::database::example;
 use crate::hits::Hits;
 use crate::support::{Sandbox, proteins};
 
-const SEARCH: &str = "search data/queries.fa -d db --evalue 0.001";
+const SEARCH: &str = "search data/queries.fa -d db --evalue 0.01";
 
 #[test]
 fn real_proteins_find_their_families() {
@@ -22,7 +22,7 @@ fn real_proteins_find_their_families() {
         let sevenless = hits.with("query", "7LESS_DROME");
         assert!(sevenless.numbers("evalue").is_sorted());
         sevenless.with("target", "Pkinase").spans("query", 2209, 2482, 15);
-        assert!(sevenless.with("target", "fn3").column("query").len() >= 2);
+        assert_eq!(hits.with("target", "RRM_1").column("query"), ["SNRPA_DROME"; 2]);
     }
 }
 
@@ -90,7 +90,7 @@ fn each_query_is_rejected_or_listed() {
     let sandbox = example();
     let random = proteins(1, 60);
     sandbox.write("q.fa", format!("{random}>empty\n{}{random}", sandbox.read("data/queries.fa")));
-    let run = sandbox.run("search q.fa -d db --evalue 1e-5 -o hits.tsv --query-table all.tsv");
+    let run = sandbox.run("search q.fa -d db --evalue 0.001 -o hits.tsv --query-table all.tsv");
     run.exits(3).says("no hit: 2 queries (p0, p0~2)").says("this record is called p0~2");
     assert_eq!(Hits::new(&sandbox.read("hits.tsv")).best().len(), 3);
     assert_eq!(Hits::new(&sandbox.read("hits.tsv.rejects.tsv")).column("record"), ["empty"]);
