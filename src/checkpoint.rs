@@ -3,16 +3,19 @@
 //! A stage's work is a numbered stream of units that depends only on its inputs and options.
 //! [`Checkpoint::run`] does the units that its journal lacks, and [`Checkpoint::result`] reads
 //! them back in any order. Results are keyed by unit number alone, so journals of one
-//! fingerprint that hold different units can be joined.
+//! fingerprint that hold different units can be joined. Units are independent of each other; work
+//! that needs earlier results is a chain of [`Steps`] within one unit.
 
 mod fingerprint;
 mod journal;
+mod steps;
 
 use std::path::{Path, PathBuf};
 use std::sync::{Barrier, Mutex, MutexGuard, PoisonError};
 
 pub use fingerprint::Fingerprint;
 use journal::Journal;
+pub use steps::Steps;
 
 use crate::io::FileError;
 use crate::progress::{Cancelled, Monitor};
@@ -108,14 +111,15 @@ impl Checkpoint {
 
     /// Does every unit that is not finished yet, and journals the bytes that `work` returns.
     ///
-    /// Each thread of `pool`, which nothing else may be using, holds one unit at a time. When the
-    /// stream runs dry, idle threads help with whatever the last units do through rayon.
+    /// Up to `at_once` threads of `pool`, which nothing else may be using, hold one unit each.
+    /// Idle threads help with whatever those units do through rayon.
     pub fn run<T, E>(
         &self,
         pool: &rayon::ThreadPool,
+        at_once: usize,
         monitor: &Monitor,
         units: impl Iterator<Item = Result<Unit<T>, E>> + Send,
-        work: impl Fn(T) -> Result<Vec<u8>, E> + Sync,
+        work: impl Fn(T, &mut Steps<'_>) -> Result<Vec<u8>, E> + Sync,
     ) -> Result<Tally, E>
     where
         E: From<Error> + Send,
@@ -124,11 +128,15 @@ impl Checkpoint {
             Mutex::new(Queue { units: units.fuse(), tally: Tally::default(), failure: None });
         // Without it, a thread could begin its whole loop while it waits inside another's unit.
         let start = Barrier::new(pool.current_num_threads());
-        pool.broadcast(|_| {
+        pool.broadcast(|thread| {
             start.wait();
+            if thread.index() >= at_once {
+                return;
+            }
             while let Some((number, unit)) = self.next_missing(&queue, monitor) {
-                match work(unit.work).and_then(|bytes| Ok(self.save(number, &bytes)?)) {
-                    Ok(()) => monitor.observer().advance(unit.weight),
+                let mut steps = Steps::new(self, monitor, number, unit.weight);
+                match work(unit.work, &mut steps).and_then(|bytes| Ok(self.save(number, &bytes)?)) {
+                    Ok(()) => monitor.observer().advance(steps.weight_left),
                     Err(error) => lock(&queue).fail(number, error),
                 }
             }

@@ -19,7 +19,7 @@ fn run(checkpoint: &Checkpoint, threads: usize, limit: u64) -> (u64, Result<Tall
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
     let (monitor, done) = (Monitor::default(), AtomicU64::new(0));
     let units = (0..6u8).map(|work| Ok(Unit { work, weight: 1 }));
-    let tally = checkpoint.run(&pool, &monitor, units, |unit| {
+    let tally = checkpoint.run(&pool, threads, &monitor, units, |unit, _| {
         if done.fetch_add(1, Relaxed) + 1 == limit {
             monitor.cancel();
         }
@@ -48,6 +48,31 @@ fn an_interrupted_run_resumes() {
     assert_complete(&checkpoint);
     checkpoint.remove().unwrap();
     assert!(!path.exists());
+}
+
+#[test]
+fn a_chain_of_steps_resumes_within_its_unit() {
+    let dir = tempfile::tempdir().unwrap();
+    let path = dir.path().join("checkpoint");
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap();
+    let attempt = |limit: u64| {
+        let checkpoint = open(&path, "1", false).unwrap();
+        let (monitor, done) = (Monitor::default(), AtomicU64::new(0));
+        let units = [10u8, 20].into_iter().map(|work| Ok(Unit { work, weight: 3 }));
+        let tally = checkpoint.run(&pool, 1, &monitor, units, |first, steps| {
+            (0..3).try_fold(vec![first], |state, step| {
+                steps.next(1, || {
+                    if done.fetch_add(1, Relaxed) + 1 == limit {
+                        monitor.cancel();
+                    }
+                    Ok::<_, Error>([&state[..], &[step]].concat())
+                })
+            })
+        });
+        (done.into_inner(), tally.and_then(|_| checkpoint.result(1)).ok())
+    };
+    assert_eq!(attempt(4), (4, None));
+    assert_eq!(attempt(0), (2, Some(vec![20, 0, 1, 2])));
 }
 
 #[test]

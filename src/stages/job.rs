@@ -19,6 +19,8 @@ pub(super) struct Job<'a> {
     pub monitor: &'a Monitor,
     /// Has the options and the inputs; a stage adds whatever else it reads, before [`Self::run`].
     pub fingerprint: Fingerprint,
+    /// The most units in progress; other threads help with them. No result depends on it.
+    pub units_at_once: usize,
     pub(super) name: &'static str,
     pub(super) options: RunOptions,
     pub(super) output: PathBuf,
@@ -48,7 +50,16 @@ pub(super) fn with_job<T: StageOptions, R: Send>(
     let options = options.run_options().clone();
     let pool = &options.pool()?;
     let rejects = Mutex::default();
-    let job = Job { monitor, fingerprint, name: T::NAME, options, output, rejects, pool };
+    let job = Job {
+        monitor,
+        fingerprint,
+        units_at_once: usize::MAX,
+        name: T::NAME,
+        options,
+        output,
+        rejects,
+        pool,
+    };
     pool.install(|| body(job))
 }
 
@@ -66,11 +77,14 @@ impl<'a> Job<'a> {
     ///
     /// Create the output first, so that a run that could not write it fails at once. Long `work`
     /// should call `monitor.check()?` now and then. Fails if no unit has a usable record.
+    ///
+    /// Units must be independent. Where each piece of work needs the bytes of the one before, as
+    /// in training, make them the [`Steps`](crate::checkpoint::Steps) of one unit: `outcome.steps`.
     pub fn run<T>(
         &'a self,
         total_weight: u64,
         units: impl Iterator<Item = Result<Unit<T>, Error>> + Send,
-        work: impl Fn(T, &mut Outcome<'_>) -> Result<(), Error> + Sync,
+        work: impl Fn(T, &mut Outcome<'_, '_>) -> Result<(), Error> + Sync,
     ) -> Result<Results<'a>, Error> {
         let path = (!is_stream(&self.output)).then(|| with_suffix(&self.output, ".checkpoint"));
         let checkpoint = Checkpoint::open(
@@ -85,13 +99,14 @@ impl<'a> Job<'a> {
         }
         let (records, rejected) = (AtomicU64::new(0), AtomicU64::new(0));
         self.monitor.observer().start(self.name, Some(total_weight));
-        let tally = checkpoint.run(self.pool, self.monitor, units, |unit| {
-            let mut outcome = Outcome::new(self);
-            work(unit, &mut outcome)?;
-            records.fetch_add(outcome.records, Relaxed);
-            rejected.fetch_add(outcome.rejected(), Relaxed);
-            Ok::<_, Error>(outcome.encode())
-        });
+        let tally =
+            checkpoint.run(self.pool, self.units_at_once, self.monitor, units, |unit, steps| {
+                let mut outcome = Outcome::new(self, steps);
+                work(unit, &mut outcome)?;
+                records.fetch_add(outcome.records, Relaxed);
+                rejected.fetch_add(outcome.rejected(), Relaxed);
+                Ok::<_, Error>(outcome.encode())
+            });
         self.monitor.observer().finish();
         let results =
             Results::new(self, checkpoint, tally?, records.into_inner(), rejected.into_inner())?;

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::job::Job;
 use super::{Error, ErrorKind};
-use crate::checkpoint::{Checkpoint, Tally};
+use crate::checkpoint::{Checkpoint, Steps, Tally};
 use crate::formats::{Entry, Reject};
 use crate::io::{AtPath, OutputDir, OutputFile, is_stream, with_suffix};
 use crate::msa::Msa;
@@ -59,18 +59,20 @@ impl fmt::Display for Summary {
 }
 
 /// The result of one unit, while it is being made.
-pub(super) struct Outcome<'a> {
+pub(super) struct Outcome<'a, 'b> {
     /// The stage's own result, which [`Results::units`] gives back.
     pub bytes: Vec<u8>,
     /// Records that were used.
     pub records: u64,
+    /// For a long unit in which each piece needs the one before.
+    pub steps: &'a mut Steps<'b>,
     rejects: Vec<Reject>,
     job: &'a Job<'a>,
 }
 
-impl<'a> Outcome<'a> {
-    pub(super) fn new(job: &'a Job<'a>) -> Self {
-        Self { bytes: Vec::new(), records: 0, rejects: Vec::new(), job }
+impl<'a, 'b> Outcome<'a, 'b> {
+    pub(super) fn new(job: &'a Job<'a>, steps: &'a mut Steps<'b>) -> Self {
+        Self { bytes: Vec::new(), records: 0, steps, rejects: Vec::new(), job }
     }
 
     /// Parses an entry and counts it, as used or as rejected. Fails if the run is to stop.
