@@ -8,6 +8,7 @@ pub mod db;
 mod encode;
 mod formats;
 mod io;
+mod iterate;
 mod models;
 mod msa;
 pub mod pipeline;

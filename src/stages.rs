@@ -21,7 +21,10 @@ mod filter;
 mod ingest;
 mod inspect;
 mod job;
+mod memory;
+mod msa;
 mod options;
+mod preset;
 mod profiles;
 mod results;
 mod search;
@@ -34,6 +37,8 @@ pub use error::{Error, ErrorKind};
 pub use filter::{FilterOptions, filter};
 pub use ingest::{IngestOptions, ingest};
 pub use inspect::Inspect;
+pub use memory::MemorySize;
+pub use msa::{MsaOptions, msa};
 pub use options::RunOptions;
 pub(crate) use options::{Paths, StageOptions};
 pub use profiles::ProfileOptions;
@@ -44,6 +49,7 @@ pub use crate::align::Mode;
 use crate::checkpoint::Fingerprint;
 pub use crate::formats::hits::HitFormat;
 pub use crate::formats::{Duplicates, InputFormat, InputOptions, MatchColumns, MsaFormat};
+pub use crate::iterate::IterationParams;
 use crate::progress::Monitor;
 pub use crate::search::SearchParams;
 
@@ -79,6 +85,14 @@ macro_rules! stages {
                 match self { $(Self::$variant(options) => options.run_options(),)* }
             }
 
+            pub(crate) fn apply_preset(
+                &mut self,
+                folder: &std::path::Path,
+                given: &[String],
+            ) -> Result<(), Error> {
+                match self { $(Self::$variant(options) => options.apply_preset(folder, given),)* }
+            }
+
             pub(crate) fn check(&self) -> Result<(), Error> {
                 match self { $(Self::$variant(options) => options.check(),)* }
             }
@@ -102,6 +116,7 @@ stages! {
     Filter(FilterOptions) => filter,
     Build(BuildOptions) => build,
     Search(SearchOptions) => search,
+    Msa(MsaOptions) => msa,
     Align(AlignOptions) => align,
     Convert(ConvertOptions) => convert,
 }

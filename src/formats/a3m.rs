@@ -31,6 +31,23 @@ pub fn parse(name: &str, text: &[u8]) -> Result<Msa, Reject> {
 /// Appends the alignment as A3M, one line a sequence.
 pub fn write(msa: &Msa, out: &mut Vec<u8>) {
     write_name_line(msa, out);
+    write_rows(msa, out);
+}
+
+/// Like [`write`], for other programs, of which many allow nothing before the first `>`. There is
+/// no `#` line if the name was only that of a file or a duplicate, and the header says the rest.
+pub fn export(msa: &Msa, out: &mut Vec<u8>) {
+    let master = msa.rows().next().map_or("", |row| row.header);
+    let numbered = msa.name.rsplit_once('~').filter(|(_, number)| number.parse::<u32>().is_ok());
+    let renamed =
+        numbered.is_some_and(|(name, _)| split_header(master) == (name, &msa.description));
+    if is_unmarked_consensus(msa) || !(renamed || msa.description == master) {
+        write_name_line(msa, out);
+    }
+    write_rows(msa, out);
+}
+
+fn write_rows(msa: &Msa, out: &mut Vec<u8>) {
     for (header, symbols) in structure_rows(&msa.structure) {
         out.extend_from_slice(format!(">{header}\n").as_bytes());
         out.extend_from_slice(symbols);
@@ -54,10 +71,14 @@ pub(super) fn write_line(text: &str, out: &mut Vec<u8>) {
     out.push(b'\n');
 }
 
+fn is_unmarked_consensus(msa: &Msa) -> bool {
+    msa.consensus_master && !(msa.depth() > 1 && is_consensus(msa.row(0).header))
+}
+
 /// Writes a `#` line unless the master's header says the same.
 fn write_name_line(msa: &Msa, out: &mut Vec<u8>) {
     let master = msa.rows().next().map_or("", |row| row.header);
-    let unmarked = msa.consensus_master && !(is_consensus(master) && msa.depth() > 1);
+    let unmarked = is_unmarked_consensus(msa);
     if unmarked || split_header(master) != (&msa.name, &msa.description) {
         // The blank keeps a name such as `=GF` from being read as markup.
         let plain = msa.name.starts_with(char::is_alphanumeric) && !msa.name.contains(['#', '\t']);

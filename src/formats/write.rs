@@ -15,7 +15,7 @@ pub fn write_msa(msa: &Msa, format: MsaFormat, out: &mut impl Write) -> io::Resu
     match format {
         MsaFormat::A3m | MsaFormat::Ffindex => {
             let mut text = Vec::new();
-            a3m::write(msa, &mut text);
+            a3m::export(msa, &mut text);
             out.write_all(&text)
         }
         MsaFormat::A2m => write_padded(msa, false, out),

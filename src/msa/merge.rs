@@ -1,5 +1,7 @@
 //! Adding the rows of a hit to the query's alignment.
 
+use std::ops::Range;
+
 use super::{Msa, Row};
 
 impl Msa {
@@ -12,15 +14,28 @@ impl Msa {
     /// # Panics
     /// If the pairs do not increase, or lie outside either alignment.
     pub(crate) fn merge(&mut self, target: &Msa, pairs: &[(usize, usize)]) -> usize {
+        self.merge_parts(target, pairs, |symbols| 0..symbols.len())
+    }
+
+    /// Like [`Self::merge`], but each row is mapped only through the range of the pairs that
+    /// `part` chooses, given the row's symbol in each pair.
+    pub(crate) fn merge_parts(
+        &mut self,
+        target: &Msa,
+        pairs: &[(usize, usize)],
+        part: impl Fn(&[u8]) -> Range<usize>,
+    ) -> usize {
         assert!(pairs.is_sorted_by(|a, b| a.0 < b.0 && a.1 < b.1), "pairs must increase");
         assert!(pairs.last().is_none_or(|last| last.0 < self.columns && last.1 < target.columns));
         let depth = self.depth();
-        let mut positions = Vec::new();
+        let (mut positions, mut paired) = (Vec::new(), Vec::new());
         for row in target.rows().skip(target.consensus_master.into()) {
             positions.clear();
             positions
                 .extend((0..row.symbols.len()).filter(|&at| !row.symbols[at].is_ascii_lowercase()));
-            self.append_mapped(row, &positions, pairs);
+            paired.clear();
+            paired.extend(pairs.iter().map(|pair| row.symbols[positions[pair.1]]));
+            self.append_mapped(row, &positions, &pairs[part(&paired)]);
         }
         self.depth() - depth
     }

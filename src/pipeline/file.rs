@@ -179,8 +179,10 @@ fn parse_step(
         return Err(mistakes);
     }
 
+    let given: Vec<String> = table.keys().cloned().collect();
     let mut stage =
         deserialize(word, table).map_err(|error| vec![at("", error.message().into())])?;
+    stage.apply_preset(folder, &given).map_err(|error| vec![at("preset", error.to_string())])?;
     let Paths { inputs, outputs } = stage.paths();
     let mut place = |path: &mut PathBuf| {
         let written = path.to_string_lossy().into_owned();

@@ -26,6 +26,8 @@ pub(super) struct Job<'a> {
     pub(super) output: PathBuf,
     rejects: Mutex<RejectLog>,
     pool: &'a rayon::ThreadPool,
+    /// Does the units instead, where memory allows fewer threads.
+    smaller_pool: Option<rayon::ThreadPool>,
 }
 
 /// Checks the options, and calls `body` on a thread pool of the stage's own.
@@ -59,6 +61,7 @@ pub(super) fn with_job<T: StageOptions, R: Send>(
         output,
         rejects,
         pool,
+        smaller_pool: None,
     };
     pool.install(|| body(job))
 }
@@ -71,6 +74,13 @@ impl<'a> Job<'a> {
             self.fingerprint.set_content(format!("input {number}"), &name, hash);
         }
         Ok(inputs)
+    }
+
+    /// Does the units with only this many threads.
+    pub fn use_threads(&mut self, threads: usize) -> Result<(), Error> {
+        self.options.threads = std::num::NonZeroUsize::new(threads);
+        self.smaller_pool = Some(self.options.pool()?);
+        Ok(())
     }
 
     /// Does the units that the checkpoint lacks. Their weights add up to about `total_weight`.
@@ -99,14 +109,14 @@ impl<'a> Job<'a> {
         }
         let (records, rejected) = (AtomicU64::new(0), AtomicU64::new(0));
         self.monitor.observer().start(self.name, Some(total_weight));
-        let tally =
-            checkpoint.run(self.pool, self.units_at_once, self.monitor, units, |unit, steps| {
-                let mut outcome = Outcome::new(self, steps);
-                work(unit, &mut outcome)?;
-                records.fetch_add(outcome.records, Relaxed);
-                rejected.fetch_add(outcome.rejected(), Relaxed);
-                Ok::<_, Error>(outcome.encode())
-            });
+        let pool = self.smaller_pool.as_ref().unwrap_or(self.pool);
+        let tally = checkpoint.run(pool, self.units_at_once, self.monitor, units, |unit, steps| {
+            let mut outcome = Outcome::new(self, steps);
+            work(unit, &mut outcome)?;
+            records.fetch_add(outcome.records, Relaxed);
+            rejected.fetch_add(outcome.rejected(), Relaxed);
+            Ok::<_, Error>(outcome.encode())
+        });
         self.monitor.observer().finish();
         let results =
             Results::new(self, checkpoint, tally?, records.into_inner(), rejected.into_inner())?;

@@ -1,12 +1,12 @@
 //! What the options of all stages have in common.
 
 use std::num::NonZeroUsize;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::{Error, ErrorKind};
+use super::{Error, ErrorKind, MemorySize};
 use crate::checkpoint::Fingerprint;
 
 /// How a stage runs. None of these changes its result.
@@ -70,6 +70,23 @@ pub(crate) trait StageOptions: Clone + Default + Serialize + Sync {
 
     fn run_options(&mut self) -> &mut RunOptions;
 
+    /// Its `--memory`, which changes no result.
+    fn memory(&mut self) -> Option<&mut Option<MemorySize>> {
+        None
+    }
+
+    /// Replaces the name of a preset by its settings, but for the `given` keys.
+    fn apply_preset(&mut self, _folder: &Path, _given: &[String]) -> Result<(), Error> {
+        Ok(())
+    }
+
+    /// The checked options, with any preset applied.
+    fn with_preset(&self) -> Result<Self, Error> {
+        let mut options = self.clone();
+        options.apply_preset(Path::new(""), &[])?;
+        options.check().map(|()| options)
+    }
+
     /// Identifies the trained models that the result depends on.
     fn models(&self) -> Option<String> {
         None
@@ -99,6 +116,7 @@ pub(super) fn defaults<T: clap::Args>() -> T {
 pub(super) fn values<T: StageOptions>(options: &T) -> Map<String, Value> {
     let mut options = options.clone();
     *options.run_options() = RunOptions::default();
+    options.memory().map(Option::take);
     let Paths { inputs, outputs } = options.paths();
     inputs.into_iter().chain(outputs).for_each(PathBuf::clear);
     let Ok(Value::Object(mut values)) = serde_json::to_value(&options) else {

@@ -4,15 +4,17 @@
 //! limits and formats apply only once a query's slices are merged.
 
 mod batches;
-mod report;
-mod saved;
+pub(super) mod report;
+pub(super) mod saved;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
 use super::job::{Job, with_job};
+use super::memory::{self, Demand, Extent, MemorySize};
 use super::options::defaults;
+use super::preset::Preset;
 use super::source::Source;
 use super::{Duplicates, Error, ErrorKind, HitFormat, InputOptions, ProfileOptions, SearchParams};
 use super::{Paths, RunOptions, StageOptions, Summary};
@@ -53,6 +55,9 @@ pub struct SearchOptions {
     /// Say how many targets each step of the search passed on
     #[arg(long)]
     pub stats: bool,
+    #[command(flatten)]
+    #[serde(flatten)]
+    preset: Preset,
     /// What is searched for and reported.
     #[command(flatten)]
     #[serde(flatten)]
@@ -69,6 +74,10 @@ pub struct SearchOptions {
     #[command(flatten)]
     #[serde(flatten)]
     pub run: RunOptions,
+    /// The most memory to allocate, as in 500M or 8G; it changes only how much runs at once
+    /// [default: the limit of the cgroup or the Slurm job]
+    #[arg(long, value_name = "SIZE", help_heading = "Running")]
+    pub memory: Option<MemorySize>,
 }
 
 impl SearchOptions {
@@ -84,6 +93,16 @@ impl SearchOptions {
             output: output.into(),
             ..Self::default()
         }
+    }
+
+    /// What a run needs if the queries fill their lists of hits.
+    fn demand(&self, databases: &[Database], queries: Extent) -> Demand {
+        let hits = |columns| memory::of_hits(databases, &self.search, columns);
+        let mut demand = Demand::of_search(databases, queries);
+        // A batch's alignments, and then its profiles, which are saved too.
+        demand.unit +=
+            2 * batches::BATCH_BYTES + hits(queries.columns) + hits(queries.other_columns);
+        demand
     }
 }
 
@@ -109,6 +128,14 @@ impl StageOptions for SearchOptions {
         &mut self.run
     }
 
+    fn memory(&mut self) -> Option<&mut Option<MemorySize>> {
+        Some(&mut self.memory)
+    }
+
+    fn apply_preset(&mut self, folder: &Path, given: &[String]) -> Result<(), Error> {
+        self.preset.apply(&mut self.search, folder, given)
+    }
+
     fn models(&self) -> Option<String> {
         self.profiles.embedded_models()
     }
@@ -131,13 +158,15 @@ pub(super) fn check_params(params: &SearchParams) -> Result<(), Error> {
 
 /// Searches the databases with each query, and writes the hits in the order of the queries.
 pub fn search(options: &SearchOptions, monitor: &Monitor) -> Result<Summary, Error> {
-    options.check()?;
+    let options = &options.with_preset()?;
     // The units do not depend on these, so a resumed run may change them.
     let work = SearchOptions { stats: false, format: HitFormat::default(), ..options.clone() };
     with_job(&work, monitor, |mut job| {
         let profiler = options.profiles.profiler(FilterParams::default(), &mut job)?;
-        let databases = open_databases(options, &profiler.encoder, &mut job)?;
+        let databases =
+            open_databases(&options.databases, &options.profiles, &profiler.encoder, &mut job)?;
         let source = Source::open(&mut job, &options.queries, options.reading)?;
+        memory::fit(&mut job, options.memory, &source, |all| options.demand(&databases, all))?;
         let mut output = OutputFile::create(&options.output)?;
         let mut query_table = options.query_table.as_deref().map(OutputFile::create).transpose()?;
 
@@ -173,13 +202,14 @@ pub fn search(options: &SearchOptions, monitor: &Monitor) -> Result<Summary, Err
 }
 
 /// Opens the databases, and adds them to the job's fingerprint.
-fn open_databases(
-    options: &SearchOptions,
+pub(super) fn open_databases(
+    paths: &[PathBuf],
+    profiles: &ProfileOptions,
     encoder: &Encoder,
     job: &mut Job<'_>,
 ) -> Result<Vec<Database>, Error> {
     let mut databases: Vec<Database> = Vec::new();
-    for (number, path) in (1..).zip(&options.databases) {
+    for (number, path) in (1..).zip(paths) {
         if databases.iter().any(|earlier| resolve(earlier.path()) == resolve(path)) {
             return Err(Error::option("database", format!("names {} twice", path.display())));
         }
@@ -189,7 +219,7 @@ fn open_databases(
             return Err(Error::new(ErrorKind::Input, message));
         }
         if *database.model_ids() != encoder.models().ids() {
-            return Err(other_models(&database, &options.profiles));
+            return Err(other_models(&database, profiles));
         }
         let checksum = blake3::hash(database.manifest().checksum.as_bytes());
         job.fingerprint.set_content(format!("database {number}"), "its content", checksum);

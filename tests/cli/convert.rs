@@ -22,7 +22,7 @@ fn separate_sequences_do_not_become_one_alignment_unasked() {
     sandbox.write("x.fa", proteins(3, 20));
     sandbox.run("convert x.fa -o x.a3m").exits(1).says("--input-format aligned-fasta");
     sandbox.run("convert x.fa -o x.a3m --input-format aligned-fasta").exits(0);
-    assert_eq!(sandbox.read("x.a3m"), format!("#x p0\n{}", proteins(3, 20)));
+    assert_eq!(sandbox.read("x.a3m"), proteins(3, 20));
 }
 
 #[test]

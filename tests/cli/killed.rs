@@ -1,4 +1,4 @@
-//! `kill -9` during `build` and `search`, then the same command.
+//! `kill -9` during `build`, `search` and `msa`, then the same command.
 
 use std::time::{Duration, Instant};
 
@@ -69,4 +69,19 @@ fn a_killed_search_ends_in_the_same_bytes() {
     let command = "search x.fa -d a -d b --exhaustive --evalue 1 --threads 2";
     survives_kills(&sandbox, command, |name| sandbox.read(name));
     assert!(sandbox.read("out").contains("\np1\tp1\t"));
+}
+
+#[test]
+fn a_killed_msa_ends_in_the_same_bytes() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a.fa", proteins(2, 150)).run("build a.fa -o a").exits(0);
+    sandbox.write("b.fa", proteins(3, 130)).run("build b.fa -o b").exits(0);
+    // Long descriptions fill the checkpoint quickly, and two databases make it save steps.
+    let description = format!(" {}\n", "x".repeat(10_000));
+    let lines = proteins(400, 100);
+    let end = |line: &str| if line.starts_with('>') { &description } else { "\n" };
+    sandbox.write("x.fa", lines.lines().flat_map(|line| [line, end(line)]).collect::<String>());
+    let command = "msa x.fa -d a -d b --identity 1 --threads 2";
+    survives_kills(&sandbox, command, |name| sandbox.snapshot(name));
+    assert!(sandbox.read("out/p1.a3m").matches('>').count() > 2);
 }

@@ -11,6 +11,7 @@ const LAYERS: &[&[&str]] = &[
     &["nucleotide", "cluster", "formats", "train"],
     &["db"],
     &["search"],
+    &["iterate"],
     &["annotate"],
     &["report"],
     &["stages"],

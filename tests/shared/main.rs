@@ -6,6 +6,7 @@
 mod alignments;
 #[path = "../cli/hits.rs"]
 mod hits;
+mod iterating;
 mod reading;
 mod searching;
 // Each suite uses its own part of it.

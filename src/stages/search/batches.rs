@@ -19,7 +19,7 @@ const UNIT_SECONDS: f64 = 1.0;
 /// What making a query's profile takes for each column.
 const ENCODING_SECONDS: f64 = 6e-6;
 /// These two bound the memory of a batch.
-const BATCH_BYTES: u64 = 16 << 20;
+pub const BATCH_BYTES: u64 = 16 << 20;
 const BATCH_QUERIES: usize = 1024;
 
 /// Queries that pass over each slice together.

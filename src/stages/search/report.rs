@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::SearchOptions;
-use super::saved::load_found;
+use super::saved::{load_found, malformed};
 use crate::align::Hit;
 use crate::checkpoint::fields;
 use crate::db::Database;
@@ -11,9 +11,9 @@ use crate::formats::hits::{Match, Named};
 use crate::io::{OutputFile, resolve, tsv_cell};
 use crate::progress::Monitor;
 use crate::search::{Found, Stats};
+use crate::stages::Error;
 use crate::stages::profiles::Query;
 use crate::stages::results::Results;
-use crate::stages::{Error, ErrorKind};
 
 /// A message names this many queries.
 const NAMED_QUERIES: usize = 5;
@@ -26,18 +26,18 @@ pub struct Reporter<'a> {
 
 /// Queries that have something in common.
 #[derive(Default)]
-struct Group {
+pub struct Group {
     count: usize,
     first: Vec<String>,
 }
 
 impl Group {
-    fn add(&mut self, name: &str) {
+    pub fn add(&mut self, name: &str) {
         self.count += 1;
         self.first.extend((self.count <= NAMED_QUERIES).then(|| name.to_owned()));
     }
 
-    fn describe(&self) -> Option<String> {
+    pub fn describe(&self) -> Option<String> {
         let noun = if self.count == 1 { "query" } else { "queries" };
         let more = if self.count > NAMED_QUERIES { ", ...; --query-table lists all" } else { "" };
         (self.count > 0).then(|| format!("{} {noun} ({}{more})", self.count, self.first.join(", ")))
@@ -80,20 +80,40 @@ impl Totals {
     }
 }
 
+/// What each database is called in reports.
+pub fn labels(databases: &[Database]) -> Vec<String> {
+    // Folder names make the output the same wherever the databases lie, if they differ.
+    let name = |database: &Database| {
+        let path = database.path();
+        let name = path.file_name().map(Into::into);
+        name.or_else(|| Some(resolve(path).file_name()?.to_owned())).unwrap_or_default()
+    };
+    let label = |database: &Database| {
+        let alike = databases.iter().filter(|other| name(other) == name(database)).count();
+        let label = if alike == 1 { name(database) } else { database.path().into() };
+        label.to_string_lossy().into_owned()
+    };
+    databases.iter().map(label).collect()
+}
+
+/// A hit with its target.
+pub fn matched<'a>(
+    hit: &'a Hit,
+    databases: &'a [Database],
+    labels: &'a [String],
+) -> Result<Match<'a>, Error> {
+    let database = &databases[hit.database];
+    let target = Named {
+        name: database.name(hit.entry)?,
+        description: database.description(hit.entry)?,
+        profile: database.profile(hit.entry)?,
+    };
+    Ok(Match { hit, target, database: &labels[hit.database] })
+}
+
 impl<'a> Reporter<'a> {
     pub fn new(options: &'a SearchOptions, databases: &'a [Database]) -> Self {
-        // Folder names make the output the same wherever the databases lie, if they differ.
-        let name = |database: &Database| {
-            let path = database.path();
-            let name = path.file_name().map(Into::into);
-            name.or_else(|| Some(resolve(path).file_name()?.to_owned())).unwrap_or_default()
-        };
-        let label = |database: &Database| {
-            let alike = databases.iter().filter(|other| name(other) == name(database)).count();
-            let label = if alike == 1 { name(database) } else { database.path().into() };
-            label.to_string_lossy().into_owned()
-        };
-        Self { options, databases, labels: databases.iter().map(label).collect() }
+        Self { options, databases, labels: labels(databases) }
     }
 
     pub fn write(
@@ -131,8 +151,6 @@ impl<'a> Reporter<'a> {
         results: &Results<'_>,
         mut units: std::ops::Range<u64>,
     ) -> Result<Vec<(Query, Found)>, Error> {
-        let malformed =
-            || Error::new(ErrorKind::Checkpoint, "the checkpoint is malformed; pass --restart");
         let params = &self.options.search;
         let bytes = results.unit(units.next().ok_or_else(malformed)?)?;
         let all: Vec<&[u8]> = fields(&bytes).collect();
@@ -152,16 +170,8 @@ impl<'a> Reporter<'a> {
     }
 
     fn text(&self, query: &Query, hits: &[Hit]) -> Result<String, Error> {
-        let mut matches = Vec::with_capacity(hits.len());
-        for hit in hits {
-            let database = &self.databases[hit.database];
-            let target = Named {
-                name: database.name(hit.entry)?,
-                description: database.description(hit.entry)?,
-                profile: database.profile(hit.entry)?,
-            };
-            matches.push(Match { hit, target, database: &self.labels[hit.database] });
-        }
+        let matches = hits.iter().map(|hit| matched(hit, self.databases, &self.labels));
+        let matches = matches.collect::<Result<Vec<_>, _>>()?;
         let searched = self.databases.iter().map(Database::len).sum();
         Ok(self.options.format.write(&query.report(searched, &matches)))
     }

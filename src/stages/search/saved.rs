@@ -10,6 +10,11 @@ use crate::checkpoint::{fields, push_field};
 use crate::profile::Profile;
 use crate::search::Found;
 use crate::stages::profiles::Query;
+use crate::stages::{Error, ErrorKind};
+
+pub fn malformed() -> Error {
+    Error::new(ErrorKind::Checkpoint, "the checkpoint is malformed; pass --restart")
+}
 
 impl Query {
     /// Appends one field.

@@ -1,0 +1,309 @@
+//! `msa`: deep alignments by iterative search.
+//!
+//! A unit is one batch of queries through all rounds. Where that takes long, each pass over a
+//! slice of the databases is a step of its own, and a resumed unit repeats only the merging.
+
+mod output;
+mod report;
+
+use std::path::PathBuf;
+
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use super::job::with_job;
+use super::memory::{self, Demand, Extent, MemorySize};
+use super::options::defaults;
+use super::preset::Preset;
+use super::search::saved::{load_found, malformed, save_found};
+use super::search::{check_params, open_databases};
+use super::source::{Families, Source};
+use super::{Duplicates, Error, InputOptions, IterationParams, MsaFormat, ProfileOptions};
+use super::{Paths, RunOptions, StageOptions, Summary};
+use crate::checkpoint::{Steps, Unit, fields};
+use crate::db::Database;
+use crate::formats::Reject;
+use crate::iterate::{Iteration, Pass};
+use crate::msa::{FilterParams, Msa};
+use crate::progress::Monitor;
+use crate::search::Found;
+use output::{Layout, Output};
+use report::{Reporter, Tables};
+
+/// A batch is closed once its rounds would take this long on the largest slice.
+const UNIT_SECONDS: f64 = 4.0;
+/// A batch that takes longer than this saves its passes, even if there is only one slice.
+const LONG_SECONDS: f64 = 10.0;
+/// These bound the memory of a batch.
+const BATCH_COLUMNS: usize = 4096;
+const BATCH_BYTES: u64 = 16 << 20;
+const BATCH_QUERIES: usize = 256;
+/// Databases with more columns may not stay in memory, so more queries share each pass over them.
+const HUGE_COLUMNS: u64 = 1 << 30;
+const HUGE_BATCH_COLUMNS: usize = 16_384;
+
+/// Build a deep alignment for each query by searching databases in rounds
+#[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
+#[command(after_help = "Examples:
+  hhforge msa query.fa -d uniref.db -o query.a3m --rounds 3
+  hhforge msa proteins.fa -d uniref.db -d metagenomes.db -o msas --hits hits.tsv
+  hhforge msa proteins.fa -d uniref.db -o msas.ffindex --preset fast --memory 8G")]
+#[non_exhaustive]
+pub struct MsaOptions {
+    /// FASTA, A3M, A2M, aligned FASTA or ffindex files, folders of them, or - for standard input;
+    /// or one database, whose entries are the queries
+    #[arg(value_name = "QUERY", required = true)]
+    pub queries: Vec<PathBuf>,
+    /// A database from `hhforge build`; repeat it to search several as one
+    #[arg(short, long = "database", value_name = "DB", required = true)]
+    #[serde(rename = "database")]
+    pub databases: Vec<PathBuf>,
+    /// For one query a file that ends in .a3m, .a2m or .afa, or - for standard output. For any
+    /// number, a file that ends in .sto or .ffindex, or else a folder with a file for each
+    #[arg(short, long, value_name = "OUT")]
+    pub output: PathBuf,
+    /// The format to write [default: as the extension of OUT says; a3m for a folder or a pipe]
+    #[arg(long, value_enum)]
+    pub format: Option<MsaFormat>,
+    /// Also write a TSV of the hits, each with the round that included it
+    #[arg(long, value_name = "FILE")]
+    pub hits: Option<PathBuf>,
+    /// Also write a TSV with each query's rounds, hits and rows, and any limit that it met
+    #[arg(long, value_name = "FILE")]
+    pub query_table: Option<PathBuf>,
+    /// Say how many targets each step of the search passed on
+    #[arg(long)]
+    pub stats: bool,
+    #[command(flatten)]
+    #[serde(flatten)]
+    preset: Preset,
+    /// How far alignments are grown, and which rows they keep.
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub iteration: IterationParams,
+    /// How each round's profile is made.
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub profiles: ProfileOptions,
+    /// How the queries are read.
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub reading: InputOptions,
+    /// How the stage runs.
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub run: RunOptions,
+    /// The most memory to allocate, as in 500M or 8G; it changes only how much runs at once
+    /// [default: the limit of the cgroup or the Slurm job]
+    #[arg(long, value_name = "SIZE", help_heading = "Running")]
+    pub memory: Option<MemorySize>,
+}
+
+impl MsaOptions {
+    /// The default options for these queries, databases and output.
+    pub fn new(
+        queries: impl IntoIterator<Item = impl Into<PathBuf>>,
+        databases: impl IntoIterator<Item = impl Into<PathBuf>>,
+        output: impl Into<PathBuf>,
+    ) -> Self {
+        Self {
+            queries: queries.into_iter().map(Into::into).collect(),
+            databases: databases.into_iter().map(Into::into).collect(),
+            output: output.into(),
+            ..Self::default()
+        }
+    }
+
+    /// What a run needs if every query fills its alignment and its list of hits.
+    fn demand(&self, databases: &[Database], queries: Extent) -> Demand {
+        let params = &self.iteration;
+        let cells =
+            |columns| (params.row_limit(columns).get() as u64).saturating_mul(columns as u64);
+        let others = batch_columns(databases).min(queries.other_columns);
+        let hits = |columns| memory::of_hits(databases, &params.search(), columns);
+        let mut demand = Demand::of_search(databases, queries);
+        // A row with its header and inserts takes up to 1.5 bytes a column. Between rounds it is
+        // held once, and at the end also as text. While one query is merged it holds up to three
+        // times as many, which the filter packs and copies.
+        let held = cells(queries.columns).saturating_add(cells(others)).saturating_mul(3);
+        demand.unit = demand.unit.saturating_add(held).saturating_add(BATCH_BYTES)
+            + hits(queries.columns)
+            + hits(others);
+        demand.thread = demand.thread.saturating_add(cells(queries.columns).saturating_mul(4));
+        demand
+    }
+}
+
+impl Default for MsaOptions {
+    fn default() -> Self {
+        defaults()
+    }
+}
+
+impl StageOptions for MsaOptions {
+    const NAME: &'static str = "msa";
+    const REVISION: u32 = 1;
+
+    fn paths(&mut self) -> Paths<'_> {
+        let inputs = self.queries.iter_mut().chain(&mut self.databases);
+        let tables = self.hits.iter_mut().chain(&mut self.query_table);
+        Paths {
+            inputs: inputs.chain(&mut self.profiles.models).collect(),
+            outputs: [&mut self.output].into_iter().chain(tables).collect(),
+        }
+    }
+
+    fn run_options(&mut self) -> &mut RunOptions {
+        &mut self.run
+    }
+
+    fn memory(&mut self) -> Option<&mut Option<MemorySize>> {
+        Some(&mut self.memory)
+    }
+
+    fn apply_preset(&mut self, folder: &std::path::Path, given: &[String]) -> Result<(), Error> {
+        self.preset.apply(&mut self.iteration, folder, given)
+    }
+
+    fn models(&self) -> Option<String> {
+        self.profiles.embedded_models()
+    }
+
+    fn check(&self) -> Result<(), Error> {
+        if self.databases.is_empty() {
+            return Err(Error::option("database", "is empty; give at least one"));
+        }
+        Layout::of(self)?;
+        let params = &self.iteration;
+        for (key, value) in
+            [("inclusion", Some(params.inclusion)), ("report-evalue", params.report_evalue)]
+        {
+            if value.is_some_and(|value| !(value.is_finite() && value > 0.0)) {
+                return Err(Error::option(key, "must be a finite number above 0"));
+            }
+        }
+        if !(1.0..=20.0).contains(&params.max_neff) {
+            return Err(Error::option("max-neff", "must be from 1 to 20"));
+        }
+        params.filter().validate().map_err(|error| Error::option(error.key, error))?;
+        check_params(&params.search())?;
+        self.profiles.check()
+    }
+}
+
+/// Grows an alignment for each query by searching the databases in rounds.
+pub fn msa(options: &MsaOptions, monitor: &Monitor) -> Result<Summary, Error> {
+    let options = &options.with_preset()?;
+    let layout = Layout::of(options)?;
+    // The units do not depend on these, so a resumed run may change them.
+    let work = MsaOptions { stats: false, format: None, ..options.clone() };
+    with_job(&work, monitor, |mut job| {
+        let profiler = options.profiles.profiler(FilterParams::default(), &mut job)?;
+        let (encoder, params) = (&profiler.encoder, &options.iteration);
+        let databases = open_databases(&options.databases, &options.profiles, encoder, &mut job)?;
+        let source = Source::open(&mut job, &options.queries, options.reading)?;
+        if options.hits.is_some() {
+            job.fingerprint.set("--hits", "given");
+        }
+        if is_huge(&databases) {
+            // All threads read the same slice, and the next batch fills the gaps.
+            job.units_at_once = 2;
+        }
+        memory::fit(&mut job, options.memory, &source, |all| options.demand(&databases, all))?;
+        let mut output = Output::create(&options.output, layout, &source)?;
+        let mut tables = Tables::create(options)?;
+
+        let iteration = Iteration::new(&databases, encoder, profiler.filter, params, monitor);
+        let reporter = Reporter::new(&databases, options.hits.is_some());
+        let queries = source.families(Duplicates::Rename, monitor);
+        let units = units(queries, &iteration, batch_columns(&databases), monitor);
+        let results = job.run(weight(source.weight()), units, |batch, outcome| {
+            outcome.records += batch.queries.len() as u64;
+            for reject in batch.rejects {
+                outcome.count::<()>(Err(reject))?;
+            }
+            let long = iteration.slices().len() > 1 || batch.seconds > LONG_SECONDS;
+            let grown = iteration.grow(batch.queries, |share, pass| match long {
+                true => saved(outcome.steps, (share * batch.weight as f64) as u64, pass),
+                false => pass(),
+            })?;
+            let records: Vec<_> = grown.into_par_iter().map(|one| reporter.record(one)).collect();
+            for record in records {
+                outcome.bytes.extend(record?);
+            }
+            Ok(())
+        })?;
+
+        output.write(&results, |record| tables.add(record))?;
+        let totals = tables.commit()?;
+        let summary = output.commit(results)?;
+        totals.tell(options, monitor);
+        Ok(summary)
+    })
+}
+
+/// The result of a pass, as a step of the checkpoint.
+fn saved(steps: &mut Steps<'_>, weight: u64, pass: Pass<'_, Error>) -> Result<Vec<Found>, Error> {
+    let bytes = steps.next(weight, || {
+        let mut bytes = Vec::new();
+        pass()?.iter().for_each(|found| save_found(found, &mut bytes));
+        Ok::<_, Error>(bytes)
+    })?;
+    fields(&bytes).map(load_found).collect::<Option<_>>().ok_or_else(malformed)
+}
+
+fn is_huge(databases: &[Database]) -> bool {
+    databases.iter().map(Database::columns).sum::<u64>() > HUGE_COLUMNS
+}
+
+fn batch_columns(databases: &[Database]) -> usize {
+    if is_huge(databases) { HUGE_BATCH_COLUMNS } else { BATCH_COLUMNS }
+}
+
+/// The progress that some queries make. The scale keeps the share of each pass above 0.
+fn weight(of_queries: u64) -> u64 {
+    of_queries << 16
+}
+
+/// Queries that go through the rounds together.
+#[derive(Default)]
+struct Batch {
+    queries: Vec<Msa>,
+    rejects: Vec<Reject>,
+    seconds: f64,
+    weight: u64,
+}
+
+fn units<'a>(
+    mut families: Families<'a>,
+    iteration: &'a Iteration<'a>,
+    most_columns: usize,
+    monitor: &'a Monitor,
+) -> impl Iterator<Item = Result<Unit<Batch>, Error>> + Send + 'a {
+    let largest = iteration.slices().iter().max_by_key(|slice| slice.columns());
+    // With several slices, time is bounded by the steps.
+    let most_seconds = if iteration.slices().len() > 1 { f64::MAX } else { UNIT_SECONDS };
+    let mut next = move || {
+        let (mut batch, mut count, mut columns, mut bytes) = (Batch::default(), 0, 0, 0);
+        while count < BATCH_QUERIES
+            && columns < most_columns
+            && bytes < BATCH_BYTES
+            && batch.seconds < most_seconds
+        {
+            let Some(family) = families.next().transpose()? else { break };
+            (count, bytes) = (count + 1, bytes + family.size()?);
+            batch.weight += weight(family.weight());
+            match family.read(monitor)? {
+                Ok(msa) => {
+                    columns += msa.columns();
+                    batch.seconds = largest.map_or(0.0, |slice| iteration.cost(columns, slice));
+                    batch.queries.push(msa);
+                }
+                Err(reject) => batch.rejects.push(reject),
+            }
+        }
+        Ok((count > 0).then_some(Unit { weight: batch.weight, work: batch }))
+    };
+    std::iter::from_fn(move || next().transpose())
+}

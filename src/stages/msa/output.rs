@@ -1,0 +1,166 @@
+//! Where the alignments go: one file, an ffindex pair, or a folder.
+
+use std::io::Write;
+use std::path::Path;
+
+use super::MsaOptions;
+use super::report::Record;
+use crate::checkpoint::fields;
+use crate::formats::{a3m, ffindex, write_msa};
+use crate::io::{AtPath, OutputDir, OutputFile, is_stream, resolve, safe_file_name};
+use crate::progress::Monitor;
+use crate::stages::results::Results;
+use crate::stages::search::saved::malformed;
+use crate::stages::source::Source;
+use crate::stages::{Duplicates, Error, MsaFormat, Summary};
+
+const PAIR: [&str; 2] = ["ffdata", "ffindex"];
+
+#[derive(Clone, Copy)]
+pub enum Layout {
+    File(MsaFormat),
+    Pair,
+    /// With the extension of its files.
+    Folder(MsaFormat, &'static str),
+}
+
+impl Layout {
+    /// Also refuses outputs that would overwrite each other, or an input.
+    pub fn of(options: &MsaOptions) -> Result<Self, Error> {
+        let path = &options.output;
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        let slash = path.as_os_str().as_encoded_bytes().ends_with(b"/");
+        let by_name = MsaFormat::from_file_name(&name).filter(|_| !slash);
+        let is_pair = !slash && PAIR.iter().any(|half| path.extension() == Some(half.as_ref()));
+        let layout = match options.format.or(by_name).unwrap_or(MsaFormat::A3m) {
+            MsaFormat::Ffindex if is_pair => Self::Pair,
+            MsaFormat::Ffindex => {
+                return Err(Error::option(
+                    "output",
+                    "must end in .ffindex; the .ffdata goes beside it",
+                ));
+            }
+            format if by_name.is_some() || is_stream(path) => Self::File(format),
+            format @ MsaFormat::A3m => Self::Folder(format, "a3m"),
+            format @ MsaFormat::A2m => Self::Folder(format, "a2m"),
+            format @ MsaFormat::AlignedFasta => Self::Folder(format, "afa"),
+            format @ MsaFormat::Stockholm => Self::Folder(format, "sto"),
+        };
+        let mut taken = match layout {
+            Self::Pair => PAIR.map(|half| resolve(&path.with_extension(half))).to_vec(),
+            _ => vec![resolve(path)],
+        };
+        if is_pair && options.queries.iter().any(|query| taken.contains(&resolve(query))) {
+            return Err(Error::option("output", "would replace the input; choose another"));
+        }
+        for (key, table) in [("hits", &options.hits), ("query-table", &options.query_table)] {
+            let Some(table) = table.as_deref().map(resolve) else { continue };
+            if taken.iter().any(|output| table.starts_with(output)) {
+                return Err(Error::option(key, "must be a file of its own, outside the output"));
+            }
+            taken.push(table);
+        }
+        Ok(layout)
+    }
+}
+
+pub enum Output {
+    File(OutputFile, MsaFormat),
+    Pair(Box<[OutputFile; 2]>),
+    Folder(OutputDir, MsaFormat, &'static str),
+}
+
+impl Output {
+    pub fn create(path: &Path, layout: Layout, source: &Source) -> Result<Self, Error> {
+        Ok(match layout {
+            Layout::File(format) => {
+                let mut queries = source.families(Duplicates::Rename, &Monitor::default());
+                if format != MsaFormat::Stockholm && queries.nth(1).transpose()?.is_some() {
+                    let fault = "holds one alignment, but there are several queries; name a \
+                                 folder or an .ffindex or, if the input is one alignment, pass \
+                                 --input-format aligned-fasta";
+                    return Err(Error::option("output", fault));
+                }
+                Self::File(OutputFile::create(path)?, format)
+            }
+            Layout::Pair => {
+                let [data, index] = PAIR.map(|half| OutputFile::create(&path.with_extension(half)));
+                Self::Pair(Box::new([data?, index?]))
+            }
+            Layout::Folder(format, extension) => {
+                Self::Folder(OutputDir::create(path, "alignment folder")?, format, extension)
+            }
+        })
+    }
+
+    /// Writes each query's alignment, and shows its record to `visit`.
+    pub fn write(
+        &mut self,
+        results: &Results<'_>,
+        mut visit: impl FnMut(&Record<'_>) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let mut each = |write: &mut dyn FnMut(&Record<'_>) -> Result<(), Error>| {
+            for unit in results.units() {
+                for field in fields(&unit?) {
+                    let record = Record::load(field).ok_or_else(malformed)?;
+                    write(&record)?;
+                    visit(&record)?;
+                }
+            }
+            Ok(())
+        };
+        match self {
+            Self::File(file, format) => {
+                let path = file.path().to_owned();
+                each(&mut |record| convert(record, *format, file, &path))
+            }
+            Self::Pair(pair) => {
+                let [data, index] = &mut **pair;
+                let paths = [&data, &index].map(|file| file.path().to_owned());
+                let mut writer = ffindex::Writer::new(data);
+                each(&mut |one| Ok(writer.push(one.name, one.a3m).at("write", &paths[0])?))?;
+                writer.finish(index).at("write", &paths[1])?;
+                Ok(index.flush().at("write", &paths[1])?)
+            }
+            Self::Folder(folder, format, extension) => each(&mut |record| {
+                // Some file systems take names that differ only in case for the same.
+                let mut stem = safe_file_name(record.name);
+                while folder.work_dir().join(format!("{stem}.{extension}")).exists() {
+                    stem.push('~');
+                }
+                let name = format!("{stem}.{extension}");
+                let mut file = folder.file(&name)?;
+                convert(record, *format, &mut file, &folder.path().join(name))?;
+                Ok(file.commit()?)
+            }),
+        }
+    }
+
+    pub fn commit(self, results: Results<'_>) -> Result<Summary, Error> {
+        match self {
+            Self::File(file, _) => results.commit_file(file),
+            Self::Pair(pair) => {
+                let [data, index] = *pair;
+                // The two cannot be renamed at once, and an old index must never meet new data.
+                if index.path().is_file() {
+                    std::fs::remove_file(resolve(index.path())).at("replace", index.path())?;
+                }
+                data.commit()?;
+                results.commit_file(index)
+            }
+            Self::Folder(folder, ..) => results.commit_dir(folder),
+        }
+    }
+}
+
+fn convert(
+    record: &Record<'_>,
+    format: MsaFormat,
+    out: &mut OutputFile,
+    path: &Path,
+) -> Result<(), Error> {
+    if format == MsaFormat::A3m {
+        return Ok(out.append(record.a3m)?);
+    }
+    Ok(write_msa(&a3m::parse(record.name, record.a3m)?, format, out).at("write", path)?)
+}

@@ -1,0 +1,221 @@
+//! A finished query as the checkpoint holds it, the two tables, and what the user is told.
+
+use std::fmt::Write;
+
+use bytemuck::{bytes_of, try_pod_read_unaligned};
+use serde::{Deserialize, Serialize};
+
+use super::MsaOptions;
+use crate::checkpoint::{fields, push_field};
+use crate::db::Database;
+use crate::formats::a3m;
+use crate::formats::hits::{HitFormat, Named, Report};
+use crate::io::{OutputFile, tsv_cell};
+use crate::iterate::{Grown, Stop};
+use crate::progress::Monitor;
+use crate::search::Stats;
+use crate::stages::Error;
+use crate::stages::search::report::{Group, labels, matched};
+
+/// The options that can cut something off, and what they cut.
+const LIMITS: [(&str, &str); 4] =
+    [("max-hits", "hits"), ("max-alignments", "hits"), ("max-rows", "rows"), ("diversity", "rows")];
+
+/// A line of the query table.
+#[derive(Serialize, Deserialize)]
+struct Tally {
+    columns: usize,
+    rounds: usize,
+    hits: usize,
+    merged_rows: usize,
+    rows: usize,
+    stop: String,
+    /// In the order of [`LIMITS`].
+    cuts: [bool; 4],
+}
+
+pub struct Record<'a> {
+    pub name: &'a str,
+    pub a3m: &'a [u8],
+    hit_lines: &'a [u8],
+    tally: Tally,
+    stats: Stats,
+}
+
+impl<'a> Record<'a> {
+    pub fn load(field: &'a [u8]) -> Option<Self> {
+        let mut fields = fields(field);
+        Some(Self {
+            name: str::from_utf8(fields.next()?).ok()?,
+            a3m: fields.next()?,
+            hit_lines: fields.next()?,
+            tally: serde_json::from_slice(fields.next()?).ok()?,
+            stats: try_pod_read_unaligned(fields.next()?).ok()?,
+        })
+    }
+}
+
+pub struct Reporter<'a> {
+    databases: &'a [Database],
+    labels: Vec<String>,
+    lists_hits: bool,
+}
+
+impl<'a> Reporter<'a> {
+    pub fn new(databases: &'a [Database], lists_hits: bool) -> Self {
+        Self { databases, labels: labels(databases), lists_hits }
+    }
+
+    /// One field, for [`Record::load`].
+    pub fn record(&self, grown: Grown) -> Result<Vec<u8>, Error> {
+        let Grown { msa, hits, cuts, .. } = &grown;
+        let stop = match grown.stop {
+            Stop::Rounds => "rounds",
+            Stop::Converged => "converged",
+            Stop::Neff => "max-neff",
+            Stop::Rows => "max-rows",
+        };
+        let tally = Tally {
+            columns: msa.columns(),
+            rounds: grown.rounds,
+            hits: hits.iter().filter(|listed| listed.round > 0).count(),
+            merged_rows: hits.iter().map(|listed| listed.rows).sum(),
+            rows: msa.depth(),
+            stop: stop.into(),
+            cuts: [cuts.hits, cuts.alignments, cuts.rows, cuts.diversity],
+        };
+        let tally = serde_json::to_vec(&tally).expect("plain fields serialise");
+        let (lines, name, stats) = (self.hit_lines(&grown)?, msa.name.clone(), grown.stats);
+        let mut text = Vec::new();
+        a3m::export(msa, &mut text);
+        drop(grown);
+
+        let (mut record, mut field) = (Vec::new(), Vec::new());
+        for part in [name.as_bytes(), &text, lines.as_bytes(), &tally, bytes_of(&stats)] {
+            push_field(&mut record, part);
+        }
+        drop(text);
+        push_field(&mut field, &record);
+        Ok(field)
+    }
+
+    fn hit_lines(&self, grown: &Grown) -> Result<String, Error> {
+        let Grown { msa, profile, .. } = grown;
+        let query =
+            Named { name: &msa.name, description: &msa.description, profile: profile.view() };
+        let (rows, searched) = (msa.depth(), self.databases.iter().map(Database::len).sum());
+        let mut lines = String::new();
+        for listed in grown.hits.iter().filter(|_| self.lists_hits) {
+            let matches = &[matched(&listed.hit, self.databases, &self.labels)?];
+            let line =
+                HitFormat::Tsv.write(&Report { query, rows, rows_kept: rows, searched, matches });
+            let line = line.trim_end_matches('\n');
+            writeln!(lines, "{line}\t{}\t{}", listed.round, listed.rows).expect("a string grows");
+        }
+        Ok(lines)
+    }
+}
+
+/// `--hits` and `--query-table`, while they are written.
+pub struct Tables {
+    hits: Option<OutputFile>,
+    queries: Option<OutputFile>,
+    totals: Totals,
+}
+
+impl Tables {
+    pub fn create(options: &MsaOptions) -> Result<Self, Error> {
+        let create = |path: &Option<std::path::PathBuf>, header: &str| {
+            let Some(path) = path else { return Ok::<_, Error>(None) };
+            let mut file = OutputFile::create(path)?;
+            file.append(header.as_bytes())?;
+            Ok(Some(file))
+        };
+        let header = "query\tquery_length\trounds\thits\tmerged_rows\trows\tstop\tcut_by\n";
+        Ok(Self {
+            hits: create(
+                &options.hits,
+                &format!("{}\tround\trows\n", HitFormat::Tsv.header().trim_end()),
+            )?,
+            queries: create(&options.query_table, header)?,
+            totals: Totals::default(),
+        })
+    }
+
+    pub fn add(&mut self, record: &Record<'_>) -> Result<(), Error> {
+        if let Some(file) = &mut self.hits {
+            file.append(record.hit_lines)?;
+        }
+        if let Some(file) = &mut self.queries {
+            let Tally { columns, rounds, hits, merged_rows, rows, stop, cuts } = &record.tally;
+            let limits = LIMITS.iter().zip(cuts).filter(|(_, cut)| **cut);
+            let limits: Vec<_> = limits.map(|((key, _), _)| *key).collect();
+            let limits = if limits.is_empty() { "none".into() } else { limits.join(",") };
+            let name = tsv_cell(record.name);
+            let line = format!(
+                "{name}\t{columns}\t{rounds}\t{hits}\t{merged_rows}\t{rows}\t{stop}\t{limits}\n"
+            );
+            file.append(line.as_bytes())?;
+        }
+        self.totals.add(record);
+        Ok(())
+    }
+
+    pub fn commit(self) -> Result<Totals, Error> {
+        [self.hits, self.queries].into_iter().flatten().try_for_each(OutputFile::commit)?;
+        Ok(self.totals)
+    }
+}
+
+/// Sums over all queries.
+#[derive(Default)]
+pub struct Totals {
+    stats: Stats,
+    hits: usize,
+    merged_rows: usize,
+    rows: usize,
+    without_hits: Group,
+    deep_enough: Group,
+    cut: [Group; 4],
+}
+
+impl Totals {
+    fn add(&mut self, Record { name, tally, stats, .. }: &Record<'_>) {
+        self.stats = self.stats + *stats;
+        self.hits += tally.hits;
+        self.merged_rows += tally.merged_rows;
+        self.rows += tally.rows;
+        let groups = [
+            (&mut self.without_hits, tally.hits == 0),
+            (&mut self.deep_enough, tally.stop.starts_with("max-")),
+        ];
+        let groups = groups.into_iter().chain(self.cut.iter_mut().zip(tally.cuts));
+        groups.filter(|(_, member)| *member).for_each(|(group, _)| group.add(name));
+    }
+
+    pub fn tell(&self, options: &MsaOptions, monitor: &Monitor) {
+        let Self { hits, merged_rows, rows, .. } = self;
+        if options.stats {
+            monitor.note(self.stats.to_string());
+        }
+        monitor.note(format!(
+            "msa: {hits} hit(s) brought {merged_rows} row(s); after filtering, the output has {rows}"
+        ));
+        if let Some(queries) = self.without_hits.describe() {
+            monitor.note(format!("no hit, so the alignment is the query alone: {queries}"));
+        }
+        if let Some(queries) = self.deep_enough.describe() {
+            monitor.note(format!("--max-neff or --max-rows ended the rounds early for {queries}"));
+        }
+        for (group, (key, what)) in self.cut.iter().zip(LIMITS) {
+            match group.describe() {
+                Some(queries) if key == "diversity" => monitor.note(format!(
+                    "--diversity kept only the most diverse {what} of {queries}; 0 keeps all"
+                )),
+                Some(queries) => monitor
+                    .warn(format!("--{key} cut off {what} of {queries}; raise it to keep them")),
+                None => {}
+            }
+        }
+    }
+}

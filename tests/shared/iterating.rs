@@ -1,0 +1,60 @@
+//! `msa` on the cases in which an iterative search can lose hits without a word.
+
+use crate::hits::Hits;
+use crate::support::{Sandbox, proteins};
+use crate::with_cases;
+
+const QUERY: &str = "cases/_base/query.fa";
+
+fn haemoglobin(sandbox: &Sandbox) -> String {
+    sandbox.read(QUERY).lines().skip(1).collect()
+}
+
+#[test]
+fn hits_stay_when_a_later_round_finds_nothing_new() {
+    let sandbox = with_cases();
+    sandbox.run("build cases/_base/families/globin.a3m -o db").exits(0);
+    for rounds in [2, 3] {
+        sandbox.run(&format!("msa {QUERY} -d db -o q.a3m --hits hits -n {rounds}")).exits(0);
+        assert_eq!(
+            Hits::new(&sandbox.read("hits")).with("round", "1").column("target"),
+            ["globin"]
+        );
+        assert!(sandbox.read("q.a3m").matches('>').count() > 5);
+    }
+}
+
+#[test]
+fn entries_of_one_name_in_two_databases_are_both_merged() {
+    let sandbox = with_cases();
+    for name in ["db1", "db2"] {
+        sandbox.run(&format!("build cases/same-key/{name} -o {name}")).exits(0);
+    }
+    for databases in ["-d db1 -d db2", "-d db2 -d db1"] {
+        sandbox.run(&format!("msa {QUERY} {databases} -o q.a3m --hits hits")).exits(0);
+        let text = sandbox.read("hits");
+        let hits = Hits::new(&text).with("target", "1");
+        let mut found = hits.column("database");
+        found.sort_unstable();
+        assert_eq!(found, ["db1", "db2"]);
+        assert!(hits.numbers("rows").iter().all(|&rows| rows > 0.0));
+    }
+}
+
+#[test]
+fn a_protein_as_long_as_titin_is_aligned_end_to_end_in_two_gigabytes() {
+    let sandbox = with_cases();
+    let long: String =
+        proteins(1, 35_000).lines().skip(1).collect::<String>() + &haemoglobin(&sandbox);
+    let mutate = |(at, residue)| if at % 5 == 2 { 'A' } else { residue };
+    let relative: String = long.chars().enumerate().map(mutate).collect();
+    sandbox.write("q.fa", format!(">q\n{long}\n"));
+    sandbox.write("long.fa", format!(">same\n{long}\n>relative\n{relative}\n"));
+    sandbox.run("build cases/_base/families long.fa -o db").exits(0);
+    sandbox.run("msa q.fa -d db -o q.a3m --hits hits --rounds 3 --memory 2G").exits(0);
+    let text = sandbox.read("hits");
+    let hits = Hits::new(&text).with("query_length", "35146");
+    hits.with("target", "globin").spans("query", 35_002, 35_146, 7);
+    hits.with("target", "same").spans("query", 1, 35_146, 3);
+    assert!(sandbox.read("q.a3m").contains(&relative[10..35_136]));
+}
