@@ -41,7 +41,8 @@ pub fn export(msa: &Msa, out: &mut Vec<u8>) {
     let numbered = msa.name.rsplit_once('~').filter(|(_, number)| number.parse::<u32>().is_ok());
     let renamed =
         numbered.is_some_and(|(name, _)| split_header(master) == (name, &msa.description));
-    if is_unmarked_consensus(msa) || !(renamed || msa.description == master) {
+    let is_title = msa.description == master && description(&msa.name, master) == master;
+    if is_unmarked_consensus(msa) || !(renamed || is_title) {
         write_name_line(msa, out);
     }
     write_rows(msa, out);
@@ -139,6 +140,14 @@ pub(super) fn name_line(preamble: &[u8]) -> Option<String> {
         .map(|line| decode_text(line.trim_ascii()).into_owned())
 }
 
+/// A title less the alignment's name, if that comes first.
+fn description<'a>(name: &str, title: &'a str) -> &'a str {
+    match title.strip_prefix(name) {
+        Some(rest) if rest.chars().next().is_none_or(char::is_whitespace) => rest.trim(),
+        _ => title,
+    }
+}
+
 /// What A3M and aligned FASTA have in common: the name line, annotation rows and the master.
 pub(super) struct Builder<'a> {
     name: &'a str,
@@ -226,10 +235,7 @@ impl<'a> Builder<'a> {
             return Err(no_sequences(self.rows.preamble));
         }
         let title = name_line(self.rows.preamble).unwrap_or_else(|| msa.row(0).header.into());
-        msa.description = match title.strip_prefix(self.name) {
-            Some(rest) if rest.chars().next().is_none_or(char::is_whitespace) => rest.trim().into(),
-            _ => title,
-        };
+        msa.description = description(self.name, &title).into();
         let mut lines = self.rows.preamble.split(|&byte| byte == b'\n');
         msa.consensus_master = (self.master_is_consensus && msa.depth() > 1)
             || lines.any(|line| line.trim_ascii() == CONSENSUS_LINE.as_bytes());

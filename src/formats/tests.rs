@@ -233,8 +233,11 @@ fn a3m_is_lossless() {
             let symbols = ["HE", "--", "aMkkVw", "X-"][pick(4)].as_bytes();
             msa.push(Row { header: texts[pick(texts.len())], symbols }).unwrap();
         }
-        let text = written(&msa, MsaFormat::A3m);
-        assert_eq!(a3m::parse(&msa.name, text.as_bytes()).unwrap(), msa, "{text}");
+        for write in [a3m::write, a3m::export] {
+            let mut text = Vec::new();
+            write(&msa, &mut text);
+            assert_eq!(a3m::parse(&msa.name, &text).unwrap(), msa, "{}", text.escape_ascii());
+        }
     }
 }
 
