@@ -22,7 +22,7 @@ use crate::encode::Encoder;
 use crate::msa::{FilterParams, Msa};
 use crate::profile::ProfileView;
 use crate::progress::{Cancelled, Monitor};
-use crate::search::{Found, SearchParams, Searcher, Slice, align_pair};
+use crate::search::{Found, SearchParams, Searcher, Slice, Stats, align_pair};
 use growth::Growth;
 
 /// One part of a round's search, which gives what each query that still grows has found.
@@ -126,8 +126,10 @@ impl<'a> Iteration<'a> {
                 let probability = self.encoder.calibration().probability(hit.log_pvalue, entries);
                 Hit { database, entry, log_evalue, probability, ..hit }
             };
-            let hits = align_pair(part, target, self.encoder, &params).into_iter().map(place);
-            Ok(Found { hits: hits.collect(), ..Found::default() })
+            let hits = align_pair(part, target, self.encoder, &params);
+            let repeats_cut = u64::from(hits.len() == params.max_alignments);
+            let stats = Stats { hits: hits.len() as u64, repeats_cut, ..Stats::default() };
+            Ok(Found { hits: hits.into_iter().map(place).collect(), stats })
         };
         let stretches = growth.open_stretches(self.search.max_alignments);
         let parts: Result<Vec<Found>, E> = stretches.into_par_iter().map(align).collect();

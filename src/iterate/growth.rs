@@ -20,6 +20,9 @@ const DOMAIN: usize = 40;
 /// A column has become deeper if its Neff has grown by this factor.
 const DEEPER: f32 = 1.25;
 
+/// A round merges at most about this many times the most rows: nearly all would be dropped again.
+const SURPLUS: usize = 8;
+
 /// A database and one of its entries.
 type Target = (usize, usize);
 
@@ -182,12 +185,15 @@ impl Growth {
 
         let (guard, mut rows) = (Guard::new(&self.counts), vec![0; hits.len()]);
         let limit = iteration.params.row_limit(self.grown.msa.columns());
+        let depth = |hit: &Hit| iteration.databases[hit.database].rows(hit.entry);
+        let depths = hits.iter().map(depth).collect::<Result<_, _>>()?;
+        let share = fair_share(depths, limit.get().saturating_mul(SURPLUS)).min(limit);
         // Coverage and identity to the query mean nothing in the target's own columns.
         let params =
             FilterParams { coverage: 0.0, query_identity: 0.0, ..iteration.params.filter() };
         let load = |((database, entry), _): &(Target, _)| {
             let mut family = iteration.databases[*database].msa(*entry)?;
-            let cuts = thin(&mut family, &params, limit);
+            let cuts = thin(&mut family, &params, share);
             Ok((family, cuts))
         };
         for some in targets.chunks(rayon::current_num_threads()) {
@@ -251,6 +257,18 @@ impl Growth {
     }
 }
 
+/// The most rows that each hit may bring, if all together are to stay within `total`.
+fn fair_share(mut depths: Vec<usize>, mut total: usize) -> NonZeroUsize {
+    depths.sort_unstable();
+    for (left, depth) in (1..=depths.len()).rev().zip(depths) {
+        if depth > total / left {
+            return NonZeroUsize::new(total / left).unwrap_or(NonZeroUsize::MIN);
+        }
+        total -= depth;
+    }
+    NonZeroUsize::MAX
+}
+
 /// Filters an alignment, and keeps at most `limit` rows of it.
 fn thin(msa: &mut Msa, params: &FilterParams, limit: NonZeroUsize) -> Cuts {
     let (kept, mut cuts) = (filter(msa, params), Cuts::default());
@@ -263,4 +281,15 @@ fn thin(msa: &mut Msa, params: &FilterParams, limit: NonZeroUsize) -> Cuts {
         *msa = msa.select(&most_diverse(msa, limit));
     }
     cuts
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn deep_hits_share_what_shallow_ones_leave() {
+        let share = |total| fair_share(vec![500, 2, 90, 8], total).get();
+        assert_eq!([600, 300, 110, 3].map(share), [usize::MAX, 200, 50, 1]);
+    }
 }

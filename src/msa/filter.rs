@@ -9,9 +9,9 @@ use std::cmp::Reverse;
 use std::num::NonZeroUsize;
 use std::ops::Range;
 
-use super::Msa;
 use super::codes::{encode_matches, span};
 use super::identity::{self, ONE, Panel, Probe, Word};
+use super::{Msa, Row};
 use crate::simd::{Backend, Kernel, Level, Simd};
 
 /// The first threshold under a diversity target: about the identity of unrelated aligned rows.
@@ -115,6 +115,15 @@ pub fn most_diverse(msa: &Msa, limit: NonZeroUsize) -> Vec<usize> {
     selection.kept
 }
 
+/// The number of runs of 64 gaps that a row starts with, and the row without such runs at its ends.
+fn without_gap_words(symbols: &[u8]) -> (usize, &[u8]) {
+    let is_gaps = |run: &&[u8; 64]| **run == [b'-'; 64];
+    let before = symbols.as_chunks().0.iter().take_while(is_gaps).count();
+    let rest = &symbols[64 * before..];
+    let after = rest.as_rchunks().1.iter().rev().take_while(is_gaps).count();
+    (before, &rest[..rest.len() - 64 * after])
+}
+
 fn millionths(fraction: f64) -> u32 {
     ((fraction * f64::from(ONE) + 0.5) as u32).min(ONE)
 }
@@ -212,10 +221,16 @@ impl Selection {
         };
         let mut codes = Vec::new();
         for (row, symbols) in msa.rows().enumerate() {
-            encode_matches(symbols, &mut codes);
+            // The rows of a long protein are mostly end gaps, whose words hold no residue.
+            let (skipped, inner) = without_gap_words(symbols.symbols);
+            encode_matches(Row { symbols: inner, ..symbols }, &mut codes);
+            selection.words.resize(row * words_per_row + skipped, Word::default());
             identity::pack(&codes, &mut selection.words);
+            selection.words.resize((row + 1) * words_per_row, Word::default());
             let words = &selection.words[row * words_per_row..];
             let (span, residues) = (span(&codes), identity::residues(words));
+            let offset = if span.is_empty() { 0 } else { 64 * skipped };
+            let span = offset + span.start..offset + span.end;
             let candidate = Candidate { row, rank: 0, span, residues, compared: 0, blocked_at: 0 };
             if row == 0 && msa.consensus_master {
                 // It adds no counts, so it must not stand in for the rows that resemble it.

@@ -81,6 +81,21 @@ fn every_back_end_agrees_with_the_reference() {
 }
 
 #[test]
+fn long_end_gaps_are_skipped_without_a_trace() {
+    let (family, mut msa) = (random_family(1, 120, 70), Msa::default());
+    msa.push(Row { header: "master", symbols: &[b'A'; 370] }).unwrap();
+    msa.push(Row { header: "empty", symbols: &[b'-'; 370] }).unwrap();
+    for (number, row) in family.rows().enumerate() {
+        let before = [0, 63, 64, 130, 192, 300][number % 6];
+        let symbols = &[&[b'-'; 300][..before], row.symbols, &[b'-'; 300][before..]].concat();
+        msa.push(Row { symbols, ..row }).unwrap();
+    }
+    for params in [params(0.6, 0.0, 0.0, 0), params(0.9, 0.1, 0.02, 5)] {
+        assert_eq!(filter(&msa, &params), reference(&msa, &params));
+    }
+}
+
+#[test]
 fn identity_is_measured_over_the_overlap() {
     let rows = ["ACDEFGHIKL", "ACDEFGHIKW", "--DEF-----", "WWWWW-----", "-----WWWWW", "----XX----"];
     let msa = msa_of(&rows);

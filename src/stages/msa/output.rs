@@ -65,7 +65,7 @@ impl Layout {
 }
 
 pub enum Output {
-    File(OutputFile, MsaFormat),
+    File(Box<OutputFile>, MsaFormat),
     Pair(Box<[OutputFile; 2]>),
     Folder(OutputDir, MsaFormat, &'static str),
 }
@@ -81,7 +81,7 @@ impl Output {
                                  --input-format aligned-fasta";
                     return Err(Error::option("output", fault));
                 }
-                Self::File(OutputFile::create(path)?, format)
+                Self::File(Box::new(OutputFile::create(path)?), format)
             }
             Layout::Pair => {
                 let [data, index] = PAIR.map(|half| OutputFile::create(&path.with_extension(half)));
@@ -138,7 +138,7 @@ impl Output {
 
     pub fn commit(self, results: Results<'_>) -> Result<Summary, Error> {
         match self {
-            Self::File(file, _) => results.commit_file(file),
+            Self::File(file, _) => results.commit_file(*file),
             Self::Pair(pair) => {
                 let [data, index] = *pair;
                 // The two cannot be renamed at once, and an old index must never meet new data.
