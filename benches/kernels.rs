@@ -6,6 +6,9 @@ use std::hint::black_box;
 use std::time::Duration;
 
 use criterion::{BenchmarkId, Criterion, Throughput};
+use hhforge::internals::{
+    Aligned, BlockScorer, BothWays, Column, Gaps, Mode, Pair, Workspace, block,
+};
 use hhforge::internals::{ColumnScores, GapCosts, GappedQuery, Level, STATES, UngappedQueries};
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus as Random;
@@ -68,6 +71,59 @@ fn gapped(criterion: &mut Criterion) {
     }
 }
 
+/// Columns with the conservation and the gap costs of a shallow family.
+fn random_profile(length: usize, seed: u64) -> Vec<Column> {
+    let mut rng = Random::seed_from_u64(seed);
+    let column = |_| {
+        let weights = [(); 20].map(|()| rng.random_range(0.1..1f32).powi(4));
+        let odds = weights.map(|weight| weight / weights.iter().sum::<f32>() * 20f32.sqrt());
+        let features = std::array::from_fn(|_| rng.random_range(-0.2..0.2));
+        let gaps = Gaps::from_bits([7.5, 0.6, 6.5, 0.6, 1.5]);
+        Column { gaps, ..Column::from_floats(&odds, &features, -0.1) }
+    };
+    (0..length).map(column).collect()
+}
+
+fn score(criterion: &mut Criterion) {
+    let targets: Vec<_> = (0..block::WIDTH as u64).map(|seed| random_profile(200, seed)).collect();
+    let targets: Vec<&[Column]> = targets.iter().map(Vec::as_slice).collect();
+    let mut bytes = Aligned::zeroed(block::size(&targets));
+    block::interleave(&targets, &mut bytes);
+    let mut group = criterion.benchmark_group("score");
+    for length in [50, 170, 400, 2000] {
+        let query = BothWays::new(&random_profile(length, 99));
+        group.throughput(Throughput::Elements((length * 200 * block::WIDTH) as u64));
+        for level in Level::available() {
+            let mut scorer = BlockScorer::new(level);
+            group.bench_function(BenchmarkId::new(level.to_string(), length), |bencher| {
+                bencher.iter(|| scorer.score(&query.forward, black_box(&bytes)));
+            });
+        }
+    }
+}
+
+/// Viterbi with traceback over the whole matrix; then also Forward near the path; and Forward,
+/// Backward and the maximum accuracy alignment near the path. Each counts the whole matrix.
+fn pairwise(criterion: &mut Criterion) {
+    let mut work = Workspace::default();
+    let mut group = criterion.benchmark_group("pairwise");
+    for length in [170, 1000] {
+        let target = random_profile(length, 1);
+        let query = BothWays::new(&target);
+        group.throughput(Throughput::Elements((length * length) as u64));
+        for level in Level::available() {
+            let mut pair = Pair::new(level, &query, &target, &mut work);
+            let path = pair.candidate(0.0).expect("a profile aligns with itself").path;
+            let id = |step: &str| BenchmarkId::new(format!("{step}/{level}"), length);
+            group.bench_function(id("viterbi"), |b| b.iter(|| pair.candidate(f32::MAX)));
+            group.bench_function(id("viterbi+forward"), |b| b.iter(|| pair.candidate(0.0)));
+            group.bench_function(id("realign"), |b| {
+                b.iter(|| pair.realign(&path, Mode::Local, 0.0, 0.3))
+            });
+        }
+    }
+}
+
 fn main() {
     let mut criterion = Criterion::default()
         .sample_size(10)
@@ -76,5 +132,7 @@ fn main() {
         .configure_from_args();
     ungapped(&mut criterion);
     gapped(&mut criterion);
+    score(&mut criterion);
+    pairwise(&mut criterion);
     criterion.final_summary();
 }

@@ -1,5 +1,7 @@
 //! Amino-acid codes, background frequencies and the substitution matrix.
 
+use std::sync::LazyLock;
+
 /// Number of standard amino acids; their codes are `0..AMINO_ACIDS`.
 pub const AMINO_ACIDS: usize = 20;
 /// Code of a residue that is present but not one of the twenty.
@@ -43,6 +45,25 @@ pub const BLOSUM62: [[i8; AMINO_ACIDS]; AMINO_ACIDS] = [
     [-3, -2, -4, -3,  1, -2, -2, -3, -3, -2, -1, -4, -4, -2, -3, -3, -2, -3, 11,  2],
     [-2, -2, -3, -2,  3, -3,  2, -1, -2, -1, -1, -2, -3, -1, -2, -2, -2, -1,  2,  7],
 ];
+
+/// P(a | b) for each b, from BLOSUM62 and the background.
+static SUBSTITUTIONS: LazyLock<[Distribution; AMINO_ACIDS]> = LazyLock::new(|| {
+    BLOSUM62.map(|scores| {
+        let joint: Distribution =
+            std::array::from_fn(|a| BACKGROUND[a] * libm::exp2f(f32::from(scores[a]) / 2.0));
+        let total: f32 = joint.iter().sum();
+        joint.map(|share| share / total)
+    })
+});
+
+/// What residues of these frequencies become in a homolog: substitution-matrix pseudocounts.
+pub fn substituted(frequencies: &Distribution) -> Distribution {
+    let mut sum = [0.0; AMINO_ACIDS];
+    for (frequency, row) in frequencies.iter().zip(&*SUBSTITUTIONS) {
+        sum.iter_mut().zip(row).for_each(|(sum, probability)| *sum += frequency * probability);
+    }
+    sum
+}
 
 const CODES: [u8; 256] = {
     let mut codes = [GAP; 256];

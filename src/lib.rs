@@ -1,5 +1,4 @@
 //! Build protein profile databases and search them by HMM-HMM alignment.
-#![allow(dead_code)]
 
 mod align;
 mod alphabet;
@@ -24,7 +23,10 @@ mod train;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals {
+    pub use crate::align::{BlockScorer, BothWays, Mode, Pair, Workspace, block};
     pub use crate::msa::{Counts, FilterParams, Msa, Row};
     pub use crate::prefilter::{ColumnScores, GapCosts, GappedQuery, STATES, UngappedQueries};
+    pub use crate::profile::{Column, Gaps};
+    pub use crate::simd::Aligned;
     pub use crate::simd::Level;
 }

@@ -4,10 +4,12 @@ mod file;
 pub mod matrix;
 mod network;
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, LazyLock};
 
-pub use file::{Model, Unreadable};
+pub use file::Model;
 pub use network::{Network, Shape, Track};
 
 /// The models, in the order of training: each builds on those before it.
@@ -39,7 +41,7 @@ pub enum ModelKind {
 }
 
 impl ModelKind {
-    pub(crate) const ALL: [Self; 5] = [
+    const ALL: [Self; 5] = [
         Self::Context,
         Self::SecondaryStructure,
         Self::Features,
@@ -52,8 +54,8 @@ impl ModelKind {
         ["context", "secondary-structure", "features", "alphabet", "calibration"][self as usize]
     }
 
-    pub(crate) fn path_in(self, folder: &Path) -> PathBuf {
-        folder.join(format!("{}.model", self.name()))
+    fn file_name(self) -> String {
+        format!("{}.model", self.name())
     }
 
     /// The models whose change outdates this one.
@@ -66,110 +68,135 @@ impl ModelKind {
         let (inputs, width, dilations, outputs): (_, _, &[usize], _) = match self {
             Self::Context => (32, 64, &[1, 2, 4, 1, 3], 32),
             Self::SecondaryStructure => (128, 96, &[1, 2, 4, 8, 16, 1, 3], 32),
-            Self::Features => (224, 64, &[1, 3], 64),
+            Self::Features => (224, 64, &[1, 3], 32),
             Self::Alphabet => return None,
-            Self::Calibration => (48, 32, &[], 32),
+            Self::Calibration => (40, 32, &[], 32),
         };
         Some(Shape { inputs, width, dilations: dilations.to_vec(), outputs })
     }
 }
 
-/// A folder of models cannot be used.
+/// A set of models cannot be used.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum ModelError {
-    /// A file cannot be opened.
-    #[error("cannot read {}: {source}; `hhforge train` writes this file", path.display())]
-    Io {
-        /// The model file.
-        path: PathBuf,
-        /// The system's reason.
-        source: std::io::Error,
-    },
+    /// A file cannot be read.
+    #[error("cannot read {}: {}", .0.display(), .1)]
+    Io(PathBuf, std::io::Error),
+    /// The set lacks one that is needed.
+    #[error("{} lacks {}; add it with `hhforge train {}`", .0.display(), .1.file_name(), .1.name())]
+    Missing(PathBuf, ModelKind),
     /// A file is no usable model.
-    #[error("cannot use {}: {reason}; write it again with `hhforge train {model}`", path.display())]
-    Unusable {
-        /// The model file.
-        path: PathBuf,
-        /// Its kind.
-        model: &'static str,
-        /// What is wrong with it.
-        reason: String,
-    },
+    #[error("cannot use {}: {}; write it again with `hhforge train {}`", .0.display(), .2, .1.name())]
+    Unusable(PathBuf, ModelKind, String),
+}
+
+#[derive(Debug)]
+struct Loaded {
+    model: Model,
+    id: String,
+    file: Cow<'static, [u8]>,
 }
 
 /// A set of models that were trained together. Of the three networks, any tail may be missing.
 #[derive(Clone, Debug, Default)]
-pub struct Models(BTreeMap<ModelKind, (Model, String)>);
+pub struct Models {
+    folder: PathBuf,
+    loaded: BTreeMap<ModelKind, Arc<Loaded>>,
+}
+
+static EMBEDDED: LazyLock<Models> = LazyLock::new(|| {
+    let files: [&[u8]; 5] = [
+        include_bytes!("models/trained/context.model"),
+        include_bytes!("models/trained/secondary-structure.model"),
+        include_bytes!("models/trained/features.model"),
+        include_bytes!("models/trained/alphabet.model"),
+        include_bytes!("models/trained/calibration.model"),
+    ];
+    let mut models = Models::default();
+    for (kind, file) in ModelKind::ALL.into_iter().zip(files) {
+        models.add(kind, file.into()).expect("the embedded models were trained together");
+    }
+    models
+});
 
 impl Models {
     /// The models that ship with the program.
     pub fn embedded() -> Self {
-        Self::default()
+        EMBEDDED.clone()
     }
 
-    /// A complete set from a folder that `train` wrote.
+    /// A set from a folder that `train` wrote, with all that a search needs.
     pub fn load(folder: &Path) -> Result<Self, ModelError> {
-        let mut models = Self::load_base_of(ModelKind::Alphabet, folder)?;
-        models.read(ModelKind::Alphabet, folder)?;
-        models.read(ModelKind::Calibration, folder)?;
-        Ok(models)
+        Self::load_some(folder)?.having(&[ModelKind::Alphabet, ModelKind::Calibration])
     }
 
-    /// Those models of a folder that `kind` is trained on top of.
-    pub fn load_base_of(kind: ModelKind, folder: &Path) -> Result<Self, ModelError> {
-        let mut models = Self::default();
-        let base = kind.builds_on();
-        let needed = match kind {
-            ModelKind::Alphabet | ModelKind::Calibration => {
-                base.iter().rposition(|kind| kind.path_in(folder).exists()).map_or(0, |i| i + 1)
+    /// Whichever models a folder holds.
+    pub fn load_some(folder: &Path) -> Result<Self, ModelError> {
+        std::fs::read_dir(folder).map_err(|error| ModelError::Io(folder.into(), error))?;
+        let mut models = Self { folder: folder.into(), ..Self::default() };
+        for kind in ModelKind::ALL {
+            let path = folder.join(kind.file_name());
+            if path.exists() {
+                let file = std::fs::read(&path).map_err(|error| ModelError::Io(path, error))?;
+                models.add(kind, file.into())?;
             }
-            _ => base.len(),
-        };
-        base[..needed].iter().try_for_each(|&kind| models.read(kind, folder))?;
+        }
         Ok(models)
     }
 
-    fn read(&mut self, kind: ModelKind, folder: &Path) -> Result<(), ModelError> {
-        let path = kind.path_in(folder);
-        match std::fs::read(&path) {
-            Ok(file) => self.add(kind, &file).map_err(|reason| ModelError::Unusable {
-                path,
-                model: kind.name(),
-                reason,
-            }),
-            Err(source) => Err(ModelError::Io { path, source }),
+    fn having(self, kinds: &[ModelKind]) -> Result<Self, ModelError> {
+        match kinds.iter().find(|kind| !self.loaded.contains_key(kind)) {
+            Some(&kind) => Err(ModelError::Missing(self.folder, kind)),
+            None => Ok(self),
         }
     }
 
-    /// Adds a model from the bytes of its file, or says why it does not belong.
-    pub fn add(&mut self, kind: ModelKind, file: &[u8]) -> Result<(), String> {
-        let (model, id) = Model::from_bytes(file).map_err(|reason| reason.to_string())?;
+    /// The models that stay valid when `kind` is trained anew. A network needs all those before it.
+    pub fn base_of(mut self, kind: ModelKind) -> Result<Self, ModelError> {
+        self.loaded.retain(|&other, _| other != kind && !other.builds_on().contains(&kind));
+        self.having(if kind < ModelKind::Alphabet { kind.builds_on() } else { &[] })
+    }
+
+    /// Adds a model from the bytes of its file.
+    pub fn add(&mut self, kind: ModelKind, file: Cow<'static, [u8]>) -> Result<(), ModelError> {
+        let unusable = |reason: &dyn ToString| {
+            ModelError::Unusable(self.folder.join(kind.file_name()), kind, reason.to_string())
+        };
+        let (model, id) = Model::from_bytes(&file).map_err(|reason| unusable(&reason))?;
         if model.network.as_ref().map(|network| &network.shape) != kind.shape().as_ref() {
-            return Err("it is another kind of model, or from another release".into());
+            return Err(unusable(&"it is another kind of model, or from another release"));
         }
         if model.needs != self.needs_of(kind) {
-            return Err("it was trained on top of other models than those beside it".into());
+            return Err(unusable(&"it was trained on top of other models than those beside it"));
         }
-        self.0.insert(kind, (model, id));
+        self.loaded.insert(kind, Arc::new(Loaded { model, id, file }));
         Ok(())
     }
 
-    /// What a model of this kind, trained now, would record as its base.
-    pub fn needs_of(&self, kind: ModelKind) -> BTreeMap<String, String> {
+    /// The file of a model that was trained on top of this set.
+    pub fn file_of(&self, kind: ModelKind, model: Model) -> Vec<u8> {
+        Model { needs: self.needs_of(kind), ..model }.to_bytes()
+    }
+
+    fn needs_of(&self, kind: ModelKind) -> BTreeMap<String, String> {
         let mut ids = self.ids();
         ids.retain(|name, _| kind.builds_on().iter().any(|base| base.name() == name));
         ids
     }
 
+    /// The name and the bytes of each model's file.
+    pub fn files(&self) -> impl Iterator<Item = (String, &[u8])> {
+        self.loaded.iter().map(|(kind, loaded)| (kind.file_name(), &*loaded.file))
+    }
+
     /// Each model's name and a hash of its content.
     pub fn ids(&self) -> BTreeMap<String, String> {
-        self.0.iter().map(|(kind, (_, id))| (kind.name().to_owned(), id.clone())).collect()
+        self.loaded.iter().map(|(kind, loaded)| (kind.name().into(), loaded.id.clone())).collect()
     }
 
     /// One model, if the set has it.
     pub fn get(&self, kind: ModelKind) -> Option<&Model> {
-        self.0.get(&kind).map(|(model, _)| model)
+        self.loaded.get(&kind).map(|loaded| &loaded.model)
     }
 
     /// One model's network, if the set has it.

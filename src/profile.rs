@@ -23,7 +23,7 @@ pub use column::{
     LEARNED_FEATURES, STRUCTURE_FEATURES,
 };
 pub use draft::{Draft, columns};
-pub use evidence::{Evidence, call_structure, softmax};
+pub use evidence::{Evidence, call_structure, predict_structure, refined, softmax};
 pub use structure::Structure;
 
 /// Numbers that place a profile's chance scores.

@@ -20,7 +20,7 @@ mod x86;
 
 use bytemuck::{Pod, Zeroable};
 
-pub use level::{Level, LevelError};
+pub use level::Level;
 
 /// Bytes in the widest vector, and in [`Backend::Wide`].
 pub const WIDE_BYTES: usize = 64;

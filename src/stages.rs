@@ -29,6 +29,7 @@ mod profiles;
 mod results;
 mod search;
 mod source;
+mod train;
 
 pub use align::{AlignOptions, align};
 pub use build::{BuildOptions, build};
@@ -44,14 +45,17 @@ pub(crate) use options::{Paths, StageOptions};
 pub use profiles::ProfileOptions;
 pub use results::Summary;
 pub use search::{SearchOptions, search};
+pub use train::{TrainOptions, train};
 
 pub use crate::align::Mode;
 use crate::checkpoint::Fingerprint;
 pub use crate::formats::hits::HitFormat;
 pub use crate::formats::{Duplicates, InputFormat, InputOptions, MatchColumns, MsaFormat};
 pub use crate::iterate::IterationParams;
+pub use crate::models::ModelKind;
 use crate::progress::Monitor;
 pub use crate::search::SearchParams;
+pub use crate::train::Lever;
 
 /// Declares [`Stage`], which both the command line and pipelines are made from.
 macro_rules! stages {
@@ -119,6 +123,7 @@ stages! {
     Msa(MsaOptions) => msa,
     Align(AlignOptions) => align,
     Convert(ConvertOptions) => convert,
+    Train(TrainOptions) => train,
 }
 
 impl Stage {

@@ -4,17 +4,25 @@
 //! left into the next, and draws its random numbers from the seed and its own number, so the model
 //! is the same after a resume, for any number of threads and on any CPU.
 
+mod alignment;
+mod alphabet;
+mod calibration;
 mod context;
+mod features;
 mod gradient;
+pub mod labels;
+mod pool;
 mod sample;
 mod structure;
-
-use std::ops::Range;
+pub mod survey;
 
 use rand::SeedableRng;
 use rayon::prelude::*;
 
+pub use alphabet::AlphabetTraining;
+pub use calibration::{CalibrationTraining, Lever};
 pub use context::ContextTraining;
+pub use features::FeatureTraining;
 pub use structure::StructureTraining;
 
 use crate::models::{Model, ModelKind};
@@ -53,6 +61,11 @@ fn random(seed: u64, purpose: &[usize]) -> Random {
     Random::from_seed(hasher.finalize().into())
 }
 
+/// Adds up lists of figures, in order.
+fn sum<const N: usize>(figures: impl IntoIterator<Item = [f64; N]>) -> [f64; N] {
+    figures.into_iter().fold([0.0; N], |total, next| std::array::from_fn(|k| total[k] + next[k]))
+}
+
 /// The descent of one network.
 #[derive(Clone, Copy)]
 struct Course {
@@ -67,10 +80,6 @@ impl Course {
         self.schedule.steps.div_ceil(UNIT_STEPS)
     }
 
-    fn steps_of(&self, unit: usize) -> Range<usize> {
-        unit * UNIT_STEPS..self.schedule.steps.min((unit + 1) * UNIT_STEPS)
-    }
-
     fn resume(&self, state: &[u8]) -> Descent {
         let shape = self.kind.shape().expect("only models with a network take a course");
         let mut descent = Descent::new(gradient::untrained(shape, &mut random(self.seed, &[])));
@@ -81,7 +90,7 @@ impl Course {
     }
 
     /// Takes a unit's steps. `part` adds the gradient of some random examples, and gives figures
-    /// on them; their sums over the unit are returned.
+    /// on them; their sums over the steps are returned.
     fn descend<const N: usize>(
         &self,
         descent: &mut Descent,
@@ -90,7 +99,7 @@ impl Course {
     ) -> [f64; N] {
         let mut totals = [0.0; N];
         let mut gradients = vec![vec![0.0; descent.network.weights.len()]; PARTS];
-        for step in self.steps_of(unit) {
+        for step in unit * UNIT_STEPS..self.schedule.steps.min((unit + 1) * UNIT_STEPS) {
             let learner = Learner::new(&descent.network, self.dropout);
             let figures: Vec<[f64; N]> = (gradients.par_iter_mut().enumerate())
                 .map(|(index, gradient)| {
@@ -98,14 +107,12 @@ impl Course {
                     part(&learner, &mut random(self.seed, &[step, index]), gradient)
                 })
                 .collect();
-            for figures in figures {
-                totals.iter_mut().zip(figures).for_each(|(total, figure)| *total += figure);
-            }
-            let (sum, others) = gradients.split_first_mut().expect("there are parts");
+            totals = sum([totals, sum(figures)]);
+            let (gradient, others) = gradients.split_first_mut().expect("there are parts");
             for other in others {
-                sum.iter_mut().zip(other).for_each(|(sum, value)| *sum += *value);
+                gradient.iter_mut().zip(other).for_each(|(sum, value)| *sum += *value);
             }
-            descent.step(sum, step, self.schedule);
+            descent.step(gradient, step, self.schedule);
         }
         totals
     }

@@ -10,6 +10,9 @@ use super::{AlignedPair, Alignment};
 use crate::profile::Column;
 use crate::simd::Level;
 
+/// Added to the column scores for realignment. The pair is taken as homologous by then, which
+/// makes longer alignments more likely than the search's scores assume.
+pub const REALIGNMENT_SHIFT: f32 = 0.12;
 /// Cells on each side of a path that belong to it, unless the profiles are short.
 const PATH_WIDTH: usize = 40;
 /// How far Forward looks beyond the two ends of a path.

@@ -39,6 +39,7 @@ pub struct Band {
 
 impl Band {
     /// The whole matrix.
+    #[cfg(test)]
     pub fn whole((rows, columns): (usize, usize)) -> Self {
         Self { first_row: 0, ranges: vec![0..columns; rows] }
     }

@@ -29,7 +29,7 @@ pub const FINAL: usize = 2;
 /// Where `c` lies.
 pub const AFFINITY: Range<usize> = 4..CALIBRATION_VALUES;
 /// Inputs of the network.
-pub const DESCRIPTION: usize = 48;
+pub const DESCRIPTION: usize = 40;
 /// The natural logarithms of the E-values at which the probability is tabulated.
 pub const KNOTS: [f32; 7] = [-40.0, -14.0, -7.0, -3.0, 0.0, 3.0, 12.0];
 
@@ -136,7 +136,7 @@ pub fn placement(length: usize, output: &[f32]) -> Placement {
     placement[VITERBI] += bits - 3.0;
     placement[FINAL] += bits + 1.5;
     for scale in [VITERBI + 1, FINAL + 1] {
-        placement[scale] = (placement[scale] + 0.25).clamp(-0.5, 1.5);
+        placement[scale] = (placement[scale] + 0.25).clamp(-0.5, 0.95);
     }
     placement
 }
@@ -177,7 +177,8 @@ pub fn describe(columns: &[Column], neff: f32, panel: &Panel) -> [f32; DESCRIPTI
         4.0 * share(b"GP") - 0.5,
     ];
     let mut description = [0.0; DESCRIPTION];
-    let parts = general.into_iter().chain(features).chain(panel.describe(columns));
+    let parts = general.into_iter().chain(features);
     description.iter_mut().zip(parts).for_each(|(to, value)| *to = value);
+    description[DESCRIPTION - Panel::FIGURES..].copy_from_slice(&panel.describe(columns));
     description
 }

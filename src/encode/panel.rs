@@ -28,6 +28,11 @@ impl Panel {
         Self(blocks)
     }
 
+    /// From a profile's figures: the bits of its usual high scores, less the logarithm of its length.
+    pub fn level(figures: &[f32]) -> f32 {
+        figures[Self::FIGURES - 3] + figures[Self::FIGURES - 2]
+    }
+
     /// The level and the upper tail of a profile's scores in each block, and in all. The very
     /// highest scores are left out, since they may be those of real homologs.
     pub fn describe(&self, columns: &[Column]) -> [f32; Self::FIGURES] {

@@ -150,6 +150,6 @@ impl Alphabet {
 }
 
 /// The logarithm of a positive float to within 0.06, read off its bits.
-fn rough_log2(value: f32) -> f32 {
+pub fn rough_log2(value: f32) -> f32 {
     value.to_bits() as i32 as f32 / (1 << 23) as f32 - 126.943
 }

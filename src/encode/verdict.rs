@@ -1,12 +1,17 @@
 //! The final score of an alignment.
 
 use super::calibration::{Gumbel, Settings};
-use crate::align::{BothWays, Candidate, Pair, Workspace, reversed};
+use crate::align::{AlignedPair, Alignment, BothWays, Candidate, Pair, Workspace, reversed};
 use crate::profile::Column;
 use crate::simd::Level;
 
 /// A reversed query counts as a sign of trouble from this many scales above the usual chance score.
-const REVERSAL_ALLOWANCE: f32 = 2.0;
+const REVERSAL_ALLOWANCE: f32 = 4.0;
+
+/// A longer alignment is reversed in pieces, so that the time grows only with its length. Each
+/// further piece adds what it scores above chance.
+const PIECE_PAIRS: usize = 1000;
+const PIECE_CHANCE_BITS: f32 = 35.0;
 
 /// Scores the candidates of one pair.
 #[derive(Clone, Copy)]
@@ -32,10 +37,15 @@ impl Judge<'_> {
     /// but keeps composition and periodicity, by which coiled coils, membrane helices and
     /// low-complexity stretches score high with each other.
     pub fn reversed_score(&self, candidate: &Candidate, work: &mut Workspace) -> f32 {
-        let query = BothWays::new(&reversed(&self.query[candidate.path.query_range()]));
-        let target = &self.target[candidate.path.target_range()];
-        let mirror = Pair::new(Level::current(), &query, target, work).candidate(f32::MIN);
-        mirror.map_or(0.0, |mirror| self.score(&mirror))
+        let mut score = |pairs: &[AlignedPair]| {
+            let piece = Alignment { pairs: vec![pairs[0], pairs[pairs.len() - 1]] };
+            let query = BothWays::new(&reversed(&self.query[piece.query_range()]));
+            let mut pair =
+                Pair::new(Level::current(), &query, &self.target[piece.target_range()], work);
+            pair.candidate(f32::MIN).map_or(0.0, |mirror| self.score(&mirror))
+        };
+        let scores = candidate.path.pairs.chunks(PIECE_PAIRS).map(&mut score);
+        scores.reduce(|sum, next| sum + (next - PIECE_CHANCE_BITS).max(0.0)).unwrap_or(0.0)
     }
 }
 

@@ -204,7 +204,7 @@ impl Growth {
                 for &index in indices {
                     let pairs = trusted_pairs(&hits[index].alignment);
                     let admit = |symbols: &[u8]| guard.admit(&pairs, symbols);
-                    rows[index] = self.grown.msa.merge_parts(&family, &pairs, admit);
+                    rows[index] = self.grown.msa.merge(&family, &pairs, admit);
                     // Bounds the rows that are held, at points that depend on the hits alone.
                     if rows[index] > 0 && self.grown.msa.depth() / 2 >= limit.get() {
                         self.thin(iteration);

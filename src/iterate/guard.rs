@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use crate::align::Alignment;
-use crate::alphabet::{AMINO_ACIDS, BACKGROUND, BLOSUM62, Distribution, GAP, UNKNOWN, encode};
+use crate::alphabet::{AMINO_ACIDS, BACKGROUND, Distribution, GAP, UNKNOWN, encode, substituted};
 use crate::msa::Counts;
 
 /// An alignment is cut back to the first and last pair that are at least this probable.
@@ -49,22 +49,14 @@ pub struct Guard {
 
 impl Guard {
     pub fn new(counts: &Counts) -> Self {
-        let substitutes: [Distribution; AMINO_ACIDS] = BLOSUM62.map(|scores| {
-            let joint: Distribution =
-                std::array::from_fn(|a| BACKGROUND[a] * libm::exp2f(f32::from(scores[a]) / 2.0));
-            let total: f32 = joint.iter().sum();
-            joint.map(|share| share / total)
-        });
         let mean = |value: &dyn Fn(usize) -> f32| -> f32 {
             (0..AMINO_ACIDS).map(|a| BACKGROUND[a] * value(a)).sum()
         };
         let columns = counts.columns.iter().map(|column| {
             let admixture = PSEUDOCOUNTS / (PSEUDOCOUNTS + (column.neff - 1.0).max(0.0));
-            let mut mixed = column.frequencies.map(|frequency| frequency * (1.0 - admixture));
-            for (frequency, row) in column.frequencies.iter().zip(&substitutes) {
-                mixed.iter_mut().zip(row).for_each(|(sum, p)| *sum += admixture * frequency * p);
-            }
-            let bits: Distribution = std::array::from_fn(|a| libm::log2f(mixed[a] / BACKGROUND[a]));
+            let guess = substituted(&column.frequencies);
+            let mixed = |a: usize| (1.0 - admixture) * column.frequencies[a] + admixture * guess[a];
+            let bits: Distribution = std::array::from_fn(|a| libm::log2f(mixed(a) / BACKGROUND[a]));
             let chance = mean(&|a| bits[a]);
             let excess = std::array::from_fn(|code| bits.get(code).map_or(0.0, |x| x - chance));
             Evidence { excess, variance: mean(&|a| excess[a] * excess[a]) }

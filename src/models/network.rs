@@ -63,14 +63,6 @@ impl Track {
         self.values_mut().chunks_exact_mut(width)
     }
 
-    /// A copy of some rows.
-    pub fn crop(&self, rows: Range<usize>) -> Self {
-        let mut part = Self::new(rows.len(), self.width);
-        part.values_mut()
-            .copy_from_slice(&self.values()[rows.start * self.width..rows.end * self.width]);
-        part
-    }
-
     /// The rows from `offset` on, as many as a matrix product takes.
     pub fn shifted(&self, offset: isize) -> &[f32] {
         let first = MARGIN.wrapping_add_signed(offset);

@@ -10,16 +10,11 @@ impl Msa {
     /// `pairs` are the aligned (own column, target column), from 0 and increasing in both. Each row
     /// is cut to its first and last residue in a paired column, and keeps all residues in between.
     /// Rows with no such residue are left out, and so is a consensus master.
+    /// `part` chooses the range of the pairs that a row is mapped through, given its symbol in each.
     ///
     /// # Panics
     /// If the pairs do not increase, or lie outside either alignment.
-    pub(crate) fn merge(&mut self, target: &Msa, pairs: &[(usize, usize)]) -> usize {
-        self.merge_parts(target, pairs, |symbols| 0..symbols.len())
-    }
-
-    /// Like [`Self::merge`], but each row is mapped only through the range of the pairs that
-    /// `part` chooses, given the row's symbol in each pair.
-    pub(crate) fn merge_parts(
+    pub(crate) fn merge(
         &mut self,
         target: &Msa,
         pairs: &[(usize, usize)],
@@ -94,7 +89,7 @@ mod tests {
 
     fn merged(columns: usize, target: &Msa, pairs: &[(usize, usize)]) -> Vec<String> {
         let mut query = msa_of(&[&"A".repeat(columns)]);
-        assert_eq!(query.merge(target, pairs), query.depth() - 1);
+        assert_eq!(query.merge(target, pairs, |all| 0..all.len()), query.depth() - 1);
         query.rows().skip(1).map(|row| String::from_utf8_lossy(row.symbols).into()).collect()
     }
 
@@ -134,7 +129,7 @@ mod tests {
                 let mut step = || if rng.random_bool(0.8) { 1 } else { rng.random_range(2..6) };
                 next = (next.0 + step(), next.1 + step());
             }
-            assert!(query.merge(&target, &pairs) > 0);
+            assert!(query.merge(&target, &pairs, |all| 0..all.len()) > 0);
             for row in query.rows().skip(1) {
                 let source = target.rows().find(|source| source.header == row.header).unwrap();
                 assert!(residues(source).contains(&residues(row)));

@@ -11,9 +11,8 @@ pub const FEATURES: usize = 16;
 pub const LEARNED_FEATURES: usize = 13;
 /// Features that come from the secondary structure.
 pub const STRUCTURE_FEATURES: usize = FEATURES - LEARNED_FEATURES;
-/// The sign of each feature's term. Negative terms let two columns lose by being alike, as two
-/// stretches of coiled coil should.
-pub const FEATURE_SIGNS: [i8; FEATURES] = [1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, -1, -1, 1, 1, -1];
+/// The sign of each feature's term. The table of secondary-structure scores needs a negative one.
+pub const FEATURE_SIGNS: [i8; FEATURES] = [1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, -1];
 /// Units of [`Column::bias`], and of integer alignment scores, in a bit.
 pub const BIAS_PER_BIT: i32 = 128;
 /// Units of a product of features in a bit.

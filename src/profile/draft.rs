@@ -7,15 +7,20 @@ use super::{
     call_structure,
 };
 use crate::alphabet::{AMINO_ACIDS, BACKGROUND, Distribution, LETTERS};
-use crate::models::{ModelKind, Models};
+use crate::models::{ModelKind, Models, Track};
 use crate::msa::{ColumnCounts, Counts};
 
 /// The composition of a column's surroundings is that of this many columns on each side,
 const COMPOSITION_REACH: usize = 50;
 /// with the background added as this many columns.
 const COMPOSITION_PRIOR: f32 = 40.0;
-/// Added to each column's score, so that sums over chance paths do not grow with their length.
+/// How often above its background a residue may be before that lowers its odds.
+const TOLERATED_BIAS: f32 = 1.6;
+/// Added to each column's score. Nearer to zero, short domains gain a little, but the chance
+/// scores of long proteins start to grow with their length and alignments run on into their flanks.
 const SHIFT: f32 = -0.03;
+/// A feature counts as its difference from the mean of this many columns on each side.
+const FEATURE_REACH: usize = 12;
 
 /// Pseudocounts of the transitions out of a match, and out of a gap, with the weight of one sequence.
 const MATCH_PRIOR: [f32; 3] = [0.99, 0.005, 0.005];
@@ -41,16 +46,10 @@ pub struct Draft {
 }
 
 impl Draft {
-    /// Which outputs of the feature network correct the odds, in half bits.
-    pub const ODDS: Range<usize> = 0..AMINO_ACIDS;
-    /// Which are the learned features, doubled.
-    pub const FEATURES: Range<usize> = AMINO_ACIDS..AMINO_ACIDS + LEARNED_FEATURES;
-    /// Which corrects the offset, in units of [`Self::OFFSET_UNIT`].
-    pub const OFFSET: usize = Self::FEATURES.end;
-    /// Which correct the gap costs, in units of [`Self::GAP_UNITS`].
-    pub const GAPS: Range<usize> = Self::OFFSET + 1..Self::OFFSET + 6;
-    /// Bits of offset for an output of 1.
-    pub const OFFSET_UNIT: f32 = 0.125;
+    /// Which outputs of the feature network correct the gap costs. The features come before them.
+    pub const GAPS: Range<usize> = LEARNED_FEATURES..LEARNED_FEATURES + 5;
+    /// A feature for an output of 1.
+    pub const FEATURE_UNIT: f32 = 0.5;
     /// Bits of each gap cost for an output of 1.
     pub const GAP_UNITS: [f32; 5] = [2.0, 0.25, 2.0, 0.25, 1.0];
 
@@ -69,7 +68,7 @@ impl Draft {
                 }
             }
             window = next;
-            let total = window.len() as f32 + COMPOSITION_PRIOR;
+            let null = null_model(&composition);
 
             let structure = structure_of(counts, evidence, index);
             let mut features = [0.0; FEATURES];
@@ -80,7 +79,7 @@ impl Draft {
             }
             let (here, before) = (transitions[index], transitions[index.saturating_sub(1)]);
             Self {
-                odds: std::array::from_fn(|a| probabilities[a] * (total / composition[a]).sqrt()),
+                odds: std::array::from_fn(|a| probabilities[a] * (1.0 / null[a]).sqrt()),
                 features,
                 offset: SHIFT - here.stay,
                 gaps: [
@@ -96,19 +95,28 @@ impl Draft {
         evidence.probabilities.iter().enumerate().map(draft).collect()
     }
 
-    /// The column after one row of the feature network's outputs.
-    pub fn adjusted(mut self, output: &[f32]) -> Self {
-        for (odds, correction) in self.odds.iter_mut().zip(&output[Self::ODDS]) {
-            *odds *= libm::exp2f((correction / 2.0).clamp(-8.0, 8.0));
+    /// The columns whose mean is taken off a column's features. What a whole stretch shares, such
+    /// as being helical, would otherwise count again at each of its columns.
+    pub fn surroundings(index: usize, len: usize) -> Range<usize> {
+        index.saturating_sub(FEATURE_REACH)..len.min(index + FEATURE_REACH + 1)
+    }
+
+    /// Applies the feature network's outputs to a profile's columns.
+    pub fn adjust(drafts: &mut [Self], output: &Track) {
+        let rows: Vec<&[f32]> = output.rows().collect();
+        for (index, (draft, row)) in drafts.iter_mut().zip(&rows).enumerate() {
+            let (around, mut sums) =
+                (&rows[Self::surroundings(index, rows.len())], [0.0; FEATURES]);
+            for row in around {
+                sums.iter_mut().zip(&row[..FEATURES]).for_each(|(sum, value)| *sum += value);
+            }
+            for k in 0..LEARNED_FEATURES {
+                draft.features[k] = (row[k] - sums[k] / around.len() as f32) * Self::FEATURE_UNIT;
+            }
+            for (kind, correction) in row[Self::GAPS].iter().enumerate() {
+                draft.gaps[kind] += correction * Self::GAP_UNITS[kind];
+            }
         }
-        for (feature, value) in self.features.iter_mut().zip(&output[Self::FEATURES]) {
-            *feature = value / 2.0;
-        }
-        self.offset += output[Self::OFFSET] * Self::OFFSET_UNIT;
-        for (kind, correction) in output[Self::GAPS].iter().enumerate() {
-            self.gaps[kind] += correction * Self::GAP_UNITS[kind];
-        }
-        self
     }
 
     /// The column as the kernels read it, without its letters.
@@ -123,8 +131,7 @@ pub fn columns(counts: &Counts, models: &Models) -> Vec<Column> {
     let evidence = Evidence::new(&counts.columns, models);
     let mut drafts = Draft::all(counts, &evidence, models);
     if let Some(network) = models.network(ModelKind::Features) {
-        let output = network.run(&evidence.track).1;
-        drafts.iter_mut().zip(output.rows()).for_each(|(draft, row)| *draft = draft.adjusted(row));
+        Draft::adjust(&mut drafts, &network.run(&evidence.track).1);
     }
     let letters = counts.master.iter().zip(counts.columns.iter().map(consensus));
     let column = |(draft, (&residue, consensus)): (&Draft, _)| Column {
@@ -133,6 +140,15 @@ pub fn columns(counts: &Counts, models: &Models) -> Vec<Column> {
         ..draft.rounded()
     };
     drafts.iter().zip(letters).map(column).collect()
+}
+
+/// The composition that scores are measured against. A mild bias is a trait that homologs share,
+/// so only what a residue has beyond [`TOLERATED_BIAS`] times its background counts.
+fn null_model(composition: &Distribution) -> Distribution {
+    let total: f32 = composition.iter().sum();
+    let excess: Distribution =
+        std::array::from_fn(|a| (composition[a] / total - TOLERATED_BIAS * BACKGROUND[a]).max(0.0));
+    std::array::from_fn(|a| BACKGROUND[a] + TOLERATED_BIAS * excess[a])
 }
 
 /// The costs of leaving a column, in bits: opening and extending each kind of gap.

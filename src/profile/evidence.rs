@@ -4,11 +4,10 @@
 //! counts, then what the networks before it predicted, and their last hidden layers.
 
 use std::ops::Range;
-use std::sync::LazyLock;
 
-use crate::alphabet::{AMINO_ACIDS, BACKGROUND, BLOSUM62, Distribution};
+use crate::alphabet::{AMINO_ACIDS, Distribution, substituted};
 use crate::models::{ModelKind, Models, Track};
-use crate::msa::ColumnCounts;
+use crate::msa::{ColumnCounts, Counts, FilterParams, Msa};
 
 const WIDTH: usize = 224;
 const PREDICTED_RESIDUES: Range<usize> = 32..52;
@@ -21,18 +20,13 @@ const STRUCTURE_STATE: Range<usize> = 128..224;
 const CONTEXT_ADMIXTURE: (f32, f32) = (0.9, 12.0);
 const MATRIX_ADMIXTURE: (f32, f32) = (0.7, 3.0);
 
-/// P(a | b) for each b, from BLOSUM62 and the background.
-static SUBSTITUTIONS: LazyLock<[Distribution; AMINO_ACIDS]> = LazyLock::new(|| {
-    BLOSUM62.map(|scores| {
-        normalised(std::array::from_fn(|a| BACKGROUND[a] * libm::exp2f(f32::from(scores[a]) / 2.0)))
-    })
-});
-
 /// A profile's columns after the context and secondary-structure networks.
 #[derive(Clone, Debug)]
 pub struct Evidence {
     /// The input of the networks.
     pub track: Track,
+    /// The pseudocounts as logarithms; empty without the context network.
+    pub log_odds: Vec<Distribution>,
     /// Amino-acid probabilities with pseudocounts.
     pub probabilities: Vec<Distribution>,
     /// Probabilities of helix, strand and coil; empty without the predictor.
@@ -40,28 +34,25 @@ pub struct Evidence {
 }
 
 impl Evidence {
+    /// The outputs by which the secondary-structure network, which sees further along the
+    /// profile, corrects the pseudocounts.
+    pub const REFINEMENT: Range<usize> = 3..3 + AMINO_ACIDS;
+
     /// Runs those of the two networks that `models` has.
     pub fn new(columns: &[ColumnCounts], models: &Models) -> Self {
         let mut track = Track::new(columns.len(), WIDTH);
         columns.iter().zip(track.rows_mut()).for_each(|(column, row)| describe(column, row));
 
-        let probabilities = if let Some(network) = models.network(ModelKind::Context) {
+        let (mut log_odds, mut structure) = (Vec::<Distribution>::new(), Vec::new());
+        if let Some(network) = models.network(ModelKind::Context) {
             let (state, output) = network.run(&track);
-            let guesses: Vec<Distribution> = output.rows().map(softmax).collect();
-            for ((row, state), guess) in track.rows_mut().zip(state.rows()).zip(&guesses) {
+            log_odds = output.rows().map(|row| std::array::from_fn(|a| row[a])).collect();
+            for ((row, state), log_odds) in track.rows_mut().zip(state.rows()).zip(&log_odds) {
+                let guess: Distribution = softmax(log_odds);
                 row[CONTEXT_STATE].copy_from_slice(state);
                 row[PREDICTED_RESIDUES].copy_from_slice(&guess.map(|p| 2.0 * p.sqrt() - 0.4));
             }
-            columns
-                .iter()
-                .zip(&guesses)
-                .map(|(c, guess)| mix(c, guess, CONTEXT_ADMIXTURE))
-                .collect()
-        } else {
-            columns.iter().map(|c| mix(c, &substituted(&c.frequencies), MATRIX_ADMIXTURE)).collect()
-        };
-
-        let mut structure = Vec::new();
+        }
         if let Some(network) = models.network(ModelKind::SecondaryStructure) {
             let (state, output) = network.run(&track);
             structure = output.rows().map(softmax::<3>).collect();
@@ -69,9 +60,29 @@ impl Evidence {
                 row[STRUCTURE_STATE].copy_from_slice(state);
                 row[PREDICTED_STRUCTURE].copy_from_slice(classes);
             }
+            log_odds.iter_mut().zip(output.rows()).for_each(|(own, row)| *own = refined(own, row));
         }
-        Self { track, probabilities, structure }
+
+        let mixed = |(index, column): (usize, &ColumnCounts)| match log_odds.get(index) {
+            Some(log_odds) => mix(column, &softmax(log_odds), CONTEXT_ADMIXTURE),
+            None => mix(column, &substituted(&column.frequencies), MATRIX_ADMIXTURE),
+        };
+        let probabilities = columns.iter().enumerate().map(mixed).collect();
+        Self { track, log_odds, probabilities, structure }
     }
+}
+
+/// The context network's log-odds after a row of the secondary-structure network's outputs.
+pub fn refined(log_odds: &Distribution, output: &[f32]) -> Distribution {
+    std::array::from_fn(|a| log_odds[a] + output[Evidence::REFINEMENT.start + a])
+}
+
+/// Gives an alignment the rows `ss_pred` and `ss_conf`, in place of any that it has.
+pub fn predict_structure(msa: &mut Msa, models: &Models) {
+    let counts = Counts::from_msa(msa, &FilterParams::default());
+    let calls = Evidence::new(&counts.columns, models).structure.into_iter().map(call_structure);
+    let (letters, digits) = calls.map(|(letter, confidence)| (letter, b'0' + confidence)).unzip();
+    (msa.structure.predicted, msa.structure.confidence) = (Some(letters), Some(digits));
 }
 
 /// The letter and the confidence, 0 to 9, of a prediction: its lead over the runner-up, in tenths.
@@ -111,14 +122,6 @@ fn describe(column: &ColumnCounts, row: &mut [f32]) {
     ];
     row[..AMINO_ACIDS].copy_from_slice(&counts);
     row[AMINO_ACIDS..PREDICTED_RESIDUES.start].copy_from_slice(&others);
-}
-
-fn substituted(frequencies: &Distribution) -> Distribution {
-    let mut sum = [0.0; AMINO_ACIDS];
-    for (frequency, row) in frequencies.iter().zip(&*SUBSTITUTIONS) {
-        sum.iter_mut().zip(row).for_each(|(sum, probability)| *sum += frequency * probability);
-    }
-    sum
 }
 
 fn mix(column: &ColumnCounts, guess: &Distribution, (share, halving): (f32, f32)) -> Distribution {

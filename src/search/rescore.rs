@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 
 use super::{Found, SearchParams};
-use crate::align::{BothWays, Hit, Mode, Pair, Workspace};
+use crate::align::{BothWays, Hit, Mode, Pair, REALIGNMENT_SHIFT, Workspace};
 use crate::encode::calibration::{FINAL, Gumbel, VITERBI};
 use crate::encode::{Encoder, Judge};
 use crate::profile::{ProfileView, Summary};
@@ -12,9 +12,10 @@ use crate::simd::Level;
 /// A second alignment with the same target must reach this E-value too: nearly every hit has some
 /// weak shifted variant.
 const REPEAT_EVALUE: f64 = 0.1;
-/// Added to the column scores for realignment. The pair is taken as homologous by then, which
-/// makes longer alignments more likely than the search's scores assume.
-const REALIGNMENT_SHIFT: f32 = 0.1;
+
+/// Each further alignment fills the whole matrix again, so in a matrix of more cells than this,
+/// `max-alignments` shrinks in proportion.
+const REPEAT_CELLS: f64 = 2e7;
 
 thread_local! {
     /// For a pair, and for its reversal.
@@ -63,7 +64,7 @@ impl<'a> Rescorer<'a> {
         match -self.log_pvalues[rank.min(1)] as f32 {
             ..=1.0 => f32::MIN,
             z => Gumbel::of(VITERBI, &query.calibration, &target.calibration)
-                .score_at(0.7 * z.min(30.0) - 1.2),
+                .score_at((z.min(30.0) / 2.0).min(z - 2.5)),
         }
     }
 
@@ -80,6 +81,8 @@ impl<'a> Rescorer<'a> {
         let judge =
             Judge { settings, query: query.columns.forward.columns(), target: target.columns };
         let null = Gumbel::of(FINAL, &query.summary.calibration, &target.summary.calibration);
+        let cells = (judge.query.len() * judge.target.len()) as f64;
+        let most = (params.max_alignments as f64 * (REPEAT_CELLS / cells).min(1.0)).ceil() as usize;
         let mut found = Found::default();
         WORKSPACES.with_borrow_mut(|[work, spare]| {
             let mut pair = Pair::new(Level::current(), &query.columns, target.columns, work);
@@ -91,7 +94,7 @@ impl<'a> Rescorer<'a> {
                 if null.log_pvalue(unguarded) > limit {
                     break;
                 }
-                if rank == params.max_alignments {
+                if rank == most {
                     found.stats.repeats_cut += u64::from(found.hits.len() == rank);
                     break;
                 }

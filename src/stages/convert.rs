@@ -7,10 +7,14 @@ use serde::{Deserialize, Serialize};
 use super::ingest::{for_each_family, normalise, write_pair};
 use super::job::with_job;
 use super::options::defaults;
+use super::profiles::describe;
 use super::{Duplicates, Error, ErrorKind, InputOptions, MsaFormat};
 use super::{Paths, RunOptions, StageOptions, Summary};
 use crate::formats::{a3m, write_msa};
 use crate::io::{AtPath, OutputFile, is_stream, resolve};
+use crate::models::Models;
+use crate::msa::Msa;
+use crate::profile::predict_structure;
 use crate::progress::Monitor;
 
 /// Write alignments in another format
@@ -19,6 +23,7 @@ use crate::progress::Monitor;
 #[command(after_help = "Examples:
   hhforge convert globin.a3m -o globin.sto
   hhforge convert globin.afa --match-columns 50 -o globin.a3m
+  hhforge convert globin.a3m --add-structure -o globin.ss.a3m
   hhforge convert msas/ -o families_a3m.ffindex")]
 #[non_exhaustive]
 pub struct ConvertOptions {
@@ -30,6 +35,9 @@ pub struct ConvertOptions {
     /// The format to write [default: as the extension of OUT says; a3m for a pipe]
     #[arg(long, value_enum)]
     pub format: Option<MsaFormat>,
+    /// Predict secondary structure, and write it as the rows ss_pred and ss_conf
+    #[arg(long)]
+    pub add_structure: bool,
     /// What to do with a record whose name has been used before
     #[arg(long, value_name = "ACTION", value_enum, default_value_t)]
     pub duplicates: Duplicates,
@@ -84,6 +92,10 @@ impl StageOptions for ConvertOptions {
         &mut self.run
     }
 
+    fn models(&self) -> Option<String> {
+        self.add_structure.then(|| describe(&Models::embedded()))
+    }
+
     fn check(&self) -> Result<(), Error> {
         self.output_format().map(drop)
     }
@@ -92,6 +104,11 @@ impl StageOptions for ConvertOptions {
 /// Writes the input's alignments in another format.
 pub fn convert(options: &ConvertOptions, monitor: &Monitor) -> Result<Summary, Error> {
     let format = options.output_format()?;
+    let amend = |msa: &mut Msa| {
+        if options.add_structure {
+            predict_structure(msa, &Models::embedded());
+        }
+    };
     with_job(options, monitor, |mut job| {
         let inputs = job.inputs(std::slice::from_ref(&options.input), options.reading)?;
         if format == MsaFormat::Ffindex {
@@ -101,7 +118,7 @@ pub fn convert(options: &ConvertOptions, monitor: &Monitor) -> Result<Summary, E
             }
             let mut data = OutputFile::create(&halves[0])?;
             let mut index = OutputFile::create(&halves[1])?;
-            let results = normalise(&job, &inputs, options.duplicates)?;
+            let results = normalise(&job, &inputs, options.duplicates, amend)?;
             write_pair(&results, &mut data, &mut index)?;
             // The two cannot be renamed at once, and an old index must never meet new data.
             if halves[1].is_file() {
@@ -122,7 +139,7 @@ pub fn convert(options: &ConvertOptions, monitor: &Monitor) -> Result<Summary, E
             return Err(Error::new(ErrorKind::Input, message));
         }
         let mut output = OutputFile::create(&options.output)?;
-        let results = normalise(&job, &inputs, options.duplicates)?;
+        let results = normalise(&job, &inputs, options.duplicates, amend)?;
         for_each_family(&results, |name, text| {
             let msa = a3m::parse(name, text)?;
             Ok(write_msa(&msa, format, &mut output).at("write", &options.output)?)

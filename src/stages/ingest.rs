@@ -13,6 +13,7 @@ use crate::checkpoint::{fields, push_field};
 use crate::formats::families::{DATA, INDEX, MANIFEST, Manifest};
 use crate::formats::{Inputs, a3m, ffindex};
 use crate::io::{AtPath, OutputDir, OutputFile, decode_text, hash_file};
+use crate::msa::Msa;
 use crate::progress::Monitor;
 
 const UNIT_BYTES: u64 = 4 << 20;
@@ -78,7 +79,7 @@ pub fn ingest(options: &IngestOptions, monitor: &Monitor) -> Result<Summary, Err
     with_job(options, monitor, |mut job| {
         let inputs = job.inputs(&options.inputs, options.reading)?;
         let folder = OutputDir::create(&options.output, "family folder")?;
-        let results = normalise(&job, &inputs, options.duplicates)?;
+        let results = normalise(&job, &inputs, options.duplicates, |_| {})?;
 
         let (mut data, mut index) = (folder.file(DATA)?, folder.file(INDEX)?);
         write_pair(&results, &mut data, &mut index)?;
@@ -96,12 +97,14 @@ pub(super) fn normalise<'a>(
     job: &'a Job<'a>,
     inputs: &Inputs,
     duplicates: Duplicates,
+    amend: impl Fn(&mut Msa) + Sync,
 ) -> Result<Results<'a>, Error> {
     let units = batches(inputs.entries(duplicates, job.monitor), UNIT_BYTES, UNIT_ENTRIES);
     job.run(inputs.weight(), units, |entries, outcome| {
         let mut text = Vec::new();
         for entry in &entries {
-            let Some(msa) = outcome.read(entry)? else { continue };
+            let Some(mut msa) = outcome.read(entry)? else { continue };
+            amend(&mut msa);
             text.clear();
             a3m::write(&msa, &mut text);
             push_field(&mut outcome.bytes, msa.name.as_bytes());

@@ -4,13 +4,14 @@ use std::path::PathBuf;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 
-use super::Error;
 use super::options::{RunOptions, StageOptions, fingerprint};
 use super::results::{Outcome, Results};
+use super::{Error, ErrorKind};
 use crate::checkpoint::{Checkpoint, Fingerprint, Unit};
 use crate::formats::{Entries, Entry, InputOptions, Inputs, Reject};
 use crate::io::{is_stream, resolve, with_suffix};
 use crate::progress::Monitor;
+use crate::simd::Level;
 
 /// The log shows this many rejects, if a file will hold them all.
 const LOGGED_REJECTS: u64 = 20;
@@ -37,6 +38,7 @@ pub(super) fn with_job<T: StageOptions, R: Send>(
     body: impl FnOnce(Job<'_>) -> Result<R, Error> + Send,
 ) -> Result<R, Error> {
     options.check()?;
+    Level::from_environment().map_err(|error| Error::new(ErrorKind::Usage, error))?;
     let fingerprint = fingerprint(options);
     let mut options = options.clone();
     let paths = options.paths();

@@ -103,7 +103,8 @@ pub(crate) trait StageOptions: Clone + Default + Serialize + Sync {
 pub(super) fn defaults<T: clap::Args>() -> T {
     let command = T::augment_args(clap::Command::new("defaults")).mut_args(|argument| {
         if argument.is_required_set() {
-            argument.required(false).default_value("-")
+            let is_path = argument.get_possible_values().is_empty();
+            argument.required(false).default_values(is_path.then_some("-"))
         } else {
             argument
         }

@@ -76,7 +76,7 @@ impl ProfileOptions {
     }
 }
 
-fn describe(models: &Models) -> String {
+pub(super) fn describe(models: &Models) -> String {
     let ids: Vec<String> = models.ids().iter().map(|(name, id)| format!("{name} {id}")).collect();
     ids.join(", ")
 }

@@ -6,11 +6,15 @@ use rand::Rng;
 use rand::seq::SliceRandom;
 
 use super::Random;
-use crate::alphabet::{GAP, UNKNOWN, encode};
+use crate::alphabet::{AMINO_ACIDS, BACKGROUND, GAP, UNKNOWN, encode};
 use crate::msa::{Counts, FilterParams, Msa, Row, filter};
+use crate::profile::softmax;
 
 /// The most rows of an example; deeper alignments add little and cost time.
 pub const MOST_ROWS: usize = 100;
+/// Rows at most this similar to the master are the ones to predict.
+const DISTANT: f32 = 0.45;
+const MOST_PREDICTED_ROWS: usize = 16;
 /// A row must have this many residues to serve as a master.
 const SHORTEST_MASTER: usize = 30;
 
@@ -27,11 +31,6 @@ impl Family {
         let msa = msa.select(&filter(msa, &FilterParams { diversity: 200, ..Default::default() }));
         let codes = msa.rows().map(|row| row.matches().map(encode).collect()).collect();
         Self { msa, codes }
-    }
-
-    /// The residue codes of a row's match columns.
-    pub fn codes(&self, row: usize) -> &[u8] {
-        &self.codes[row]
     }
 
     /// A random row that is long enough to be a master, or else the first.
@@ -55,6 +54,46 @@ impl Family {
             (0..self.codes.len()).filter(|&row| row != master).map(identity).collect();
         rows.sort_by(|a, b| b.1.total_cmp(&a.1));
         rows
+    }
+
+    /// Whether any row is far enough from the first to be worth predicting.
+    pub fn has_distant_rows(&self) -> bool {
+        self.by_identity(0).last().is_some_and(|&(_, identity)| identity < DISTANT)
+    }
+
+    /// Splits the other rows at random: close ones to be seen beside `master`, and distant ones
+    /// to be predicted.
+    pub fn split(&self, master: usize, rng: &mut Random) -> [Vec<usize>; 2] {
+        let rows = self.by_identity(master);
+        let alone = rng.random_bool(0.35);
+        let close =
+            if alone { 0 } else { (rows.len() as f32 * rng.random_range(0.1..0.9)) as usize };
+        let distant = &rows[close.max(rows.partition_point(|row| row.1 >= DISTANT))..];
+        [some_rows(&rows[..close], rng), random_rows(distant, MOST_PREDICTED_ROWS, rng)]
+    }
+
+    /// Writes the derivative of the cross-entropy of some rows' residues in a column by the
+    /// log-odds. Gives the bits that these gain over the background, and the rows' weight.
+    pub fn cross_entropy(
+        &self,
+        rows: &[usize],
+        column: usize,
+        log_odds: &[f32],
+        by: &mut [f32],
+    ) -> [f64; 2] {
+        let mut seen = [0.0; AMINO_ACIDS];
+        for code in rows.iter().map(|&row| self.codes[row][column]).filter(|&code| code < UNKNOWN) {
+            seen[usize::from(code)] += 1.0 / (rows.len() + 2) as f32;
+        }
+        let (guess, mass) = (softmax::<AMINO_ACIDS>(log_odds), seen.iter().sum::<f32>());
+        let mut gain = 0.0;
+        for a in 0..AMINO_ACIDS {
+            by[a] = mass * guess[a] - seen[a];
+            if seen[a] > 0.0 {
+                gain += seen[a] * libm::log2f(guess[a] / BACKGROUND[a]);
+            }
+        }
+        [gain.into(), mass.into()]
     }
 
     /// At most `width` neighbouring columns in which `master` has residues, at a random place.

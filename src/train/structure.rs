@@ -10,16 +10,16 @@ use rand::seq::IndexedRandom;
 use rayon::prelude::*;
 
 use super::gradient::{Learner, Schedule};
-use super::sample::{Family, MOST_ROWS, random_rows, some_rows};
-use super::{Course, Random, TooLittleData, Training, random};
+use super::sample::{Family, MOST_ROWS, random_rows};
+use super::{Course, Random, TooLittleData, Training, random, sum};
 use crate::models::{Model, ModelKind, Models, Network, Track};
 use crate::msa::{Counts, FilterParams, Msa};
 use crate::profile::{
     Evidence, FEATURE_SIGNS, LEARNED_FEATURES, STRUCTURE_FEATURES, Structure, call_structure,
-    softmax,
+    refined, softmax,
 };
 
-const STEPS: usize = 14_000;
+const STEPS: usize = 18_000;
 const EXAMPLES_IN_A_PART: usize = 4;
 const WINDOW: usize = 192;
 /// Every so-manieth chain is kept out of the descent, to count the predictor's errors on.
@@ -37,7 +37,7 @@ type Confusion = [[f32; 3]; KINDS];
 
 struct Chain {
     family: Family,
-    /// Helix, strand or coil in each column, where known.
+    /// Helix, strand or coil in each column, where known; empty without a structure.
     classes: Vec<Option<usize>>,
 }
 
@@ -51,7 +51,7 @@ pub struct StructureTraining {
 }
 
 impl StructureTraining {
-    /// Prepares to learn from those alignments that have an `ss_dssp` row.
+    /// Prepares to learn from alignments. Those without an `ss_dssp` row teach only pseudocounts.
     pub fn new(
         msas: &[Msa],
         base: Models,
@@ -60,10 +60,12 @@ impl StructureTraining {
     ) -> Result<Self, TooLittleData> {
         let class = |&state: &u8| Structure::new(b'-', 0, state).evidence().checked_sub(OBSERVED);
         let chain = |msa: &Msa| {
-            let classes = msa.structure.dssp.as_ref()?.iter().map(class).collect();
-            Some(Chain { classes, family: Family::new(msa) })
+            let classes = msa.structure.dssp.iter().flatten().map(class).collect();
+            Chain { classes, family: Family::new(msa) }
         };
-        let all: Vec<Chain> = msas.par_iter().filter_map(chain).collect();
+        let (all, mut others): (Vec<Chain>, Vec<_>) =
+            msas.par_iter().map(chain).partition(|chain| !chain.classes.is_empty());
+        others.retain(|chain| chain.family.has_distant_rows());
         if all.len() < 2 {
             return Err(TooLittleData("at least two alignments with an ss_dssp row"));
         }
@@ -78,35 +80,50 @@ impl StructureTraining {
         });
         let kept = all.into_iter().enumerate().filter(|(index, _)| index % HELD_OUT != 0);
         let schedule = Schedule { steps: steps.unwrap_or(STEPS), rate: 2.5e-3, decay: 0.15 };
-        let course = Course { kind: ModelKind::SecondaryStructure, seed, schedule, dropout: 0.125 };
-        Ok(Self { chains: kept.map(|(_, chain)| chain).collect(), held_out, base, course })
+        let course =
+            Course { kind: ModelKind::SecondaryStructure, seed, schedule, dropout: 0.0625 };
+        Ok(Self {
+            chains: kept.map(|(_, chain)| chain).chain(others).collect(),
+            held_out,
+            base,
+            course,
+        })
     }
 
     /// Learns from one example. Homologs inherit the chain's classes, which multiplies the data.
-    fn learn(&self, learner: &Learner<'_>, rng: &mut Random, gradient: &mut [f32]) {
+    /// The network also predicts the residues of distant rows, and so refines the pseudocounts.
+    fn learn(&self, learner: &Learner<'_>, rng: &mut Random, gradient: &mut [f32]) -> [f64; 2] {
         let Chain { family, classes } = self.chains.choose(rng).expect("there are chains");
         let master = if rng.random_bool(0.3) { 0 } else { family.any_master(rng) };
-        let others = match rng.random_range(0..10) {
-            0..3 => Vec::new(),
-            3..6 => some_rows(&family.by_identity(master), rng),
-            _ => random_rows(&family.by_identity(master), MOST_ROWS, rng),
+        let [others, predicted] = match rng.random_bool(0.25) && !classes.is_empty() {
+            true => [random_rows(&family.by_identity(master), MOST_ROWS, rng), Vec::new()],
+            false => family.split(master, rng),
         };
         let columns = family.window(master, WINDOW, rng);
-        if columns.is_empty() {
-            return;
+        if columns.is_empty() || classes.is_empty() && predicted.is_empty() {
+            return [0.0; 2];
         }
         let counts = family.counts(master, &others, &columns);
-        let pass = learner.forward(Evidence::new(&counts.columns, &self.base).track, rng);
+        let Evidence { track, log_odds, .. } = Evidence::new(&counts.columns, &self.base);
+        let pass = learner.forward(track, rng);
         let mut by_output = Track::new(columns.len(), pass.output.width());
-        for ((&column, output), by) in
-            columns.iter().zip(pass.output.rows()).zip(by_output.rows_mut())
-        {
-            if let Some(class) = classes[column] {
-                by[..3].copy_from_slice(&softmax::<3>(output));
-                by[class] -= 1.0;
-            }
-        }
+        let outputs = pass.output.rows().zip(by_output.rows_mut());
+        let figures = sum(columns.iter().zip(log_odds).zip(outputs).map(
+            |((&column, log_odds), (output, by))| {
+                if let Some(&Some(class)) = classes.get(column) {
+                    by[..3].copy_from_slice(&softmax::<3>(output));
+                    by[class] -= 1.0;
+                }
+                family.cross_entropy(
+                    &predicted,
+                    column,
+                    &refined(&log_odds, output),
+                    &mut by[Evidence::REFINEMENT],
+                )
+            },
+        ));
         learner.backward(&pass, &by_output, gradient);
+        figures
     }
 
     /// The errors on the held-out chains, from one sequence and from profiles.
@@ -135,16 +152,17 @@ impl Training for StructureTraining {
 
     fn advance(&self, unit: usize, state: &[u8]) -> (Vec<u8>, String) {
         let mut descent = self.course.resume(state);
-        self.course.descend(&mut descent, unit, |learner, rng, gradient| {
-            (0..EXAMPLES_IN_A_PART).for_each(|_| self.learn(learner, rng, gradient));
-            []
+        let [gain, total] = self.course.descend(&mut descent, unit, |learner, rng, gradient| {
+            sum((0..EXAMPLES_IN_A_PART).map(|_| self.learn(learner, rng, gradient)))
         });
         let [alone, profile] = self.confusion(&descent.network).map(|confusion| {
             let right: f32 = (1..OBSERVED).map(|kind| confusion[kind][(kind - 1) / 10]).sum();
             100.0 * right / confusion.as_flattened().iter().sum::<f32>()
         });
-        let report =
-            format!("held-out Q3 {alone:.1}% from one sequence, {profile:.1}% from profiles");
+        let report = format!(
+            "held-out Q3 {alone:.1}% from one sequence, {profile:.1}% from profiles; {:.3} bits a residue",
+            gain / total
+        );
         (descent.to_bytes(), report)
     }
 

@@ -7,6 +7,7 @@ mod hits;
 mod ingest;
 mod killed;
 mod layers;
+mod models;
 mod msa;
 mod pipeline;
 mod resume;

@@ -1,0 +1,53 @@
+#!/usr/bin/env python3
+"""Run hhforge beside its peers, and print the results as Markdown tables.
+
+It needs Debian's hhsuite, hhsuite-data, hmmer, mmseqs2, ncbi-blast+ and zstd, the Python
+packages numpy and matplotlib, and the benchmark material. Results that are not timed are kept in the work folder, and
+reused until it is deleted. Time nothing on a busy machine.
+"""
+
+import argparse
+from pathlib import Path
+
+from comparison import accuracy, iteration, levers, material, sensitivity, speed
+from comparison.bench import ROOT, Bench
+
+PARTS = {
+    "search": speed.search,
+    "build": speed.build,
+    "filter": speed.redundancy_filter,
+    "sensitivity": sensitivity.against_peers,
+    "calibration": sensitivity.calibration,
+    "alignments": accuracy.alignments,
+    "structure": accuracy.secondary_structure,
+    "levers": levers.table,
+    "default-search": iteration.default_search,
+    "prefilter": iteration.prefilter_loss,
+    "msa": iteration.speed,
+    "msa-quality": iteration.quality,
+    "sequence-tools": iteration.sequence_tools,
+    "scaling": iteration.scaling,
+    "limits": iteration.limits,
+    "training-data": material.link_training_data,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "parts", nargs="+", choices=list(PARTS), metavar="PART", help=", ".join(PARTS)
+    )
+    parser.add_argument("--shared", type=Path, default=ROOT.parent / "shared", help="the material")
+    parser.add_argument("--work", type=Path, default=ROOT / "target/comparison")
+    parser.add_argument("--hhforge", type=Path, help="a binary to use instead of building one")
+    parser.add_argument("--split", default="dev", help="the part of SCOP40")
+    parser.add_argument("--every", type=int, help="sample every Nth case for the slow programs")
+    args = parser.parse_args()
+    bench = Bench(args.shared.resolve(), args.work.resolve(), args.hhforge, args.split, args.every)
+    for part in args.parts:
+        print(f"\n## {part}\n", flush=True)
+        PARTS[part](bench)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,149 @@
+"""Alignments made with MMseqs2 from Swiss-Prot, for training and for benchmarks."""
+
+from pathlib import Path
+
+from .bench import (
+    ROOT,
+    Bench,
+    fasta,
+    kept,
+    read_ffindex,
+    read_tsv,
+    records,
+    run,
+    write_ffindex,
+    write_folder,
+)
+
+CHAIN_SETS = ("netsurfp2_train", "netsurfp2_validation", "cb513", "new364")
+MMSEQS_FILES = (".index", "")
+
+
+def mmseqs_swissprot(bench: Bench) -> Path:
+    def make(folder: Path) -> None:
+        folder.mkdir()
+        run("mmseqs", "createdb", bench.swissprot, folder / "sp")
+
+    return kept(bench.work / "mmseqs", make) / "sp"
+
+
+def structure_chains(bench: Bench) -> Path:
+    """For each set of chains, a folder of alignments with an ss_dssp row.
+
+    The rows are the hits of three rounds of MMseqs2 in Swiss-Prot clustered at 70% identity.
+    """
+
+    def make(out: Path) -> None:
+        chains = {
+            f"{name}_{number}": chain
+            for name in CHAIN_SETS
+            for number, chain in enumerate(
+                read_tsv(bench.data("secondary-structure") / f"{name}.tsv"), 1
+            )
+        }
+        sp = mmseqs_swissprot(bench)
+        clusters, centres, queries, hits, msas = (
+            sp.with_name(n) for n in ("c70", "sp70", "ss", "ssres", "ssmsa")
+        )
+        run(
+            "mmseqs",
+            "linclust",
+            sp,
+            clusters,
+            sp.with_name("tmp70"),
+            "--min-seq-id",
+            0.7,
+            "-c",
+            0.8,
+        )
+        for part in ("", "_h"):
+            run("mmseqs", "createsubdb", clusters, f"{sp}{part}", f"{centres}{part}")
+        sp.with_name("ss.fa").write_text(
+            fasta((name, chain["sequence"]) for name, chain in chains.items())
+        )
+        run("mmseqs", "createdb", sp.with_name("ss.fa"), queries)
+        run(
+            "mmseqs",
+            "search",
+            queries,
+            centres,
+            hits,
+            sp.with_name("tmpss"),
+            "--num-iterations",
+            3,
+            "-e",
+            0.001,
+            "-a",
+        )
+        run("mmseqs", "result2msa", queries, centres, hits, msas, "--msa-format-mode", 6)
+        texts = {}
+        for _, text in read_ffindex(msas, MMSEQS_FILES):
+            rows = [(header.split("\t")[0], row) for header, row in records(text)]
+            chain = chains[rows[0][0]]
+            states = (
+                state if seen == "1" else "-"
+                for state, seen in zip(chain["ss3"], chain["resolved"], strict=True)
+            )
+            texts[rows[0][0]] = fasta([("ss_dssp", "".join(states)), *rows])
+        for name in CHAIN_SETS:
+            write_folder(out / name, (item for item in texts.items() if item[0].startswith(name)))
+
+    return kept(bench.work / "chains", make)
+
+
+def families(bench: Bench) -> Path:
+    """The prefix of an ffindex pair of Swiss-Prot's clusters at 30% identity, as A3M."""
+
+    def make(prefix: Path) -> None:
+        sp = mmseqs_swissprot(bench)
+        clusters, aligned, msas = (sp.with_name(name) for name in ("c30", "c30aln", "c30msa"))
+        if not Path(f"{msas}.index").exists():
+            run(
+                "mmseqs",
+                "cluster",
+                sp,
+                clusters,
+                sp.with_name("tmp30"),
+                "--min-seq-id",
+                0.3,
+                "-c",
+                0.8,
+            )
+            run("mmseqs", "align", sp, sp, clusters, aligned, "-a", "-e", "inf")
+            run("mmseqs", "result2msa", sp, sp, aligned, msas, "--msa-format-mode", 5)
+        all_rows = (
+            [(header.split()[0], row) for header, row in records(text)]
+            for _, text in read_ffindex(msas, MMSEQS_FILES)
+        )
+        write_ffindex(prefix, sorted((rows[0][0], fasta(rows)) for rows in all_rows))
+
+    return kept(bench.work / "swissprot30_a3m", make)
+
+
+def training_data(bench: Bench) -> Path:
+    """The folder that workflows/train.toml reads."""
+
+    def make(out: Path) -> None:
+        out.mkdir()
+        scop, chains = bench.data("scop40") / "train", structure_chains(bench)
+        links = {
+            "domains": scop / "msa",
+            "labels.tsv": scop / "labels.tsv",
+            "pairs.tsv": bench.data("structural-pairs") / "train.tsv",
+            "chains": chains / "netsurfp2_train",
+            "more-chains": chains / "netsurfp2_validation",
+            "families.ffindex": Path(f"{families(bench)}.ffindex"),
+            "families.ffdata": Path(f"{families(bench)}.ffdata"),
+        }
+        for name, target in links.items():
+            (out / name).symlink_to(target)
+        write_folder(out / "proteins", list(read_ffindex(families(bench)))[::80])
+
+    return kept(bench.work / "training", make)
+
+
+def link_training_data(bench: Bench) -> None:
+    link = ROOT / "workflows/training"
+    link.unlink(missing_ok=True)
+    link.symlink_to(training_data(bench))
+    print(f"The data are in {link}.")

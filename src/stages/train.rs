@@ -1,0 +1,222 @@
+//! `train`: fits one model, and writes it with those that it builds on.
+
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use super::job::with_job;
+use super::options::defaults;
+use super::profiles::describe;
+use super::{Duplicates, Error, ErrorKind, InputOptions, Lever, ModelKind};
+use super::{Paths, RunOptions, StageOptions, Summary};
+use crate::checkpoint::Unit;
+use crate::io::{AtPath, OutputDir, decode_text, hash_file, open};
+use crate::models::Models;
+use crate::msa::Msa;
+use crate::progress::Monitor;
+use crate::train::labels::{BadLine, parse_labels, parse_references};
+use crate::train::{
+    AlphabetTraining, CalibrationTraining, ContextTraining, FeatureTraining, StructureTraining,
+    Training,
+};
+
+/// The weight of the whole training, for progress.
+const WEIGHT: u64 = 1 << 20;
+/// Entries that are parsed at a time.
+const BATCH: usize = 1024;
+
+/// Train one of the models, and write a folder that holds it and those that it builds on
+#[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
+#[command(after_help = "Examples:
+  hhforge train context msas/ -o context
+  hhforge train secondary-structure chains/ --models context -o structure
+  hhforge train calibration domains/ --labels scop.tsv -o recalibrated")]
+#[non_exhaustive]
+pub struct TrainOptions {
+    /// The model to train
+    #[arg(value_enum, required = true)]
+    pub model: Option<ModelKind>,
+    /// The alignments to learn from: files, or folders of them
+    #[arg(value_name = "INPUT", required = true)]
+    pub inputs: Vec<PathBuf>,
+    /// The folder to write
+    #[arg(short, long, value_name = "DIR")]
+    pub output: PathBuf,
+    /// The folder of models to build on [default: the built-in ones]
+    #[arg(long, value_name = "DIR")]
+    pub models: Option<PathBuf>,
+    /// For calibration: lines of an alignment's name and its SCOP class
+    #[arg(long, value_name = "FILE")]
+    pub labels: Option<PathBuf>,
+    /// For features: lines of two names and, last, their structural alignment as a CIGAR string
+    #[arg(long, value_name = "FILE")]
+    pub pairs: Option<PathBuf>,
+    /// Steps of descent; rounds for the alphabet; queries for the calibration [default: as for
+    /// the built-in model]
+    #[arg(long, value_name = "N")]
+    pub steps: Option<NonZeroUsize>,
+    /// The seed of the random numbers
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    pub seed: u64,
+    /// For calibration: leave this out of the score, to measure what it adds; may be repeated
+    #[arg(long, value_name = "LEVER", value_enum)]
+    pub without: Vec<Lever>,
+    /// How the inputs are read.
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub reading: InputOptions,
+    /// How the stage runs.
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub run: RunOptions,
+}
+
+impl TrainOptions {
+    /// The default options for this model, these inputs and this output folder.
+    pub fn new(
+        model: ModelKind,
+        inputs: impl IntoIterator<Item = impl Into<PathBuf>>,
+        output: impl Into<PathBuf>,
+    ) -> Self {
+        let inputs = inputs.into_iter().map(Into::into).collect();
+        Self { model: Some(model), inputs, output: output.into(), ..Self::default() }
+    }
+
+    fn kind(&self) -> Result<ModelKind, Error> {
+        self.model.ok_or_else(|| Error::option("model", "is missing; name the model to train"))
+    }
+
+    fn training(&self, msas: &[Msa], base: &Models) -> Result<Box<dyn Training>, Error> {
+        let (seed, steps) = (self.seed, self.steps.map(NonZeroUsize::get));
+        let labels = table(self.labels.as_deref(), |text| parse_labels(text, msas))?;
+        fn boxed(training: impl Training + 'static) -> Box<dyn Training> {
+            Box::new(training)
+        }
+        let training = match self.kind()? {
+            ModelKind::Context => ContextTraining::new(msas, seed, steps).map(boxed),
+            ModelKind::SecondaryStructure => {
+                StructureTraining::new(msas, base.clone(), seed, steps).map(boxed)
+            }
+            ModelKind::Features => {
+                let references = table(self.pairs.as_deref(), |text| parse_references(text, msas))?;
+                FeatureTraining::new(msas, references, base, (seed, steps)).map(boxed)
+            }
+            ModelKind::Alphabet => AlphabetTraining::new(msas, base, seed, steps).map(boxed),
+            ModelKind::Calibration => {
+                CalibrationTraining::new(msas, &labels, base, &self.without, (seed, steps))
+                    .map(boxed)
+            }
+        };
+        training.map_err(|error| Error::new(ErrorKind::Input, error))
+    }
+}
+
+fn table<T>(
+    path: Option<&Path>,
+    parse: impl FnOnce(&str) -> Result<Vec<T>, BadLine>,
+) -> Result<Vec<T>, Error> {
+    let Some(path) = path else { return Ok(Vec::new()) };
+    let mut bytes = Vec::new();
+    open(path)?.read_to_end(&mut bytes).at("read", path)?;
+    parse(&decode_text(&bytes))
+        .map_err(|fault| Error::new(ErrorKind::Input, format!("{}, {fault}", path.display())))
+}
+
+impl Default for TrainOptions {
+    fn default() -> Self {
+        defaults()
+    }
+}
+
+impl StageOptions for TrainOptions {
+    const NAME: &'static str = "train";
+    const REVISION: u32 = 1;
+
+    fn paths(&mut self) -> Paths<'_> {
+        let others = [&mut self.models, &mut self.labels, &mut self.pairs].into_iter().flatten();
+        Paths {
+            inputs: self.inputs.iter_mut().chain(others).collect(),
+            outputs: vec![&mut self.output],
+        }
+    }
+
+    fn run_options(&mut self) -> &mut RunOptions {
+        &mut self.run
+    }
+
+    fn models(&self) -> Option<String> {
+        let builds_on_built_in = self.models.is_none() && self.model != Some(ModelKind::Context);
+        builds_on_built_in.then(|| describe(&Models::embedded()))
+    }
+
+    fn check(&self) -> Result<(), Error> {
+        let kind = self.kind()?;
+        let (features, calibration) = (kind == ModelKind::Features, kind == ModelKind::Calibration);
+        let options = [
+            ("labels", self.labels.is_some(), calibration),
+            ("pairs", self.pairs.is_some(), features),
+            ("without", !self.without.is_empty(), calibration && !self.without.is_empty()),
+        ];
+        match options.into_iter().find(|(_, given, needed)| given != needed) {
+            Some((key, true, _)) => {
+                Err(Error::option(key, format!("has no use for {}", kind.name())))
+            }
+            Some((key, false, _)) => {
+                Err(Error::option(key, format!("is needed for {}", kind.name())))
+            }
+            None => Ok(()),
+        }
+    }
+}
+
+/// Trains a model. The folder also gets those of the given models that stay valid.
+pub fn train(options: &TrainOptions, monitor: &Monitor) -> Result<Summary, Error> {
+    let kind = options.kind()?;
+    with_job(options, monitor, |mut job| {
+        let input_error = |error| Error::new(ErrorKind::Input, error);
+        let given =
+            options.models.as_deref().map_or_else(|| Ok(Models::embedded()), Models::load_some);
+        let mut models = given.and_then(|models| models.base_of(kind)).map_err(input_error)?;
+        job.fingerprint.set("the set of models", describe(&models));
+        for (key, path) in [("labels", &options.labels), ("pairs", &options.pairs)] {
+            if let Some(path) = path {
+                job.fingerprint.set_content(key, "its content", hash_file(path)?);
+            }
+        }
+        let inputs = job.inputs(&options.inputs, options.reading)?;
+        let folder = OutputDir::create(&options.output, "model folder")?;
+
+        let whole = std::iter::once(Ok(Unit { work: (), weight: WEIGHT }));
+        let results = job.run(WEIGHT, whole, |(), outcome| {
+            let (mut entries, mut msas) = (inputs.entries(Duplicates::Reject, monitor), Vec::new());
+            loop {
+                let batch = entries.by_ref().take(BATCH).collect::<Result<Vec<_>, _>>()?;
+                if batch.is_empty() {
+                    break;
+                }
+                for parsed in batch.par_iter().map(|entry| entry.parse(monitor)).collect::<Vec<_>>()
+                {
+                    msas.extend(outcome.count(parsed)?);
+                }
+            }
+            let training = options.training(&msas, &models)?;
+            let (units, mut state) = (training.units(), Vec::new());
+            for unit in 0..units {
+                state = outcome.steps.next(WEIGHT / (units as u64 + 1), || {
+                    let (state, report) = training.advance(unit, &state);
+                    monitor.note(format!("train: {} of {units}: {report}", unit + 1));
+                    Ok::<_, Error>(state)
+                })?;
+            }
+            outcome.bytes = models.file_of(kind, training.finish(&state));
+            Ok(())
+        })?;
+
+        models.add(kind, results.unit(0)?.into()).map_err(input_error)?;
+        models.files().try_for_each(|(name, bytes)| folder.write(&name, bytes))?;
+        results.commit_dir(folder)
+    })
+}
