@@ -54,4 +54,11 @@ impl Settings {
     pub fn guarded(&self, score: f32, reversed: f32, null: Gumbel) -> f32 {
         score - self.reversal * (reversed - null.score_at(REVERSAL_ALLOWANCE)).max(0.0)
     }
+
+    /// The score that is reported. The higher the reversed score, the surer the trap, so its
+    /// allowance is withdrawn as fast as it is exceeded.
+    pub fn reported(&self, score: f32, reversed: f32, null: Gumbel) -> f32 {
+        let guarded = self.guarded(score, reversed, null);
+        guarded - (score - guarded).min(REVERSAL_ALLOWANCE * null.scale)
+    }
 }

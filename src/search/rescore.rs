@@ -99,7 +99,7 @@ impl<'a> Rescorer<'a> {
                     break;
                 }
                 let score =
-                    settings.guarded(unguarded, judge.reversed_score(&candidate, spare), null);
+                    settings.reported(unguarded, judge.reversed_score(&candidate, spare), null);
                 let log_pvalue = null.log_pvalue(score);
                 if log_pvalue > limit {
                     // A real domain may lie beside the stretch that was thrown out.

@@ -67,14 +67,14 @@ fn given_structure_rows_replace_the_prediction() {
 }
 
 /// Unrelated proteins that share nothing but a repeated pattern of residue classes.
-fn patterned(pattern: &[&str], length: usize, seed: u64) -> String {
+fn patterned(count: usize, pattern: &[&str], length: usize, seed: u64) -> String {
     let mut rng = Random::seed_from_u64(seed);
     let protein = |number| {
         let classes = pattern.iter().cycle().skip(rng.random_range(0..pattern.len())).take(length);
         let residues = classes.map(|class| char::from(*class.as_bytes().choose(&mut rng).unwrap()));
         format!(">s{number}\n{}\n", residues.collect::<String>())
     };
-    (0..30).map(protein).collect()
+    (0..count).map(protein).collect()
 }
 
 #[test]
@@ -89,13 +89,13 @@ fn the_known_traps_give_no_more_hits_than_their_evalues_promise() {
     ];
     for (name, pattern, length) in traps {
         let sandbox = Sandbox::new();
-        sandbox.write("targets.fa", patterned(&pattern, length, 1) + &proteins(70, 150));
+        sandbox.write("targets.fa", patterned(30, &pattern, length, 1) + &proteins(70, 150));
         sandbox
-            .write("queries.fa", patterned(&pattern, length, 2))
+            .write("queries.fa", patterned(30, &pattern, length, 2))
             .run("build targets.fa -o db")
             .exits(0);
         let hits = sandbox.run("search queries.fa -d db --evalue 0.01").exits(0).stdout;
-        // The 30 queries should give 0.3 hits; without the guards, most of the 900 pairs are hits.
+        // The 30 queries should give 0.3 hits.
         assert!(column(&hits, "query").len() <= 3, "{name}:\n{hits}");
     }
 }
@@ -103,13 +103,9 @@ fn the_known_traps_give_no_more_hits_than_their_evalues_promise() {
 #[test]
 fn random_proteins_give_about_as_many_hits_as_the_evalue() {
     let sandbox = Sandbox::new();
-    let all = proteins(600, 120);
-    let (queries, targets) = all.split_at(all.find(">p200\n").unwrap());
-    sandbox
-        .write("queries.fa", queries)
-        .write("targets.fa", targets)
-        .run("build targets.fa -o db")
-        .exits(0);
+    let natural = ["AAAAAAAACDDDDDEEEEEEEFFFFGGGGGGGHHIIIIIIKKKKKKLLLLLLLLLLMMNNNNPPPPPQQQQRRRRRRSSSSSSSTTTTTVVVVVVVWYYY"];
+    sandbox.write("queries.fa", patterned(200, &natural, 120, 1));
+    sandbox.write("targets.fa", patterned(400, &natural, 120, 2)).run("build targets.fa -o db").exits(0);
     let hits =
         column(&sandbox.run("search queries.fa -d db --evalue 1").exits(0).stdout, "query").len();
     assert!((200 / 3..200 * 3).contains(&hits), "{hits} hits for 200 queries");
