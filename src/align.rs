@@ -30,7 +30,7 @@ mod tests;
 mod viterbi;
 
 pub use hit::{AlignedPair, Alignment, Hit};
-pub use pair::{BothWays, Candidate, Pair, REALIGNMENT_SHIFT, Workspace};
+pub use pair::{BothWays, Candidate, Pair, Workspace};
 pub use query::{Query, reversed};
 pub use region::Mode;
 pub use score::BlockScorer;

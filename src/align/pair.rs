@@ -10,14 +10,11 @@ use super::{AlignedPair, Alignment};
 use crate::profile::Column;
 use crate::simd::Level;
 
-/// Added to the column scores for realignment. The pair is taken as homologous by then, which
-/// makes longer alignments more likely than the search's scores assume.
-pub const REALIGNMENT_SHIFT: f32 = 0.12;
 /// Cells on each side of a path that belong to it, unless the profiles are short.
 const PATH_WIDTH: usize = 40;
 /// How far Forward looks beyond the two ends of a path.
 const REACH: usize = 160;
-/// A realignment with fewer pairs says less than the best path does.
+/// The threshold of a realignment is lowered until it has this many pairs.
 const FEWEST_PAIRS: usize = 6;
 
 /// A query in both directions.
@@ -103,12 +100,21 @@ impl<'a> Pair<'a> {
         Some(Candidate { path, viterbi, forward, correlation })
     }
 
-    /// The best path that is left from edge to edge.
-    pub fn semi_global_path(&mut self) -> Option<Alignment> {
+    /// The best path from edge to edge, if it meets the `local` one; else that one, continued.
+    pub fn semi_global_path(&mut self, local: &Alignment) -> Alignment {
         self.work.viterbi.set_target(self.target, Mode::SemiGlobal);
         let best = self.work.viterbi.best_path(self.level, &self.query.forward, &self.taken);
         self.work.viterbi.set_target(self.target, Mode::Local);
-        best.map(|(_, path)| path)
+        let cell = |pair: &AlignedPair| (pair.query, pair.target);
+        let shared =
+            |pair: &AlignedPair| local.pairs.binary_search_by_key(&cell(pair), cell).is_ok();
+        best.map(|(_, path)| path).filter(|path| path.pairs.iter().any(shared)).unwrap_or_else(
+            || {
+                let mut continued = local.clone();
+                path::extend_to_edges(&mut continued, self.size());
+                continued
+            },
+        )
     }
 
     /// The maximum accuracy alignment near a path, with `shift` bits added to each column score.
@@ -125,12 +131,19 @@ impl<'a> Pair<'a> {
             return path.clone();
         }
         let posteriors = &mut self.work.posteriors;
-        let threshold = if mode == Mode::Local { threshold } else { 0.0 };
+        let mut threshold = if mode == Mode::Local { threshold } else { 0.0 };
+        let fewest = FEWEST_PAIRS.min(path.pairs.len());
         let mut alignment = posteriors.best_alignment(self.level, threshold);
-        if alignment.pairs.len() < FEWEST_PAIRS.min(path.pairs.len()) {
+        while alignment.pairs.len() < fewest && threshold > 0.1 {
+            threshold *= 0.8;
+            alignment = posteriors.best_alignment(self.level, threshold);
+        }
+        if alignment.pairs.len() < fewest {
             alignment = path.clone();
         } else if mode == Mode::SemiGlobal {
             path::extend_to_edges(&mut alignment, self.size());
+        } else if threshold > 0.1 {
+            path::trim_flanks(&self.query.forward.columns, self.target, &mut alignment);
         }
         for AlignedPair { query, target, posterior } in &mut alignment.pairs {
             *posterior = self.work.posteriors.at(*query as usize, *target as usize);

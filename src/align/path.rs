@@ -9,6 +9,13 @@ const DEEPEST_DIP: f32 = 64.0;
 /// Columns up to this far apart count as correlated (Söding 2005).
 const CORRELATION_DISTANCE: usize = 4;
 
+/// An end is a flank if, less `FLANK_BITS` a pair, it loses `FLANK_LOSS` bits; and the rest is a
+/// core if it still gains `CORE_BITS` a pair, for at least `CORE_PAIRS`.
+const FLANK_BITS: f32 = 0.2;
+const FLANK_LOSS: f32 = 4.0;
+const CORE_BITS: f32 = 0.7;
+const CORE_PAIRS: usize = 60;
+
 /// The cheaper way, in bits, to pass the columns of `skipping` between `from` and `to` while the
 /// other profile waits after `waiting`. Also names it: true for an insert.
 pub fn gap_cost(skipping: &[Column], from: usize, to: usize, waiting: &Column) -> (f32, bool) {
@@ -66,6 +73,31 @@ pub(super) fn best_part(
     path.pairs.truncate(best.1.end);
     path.pairs.drain(..best.1.start);
     (path, correlation)
+}
+
+/// Cuts off ends that score like chance beside a closely related core. Posteriors allow for remote
+/// homology, so they follow a strong match into its flanks (Gonzalez and Pearson 2010).
+pub(super) fn trim_flanks(query: &[Column], target: &[Column], alignment: &mut Alignment) {
+    let pairs = &mut alignment.pairs;
+    // The running sum at the lowest point so far, and at both ends of the best stretch.
+    let (mut sum, mut lowest, mut best) = (0.0, (0, 0.0), [(0, 0.0); 2]);
+    for (index, pair) in pairs.iter().enumerate() {
+        if index > 0 {
+            sum -= cost_between(query, target, [pairs[index - 1], *pair]);
+        }
+        if sum <= lowest.1 {
+            lowest = (index, sum);
+        }
+        sum += query[pair.query as usize].score(&target[pair.target as usize]) - FLANK_BITS;
+        if sum - lowest.1 > best[1].1 - best[0].1 {
+            best = [lowest, (index + 1, sum)];
+        }
+    }
+    let [(start, before), (end, after)] = best;
+    if after - before >= CORE_BITS * (end - start).max(CORE_PAIRS) as f32 {
+        pairs.truncate(if sum - after < -FLANK_LOSS { end } else { pairs.len() });
+        pairs.drain(..if before < -FLANK_LOSS { start } else { 0 });
+    }
 }
 
 /// Continues an alignment diagonally, at both ends, to the edge of a matrix.

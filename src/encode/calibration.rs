@@ -16,7 +16,7 @@ use std::ops::Range;
 use bytemuck::{Pod, Zeroable};
 
 use super::Panel;
-use crate::alphabet::{AMINO_ACIDS, BACKGROUND, encode};
+use crate::alphabet::{AMINO_ACIDS, BACKGROUND, Distribution, encode};
 use crate::models::{Model, Network, Track};
 use crate::profile::{CALIBRATION_VALUES, Column, FEATURES};
 
@@ -32,6 +32,21 @@ pub const AFFINITY: Range<usize> = 4..CALIBRATION_VALUES;
 pub const DESCRIPTION: usize = 40;
 /// The natural logarithms of the E-values at which the probability is tabulated.
 pub const KNOTS: [f32; 7] = [-40.0, -14.0, -7.0, -3.0, 0.0, 3.0, 12.0];
+
+/// The fit sees the tail from about `z` = 5 to 11. The wide scales in that range come from pairs
+/// that share a short motif or a pattern of helices and strands, which can only score so much.
+/// Carried on for ever, or added up for two long proteins, they would bury real domains.
+const TAIL_START: f32 = 5.0;
+const FAR_START: f32 = 11.0;
+const LARGEST_SCALE: f32 = 3.5;
+const FAR_SCALE: f32 = 2.0;
+
+/// Few proteins of length `L` have a [`bias`] above `ORDINARY_BIAS + SAMPLING_BIAS / sqrt(L)`. What
+/// a profile has beyond that raises and spreads its chance scores.
+const ORDINARY_BIAS: f32 = 0.35;
+const SAMPLING_BIAS: f32 = 3.5;
+const BITS_PER_BIAS: f32 = 12.0;
+const SPREAD_PER_BIAS: f32 = 0.9;
 
 /// The distribution of a pair's chance scores.
 #[derive(Clone, Copy, Debug)]
@@ -56,6 +71,18 @@ impl Gumbel {
     /// The score `z` scales above the mode; in the tail, its P-value is `exp(-z)`.
     pub fn score_at(self, z: f32) -> f32 {
         self.location + z * self.scale
+    }
+
+    /// The distribution with a scale of at most [`LARGEST_SCALE`], and the same start of its tail.
+    pub fn bounded(self) -> Self {
+        let scale = self.scale.min(LARGEST_SCALE);
+        Self { location: self.location + TAIL_START * (self.scale - scale), scale }
+    }
+
+    /// Like [`Self::log_pvalue`], but from [`FAR_START`] on the scale is at most [`FAR_SCALE`].
+    pub fn reported_log_pvalue(self, score: f32) -> f64 {
+        let beyond = (score - self.score_at(FAR_START)).max(0.0);
+        self.log_pvalue(score + beyond * (self.scale / FAR_SCALE - 1.0).max(0.0))
     }
 
     /// The natural logarithm of a score's P-value.
@@ -107,7 +134,14 @@ impl Calibration {
         let mut input = Track::new(1, DESCRIPTION);
         input.values_mut().copy_from_slice(&describe(columns, neff, &self.panel));
         let output = self.network.as_ref().map(|network| network.run(&input).1);
-        placement(columns.len(), output.as_ref().map_or(&[0.0; CALIBRATION_VALUES], Track::values))
+        let output = output.as_ref().map_or(&[0.0; CALIBRATION_VALUES][..], Track::values);
+        let mut placement = placement(columns.len(), output);
+        // A very biased profile scores low against the panel, but not against others of its kind.
+        let ordinary = ORDINARY_BIAS + SAMPLING_BIAS / (columns.len() as f32).sqrt();
+        let excess = (bias(&composition(columns)) - ordinary).max(0.0);
+        placement[FINAL] += BITS_PER_BIAS * excess;
+        placement[FINAL + 1] += SPREAD_PER_BIAS * excess;
+        placement
     }
 
     /// The probability that a hit of this P-value is a homolog. A query has about as many remote
@@ -141,15 +175,28 @@ pub fn placement(length: usize, output: &[f32]) -> Placement {
     placement
 }
 
+/// The share of each amino acid in the master sequence.
+fn composition(columns: &[Column]) -> Distribution {
+    let mut shares = [0.0; AMINO_ACIDS];
+    for column in columns {
+        if let Some(share) = shares.get_mut(usize::from(encode(column.residue))) {
+            *share += 1.0 / columns.len() as f32;
+        }
+    }
+    shares
+}
+
+/// The summed differences from the background, 0 to 2.
+fn bias(composition: &Distribution) -> f32 {
+    composition.iter().zip(BACKGROUND).map(|(share, usual)| (share - usual).abs()).sum()
+}
+
 /// The input of the network.
 pub fn describe(columns: &[Column], neff: f32, panel: &Panel) -> [f32; DESCRIPTION] {
     let length = columns.len() as f32;
-    let (mut composition, mut features) = ([0.0; AMINO_ACIDS], [0.0; FEATURES]);
+    let (composition, mut features) = (composition(columns), [0.0; FEATURES]);
     let (mut own_score, mut strength, mut opening) = (0.0, 0.0, 0.0);
     for column in columns {
-        if let Some(count) = composition.get_mut(usize::from(encode(column.residue))) {
-            *count += 1.0 / length;
-        }
         for (sum, feature) in features.iter_mut().zip(column.features.map(f32::from)) {
             *sum += feature / (8.0 * length);
             strength += feature * feature / (512.0 * length);
@@ -159,7 +206,6 @@ pub fn describe(columns: &[Column], neff: f32, panel: &Panel) -> [f32; DESCRIPTI
     }
     let share =
         |letters: &[u8]| letters.iter().map(|&a| composition[usize::from(encode(a))]).sum::<f32>();
-    let bias: f32 = composition.iter().zip(BACKGROUND).map(|(c, b)| (c - b).abs()).sum();
     // Beyond the lengths of the training set, only the theory's logarithm goes on growing.
     let bits = libm::log2f(length.clamp(8.0, 4096.0)) - 7.0;
     let general = [
@@ -170,7 +216,7 @@ pub fn describe(columns: &[Column], neff: f32, panel: &Panel) -> [f32; DESCRIPTI
         own_score - 1.5,
         strength,
         opening - 2.0,
-        2.0 * bias - 1.0,
+        2.0 * bias(&composition) - 1.0,
         3.0 * share(b"C").sqrt(),
         4.0 * share(b"AVILMF") - 1.5,
         4.0 * share(b"DEKRQ") - 1.0,

@@ -1,5 +1,7 @@
 //! The final score of an alignment.
 
+use std::ops::Range;
+
 use super::calibration::{Gumbel, Settings};
 use crate::align::{AlignedPair, Alignment, BothWays, Candidate, Pair, Workspace, reversed};
 use crate::profile::Column;
@@ -33,15 +35,30 @@ impl Judge<'_> {
             + correlation * candidate.correlation
     }
 
-    /// The score of the aligned stretches when the query's is reversed. That destroys homology
+    /// The score of the aligned stretches, each with `margin` more columns at both ends, when the
+    /// query's is reversed. That destroys homology
     /// but keeps composition and periodicity, by which coiled coils, membrane helices and
     /// low-complexity stretches score high with each other.
-    pub fn reversed_score(&self, candidate: &Candidate, work: &mut Workspace) -> f32 {
+    pub fn reversed_score(
+        &self,
+        candidate: &Candidate,
+        margin: usize,
+        work: &mut Workspace,
+    ) -> f32 {
+        let widened = |range: Range<usize>, len: usize| {
+            range.start.saturating_sub(margin)..len.min(range.end + margin)
+        };
         let mut score = |pairs: &[AlignedPair]| {
             let piece = Alignment { pairs: vec![pairs[0], pairs[pairs.len() - 1]] };
-            let query = BothWays::new(&reversed(&self.query[piece.query_range()]));
-            let mut pair =
-                Pair::new(Level::current(), &query, &self.target[piece.target_range()], work);
+            let query = BothWays::new(&reversed(
+                &self.query[widened(piece.query_range(), self.query.len())],
+            ));
+            let mut pair = Pair::new(
+                Level::current(),
+                &query,
+                &self.target[widened(piece.target_range(), self.target.len())],
+                work,
+            );
             pair.candidate(f32::MIN).map_or(0.0, |mirror| self.score(&mirror))
         };
         let scores = candidate.path.pairs.chunks(PIECE_PAIRS).map(&mut score);

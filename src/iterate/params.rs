@@ -80,7 +80,7 @@ impl Default for IterationParams {
             max_neff: 14.0,
             max_hits: 2000,
             max_alignments: search.max_alignments,
-            greediness: 0.65,
+            greediness: 0.55,
             exhaustive: false,
             ungapped_evalue: search.ungapped_evalue,
             gapped_evalue: search.gapped_evalue,

@@ -13,7 +13,7 @@ const DEFAULT: SearchParams = SearchParams {
     no_realign: false,
     exhaustive: false,
     ungapped_evalue: 5000.0,
-    gapped_evalue: 1000.0,
+    gapped_evalue: 500.0,
 };
 
 /// Which hits a search reports, how hard it looks for them, and how it aligns them.

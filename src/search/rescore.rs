@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 
 use super::{Found, SearchParams};
-use crate::align::{BothWays, Hit, Mode, Pair, REALIGNMENT_SHIFT, Workspace};
+use crate::align::{BothWays, Hit, Mode, Pair, Workspace};
 use crate::encode::calibration::{FINAL, Gumbel, VITERBI};
 use crate::encode::{Encoder, Judge};
 use crate::profile::{ProfileView, Summary};
@@ -17,9 +17,19 @@ const REPEAT_EVALUE: f64 = 0.1;
 /// `max-alignments` shrinks in proportion.
 const REPEAT_CELLS: f64 = 2e7;
 
+/// A path shorter than this is reversed with its surroundings, from which most of its Forward
+/// score can come in a low-complexity stretch.
+const REVERSAL_SPAN: usize = 60;
+
 thread_local! {
     /// For a pair, and for its reversal.
     static WORKSPACES: RefCell<[Workspace; 2]> = RefCell::default();
+}
+
+/// The bits added to each column score, and the posterior above which a pair counts. A positive
+/// shift gains little on whole domains, and draws alignments far into unrelated flanks.
+fn realignment(greediness: f32) -> (f32, f32) {
+    ((1.3 * (greediness - 0.7)).clamp(-0.2, 0.15), 1.0 - greediness)
 }
 
 /// A query ready for the kernels.
@@ -49,7 +59,7 @@ impl<'a> Rescorer<'a> {
     pub fn new(encoder: &'a Encoder, params: &'a SearchParams, entries: usize) -> Self {
         let trials = entries.max(1) as f64;
         // A small database must not lower the bar for repeats.
-        let repeats = (REPEAT_EVALUE / trials.max(100.0)).min(params.evalue / trials);
+        let repeats = (REPEAT_EVALUE / trials.max(20.0)).min(params.evalue / trials);
         Self {
             encoder,
             params,
@@ -80,7 +90,8 @@ impl<'a> Rescorer<'a> {
         let settings = &calibration.settings;
         let judge =
             Judge { settings, query: query.columns.forward.columns(), target: target.columns };
-        let null = Gumbel::of(FINAL, &query.summary.calibration, &target.summary.calibration);
+        let null =
+            Gumbel::of(FINAL, &query.summary.calibration, &target.summary.calibration).bounded();
         let cells = (judge.query.len() * judge.target.len()) as f64;
         let most = (params.max_alignments as f64 * (REPEAT_CELLS / cells).min(1.0)).ceil() as usize;
         let mut found = Found::default();
@@ -91,30 +102,32 @@ impl<'a> Rescorer<'a> {
                 let Some(candidate) = pair.candidate(least) else { break };
                 let limit = self.log_pvalues[rank.min(1)];
                 let unguarded = judge.score(&candidate);
-                if null.log_pvalue(unguarded) > limit {
+                if null.reported_log_pvalue(unguarded) > limit {
                     break;
                 }
                 if rank == most {
-                    found.stats.repeats_cut += u64::from(found.hits.len() == rank);
+                    found.stats.repeats_cut += u64::from(!found.hits.is_empty());
                     break;
                 }
-                let score =
-                    settings.reported(unguarded, judge.reversed_score(&candidate, spare), null);
-                let log_pvalue = null.log_pvalue(score);
+                let margin = REVERSAL_SPAN.saturating_sub(candidate.path.pairs.len());
+                let reversed = judge.reversed_score(&candidate, margin, spare);
+                let score = settings.reported(unguarded, reversed, null);
+                let log_pvalue = null.reported_log_pvalue(score);
                 if log_pvalue > limit {
                     // A real domain may lie beside the stretch that was thrown out.
                     pair.take(&candidate.path);
                     continue;
                 }
                 let mut alignment = match params.mode {
-                    Mode::Local => candidate.path,
-                    Mode::SemiGlobal => pair.semi_global_path().unwrap_or(candidate.path),
+                    Mode::Local => candidate.path.clone(),
+                    Mode::SemiGlobal => pair.semi_global_path(&candidate.path),
                 };
                 if !params.no_realign {
-                    let threshold = 1.0 - params.greediness as f32;
-                    alignment = pair.realign(&alignment, params.mode, REALIGNMENT_SHIFT, threshold);
+                    let (shift, threshold) = realignment(params.greediness as f32);
+                    alignment = pair.realign(&alignment, params.mode, shift, threshold);
                 }
                 pair.take(&alignment);
+                pair.take(&candidate.path);
                 found.hits.push(Hit {
                     database,
                     entry,
@@ -125,7 +138,7 @@ impl<'a> Rescorer<'a> {
                     alignment,
                 });
                 // The next alignment is no better than this one.
-                if null.log_pvalue(unguarded) > self.log_pvalues[1] {
+                if null.reported_log_pvalue(unguarded) > self.log_pvalues[1] {
                     break;
                 }
             }

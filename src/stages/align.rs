@@ -129,6 +129,9 @@ pub fn align(options: &AlignOptions, monitor: &Monitor) -> Result<Summary, Error
         if hits.is_empty() {
             monitor.note(format!("{} and {} have no alignment", query.name, target.name));
         }
+        if hits.len() > 1 && hits.len() == options.params().max_alignments {
+            monitor.warn("--max-alignments was reached, so further repeats may be missing");
+        }
         let matches: Vec<_> = hits.iter().map(|hit| Match { hit, target, database: "" }).collect();
         output.append(options.format.header().as_bytes())?;
         output.append(options.format.write(&query.report(1, &matches)).as_bytes())?;

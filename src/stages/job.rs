@@ -8,6 +8,7 @@ use super::options::{RunOptions, StageOptions, fingerprint};
 use super::results::{Outcome, Results};
 use super::{Error, ErrorKind};
 use crate::checkpoint::{Checkpoint, Fingerprint, Unit};
+use crate::db::Database;
 use crate::formats::{Entries, Entry, InputOptions, Inputs, Reject};
 use crate::io::{is_stream, resolve, with_suffix};
 use crate::progress::Monitor;
@@ -47,6 +48,10 @@ pub(super) fn with_job<T: StageOptions, R: Send>(
         let lost = |input: PathBuf| input.starts_with(&real) && !(T::IN_PLACE && input == real);
         if let Some(input) = paths.inputs.iter().find(|input| lost(resolve(input))) {
             let fault = format!("would replace the input {}; choose another", input.display());
+            return Err(Error::option("output", fault));
+        }
+        if let Some(folder) = real.parent().filter(|folder| Database::is_at(folder)) {
+            let fault = format!("lies inside the database {}; choose another", folder.display());
             return Err(Error::option("output", fault));
         }
     }

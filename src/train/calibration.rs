@@ -153,7 +153,7 @@ impl CalibrationTraining {
                 if let Some(best) =
                     Pair::new(Level::current(), &prepared, columns, work).candidate(f32::MIN)
                 {
-                    sample.scores = [judge.score(&best), judge.reversed_score(&best, spare)];
+                    sample.scores = [judge.score(&best), judge.reversed_score(&best, 0, spare)];
                     tail.extend(
                         is_unrelated(target).then_some(sample.scores[0] - self.levels[target]),
                     );

@@ -12,7 +12,6 @@ use super::gradient::{Learner, Schedule, drop_out};
 use super::labels::Reference;
 use super::sample::{Family, some_rows};
 use super::{Course, Random, TooLittleData, Training, random, sum};
-use crate::align::REALIGNMENT_SHIFT;
 use crate::models::{Model, ModelKind, Models, Track};
 use crate::msa::{Counts, FilterParams, Msa};
 use crate::profile::{Draft, Evidence};
@@ -23,6 +22,8 @@ const PAIRS_IN_A_PART: usize = 3;
 const VARIANTS: usize = 5;
 /// Longer domains cost more than they teach.
 const LONGEST: usize = 450;
+/// Added to the column scores: the pairs are known to be related.
+const SHIFT: f32 = 0.12;
 const INPUT_DROPOUT: f32 = 0.0625;
 /// The share of the learned gap corrections that is kept. In full they fit pairs that are known to
 /// be related, and let unrelated ones chain up distant pieces.
@@ -99,8 +100,7 @@ impl FeatureTraining {
             learner.forward(input, rng)
         });
         let outputs = passes.each_ref().map(|pass| &pass.output);
-        let mut summed =
-            Summed::new(pair.map(|variant| &variant.drafts[..]), outputs, REALIGNMENT_SHIFT);
+        let mut summed = Summed::new(pair.map(|variant| &variant.drafts[..]), outputs, SHIFT);
         if !summed.is_finite() {
             return [0.0; 2];
         }
