@@ -9,7 +9,17 @@ reused until it is deleted. Time nothing on a busy machine.
 import argparse
 from pathlib import Path
 
-from comparison import accuracy, iteration, levers, material, sensitivity, speed
+from comparison import (
+    accuracy,
+    clustering,
+    databases,
+    iteration,
+    levers,
+    material,
+    readers,
+    sensitivity,
+    speed,
+)
 from comparison.bench import ROOT, Bench
 
 PARTS = {
@@ -21,13 +31,10 @@ PARTS = {
     "alignments": accuracy.alignments,
     "structure": accuracy.secondary_structure,
     "levers": levers.table,
-    "default-search": iteration.default_search,
-    "prefilter": iteration.prefilter_loss,
-    "msa": iteration.speed,
-    "msa-quality": iteration.quality,
-    "sequence-tools": iteration.sequence_tools,
-    "scaling": iteration.scaling,
-    "limits": iteration.limits,
+    **iteration.PARTS,
+    **clustering.PARTS,
+    **readers.PARTS,
+    **databases.PARTS,
     "training-data": material.link_training_data,
 }
 

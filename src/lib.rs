@@ -3,6 +3,7 @@
 mod align;
 mod alphabet;
 mod checkpoint;
+mod cluster;
 pub mod db;
 mod encode;
 mod formats;
@@ -17,6 +18,7 @@ pub mod progress;
 mod search;
 mod simd;
 pub mod stages;
+mod structure;
 mod train;
 
 /// The kernels, for the benches and the second test suite. Not part of the stable interface.

@@ -9,6 +9,8 @@ mod merge;
 mod testing;
 mod weights;
 
+use std::collections::BTreeMap;
+
 pub use counts::{ColumnCounts, Counts};
 pub use filter::{FilterParams, filter, most_diverse};
 
@@ -57,6 +59,8 @@ pub struct Msa {
     pub name: String,
     /// Free text about it; may be empty.
     pub description: String,
+    /// Further named texts about it, such as `accession` or `clan`.
+    pub fields: BTreeMap<String, String>,
     /// Secondary structure given with the input.
     pub structure: StructureRows,
     /// The master is a consensus: it gives coordinates and letters, but adds no counts.
@@ -113,6 +117,7 @@ impl Msa {
     /// A copy that holds only the given rows, in the given order.
     pub fn select(&self, rows: &[usize]) -> Self {
         let mut subset = Self::new(&self.name, &self.description);
+        subset.fields = self.fields.clone();
         subset.structure = self.structure.clone();
         subset.consensus_master = self.consensus_master && rows.first() == Some(&0);
         subset.columns = self.columns;

@@ -15,6 +15,7 @@
 
 mod align;
 mod build;
+mod cluster;
 mod convert;
 mod error;
 mod filter;

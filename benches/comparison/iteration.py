@@ -299,3 +299,14 @@ def limits(bench: Bench) -> None:
         ]
     )
     table(["job", "CPU seconds", "peak heap, MB", "result"], rows)
+
+
+PARTS = {
+    "default-search": default_search,
+    "prefilter": prefilter_loss,
+    "msa": speed,
+    "msa-quality": quality,
+    "sequence-tools": sequence_tools,
+    "scaling": scaling,
+    "limits": limits,
+}

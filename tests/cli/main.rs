@@ -1,7 +1,10 @@
 //! End-to-end tests of the command. They need nothing outside this repository.
 
+mod cluster;
 mod convert;
 mod database;
+mod exchange;
+mod families;
 mod filter;
 mod hits;
 mod ingest;
@@ -12,4 +15,6 @@ mod msa;
 mod pipeline;
 mod resume;
 mod search;
+mod structures;
 mod support;
+mod upkeep;

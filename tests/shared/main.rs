@@ -4,11 +4,15 @@
 //! when what it needs is missing.
 
 mod alignments;
+mod clustering;
+mod exchanging;
+mod families;
 #[path = "../cli/hits.rs"]
 mod hits;
 mod iterating;
 mod reading;
 mod searching;
+mod structures;
 // Each suite uses its own part of it.
 #[allow(dead_code)]
 #[path = "../cli/support.rs"]

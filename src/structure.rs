@@ -1,0 +1,1 @@
+//! Protein chains with coordinates, and their secondary structure.

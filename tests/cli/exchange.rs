@@ -1,0 +1,1 @@
+//! `db import` and `db export`.

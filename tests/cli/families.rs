@@ -1,0 +1,1 @@
+//! Stockholm, Clustal, HMMER and HHM files as input.

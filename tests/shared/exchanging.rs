@@ -1,0 +1,1 @@
+//! HH-suite's own databases and programs.

@@ -1,0 +1,1 @@
+//! Real Pfam and HH-suite files.
