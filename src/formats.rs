@@ -1,31 +1,47 @@
-//! Sequence and alignment files: bytes to [`Msa`](crate::msa::Msa) and back.
+//! Sequence, alignment, model and structure files: bytes to [`Msa`](crate::msa::Msa) and back.
 //!
 //! [`Inputs`] finds the files. Its [`Entries`] cut them, one after another and cheaply, into an
 //! [`Entry`] for each family or sequence. [`Entry::parse`] does the real work, on any thread.
 
 pub mod a3m;
 mod aligned;
+mod blocks;
+pub mod ca3m;
+mod clustal;
 mod detect;
 mod entries;
 pub mod families;
 mod fasta;
 pub mod ffindex;
+pub mod hhm;
 pub mod hits;
+mod hmmer;
 mod inputs;
 mod options;
+mod records;
 mod reject;
 mod rows;
+mod stockholm;
 mod write;
 
 pub use entries::{Entries, Entry};
 pub use inputs::Inputs;
 pub use options::{Duplicates, InputFormat, InputOptions, MatchColumns, MsaFormat};
+pub use records::{check_not_model, parse_entry, parse_model};
 pub use reject::Reject;
 pub use write::write_msa;
 
 /// The file that makes a folder a database, and the format that it names.
 pub const DATABASE_MANIFEST: &str = "manifest.json";
 pub const DATABASE_FORMAT: &str = "hhforge database";
+
+/// The keys of [`Msa::fields`](crate::msa::Msa::fields) that readers fill.
+pub mod field {
+    pub const ACCESSION: &str = "accession";
+    pub const CLAN: &str = "clan";
+    /// For a sequence and for a domain, in HMMER's bits.
+    pub const GATHERING_THRESHOLD: &str = "gathering_threshold";
+}
 
 /// Most match columns of an alignment or residues of a sequence; titin has 35,000.
 pub const MAX_COLUMNS: usize = 200_000;

@@ -5,14 +5,18 @@ mod counts;
 mod filter;
 mod identity;
 mod merge;
+mod model;
 #[cfg(test)]
 mod testing;
 mod weights;
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 pub use counts::{ColumnCounts, Counts};
+pub(crate) use counts::{gap_state_neff, normalise};
 pub use filter::{FilterParams, filter, most_diverse};
+pub use model::Model;
 
 /// Secondary-structure rows that came with an alignment, one symbol per match column.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -65,6 +69,8 @@ pub struct Msa {
     pub structure: StructureRows,
     /// The master is a consensus: it gives coordinates and letters, but adds no counts.
     pub consensus_master: bool,
+    /// The HMM that it came as, and how many rows it had then.
+    model: Option<(Arc<Model>, usize)>,
     columns: usize,
     headers: String,
     symbols: Vec<u8>,
@@ -114,6 +120,18 @@ impl Msa {
         (0..self.depth()).map(|index| self.row(index))
     }
 
+    /// The HMM that it came as, whose counts stand in for those of its few rows. It is gone once
+    /// rows are added or removed.
+    pub fn model(&self) -> Option<&Model> {
+        self.model.as_ref().filter(|(_, depth)| *depth == self.depth()).map(|(model, _)| &**model)
+    }
+
+    /// Makes it stand for this HMM, which has as many columns.
+    pub(crate) fn set_model(&mut self, model: Model) {
+        assert_eq!(model.columns.len(), self.columns);
+        self.model = Some((Arc::new(model), self.depth()));
+    }
+
     /// A copy that holds only the given rows, in the given order.
     pub fn select(&self, rows: &[usize]) -> Self {
         let mut subset = Self::new(&self.name, &self.description);
@@ -121,6 +139,9 @@ impl Msa {
         subset.structure = self.structure.clone();
         subset.consensus_master = self.consensus_master && rows.first() == Some(&0);
         subset.columns = self.columns;
+        if self.model().is_some() && rows.iter().copied().eq(0..self.depth()) {
+            subset.model.clone_from(&self.model);
+        }
         for row in rows.iter().map(|&index| self.row(index)) {
             subset.headers.push_str(row.header);
             subset.symbols.extend_from_slice(row.symbols);

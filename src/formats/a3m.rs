@@ -10,6 +10,10 @@ use crate::msa::{Msa, Row, StructureRows};
 
 /// Follows the name line when the master is a consensus but is not named like one.
 const CONSENSUS_LINE: &str = "#=consensus-master";
+/// Begins a line with the key and value of a field. HH-suite skips all `#` lines but the first.
+const FIELD_LINE: &str = "#=field ";
+
+pub(super) const DSSP_STATES: &[u8] = b"HECSTGB";
 
 /// Reads one alignment and calls it `name`. The text is checked for form, not for being protein.
 pub fn parse(name: &str, text: &[u8]) -> Result<Msa, Reject> {
@@ -42,7 +46,7 @@ pub fn export(msa: &Msa, out: &mut Vec<u8>) {
     let renamed =
         numbered.is_some_and(|(name, _)| split_header(master) == (name, &msa.description));
     let is_title = msa.description == master && description(&msa.name, master) == master;
-    if is_unmarked_consensus(msa) || !(renamed || is_title) {
+    if is_unmarked_consensus(msa) || !msa.fields.is_empty() || !(renamed || is_title) {
         write_name_line(msa, out);
     }
     write_rows(msa, out);
@@ -80,7 +84,7 @@ fn is_unmarked_consensus(msa: &Msa) -> bool {
 fn write_name_line(msa: &Msa, out: &mut Vec<u8>) {
     let master = msa.rows().next().map_or("", |row| row.header);
     let unmarked = is_unmarked_consensus(msa);
-    if unmarked || split_header(master) != (&msa.name, &msa.description) {
+    if unmarked || !msa.fields.is_empty() || split_header(master) != (&msa.name, &msa.description) {
         // The blank keeps a name such as `=GF` from being read as markup.
         let plain = msa.name.starts_with(char::is_alphanumeric) && !msa.name.contains(['#', '\t']);
         let blank = if plain { "" } else { " " };
@@ -89,6 +93,27 @@ fn write_name_line(msa: &Msa, out: &mut Vec<u8>) {
     if unmarked {
         write_line(CONSENSUS_LINE, out);
     }
+    for (key, value) in &msa.fields {
+        write_field(FIELD_LINE, key, value, out);
+    }
+}
+
+pub(super) fn write_field(start: &str, key: &str, value: &str, out: &mut Vec<u8>) {
+    let [key, value] = [key, value].map(|text| text.replace(char::is_control, " "));
+    write_line(&format!("{start}{key}\t{value}"), out);
+}
+
+/// The key and value that [`write_field`] put after its `start`.
+pub(super) fn read_field(text: &[u8]) -> (String, String) {
+    let text = decode_text(text);
+    let (key, value) = text.split_once('\t').unwrap_or((&text, ""));
+    (key.trim().into(), value.trim().into())
+}
+
+/// The fields in the lines above the first header.
+pub(super) fn fields(preamble: &[u8]) -> impl Iterator<Item = (String, String)> {
+    let lines = preamble.split(|&byte| byte == b'\n');
+    lines.filter_map(|line| line.strip_prefix(FIELD_LINE.as_bytes())).map(read_field)
 }
 
 pub(super) fn write_header(msa: &Msa, index: usize, out: &mut Vec<u8>) {
@@ -104,7 +129,7 @@ pub(super) fn unshielded(header: &str) -> &str {
     header.strip_prefix('@').unwrap_or(header)
 }
 
-fn is_consensus(header: &str) -> bool {
+pub(super) fn is_consensus(header: &str) -> bool {
     split_header(header).0.ends_with("_consensus")
 }
 
@@ -141,7 +166,7 @@ pub(super) fn name_line(preamble: &[u8]) -> Option<String> {
 }
 
 /// A title less the alignment's name, if that comes first.
-fn description<'a>(name: &str, title: &'a str) -> &'a str {
+pub(super) fn description<'a>(name: &str, title: &'a str) -> &'a str {
     match title.strip_prefix(name) {
         Some(rest) if rest.chars().next().is_none_or(char::is_whitespace) => rest.trim(),
         _ => title,
@@ -236,6 +261,7 @@ impl<'a> Builder<'a> {
         }
         let title = name_line(self.rows.preamble).unwrap_or_else(|| msa.row(0).header.into());
         msa.description = description(self.name, &title).into();
+        msa.fields.extend(fields(self.rows.preamble));
         let mut lines = self.rows.preamble.split(|&byte| byte == b'\n');
         msa.consensus_master = (self.master_is_consensus && msa.depth() > 1)
             || lines.any(|line| line.trim_ascii() == CONSENSUS_LINE.as_bytes());
@@ -244,7 +270,7 @@ impl<'a> Builder<'a> {
             let (slot, states): (_, &[u8]) = match row.name() {
                 "ss_pred" => (&mut msa.structure.predicted, b"HEC"),
                 "ss_conf" => (&mut msa.structure.confidence, b"0123456789"),
-                "ss_dssp" => (&mut msa.structure.dssp, b"HECSTGB"),
+                "ss_dssp" => (&mut msa.structure.dssp, DSSP_STATES),
                 _ => continue,
             };
             if slot.is_none() {
@@ -278,12 +304,14 @@ fn read_states(row: &RawRow<'_>, states: &[u8], expected: usize) -> Result<Vec<u
             format!("{} has {} symbols, but {expected} expected", row.name(), symbols.len());
         return Err(Reject::new(reason, "give it one a column, or remove it").on_line(row.line));
     }
-    for symbol in &mut symbols {
-        *symbol = match symbol.to_ascii_uppercase() {
-            state if states.contains(&state) => state,
-            b'I' | b'~' if states.contains(&b'C') => b'C',
-            _ => b'-',
-        };
+    Ok(symbols.into_iter().map(|symbol| state_of(symbol, states)).collect())
+}
+
+/// The one of `states` that a symbol stands for, or `-`.
+pub(super) fn state_of(symbol: u8, states: &[u8]) -> u8 {
+    match symbol.to_ascii_uppercase() {
+        state if states.contains(&state) => state,
+        b'I' | b'~' if states.contains(&b'C') => b'C',
+        _ => b'-',
     }
-    Ok(symbols)
 }

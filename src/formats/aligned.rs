@@ -20,15 +20,32 @@ pub(super) fn parse(name: &str, text: &[u8], rule: MatchColumns) -> Result<Msa, 
         headers.push(row.header);
     }
     let rows: Vec<&[u8]> = (0..headers.len()).map(|row| &grid[row * width..][..width]).collect();
-    let is_match: Vec<bool> = match rule {
-        MatchColumns::First => grid[..width].iter().map(u8::is_ascii_alphabetic).collect(),
-        MatchColumns::MaxGaps(percent) => columns_with_few_gaps(&rows, width, percent),
-    };
+    let is_match = match_columns(&rows, rule);
+    let mut msa = assemble(name, headers.iter().map(|header| unshielded(header)), &rows, &is_match);
+    builder.finish(&mut msa, Some(&is_match))?;
+    Ok(msa)
+}
 
-    let mut msa = Msa::new(name, "");
-    for (header, row) in headers.iter().zip(rows) {
+/// A flag for each column of equally long rows.
+pub(super) fn match_columns(rows: &[&[u8]], rule: MatchColumns) -> Vec<bool> {
+    let first = rows.first().copied().unwrap_or_default();
+    match rule {
+        MatchColumns::First => first.iter().map(u8::is_ascii_alphabetic).collect(),
+        MatchColumns::MaxGaps(percent) => columns_with_few_gaps(rows, first.len(), percent),
+    }
+}
+
+/// The alignment of equally long rows, in which all but letters are gaps.
+pub(super) fn assemble(
+    name: &str,
+    headers: impl Iterator<Item = impl AsRef<str>>,
+    rows: &[&[u8]],
+    is_match: &[bool],
+) -> Msa {
+    let (mut msa, mut symbols) = (Msa::new(name, ""), Vec::new());
+    for (header, row) in headers.zip(rows) {
         symbols.clear();
-        for (symbol, &is_match) in row.iter().zip(&is_match) {
+        for (symbol, &is_match) in row.iter().zip(is_match) {
             match (is_match, symbol.is_ascii_alphabetic()) {
                 (true, true) => symbols.push(symbol.to_ascii_uppercase()),
                 (true, false) => symbols.push(b'-'),
@@ -36,11 +53,10 @@ pub(super) fn parse(name: &str, text: &[u8], rule: MatchColumns) -> Result<Msa, 
                 (false, false) => {}
             }
         }
-        msa.push(Row { header: unshielded(header), symbols: &symbols })
+        msa.push(Row { header: header.as_ref(), symbols: &symbols })
             .expect("all rows share their match columns");
     }
-    builder.finish(&mut msa, Some(&is_match))?;
-    Ok(msa)
+    msa
 }
 
 /// Rows count by their position-based weight (Henikoff and Henikoff 1994), so that a crowd of

@@ -1,6 +1,6 @@
 //! Telling formats apart, by file name and by content.
 
-use super::a3m::is_annotation;
+use super::a3m::{fields, is_annotation};
 use super::rows::{RawRows, header_of, is_blank};
 use super::{InputFormat, MsaFormat, Reject};
 use crate::io::without_compression_suffix;
@@ -39,10 +39,50 @@ impl MsaFormat {
     }
 }
 
+/// A format that says in its first lines what it is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Signature {
+    Stockholm,
+    Clustal,
+    Hmmer,
+    Hhm,
+}
+
+impl Signature {
+    /// So much of a file is enough to tell.
+    pub const HEAD_BYTES: u64 = 4096;
+
+    pub fn of(text: &[u8]) -> Option<Self> {
+        let text = text.trim_ascii_start();
+        let head = &text[..text.len().min(Self::HEAD_BYTES as usize)];
+        let begins = |starts: &[&str]| starts.iter().any(|s| head.starts_with(s.as_bytes()));
+        let has_line =
+            |start: &str| head.split(|&b| b == b'\n').any(|l| l.starts_with(start.as_bytes()));
+        if begins(&["# STOCKHOLM"]) {
+            Some(Self::Stockholm)
+        } else if begins(&["CLUSTAL", "MUSCLE (", "PROBCONS", "MSAPROBS", "Kalign ("]) {
+            Some(Self::Clustal)
+        } else if begins(&["HMMER2", "HMMER3"]) {
+            Some(Self::Hmmer)
+        } else if begins(&["HHsearch "]) || (begins(&["NAME "]) && has_line("LENG ")) {
+            Some(Self::Hhm)
+        } else {
+            None
+        }
+    }
+}
+
+/// The stem of a file name with the extension of a format that has a [`Signature`].
+pub(super) fn signed_stem(file_name: &str) -> Option<&str> {
+    const EXTENSIONS: &[&str] =
+        &["sto", "stk", "sth", "stockholm", "clu", "clw", "clustal", "hmm", "hhm"];
+    let (stem, extension) = split_name(file_name).0.rsplit_once('.')?;
+    EXTENSIONS.iter().any(|known| extension.eq_ignore_ascii_case(known)).then_some(stem)
+}
+
 /// Refuses the beginning of a file in a format of the field that we do not read.
 pub(super) fn check_not_foreign(head: &[u8]) -> Result<(), Reject> {
     const ALIGNMENT: &str = "convert it to A2M or aligned FASTA, for instance with esl-reformat";
-    const PROFILE: &str = "give the alignment that it was made from";
     const SEQUENCES: &str = "give its protein sequences as FASTA";
     const ARCHIVE: &str = "unpack it, and give the files or their folder";
     let head = head.trim_ascii_start();
@@ -52,20 +92,14 @@ pub(super) fn check_not_foreign(head: &[u8]) -> Result<(), Reject> {
         |start: &str| near.split(|&b| b == b'\n').any(|l| l.starts_with(start.as_bytes()));
     let (format, cure) = if begins(&[">P1;"]) {
         ("PIR", ALIGNMENT)
+    } else if matches!(head, [0xb0..=0xbf, 0xed, 0xed, 0xe8, ..]) {
+        ("a binary HMMER profile", "give the text form, which hmmconvert writes")
     } else if head.get(257..262) == Some(b"ustar") {
         ("a tar archive", ARCHIVE)
     } else if begins(&[">"]) {
         return Ok(());
-    } else if begins(&["# STOCKHOLM"]) {
-        ("Stockholm", ALIGNMENT)
-    } else if begins(&["CLUSTAL", "MUSCLE (", "PROBCONS", "MSAPROBS", "Kalign ("]) {
-        ("Clustal", ALIGNMENT)
     } else if begins(&["#NEXUS"]) {
         ("NEXUS", ALIGNMENT)
-    } else if begins(&["HMMER2", "HMMER3"]) {
-        ("a HMMER profile (HMM)", PROFILE)
-    } else if begins(&["HHsearch "]) || (begins(&["NAME "]) && has_line("LENG ")) {
-        ("an HH-suite profile (HHM)", PROFILE)
     } else if begins(&["Query "]) && has_line("Match_columns") {
         ("an HH-suite result (HHR)", "give the query's sequence or alignment")
     } else if begins(&["data_"]) && has_line("_") {
@@ -116,6 +150,9 @@ pub(super) fn by_content(head: &[u8], whole: bool) -> InputFormat {
     let mut rows: Vec<_> = RawRows::new(head, 1).collect();
     if !whole {
         rows.pop();
+    }
+    if fields(RawRows::new(head, 1).preamble).next().is_some() {
+        return InputFormat::A3m;
     }
     let annotated = rows.iter().any(|row| {
         matches!(row.name(), "ss_pred" | "ss_conf" | "ss_dssp") && is_annotation("ss_", row.body)

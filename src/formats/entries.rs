@@ -7,9 +7,11 @@ use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use super::detect::Signature;
 use super::fasta::{self, MAX_RECORD_BYTES, Splitter};
 use super::ffindex::{IndexEntry, read_index};
 use super::inputs::{Kind, Source};
+use super::records::{self, Record, RecordSplitter};
 use super::rows::{RawRows, check_protein, split_header, too_long};
 use super::{Duplicates, InputFormat, InputOptions, Inputs, MAX_ALIGNMENT_BYTES, Reject};
 use super::{a3m, aligned, detect};
@@ -34,6 +36,8 @@ enum Content {
         text: Vec<u8>,
         line: u64,
     },
+    /// One of the alignments or models of a file.
+    Record(Record),
     Fault(Box<Reject>),
 }
 
@@ -66,7 +70,8 @@ impl Entry {
 
     /// A fault of this entry, with its place.
     pub fn reject(&self, mut fault: Reject) -> Reject {
-        if let Content::Sequence { line, .. } = self.content {
+        if let Content::Sequence { line, .. } | Content::Record(Record { line, .. }) = self.content
+        {
             fault.line = fault.line.or(Some(line));
         }
         fault.of(&self.source.label, self.name())
@@ -92,6 +97,9 @@ impl Entry {
                 check_protein(&msa)?;
                 if text.len() < MAX_RECORD_BYTES { Ok(msa) } else { Err(too_long()) }
             }
+            Content::Record(Record { signature, text, line }) => {
+                records::parse(*signature, &self.name, text, *line, self.options.match_columns)
+            }
             Content::Slice { data, offset } => {
                 let mut text = vec![0; self.size as usize];
                 data.read_exact_at(&mut text, *offset).map_err(unreadable)?;
@@ -115,6 +123,9 @@ impl Entry {
         format: InputFormat,
         monitor: &Monitor,
     ) -> Result<Msa, Reject> {
+        if let Some(signature) = Signature::of(text) {
+            return records::parse(signature, &self.name, text, 1, self.options.match_columns);
+        }
         if let Kind::Ffindex { manifest: Some(_), .. } = self.source.kind {
             return a3m::parse(&self.name, text);
         }
@@ -155,6 +166,7 @@ fn unreadable(error: io::Error) -> Reject {
 /// The file whose entries are being given out.
 enum Open {
     Sequences { splitter: Splitter, position: Arc<AtomicU64>, counted: u64, plain: bool },
+    Records { splitter: RecordSplitter, stem: String, position: Arc<AtomicU64>, counted: u64 },
     Pair { data: Arc<File>, index: std::vec::IntoIter<IndexEntry> },
 }
 
@@ -216,6 +228,14 @@ impl Entries {
     fn begin_text(&mut self, source: &Arc<Source>) -> Result<Option<Entry>, Reject> {
         let file_name = source.file_name();
         let (stem, by_name) = file_name.as_deref().map_or(("", None), detect::split_name);
+        if let Some(signature) = source.signature() {
+            let stem = file_name.as_deref().and_then(detect::signed_stem).unwrap_or(stem);
+            return self.begin_signed(
+                source,
+                signature,
+                if stem.is_empty() { "stdin" } else { stem },
+            );
+        }
         let mut format = match self.options.input_format {
             InputFormat::Auto => by_name.unwrap_or_default(),
             chosen => chosen,
@@ -264,6 +284,24 @@ impl Entries {
         Ok(None)
     }
 
+    fn begin_signed(
+        &mut self,
+        source: &Arc<Source>,
+        signature: Signature,
+        stem: &str,
+    ) -> Result<Option<Entry>, Reject> {
+        if signature == Signature::Clustal {
+            let content = Content::Alignment(InputFormat::Auto);
+            return Ok(Some(self.entry(source, stem, content, source.size)));
+        }
+        let position = Arc::<AtomicU64>::default();
+        let reader = source.text(Arc::clone(&position)).map_err(unreadable)?;
+        let splitter = RecordSplitter::new(reader, signature);
+        let open = Open::Records { splitter, stem: stem.into(), position, counted: 0 };
+        self.open = Some((Arc::clone(source), open));
+        Ok(None)
+    }
+
     /// The next entry of the open source, which is closed at its end or at a fault.
     fn resume(&mut self) -> Option<Entry> {
         let (source, mut open) = self.open.take()?;
@@ -271,6 +309,24 @@ impl Entries {
             Open::Pair { data, index } => {
                 let IndexEntry { key, offset, length } = index.next()?;
                 self.entry(&source, &key, Content::Slice { data: Arc::clone(data), offset }, length)
+            }
+            Open::Records { splitter, stem, position, counted } => {
+                let record = match splitter.next_record() {
+                    Ok(record) => record?,
+                    Err(error) => {
+                        let fault = unreadable(error).on_line(splitter.lines() + 1);
+                        return Some(self.fault(&source, fault));
+                    }
+                };
+                let name = record.name().unwrap_or_else(|| match splitter.records() {
+                    1 => stem.clone(),
+                    number => format!("{stem}_{number}"),
+                });
+                let size = record.text.len() as u64;
+                let mut entry = self.entry(&source, &name, Content::Record(record), size);
+                entry.weight = position.load(Ordering::Relaxed) - *counted;
+                *counted += entry.weight;
+                entry
             }
             Open::Sequences { splitter, position, counted, plain } => {
                 let (line, text) = match splitter.next_record() {

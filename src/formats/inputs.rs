@@ -4,11 +4,12 @@ use std::fs::File;
 use std::io::{self, BufRead, Read};
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 
+use super::detect::Signature;
 use super::families::{self, Manifest};
 use super::{DATABASE_FORMAT, DATABASE_MANIFEST, Duplicates, Entries, InputOptions, detect};
 use crate::io::{AtPath, FileError, Hash, Hasher, decompress, is_standard, is_stream};
@@ -32,6 +33,7 @@ pub(super) struct Source {
     pub label: String,
     pub kind: Kind,
     pub size: u64,
+    signature: OnceLock<Option<Signature>>,
 }
 
 /// Reads a shared file from a position of its own, which others may watch.
@@ -52,7 +54,13 @@ impl Source {
     fn new(path: &Path, kind: Kind, size: u64) -> Self {
         let label =
             if is_standard(path) { "standard input".into() } else { path.to_string_lossy() };
-        Self { path: path.into(), label: label.into_owned(), kind, size }
+        Self {
+            path: path.into(),
+            label: label.into_owned(),
+            kind,
+            size,
+            signature: OnceLock::new(),
+        }
     }
 
     /// Pipes have no name worth using.
@@ -74,6 +82,20 @@ impl Source {
         plain_text(decompress(self.raw(position)?)?)
     }
 
+    fn head(&self) -> io::Result<Vec<u8>> {
+        let mut head = Vec::new();
+        self.text(Arc::default())?.take(Signature::HEAD_BYTES).read_to_end(&mut head)?;
+        Ok(head)
+    }
+
+    /// The format that a text file says it has. A fault is left to whoever reads the file.
+    pub fn signature(&self) -> Option<Signature> {
+        *self.signature.get_or_init(|| match self.kind {
+            Kind::Ffindex { .. } => None,
+            _ => Signature::of(&self.head().ok()?),
+        })
+    }
+
     fn hash(&self) -> Result<Hash, FileError> {
         let mut hasher = Hasher::new();
         let raw = self.raw(Arc::default()).at("read", &self.path)?;
@@ -84,6 +106,10 @@ impl Source {
                 manifest.verify(folder, data, content)?;
             }
             hasher.update(data.as_bytes());
+        }
+        // A release that refused such a file cut other units, which must not be resumed.
+        if self.signature().is_some() {
+            hasher.update(b"signed");
         }
         // The file's name is the family's.
         let name = self.file_name().unwrap_or_default();
@@ -116,7 +142,7 @@ impl Inputs {
             let before = finder.sources.len();
             finder.add(path)?;
             if finder.sources.len() == before {
-                let message = "the folder holds no FASTA, A3M, A2M or ffindex file";
+                let message = "the folder holds no FASTA, alignment, model or structure file";
                 return Err(FileError::other("read", path, message));
             }
             let name =
@@ -266,18 +292,21 @@ fn is_input(path: &Path) -> bool {
     if base.is_some_and(|base| path.with_file_name(format!("{base}_a3m.ffindex")).exists()) {
         return false;
     }
+    let base = name.strip_suffix("_cs219.ffindex");
+    if base.is_some_and(|base| path.with_file_name(format!("{base}_hhm.ffindex")).exists()) {
+        return false;
+    }
     if name.ends_with(".ffindex") || name.ends_with(".ffdata") {
         return true;
     }
-    if detect::split_name(&name).1.is_some() {
+    if detect::split_name(&name).1.is_some() || detect::signed_stem(&name).is_some() {
         return true;
     }
     if is_stream(path) {
         return false;
     }
-    let mut head = Vec::new();
-    let text = Source::new(path, Kind::File, 0).text(Arc::default());
-    text.and_then(|text| text.take(4096).read_to_end(&mut head)).is_err()
+    let Ok(head) = Source::new(path, Kind::File, 0).head() else { return true };
+    Signature::of(&head).is_some()
         || detect::has_early_header(&head)
         || (!head.contains(&0) && detect::check_not_foreign(&head).is_err())
 }

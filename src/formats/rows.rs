@@ -1,6 +1,8 @@
 //! The syntax that FASTA, A3M, A2M and aligned FASTA share: a `>` line, then lines of symbols.
 
 use std::borrow::Cow;
+use std::mem::replace;
+use std::str::FromStr;
 
 use super::{MAX_COLUMNS, Reject};
 use crate::io::decode_text;
@@ -21,6 +23,29 @@ pub(super) fn split_header(header: &str) -> (&str, &str) {
 
 pub(super) fn is_blank(text: &[u8]) -> bool {
     text.iter().all(|byte| byte.is_ascii_whitespace() || matches!(byte, 0 | 0x1a))
+}
+
+/// The lines of a text with their numbers, without trailing blanks.
+pub(super) fn numbered_lines(text: &[u8], first: u64) -> impl Iterator<Item = (u64, &[u8])> {
+    let mut start = 0;
+    let last = (!text.ends_with(b"\n")).then_some(text.len());
+    let lines = memchr::memchr_iter(b'\n', text).chain(last);
+    (first..).zip(lines.map(move |end| text[replace(&mut start, end + 1)..end].trim_ascii_end()))
+}
+
+/// The first word of a line, and the rest without blanks around it.
+pub(super) fn split_word(line: &[u8]) -> (&[u8], &[u8]) {
+    let line = line.trim_ascii();
+    let (word, rest) = line.split_at(memchr::memchr2(b' ', b'\t', line).unwrap_or(line.len()));
+    (word, rest.trim_ascii_start())
+}
+
+pub(super) fn words(line: &[u8]) -> impl Iterator<Item = &[u8]> {
+    line.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty())
+}
+
+pub(super) fn number<T: FromStr>(word: &[u8]) -> Option<T> {
+    str::from_utf8(word.trim_ascii()).ok()?.parse().ok()
 }
 
 /// A record as it stands in the text.

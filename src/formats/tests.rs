@@ -142,7 +142,8 @@ fn a_gap_percentage_chooses_columns() {
 #[test]
 fn other_formats_are_refused_by_name() {
     for (text, format) in [
-        ("# STOCKHOLM 1.0\na MKV\n//\n", "Stockholm"),
+        ("#NEXUS\nbegin data;\n", "NEXUS"),
+        ("HMMER2.0 [2.3.2]\nNAME  x\n//\n", "HMMER2"),
         ("HMMER3/f [3.4]\nNAME  x\n", "HMMER"),
         ("HHsearch 1.5\nNAME  x\nSEQ\n>a\nMKV\n", "HHM"),
         ("data_1ABC\n_entry.id 1ABC\n", "mmCIF"),
@@ -229,6 +230,10 @@ fn a3m_is_lossless() {
         msa.consensus_master = pick(3) == 0;
         msa.structure.predicted = (pick(2) == 0).then(|| b"H-".to_vec());
         msa.structure.confidence = (pick(2) == 0).then(|| b"-7".to_vec());
+        for _ in 0..pick(3) {
+            let [key, value] = [(); 2].map(|()| texts[pick(texts.len())].replace('\t', " "));
+            msa.fields.insert(key, value);
+        }
         for _ in 0..=pick(3) {
             let symbols = ["HE", "--", "aMkkVw", "X-"][pick(4)].as_bytes();
             msa.push(Row { header: texts[pick(texts.len())], symbols }).unwrap();

@@ -3,9 +3,9 @@
 use std::collections::HashSet;
 use std::io::{self, Write};
 
-use super::MsaFormat;
 use super::a3m::{self, structure_rows, write_header, write_line};
 use super::rows::split_header;
+use super::{MsaFormat, stockholm};
 use crate::msa::Msa;
 
 /// Writes one alignment; for `Ffindex`, the A3M text of its entry.
@@ -84,6 +84,7 @@ fn write_stockholm(msa: &Msa, out: &mut impl Write) -> io::Result<()> {
     if !msa.description.is_empty() {
         write_line(&format!("#=GF DE {}", msa.description), &mut text);
     }
+    stockholm::write_markup(msa, &mut text);
     for (name, row) in names.iter().zip(msa.rows()) {
         // Readers take the order of the rows from these lines, so every row needs one.
         let description = Some(split_header(row.header).1).filter(|text| !text.is_empty());

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::codes::CodeMatrix;
 use super::filter::filter_on;
 use super::weights::{LocalWeights, WeightSink, global_weights};
-use super::{FilterParams, Msa, Row, StructureRows};
+use super::{FilterParams, Model, Msa, Row, StructureRows};
 use crate::alphabet::{BACKGROUND, Distribution, GAP, UNKNOWN};
 use crate::simd::Level;
 
@@ -29,6 +29,8 @@ pub struct ColumnCounts {
     pub neff_insert: f32,
     /// Effective number of sequences in the delete state; 0 where there is none.
     pub neff_delete: f32,
+    /// The frequencies come from a model that has added pseudocounts to them.
+    pub smoothed: bool,
 }
 
 /// An alignment reduced to its column statistics: all that a profile is made from.
@@ -51,18 +53,24 @@ impl Counts {
     ///
     /// End gaps are not deletions, and residues before a row's first match column or after its
     /// last are not insertions. A consensus master is counted only if no other row is kept.
+    /// An alignment that came as a model gives the model's counts, whatever the filter.
     pub fn from_msa(msa: &Msa, params: &FilterParams) -> Self {
         Self::from_msa_on(Level::current(), msa, params)
     }
 
     fn from_msa_on(level: Level, msa: &Msa, params: &FilterParams) -> Self {
+        let master = msa.rows().next().map_or_else(Vec::new, |master| master.matches().collect());
+        let structure = msa.structure.clone();
+        if let Some(&Model { ref columns, rows, rows_kept, .. }) = msa.model() {
+            return Self { columns: columns.clone(), master, structure, rows, rows_kept };
+        }
         let kept = filter_on(level, msa, params);
         let skipped = usize::from(msa.consensus_master && kept.len() > 1);
         let rows: Vec<Row<'_>> = kept[skipped..].iter().map(|&row| msa.row(row)).collect();
         let mut counts = Self {
             columns: vec![ColumnCounts::default(); msa.columns()],
-            master: msa.rows().next().map_or_else(Vec::new, |master| master.matches().collect()),
-            structure: msa.structure.clone(),
+            master,
+            structure,
             rows: msa.depth(),
             rows_kept: kept.len(),
         };
@@ -121,7 +129,7 @@ impl ColumnCounts {
 }
 
 /// Scales the values to sum to 1, unless all are 0, and returns their former sum.
-fn normalise<const N: usize>(values: &mut [f32; N]) -> f32 {
+pub fn normalise<const N: usize>(values: &mut [f32; N]) -> f32 {
     let total: f32 = values.iter().sum();
     if total > 0.0 {
         values.iter_mut().for_each(|value| *value /= total);
@@ -131,7 +139,7 @@ fn normalise<const N: usize>(values: &mut [f32; N]) -> f32 {
 
 /// The Neff of a state that holds the given share of the global weights: it rises from 1 for one
 /// average row towards the alignment's Neff for all rows, and saturates like Neff itself.
-fn gap_state_neff(weight: f32, neff: f32, depth: usize) -> f32 {
+pub fn gap_state_neff(weight: f32, neff: f32, depth: usize) -> f32 {
     let beyond_one_row = weight - 1.0 / depth as f32;
     if weight == 0.0 {
         0.0

@@ -10,7 +10,7 @@ use super::options::defaults;
 use super::profiles::describe;
 use super::{Duplicates, Error, ErrorKind, InputOptions, MsaFormat};
 use super::{Paths, RunOptions, StageOptions, Summary};
-use crate::formats::{a3m, write_msa};
+use crate::formats::{a3m, check_not_model, write_msa};
 use crate::io::{AtPath, OutputFile, is_stream, resolve};
 use crate::models::Models;
 use crate::msa::Msa;
@@ -27,7 +27,8 @@ use crate::progress::Monitor;
   hhforge convert msas/ -o families_a3m.ffindex")]
 #[non_exhaustive]
 pub struct ConvertOptions {
-    /// A FASTA, A3M, A2M, aligned FASTA or ffindex file, a folder, or - for standard input
+    /// A file of sequences, alignments or structures, an ffindex pair, a folder, or - for standard
+    /// input
     pub input: PathBuf,
     /// The file to write, or - for standard output
     #[arg(short, long, value_name = "OUT")]
@@ -105,9 +106,11 @@ impl StageOptions for ConvertOptions {
 pub fn convert(options: &ConvertOptions, monitor: &Monitor) -> Result<Summary, Error> {
     let format = options.output_format()?;
     let amend = |msa: &mut Msa| {
+        check_not_model(msa)?;
         if options.add_structure {
             predict_structure(msa, &Models::embedded());
         }
+        Ok(())
     };
     with_job(options, monitor, |mut job| {
         let inputs = job.inputs(std::slice::from_ref(&options.input), options.reading)?;

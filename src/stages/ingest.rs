@@ -11,7 +11,7 @@ use super::results::Results;
 use super::{Duplicates, Error, InputOptions, Paths, RunOptions, StageOptions, Summary};
 use crate::checkpoint::{fields, push_field};
 use crate::formats::families::{DATA, INDEX, MANIFEST, Manifest};
-use crate::formats::{Inputs, a3m, ffindex};
+use crate::formats::{Inputs, Reject, a3m, ffindex};
 use crate::io::{AtPath, OutputDir, OutputFile, decode_text, hash_file};
 use crate::msa::Msa;
 use crate::progress::Monitor;
@@ -19,13 +19,14 @@ use crate::progress::Monitor;
 const UNIT_BYTES: u64 = 4 << 20;
 const UNIT_ENTRIES: usize = 4096;
 
-/// Check sequences and alignments, and gather them in one folder
+/// Check sequences, alignments, models and structures, and gather them in one folder
 #[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 #[command(after_help = "Example:\n  hhforge ingest msas/ proteins.fa.gz -o families")]
 #[non_exhaustive]
 pub struct IngestOptions {
-    /// FASTA, A3M, A2M, aligned FASTA or ffindex files, folders of them, or - for standard input
+    /// Files of sequences, alignments, models (HMMER3, HHM) or structures (mmCIF, PDB), ffindex
+    /// pairs, folders of them, or - for standard input
     #[arg(value_name = "INPUT", required = true)]
     pub inputs: Vec<PathBuf>,
     /// The folder to write
@@ -79,7 +80,7 @@ pub fn ingest(options: &IngestOptions, monitor: &Monitor) -> Result<Summary, Err
     with_job(options, monitor, |mut job| {
         let inputs = job.inputs(&options.inputs, options.reading)?;
         let folder = OutputDir::create(&options.output, "family folder")?;
-        let results = normalise(&job, &inputs, options.duplicates, |_| {})?;
+        let results = normalise(&job, &inputs, options.duplicates, |_| Ok(()))?;
 
         let (mut data, mut index) = (folder.file(DATA)?, folder.file(INDEX)?);
         write_pair(&results, &mut data, &mut index)?;
@@ -92,21 +93,29 @@ pub fn ingest(options: &IngestOptions, monitor: &Monitor) -> Result<Summary, Err
     })
 }
 
-/// Runs units that turn each entry into two fields: its name and its A3M text.
+/// Runs units that turn each entry into two fields: its name, and its A3M text or that of
+/// its model. `amend` may change it first, or refuse it.
 pub(super) fn normalise<'a>(
     job: &'a Job<'a>,
     inputs: &Inputs,
     duplicates: Duplicates,
-    amend: impl Fn(&mut Msa) + Sync,
+    amend: impl Fn(&mut Msa) -> Result<(), Reject> + Sync,
 ) -> Result<Results<'a>, Error> {
     let units = batches(inputs.entries(duplicates, job.monitor), UNIT_BYTES, UNIT_ENTRIES);
     job.run(inputs.weight(), units, |entries, outcome| {
         let mut text = Vec::new();
         for entry in &entries {
-            let Some(mut msa) = outcome.read(entry)? else { continue };
-            amend(&mut msa);
+            job.monitor.check()?;
+            let amended = entry.parse(job.monitor).and_then(|mut msa| {
+                amend(&mut msa).map_err(|fault| entry.reject(fault))?;
+                Ok(msa)
+            });
+            let Some(msa) = outcome.count(amended)? else { continue };
             text.clear();
-            a3m::write(&msa, &mut text);
+            match msa.model() {
+                Some(model) => text.extend_from_slice(&model.text),
+                None => a3m::write(&msa, &mut text),
+            }
             push_field(&mut outcome.bytes, msa.name.as_bytes());
             push_field(&mut outcome.bytes, &text);
         }

@@ -1,0 +1,93 @@
+//! What Stockholm and Clustal share: lines of a name and symbols, in blocks that are joined.
+
+use std::borrow::Cow;
+use std::collections::HashMap;
+
+use super::Reject;
+use super::a3m::no_sequences;
+use crate::io::decode_text;
+
+/// The rows of an alignment, as far as they have been read.
+#[derive(Default)]
+pub(super) struct Blocks<'a> {
+    pub names: Vec<&'a [u8]>,
+    /// The symbols of each row, and the number of its last line.
+    rows: Vec<(Cow<'a, [u8]>, u64)>,
+    /// The row that is expected next, after the first block.
+    next: Option<usize>,
+    /// Made only if a block has another order than the first.
+    by_name: Option<HashMap<&'a [u8], usize>>,
+}
+
+impl<'a> Blocks<'a> {
+    /// Adds one line. Clustal cuts names short, so that they repeat within a block: the first
+    /// name begins the second block only if `may_begin_block`.
+    pub fn push(
+        &mut self,
+        name: &'a [u8],
+        symbols: &'a [u8],
+        line: u64,
+        may_begin_block: bool,
+    ) -> Result<(), Reject> {
+        let symbols = checked(name, symbols).map_err(|fault| fault.on_line(line))?;
+        let row = match self.next {
+            None if may_begin_block && self.names.first() == Some(&name) => 0,
+            None => {
+                self.names.push(name);
+                self.rows.push((symbols, line));
+                return Ok(());
+            }
+            Some(next) if self.names[next] == name => next,
+            Some(_) => {
+                let index = || self.names.iter().copied().zip(0..).collect();
+                *self.by_name.get_or_insert_with(index).get(name).ok_or_else(|| {
+                    let reason = format!("{} is not in the first block", decode_text(name));
+                    Reject::new(reason, "give each row its own name, and a line in every block")
+                        .on_line(line)
+                })?
+            }
+        };
+        self.rows[row].0.to_mut().extend_from_slice(&symbols);
+        self.rows[row].1 = line;
+        self.next = Some((row + 1) % self.rows.len());
+        Ok(())
+    }
+
+    /// At least one row, all equally long.
+    pub fn rows(&self) -> Result<Vec<&[u8]>, Reject> {
+        let width = self.rows.first().ok_or_else(|| no_sequences(b""))?.0.len();
+        match self.rows.iter().zip(&self.names).find(|((row, _), _)| row.len() != width) {
+            Some(((row, line), name)) => {
+                let (name, first) = (decode_text(name), decode_text(self.names[0]));
+                let reason = format!("{name} has {} columns, but {first} has {width}", row.len());
+                let cure = "give each row its own name and the same length; if the file was cut \
+                            off, get it again";
+                Err(Reject::new(reason, cure).on_line(*line))
+            }
+            None => Ok(self.rows.iter().map(|(row, _)| &**row).collect()),
+        }
+    }
+}
+
+/// The letters and gaps of a line, without blanks and position numbers. A stop is a gap.
+fn checked<'a>(name: &[u8], symbols: &'a [u8]) -> Result<Cow<'a, [u8]>, Reject> {
+    // No early exit, so that the test is vectorised.
+    let plain = |byte: u8| byte.is_ascii_alphabetic() | (byte == b'-') | (byte == b'.');
+    if symbols.iter().fold(true, |all, &byte| all & plain(byte)) {
+        return Ok(Cow::Borrowed(symbols));
+    }
+    let mut kept = Vec::with_capacity(symbols.len());
+    for symbol in decode_text(symbols).chars() {
+        match symbol {
+            'A'..='Z' | 'a'..='z' | '-' | '.' => kept.push(symbol as u8),
+            '_' | '~' | '*' => kept.push(b'-'),
+            '?' => kept.push(b'X'),
+            _ if symbol.is_ascii_digit() || symbol.is_whitespace() => {}
+            _ => {
+                let reason = format!("the sequence of {} holds {symbol:?}", decode_text(name));
+                return Err(Reject::new(reason, "remove it, or write X for an unknown residue"));
+            }
+        }
+    }
+    Ok(Cow::Owned(kept))
+}

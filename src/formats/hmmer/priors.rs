@@ -1,0 +1,52 @@
+//! From HMMER's probabilities, which hold its priors, back to the counts behind them.
+
+use super::Node;
+use crate::msa::{ColumnCounts, gap_state_neff, normalise};
+
+/// The Dirichlet parameters that hmmbuild adds to the transitions out of a match, an insert and a
+/// delete state.
+const MATCH_PRIOR: [f32; 3] = [0.7939, 0.0278, 0.0135];
+const INSERT_PRIOR: [f32; 2] = [0.1551, 0.1331];
+const DELETE_PRIOR: [f32; 2] = [0.9002, 0.5630];
+/// A smaller count is an error of rounding.
+const LEAST_COUNT: f32 = 1e-3;
+
+/// The counts of a model of `rows` sequences, whose weights add up to `weight` (EFFN).
+pub(super) fn counts(nodes: &[Node], weight: f32, rows: usize) -> Vec<ColumnCounts> {
+    let neff = neff(weight, rows);
+    let mut deleted = 0.0;
+    let column = |node: &Node| {
+        let [_, insert, delete, leave, stay, _, keep_deleting] = node.transitions;
+        let seen = |count: f32| if count > LEAST_COUNT { count.min(1e9) } else { 0.0 };
+        let matched = (weight - deleted).max(weight / rows as f32);
+        // Where rows end, fewer are matched than we know; the priors' own ratio still shows.
+        let no_gaps = (insert * MATCH_PRIOR[2] / (delete * MATCH_PRIOR[1]) - 1.0).abs() < 1e-3;
+        let total = if no_gaps { 0.0 } else { matched + MATCH_PRIOR.iter().sum::<f32>() };
+        let inserts = seen(insert * total - MATCH_PRIOR[1]).min(matched);
+        let deletes = seen(delete * total - MATCH_PRIOR[2]).min(matched);
+        let longer = seen(stay / leave * (inserts + INSERT_PRIOR[0]) - INSERT_PRIOR[1]);
+        let total = deleted + DELETE_PRIOR.iter().sum::<f32>();
+        let still_deleted = seen(keep_deleting * total - DELETE_PRIOR[1]).min(deleted);
+        let mut column = ColumnCounts {
+            frequencies: node.emissions,
+            from_match: [(matched - inserts - deletes).max(0.0), inserts, deletes],
+            from_insert: [inserts, if inserts > 0.0 { longer } else { 0.0 }],
+            from_delete: [deleted - still_deleted, still_deleted],
+            neff,
+            neff_insert: gap_state_neff(inserts / weight, neff, rows),
+            neff_delete: gap_state_neff(deleted / weight, neff, rows),
+            smoothed: true,
+        };
+        normalise(&mut column.frequencies);
+        normalise(&mut column.from_match);
+        normalise(&mut column.from_insert);
+        normalise(&mut column.from_delete);
+        deleted = (deletes + still_deleted).min(weight);
+        column
+    };
+    nodes.iter().map(column).collect()
+}
+
+fn neff(weight: f32, rows: usize) -> f32 {
+    (3.0 + 2.5 * libm::log2f(weight)).clamp(1.0, (rows as f32).min(14.0))
+}
