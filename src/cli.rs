@@ -62,7 +62,7 @@ enum Command {
     },
     #[command(flatten)]
     Stage(Stage),
-    /// Look into a database, or check it
+    /// Look into a database, check it, update it, or exchange it with HH-suite
     #[command(subcommand)]
     Db(Inspect),
 }
@@ -83,7 +83,10 @@ pub fn main() -> ExitCode {
 
 fn run(command: Command, monitor: &Monitor, log: &Log) -> Result<Exit, Error> {
     match command {
-        Command::Db(question) => question.run(monitor).map(|()| Exit::Success),
+        Command::Db(command) => {
+            let done = command.summarise(monitor)?;
+            Ok(done.map_or(Exit::Success, |(name, summary)| report(name, &summary, log)))
+        }
         Command::Run { pipeline, options } => {
             let reports = Pipeline::load(pipeline)?.run(&options, monitor)?;
             let rejects = reports.iter().any(|report| report.summary.rejected > 0);

@@ -1,29 +1,36 @@
 //! Profile databases: a folder with a manifest and immutable, memory-mapped segments.
 //!
-//! `docs/databases.md` describes the files. Opening reads only the manifest and each segment's
-//! table of lengths; every other page is compared with its checksum when it is first read.
+//! `docs/databases.md` describes the files. Opening reads only the manifest, and each segment's
+//! lengths and removed entries; every other page is compared with its checksum when first read.
 
 mod entry;
 mod error;
 mod lengths;
 mod manifest;
+mod order;
 mod packed_msa;
 mod part;
 mod segment;
 #[cfg(test)]
 mod tests;
+mod update;
 mod writer;
 
-use std::collections::BTreeMap;
+use std::borrow::Cow;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 pub(crate) use entry::Entry;
 pub use error::Error;
 pub(crate) use manifest::{Manifest, Recipe};
-pub(crate) use segment::{Segment, States};
+use order::Order;
+use rayon::prelude::*;
+use segment::Segment;
+pub(crate) use update::Lock;
 pub(crate) use writer::Writer;
 
+use crate::align::block::WIDTH;
 use crate::formats::a3m;
 use crate::msa::Msa;
 use crate::profile::{ProfileView, Summary};
@@ -32,46 +39,52 @@ type Result<T> = std::result::Result<T, Error>;
 
 /// An open profile database.
 ///
-/// Its entries are numbered from 0. Methods that take such a number panic if it is not below
+/// Its entries are numbered from 0, shortest first. Methods that take such a number panic if it is not below
 /// [`len`](Self::len); a damaged file is always an [`Error`].
 #[derive(Debug)]
 pub struct Database {
     path: PathBuf,
     manifest: Manifest,
     segments: Vec<Segment>,
+    order: Order,
+}
+
+/// The cs219 strings of consecutive entries.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct States<'a> {
+    /// The strings, back to back.
+    pub bytes: Cow<'a, [u8]>,
+    /// Where each starts, from 0, and where the last ends.
+    pub offsets: Vec<usize>,
 }
 
 impl Database {
     /// Opens the database in a folder, checking its version and the sizes of its files.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        let mut manifest = Manifest::read(path)?;
+        let (mut manifest, mut is_retry) = (Manifest::read(path)?, false);
         loop {
-            let error = match Self::open_segments(path, &manifest) {
-                Ok(segments) => return Ok(Self { path: path.into(), manifest, segments }),
+            let segments = manifest.segments.iter().map(|listed| Segment::open(path, listed));
+            let error = match segments.collect::<Result<Vec<_>>>() {
+                Ok(segments) => {
+                    let order = Order::new(&segments);
+                    return Ok(Self { path: path.into(), manifest, segments, order });
+                }
                 Err(error) => error,
             };
-            // A rebuild may have replaced the segments since the manifest was read.
+            // An update may have taken files away since the manifest was read, and a second one
+            // may even have brought them back.
             match Manifest::read(path) {
-                Ok(newer) if newer != manifest => manifest = newer,
+                Ok(newer) if newer != manifest => (manifest, is_retry) = (newer, false),
+                Ok(_) if !is_retry => is_retry = true,
                 _ => return Err(error),
             }
         }
     }
 
-    fn open_segments(path: &Path, manifest: &Manifest) -> Result<Vec<Segment>> {
-        let mut first = 0;
-        let segments = manifest.segments.iter().map(|listed| {
-            let segment = Segment::open(path, listed, first)?;
-            first = segment.entries().end;
-            Ok(segment)
-        });
-        segments.collect()
-    }
-
     /// The number of entries.
     pub fn len(&self) -> usize {
-        self.segments.last().map_or(0, |segment| segment.entries().end)
+        self.order.entries()
     }
 
     /// Whether it has no entries.
@@ -81,7 +94,7 @@ impl Database {
 
     /// The name of an entry.
     pub fn name(&self, entry: usize) -> Result<&str> {
-        self.segment(entry).field(entry, manifest::NAME)
+        self.at(entry, |segment, place| segment.text(place, manifest::NAME))
     }
 
     /// The names of all entries, in the order of their numbers.
@@ -91,17 +104,27 @@ impl Database {
 
     /// The description of an entry; it may be empty.
     pub fn description(&self, entry: usize) -> Result<&str> {
-        self.segment(entry).field(entry, manifest::DESCRIPTION)
+        self.at(entry, |segment, place| segment.text(place, manifest::DESCRIPTION))
+    }
+
+    /// The further texts of an entry, such as `accession` or `clan`, by name. None is empty.
+    pub fn fields(&self, entry: usize) -> Result<BTreeMap<&str, &str>> {
+        self.at(entry, Segment::fields)
     }
 
     /// The number of the entry with this name.
     pub fn find(&self, name: &str) -> Result<Option<usize>> {
-        self.segments.iter().find_map(|segment| segment.find(name).transpose()).transpose()
+        for (index, segment) in self.segments.iter().enumerate() {
+            if let Some(entry) = segment.find(name)?.and_then(|at| self.order.entry(index, at)) {
+                return Ok(Some(entry));
+            }
+        }
+        Ok(None)
     }
 
     /// The number of match columns of an entry.
     pub fn length(&self, entry: usize) -> usize {
-        self.segment(entry).length(entry)
+        self.at(entry, Segment::length)
     }
 
     /// The alignment that an entry was built from, unfiltered, as A3M text.
@@ -114,7 +137,17 @@ impl Database {
     /// Reads every file, and checks all checksums and that the parts agree with each other.
     pub fn verify(&self) -> Result<()> {
         let mut segments = self.segments.iter().zip(&self.manifest.segments);
-        segments.try_for_each(|(segment, listed)| segment.verify(listed))
+        segments.try_for_each(|(segment, listed)| segment.verify(listed))?;
+        let damaged = |what: String| Error::damaged(&self.path.join(manifest::FILE), what);
+        if (self.len() as u64, self.columns()) != (self.manifest.entries, self.manifest.columns) {
+            return Err(damaged("its counts are not those of its segments".into()));
+        }
+        let unique = |entry| match self.name(entry)? {
+            name if self.find(name)? == Some(entry) => Ok(()),
+            name => Err(damaged(format!("two of its segments have an entry {name}"))),
+        };
+        let entries = 0..if self.segments.len() > 1 { self.len() } else { 0 };
+        entries.into_par_iter().find_map_first(|entry| unique(entry).err()).map_or(Ok(()), Err)
     }
 
     /// Whether a path is meant as a database, whole or not.
@@ -136,33 +169,45 @@ impl Database {
         &self.manifest.recipe.models
     }
 
+    /// The names of the fields that some entry has.
+    pub(crate) fn field_names(&self) -> BTreeSet<&str> {
+        let listed = self.manifest.segments.iter();
+        listed.flat_map(|segment| segment.further_fields()).map(String::as_str).collect()
+    }
+
     /// The match columns of all entries together.
     pub(crate) fn columns(&self) -> u64 {
-        self.segments.iter().map(Segment::columns).sum()
+        self.columns_of(self.entries())
     }
 
-    /// The match columns of some entries of one segment together.
+    /// The match columns of some entries together.
     pub(crate) fn columns_of(&self, entries: Range<usize>) -> u64 {
-        if entries.is_empty() { 0 } else { self.segment(entries.start).columns_of(entries) }
+        let before = |entry| self.order.columns_before(entry, &self.segments);
+        before(entries.end) - before(entries.start)
     }
 
-    /// The segments, in the order of their entries. Within one, entries never get shorter.
-    pub(crate) fn segments(&self) -> &[Segment] {
-        &self.segments
+    /// The numbers of all entries.
+    pub(crate) fn entries(&self) -> Range<usize> {
+        0..self.len()
+    }
+
+    /// The stretches in which entries never get shorter: the whole database is one.
+    pub(crate) fn segments(&self) -> &[Self] {
+        std::slice::from_ref(self)
     }
 
     pub(crate) fn profile(&self, entry: usize) -> Result<ProfileView<'_>> {
-        self.segment(entry).profile(entry)
+        self.at(entry, Segment::profile)
     }
 
     /// The depth and calibration of an entry, without reading its columns.
     pub(crate) fn summary(&self, entry: usize) -> Result<Summary> {
-        Ok(self.segment(entry).record(entry)?.summary)
+        Ok(self.at(entry, Segment::record)?.summary)
     }
 
     /// The number of rows of an entry's alignment.
     pub(crate) fn rows(&self, entry: usize) -> Result<usize> {
-        Ok(self.segment(entry).record(entry)?.rows as usize)
+        Ok(self.at(entry, Segment::record)?.rows as usize)
     }
 
     /// Whether every segment stores interleaved blocks.
@@ -172,23 +217,58 @@ impl Database {
 
     /// The alignment that an entry was built from, unfiltered.
     pub(crate) fn msa(&self, entry: usize) -> Result<Msa> {
-        self.segment(entry).msa(entry)
+        self.at(entry, Segment::msa)
     }
 
-    /// The cs219 strings of at least one entry, all of one segment.
+    /// All that is stored of an entry, for a [`Writer`].
+    pub(crate) fn entry(&self, entry: usize) -> Result<Entry<'_>> {
+        self.at(entry, Segment::entry)
+    }
+
+    /// The cs219 string of each of some entries.
+    pub(crate) fn state_strings(&self, entries: Range<usize>) -> Result<Vec<&[u8]>> {
+        let mut strings = Vec::with_capacity(entries.len());
+        for (index, mut places) in self.order.stretches(entries) {
+            let segment = &self.segments[index];
+            while !places.is_empty() {
+                let (length, end) = segment.class_of(places.start);
+                let alike = places.start..end.min(places.end);
+                places.start = alike.end;
+                strings.extend(segment.states(alike)?.chunks_exact(length));
+            }
+        }
+        Ok(strings)
+    }
+
+    /// The same back to back, which takes a copy in a database that has been updated.
     pub(crate) fn states(&self, entries: Range<usize>) -> Result<States<'_>> {
-        self.segment(entries.start).states(entries)
+        let strings = self.state_strings(entries.clone())?;
+        let mut offsets = vec![0];
+        strings.iter().for_each(|string| offsets.push(offsets[offsets.len() - 1] + string.len()));
+        let bytes = match self.order.stretches(entries.clone()).next() {
+            Some((index, places)) if places.len() == entries.len() => {
+                self.segments[index].states(places)?.into()
+            }
+            _ => strings.concat().into(),
+        };
+        Ok(States { bytes, offsets })
     }
 
-    /// The interleaved block that starts at `first`, which must lie a multiple of
-    /// [`WIDTH`](crate::align::block::WIDTH) into its segment; `None` if that stores no blocks.
-    /// The bytes are aligned to 64.
+    /// The interleaved block of the [`WIDTH`] entries from `first` on, or of all that are left;
+    /// `None` if no such block is stored. The bytes are aligned to 64.
     pub(crate) fn block(&self, first: usize) -> Result<Option<&[u8]>> {
-        self.segment(first).block(first)
+        let entries = first..self.len().min(first + WIDTH);
+        match self.order.stretches(entries.clone()).next() {
+            Some((index, places)) if places.len() == entries.len() => {
+                self.segments[index].block(places)
+            }
+            _ => Ok(None),
+        }
     }
 
-    fn segment(&self, entry: usize) -> &Segment {
-        assert!(entry < self.len(), "no entry {entry} among {}", self.len());
-        &self.segments[self.segments.partition_point(|segment| segment.entries().end <= entry)]
+    /// Asks an entry's segment about its place.
+    fn at<'a, T>(&'a self, entry: usize, ask: impl FnOnce(&'a Segment, usize) -> T) -> T {
+        let (segment, place) = self.order.place(entry);
+        ask(&self.segments[segment], place)
     }
 }

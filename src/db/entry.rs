@@ -1,10 +1,12 @@
 //! An entry on its way into a database, and the record that it becomes.
 
+use std::collections::BTreeMap;
 use std::io;
 
 use bytemuck::{Pod, Zeroable};
 
 use super::packed_msa;
+use crate::checkpoint::{fields, push_field};
 use crate::msa::Msa;
 use crate::profile::{Column, Profile, Summary};
 
@@ -39,11 +41,13 @@ impl Record {
     }
 }
 
-/// All that is stored of one family, borrowed from the bytes that [`Entry::pack`] wrote.
-#[derive(Clone, Copy, Debug)]
+/// All that is stored of one family, borrowed from a database or from what [`Entry::pack`] wrote.
+#[derive(Clone, Debug)]
 pub struct Entry<'a> {
-    pub(super) name: &'a str,
+    pub name: &'a str,
     pub(super) description: &'a str,
+    /// Further texts, by name.
+    pub fields: BTreeMap<&'a str, &'a str>,
     pub(super) record: Record,
     pub(super) columns: &'a [u8],
     pub(super) states: &'a [u8],
@@ -75,10 +79,8 @@ impl<'a> Entry<'a> {
             &source,
         ];
         let mut bytes = Vec::with_capacity(pieces.iter().map(|piece| 8 + piece.len()).sum());
-        for piece in pieces {
-            bytes.extend((piece.len() as u64).to_le_bytes());
-            bytes.extend_from_slice(piece);
-        }
+        let texts = msa.fields.iter().flat_map(|(name, text)| [name.as_bytes(), text.as_bytes()]);
+        pieces.into_iter().chain(texts).for_each(|piece| push_field(&mut bytes, piece));
         Ok(bytes)
     }
 
@@ -87,19 +89,22 @@ impl<'a> Entry<'a> {
         Self::parse(bytes).ok_or_else(|| io::Error::other("a saved entry is malformed"))
     }
 
-    fn parse(mut bytes: &'a [u8]) -> Option<Self> {
-        let mut piece = || {
-            let length = u64::from_le_bytes(bytes.split_off(..8)?.try_into().ok()?);
-            bytes.split_off(..length as usize)
+    fn parse(bytes: &'a [u8]) -> Option<Self> {
+        let mut pieces = fields(bytes);
+        let text = |piece| str::from_utf8(piece).ok();
+        let mut entry = Self {
+            name: text(pieces.next()?)?,
+            description: text(pieces.next()?)?,
+            fields: BTreeMap::new(),
+            record: bytemuck::try_pod_read_unaligned(pieces.next()?).ok()?,
+            columns: pieces.next()?,
+            states: pieces.next()?,
+            source: pieces.next()?,
         };
-        Some(Self {
-            name: str::from_utf8(piece()?).ok()?,
-            description: str::from_utf8(piece()?).ok()?,
-            record: bytemuck::try_pod_read_unaligned(piece()?).ok()?,
-            columns: piece()?,
-            states: piece()?,
-            source: piece()?,
-        })
+        while let Some(name) = pieces.next() {
+            entry.fields.insert(text(name)?, text(pieces.next()?)?);
+        }
+        Some(entry)
     }
 
     /// The number of match columns.

@@ -69,6 +69,17 @@ impl Lengths {
         self.totals().first_entry
     }
 
+    /// Each length with its entries, rising.
+    pub fn classes(&self) -> impl Iterator<Item = (usize, Range<usize>)> {
+        self.runs.windows(2).map(|pair| (pair[0].length, pair[0].first_entry..pair[1].first_entry))
+    }
+
+    /// The length of an entry, and the number after the last one that is as long.
+    pub fn class_of(&self, entry: usize) -> (usize, usize) {
+        let next = self.runs.partition_point(|run| run.first_entry <= entry);
+        (self.runs[next - 1].length, self.runs[next].first_entry)
+    }
+
     pub fn length(&self, entry: usize) -> usize {
         self.run(entry).length
     }

@@ -1,19 +1,22 @@
 //! The one file of a database that is ever replaced.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::part::Kind;
+use super::part::{ID_DIGITS, Kind};
 use super::{Error, Result};
 use crate::formats::DATABASE_FORMAT as FORMAT;
 pub use crate::formats::DATABASE_MANIFEST as FILE;
 use crate::msa::FilterParams;
 
 /// Raised by any change that an older reader would misread. New keys, parts and fields that it
-/// may safely ignore do not raise it.
-const VERSION: u64 = 1;
+/// may safely ignore do not raise it. Only a database with removed entries is written with it.
+const VERSION: u64 = 2;
+const PLAIN_VERSION: u64 = 1;
+/// The manifest is read at every opening, so it does not list thousands of files.
+const LISTED_SOURCES: usize = 20;
 
 /// The first two fields of every entry.
 pub const NAME: usize = 0;
@@ -43,6 +46,21 @@ pub struct Recipe {
     pub filter: Filter,
     /// The inputs' file names.
     pub sources: Vec<String>,
+}
+
+impl Recipe {
+    /// Adds the names of inputs. Past the first few, they are only counted.
+    pub fn add_sources(&mut self, names: impl IntoIterator<Item = String>) {
+        let counted = |name: &str| name.strip_prefix("and ")?.strip_suffix(" more")?.parse().ok();
+        let mut more = 0;
+        for name in std::mem::take(&mut self.sources).into_iter().chain(names) {
+            match self.sources.len() {
+                ..LISTED_SOURCES => self.sources.push(name),
+                _ => more += counted(&name).unwrap_or(1u64),
+            }
+        }
+        self.sources.extend((more > 0).then(|| format!("and {more} more")));
+    }
 }
 
 /// [`FilterParams`] as they are stored.
@@ -77,6 +95,24 @@ pub struct ListedSegment {
     pub fields: Vec<String>,
     /// Its files, by extension.
     pub parts: BTreeMap<String, ListedPart>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub removed: Option<Removed>,
+}
+
+/// The entries of a segment that no longer count. A file lists their places, rising.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Removed {
+    pub entries: u64,
+    pub columns: u64,
+    /// The fields that none of the other entries has.
+    pub fields: Vec<String>,
+    pub blake3: String,
+}
+
+impl Removed {
+    pub fn file_name(&self) -> String {
+        format!("{:.ID_DIGITS$}.{}", self.blake3, Kind::Removed.extension())
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -93,6 +129,12 @@ impl ListedSegment {
         format!("{}.{extension}", self.id)
     }
 
+    /// The fields beyond [`FIELDS`] that some remaining entry has.
+    pub fn further_fields(&self) -> impl Iterator<Item = &String> {
+        let unused = self.removed.as_ref().map_or(&[][..], |removed| &removed.fields);
+        self.fields.iter().skip(FIELDS.len()).filter(|name| !unused.contains(name))
+    }
+
     pub fn has_blocks(&self) -> bool {
         self.parts.contains_key(Kind::Blocks.extension())
     }
@@ -100,12 +142,15 @@ impl ListedSegment {
 
 impl Manifest {
     pub(super) fn new(recipe: Recipe, segments: Vec<ListedSegment>) -> Self {
+        let removed = || segments.iter().filter_map(|segment| segment.removed.as_ref());
         let mut manifest = Self {
             format: FORMAT.into(),
-            version: VERSION,
+            version: if removed().count() == 0 { PLAIN_VERSION } else { VERSION },
             checksum: String::new(),
-            entries: segments.iter().map(|segment| segment.entries).sum(),
-            columns: segments.iter().map(|segment| segment.columns).sum(),
+            entries: segments.iter().map(|segment| segment.entries).sum::<u64>()
+                - removed().map(|removed| removed.entries).sum::<u64>(),
+            columns: segments.iter().map(|segment| segment.columns).sum::<u64>()
+                - removed().map(|removed| removed.columns).sum::<u64>(),
             recipe,
             segments,
         };
@@ -121,8 +166,22 @@ impl Manifest {
                 let part = segment.parts.get(kind.extension());
                 hasher.update(part.map_or("", |part| &part.blake3).as_bytes());
             }
+            let removed = segment.removed.iter().map(|removed| &removed.blake3);
+            for text in removed.chain(segment.further_fields()) {
+                hasher.update(text.as_bytes()).update(&[0]);
+            }
         }
         hasher.finalize()
+    }
+
+    /// The names of all its other files.
+    pub(super) fn files(&self) -> BTreeSet<String> {
+        let mut files = BTreeSet::new();
+        for segment in &self.segments {
+            files.extend(segment.parts.keys().map(|extension| segment.file_name(extension)));
+            files.extend(segment.removed.iter().map(Removed::file_name));
+        }
+        files
     }
 
     pub(super) fn text(&self) -> String {

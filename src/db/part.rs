@@ -32,6 +32,7 @@ pub enum Kind {
     MsaData,
     MsaIndex,
     Checksums,
+    Removed,
 }
 
 impl Kind {
@@ -47,6 +48,7 @@ impl Kind {
             Self::MsaData => "msa.ffdata",
             Self::MsaIndex => "msa.ffindex",
             Self::Checksums => "checksums",
+            Self::Removed => "removed",
         }
     }
 
@@ -54,7 +56,7 @@ impl Kind {
     pub fn names_a_part(name: &str) -> bool {
         use Kind::*;
         let all =
-            [Lengths, Entries, Meta, Names, States, Profiles, Blocks, MsaData, MsaIndex, Checksums];
+            [Lengths, Entries, Meta, Names, States, Profiles, Blocks, MsaData, MsaIndex, Checksums, Removed];
         name.split_once('.').is_some_and(|(id, extension)| {
             id.len() == ID_DIGITS
                 && id.bytes().all(|digit| digit.is_ascii_hexdigit())

@@ -1,5 +1,6 @@
-//! Reading one segment. Entry numbers are those of the whole database.
+//! Reading one segment. Its entries are known by their places in it, from 0.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
@@ -8,9 +9,9 @@ use rayon::prelude::*;
 
 use super::entry::{PACKED_MSA, Record};
 use super::lengths::{LengthCount, Lengths};
-use super::manifest::{DESCRIPTION, ListedSegment, NAME};
+use super::manifest::{DESCRIPTION, FIELDS, ListedSegment, NAME, Removed};
 use super::part::{File, Kind, Part};
-use super::{Error, Result, packed_msa};
+use super::{Entry, Error, Result, packed_msa};
 use crate::align::block;
 use crate::msa::Msa;
 use crate::profile::{Column, ProfileView};
@@ -23,20 +24,13 @@ pub fn index_line(entry: usize, offset: u64, bytes: usize) -> String {
     format!("{entry:010}\t{offset:015}\t{bytes:011}\n")
 }
 
-/// The cs219 strings of consecutive entries.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct States<'a> {
-    /// The strings, back to back.
-    pub bytes: &'a [u8],
-    /// Where each starts, from 0, and where the last ends.
-    pub offsets: Vec<usize>,
-}
-
 /// Entries that were written together, shortest first.
 #[derive(Debug)]
 pub struct Segment {
-    first: usize,
     lengths: Lengths,
+    /// The names of the fields beyond [`FIELDS`].
+    field_names: Vec<String>,
+    removed: Vec<u32>,
     checksums: Arc<File>,
     length_counts: Part,
     records: Part,
@@ -50,7 +44,7 @@ pub struct Segment {
 }
 
 impl Segment {
-    pub(super) fn open(folder: &Path, listed: &ListedSegment, first: usize) -> Result<Self> {
+    pub fn open(folder: &Path, listed: &ListedSegment) -> Result<Self> {
         let checksums = Arc::new(File::open(folder, listed, Kind::Checksums)?);
         let open = |kind| Part::open(folder, listed, kind, &checksums);
         let length_counts = open(Kind::Lengths)?;
@@ -75,118 +69,170 @@ impl Segment {
                 .transpose()?,
             msa_data: open(Kind::MsaData)?,
             msa_index: array(Kind::MsaIndex, entries, INDEX_LINE)?,
-            first,
+            field_names: listed.fields.iter().skip(FIELDS.len()).cloned().collect(),
+            removed: match &listed.removed {
+                Some(removed) => read_removed(folder, removed, entries)?,
+                None => Vec::new(),
+            },
             lengths,
             checksums,
             length_counts,
         })
     }
 
-    /// The numbers of its entries.
-    pub fn entries(&self) -> Range<usize> {
-        self.first..self.first + self.lengths.entries()
+    /// The number of its entries, removed ones too.
+    pub fn len(&self) -> usize {
+        self.lengths.entries()
     }
 
-    /// The match columns of its entries together.
-    pub fn columns(&self) -> u64 {
-        self.states.len() as u64
+    /// The places of the entries that no longer count, rising.
+    pub fn removed(&self) -> &[u32] {
+        &self.removed
     }
 
-    /// Whether it stores interleaved blocks.
+    /// Each length with the places of its entries, rising.
+    pub fn classes(&self) -> impl Iterator<Item = (usize, Range<usize>)> {
+        self.lengths.classes()
+    }
+
+    /// The length of an entry, and the place after the last one that is as long.
+    pub fn class_of(&self, place: usize) -> (usize, usize) {
+        self.lengths.class_of(place)
+    }
+
     pub fn has_blocks(&self) -> bool {
         self.blocks.is_some()
     }
 
-    fn local(&self, entries: Range<usize>) -> Range<usize> {
-        assert!(entries.end <= self.entries().end, "the entries are not of one segment");
-        entries.start - self.first..entries.end - self.first
+    pub fn length(&self, place: usize) -> usize {
+        self.lengths.length(place)
     }
 
-    pub(super) fn length(&self, entry: usize) -> usize {
-        self.lengths.length(entry - self.first)
+    /// The match columns of some entries together.
+    pub fn columns(&self, places: Range<usize>) -> u64 {
+        self.lengths.columns(places).len() as u64
     }
 
-    pub(super) fn columns_of(&self, entries: Range<usize>) -> u64 {
-        self.lengths.columns(self.local(entries)).len() as u64
+    pub fn record(&self, place: usize) -> Result<&Record> {
+        self.records.item(place)
     }
 
-    pub(super) fn record(&self, entry: usize) -> Result<&Record> {
-        self.records.item(entry - self.first)
+    /// The texts that the manifest lists as `fields`. Empty ones may be missing at the end.
+    fn texts(&self, place: usize) -> Result<impl Iterator<Item = &str>> {
+        let start = if place == 0 { 0 } else { self.record(place - 1)?.meta_end() };
+        let texts = str::from_utf8(self.meta.bytes(start..self.record(place)?.meta_end())?);
+        let texts = texts.map_err(|_| self.meta.damaged(format!("byte {start} starts no text")))?;
+        Ok(texts.split('\0'))
     }
 
-    /// One of the texts that the manifest lists as `fields`.
-    pub(super) fn field(&self, entry: usize, field: usize) -> Result<&str> {
-        let start = if entry == self.first { 0 } else { self.record(entry - 1)?.meta_end() };
-        let fields = self.meta.bytes(start..self.record(entry)?.meta_end())?;
-        let text = fields.split(|&byte| byte == 0).nth(field).unwrap_or_default();
-        str::from_utf8(text).map_err(|_| self.meta.damaged(format!("byte {start} starts no text")))
+    /// One of [`FIELDS`].
+    pub fn text(&self, place: usize, field: usize) -> Result<&str> {
+        Ok(self.texts(place)?.nth(field).unwrap_or_default())
     }
 
-    /// The entry at a place in the order of names.
+    /// The further fields that an entry has.
+    pub fn fields(&self, place: usize) -> Result<BTreeMap<&str, &str>> {
+        let texts = self.texts(place)?.skip(FIELDS.len());
+        let fields = self.field_names.iter().map(String::as_str).zip(texts);
+        Ok(fields.filter(|(_, text)| !text.is_empty()).collect())
+    }
+
+    /// The fields that only entries at these rising places have.
+    pub fn unused_fields(&self, removed: &[u32]) -> Result<Vec<String>> {
+        let mut unused = self.field_names.clone();
+        for place in 0..self.len() {
+            if unused.is_empty() {
+                break;
+            }
+            if removed.binary_search(&(place as u32)).is_err() {
+                let fields = self.fields(place)?;
+                unused.retain(|name| !fields.contains_key(name.as_str()));
+            }
+        }
+        Ok(unused)
+    }
+
+    /// The place of the entry with this rank in the order of names.
     fn by_name(&self, rank: usize) -> Result<usize> {
-        let entry = *self.names.item::<u32>(rank)? as usize;
-        if entry >= self.lengths.entries() {
+        let place = *self.names.item::<u32>(rank)? as usize;
+        if place >= self.len() {
             return Err(self.names.damaged(format!("item {rank} is no entry's number")));
         }
-        Ok(self.first + entry)
+        Ok(place)
     }
 
-    pub(super) fn find(&self, name: &str) -> Result<Option<usize>> {
-        let mut ranks = 0..self.lengths.entries();
+    /// The place of the entry with this name, which may have been removed.
+    pub fn find(&self, name: &str) -> Result<Option<usize>> {
+        let mut ranks = 0..self.len();
         while !ranks.is_empty() {
             let middle = ranks.start.midpoint(ranks.end);
-            let entry = self.by_name(middle)?;
-            match self.field(entry, NAME)?.cmp(name) {
+            let place = self.by_name(middle)?;
+            match self.text(place, NAME)?.cmp(name) {
                 std::cmp::Ordering::Less => ranks.start = middle + 1,
-                std::cmp::Ordering::Equal => return Ok(Some(entry)),
+                std::cmp::Ordering::Equal => return Ok(Some(place)),
                 std::cmp::Ordering::Greater => ranks.end = middle,
             }
         }
         Ok(None)
     }
 
-    pub(super) fn profile(&self, entry: usize) -> Result<ProfileView<'_>> {
-        let columns = self.profiles.items(self.lengths.columns(self.local(entry..entry + 1)))?;
-        Ok(ProfileView { columns, summary: self.record(entry)?.summary })
+    pub fn profile(&self, place: usize) -> Result<ProfileView<'_>> {
+        let columns = self.profiles.items(self.lengths.columns(place..place + 1))?;
+        Ok(ProfileView { columns, summary: self.record(place)?.summary })
     }
 
-    pub(super) fn states(&self, entries: Range<usize>) -> Result<States<'_>> {
-        let entries = self.local(entries);
-        let columns = self.lengths.columns(entries.clone());
-        let offset = |entry| self.lengths.columns_before(entry) - columns.start;
-        let offsets = (entries.start..=entries.end).map(offset).collect();
-        Ok(States { bytes: self.states.bytes(columns)?, offsets })
+    /// The cs219 strings of some entries, back to back.
+    pub fn states(&self, places: Range<usize>) -> Result<&[u8]> {
+        self.states.bytes(self.lengths.columns(places))
     }
 
-    pub(super) fn block(&self, first: usize) -> Result<Option<&[u8]>> {
-        let local = first - self.first;
-        assert!(local.is_multiple_of(block::WIDTH), "no block starts at entry {first}");
-        let columns = self.lengths.block_columns(local / block::WIDTH);
-        let bytes = columns.start * block::COLUMN_BYTES..columns.end * block::COLUMN_BYTES;
-        self.blocks.as_ref().map(|blocks| blocks.bytes(bytes)).transpose()
+    /// The stored block of exactly these entries, if there is one.
+    pub fn block(&self, places: Range<usize>) -> Result<Option<&[u8]>> {
+        let whole = places.start.is_multiple_of(block::WIDTH)
+            && places.end == self.len().min(places.start + block::WIDTH);
+        let Some(blocks) = self.blocks.as_ref().filter(|_| whole) else { return Ok(None) };
+        let columns = self.lengths.block_columns(places.start / block::WIDTH);
+        blocks.bytes(columns.start * block::COLUMN_BYTES..columns.end * block::COLUMN_BYTES).map(Some)
     }
 
-    pub(super) fn msa(&self, entry: usize) -> Result<Msa> {
-        let (local, record) = (entry - self.first, self.record(entry)?);
-        let empty = Msa::new(self.field(entry, NAME)?, self.field(entry, DESCRIPTION)?);
-        if record.source_kind() != PACKED_MSA {
-            let what = format!("the source of entry {}", empty.name);
-            return Err(Error::Newer { path: self.msa_data.path().into(), what });
-        }
-        let line = self.msa_index.bytes(local * INDEX_LINE..(local + 1) * INDEX_LINE)?;
-        let place = || -> Option<Range<usize>> {
+    /// What an entry was built from, as it is stored.
+    fn source(&self, place: usize) -> Result<&[u8]> {
+        let line = self.msa_index.bytes(place * INDEX_LINE..(place + 1) * INDEX_LINE)?;
+        let range = || -> Option<Range<usize>> {
             let mut numbers = str::from_utf8(line).ok()?.split_ascii_whitespace().skip(1);
             let offset: usize = numbers.next()?.parse().ok()?;
             Some(offset..offset.checked_add(numbers.next()?.parse().ok()?)?.checked_sub(1)?)
         };
-        let place = place()
-            .ok_or_else(|| self.msa_index.damaged(format!("line {} is malformed", local + 1)))?;
-        let start = place.start;
-        packed_msa::unpack(self.msa_data.bytes(place)?, record.rows as usize, empty)
-            .ok_or_else(|| self.msa_data.damaged(format!("no alignment starts at byte {start}")))
+        let malformed = || self.msa_index.damaged(format!("line {} is malformed", place + 1));
+        self.msa_data.bytes(range().ok_or_else(malformed)?)
     }
 
-    pub(super) fn verify(&self, listed: &ListedSegment) -> Result<()> {
+    pub fn entry(&self, place: usize) -> Result<Entry<'_>> {
+        Ok(Entry {
+            name: self.text(place, NAME)?,
+            description: self.text(place, DESCRIPTION)?,
+            fields: self.fields(place)?,
+            record: *self.record(place)?,
+            columns: bytemuck::cast_slice(self.profile(place)?.columns),
+            states: self.states(place..place + 1)?,
+            source: self.source(place)?,
+        })
+    }
+
+    pub fn msa(&self, place: usize) -> Result<Msa> {
+        let (name, record) = (self.text(place, NAME)?, self.record(place)?);
+        let mut empty = Msa::new(name, self.text(place, DESCRIPTION)?);
+        let fields = self.fields(place)?.into_iter();
+        empty.fields = fields.map(|(name, text)| (name.into(), text.into())).collect();
+        if record.source_kind() != PACKED_MSA {
+            let what = format!("the source of entry {name}");
+            return Err(Error::Newer { path: self.msa_data.path().into(), what });
+        }
+        packed_msa::unpack(self.source(place)?, record.rows as usize, empty)
+            .ok_or_else(|| self.msa_data.damaged(format!("the source of {name} is malformed")))
+    }
+
+    pub fn verify(&self, listed: &ListedSegment) -> Result<()> {
         // First, so that a wrong checksum is not blamed on the page that it covers.
         self.checksums.verify(listed)?;
         let Self { length_counts, records, meta, names, states, profiles, .. } = self;
@@ -194,7 +240,7 @@ impl Segment {
         let parts: Vec<&Part> =
             parts.into_iter().chain([&self.msa_data]).chain(&self.blocks).collect();
         let faults = parts.par_iter().find_map_first(|part| part.verify(listed).err());
-        let blocks = self.entries().into_par_iter().step_by(block::WIDTH);
+        let blocks = (0..self.len()).into_par_iter().step_by(block::WIDTH);
         faults
             .or_else(|| blocks.find_map_first(|first| self.verify_block(first).err()))
             .map_or(Ok(()), Err)
@@ -203,7 +249,8 @@ impl Segment {
     /// Checks that the parts agree on the entries of one block.
     fn verify_block(&self, first: usize) -> Result<()> {
         let mut targets = Vec::new();
-        for entry in first..self.entries().end.min(first + block::WIDTH) {
+        let places = first..self.len().min(first + block::WIDTH);
+        for entry in places.clone() {
             let (msa, columns) = (self.msa(entry)?, self.profile(entry)?.columns);
             let master = msa.rows().take(1).flat_map(|row| row.matches().collect::<Vec<_>>());
             if !master.eq(columns.iter().map(|column| column.residue)) {
@@ -215,12 +262,29 @@ impl Segment {
             }
             targets.push(columns);
         }
-        let (Some(part), Some(stored)) = (&self.blocks, self.block(first)?) else { return Ok(()) };
+        let (Some(part), Some(stored)) = (&self.blocks, self.block(places)?) else { return Ok(()) };
         if bytemuck::cast_slice::<u32, u8>(&interleaved(&targets)) != stored {
             return Err(part.damaged(format!("the block of entry {first} is not its profiles'")));
         }
         Ok(())
     }
+}
+
+/// The list of removed entries of a segment that stores `stored`.
+fn read_removed(folder: &Path, removed: &Removed, stored: usize) -> Result<Vec<u32>> {
+    let path = folder.join(removed.file_name());
+    let bytes = std::fs::read(&path).map_err(Error::reading(&path))?;
+    if blake3::hash(&bytes).to_string() != removed.blake3 {
+        return Err(Error::damaged(&path, "this file does not match its hash in the manifest"));
+    }
+    let places: Vec<u32> = bytemuck::pod_collect_to_vec(&bytes);
+    if places.len() as u64 != removed.entries
+        || !places.is_sorted_by(|a, b| a < b)
+        || places.last().is_some_and(|&last| last as usize >= stored)
+    {
+        return Err(Error::damaged(&path, "it does not agree with the manifest"));
+    }
+    Ok(places)
 }
 
 /// The block of some targets, as words, which are aligned as [`block::interleave`] needs.

@@ -20,6 +20,9 @@ fn families(seed: u64, count: usize) -> Vec<Family> {
     let family = |number: usize| {
         let length = if number.is_multiple_of(2) { 9 } else { rng.random_range(1..25) };
         let mut msa = Msa::new(format!("f{seed}_{number}"), "some\ttext é".repeat(number % 3));
+        for name in ["clan", "go", "accession"] {
+            msa.fields.extend(rng.random_bool(0.1).then(|| (name.into(), format!("{name}\t{number}"))));
+        }
         msa.consensus_master = rng.random();
         msa.structure.dssp = rng.random_bool(0.5).then(|| vec![b'H'; length]);
         for row in 0..rng.random_range(1..6) {
@@ -41,8 +44,8 @@ fn families(seed: u64, count: usize) -> Vec<Family> {
     families
 }
 
-fn writer(path: &Path, families: &[Family], blocks: bool) -> Writer {
-    let mut writer = Writer::create(path, blocks).unwrap();
+fn writer<'a>(lock: &'a Lock, families: &[Family], blocks: bool) -> Writer<'a> {
+    let mut writer = Writer::create(lock, blocks).unwrap();
     for Family { msa, profile, states } in families {
         let packed = Entry::pack(msa, 1, profile, states).unwrap();
         writer.push(&Entry::unpack(&packed).unwrap()).unwrap();
@@ -55,7 +58,7 @@ fn recipe() -> Recipe {
 }
 
 fn write(path: &Path, families: &[Family], blocks: bool) {
-    writer(path, families, blocks).publish(recipe()).unwrap();
+    writer(&Lock::acquire(path).unwrap(), families, blocks).publish(recipe()).unwrap();
 }
 
 /// Reads everything, and panics at any answer that is wrong.
@@ -69,19 +72,21 @@ fn read_back(database: &Database, families: &[Family]) -> Result<()> {
         assert_eq!(database.find(&family.msa.name)?, Some(entry));
     }
     assert_eq!(database.find("f")?, None);
-    for segment in database.segments() {
-        for first in segment.entries().step_by(block::WIDTH) {
-            let entries = first..segment.entries().end.min(first + block::WIDTH);
-            let (states, members) = (database.states(entries.clone())?, &families[entries]);
-            assert_eq!(states.offsets.len(), members.len() + 1);
-            for (bounds, family) in states.offsets.windows(2).zip(members) {
-                assert_eq!(states.bytes[bounds[0]..bounds[1]], family.states);
-            }
-            let targets: Vec<_> = members.iter().map(|f| f.profile.columns.as_slice()).collect();
-            let expected = segment.has_blocks().then(|| segment::interleaved(&targets));
-            let found = database.block(first)?;
-            assert_eq!(found, expected.as_deref().map(bytemuck::cast_slice));
-            assert!(found.is_none_or(|block| block.as_ptr().addr().is_multiple_of(64)));
+    let names = families.iter().flat_map(|family| family.msa.fields.keys().map(String::as_str));
+    assert_eq!(database.field_names(), names.collect());
+    let is_fresh = matches!(&database.segments[..], [only] if only.removed().is_empty());
+    for first in database.entries().step_by(block::WIDTH) {
+        let entries = first..database.len().min(first + block::WIDTH);
+        let members = &families[entries.clone()];
+        let strings: Vec<&[u8]> = members.iter().map(|f| f.states.as_slice()).collect();
+        assert_eq!(database.state_strings(entries.clone())?, strings);
+        assert_eq!(database.columns_of(entries), strings.concat().len() as u64);
+        let targets: Vec<_> = members.iter().map(|f| f.profile.columns.as_slice()).collect();
+        let found = database.block(first)?;
+        assert!(!is_fresh || found.is_some() == database.has_blocks());
+        if let Some(block) = found {
+            assert_eq!(block, bytemuck::cast_slice::<u32, u8>(&segment::interleaved(&targets)));
+            assert!(block.as_ptr().addr().is_multiple_of(64));
         }
     }
     Ok(())
@@ -108,23 +113,45 @@ fn what_is_written_is_read_back() {
 }
 
 #[test]
-fn several_segments_are_numbered_through() {
+fn any_series_of_updates_is_numbered_like_one_build() {
     let folder = tempfile::tempdir().unwrap();
-    let (mut all, mut segments) = (Vec::new(), Vec::new());
-    for (seed, count) in [(1, 40), (2, 0), (3, 70)] {
-        let families = families(seed, count);
-        let mut writer = writer(folder.path(), &families, true);
-        segments.push(writer.finish_segment().unwrap());
-        for file in fs::read_dir(writer.draft()).unwrap().flatten() {
-            fs::rename(file.path(), folder.path().join(file.file_name())).unwrap();
+    let (path, mut all) = (folder.path(), families(0, 80));
+    write(path, &all, true);
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(0);
+    for seed in 1..40 {
+        let (lock, before) = Lock::open(path).unwrap();
+        assert!(Lock::acquire(path).is_err());
+        let share = [0.0, 0.02, 0.3, 0.9][rng.random_range(0..4)];
+        let removed: Vec<usize> = before.entries().filter(|_| rng.random_bool(share)).collect();
+        let added = families(seed, [0, 1, 5, 70][rng.random_range(0..4)]);
+        match added.len() {
+            0 => lock.remove(&before, &removed).unwrap(),
+            _ => writer(&lock, &added, true).append(&before, &removed, recipe()).unwrap(),
         }
-        all.extend(families);
+        drop(lock);
+        read_back(&before, &all).unwrap();
+
+        let gone: Vec<_> = removed.iter().rev().map(|&entry| all.remove(entry)).collect();
+        all.extend(added);
+        all.sort_by_key(|family| family.states.len());
+        let after = Database::open(path).unwrap();
+        read_back(&after, &all).unwrap();
+        after.verify().unwrap();
+        assert!(gone.iter().all(|family| after.find(&family.msa.name).unwrap().is_none()));
+        assert_eq!(fs::read_dir(path).unwrap().count(), after.manifest.files().len() + 1);
+        let has_gaps = after.segments.iter().any(|segment| !segment.removed().is_empty());
+        assert_eq!(after.manifest.version, 1 + u64::from(has_gaps));
     }
-    let manifest = Manifest::new(recipe(), segments);
-    fs::write(folder.path().join(manifest::FILE), manifest.text()).unwrap();
-    let database = Database::open(folder.path()).unwrap();
-    read_back(&database, &all).unwrap();
-    database.verify().unwrap();
+}
+
+#[test]
+fn verifying_finds_a_name_in_two_segments() {
+    let folder = tempfile::tempdir().unwrap();
+    write(folder.path(), &families(1, 3), true);
+    let (lock, database) = Lock::open(folder.path()).unwrap();
+    writer(&lock, &families(1, 1), true).append(&database, &[], recipe()).unwrap();
+    let error = Database::open(folder.path()).unwrap().verify().unwrap_err();
+    assert!(error.to_string().contains("have an entry f1_0"), "{error}");
 }
 
 #[test]
@@ -161,6 +188,6 @@ fn any_damage_is_an_error_that_names_the_file() {
 fn a_folder_of_other_files_is_not_replaced() {
     let folder = tempfile::tempdir().unwrap();
     fs::write(folder.path().join(manifest::FILE), "{}").unwrap();
-    assert!(matches!(Writer::prepare(folder.path()), Err(Error::Occupied { .. })));
+    assert!(matches!(Lock::acquire(folder.path()), Err(Error::Occupied { .. })));
     assert!(matches!(Database::open(folder.path()), Err(Error::NotADatabase { .. })));
 }

@@ -1,8 +1,7 @@
-//! Writing a database in a hidden folder, and moving it into place.
+//! Writing a segment.
 
 use std::collections::BTreeMap;
-use std::ffi::OsString;
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
@@ -12,14 +11,13 @@ use super::lengths::LengthCount;
 use super::manifest::{self, ListedPart, ListedSegment};
 use super::part::{ID_DIGITS, Kind, PAGE};
 use super::segment::{index_line, interleaved};
-use super::{Entry, Error, Manifest, Recipe, Result};
+use super::update::{Draft, rename};
+use super::{Database, Entry, Error, Lock, Manifest, Recipe, Result};
 use crate::align::block;
-use crate::io::{list_dir, resolve, sync_dir};
 use crate::profile::Column;
 
 /// Bytes gathered before they are hashed and written.
 const BUFFER: usize = 256 * PAGE;
-const DRAFT: &str = ".hhforge-draft";
 
 struct PartWriter {
     kind: Kind,
@@ -67,19 +65,9 @@ impl PartWriter {
     }
 }
 
-/// A folder that is removed unless it has been moved.
-struct Draft(PathBuf);
-
-impl Drop for Draft {
-    fn drop(&mut self) {
-        let _ = fs::remove_dir_all(&self.0);
-    }
-}
-
-/// Writes a database of one segment.
-pub struct Writer {
-    destination: PathBuf,
-    draft: Draft,
+/// Writes one segment: a whole database, or an addition to one.
+pub struct Writer<'a> {
+    draft: Draft<'a>,
     records: PartWriter,
     meta: PartWriter,
     states: PartWriter,
@@ -88,6 +76,8 @@ pub struct Writer {
     msa_data: PartWriter,
     msa_index: PartWriter,
     lengths: Vec<LengthCount>,
+    /// The names of the fields, in the order in which they first came.
+    fields: Vec<String>,
     /// The names back to back, and where each starts and the last ends.
     names: String,
     name_offsets: Vec<usize>,
@@ -95,34 +85,12 @@ pub struct Writer {
     waiting: Vec<Vec<Column>>,
 }
 
-impl Writer {
-    /// Refuses a destination that holds anything but a database, and makes the folders above it.
-    pub fn prepare(destination: &Path) -> Result<()> {
-        let empty = list_dir(destination).is_ok_and(|files| files.is_empty());
-        let ours = || Manifest::is_in(destination) || Manifest::has_segments(destination);
-        if destination.exists() && !empty && !ours() {
-            return Err(Error::Occupied { path: destination.into() });
-        }
-        let parent = resolve(destination).parent().map(fs::create_dir_all);
-        parent.transpose().map(drop).map_err(Error::writing(destination))
-    }
-
-    /// Begins a hidden draft, in place of any that a killed run left. The caller must hold a lock
-    /// that keeps other writers from this destination.
-    pub fn create(destination: &Path, blocks: bool) -> Result<Self> {
-        let real = resolve(destination);
-        let mut hidden = OsString::from(".");
-        hidden.extend([real.file_name().unwrap_or_default(), DRAFT.as_ref()]);
-        // A folder that exists may be on another file system than its parent.
-        let draft = &if real.exists() { real.join(DRAFT) } else { real.with_file_name(hidden) };
-        if draft.exists() {
-            fs::remove_dir_all(draft).map_err(Error::writing(draft))?;
-        }
-        fs::create_dir_all(draft).map_err(Error::writing(draft))?;
-        let guard = Draft(draft.clone());
-        let create = |kind| PartWriter::create(draft, kind);
+impl<'a> Writer<'a> {
+    /// Begins a hidden draft for the database that is locked.
+    pub fn create(lock: &'a Lock, blocks: bool) -> Result<Self> {
+        let draft = Draft::create(lock)?;
+        let create = |kind| PartWriter::create(&draft.path, kind);
         Ok(Self {
-            destination: real,
             records: create(Kind::Entries)?,
             meta: create(Kind::Meta)?,
             states: create(Kind::States)?,
@@ -131,16 +99,17 @@ impl Writer {
             msa_data: create(Kind::MsaData)?,
             msa_index: create(Kind::MsaIndex)?,
             lengths: Vec::new(),
+            fields: manifest::FIELDS.map(String::from).into(),
             names: String::new(),
             name_offsets: vec![0],
             waiting: Vec::new(),
-            draft: guard,
+            draft,
         })
     }
 
     /// The folder that is being written, on the destination's file system.
     pub fn draft(&self) -> &Path {
-        &self.draft.0
+        &self.draft.path
     }
 
     /// Adds an entry that is no shorter than those before it, and has a name of its own.
@@ -153,12 +122,22 @@ impl Writer {
                 self.lengths.push(LengthCount { length, entries: 1 });
             }
         }
-        let fields = [entry.name, entry.description].map(|text| text.replace('\0', " "));
-        for field in &fields {
-            self.meta.write(field.as_bytes())?;
+        let mut texts = vec![entry.name, entry.description];
+        for (&name, &text) in entry.fields.iter().filter(|(_, text)| !text.is_empty()) {
+            let mut known = self.fields.iter().enumerate().skip(manifest::FIELDS.len());
+            let index = known.find(|(_, known)| *known == name).map(|(index, _)| index);
+            let index = index.unwrap_or_else(|| {
+                self.fields.push(name.into());
+                self.fields.len() - 1
+            });
+            texts.resize(texts.len().max(index + 1), "");
+            texts[index] = text;
+        }
+        for text in texts {
+            self.meta.write(text.replace('\0', " ").as_bytes())?;
             self.meta.write(&[0])?;
         }
-        self.names.push_str(&fields[manifest::NAME]);
+        self.names.push_str(&entry.name.replace('\0', " "));
         self.name_offsets.push(self.names.len());
         self.records.write(bytemuck::bytes_of(&entry.record.with_meta_end(self.meta.bytes)))?;
         self.states.write(entry.states)?;
@@ -184,22 +163,22 @@ impl Writer {
     }
 
     /// Finishes the files and gives them their names.
-    pub(super) fn finish_segment(&mut self) -> Result<ListedSegment> {
+    fn finish_segment(&mut self) -> Result<ListedSegment> {
         self.write_block()?;
-        let mut lengths = PartWriter::create(&self.draft.0, Kind::Lengths)?;
+        let mut lengths = PartWriter::create(&self.draft.path, Kind::Lengths)?;
         lengths.write(bytemuck::cast_slice(&self.lengths))?;
         let entries = self.name_offsets.len() - 1;
         let mut order: Vec<u32> = (0..entries as u32).collect();
         let name = |entry| &self.names[self.name_offsets[entry]..self.name_offsets[entry + 1]];
         order.par_sort_by_key(|&entry| name(entry as usize));
-        let mut names = PartWriter::create(&self.draft.0, Kind::Names)?;
+        let mut names = PartWriter::create(&self.draft.path, Kind::Names)?;
         names.write(bytemuck::cast_slice(&order))?;
 
         let columns = self.states.bytes;
         let Self { records, meta, states, profiles, blocks, msa_data, msa_index, .. } = self;
         let writers =
             [&mut lengths, records, meta, &mut names, states, profiles, msa_data, msa_index];
-        let mut checksums = PartWriter::create(&self.draft.0, Kind::Checksums)?;
+        let mut checksums = PartWriter::create(&self.draft.path, Kind::Checksums)?;
         let mut parts = BTreeMap::new();
         for writer in writers.into_iter().chain(blocks) {
             parts.extend([writer.finish(checksums.bytes / 4)?]);
@@ -209,64 +188,27 @@ impl Writer {
 
         let hashes: String = parts.values().map(|part| part.blake3.as_str()).collect();
         let id = blake3::hash(hashes.as_bytes()).to_hex()[..ID_DIGITS].to_owned();
-        let fields = manifest::FIELDS.map(String::from).into();
-        let segment = ListedSegment { id, entries: entries as u64, columns, fields, parts };
+        let (entries, fields) = (entries as u64, self.fields.clone());
+        let segment = ListedSegment { id, entries, columns, fields, parts, removed: None };
         for extension in segment.parts.keys() {
             rename(
-                &self.draft.0.join(extension),
-                &self.draft.0.join(segment.file_name(extension)),
+                &self.draft.path.join(extension),
+                &self.draft.path.join(segment.file_name(extension)),
             )?;
         }
         Ok(segment)
     }
 
-    /// Puts the database in place. At every moment the destination holds the old one or the new.
+    /// Puts the segment in place as a whole database.
     pub fn publish(mut self, recipe: Recipe) -> Result<()> {
-        let manifest = Manifest::new(recipe, vec![self.finish_segment()?]);
-        let (draft, destination) = (self.draft(), &self.destination);
-        let path = draft.join(manifest::FILE);
-        let write = || {
-            let mut file = File::create(&path)?;
-            file.write_all(manifest.text().as_bytes())?;
-            file.sync_all()
-        };
-        write().map_err(Error::writing(&path))?;
-
-        Self::prepare(destination)?;
-        if destination.exists() {
-            return replace(&manifest, draft, destination);
-        }
-        sync_folder(draft)?;
-        rename(draft, destination)?;
-        sync_folder(&destination.join(".."))
+        let segments = vec![self.finish_segment()?];
+        self.draft.publish(&Manifest::new(recipe, segments))
     }
-}
 
-/// Moves the segments in beside the old ones, swaps the manifest, and removes what is left over.
-/// A search that has the old files mapped keeps them until it ends.
-fn replace(manifest: &Manifest, draft: &Path, destination: &Path) -> Result<()> {
-    let segments = manifest.segments.iter();
-    let files: Vec<String> =
-        segments.flat_map(|segment| segment.parts.keys().map(|x| segment.file_name(x))).collect();
-    for file in &files {
-        rename(&draft.join(file), &destination.join(file))?;
+    /// Adds the segment to the database that is locked, and takes out the `replaced` entries.
+    pub fn append(mut self, database: &Database, replaced: &[usize], recipe: Recipe) -> Result<()> {
+        let mut segments = self.draft.without(database, replaced)?;
+        segments.push(self.finish_segment()?);
+        self.draft.publish(&Manifest::new(recipe, segments))
     }
-    sync_folder(destination)?;
-    rename(&draft.join(manifest::FILE), &destination.join(manifest::FILE))?;
-    sync_folder(destination)?;
-    for file in fs::read_dir(destination).map_err(Error::writing(destination))?.flatten() {
-        let name = file.file_name().to_string_lossy().into_owned();
-        if Kind::names_a_part(&name) && !files.contains(&name) {
-            fs::remove_file(file.path()).map_err(Error::writing(&file.path()))?;
-        }
-    }
-    Ok(())
-}
-
-fn rename(from: &Path, to: &Path) -> Result<()> {
-    fs::rename(from, to).map_err(Error::writing(to))
-}
-
-fn sync_folder(folder: &Path) -> Result<()> {
-    sync_dir(folder).map_err(Error::writing(folder))
 }

@@ -1,5 +1,6 @@
 //! Reports of a query's hits. Positions count from 1, and ranges include their end.
 
+mod extras;
 mod hhr;
 mod numbers;
 mod tables;
@@ -8,6 +9,8 @@ mod tests;
 
 use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
+
+pub use extras::{Extras, extra_headings};
 
 use crate::align::Hit;
 use crate::alphabet::{BLOSUM62, UNKNOWN, encode};
@@ -58,12 +61,21 @@ pub struct Report<'a> {
     pub searched: usize,
     /// Best first.
     pub matches: &'a [Match<'a>],
+    pub extras: Extras<'a>,
 }
 
 impl HitFormat {
     /// What a file starts with, even if no query has a hit.
     pub(crate) fn header(self) -> &'static str {
         if self == Self::Tsv { tables::TSV_HEADER } else { "" }
+    }
+
+    /// The same with further columns.
+    pub(crate) fn header_with(self, headings: &[String]) -> String {
+        match self.header().strip_suffix('\n') {
+            Some(own) => headings.iter().fold(own.to_owned(), |line, h| line + "\t" + h) + "\n",
+            None => String::new(),
+        }
     }
 
     /// The text for one query.

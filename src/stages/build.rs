@@ -1,30 +1,36 @@
 //! `build`: families to a profile database.
 
+mod add;
+mod join;
+
 use std::collections::BTreeMap;
 use std::io::{self, BufReader, Read};
 use std::os::unix::fs::FileExt;
+use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::job::with_job;
+pub(super) use add::{AddOptions, add, check_room};
+use join::Tables;
+
+use super::job::{Job, with_job};
+use super::profiles::Profiler;
 use super::options::defaults;
 use super::results::Results;
 use super::source::{Families, Family, Source};
 use super::{Duplicates, Error, InputOptions, ProfileOptions};
 use super::{Paths, RunOptions, StageOptions, Summary};
 use crate::checkpoint::{Unit, fields, push_field};
-use crate::db::{Entry, Recipe, Writer};
-use crate::io::{AtPath, is_stream, resolve};
+use crate::db::{Entry, Lock, Recipe, Writer};
+use crate::io::{AtPath, is_stream};
 use crate::msa::FilterParams;
 use crate::progress::Monitor;
 
 /// Lone sequences, the slowest input for their size, take about three seconds for this much.
 const UNIT_BYTES: u64 = 512 << 10;
 const UNIT_ENTRIES: usize = 4096;
-/// The manifest is read at every opening, so it does not list thousands of files.
-const LISTED_SOURCES: usize = 20;
 
 /// Build a profile database from alignments or sequences
 #[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]
@@ -32,6 +38,7 @@ const LISTED_SOURCES: usize = 20;
 #[command(after_help = "Examples:
   hhforge build msas/ -o families.db
   hhforge build proteins.fa.gz -o proteins.db
+  hhforge build Pfam-A.seed.gz --fields Pfam-A.clans.tsv.gz -o pfam.db
   hhforge build families.db -o families.db    # again, with this release's models")]
 #[non_exhaustive]
 pub struct BuildOptions {
@@ -45,6 +52,10 @@ pub struct BuildOptions {
     /// What to do with a record whose name has been used before
     #[arg(long, value_name = "ACTION", value_enum, default_value_t)]
     pub duplicates: Duplicates,
+    /// A table whose first column has names or accessions; its other columns become fields of
+    /// those entries, which every report shows. Repeat it for several
+    #[arg(long, value_name = "TSV")]
+    pub fields: Vec<PathBuf>,
     /// Leave out the interleaved blocks: a smaller database, and a slower exhaustive search
     #[arg(long)]
     pub no_blocks: bool,
@@ -85,8 +96,8 @@ impl StageOptions for BuildOptions {
     const IN_PLACE: bool = true;
 
     fn paths(&mut self) -> Paths<'_> {
-        let inputs = self.inputs.iter_mut().chain(&mut self.profiles.models).collect();
-        Paths { inputs, outputs: vec![&mut self.output] }
+        let inputs = self.inputs.iter_mut().chain(&mut self.profiles.models);
+        Paths { inputs: inputs.chain(&mut self.fields).collect(), outputs: vec![&mut self.output] }
     }
 
     fn run_options(&mut self) -> &mut RunOptions {
@@ -108,60 +119,54 @@ impl StageOptions for BuildOptions {
 /// Builds a database with one profile for each alignment or sequence of the inputs.
 pub fn build(options: &BuildOptions, monitor: &Monitor) -> Result<Summary, Error> {
     with_job(options, monitor, |mut job| {
-        Writer::prepare(&options.output)?;
+        let lock = Lock::acquire(&options.output)?;
+        let tables = Tables::read(&options.fields)?;
         let source = Source::open(&mut job, &options.inputs, options.reading)?;
-        let (base, sources) = match &source {
-            Source::Files(_) => (FilterParams::default(), file_names(&options.inputs)),
-            Source::Database(database) => {
-                let recipe = &database.manifest().recipe;
-                (recipe.filter.into(), recipe.sources.clone())
-            }
+        let base = match &source {
+            Source::Database(database) => database.manifest().recipe.filter.into(),
+            _ => FilterParams::default(),
         };
         let profiler = options.profiles.profiler(base, &mut job)?;
         job.fingerprint.set("the filter", format!("{:?}", profiler.filter));
+        let families = source.families(options.duplicates, monitor);
+        let results = encode(&job, source.weight(), families, &profiler)?;
 
-        let units = units(source.families(options.duplicates, monitor));
-        let results = job.run(source.weight(), units, |families, outcome| {
-            let pack = |family: &Family<'_>| {
-                let packed = family.read(monitor)?.map(|msa| {
-                    let (profile, rows_kept) = profiler.profile(&msa);
-                    let states = profiler.encoder.states(&profile.columns);
-                    Entry::pack(&msa, rows_kept, &profile, &states)
-                });
-                Ok::<_, Error>(packed)
-            };
-            for packed in families.par_iter().map(pack).collect::<Vec<_>>() {
-                if let Some(packed) = outcome.count(packed?)? {
-                    push_field(&mut outcome.bytes, &packed.at("write", &options.output)?);
-                }
-            }
-            Ok(())
-        })?;
-
-        let mut writer = Writer::create(&options.output, !options.no_blocks)?;
-        monitor.observer().start("build, writing", Some(results.summary.records));
-        let written = write_by_length(&results, &mut writer, &options.output, monitor);
-        monitor.observer().finish();
-        written?;
+        let mut writer = Writer::create(&lock, !options.no_blocks)?;
+        write_by_length(&job, &results, tables, &mut writer, |_| Ok(()))?;
         let models = profiler.encoder.models().ids();
-        let recipe = Recipe { models, filter: profiler.filter.into(), sources };
+        let mut recipe = Recipe { models, filter: profiler.filter.into(), sources: Vec::new() };
+        recipe.add_sources(source.names(&options.inputs));
         results.commit_with(|| Ok(writer.publish(recipe)?))
     })
 }
 
-fn file_names(inputs: &[PathBuf]) -> Vec<String> {
-    let name = |path: &PathBuf| match resolve(path).file_name() {
-        Some(name) if !is_stream(path) => name.to_string_lossy().into_owned(),
-        _ => "-".into(),
-    };
-    let mut names: Vec<String> = inputs.iter().take(LISTED_SOURCES).map(name).collect();
-    if inputs.len() > names.len() {
-        names.push(format!("and {} more", inputs.len() - names.len()));
-    }
-    names
+/// Makes an entry of each family. Their weights add up to about `weight`.
+fn encode<'a>(
+    job: &'a Job<'a>,
+    weight: u64,
+    families: Families<'_>,
+    profiler: &Profiler,
+) -> Result<Results<'a>, Error> {
+    job.run(weight, units(families), |families, outcome| {
+        let pack = |family: &Family<'_>| {
+            let packed = family.read(job.monitor)?.map(|msa| {
+                let (profile, rows_kept) = profiler.profile(&msa);
+                let states = profiler.encoder.states(&profile.columns);
+                Entry::pack(&msa, rows_kept, &profile, &states)
+            });
+            Ok::<_, Error>(packed)
+        };
+        for packed in families.par_iter().map(pack).collect::<Vec<_>>() {
+            if let Some(packed) = outcome.count(packed?)? {
+                push_field(&mut outcome.bytes, &packed.at("write", &job.output)?);
+            }
+        }
+        Ok(())
+    })
 }
 
-fn units(
+/// Groups families into some seconds of work each.
+pub(super) fn units(
     mut families: Families<'_>,
 ) -> impl Iterator<Item = Result<Unit<Vec<Family<'_>>>, Error>> + Send {
     let mut next = move || {
@@ -179,25 +184,65 @@ fn units(
 
 /// Gives the writer every entry, shortest first and otherwise in the order of the input.
 ///
-/// It is a counting sort through a file, so memory holds only one offset for each length.
+/// The tables are joined only now, so a resumed run may have other ones.
 fn write_by_length(
+    job: &Job<'_>,
     results: &Results<'_>,
-    writer: &mut Writer,
-    output: &Path,
-    monitor: &Monitor,
+    mut tables: Tables,
+    writer: &mut Writer<'_>,
+    mut visit: impl FnMut(&Entry<'_>) -> Result<(), Error>,
 ) -> Result<(), Error> {
-    let for_each_entry = |visit: &mut dyn FnMut(usize, &[u8]) -> io::Result<()>| {
+    let (monitor, output, records) = (job.monitor, &job.output, results.summary.records);
+    let mut write = || {
+        let sorted = sort_by_length(results, writer.draft(), output, |entry| tables.notice(entry))?;
+        let mut sorted = BufReader::with_capacity(1 << 20, sorted);
+        let (mut joins, mut packed) = (tables.joins(), Vec::new());
+        for count in 1..=records {
+            monitor.check()?;
+            if count.is_multiple_of(UNIT_ENTRIES as u64) {
+                monitor.observer().advance(UNIT_ENTRIES as u64);
+            }
+            let mut length = [0; 8];
+            sorted.read_exact(&mut length).at("write", output)?;
+            packed.resize(u64::from_le_bytes(length) as usize, 0);
+            sorted.read_exact(&mut packed).at("write", output)?;
+            let mut entry = Entry::unpack(&packed).at("write", output)?;
+            let joined: Vec<_> = joins.iter_mut().flat_map(|join| join.fields(&entry)).collect();
+            entry.fields.extend(joined.iter().map(|(name, text)| (name.as_str(), text.as_str())));
+            visit(&entry)?;
+            writer.push(&entry)?;
+        }
+        joins.iter().for_each(|join| join.tell(monitor));
+        Ok(())
+    };
+    monitor.observer().start(&format!("{}, writing", job.name), Some(records));
+    let written = write();
+    monitor.observer().finish();
+    written
+}
+
+/// A nameless file in `folder` with the entries as fields. `notice` sees each one.
+///
+/// It is a counting sort, so memory holds only one offset for each length.
+fn sort_by_length(
+    results: &Results<'_>,
+    folder: &Path,
+    output: &Path,
+    mut notice: impl FnMut(&Entry<'_>),
+) -> Result<File, Error> {
+    let for_each_entry = |visit: &mut dyn FnMut(&Entry<'_>, &[u8]) -> io::Result<()>| {
         for unit in results.units() {
             for packed in fields(&unit?) {
                 let entry = Entry::unpack(packed).at("write", output)?;
-                visit(entry.length(), packed).at("write", output)?;
+                visit(&entry, packed).at("write", output)?;
             }
         }
         Ok::<_, Error>(())
     };
     let mut places = BTreeMap::<usize, u64>::new();
-    for_each_entry(&mut |length, packed| {
-        *places.entry(length).or_default() += 8 + packed.len() as u64;
+    for_each_entry(&mut |entry, packed| {
+        notice(entry);
+        *places.entry(entry.length()).or_default() += 8 + packed.len() as u64;
         Ok(())
     })?;
     let mut total = 0;
@@ -205,27 +250,14 @@ fn write_by_length(
         total += std::mem::replace(place, total);
     }
 
-    let sorted = tempfile::tempfile_in(writer.draft()).at("write", output)?;
+    let sorted = tempfile::tempfile_in(folder).at("write", output)?;
     let mut field = Vec::new();
-    for_each_entry(&mut |length, packed| {
-        let place = places.entry(length).or_default();
+    for_each_entry(&mut |entry, packed| {
+        let place = places.entry(entry.length()).or_default();
         field.clear();
         push_field(&mut field, packed);
         *place += field.len() as u64;
         sorted.write_all_at(&field, *place - field.len() as u64)
     })?;
-
-    let mut sorted = BufReader::with_capacity(1 << 20, sorted);
-    for count in 1..=results.summary.records {
-        monitor.check()?;
-        if count.is_multiple_of(UNIT_ENTRIES as u64) {
-            monitor.observer().advance(UNIT_ENTRIES as u64);
-        }
-        let mut length = [0; 8];
-        sorted.read_exact(&mut length).at("write", output)?;
-        field.resize(u64::from_le_bytes(length) as usize, 0);
-        sorted.read_exact(&mut field).at("write", output)?;
-        writer.push(&Entry::unpack(&field).at("write", output)?)?;
-    }
-    Ok(())
+    Ok(sorted)
 }

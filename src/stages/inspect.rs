@@ -1,17 +1,25 @@
-//! `db`: looking into a database. These commands are quick, so they have no checkpoints.
+//! `db`: its subcommands, and those of them that only look into a database.
+
+mod upkeep;
 
 use std::path::{Path, PathBuf};
 
-use super::{Error, ErrorKind};
+use upkeep::{MergeOptions, Selection};
+
+use super::build::{AddOptions, add};
+use super::search::report::FieldColumns;
+use super::{Error, ErrorKind, Summary};
 use crate::db::Database;
 use crate::io::{OutputDir, OutputFile, is_stream, safe_file_name, tsv_cell};
 use crate::models::Models;
 use crate::msa::FilterParams;
 use crate::progress::Monitor;
 
-/// A question to a database, as `hhforge db` takes it. Programs use [`Database`] instead.
+/// A subcommand of `hhforge db`. Programs use [`Database`] instead.
 #[derive(Clone, Debug, clap::Subcommand)]
 #[doc(hidden)]
+// A doc comment on a variant would replace its options' own in the help.
+#[allow(missing_docs)]
 #[non_exhaustive]
 pub enum Inspect {
     /// Print what a database holds and how it was built
@@ -50,24 +58,65 @@ pub enum Inspect {
         #[arg(value_name = "DB")]
         database: PathBuf,
     },
+    Add(AddOptions),
+    /// Take entries out of a database
+    #[command(after_help = "Example:
+  hhforge db remove families.db globin fn3")]
+    Remove(Selection),
+    Merge(MergeOptions),
+    /// Copy some entries to a database of their own
+    #[command(after_help = "Example:
+  hhforge db list pfam.db | grep CL0016 | hhforge db subset pfam.db --names - -o kinases.db")]
+    Subset {
+        #[command(flatten)]
+        selection: Selection,
+        /// The database to write or replace
+        #[arg(short, long, value_name = "OUT")]
+        output: PathBuf,
+    },
+    /// Rewrite an updated database as one segment, without its removed entries
+    Compact {
+        /// The database
+        #[arg(value_name = "DB")]
+        database: PathBuf,
+    },
 }
 
 impl Inspect {
     /// Writes the answer to standard output, or to the output that was named.
     pub fn run(&self, monitor: &Monitor) -> Result<(), Error> {
+        self.summarise(monitor).map(drop)
+    }
+
+    /// The same. A subcommand that does work gives its name, and what it did.
+    pub fn summarise(&self, monitor: &Monitor) -> Result<Option<(&'static str, Summary)>, Error> {
         match self {
-            Self::Info { database } => print(&info(&Database::open(database)?)),
-            Self::List { database } => list(&Database::open(database)?, monitor),
+            Self::Info { database } => print(&info(&Database::open(database)?))?,
+            Self::List { database } => list(&Database::open(database)?, monitor)?,
             Self::Get { database, names, output, .. } => {
-                get(&Database::open(database)?, names, output, monitor)
+                get(&Database::open(database)?, names, output, monitor)?;
             }
             Self::Verify { database: path } => {
                 let database = Database::open(path)?;
                 database.verify()?;
-                print(&format!("{}: {} entries, all sound\n", path.display(), database.len()))
+                print(&format!("{}: {} entries, all sound\n", path.display(), database.len()))?;
+            }
+            Self::Add(options) => return done("db add", add(options, monitor)),
+            Self::Remove(entries) => return done("db remove", upkeep::remove(entries, monitor)),
+            Self::Merge(options) => return done("db merge", upkeep::merge(options, monitor)),
+            Self::Subset { selection, output } => {
+                return done("db subset", upkeep::subset(selection, output, monitor));
+            }
+            Self::Compact { database } => {
+                return done("db compact", upkeep::compact(database, monitor));
             }
         }
+        Ok(None)
     }
+}
+
+fn done<N>(name: N, result: Result<Summary, Error>) -> Result<Option<(N, Summary)>, Error> {
+    result.map(|summary| Some((name, summary)))
 }
 
 fn print(text: &str) -> Result<(), Error> {
@@ -81,6 +130,7 @@ fn info(database: &Database) -> String {
     let recipe = &manifest.recipe;
     let parts = manifest.segments.iter().flat_map(|segment| segment.parts.values());
     let FilterParams { identity, coverage, query_identity, diversity } = recipe.filter.into();
+    let removed = manifest.segments.iter().filter_map(|segment| segment.removed.as_ref());
     let yes_or_no = |yes| if yes { "yes" } else { "no" }.to_owned();
     let mut lines = vec![
         ("format-version", manifest.version.to_string()),
@@ -96,6 +146,8 @@ fn info(database: &Database) -> String {
         ("filter-query-identity", query_identity.to_string()),
         ("filter-diversity", diversity.to_string()),
         ("built-in-models", yes_or_no(recipe.models == Models::embedded().ids())),
+        ("removed-entries", removed.map(|removed| removed.entries).sum::<u64>().to_string()),
+        ("fields", Vec::from_iter(database.field_names()).join(", ")),
     ];
     lines.extend(recipe.models.iter().map(|(name, id)| ("model", format!("{name} {id}"))));
     lines.iter().map(|(key, value)| format!("{key:22} {}\n", tsv_cell(value))).collect()
@@ -103,16 +155,18 @@ fn info(database: &Database) -> String {
 
 fn list(database: &Database, monitor: &Monitor) -> Result<(), Error> {
     let mut output = OutputFile::create(Path::new("-"))?;
-    output.append(b"name\tlength\trows\tneff\tdescription\n")?;
+    let fields = FieldColumns::new(std::slice::from_ref(database));
+    output.append(format!("name\tlength\trows\tneff\tdescription{}\n", fields.header()).as_bytes())?;
     for entry in 0..database.len() {
         monitor.check()?;
         let line = format!(
-            "{}\t{}\t{}\t{:.2}\t{}\n",
+            "{}\t{}\t{}\t{:.2}\t{}{}\n",
             tsv_cell(database.name(entry)?),
             database.length(entry),
             database.rows(entry)?,
             database.summary(entry)?.neff,
-            tsv_cell(database.description(entry)?)
+            tsv_cell(database.description(entry)?),
+            fields.cells(database, entry)?
         );
         output.append(line.as_bytes())?;
     }

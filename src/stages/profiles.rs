@@ -6,8 +6,10 @@ use serde::{Deserialize, Serialize};
 
 use super::job::Job;
 use super::{Error, ErrorKind};
+use crate::db::Database;
+use crate::io::shell_word;
 use crate::encode::Encoder;
-use crate::formats::hits::{Match, Named, Report};
+use crate::formats::hits::{Extras, Match, Named, Report};
 use crate::models::Models;
 use crate::msa::{Counts, FilterParams, Msa};
 use crate::profile::Profile;
@@ -81,6 +83,31 @@ pub(super) fn describe(models: &Models) -> String {
     ids.join(", ")
 }
 
+/// Refuses a database whose profiles other models made than those of `options`, the encoder's.
+pub(super) fn check_models(
+    database: &Database,
+    options: &ProfileOptions,
+    encoder: &Encoder,
+) -> Result<(), Error> {
+    if *database.model_ids() == encoder.models().ids() {
+        return Ok(());
+    }
+    let word = shell_word(database.path());
+    let mut command = format!("hhforge build {word} -o {word}");
+    if let Some(folder) = &options.models {
+        command += &format!(" --models {}", shell_word(folder));
+    }
+    if !database.has_blocks() {
+        command += " --no-blocks";
+    }
+    let message = format!(
+        "{} was built with other models than this run uses, so the scores would be wrong; \
+         encode its alignments again with `{command}`",
+        database.path().display()
+    );
+    Err(Error::new(ErrorKind::Input, message))
+}
+
 pub(super) struct Profiler {
     pub encoder: Encoder,
     pub filter: FilterParams,
@@ -120,6 +147,7 @@ impl Query {
             rows_kept: self.rows_kept,
             searched,
             matches,
+            extras: Extras::default(),
         }
     }
 }

@@ -15,12 +15,13 @@ use super::job::{Job, with_job};
 use super::memory::{self, Demand, Extent, MemorySize};
 use super::options::defaults;
 use super::preset::Preset;
+use super::profiles::check_models;
 use super::source::Source;
 use super::{Duplicates, Error, ErrorKind, HitFormat, InputOptions, ProfileOptions, SearchParams};
 use super::{Paths, RunOptions, StageOptions, Summary};
 use crate::db::Database;
 use crate::encode::Encoder;
-use crate::io::{OutputFile, resolve, shell_word};
+use crate::io::{OutputFile, resolve};
 use crate::msa::FilterParams;
 use crate::progress::Monitor;
 use crate::search::Searcher;
@@ -218,29 +219,10 @@ pub(super) fn open_databases(
             let message = format!("{} has no entries; build it again", path.display());
             return Err(Error::new(ErrorKind::Input, message));
         }
-        if *database.model_ids() != encoder.models().ids() {
-            return Err(other_models(&database, profiles));
-        }
+        check_models(&database, profiles, encoder)?;
         let checksum = blake3::hash(database.manifest().checksum.as_bytes());
         job.fingerprint.set_content(format!("database {number}"), "its content", checksum);
         databases.push(database);
     }
     Ok(databases)
-}
-
-fn other_models(database: &Database, options: &ProfileOptions) -> Error {
-    let word = shell_word(database.path());
-    let mut command = format!("hhforge build {word} -o {word}");
-    if let Some(folder) = &options.models {
-        command += &format!(" --models {}", shell_word(folder));
-    }
-    if !database.has_blocks() {
-        command += " --no-blocks";
-    }
-    let message = format!(
-        "{} was built with other models than this search uses, so the scores would be wrong; \
-         encode its alignments again with `{command}`",
-        database.path().display()
-    );
-    Error::new(ErrorKind::Input, message)
 }

@@ -1,11 +1,16 @@
 //! The families that a stage reads: those of files, or the alignments that a database keeps.
 
+mod names;
+
 use std::path::PathBuf;
+
+pub(super) use names::{Claim, Names};
 
 use super::job::Job;
 use super::{Duplicates, Error, ErrorKind, InputOptions};
 use crate::db::Database;
 use crate::formats::{Entry, Inputs, Reject};
+use crate::io::{is_stream, resolve};
 use crate::msa::Msa;
 use crate::progress::Monitor;
 
@@ -18,6 +23,9 @@ pub(super) enum Source {
 pub(super) enum Family<'a> {
     File(Entry),
     Stored(&'a Database, usize),
+    Renamed(Box<Self>, String),
+    /// With the reason and the cure.
+    Refused(Box<Self>, [&'static str; 2]),
 }
 
 pub(super) type Families<'a> = Box<dyn Iterator<Item = Result<Family<'a>, Error>> + Send + 'a>;
@@ -35,7 +43,7 @@ impl Source {
         if paths.len() > 1 {
             let message = format!(
                 "{} is a database, so it must be the only input; to combine it with others, \
-                 write its alignments out with `hhforge db get DB --all -o DIR`",
+                 use `hhforge db add` or `hhforge db merge`",
                 path.display()
             );
             return Err(Error::new(ErrorKind::Usage, message));
@@ -43,6 +51,18 @@ impl Source {
         let database = Database::open(path)?;
         job.fingerprint.set_content("input 1", "a database", database.manifest().sources_hash());
         Ok(Self::Database(database))
+    }
+
+    /// What a database says that it was made from, if this was opened from `paths`.
+    pub fn names(&self, paths: &[PathBuf]) -> Vec<String> {
+        let name = |path: &PathBuf| match resolve(path).file_name() {
+            Some(name) if !is_stream(path) => name.to_string_lossy().into_owned(),
+            _ => "-".into(),
+        };
+        match self {
+            Self::Database(database) => database.manifest().recipe.sources.clone(),
+            _ => paths.iter().map(name).collect(),
+        }
     }
 
     /// About what the weights of its families add up to.
@@ -65,7 +85,42 @@ impl Source {
     }
 }
 
+/// Renames each family whose name is taken, or rejects it for this reason.
+pub(super) fn with_unique_names<'a>(
+    families: Families<'a>,
+    mut names: Names<'a>,
+    reason: &'static str,
+    cure: &'static str,
+) -> Families<'a> {
+    Box::new(families.map(move |family| {
+        let family = family?;
+        Ok(match names.claim(family.name()?)? {
+            Claim::Free => family,
+            Claim::Renamed(name) => Family::Renamed(Box::new(family), name),
+            Claim::Taken => Family::Refused(Box::new(family), [reason, cure]),
+        })
+    }))
+}
+
 impl Family<'_> {
+    fn name(&self) -> Result<&str, Error> {
+        Ok(match self {
+            Self::File(entry) => entry.name(),
+            Self::Stored(database, entry) => database.name(*entry)?,
+            Self::Renamed(_, name) => name,
+            Self::Refused(family, _) => family.name()?,
+        })
+    }
+
+    /// A fault of this family, with its place.
+    fn reject(&self, fault: Reject) -> Result<Reject, Error> {
+        Ok(match self {
+            Self::File(entry) => entry.reject(fault),
+            Self::Stored(database, _) => fault.of(&database.path().to_string_lossy(), self.name()?),
+            Self::Renamed(family, _) | Self::Refused(family, _) => family.reject(fault)?,
+        })
+    }
+
     /// About its bytes as text: a measure of its work that depends on the input alone.
     pub fn size(&self) -> Result<u64, Error> {
         Ok(match *self {
@@ -73,6 +128,7 @@ impl Family<'_> {
             Self::Stored(database, entry) => {
                 (database.rows(entry)? * database.length(entry)) as u64
             }
+            Self::Renamed(ref family, _) | Self::Refused(ref family, _) => family.size()?,
         })
     }
 
@@ -80,6 +136,7 @@ impl Family<'_> {
         match *self {
             Self::File(ref entry) => entry.weight(),
             Self::Stored(database, entry) => database.length(entry) as u64,
+            Self::Renamed(ref family, _) | Self::Refused(ref family, _) => family.weight(),
         }
     }
 
@@ -90,6 +147,15 @@ impl Family<'_> {
         Ok(match *self {
             Self::File(ref entry) => entry.parse(monitor),
             Self::Stored(database, entry) => Ok(database.msa(entry)?),
+            Self::Renamed(ref family, ref name) => family.read(monitor)?.map(|mut msa| {
+                msa.name.clone_from(name);
+                msa
+            }),
+            // A fault of its own says more.
+            Self::Refused(ref family, [reason, cure]) => match family.read(monitor)? {
+                Ok(_) => Err(family.reject(Reject::new(reason, cure))?),
+                fault => fault,
+            },
         })
     }
 }

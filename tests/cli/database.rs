@@ -129,9 +129,9 @@ fn a_search_never_reads_the_alignments() {
 #[test]
 fn a_newer_database_is_refused() {
     let sandbox = example();
-    let manifest = sandbox.read("db/manifest.json").replace("\"version\": 1", "\"version\": 2");
+    let manifest = sandbox.read("db/manifest.json").replace("\"version\": 1", "\"version\": 3");
     let run = sandbox.write("db/manifest.json", manifest).run("search data/queries.fa -d db");
-    run.exits(1).says("db/manifest.json: format version 2").says("upgrade");
+    run.exits(1).says("db/manifest.json: format version 3").says("upgrade");
 }
 
 #[test]

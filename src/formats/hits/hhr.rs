@@ -34,10 +34,14 @@ pub fn write(report: &Report<'_>, out: &mut String) -> Result {
     }
     writeln!(out)?;
     for (rank, (found, totals)) in ranked() {
-        writeln!(out, "No {rank}\n>{}", long_name(&found.target))?;
+        write!(out, "No {rank}\n>{}", long_name(&found.target))?;
+        // The one place where parsers allow free text.
+        for (heading, text) in report.extras.of(rank - 1).filter(|(_, text)| !text.is_empty()) {
+            write!(out, " [{heading}={}]", tsv_cell(text))?;
+        }
         writeln!(
             out,
-            "Probab={:.2}  E-value={}  Score={:.2}  Aligned_cols={}  Identities={:.0}%  \
+            "\nProbab={:.2}  E-value={}  Score={:.2}  Aligned_cols={}  Identities={:.0}%  \
              Similarity={:.3}  Sum_probs={:.1}  Template_Neff={:.3}\n",
             100.0 * found.hit.probability,
             general(found.hit.log_evalue, 2),

@@ -7,8 +7,8 @@ use super::{Match, Named, Position, Report};
 use crate::io::tsv_cell;
 use crate::profile::Column;
 
-/// Descriptions are cut to this many characters in the readable table.
-const LONGEST_DESCRIPTION: usize = 40;
+/// Descriptions and fields are cut to this many characters in the readable table.
+const LONGEST_TEXT: usize = 40;
 
 pub const TSV_HEADER: &str = "query\ttarget\tevalue\tprobability\tscore\tquery_start\tquery_end\t\
     query_length\ttarget_start\ttarget_end\ttarget_length\tidentity\tdescription\t\
@@ -45,8 +45,9 @@ fn cells<'a>(query: &Named<'a>, found: &Match<'a>) -> [Cell<'a>; 16] {
 }
 
 pub fn tsv(report: &Report<'_>, out: &mut String) -> Result {
-    for found in report.matches {
-        for cell in cells(&report.query, found) {
+    for (index, found) in report.matches.iter().enumerate() {
+        let extras = report.extras.of(index).map(|(_, text)| Cell::Text(text));
+        for cell in cells(&report.query, found).into_iter().chain(extras) {
             match cell {
                 Cell::Text(text) => out.push_str(&tsv_cell(text)),
                 Cell::Number(number) => out.push_str(&number),
@@ -60,7 +61,7 @@ pub fn tsv(report: &Report<'_>, out: &mut String) -> Result {
 }
 
 pub fn jsonl(report: &Report<'_>, out: &mut String) -> Result {
-    for found in report.matches {
+    for (index, found) in report.matches.iter().enumerate() {
         out.push('{');
         for (key, cell) in TSV_HEADER.split_whitespace().zip(cells(&report.query, found)) {
             match cell {
@@ -81,10 +82,15 @@ pub fn jsonl(report: &Report<'_>, out: &mut String) -> Result {
         write!(out, "\"query_alignment\":\"{}\",", row(&|position| letter(position.query)))?;
         write!(out, "\"target_alignment\":\"{}\",", row(&|position| letter(position.target)))?;
         if positions.iter().any(|position| position.posterior > 0.0) {
-            writeln!(out, "\"confidence\":\"{}\"}}", row(&|position| position.confidence('-')))?;
+            write!(out, "\"confidence\":\"{}\"", row(&|position| position.confidence('-')))?;
         } else {
-            writeln!(out, "\"confidence\":null}}")?;
+            write!(out, "\"confidence\":null")?;
         }
+        for (heading, text) in report.extras.of(index) {
+            let text = serde_json::Value::from(Some(text).filter(|text| !text.is_empty()));
+            write!(out, ",{}:{text}", serde_json::Value::from(heading))?;
+        }
+        writeln!(out, "}}")?;
     }
     Ok(())
 }
@@ -119,20 +125,19 @@ pub fn readable(report: &Report<'_>, out: &mut String) -> Result {
         return writeln!(out, "  no hits\n");
     }
     let heading = ["hit", "E-value", "prob", "score", "query", "target", "identity", "description"];
-    let mut rows = vec![heading.map(String::from)];
+    let extras = report.extras;
+    let filled = |column: &usize| extras.texts.iter().any(|texts| !texts[*column].is_empty());
+    let shown: Vec<usize> = (0..extras.headings.len()).filter(filled).collect();
+    let headings = shown.iter().map(|&column| extras.headings[column].clone());
+    let mut rows = vec![Vec::from_iter(heading.map(String::from).into_iter().chain(headings))];
     let several = report.matches.iter().any(|found| found.hit.database > 0);
-    for found in report.matches {
+    for (index, found) in report.matches.iter().enumerate() {
         let [query_start, query_end, target_start, target_end] = found.bounds();
         let mut name = tsv_cell(found.target.name).into_owned();
         if several {
             write!(name, " ({})", tsv_cell(found.database))?;
         }
-        let mut description = tsv_cell(found.target.description).into_owned();
-        if description.chars().count() > LONGEST_DESCRIPTION {
-            description = description.chars().take(LONGEST_DESCRIPTION - 3).collect();
-            description.push_str("...");
-        }
-        rows.push([
+        let mut row = vec![
             name,
             general(found.hit.log_evalue, 2),
             format!("{:.1}%", 100.0 * found.hit.probability),
@@ -140,17 +145,28 @@ pub fn readable(report: &Report<'_>, out: &mut String) -> Result {
             format!("{query_start}-{query_end}"),
             format!("{target_start}-{target_end}/{}", found.target.profile.columns.len()),
             format!("{:.0}%", 100.0 * found.totals(query).identity()),
-            description,
-        ]);
+            shortened(found.target.description),
+        ];
+        row.extend(shown.iter().map(|&column| shortened(extras.texts[index][column])));
+        rows.push(row);
     }
-    let widths: [usize; 8] =
-        std::array::from_fn(|k| rows.iter().map(|row| row[k].chars().count()).max().unwrap_or(0));
-    for [name, numbers @ .., description] in &rows {
-        let mut line = format!("  {name:0$}", widths[0].min(u16::MAX.into()));
-        for (number, width) in numbers.iter().zip(&widths[1..]) {
-            write!(line, "  {number:>width$}")?;
+    let width = |k: usize| rows.iter().map(|row| row[k].chars().count()).max().unwrap_or(0);
+    let widths: Vec<usize> = (0..rows[0].len()).map(|k| width(k).min(u16::MAX.into())).collect();
+    for row in &rows {
+        let mut line = String::new();
+        for (column, (cell, width)) in row.iter().zip(&widths).enumerate() {
+            let is_number = (1..heading.len() - 1).contains(&column);
+            if is_number { write!(line, "  {cell:>width$}") } else { write!(line, "  {cell:width$}") }?;
         }
-        writeln!(out, "{}", format!("{line}  {description}").trim_end())?;
+        writeln!(out, "{}", line.trim_end())?;
     }
     writeln!(out)
+}
+
+fn shortened(text: &str) -> String {
+    let text = tsv_cell(text);
+    match text.chars().nth(LONGEST_TEXT) {
+        Some(_) => text.chars().take(LONGEST_TEXT - 3).chain("...".chars()).collect(),
+        None => text.into_owned(),
+    }
 }

@@ -34,7 +34,8 @@ fn written(format: HitFormat) -> String {
     let target = Named { name: "ss_pred_1", description: "a\t\"b\"", profile: target.view() };
     let query = Named { name: "q", description: "", profile: query.view() };
     let matches = [Match { hit: &hit, target, database: "db" }];
-    format.write(&Report { query, rows: 3, rows_kept: 2, searched: 5, matches: &matches })
+    let extras = Extras::default();
+    format.write(&Report { query, rows: 3, rows_kept: 2, searched: 5, matches: &matches, extras })
 }
 
 #[test]
@@ -96,4 +97,11 @@ Confidence            95    21
 
 ";
     assert_eq!(written(HitFormat::Hhr), expected);
+}
+
+#[test]
+fn no_field_takes_the_heading_of_another_column() {
+    let headings = extra_headings(&["clan", "extra_score", "rows", "score", "a\tb", "a b"]);
+    let expected = ["clan", "extra_score", "extra_rows", "extra_extra_score", "extra_a b", "a b"];
+    assert_eq!(headings, expected);
 }

@@ -9,13 +9,13 @@ use super::MsaOptions;
 use crate::checkpoint::{fields, push_field};
 use crate::db::Database;
 use crate::formats::a3m;
-use crate::formats::hits::{HitFormat, Named, Report};
+use crate::formats::hits::{Extras, HitFormat, Named, Report};
 use crate::io::{OutputFile, tsv_cell};
 use crate::iterate::{Grown, Stop};
 use crate::progress::Monitor;
 use crate::search::Stats;
 use crate::stages::Error;
-use crate::stages::search::report::{Group, labels, matched};
+use crate::stages::search::report::{FieldColumns, Group, labels, matched};
 
 /// The options that can cut something off, and what they cut.
 const LIMITS: [(&str, &str); 4] =
@@ -40,6 +40,8 @@ pub struct Record<'a> {
     hit_lines: &'a [u8],
     tally: Tally,
     stats: Stats,
+    /// The headings of the fields at the end of `hit_lines`.
+    field_header: &'a [u8],
 }
 
 impl<'a> Record<'a> {
@@ -51,6 +53,7 @@ impl<'a> Record<'a> {
             hit_lines: fields.next()?,
             tally: serde_json::from_slice(fields.next()?).ok()?,
             stats: try_pod_read_unaligned(fields.next()?).ok()?,
+            field_header: fields.next().unwrap_or_default(),
         })
     }
 }
@@ -58,12 +61,13 @@ impl<'a> Record<'a> {
 pub struct Reporter<'a> {
     databases: &'a [Database],
     labels: Vec<String>,
+    fields: FieldColumns<'a>,
     lists_hits: bool,
 }
 
 impl<'a> Reporter<'a> {
     pub fn new(databases: &'a [Database], lists_hits: bool) -> Self {
-        Self { databases, labels: labels(databases), lists_hits }
+        Self { databases, labels: labels(databases), fields: FieldColumns::new(databases), lists_hits }
     }
 
     /// One field, for [`Record::load`].
@@ -95,6 +99,7 @@ impl<'a> Reporter<'a> {
             push_field(&mut record, part);
         }
         drop(text);
+        push_field(&mut record, self.fields.header().as_bytes());
         push_field(&mut field, &record);
         Ok(field)
     }
@@ -107,10 +112,12 @@ impl<'a> Reporter<'a> {
         let mut lines = String::new();
         for listed in grown.hits.iter().filter(|_| self.lists_hits) {
             let matches = &[matched(&listed.hit, self.databases, &self.labels)?];
-            let line =
-                HitFormat::Tsv.write(&Report { query, rows, rows_kept: rows, searched, matches });
+            let extras = Extras::default();
+            let report = Report { query, rows, rows_kept: rows, searched, matches, extras };
+            let line = HitFormat::Tsv.write(&report);
             let line = line.trim_end_matches('\n');
-            writeln!(lines, "{line}\t{}\t{}", listed.round, listed.rows).expect("a string grows");
+            let cells = self.fields.cells(&self.databases[listed.hit.database], listed.hit.entry)?;
+            writeln!(lines, "{line}\t{}\t{}{cells}", listed.round, listed.rows).expect("a string grows");
         }
         Ok(lines)
     }
@@ -119,6 +126,8 @@ impl<'a> Reporter<'a> {
 /// `--hits` and `--query-table`, while they are written.
 pub struct Tables {
     hits: Option<OutputFile>,
+    /// The first record ends the header of `hits`.
+    header_is_open: bool,
     queries: Option<OutputFile>,
     totals: Totals,
 }
@@ -135,8 +144,9 @@ impl Tables {
         Ok(Self {
             hits: create(
                 &options.hits,
-                &format!("{}\tround\trows\n", HitFormat::Tsv.header().trim_end()),
+                &format!("{}\tround\trows", HitFormat::Tsv.header().trim_end()),
             )?,
+            header_is_open: true,
             queries: create(&options.query_table, header)?,
             totals: Totals::default(),
         })
@@ -144,6 +154,9 @@ impl Tables {
 
     pub fn add(&mut self, record: &Record<'_>) -> Result<(), Error> {
         if let Some(file) = &mut self.hits {
+            if std::mem::take(&mut self.header_is_open) {
+                file.append(&[record.field_header, b"\n"].concat())?;
+            }
             file.append(record.hit_lines)?;
         }
         if let Some(file) = &mut self.queries {

@@ -1,5 +1,7 @@
 //! From finished units to the output, and to what the user is told.
 
+use std::collections::BTreeSet;
+
 use rayon::prelude::*;
 
 use super::SearchOptions;
@@ -7,7 +9,7 @@ use super::saved::{load_found, malformed};
 use crate::align::Hit;
 use crate::checkpoint::fields;
 use crate::db::Database;
-use crate::formats::hits::{Match, Named};
+use crate::formats::hits::{Extras, Match, Named, Report, extra_headings};
 use crate::io::{OutputFile, resolve, tsv_cell};
 use crate::progress::Monitor;
 use crate::search::{Found, Stats};
@@ -22,6 +24,7 @@ pub struct Reporter<'a> {
     options: &'a SearchOptions,
     databases: &'a [Database],
     labels: Vec<String>,
+    fields: FieldColumns<'a>,
 }
 
 /// Queries that have something in common.
@@ -96,6 +99,36 @@ pub fn labels(databases: &[Database]) -> Vec<String> {
     databases.iter().map(label).collect()
 }
 
+/// A column for each field that any of some databases has, in the order of their names.
+pub struct FieldColumns<'a> {
+    names: Vec<&'a str>,
+    pub headings: Vec<String>,
+}
+
+impl<'a> FieldColumns<'a> {
+    pub fn new(databases: &'a [Database]) -> Self {
+        let names = Vec::from_iter(BTreeSet::from_iter(databases.iter().flat_map(Database::field_names)));
+        Self { headings: extra_headings(&names), names }
+    }
+
+    /// An entry's text in each column.
+    pub fn texts(&self, database: &'a Database, entry: usize) -> Result<Vec<&'a str>, Error> {
+        let fields = database.fields(entry)?;
+        Ok(self.names.iter().map(|name| fields.get(name).copied().unwrap_or_default()).collect())
+    }
+
+    /// The same as the end of a TSV line, with a tab before each.
+    pub fn cells(&self, database: &'a Database, entry: usize) -> Result<String, Error> {
+        let texts = self.texts(database, entry)?;
+        Ok(texts.into_iter().map(|text| format!("\t{}", tsv_cell(text))).collect())
+    }
+
+    /// The headings in the same form.
+    pub fn header(&self) -> String {
+        self.headings.iter().map(|heading| format!("\t{heading}")).collect()
+    }
+}
+
 /// A hit with its target.
 pub fn matched<'a>(
     hit: &'a Hit,
@@ -113,7 +146,7 @@ pub fn matched<'a>(
 
 impl<'a> Reporter<'a> {
     pub fn new(options: &'a SearchOptions, databases: &'a [Database]) -> Self {
-        Self { options, databases, labels: labels(databases) }
+        Self { options, databases, labels: labels(databases), fields: FieldColumns::new(databases) }
     }
 
     pub fn write(
@@ -125,7 +158,7 @@ impl<'a> Reporter<'a> {
     ) -> Result<Totals, Error> {
         let mut list = |line: &str| query_table.as_mut().map(|t| t.append(line.as_bytes()));
         list("query\tquery_length\thits\tcut_off\n").transpose()?;
-        output.append(self.options.format.header().as_bytes())?;
+        output.append(self.options.format.header_with(&self.fields.headings).as_bytes())?;
         let mut totals = Totals::default();
         for first in (0..results.summary.units).step_by(slices) {
             let batch = self.merge(results, first..first + slices as u64)?;
@@ -173,6 +206,9 @@ impl<'a> Reporter<'a> {
         let matches = hits.iter().map(|hit| matched(hit, self.databases, &self.labels));
         let matches = matches.collect::<Result<Vec<_>, _>>()?;
         let searched = self.databases.iter().map(Database::len).sum();
-        Ok(self.options.format.write(&query.report(searched, &matches)))
+        let texts = hits.iter().map(|hit| self.fields.texts(&self.databases[hit.database], hit.entry));
+        let texts = &texts.collect::<Result<Vec<_>, _>>()?;
+        let extras = Extras { headings: &self.fields.headings, texts };
+        Ok(self.options.format.write(&Report { extras, ..query.report(searched, &matches) }))
     }
 }

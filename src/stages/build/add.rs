@@ -1,0 +1,121 @@
+//! `db add`: more families for a database, as a segment of their own.
+
+use std::path::PathBuf;
+
+use serde::Serialize;
+
+use super::join::Tables;
+use super::{encode, write_by_length};
+use crate::db::{Database, Lock, Writer};
+use crate::io::shell_word;
+use crate::progress::Monitor;
+use crate::stages::job::with_job;
+use crate::stages::options::defaults;
+use crate::stages::profiles::check_models;
+use crate::stages::source::{Names, Source, with_unique_names};
+use crate::stages::{Duplicates, Error, ErrorKind, InputOptions, ProfileOptions};
+use crate::stages::{Paths, RunOptions, StageOptions, Summary};
+
+/// A search maps ten files of each segment, and the system limits the maps of a process.
+const MAX_SEGMENTS: usize = 1000;
+
+/// Add alignments or sequences to a database
+#[derive(Clone, Debug, clap::Args, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[command(after_help = "Examples:
+  hhforge db add families.db new-msas/
+  hhforge db add families.db globin.a3m --replace")]
+pub struct AddOptions {
+    /// The database to change
+    #[arg(value_name = "DB")]
+    database: PathBuf,
+    /// Whatever `hhforge build` takes
+    #[arg(value_name = "INPUT", required = true)]
+    inputs: Vec<PathBuf>,
+    /// Let a record take the place of the entry with its name
+    #[arg(long, conflicts_with = "duplicates")]
+    replace: bool,
+    /// What to do with a record whose name has been used before
+    #[arg(long, value_name = "ACTION", value_enum, default_value_t)]
+    duplicates: Duplicates,
+    /// A table of further fields for the new entries, as for `hhforge build`
+    #[arg(long, value_name = "TSV")]
+    fields: Vec<PathBuf>,
+    /// The folder of models that the database was built with, if not the built-in ones
+    #[arg(long, value_name = "DIR")]
+    models: Option<PathBuf>,
+    #[command(flatten)]
+    #[serde(flatten)]
+    reading: InputOptions,
+    #[command(flatten)]
+    #[serde(flatten)]
+    run: RunOptions,
+}
+
+impl Default for AddOptions {
+    fn default() -> Self {
+        defaults()
+    }
+}
+
+impl StageOptions for AddOptions {
+    const NAME: &'static str = "db add";
+    const REVISION: u32 = super::BuildOptions::REVISION;
+
+    fn paths(&mut self) -> Paths<'_> {
+        let inputs = self.inputs.iter_mut().chain(&mut self.models).chain(&mut self.fields);
+        Paths { inputs: inputs.collect(), outputs: vec![&mut self.database] }
+    }
+
+    fn run_options(&mut self) -> &mut RunOptions {
+        &mut self.run
+    }
+}
+
+/// Refuses a database that cannot take another segment.
+pub fn check_room(database: &Database) -> Result<(), Error> {
+    if database.manifest().segments.len() < MAX_SEGMENTS {
+        return Ok(());
+    }
+    let word = shell_word(database.path());
+    let message = format!("{word} has been added to {MAX_SEGMENTS} times; run `hhforge db compact {word}` first");
+    Err(Error::new(ErrorKind::Input, message))
+}
+
+pub fn add(options: &AddOptions, monitor: &Monitor) -> Result<Summary, Error> {
+    with_job(options, monitor, |mut job| {
+        let (lock, database) = Lock::open(&options.database)?;
+        check_room(&database)?;
+        let mut recipe = database.manifest().recipe.clone();
+        let profiles = ProfileOptions { models: options.models.clone(), ..Default::default() };
+        let profiler = profiles.profiler(recipe.filter.into(), &mut job)?;
+        check_models(&database, &profiles, &profiler.encoder)?;
+        job.fingerprint.set("the filter", format!("{:?}", profiler.filter));
+        let mut tables = Tables::read(&options.fields)?;
+        tables.notice_all(&database);
+        let source = Source::open(&mut job, &options.inputs, options.reading)?;
+        recipe.add_sources(source.names(&options.inputs));
+
+        let mut families = source.families(options.duplicates, monitor);
+        if !options.replace {
+            // Which names are taken depends on it.
+            let checksum = blake3::hash(database.manifest().checksum.as_bytes());
+            job.fingerprint.set_content("the database", "its content", checksum);
+            let names = Names::new(Some(&database), options.duplicates, monitor);
+            let cure = "pass --replace to update it, or --duplicates rename to keep both";
+            families = with_unique_names(families, names, "the database has this name already", cure);
+        }
+        let results = encode(&job, source.weight(), families, &profiler)?;
+
+        let (mut writer, mut replaced) = (Writer::create(&lock, database.has_blocks())?, Vec::new());
+        write_by_length(&job, &results, tables, &mut writer, |entry| {
+            replaced.extend(database.find(entry.name)?);
+            Ok(())
+        })?;
+        let summary = results.commit_with(|| Ok(writer.append(&database, &replaced, recipe)?))?;
+        if options.replace {
+            monitor.note(format!("{} of the records replaced an entry", replaced.len()));
+        }
+        Ok(summary)
+    })
+}

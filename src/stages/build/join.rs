@@ -1,0 +1,144 @@
+//! `--fields`: giving entries the columns of tables, by name or by accession.
+
+mod table;
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+
+use table::{Header, Table};
+
+use crate::db::{Database, Entry};
+use crate::progress::Monitor;
+use crate::stages::Error;
+
+/// Stands between the values of several rows.
+const SEPARATOR: &str = ";";
+/// A message names this many keys.
+const NAMED_KEYS: usize = 5;
+
+/// Tables whose first row may still turn out to be no header.
+pub struct Tables(Vec<Table>);
+
+/// `PF00069.28` without its version.
+fn unversioned(key: &str) -> &str {
+    match key.rsplit_once('.') {
+        Some((accession, version))
+            if accession.starts_with(|c: char| c.is_ascii_uppercase())
+                && accession.ends_with(|c: char| c.is_ascii_digit())
+                && version.parse::<u32>().is_ok() =>
+        {
+            accession
+        }
+        _ => key,
+    }
+}
+
+/// The keys that mean an entry.
+fn keys<'a>(entry: &Entry<'a>) -> impl Iterator<Item = &'a str> + use<'a> {
+    let own = [entry.name].into_iter().chain(entry.fields.get("accession").copied());
+    own.flat_map(|key| [key, unversioned(key)])
+}
+
+impl Tables {
+    pub fn read(paths: &[PathBuf]) -> Result<Self, Error> {
+        paths.iter().map(|path| Table::read(path)).collect::<Result<_, _>>().map(Self)
+    }
+
+    fn notice_key(&mut self, is_key: impl Fn(&str) -> bool) {
+        for table in &mut self.0 {
+            if table.header == Header::FirstRow && is_key(&table.rows[0][0]) {
+                table.header = Header::Absent;
+            }
+        }
+    }
+
+    /// A first row that is about this entry is no header.
+    pub fn notice(&mut self, entry: &Entry<'_>) {
+        self.notice_key(|first| keys(entry).any(|key| key == first));
+    }
+
+    /// The same for the entries that a database has already.
+    pub fn notice_all(&mut self, database: &Database) {
+        self.notice_key(|first| database.find(first).is_ok_and(|entry| entry.is_some()));
+    }
+
+    /// Call it once every entry has been noticed.
+    pub fn joins(&self) -> Vec<Join<'_>> {
+        self.0.iter().map(Join::new).collect()
+    }
+}
+
+/// A table that entries are looked up in.
+pub struct Join<'a> {
+    table: &'a Table,
+    columns: Vec<(usize, String)>,
+    /// The rows of each key, whatever its version.
+    rows_of: HashMap<&'a str, Vec<usize>>,
+    used: Vec<bool>,
+    entries: u64,
+}
+
+impl<'a> Join<'a> {
+    fn new(table: &'a Table) -> Self {
+        let mut rows_of = HashMap::<_, Vec<_>>::new();
+        for row in table.body() {
+            rows_of.entry(unversioned(&table.rows[row][0])).or_default().push(row);
+        }
+        let used = vec![false; table.rows.len()];
+        Self { table, columns: table.columns(), rows_of, used, entries: 0 }
+    }
+
+    /// The names and texts of the fields that the table gives an entry.
+    pub fn fields(&mut self, entry: &Entry<'_>) -> Vec<(String, String)> {
+        let all = &self.table.rows;
+        let any_version = |key: &str| self.rows_of.get(unversioned(key)).into_iter().flatten().copied();
+        let exact = |key| any_version(key).filter(move |&row| *all[row][0] == *key);
+        let mut rows: Vec<usize> = keys(entry).flat_map(exact).collect();
+        // Only an accession stays the same family in another version: a name's may be an isoform's.
+        if rows.is_empty() {
+            let bare_name = (unversioned(entry.name) == entry.name).then_some(entry.name);
+            let accession = entry.fields.get("accession").copied().or(bare_name);
+            rows.extend(accession.into_iter().flat_map(any_version));
+        }
+        rows.sort_unstable();
+        rows.iter().for_each(|&row| self.used[row] = true);
+        self.entries += u64::from(!rows.is_empty());
+        let mut seen = std::collections::HashSet::new();
+        rows.retain(|&row| seen.insert(&all[row][1..]));
+
+        let field = |(index, name): &(usize, String)| {
+            let cells: Vec<&str> =
+                rows.iter().map(|&row| all[row].get(*index).map_or("", |cell| cell)).collect();
+            let first = cells.iter().find(|cell| !cell.is_empty())?;
+            // Otherwise every row keeps its place, so that the lists of two columns line up.
+            let is_one = cells.iter().all(|cell| cell.is_empty() || cell == first);
+            Some((name.clone(), if is_one { (*first).into() } else { cells.join(SEPARATOR) }))
+        };
+        self.columns.iter().filter_map(field).collect()
+    }
+
+    /// Says what was joined, and which keys matched nothing.
+    pub fn tell(&self, monitor: &Monitor) {
+        let Table { label, header, rows, .. } = self.table;
+        let names: Vec<&str> = self.columns.iter().map(|(_, name)| name.as_str()).collect();
+        let names = names.join(", ");
+        if *header == Header::Absent {
+            monitor.warn(format!("{label} has no header, so its columns are called {names}"));
+        }
+        match self.entries {
+            0 => monitor.warn(format!(
+                "{label}: nothing was joined, since its first column holds no entry's name or \
+                 accession"
+            )),
+            entries => monitor.note(format!("{label}: {entries} entries got {names}")),
+        }
+        let mut seen = std::collections::HashSet::new();
+        let unused = self.table.body().filter(|&row| !self.used[row]).map(|row| &*rows[row][0]);
+        let unused: Vec<&str> = unused.filter(|key| seen.insert(*key)).collect();
+        if !unused.is_empty() {
+            let more = if unused.len() > NAMED_KEYS { ", ..." } else { "" };
+            let first = unused[..unused.len().min(NAMED_KEYS)].join(", ");
+            monitor.warn(format!("{label}: {} key(s) match no entry: {first}{more}", unused.len()));
+        }
+    }
+}

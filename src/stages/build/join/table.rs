@@ -1,0 +1,228 @@
+//! A table of further fields, as users have them: keys in the first column.
+
+use std::io::Read;
+use std::path::Path;
+
+use crate::io::{AtPath, decode_text, open, plain_text, without_compression_suffix};
+use crate::stages::{Error, ErrorKind};
+
+/// A table is held in memory, at several times its size.
+const MAX_BYTES: u64 = 2 << 30;
+const MAX_COLUMNS: usize = 1000;
+
+pub type Row = Vec<Box<str>>;
+
+#[derive(Debug, PartialEq)]
+pub enum Header {
+    /// The format names the columns. Those without a name are left out.
+    Known(&'static [&'static str]),
+    /// The first row names them, unless it turns out to be about an entry.
+    FirstRow,
+    Absent,
+}
+
+#[derive(Debug)]
+pub struct Table {
+    pub label: String,
+    /// The file's name up to its first dot.
+    stem: String,
+    pub header: Header,
+    /// None is wider than the first.
+    pub rows: Vec<Row>,
+}
+
+impl Table {
+    pub fn read(path: &Path) -> Result<Self, Error> {
+        let mut bytes = Vec::new();
+        let reader = plain_text(open(path)?);
+        reader.and_then(|text| text.take(MAX_BYTES + 1).read_to_end(&mut bytes)).at("read", path)?;
+        let label = path.display().to_string();
+        let parsed = match bytes.len() as u64 {
+            _ if bytes.contains(&0) => Err("it is not text; save it as TSV or CSV".into()),
+            ..=MAX_BYTES => parse(&decode_text(&bytes)),
+            _ => Err(format!("it is larger than {} GiB; remove rows or columns", MAX_BYTES >> 30)),
+        };
+        let (header, rows) =
+            parsed.map_err(|fault| Error::new(ErrorKind::Input, format!("{label}: {fault}")))?;
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        let stem = without_compression_suffix(&name).split('.').next().unwrap_or_default().into();
+        Ok(Self { label, stem, header, rows })
+    }
+
+    /// The rows that are about entries.
+    pub fn body(&self) -> std::ops::Range<usize> {
+        usize::from(self.header == Header::FirstRow)..self.rows.len()
+    }
+
+    /// The number and the name of each column that is joined.
+    pub fn columns(&self) -> Vec<(usize, String)> {
+        let mut columns: Vec<(usize, String)> = Vec::new();
+        for (index, first) in self.rows[0].iter().enumerate().skip(1) {
+            let name = match self.header {
+                Header::Known(names) if names[index].is_empty() => continue,
+                Header::Known(names) => names[index].into(),
+                Header::FirstRow if columns.iter().any(|(_, name)| **name == **first) => {
+                    format!("{first}_{}", index + 1)
+                }
+                Header::FirstRow if !first.is_empty() => first.to_string(),
+                _ => format!("{}_{}", self.stem, index + 1),
+            };
+            columns.push((index, name));
+        }
+        columns
+    }
+}
+
+fn parse(text: &str) -> Result<(Header, Vec<Row>), String> {
+    let mut lines = text.lines().filter(|line| !line.starts_with('!') && !line.trim().is_empty());
+    if lines.clone().next().and_then(go_mapping).is_some() {
+        let row = |line| go_mapping(line).ok_or_else(|| format!("{line:?} maps no key to a GO term"));
+        return Ok((Header::Known(&["", "go", "go_name"]), lines.map(row).collect::<Result<_, _>>()?));
+    }
+    let head: Vec<&str> = lines.by_ref().take(100).collect();
+    let lines_with = |separator: &char| head.iter().filter(|line| line.contains(*separator)).count();
+    let separator = match lines_with(&'\t') {
+        0 => [';', ','].into_iter().max_by_key(lines_with).unwrap_or(','),
+        _ => '\t',
+    };
+
+    let (mut rows, mut rest, mut line) = (Vec::<(usize, Row)>::new(), text, 1);
+    while !rest.is_empty() {
+        let (row, after) = next_row(rest, separator);
+        // A title, or a key with nothing to join.
+        if row.iter().skip(1).any(|cell| !cell.is_empty()) {
+            rows.push((line, row));
+        }
+        line += rest[..rest.len() - after.len()].matches('\n').count();
+        rest = after;
+    }
+    // Of the comments, only the last above the rows can be a header.
+    let is_comment = |(_, row): &(usize, Row)| row[0].starts_with('#');
+    let comments = rows.iter().take_while(|row| is_comment(row)).count();
+    let width = |index: usize| rows.get(index).map_or(0, |(_, row)| row.len());
+    let marked = (comments > 0 && width(comments - 1) >= width(comments)).then(|| rows[comments - 1].0);
+    rows.retain(|row| !is_comment(row) || Some(row.0) == marked);
+
+    let Some((_, first)) = rows.first() else {
+        return Err("it has no row of a key and a value, with a tab or a comma between them".into());
+    };
+    let header = match rows.get(1) {
+        _ if marked.is_some() => Header::FirstRow,
+        _ if rows.iter().all(|(_, row)| is_pfam_clan(row)) => {
+            Header::Known(&["", "clan", "clan_name", "", ""])
+        }
+        Some((_, second)) if are_alike(&first[0], &second[0]) => Header::Absent,
+        _ => Header::FirstRow,
+    };
+    let filled = |row: &Row| row.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
+    let widest = rows.iter().map(|(_, row)| filled(row)).max().unwrap_or(0);
+    if header == Header::FirstRow
+        && let Some((line, row)) = rows.iter().find(|(_, row)| filled(row) > first.len())
+    {
+        let (found, named) = (filled(row), first.len());
+        return Err(format!(
+            "line {line} has {found} cells, but the header names {named}; name every column, and \
+             put a cell that holds {separator:?} in double quotes"
+        ));
+    }
+    if widest > MAX_COLUMNS {
+        return Err(format!("it has {widest} columns, and the limit is {MAX_COLUMNS}"));
+    }
+    rows[0].1.resize(widest, Box::default());
+    Ok((header, rows.into_iter().map(|(_, row)| row).collect()))
+}
+
+/// A line of the Gene Ontology's mappings: `Pfam:PF00001 7tm_1 > GO:membrane ; GO:0016020`.
+fn go_mapping(line: &str) -> Option<Row> {
+    let (subject, term) = line.split_once(" > GO:")?;
+    let (name, id) = term.trim_end().rsplit_once(" ; ")?;
+    let key = subject.split_once(':')?.1.split(' ').next()?;
+    Some([key, id, name].map(Into::into).into())
+}
+
+/// A row of `Pfam-A.clans.tsv`: accession, clan, clan name, family name and description.
+fn is_pfam_clan(row: &Row) -> bool {
+    let numbered = |cell: &str, letters| {
+        cell.strip_prefix(letters).is_some_and(|number| number.parse::<u32>().is_ok())
+    };
+    row.len() == 5 && numbered(&row[0], "PF") && (row[1].is_empty() || numbered(&row[1], "CL"))
+}
+
+/// Whether two keys differ only in their numbers, as no heading and key do.
+fn are_alike(one: &str, other: &str) -> bool {
+    let [one, other] = [one, other].map(|key| {
+        let mut shape: Vec<char> = key.chars().map(|c| if c.is_ascii_digit() { '0' } else { c }).collect();
+        shape.dedup();
+        shape
+    });
+    one.contains(&'0') && one == other
+}
+
+/// The cells of the first row, without blanks around them, and the text after it.
+fn next_row(mut text: &str, separator: char) -> (Row, &str) {
+    let mut row = Row::new();
+    loop {
+        let (cell, rest) = quoted(text.trim_start_matches(' '), separator).unwrap_or_else(|| {
+            let (cell, rest) = text.split_at(text.find([separator, '\n']).unwrap_or(text.len()));
+            (cell.into(), rest)
+        });
+        // MySQL, from which Pfam's tables come, writes an empty cell so.
+        row.push(if cell.trim() == r"\N" { "" } else { cell.trim() }.into());
+        match rest.strip_prefix(separator) {
+            Some(rest) => text = rest,
+            None => return (row, rest.strip_prefix('\n').unwrap_or(rest)),
+        }
+    }
+}
+
+/// A whole cell in double quotes, and the text after it. Any other quote is a character like the
+/// rest, so that a stray one swallows no rows.
+fn quoted(text: &str, separator: char) -> Option<(String, &str)> {
+    let (inside, mut end) = (text.strip_prefix('"')?, 0);
+    loop {
+        end += inside[end..].find('"')?;
+        if !inside[end + 1..].starts_with('"') {
+            break;
+        }
+        end += 2;
+    }
+    let (cell, rest) = (&inside[..end], inside[end + 1..].trim_start_matches([' ', '\r']));
+    let spans_rows = cell.contains('\n') && cell.contains('\t');
+    (!spans_rows && (rest.is_empty() || rest.starts_with([separator, '\n'])))
+        .then(|| (cell.replace("\"\"", "\"").replace("\r\n", "\n"), rest))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn cells(text: &str) -> (Header, Vec<String>) {
+        let (header, rows) = parse(text).unwrap();
+        (header, rows.iter().map(|row| row.join("|")).collect())
+    }
+
+    #[test]
+    fn every_way_of_saving_gives_the_same_cells() {
+        for text in [
+            "id\tkind\nfn3\ta, \"b\"\n",
+            "My families\t\r\n\r\nid\tkind\r\n\t\r\n fn3 \t\"a, \"\"b\"\"\"\r\n",
+            "# made by hand, twice\n\"id\",\"kind\"\nfn3,\"a, \"\"b\"\"\"",
+            "id;kind\nfn3;a, \"b\"",
+        ] {
+            assert_eq!(cells(text), (Header::FirstRow, vec!["id|kind".into(), "fn3|a, \"b\"".into()]));
+        }
+    }
+
+    #[test]
+    fn a_stray_quote_swallows_nothing() {
+        assert_eq!(cells("id\tkind\na\t\"open\nb\t5\"\n").1, ["id|kind", "a|\"open", "b|5\""]);
+    }
+
+    #[test]
+    fn headers_are_told_from_rows() {
+        assert_eq!(cells("phrog_9\ttail\nphrog_10\thead\n").0, Header::Absent);
+        assert_eq!(cells("pdb70\tkind\n1abc_A\thead\n").0, Header::FirstRow);
+        assert_eq!(cells("#a\tb\n#1\tkind\n2\thead\n#3\tno\n").1, ["#1|kind", "2|head"]);
+        assert!(parse("id,kind\n\na,b,c\n").unwrap_err().starts_with("line 3 has 3 cells"));
+    }
+}
