@@ -5,6 +5,7 @@
 
 mod entry;
 mod error;
+pub(crate) mod hhsuite;
 mod lengths;
 mod manifest;
 mod order;
@@ -47,6 +48,8 @@ pub struct Database {
     manifest: Manifest,
     segments: Vec<Segment>,
     order: Order,
+    /// The families of what it stands for that it lacks.
+    lost: u64,
 }
 
 /// The cs219 strings of consecutive entries.
@@ -68,7 +71,7 @@ impl Database {
             let error = match segments.collect::<Result<Vec<_>>>() {
                 Ok(segments) => {
                     let order = Order::new(&segments);
-                    return Ok(Self { path: path.into(), manifest, segments, order });
+                    return Ok(Self { path: path.into(), manifest, segments, order, lost: 0 });
                 }
                 Err(error) => error,
             };
@@ -127,7 +130,8 @@ impl Database {
         self.at(entry, Segment::length)
     }
 
-    /// The alignment that an entry was built from, unfiltered, as A3M text.
+    /// The alignment that an entry was built from, unfiltered, as A3M text with its fields.
+    /// Of a profile HMM, these are only the rows that it shows, or its consensus.
     pub fn a3m(&self, entry: usize) -> Result<String> {
         let mut text = Vec::new();
         a3m::write(&self.msa(entry)?, &mut text);
@@ -158,6 +162,16 @@ impl Database {
     /// The path that it was opened by.
     pub(crate) fn path(&self) -> &Path {
         &self.path
+    }
+
+    /// The same database, known by the path of the one that it was imported from, of whose
+    /// families it `lost` some.
+    pub(crate) fn standing_for(self, path: &Path, lost: u64) -> Self {
+        Self { path: path.into(), lost, ..self }
+    }
+
+    pub(crate) fn lost(&self) -> u64 {
+        self.lost
     }
 
     pub(crate) fn manifest(&self) -> &Manifest {

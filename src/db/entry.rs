@@ -10,8 +10,10 @@ use crate::checkpoint::{fields, push_field};
 use crate::msa::Msa;
 use crate::profile::{Column, Profile, Summary};
 
-/// The only kind of source so far: an alignment in the form of [`packed_msa`].
+/// A kind of source: an alignment in the form of [`packed_msa`].
 pub const PACKED_MSA: u32 = 1;
+/// A kind of source: the text of an HMMER3 or HHM model, as one zstd frame.
+pub const MODEL_TEXT: u32 = 2;
 
 /// A row of the `entries` file: one cache line.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
@@ -63,13 +65,16 @@ impl<'a> Entry<'a> {
         states: &[u8],
     ) -> io::Result<Vec<u8>> {
         assert_eq!(states.len(), profile.columns.len());
+        let (kind, source) = match msa.model() {
+            Some(model) => (MODEL_TEXT, zstd::bulk::compress(&model.text, 3)?),
+            None => (PACKED_MSA, packed_msa::pack(msa)?),
+        };
         let record = Record {
             summary: profile.summary,
             rows: u32::try_from(msa.depth()).map_err(io::Error::other)?,
             rows_kept: rows_kept as u32,
-            source_and_meta_end: PACKED_MSA.into(),
+            source_and_meta_end: kind.into(),
         };
-        let source = packed_msa::pack(msa)?;
         let pieces: [&[u8]; 6] = [
             msa.name.as_bytes(),
             msa.description.as_bytes(),

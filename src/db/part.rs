@@ -55,8 +55,10 @@ impl Kind {
     /// Whether a file name is that of a part of some segment.
     pub fn names_a_part(name: &str) -> bool {
         use Kind::*;
-        let all =
-            [Lengths, Entries, Meta, Names, States, Profiles, Blocks, MsaData, MsaIndex, Checksums, Removed];
+        let all = [
+            Lengths, Entries, Meta, Names, States, Profiles, Blocks, MsaData, MsaIndex, Checksums,
+            Removed,
+        ];
         name.split_once('.').is_some_and(|(id, extension)| {
             id.len() == ID_DIGITS
                 && id.bytes().all(|digit| digit.is_ascii_hexdigit())

@@ -7,12 +7,13 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::entry::{PACKED_MSA, Record};
+use super::entry::{MODEL_TEXT, PACKED_MSA, Record};
 use super::lengths::{LengthCount, Lengths};
 use super::manifest::{DESCRIPTION, FIELDS, ListedSegment, NAME, Removed};
 use super::part::{File, Kind, Part};
 use super::{Entry, Error, Result, packed_msa};
 use crate::align::block;
+use crate::formats::parse_model;
 use crate::msa::Msa;
 use crate::profile::{Column, ProfileView};
 
@@ -192,7 +193,9 @@ impl Segment {
             && places.end == self.len().min(places.start + block::WIDTH);
         let Some(blocks) = self.blocks.as_ref().filter(|_| whole) else { return Ok(None) };
         let columns = self.lengths.block_columns(places.start / block::WIDTH);
-        blocks.bytes(columns.start * block::COLUMN_BYTES..columns.end * block::COLUMN_BYTES).map(Some)
+        blocks
+            .bytes(columns.start * block::COLUMN_BYTES..columns.end * block::COLUMN_BYTES)
+            .map(Some)
     }
 
     /// What an entry was built from, as it is stored.
@@ -221,15 +224,22 @@ impl Segment {
 
     pub fn msa(&self, place: usize) -> Result<Msa> {
         let (name, record) = (self.text(place, NAME)?, self.record(place)?);
-        let mut empty = Msa::new(name, self.text(place, DESCRIPTION)?);
-        let fields = self.fields(place)?.into_iter();
-        empty.fields = fields.map(|(name, text)| (name.into(), text.into())).collect();
-        if record.source_kind() != PACKED_MSA {
-            let what = format!("the source of entry {name}");
-            return Err(Error::Newer { path: self.msa_data.path().into(), what });
-        }
-        packed_msa::unpack(self.source(place)?, record.rows as usize, empty)
-            .ok_or_else(|| self.msa_data.damaged(format!("the source of {name} is malformed")))
+        let source = self.source(place)?;
+        let msa = match record.source_kind() {
+            PACKED_MSA => packed_msa::unpack(source, record.rows as usize, Msa::new(name, "")),
+            MODEL_TEXT => {
+                zstd::decode_all(source).ok().and_then(|text| parse_model(name, &text).ok())
+            }
+            _ => {
+                let what = format!("the source of entry {name}");
+                return Err(Error::Newer { path: self.msa_data.path().into(), what });
+            }
+        };
+        let malformed = || self.msa_data.damaged(format!("the source of {name} is malformed"));
+        let (mut msa, fields) = (msa.ok_or_else(malformed)?, self.fields(place)?.into_iter());
+        msa.description = self.text(place, DESCRIPTION)?.into();
+        msa.fields = fields.map(|(name, text)| (name.into(), text.into())).collect();
+        Ok(msa)
     }
 
     pub fn verify(&self, listed: &ListedSegment) -> Result<()> {

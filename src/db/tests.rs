@@ -21,7 +21,8 @@ fn families(seed: u64, count: usize) -> Vec<Family> {
         let length = if number.is_multiple_of(2) { 9 } else { rng.random_range(1..25) };
         let mut msa = Msa::new(format!("f{seed}_{number}"), "some\ttext é".repeat(number % 3));
         for name in ["clan", "go", "accession"] {
-            msa.fields.extend(rng.random_bool(0.1).then(|| (name.into(), format!("{name}\t{number}"))));
+            msa.fields
+                .extend(rng.random_bool(0.1).then(|| (name.into(), format!("{name}\t{number}"))));
         }
         msa.consensus_master = rng.random();
         msa.structure.dssp = rng.random_bool(0.5).then(|| vec![b'H'; length]);

@@ -129,7 +129,10 @@ impl<'a> Draft<'a> {
             if places.len() < segment.len() {
                 let removed = Removed {
                     entries: places.len() as u64,
-                    columns: places.iter().map(|&place| segment.length(place as usize) as u64).sum(),
+                    columns: places
+                        .iter()
+                        .map(|&place| segment.length(place as usize) as u64)
+                        .sum(),
                     fields: segment.unused_fields(&places)?,
                     blake3: blake3::hash(bytemuck::cast_slice(&places)).to_string(),
                 };

@@ -6,16 +6,19 @@ use std::path::{Path, PathBuf};
 use rayon::prelude::*;
 
 use super::Place;
+use crate::db::hhsuite;
 use crate::io::{FileError, Hash, Hasher, hash_file, list_dir, resolve, with_suffix};
 use crate::progress::Monitor;
 use crate::stages::{Error, RunOptions};
 
-/// The files that a path stands for: either half of an ffindex pair names both.
+/// The files that a path stands for: either half of an ffindex pair names both, and the prefix of
+/// an HH-suite database all its parts.
 pub(super) fn parts(path: &Path) -> Vec<PathBuf> {
     if path.extension().is_some_and(|extension| extension == "ffindex" || extension == "ffdata") {
         vec![path.with_extension("ffindex"), path.with_extension("ffdata")]
     } else {
-        vec![path.into()]
+        let parts = if path.exists() { Vec::new() } else { hhsuite::files(path) };
+        if parts.is_empty() { vec![path.into()] } else { parts }
     }
 }
 

@@ -1,23 +1,25 @@
 //! `build`: families to a profile database.
 
 mod add;
+mod import;
 mod join;
 
 use std::collections::BTreeMap;
+use std::fs::File;
 use std::io::{self, BufReader, Read};
 use std::os::unix::fs::FileExt;
-use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 pub(super) use add::{AddOptions, add, check_room};
+pub(super) use import::{ImportOptions, cached, import};
 use join::Tables;
 
 use super::job::{Job, with_job};
-use super::profiles::Profiler;
 use super::options::defaults;
+use super::profiles::Profiler;
 use super::results::Results;
 use super::source::{Families, Family, Source};
 use super::{Duplicates, Error, InputOptions, ProfileOptions};
@@ -42,8 +44,8 @@ const UNIT_ENTRIES: usize = 4096;
   hhforge build families.db -o families.db    # again, with this release's models")]
 #[non_exhaustive]
 pub struct BuildOptions {
-    /// FASTA, A3M, A2M, aligned FASTA or ffindex files, folders of them, or - for standard input;
-    /// or one database, whose alignments are encoded again
+    /// FASTA, A3M, A2M, Stockholm, Clustal, HMMER3, HHM, mmCIF, PDB or ffindex files, folders of
+    /// them, or - for standard input; or one database, ours or HH-suite's, to be encoded again
     #[arg(value_name = "INPUT", required = true)]
     pub inputs: Vec<PathBuf>,
     /// The database folder to write or replace
@@ -118,10 +120,18 @@ impl StageOptions for BuildOptions {
 
 /// Builds a database with one profile for each alignment or sequence of the inputs.
 pub fn build(options: &BuildOptions, monitor: &Monitor) -> Result<Summary, Error> {
+    build_from(options, monitor, |job| Source::open(job, &options.inputs, options.reading))
+}
+
+fn build_from(
+    options: &BuildOptions,
+    monitor: &Monitor,
+    open: impl FnOnce(&mut Job<'_>) -> Result<Source, Error> + Send,
+) -> Result<Summary, Error> {
     with_job(options, monitor, |mut job| {
         let lock = Lock::acquire(&options.output)?;
         let tables = Tables::read(&options.fields)?;
-        let source = Source::open(&mut job, &options.inputs, options.reading)?;
+        let source = open(&mut job)?;
         let base = match &source {
             Source::Database(database) => database.manifest().recipe.filter.into(),
             _ => FilterParams::default(),

@@ -1,15 +1,18 @@
 //! `db`: its subcommands, and those of them that only look into a database.
 
+mod export;
 mod upkeep;
 
 use std::path::{Path, PathBuf};
 
+use export::{ExportOptions, export};
 use upkeep::{MergeOptions, Selection};
 
-use super::build::{AddOptions, add};
+use super::build::{AddOptions, ImportOptions, add, import};
 use super::search::report::FieldColumns;
 use super::{Error, ErrorKind, Summary};
 use crate::db::Database;
+use crate::formats::a3m;
 use crate::io::{OutputDir, OutputFile, is_stream, safe_file_name, tsv_cell};
 use crate::models::Models;
 use crate::msa::FilterParams;
@@ -19,7 +22,7 @@ use crate::progress::Monitor;
 #[derive(Clone, Debug, clap::Subcommand)]
 #[doc(hidden)]
 // A doc comment on a variant would replace its options' own in the help.
-#[allow(missing_docs)]
+#[allow(missing_docs, clippy::large_enum_variant)]
 #[non_exhaustive]
 pub enum Inspect {
     /// Print what a database holds and how it was built
@@ -34,7 +37,7 @@ pub enum Inspect {
         #[arg(value_name = "DB")]
         database: PathBuf,
     },
-    /// Write the alignments of entries as A3M
+    /// Write the alignments of entries as A3M, or the HMMs that they came as
     #[command(after_help = "Examples:
   hhforge db get families.db globin > globin.a3m
   hhforge db get families.db --all -o msas")]
@@ -80,6 +83,8 @@ pub enum Inspect {
         #[arg(value_name = "DB")]
         database: PathBuf,
     },
+    Import(ImportOptions),
+    Export(ExportOptions),
 }
 
 impl Inspect {
@@ -110,6 +115,8 @@ impl Inspect {
             Self::Compact { database } => {
                 return done("db compact", upkeep::compact(database, monitor));
             }
+            Self::Import(options) => return done("db import", import(options, monitor)),
+            Self::Export(options) => return done("db export", export(options, monitor)),
         }
         Ok(None)
     }
@@ -156,7 +163,8 @@ fn info(database: &Database) -> String {
 fn list(database: &Database, monitor: &Monitor) -> Result<(), Error> {
     let mut output = OutputFile::create(Path::new("-"))?;
     let fields = FieldColumns::new(std::slice::from_ref(database));
-    output.append(format!("name\tlength\trows\tneff\tdescription{}\n", fields.header()).as_bytes())?;
+    output
+        .append(format!("name\tlength\trows\tneff\tdescription{}\n", fields.header()).as_bytes())?;
     for entry in 0..database.len() {
         monitor.check()?;
         let line = format!(
@@ -171,6 +179,17 @@ fn list(database: &Database, monitor: &Monitor) -> Result<(), Error> {
         output.append(line.as_bytes())?;
     }
     Ok(output.commit()?)
+}
+
+/// What an entry was built from, and the extension of such a file.
+fn source(database: &Database, entry: usize) -> Result<(Vec<u8>, &'static str), Error> {
+    let (msa, mut text) = (database.msa(entry)?, Vec::new());
+    if let Some(model) = msa.model() {
+        let is_hmmer = model.text.trim_ascii_start().starts_with(b"HMMER");
+        return Ok((model.text.clone(), if is_hmmer { ".hmm" } else { ".hhm" }));
+    }
+    a3m::write(&msa, &mut text);
+    Ok((text, ".a3m"))
 }
 
 /// With no names, every entry.
@@ -188,15 +207,15 @@ fn get(database: &Database, names: &[String], path: &Path, monitor: &Monitor) ->
         let mut output = OutputFile::create(path)?;
         for entry in entries {
             monitor.check()?;
-            output.append(database.a3m(entry)?.as_bytes())?;
+            output.append(&source(database, entry)?.0)?;
         }
         return Ok(output.commit()?);
     }
     let folder = OutputDir::create(path, "alignment folder")?;
     for entry in entries {
         monitor.check()?;
-        let name = safe_file_name(database.name(entry)?) + ".a3m";
-        folder.write(&name, database.a3m(entry)?.as_bytes())?;
+        let (text, extension) = source(database, entry)?;
+        folder.write(&(safe_file_name(database.name(entry)?) + extension), &text)?;
     }
     Ok(folder.commit()?)
 }

@@ -11,6 +11,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
+use super::build::cached;
 use super::job::{Job, with_job};
 use super::memory::{self, Demand, Extent, MemorySize};
 use super::options::defaults;
@@ -19,7 +20,7 @@ use super::profiles::check_models;
 use super::source::Source;
 use super::{Duplicates, Error, ErrorKind, HitFormat, InputOptions, ProfileOptions, SearchParams};
 use super::{Paths, RunOptions, StageOptions, Summary};
-use crate::db::Database;
+use crate::db::{Database, hhsuite};
 use crate::encode::Encoder;
 use crate::io::{OutputFile, resolve};
 use crate::msa::FilterParams;
@@ -36,11 +37,12 @@ use report::Reporter;
   hhforge search query.a3m -d pdb.db --exhaustive --format hhr -o query.hhr")]
 #[non_exhaustive]
 pub struct SearchOptions {
-    /// FASTA, A3M, A2M, aligned FASTA or ffindex files, folders of them, or - for standard input;
-    /// or one database, whose entries are the queries
+    /// Sequences, alignments or HMMs in any format that `hhforge build` takes, folders of them,
+    /// or - for standard input; or one database, whose entries are the queries
     #[arg(value_name = "QUERY", required = true)]
     pub queries: Vec<PathBuf>,
-    /// A database from `hhforge build`; repeat it to search several as one
+    /// A database from `hhforge build`, or the prefix of a small one of HH-suite's; repeat it to
+    /// search several as one
     #[arg(short, long = "database", value_name = "DB", required = true)]
     #[serde(rename = "database")]
     pub databases: Vec<PathBuf>,
@@ -193,10 +195,11 @@ pub fn search(options: &SearchOptions, monitor: &Monitor) -> Result<Summary, Err
 
         let reporter = Reporter::new(options, &databases);
         let totals = reporter.write(&results, slices.len(), &mut output, query_table.as_mut())?;
-        let summary = results.commit_with(|| {
+        let mut summary = results.commit_with(|| {
             query_table.map(OutputFile::commit).transpose()?;
             Ok(output.commit()?)
         })?;
+        summary.rejected += databases.iter().map(Database::lost).sum::<u64>();
         totals.tell(options, monitor);
         Ok(summary)
     })
@@ -211,10 +214,13 @@ pub(super) fn open_databases(
 ) -> Result<Vec<Database>, Error> {
     let mut databases: Vec<Database> = Vec::new();
     for (number, path) in (1..).zip(paths) {
-        if databases.iter().any(|earlier| resolve(earlier.path()) == resolve(path)) {
+        let database = match (!Database::is_at(path)).then(|| hhsuite::locate(path)).flatten() {
+            Some(prefix) => cached(&prefix, profiles, encoder.models(), job)?,
+            None => Database::open(path)?,
+        };
+        if databases.iter().any(|earlier| resolve(earlier.path()) == resolve(database.path())) {
             return Err(Error::option("database", format!("names {} twice", path.display())));
         }
-        let database = Database::open(path)?;
         if database.is_empty() {
             let message = format!("{} has no entries; build it again", path.display());
             return Err(Error::new(ErrorKind::Input, message));

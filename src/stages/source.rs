@@ -1,28 +1,31 @@
-//! The families that a stage reads: those of files, or the alignments that a database keeps.
+//! The families that a stage reads: those of files, of a database, or of one of HH-suite's.
 
 mod names;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 pub(super) use names::{Claim, Names};
 
 use super::job::Job;
 use super::{Duplicates, Error, ErrorKind, InputOptions};
 use crate::db::Database;
+use crate::db::hhsuite::{self, HhSuite};
 use crate::formats::{Entry, Inputs, Reject};
-use crate::io::{is_stream, resolve};
+use crate::io::{Hasher, hash_file, is_stream, resolve};
 use crate::msa::Msa;
 use crate::progress::Monitor;
 
 pub(super) enum Source {
     Files(Inputs),
     Database(Database),
+    HhSuite(Box<HhSuite>),
 }
 
 /// A family that has not been read yet.
 pub(super) enum Family<'a> {
     File(Entry),
     Stored(&'a Database, usize),
+    HhSuite(hhsuite::Family<'a>),
     Renamed(Box<Self>, String),
     /// With the reason and the cure.
     Refused(Box<Self>, [&'static str; 2]),
@@ -37,7 +40,8 @@ impl Source {
         paths: &[PathBuf],
         options: InputOptions,
     ) -> Result<Self, Error> {
-        let Some(path) = paths.iter().find(|path| Database::is_at(path)) else {
+        let is_prefix = |path: &Path| !path.exists() && !hhsuite::files(path).is_empty();
+        let Some(path) = paths.iter().find(|path| Database::is_at(path) || is_prefix(path)) else {
             return Ok(Self::Files(job.inputs(paths, options)?));
         };
         if paths.len() > 1 {
@@ -48,9 +52,23 @@ impl Source {
             );
             return Err(Error::new(ErrorKind::Usage, message));
         }
+        if is_prefix(path) {
+            return Self::import(job, path);
+        }
         let database = Database::open(path)?;
         job.fingerprint.set_content("input 1", "a database", database.manifest().sources_hash());
         Ok(Self::Database(database))
+    }
+
+    /// Like [`Self::open`], for the prefix of an HH-suite database.
+    pub fn import(job: &mut Job<'_>, prefix: &Path) -> Result<Self, Error> {
+        let (database, mut hasher) = (HhSuite::open(prefix, job.monitor)?, Hasher::new());
+        for file in hhsuite::files(prefix) {
+            job.monitor.check()?;
+            hasher.update(hash_file(&file)?.as_bytes());
+        }
+        job.fingerprint.set_content("input 1", "an HH-suite database", hasher.finalize());
+        Ok(Self::HhSuite(Box::new(database)))
     }
 
     /// What a database says that it was made from, if this was opened from `paths`.
@@ -70,6 +88,7 @@ impl Source {
         match self {
             Self::Files(inputs) => inputs.weight(),
             Self::Database(database) => database.columns(),
+            Self::HhSuite(database) => database.extent().1,
         }
     }
 
@@ -81,6 +100,12 @@ impl Source {
             Self::Database(database) => {
                 Box::new((0..database.len()).map(|entry| Ok(Family::Stored(database, entry))))
             }
+            Self::HhSuite(database) => with_unique_names(
+                Box::new(database.families().map(|family| Ok(Family::HhSuite(family)))),
+                Names::new(None, duplicates, monitor),
+                "an earlier family has the same name",
+                "pass --duplicates rename to keep both",
+            ),
         }
     }
 }
@@ -107,6 +132,7 @@ impl Family<'_> {
         Ok(match self {
             Self::File(entry) => entry.name(),
             Self::Stored(database, entry) => database.name(*entry)?,
+            Self::HhSuite(family) => family.name(),
             Self::Renamed(_, name) => name,
             Self::Refused(family, _) => family.name()?,
         })
@@ -117,6 +143,7 @@ impl Family<'_> {
         Ok(match self {
             Self::File(entry) => entry.reject(fault),
             Self::Stored(database, _) => fault.of(&database.path().to_string_lossy(), self.name()?),
+            Self::HhSuite(family) => family.reject(fault),
             Self::Renamed(family, _) | Self::Refused(family, _) => family.reject(fault)?,
         })
     }
@@ -129,6 +156,7 @@ impl Family<'_> {
                 (database.rows(entry)? * database.length(entry)) as u64
             }
             Self::Renamed(ref family, _) | Self::Refused(ref family, _) => family.size()?,
+            Self::HhSuite(ref family) => family.size(),
         })
     }
 
@@ -137,6 +165,7 @@ impl Family<'_> {
             Self::File(ref entry) => entry.weight(),
             Self::Stored(database, entry) => database.length(entry) as u64,
             Self::Renamed(ref family, _) | Self::Refused(ref family, _) => family.weight(),
+            Self::HhSuite(ref family) => family.stored_bytes(),
         }
     }
 
@@ -147,6 +176,7 @@ impl Family<'_> {
         Ok(match *self {
             Self::File(ref entry) => entry.parse(monitor),
             Self::Stored(database, entry) => Ok(database.msa(entry)?),
+            Self::HhSuite(ref family) => family.read(monitor),
             Self::Renamed(ref family, ref name) => family.read(monitor)?.map(|mut msa| {
                 msa.name.clone_from(name);
                 msa

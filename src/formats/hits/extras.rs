@@ -4,8 +4,16 @@ use super::tables::TSV_HEADER;
 use crate::io::tsv_cell;
 
 /// The columns of `jsonl`, `msa --hits` and `db list` that `tsv` lacks.
-const OTHER_COLUMNS: [&str; 8] =
-    ["query_alignment", "target_alignment", "confidence", "round", "rows", "name", "length", "neff"];
+const OTHER_COLUMNS: [&str; 8] = [
+    "query_alignment",
+    "target_alignment",
+    "confidence",
+    "round",
+    "rows",
+    "name",
+    "length",
+    "neff",
+];
 
 /// Columns that follow the usual ones.
 #[derive(Clone, Copy, Debug, Default)]

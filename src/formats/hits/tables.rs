@@ -156,7 +156,11 @@ pub fn readable(report: &Report<'_>, out: &mut String) -> Result {
         let mut line = String::new();
         for (column, (cell, width)) in row.iter().zip(&widths).enumerate() {
             let is_number = (1..heading.len() - 1).contains(&column);
-            if is_number { write!(line, "  {cell:>width$}") } else { write!(line, "  {cell:width$}") }?;
+            if is_number {
+                write!(line, "  {cell:>width$}")
+            } else {
+                write!(line, "  {cell:width$}")
+            }?;
         }
         writeln!(out, "{}", line.trim_end())?;
     }

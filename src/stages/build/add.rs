@@ -78,7 +78,9 @@ pub fn check_room(database: &Database) -> Result<(), Error> {
         return Ok(());
     }
     let word = shell_word(database.path());
-    let message = format!("{word} has been added to {MAX_SEGMENTS} times; run `hhforge db compact {word}` first");
+    let message = format!(
+        "{word} has been added to {MAX_SEGMENTS} times; run `hhforge db compact {word}` first"
+    );
     Err(Error::new(ErrorKind::Input, message))
 }
 
@@ -103,11 +105,13 @@ pub fn add(options: &AddOptions, monitor: &Monitor) -> Result<Summary, Error> {
             job.fingerprint.set_content("the database", "its content", checksum);
             let names = Names::new(Some(&database), options.duplicates, monitor);
             let cure = "pass --replace to update it, or --duplicates rename to keep both";
-            families = with_unique_names(families, names, "the database has this name already", cure);
+            families =
+                with_unique_names(families, names, "the database has this name already", cure);
         }
         let results = encode(&job, source.weight(), families, &profiler)?;
 
-        let (mut writer, mut replaced) = (Writer::create(&lock, database.has_blocks())?, Vec::new());
+        let (mut writer, mut replaced) =
+            (Writer::create(&lock, database.has_blocks())?, Vec::new());
         write_by_length(&job, &results, tables, &mut writer, |entry| {
             replaced.extend(database.find(entry.name)?);
             Ok(())

@@ -91,7 +91,8 @@ impl<'a> Join<'a> {
     /// The names and texts of the fields that the table gives an entry.
     pub fn fields(&mut self, entry: &Entry<'_>) -> Vec<(String, String)> {
         let all = &self.table.rows;
-        let any_version = |key: &str| self.rows_of.get(unversioned(key)).into_iter().flatten().copied();
+        let any_version =
+            |key: &str| self.rows_of.get(unversioned(key)).into_iter().flatten().copied();
         let exact = |key| any_version(key).filter(move |&row| *all[row][0] == *key);
         let mut rows: Vec<usize> = keys(entry).flat_map(exact).collect();
         // Only an accession stays the same family in another version: a name's may be an isoform's.

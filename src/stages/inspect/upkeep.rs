@@ -40,7 +40,9 @@ impl Selection {
     fn find(&self, database: &Database) -> Result<(Vec<usize>, Vec<Reject>), Error> {
         let mut bytes = Vec::new();
         if let Some(path) = &self.list {
-            plain_text(open(path)?).and_then(|mut text| text.read_to_end(&mut bytes)).at("read", path)?;
+            plain_text(open(path)?)
+                .and_then(|mut text| text.read_to_end(&mut bytes))
+                .at("read", path)?;
         }
         let text = decode_text(&bytes);
         let listed = text.lines().map(|line| line.split('\t').next().unwrap_or_default().trim());
@@ -70,7 +72,8 @@ pub fn remove(selection: &Selection, monitor: &Monitor) -> Result<Summary, Error
     let (lock, database) = Lock::open(&selection.database)?;
     let (entries, rejects) = selection.find(&database)?;
     if entries.len() == database.len() {
-        let message = format!("that would leave {} empty; delete it instead", database.path().display());
+        let message =
+            format!("that would leave {} empty; delete it instead", database.path().display());
         return Err(Error::new(ErrorKind::Input, message));
     }
     let summary = report(entries.len(), &rejects, &selection.database, monitor)?;
@@ -165,7 +168,8 @@ pub fn merge(options: &MergeOptions, monitor: &Monitor) -> Result<Summary, Error
     }
     chosen.sort_by_key(|&(index, entry)| databases[index].length(entry));
     let mut writer = Writer::create(&lock, first.has_blocks())?;
-    let named = |at: &(usize, usize)| (&databases[at.0], at.1, new_names.get(at).map(String::as_str));
+    let named =
+        |at: &(usize, usize)| (&databases[at.0], at.1, new_names.get(at).map(String::as_str));
     copy(chosen.iter().map(named), chosen.len(), &mut writer, monitor)?;
     let summary = report(chosen.len(), &rejects, &options.output, monitor)?;
     if in_place { writer.append(first, &[], recipe) } else { writer.publish(recipe) }?;
@@ -242,6 +246,9 @@ fn report(
         summary.rejects_file = Some(file.path().into());
         file.commit()?;
     }
-    rejects.iter().take(LOGGED_REJECTS).for_each(|reject| monitor.warn(format!("rejected {reject}")));
+    rejects
+        .iter()
+        .take(LOGGED_REJECTS)
+        .for_each(|reject| monitor.warn(format!("rejected {reject}")));
     Ok(summary)
 }

@@ -67,7 +67,12 @@ pub struct Reporter<'a> {
 
 impl<'a> Reporter<'a> {
     pub fn new(databases: &'a [Database], lists_hits: bool) -> Self {
-        Self { databases, labels: labels(databases), fields: FieldColumns::new(databases), lists_hits }
+        Self {
+            databases,
+            labels: labels(databases),
+            fields: FieldColumns::new(databases),
+            lists_hits,
+        }
     }
 
     /// One field, for [`Record::load`].
@@ -116,8 +121,10 @@ impl<'a> Reporter<'a> {
             let report = Report { query, rows, rows_kept: rows, searched, matches, extras };
             let line = HitFormat::Tsv.write(&report);
             let line = line.trim_end_matches('\n');
-            let cells = self.fields.cells(&self.databases[listed.hit.database], listed.hit.entry)?;
-            writeln!(lines, "{line}\t{}\t{}{cells}", listed.round, listed.rows).expect("a string grows");
+            let cells =
+                self.fields.cells(&self.databases[listed.hit.database], listed.hit.entry)?;
+            writeln!(lines, "{line}\t{}\t{}{cells}", listed.round, listed.rows)
+                .expect("a string grows");
         }
         Ok(lines)
     }

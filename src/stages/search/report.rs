@@ -107,7 +107,8 @@ pub struct FieldColumns<'a> {
 
 impl<'a> FieldColumns<'a> {
     pub fn new(databases: &'a [Database]) -> Self {
-        let names = Vec::from_iter(BTreeSet::from_iter(databases.iter().flat_map(Database::field_names)));
+        let names =
+            Vec::from_iter(BTreeSet::from_iter(databases.iter().flat_map(Database::field_names)));
         Self { headings: extra_headings(&names), names }
     }
 
@@ -206,7 +207,8 @@ impl<'a> Reporter<'a> {
         let matches = hits.iter().map(|hit| matched(hit, self.databases, &self.labels));
         let matches = matches.collect::<Result<Vec<_>, _>>()?;
         let searched = self.databases.iter().map(Database::len).sum();
-        let texts = hits.iter().map(|hit| self.fields.texts(&self.databases[hit.database], hit.entry));
+        let texts =
+            hits.iter().map(|hit| self.fields.texts(&self.databases[hit.database], hit.entry));
         let texts = &texts.collect::<Result<Vec<_>, _>>()?;
         let extras = Extras { headings: &self.fields.headings, texts };
         Ok(self.options.format.write(&Report { extras, ..query.report(searched, &matches) }))

@@ -62,7 +62,8 @@ impl<'a> Names<'a> {
         self.renamed += 1;
         if self.renamed <= RENAME_WARNINGS {
             let more = if self.renamed == RENAME_WARNINGS { " (more are not shown)" } else { "" };
-            let message = format!("the name {name} is taken, so this record is called {stem}~{number}");
+            let message =
+                format!("the name {name} is taken, so this record is called {stem}~{number}");
             self.monitor.warn(message + more);
         }
         Ok(Claim::Renamed(format!("{stem}~{number}")))

@@ -35,7 +35,9 @@ impl Table {
     pub fn read(path: &Path) -> Result<Self, Error> {
         let mut bytes = Vec::new();
         let reader = plain_text(open(path)?);
-        reader.and_then(|text| text.take(MAX_BYTES + 1).read_to_end(&mut bytes)).at("read", path)?;
+        reader
+            .and_then(|text| text.take(MAX_BYTES + 1).read_to_end(&mut bytes))
+            .at("read", path)?;
         let label = path.display().to_string();
         let parsed = match bytes.len() as u64 {
             _ if bytes.contains(&0) => Err("it is not text; save it as TSV or CSV".into()),
@@ -76,11 +78,16 @@ impl Table {
 fn parse(text: &str) -> Result<(Header, Vec<Row>), String> {
     let mut lines = text.lines().filter(|line| !line.starts_with('!') && !line.trim().is_empty());
     if lines.clone().next().and_then(go_mapping).is_some() {
-        let row = |line| go_mapping(line).ok_or_else(|| format!("{line:?} maps no key to a GO term"));
-        return Ok((Header::Known(&["", "go", "go_name"]), lines.map(row).collect::<Result<_, _>>()?));
+        let row =
+            |line| go_mapping(line).ok_or_else(|| format!("{line:?} maps no key to a GO term"));
+        return Ok((
+            Header::Known(&["", "go", "go_name"]),
+            lines.map(row).collect::<Result<_, _>>()?,
+        ));
     }
     let head: Vec<&str> = lines.by_ref().take(100).collect();
-    let lines_with = |separator: &char| head.iter().filter(|line| line.contains(*separator)).count();
+    let lines_with =
+        |separator: &char| head.iter().filter(|line| line.contains(*separator)).count();
     let separator = match lines_with(&'\t') {
         0 => [';', ','].into_iter().max_by_key(lines_with).unwrap_or(','),
         _ => '\t',
@@ -100,7 +107,8 @@ fn parse(text: &str) -> Result<(Header, Vec<Row>), String> {
     let is_comment = |(_, row): &(usize, Row)| row[0].starts_with('#');
     let comments = rows.iter().take_while(|row| is_comment(row)).count();
     let width = |index: usize| rows.get(index).map_or(0, |(_, row)| row.len());
-    let marked = (comments > 0 && width(comments - 1) >= width(comments)).then(|| rows[comments - 1].0);
+    let marked =
+        (comments > 0 && width(comments - 1) >= width(comments)).then(|| rows[comments - 1].0);
     rows.retain(|row| !is_comment(row) || Some(row.0) == marked);
 
     let Some((_, first)) = rows.first() else {
@@ -114,7 +122,8 @@ fn parse(text: &str) -> Result<(Header, Vec<Row>), String> {
         Some((_, second)) if are_alike(&first[0], &second[0]) => Header::Absent,
         _ => Header::FirstRow,
     };
-    let filled = |row: &Row| row.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
+    let filled =
+        |row: &Row| row.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
     let widest = rows.iter().map(|(_, row)| filled(row)).max().unwrap_or(0);
     if header == Header::FirstRow
         && let Some((line, row)) = rows.iter().find(|(_, row)| filled(row) > first.len())
@@ -151,7 +160,8 @@ fn is_pfam_clan(row: &Row) -> bool {
 /// Whether two keys differ only in their numbers, as no heading and key do.
 fn are_alike(one: &str, other: &str) -> bool {
     let [one, other] = [one, other].map(|key| {
-        let mut shape: Vec<char> = key.chars().map(|c| if c.is_ascii_digit() { '0' } else { c }).collect();
+        let mut shape: Vec<char> =
+            key.chars().map(|c| if c.is_ascii_digit() { '0' } else { c }).collect();
         shape.dedup();
         shape
     });
@@ -209,7 +219,10 @@ mod tests {
             "# made by hand, twice\n\"id\",\"kind\"\nfn3,\"a, \"\"b\"\"\"",
             "id;kind\nfn3;a, \"b\"",
         ] {
-            assert_eq!(cells(text), (Header::FirstRow, vec!["id|kind".into(), "fn3|a, \"b\"".into()]));
+            assert_eq!(
+                cells(text),
+                (Header::FirstRow, vec!["id|kind".into(), "fn3|a, \"b\"".into()])
+            );
         }
     }
 

@@ -1,0 +1,216 @@
+//! `db import`, and the cache of HH-suite databases that were given to a search.
+
+use std::fs::{self, DirBuilder, File};
+use std::os::unix::fs::{DirBuilderExt, MetadataExt};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use super::{BuildOptions, build_from};
+use crate::db::Database;
+use crate::db::hhsuite::{HhSuite, files, locate};
+use crate::io::{AtPath, Hasher, OutputFile, open_locked, resolve, shell_word, with_suffix};
+use crate::progress::Monitor;
+use crate::stages::job::Job;
+use crate::stages::profiles::describe;
+use crate::stages::source::Source;
+use crate::stages::{Duplicates, Error, ErrorKind, ProfileOptions, RunOptions, Summary};
+
+/// A search imports no more than this unasked: some ten minutes of one core, and 2 GB of cache.
+const CACHED_BYTES: u64 = 1 << 30;
+const CACHED_FAMILIES: u64 = 100_000;
+/// How often a job looks whether another has finished the import.
+const POLL: Duration = Duration::from_millis(100);
+
+/// Make a database from one of HH-suite's
+#[derive(Clone, Debug, clap::Args)]
+#[command(after_help = "Example:
+  hhforge db import pdb70/pdb70 -o pdb70.db")]
+pub struct ImportOptions {
+    /// What hhsearch takes after -d: the start of PREFIX_a3m.ffindex, PREFIX_hhm.ffindex or
+    /// PREFIX_ca3m.ffindex
+    #[arg(value_name = "PREFIX")]
+    prefix: PathBuf,
+    /// The database folder to write or replace
+    #[arg(short, long, value_name = "DB")]
+    output: PathBuf,
+    /// What to do with a family whose name has been used before
+    #[arg(long, value_name = "ACTION", value_enum, default_value_t)]
+    duplicates: Duplicates,
+    /// A table of further fields, as for `hhforge build`
+    #[arg(long, value_name = "TSV")]
+    fields: Vec<PathBuf>,
+    /// Leave out the interleaved blocks: a smaller database, and a slower exhaustive search
+    #[arg(long)]
+    no_blocks: bool,
+    #[command(flatten)]
+    profiles: ProfileOptions,
+    #[command(flatten)]
+    run: RunOptions,
+}
+
+pub fn import(options: &ImportOptions, monitor: &Monitor) -> Result<Summary, Error> {
+    let ImportOptions { prefix, output, duplicates, fields, no_blocks, profiles, run } =
+        options.clone();
+    let Some(prefix) = locate(&prefix) else {
+        let shown = prefix.display();
+        let message = format!(
+            "there is no {shown}_a3m.ffindex, {shown}_ca3m.ffindex or {shown}_hhm.ffindex; give \
+             the part of those names before the last underscore"
+        );
+        return Err(Error::new(ErrorKind::Input, message));
+    };
+    let plain = BuildOptions::new([prefix], output);
+    run_import(&BuildOptions { duplicates, fields, no_blocks, profiles, run, ..plain }, monitor)
+}
+
+fn run_import(options: &BuildOptions, monitor: &Monitor) -> Result<Summary, Error> {
+    build_from(options, monitor, |job| Source::import(job, &options.inputs[0]))
+}
+
+/// The HH-suite database at `prefix` as one of ours, imported now unless the cache has it.
+///
+/// Each prefix has one place in the cache for each set of models, so a source that keeps changing
+/// does not fill the disk. Beside the database lies a stamp of the files that it was made from.
+pub fn cached(
+    prefix: &Path,
+    profiles: &ProfileOptions,
+    models: &crate::models::Models,
+    job: &Job<'_>,
+) -> Result<Database, Error> {
+    let (monitor, shown) = (job.monitor, prefix.display());
+    let mut hasher = Hasher::new();
+    hasher.update(resolve(&files(prefix)[0]).as_os_str().as_encoded_bytes());
+    let place = &hasher.update(describe(models).as_bytes()).finalize().to_hex()[..32];
+    let stamp = stamp(prefix)?;
+    let current = |folder: &Path| {
+        let is_current = fs::read_to_string(folder.join("stamp")).is_ok_and(|text| text == stamp);
+        is_current.then(|| Database::open(folder.join("db")).ok()).flatten()
+    };
+    let folders: Vec<PathBuf> = roots().iter().map(|root| root.join(place)).collect();
+    let database = match folders.iter().find_map(|folder| current(folder)) {
+        Some(database) => database,
+        None => {
+            check_size(prefix)?;
+            let (folder, _lock) = lock_first(&folders, monitor)?;
+            if current(folder).is_none() {
+                monitor.note(format!("{shown} is an HH-suite database; importing it, only once"));
+                fill(folder, prefix, profiles, job)?;
+                let mut file = OutputFile::create(&folder.join("stamp"))?;
+                file.append(stamp.as_bytes())?;
+                file.commit()?;
+            }
+            Database::open(folder.join("db"))?
+        }
+    };
+    monitor.note(format!("{shown}: searching its import in {}", database.path().display()));
+
+    let rejects = with_suffix(database.path(), ".rejects.tsv");
+    let lost = fs::read_to_string(&rejects).map_or(0, |text| text.lines().skip(1).count());
+    if lost > 0 {
+        let list = rejects.display();
+        let message = format!("{shown}: {lost} of its families cannot be searched; see {list}");
+        if job.options.strict {
+            return Err(Error::new(ErrorKind::Input, message));
+        }
+        monitor.warn(message);
+    }
+    Ok(database.standing_for(prefix, lost as u64))
+}
+
+/// Changes whenever one of the files does. Unlike the time of modification, that of the last
+/// change cannot be set back.
+fn stamp(prefix: &Path) -> Result<String, Error> {
+    let line = |file: &PathBuf| {
+        let found = file.metadata().at("read", file)?;
+        let (size, seconds, nanoseconds) = (found.len(), found.ctime(), found.ctime_nsec());
+        Ok(format!("{}\t{size}\t{seconds}.{nanoseconds:09}\n", resolve(file).display()))
+    };
+    files(prefix).iter().map(line).collect()
+}
+
+/// Where the cache may lie, the best first.
+fn roots() -> Vec<PathBuf> {
+    let variable = |name| std::env::var_os(name).filter(|text| !text.is_empty()).map(PathBuf::from);
+    if let Some(chosen) = variable("HHFORGE_CACHE") {
+        return vec![chosen];
+    }
+    let own = variable("XDG_CACHE_HOME").or_else(|| Some(variable("HOME")?.join(".cache")));
+    own.map(|folder| folder.join("hhforge")).into_iter().chain(temporary_root()).collect()
+}
+
+/// A folder in `TMPDIR` that only this user can write to, for nodes with a read-only home.
+fn temporary_root() -> Option<PathBuf> {
+    let user = tempfile::tempfile().ok()?.metadata().ok()?.uid();
+    let root = std::env::temp_dir().join(format!("hhforge-cache-{user}"));
+    let _ = DirBuilder::new().mode(0o700).create(&root);
+    root.symlink_metadata().is_ok_and(|found| found.is_dir() && found.uid() == user).then_some(root)
+}
+
+/// Locks the first of the folders that can be written to, waiting for any job that holds it.
+fn lock_first<'a>(folders: &'a [PathBuf], monitor: &Monitor) -> Result<(&'a Path, File), Error> {
+    let mut fault = "there is no home folder".to_owned();
+    for folder in folders {
+        for attempt in 0u64.. {
+            match fs::create_dir_all(folder).and_then(|()| open_locked(&folder.join("lock"))) {
+                Ok(lock) => return Ok((folder, lock)),
+                Err(error) if error.kind() == std::io::ErrorKind::ResourceBusy => {
+                    if attempt == 0 {
+                        monitor
+                            .note(format!("waiting for the job that fills {}", folder.display()));
+                    }
+                    monitor.check()?;
+                    std::thread::sleep(POLL);
+                }
+                Err(error) => {
+                    fault = format!("{}: {error}", folder.display());
+                    break;
+                }
+            }
+        }
+    }
+    let message = format!(
+        "cannot write to the cache ({fault}); set HHFORGE_CACHE to a folder, or use `hhforge db import`"
+    );
+    Err(Error::new(ErrorKind::Io, message))
+}
+
+fn check_size(prefix: &Path) -> Result<(), Error> {
+    let size = |file: &PathBuf| file.metadata().map_or(0, |found| found.len());
+    // Even the indexes of the largest take minutes to read.
+    let is_small = files(prefix).iter().map(size).sum::<u64>() <= 8 * CACHED_BYTES && {
+        let (families, bytes) = HhSuite::open(prefix, &Monitor::default())?.extent();
+        families <= CACHED_FAMILIES && bytes <= CACHED_BYTES
+    };
+    if is_small {
+        return Ok(());
+    }
+    let word = shell_word(prefix);
+    let message = format!(
+        "{word} is an HH-suite database, and too large to be imported unasked (the limits are \
+         {CACHED_FAMILIES} families and {} GiB); run `hhforge db import {word} -o DB` once, and \
+         search DB",
+        CACHED_BYTES >> 30
+    );
+    Err(Error::new(ErrorKind::Input, message))
+}
+
+/// Imports into a folder of the cache, or goes on with an import that was stopped.
+fn fill(
+    folder: &Path,
+    prefix: &Path,
+    profiles: &ProfileOptions,
+    job: &Job<'_>,
+) -> Result<(), Error> {
+    let mut options = BuildOptions::new([prefix], folder.join("db"));
+    options.duplicates = Duplicates::Rename;
+    // The filter that a search is given is its queries'.
+    options.profiles.models.clone_from(&profiles.models);
+    options.run.threads = job.options.threads;
+    match run_import(&options, job.monitor) {
+        Err(error) if error.kind() == ErrorKind::Checkpoint => {
+            options.run.restart = true;
+            run_import(&options, job.monitor).map(drop)
+        }
+        other => other.map(drop),
+    }
+}

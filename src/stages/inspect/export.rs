@@ -1,0 +1,152 @@
+//! `db export`: a database in the form that HH-suite's programs read.
+
+use std::path::PathBuf;
+
+use rayon::prelude::*;
+use serde::Serialize;
+
+use crate::checkpoint::{fields, push_field};
+use crate::db::Database;
+use crate::db::hhsuite::{is_good_key, pair};
+use crate::formats::{a3m, ffindex, hhm};
+use crate::io::{AtPath, OutputFile, is_stream, shell_word, with_suffix};
+use crate::msa::Counts;
+use crate::progress::Monitor;
+use crate::stages::build::units;
+use crate::stages::job::with_job;
+use crate::stages::options::defaults;
+use crate::stages::search::saved::malformed;
+use crate::stages::source::Family;
+use crate::stages::{Error, Paths, RunOptions, StageOptions, Summary};
+
+/// HH-suite opens no database without the last one's index, so that file appears last.
+const PARTS: [&str; 3] = ["a3m", "hhm", "cs219"];
+
+/// Write a database in HH-suite's format
+#[derive(Clone, Debug, clap::Args, Serialize)]
+#[command(after_help = "Example:
+  hhforge db export families.db -o hh/families
+  hhsearch -i query.a3m -d hh/families")]
+pub struct ExportOptions {
+    /// The database
+    #[arg(value_name = "DB")]
+    database: PathBuf,
+    /// The start of the files' names: PREFIX_a3m.ffdata, PREFIX_a3m.ffindex, and so on
+    #[arg(short, long, value_name = "PREFIX")]
+    output: PathBuf,
+    #[command(flatten)]
+    #[serde(flatten)]
+    run: RunOptions,
+}
+
+impl Default for ExportOptions {
+    fn default() -> Self {
+        defaults()
+    }
+}
+
+impl StageOptions for ExportOptions {
+    const NAME: &'static str = "db export";
+    const REVISION: u32 = 1;
+    /// Nothing is written at the prefix itself.
+    const IN_PLACE: bool = true;
+
+    fn paths(&mut self) -> Paths<'_> {
+        Paths { inputs: vec![&mut self.database], outputs: vec![&mut self.output] }
+    }
+
+    fn run_options(&mut self) -> &mut RunOptions {
+        &mut self.run
+    }
+
+    fn check(&self) -> Result<(), Error> {
+        let is_folder = self.output.as_os_str().as_encoded_bytes().ends_with(b"/");
+        if is_stream(&self.output) || is_folder || self.output.file_name().is_none() {
+            return Err(Error::option("output", "must be the start of a file name, as in hh/pfam"));
+        }
+        Ok(())
+    }
+}
+
+pub fn export(options: &ExportOptions, monitor: &Monitor) -> Result<Summary, Error> {
+    with_job(options, monitor, |mut job| {
+        let database = &Database::open(&options.database)?;
+        let checksum = blake3::hash(database.manifest().checksum.as_bytes());
+        job.fingerprint.set_content("the database", "its content", checksum);
+        let mut parts = Vec::new();
+        for [index, data] in PARTS.map(|part| pair(&options.output, part)) {
+            parts.push((
+                OutputFile::create(&index)?,
+                ffindex::Writer::new(OutputFile::create(&data)?),
+            ));
+        }
+
+        let families = database.entries().map(|entry| Ok(Family::Stored(database, entry)));
+        let results = job.run(database.columns(), units(Box::new(families)), |unit, outcome| {
+            let texts = |family: &Family<'_>| {
+                let &Family::Stored(_, entry) = family else { unreachable!("all are stored") };
+                monitor.check()?;
+                entry_fields(database, entry)
+            };
+            for bytes in unit.par_iter().map(texts).collect::<Vec<_>>() {
+                push_field(&mut outcome.bytes, &bytes?);
+                outcome.records += 1;
+            }
+            Ok(())
+        })?;
+
+        for unit in results.units() {
+            for entry in fields(&unit?) {
+                let mut texts = fields(entry);
+                let key = texts.next().and_then(|key| str::from_utf8(key).ok());
+                for ((index, data), text) in parts.iter_mut().zip(texts) {
+                    let pushed = data.push(key.ok_or_else(malformed)?, text);
+                    pushed.at("write", &index.path().with_extension("ffdata"))?;
+                }
+            }
+        }
+        let mut files = Vec::new();
+        for (mut index, data) in parts {
+            let data = data.finish(&mut index);
+            files.extend([data.at("write", index.path())?, index]);
+        }
+        for file in &mut files {
+            std::io::Write::flush(file).at("write", file.path())?;
+        }
+        let summary = results.commit_with(|| {
+            // So that the parts of an earlier export are never searched together with these.
+            let _ = std::fs::remove_file(files[files.len() - 1].path());
+            Ok(files.into_iter().try_for_each(OutputFile::commit)?)
+        })?;
+        let [a3m, cs219] =
+            ["_a3m", "_cs219"].map(|part| shell_word(&with_suffix(&options.output, part)));
+        monitor.warn(format!(
+            "{cs219} serves hhsearch, but hhblits would miss hits with it: its states are \
+             hhforge's, not those of HH-suite's cs219.lib. For hhblits, delete that pair and make \
+             it with your own cs219.lib: `cstranslate -A cs219.lib -f -x 0.3 -c 4 -I a3m -i {a3m} \
+             -o {cs219}`"
+        ));
+        Ok(summary)
+    })
+}
+
+/// The key, and then the entry of each of [`PARTS`].
+fn entry_fields(database: &Database, entry: usize) -> Result<Vec<u8>, Error> {
+    let msa = database.msa(entry)?;
+    let mut key = msa.name.clone();
+    if !is_good_key(&key) {
+        key = entry.to_string();
+        while database.find(&key)?.is_some() {
+            key.insert(0, '0');
+        }
+    }
+    let (mut alignment, mut model) = (Vec::new(), Vec::new());
+    a3m::write(&msa, &mut alignment);
+    let counts = Counts::from_msa(&msa, &database.manifest().recipe.filter.into());
+    hhm::write(&msa, &counts, &mut model);
+    let mut bytes = Vec::new();
+    for text in [key.as_bytes(), &alignment, &model, database.state_strings(entry..entry + 1)?[0]] {
+        push_field(&mut bytes, text);
+    }
+    Ok(bytes)
+}
