@@ -4,10 +4,12 @@
 //! [`Checkpoint::run`] does the units that its journal lacks, and [`Checkpoint::result`] reads
 //! them back in any order. Results are keyed by unit number alone, so journals of one
 //! fingerprint that hold different units can be joined. Units are independent of each other; work
-//! that needs earlier results is a chain of [`Steps`] within one unit.
+//! that needs earlier results is a chain of [`Steps`] within one unit, or a later one of
+//! several [`Phases`].
 
 mod fingerprint;
 mod journal;
+mod phases;
 mod steps;
 
 use std::path::{Path, PathBuf};
@@ -15,6 +17,7 @@ use std::sync::{Barrier, Mutex, MutexGuard, PoisonError};
 
 pub use fingerprint::Fingerprint;
 use journal::Journal;
+pub use phases::Phases;
 pub use steps::Steps;
 
 use crate::io::FileError;
@@ -124,8 +127,20 @@ impl Checkpoint {
     where
         E: From<Error> + Send,
     {
-        let queue =
-            Mutex::new(Queue { units: units.fuse(), tally: Tally::default(), failure: None });
+        self.run_after(Tally::default(), pool, at_once, monitor, units, work)
+    }
+
+    /// Like [`Self::run`], for units that follow those of `tally`.
+    fn run_after<T, E: From<Error> + Send>(
+        &self,
+        tally: Tally,
+        pool: &rayon::ThreadPool,
+        at_once: usize,
+        monitor: &Monitor,
+        units: impl Iterator<Item = Result<Unit<T>, E>> + Send,
+        work: impl Fn(T, &mut Steps<'_>) -> Result<Vec<u8>, E> + Sync,
+    ) -> Result<Tally, E> {
+        let queue = Mutex::new(Queue { units: units.fuse(), tally, failure: None });
         // Without it, a thread could begin its whole loop while it waits inside another's unit.
         let start = Barrier::new(pool.current_num_threads());
         pool.broadcast(|thread| {

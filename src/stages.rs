@@ -34,6 +34,7 @@ mod train;
 
 pub use align::{AlignOptions, align};
 pub use build::{BuildOptions, build};
+pub use cluster::{ClusterOptions, Representatives, cluster};
 pub use convert::{ConvertOptions, convert};
 pub use error::{Error, ErrorKind};
 pub use filter::{FilterOptions, filter};
@@ -125,6 +126,7 @@ stages! {
     Align(AlignOptions) => align,
     Convert(ConvertOptions) => convert,
     Train(TrainOptions) => train,
+    Cluster(ClusterOptions) => cluster,
 }
 
 impl Stage {

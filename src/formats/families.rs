@@ -1,4 +1,4 @@
-//! The folder that `ingest` writes: an ffindex pair of A3M entries, and a manifest.
+//! The folder that `ingest` and `cluster` write: an ffindex pair of A3M entries, and a manifest.
 
 use std::path::Path;
 
@@ -14,7 +14,8 @@ pub const DATA: &str = "families.ffdata";
 pub const INDEX: &str = "families.ffindex";
 
 const FORMAT: &str = "hhforge-families";
-const VERSION: u64 = 1;
+/// Version 1 holds only A3M entries; in version 2 an entry may be an HMM.
+const VERSION: u64 = 2;
 
 /// What a folder of families holds.
 #[derive(Debug, Serialize, Deserialize)]
@@ -31,7 +32,12 @@ impl Manifest {
     /// The manifest of the files with these hashes.
     pub fn new(families: u64, data: Hash, index: Hash) -> Self {
         let (data_blake3, index_blake3) = (data.to_string(), index.to_string());
-        Self { format: FORMAT.into(), version: VERSION, families, data_blake3, index_blake3 }
+        Self { format: FORMAT.into(), version: 1, families, data_blake3, index_blake3 }
+    }
+
+    /// The same, for a folder in which some entries are HMMs.
+    pub fn holding_models(self) -> Self {
+        Self { version: VERSION, ..self }
     }
 
     /// The text of the file.
@@ -60,7 +66,8 @@ impl Manifest {
                 "it has format version {version}, and this hhforge reads up to {VERSION}; upgrade"
             )));
         }
-        let damaged = |_| refuse("it is damaged; run ingest again".into());
+        let damaged =
+            |_| refuse("it is damaged; run ingest again, or cluster if that made it".into());
         serde_json::from_value(json).map(Some).map_err(damaged)
     }
 
@@ -69,7 +76,8 @@ impl Manifest {
         let files = [(DATA, data, &self.data_blake3), (INDEX, index, &self.index_blake3)];
         match files.iter().find(|(_, found, expected)| found.to_string() != **expected) {
             Some((name, ..)) => {
-                let message = "it is damaged or was changed; run ingest again";
+                let message =
+                    "it is damaged or was changed; run ingest again, or cluster if that made it";
                 Err(FileError::other("read", &folder.join(name), message))
             }
             None => Ok(()),

@@ -1,1 +1,201 @@
-//! `cluster`: sequences to families.
+//! `cluster`: sequences to a folder of families.
+
+mod entries;
+mod members;
+mod records;
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use super::job::with_job;
+use super::options::defaults;
+use super::{Duplicates, Error, InputOptions, Paths, RunOptions, StageOptions, Summary};
+use crate::cluster::{Place, Thresholds, families};
+use crate::formats::families::{DATA, INDEX, MANIFEST, Manifest};
+use crate::formats::{a3m, ffindex};
+use crate::io::{AtPath, OutputDir, hash_file};
+use crate::progress::Monitor;
+use members::Table;
+use records::Records;
+
+/// Families that are turned into text together.
+const BATCH: usize = 1024;
+
+/// Group sequences into families, each with an alignment and a consensus
+#[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
+#[command(after_help = "Examples:
+  hhforge cluster proteins.fa.gz -o families
+  hhforge cluster proteins.fa.gz --members mmseqs_cluster.tsv -o families
+  hhforge cluster chains --identity 0.7 --representatives structures -o pdb70")]
+#[non_exhaustive]
+pub struct ClusterOptions {
+    /// FASTA files, folders of them or of ingested sequences, or - for standard input
+    #[arg(value_name = "INPUT", required = true)]
+    pub inputs: Vec<PathBuf>,
+    /// The folder to write: the families, and members.tsv
+    #[arg(short, long, value_name = "DIR")]
+    pub output: PathBuf,
+    /// Least share of identical residues in a member's alignment with its representative
+    #[arg(long, value_name = "SHARE", default_value_t = 0.3)]
+    pub identity: f64,
+    /// Least share of both sequences that this alignment covers
+    #[arg(long, value_name = "SHARE", default_value_t = 0.8)]
+    pub coverage: f64,
+    /// Only align the families of this table of representatives and members: MMseqs2's cluster
+    /// TSV, or a members.tsv
+    #[arg(long, value_name = "FILE")]
+    pub members: Option<PathBuf>,
+    /// What stands for a family in the output
+    #[arg(long, value_name = "KIND", value_enum, default_value_t)]
+    pub representatives: Representatives,
+    /// What to do with a record whose name has been used before
+    #[arg(long, value_name = "ACTION", value_enum, default_value_t)]
+    pub duplicates: Duplicates,
+    /// How the inputs are read.
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub reading: InputOptions,
+    /// How the stage runs.
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub run: RunOptions,
+}
+
+/// What stands for a family in the output of `cluster`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Representatives {
+    /// The alignment of its members, under their consensus
+    #[default]
+    Alignments,
+    /// Up to three chains: those of the best resolution, R-free and completeness
+    Structures,
+}
+
+impl ClusterOptions {
+    /// The default options for these inputs and this output folder.
+    pub fn new(
+        inputs: impl IntoIterator<Item = impl Into<PathBuf>>,
+        output: impl Into<PathBuf>,
+    ) -> Self {
+        let inputs = inputs.into_iter().map(Into::into).collect();
+        Self { inputs, output: output.into(), ..Self::default() }
+    }
+}
+
+impl Default for ClusterOptions {
+    fn default() -> Self {
+        defaults()
+    }
+}
+
+impl StageOptions for ClusterOptions {
+    const NAME: &'static str = "cluster";
+    const REVISION: u32 = 1;
+
+    fn paths(&mut self) -> Paths<'_> {
+        let inputs = self.inputs.iter_mut().chain(&mut self.members).collect();
+        Paths { inputs, outputs: vec![&mut self.output] }
+    }
+
+    fn run_options(&mut self) -> &mut RunOptions {
+        &mut self.run
+    }
+
+    fn check(&self) -> Result<(), Error> {
+        let usual = Self::default();
+        for (key, share, usual) in [
+            ("identity", self.identity, usual.identity),
+            ("coverage", self.coverage, usual.coverage),
+        ] {
+            if !(0.0..=1.0).contains(&share) {
+                return Err(Error::option(key, format!("must be from 0 to 1, such as {usual}")));
+            }
+            if self.members.is_some() && share != usual {
+                return Err(Error::option(key, "has no effect beside members; leave one out"));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Groups the sequences into families, and writes a folder that any stage takes as an input.
+pub fn cluster(options: &ClusterOptions, monitor: &Monitor) -> Result<Summary, Error> {
+    with_job(options, monitor, |mut job| {
+        let inputs = job.inputs(&options.inputs, options.reading)?;
+        let table = options.members.as_ref().map(|path| Table::read(path, &mut job)).transpose()?;
+        let folder = OutputDir::create(&options.output, "family folder")?;
+        let (mut results, records) = Records::read(&job, &inputs, options.duplicates)?;
+        let sequences = records.sequences();
+        let places = if let Some(table) = table {
+            let given = table.representatives(&records, |fault| results.reject(fault))?;
+            results.phases(|phases| Ok(crate::cluster::align(&sequences, &given, phases)?))?
+        } else {
+            let thresholds = Thresholds { identity: options.identity, coverage: options.coverage };
+            results.phases(|phases| Ok(crate::cluster::cluster(&sequences, thresholds, phases)?))?
+        };
+        let clustered = Clustered { records: &records, sequences: &sequences, places: &places };
+        let families = families(&places);
+        members::write(&families, &records, &folder)?;
+        monitor.observer().start("cluster, writing", Some(families.len() as u64));
+        let written = write(&clustered, &families, options.representatives, &folder, monitor);
+        monitor.observer().finish();
+        written?;
+        let noun = if families.len() == 1 { "family" } else { "families" };
+        monitor.note(format!("cluster: {} {noun}", families.len()));
+        results.commit_dir(folder)
+    })
+}
+
+/// The records, each with its sequence and its place in a family.
+struct Clustered<'a> {
+    records: &'a Records,
+    sequences: &'a [&'a [u8]],
+    places: &'a [Place],
+}
+
+fn write(
+    clustered: &Clustered<'_>,
+    families: &[Vec<u32>],
+    kind: Representatives,
+    folder: &OutputDir,
+    monitor: &Monitor,
+) -> Result<(), Error> {
+    let texts = |family: &Vec<u32>| {
+        let entries = match kind {
+            Representatives::Alignments => vec![entries::alignment(clustered, family)?],
+            Representatives::Structures => entries::structures(clustered, family)?,
+        };
+        let text = |msa: crate::msa::Msa| {
+            let mut text = Vec::new();
+            a3m::write(&msa, &mut text);
+            (msa.name, text)
+        };
+        Ok::<Vec<_>, Error>(entries.into_iter().map(text).collect())
+    };
+    let (mut data, mut index) = (folder.file(DATA)?, folder.file(INDEX)?);
+    let (data_path, index_path) = (data.path().to_owned(), index.path().to_owned());
+    let (mut writer, mut count) = (ffindex::Writer::new(&mut data), 0);
+    for batch in families.chunks(BATCH) {
+        monitor.check()?;
+        for texts in batch.par_iter().map(texts).collect::<Vec<_>>() {
+            for (name, text) in texts? {
+                writer.push(&name, &text).at("write", &data_path)?;
+                count += 1;
+            }
+        }
+        monitor.observer().advance(batch.len() as u64);
+    }
+    writer.finish(&mut index).at("write", &index_path)?;
+    index.flush().at("write", &index_path)?;
+    data.commit()?;
+    index.commit()?;
+    let hash = |name| hash_file(&folder.work_dir().join(name));
+    let manifest = Manifest::new(count, hash(DATA)?, hash(INDEX)?);
+    Ok(folder.write(MANIFEST, manifest.to_json().as_bytes())?)
+}

@@ -116,7 +116,7 @@ impl<'a> Job<'a> {
         }
         let (records, rejected) = (AtomicU64::new(0), AtomicU64::new(0));
         self.monitor.observer().start(self.name, Some(total_weight));
-        let pool = self.smaller_pool.as_ref().unwrap_or(self.pool);
+        let pool = self.pool();
         let tally = checkpoint.run(pool, self.units_at_once, self.monitor, units, |unit, steps| {
             let mut outcome = Outcome::new(self, steps);
             work(unit, &mut outcome)?;
@@ -127,8 +127,18 @@ impl<'a> Job<'a> {
         self.monitor.observer().finish();
         let results =
             Results::new(self, checkpoint, tally?, records.into_inner(), rejected.into_inner())?;
-        self.rejects.lock().unwrap_or_else(PoisonError::into_inner).release(self.monitor);
+        self.release_log();
         Ok(results)
+    }
+
+    /// The threads that do the units.
+    pub(super) fn pool(&self) -> &rayon::ThreadPool {
+        self.smaller_pool.as_ref().unwrap_or(self.pool)
+    }
+
+    /// Logs the reject that was held back, if any.
+    pub(super) fn release_log(&self) {
+        self.rejects.lock().unwrap_or_else(PoisonError::into_inner).release(self.monitor);
     }
 
     pub(super) fn log(&self, reject: &Reject) {

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::job::Job;
 use super::{Error, ErrorKind};
-use crate::checkpoint::{Checkpoint, Steps, Tally};
+use crate::checkpoint::{Checkpoint, Phases, Steps, Tally};
 use crate::formats::{Entry, Reject};
 use crate::io::{AtPath, OutputDir, OutputFile, is_stream, with_suffix};
 use crate::msa::Msa;
@@ -132,6 +132,10 @@ pub(super) struct Results<'a> {
     pub summary: Summary,
     job: &'a Job<'a>,
     checkpoint: Checkpoint,
+    /// The units that read the records; those of any later phases follow.
+    units: u64,
+    /// Faults that show only once all records are read.
+    late_rejects: Vec<Reject>,
 }
 
 impl<'a> Results<'a> {
@@ -144,7 +148,7 @@ impl<'a> Results<'a> {
         mut rejected: u64,
     ) -> Result<Self, Error> {
         let summary = Summary { units, resumed_units, ..Summary::default() };
-        let mut results = Self { summary, job, checkpoint };
+        let mut results = Self { summary, job, checkpoint, units, late_rejects: Vec::new() };
         let mut first_reject = None;
         if resumed_units > 0 || records == 0 {
             (records, rejected) = (0, 0);
@@ -182,7 +186,7 @@ impl<'a> Results<'a> {
     }
 
     fn saved(&self) -> impl Iterator<Item = Result<Saved, Error>> {
-        (0..self.summary.units).map(|unit| self.load(unit))
+        (0..self.units).map(|unit| self.load(unit))
     }
 
     /// The bytes of one unit, read from the checkpoint.
@@ -192,7 +196,31 @@ impl<'a> Results<'a> {
 
     /// The bytes of each unit, in order and one at a time. Can be called again.
     pub fn units(&self) -> impl Iterator<Item = Result<Vec<u8>, Error>> {
-        (0..self.summary.units).map(|number| self.unit(number))
+        (0..self.units).map(|number| self.unit(number))
+    }
+
+    /// Goes on with phases of further units, which the same checkpoint saves.
+    pub fn phases<R>(
+        &mut self,
+        body: impl FnOnce(&mut Phases<'_>) -> Result<R, Error>,
+    ) -> Result<R, Error> {
+        let tally = Tally { units: self.summary.units, resumed: self.summary.resumed_units };
+        let mut phases = Phases::new(&self.checkpoint, self.job.pool(), self.job.monitor, tally);
+        let result = body(&mut phases)?;
+        Tally { units: self.summary.units, resumed: self.summary.resumed_units } = phases.tally;
+        Ok(result)
+    }
+
+    /// Adds a fault that no unit could see. A resumed run must add it again.
+    pub fn reject(&mut self, reject: Reject) -> Result<(), Error> {
+        if self.job.options.strict {
+            return Err(reject.into());
+        }
+        self.job.log(&reject);
+        self.job.release_log();
+        self.summary.rejected += 1;
+        self.late_rejects.push(reject);
+        Ok(())
     }
 
     fn write_rejects(&self, mut file: OutputFile) -> Result<Option<PathBuf>, Error> {
@@ -202,6 +230,9 @@ impl<'a> Results<'a> {
             for reject in saved?.rejects {
                 file.append(reject.tsv_line().as_bytes())?;
             }
+        }
+        for reject in &self.late_rejects {
+            file.append(reject.tsv_line().as_bytes())?;
         }
         let path = any.then(|| file.path().to_owned());
         file.commit()?;

@@ -1,9 +1,10 @@
-//! `kill -9` during `build`, `search` and `msa`, then the same command.
+//! `kill -9` during `build`, `search`, `msa` and `cluster`, then the same command.
 
 use std::time::{Duration, Instant};
 
 use rand::{Rng, SeedableRng};
 
+use crate::cluster::relatives;
 use crate::support::{Sandbox, proteins};
 
 /// Runs the command, and kills it once `now` says so.
@@ -84,4 +85,11 @@ fn a_killed_msa_ends_in_the_same_bytes() {
     let command = "msa x.fa -d a -d b --identity 1 --threads 2";
     survives_kills(&sandbox, command, |name| sandbox.snapshot(name));
     assert!(sandbox.read("out/p1.a3m").matches('>').count() > 2);
+}
+
+#[test]
+fn a_killed_cluster_ends_in_the_same_bytes() {
+    let sandbox = Sandbox::new();
+    sandbox.write("x.fa", relatives(800, 12, 100, 0.3));
+    survives_kills(&sandbox, "cluster x.fa --threads 2", |name| sandbox.snapshot(name));
 }

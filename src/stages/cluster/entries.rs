@@ -1,0 +1,62 @@
+//! The entries that stand for a family.
+
+use super::Clustered;
+use crate::cluster::consensus;
+use crate::formats::Reject;
+use crate::msa::{Msa, Row};
+
+/// The fields by which chains are chosen, each with the sign that makes lower better.
+const MERITS: [(&str, f64); 3] = [("resolution", 1.0), ("r_free", 1.0), ("completeness", -1.0)];
+
+/// The consensus, the representative and the other members. A lone sequence is its own consensus.
+pub fn alignment(clustered: &Clustered<'_>, family: &[u32]) -> Result<Msa, Reject> {
+    let Clustered { records, sequences, places } = *clustered;
+    let representative = records.msa(family[0])?;
+    if family.len() == 1 {
+        return Ok(representative);
+    }
+    let mut msa = representative.select(&[]);
+    msa.consensus_master = true;
+    let mut symbols = consensus(family, sequences, places);
+    let (header, columns) = (format!("{}_consensus", msa.name), symbols.len());
+    msa.push(Row { header: &header, symbols: &symbols }).expect("a first row always fits");
+    for &member in family {
+        symbols.clear();
+        places[member as usize].write_row(sequences[member as usize], columns, &mut symbols);
+        let row = Row { header: &records.header(member), symbols: &symbols };
+        msa.push(row).expect("each row has the representative's columns");
+    }
+    Ok(msa)
+}
+
+/// For each merit that some chain has, the best chain; the other merits break ties. If none has
+/// any, the representative.
+pub fn structures(clustered: &Clustered<'_>, family: &[u32]) -> Result<Vec<Msa>, Reject> {
+    let records = clustered.records;
+    let merits = |&chain: &u32| {
+        let fields = records.msa(chain)?.fields;
+        Ok(MERITS.map(|(key, sign)| {
+            let value = fields.get(key).and_then(|text| text.trim().parse::<f64>().ok());
+            // Some files give 0 for a value that was not measured.
+            value.filter(|&value| value > 0.0).map_or(f64::INFINITY, |value| sign * value)
+        }))
+    };
+    let merits = family.iter().map(merits).collect::<Result<Vec<_>, Reject>>()?;
+    let mut chosen = Vec::new();
+    for first in 0..MERITS.len() {
+        let key = |index: usize| (merits[index][first], merits[index]);
+        let best = (0..family.len()).reduce(|a, b| if key(b) < key(a) { b } else { a });
+        chosen.extend(best.filter(|best| key(*best).0.is_finite() && !chosen.contains(best)));
+    }
+    if chosen.is_empty() {
+        chosen.push(0);
+    }
+    let mut names: Vec<&str> = family.iter().map(|&chain| records.name(chain)).collect();
+    names.sort_unstable();
+    let entry = |index: usize| {
+        let mut msa = records.msa(family[index])?;
+        msa.fields.insert("chains".into(), names.join(" "));
+        Ok(msa)
+    };
+    chosen.into_iter().map(entry).collect()
+}

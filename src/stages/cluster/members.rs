@@ -1,0 +1,145 @@
+//! Tables of families and their members: ours, and MMseqs2's cluster TSV.
+
+use std::collections::HashMap;
+use std::io::Read;
+use std::path::Path;
+
+use super::records::Records;
+use crate::formats::Reject;
+use crate::io::{AtPath, OutputDir, decode_text, open, plain_text, tsv_cell};
+use crate::stages::job::Job;
+use crate::stages::{Error, ErrorKind};
+
+const FILE: &str = "members.tsv";
+const HEADER: [&str; 2] = ["family", "member"];
+
+pub fn write(families: &[Vec<u32>], records: &Records, folder: &OutputDir) -> Result<(), Error> {
+    let mut file = folder.file(FILE)?;
+    file.append(format!("{}\n", HEADER.join("\t")).as_bytes())?;
+    for family in families {
+        let name = tsv_cell(records.name(family[0]));
+        for &member in family {
+            file.append(format!("{name}\t{}\n", tsv_cell(records.name(member))).as_bytes())?;
+        }
+    }
+    Ok(file.commit()?)
+}
+
+/// A table that the user gave.
+pub struct Table {
+    label: String,
+    text: String,
+}
+
+impl Table {
+    /// Reads it, and adds its content to the job's fingerprint.
+    pub fn read(path: &Path, job: &mut Job<'_>) -> Result<Self, Error> {
+        let mut bytes = Vec::new();
+        plain_text(open(path)?)
+            .and_then(|mut text| text.read_to_end(&mut bytes))
+            .at("read", path)?;
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        job.fingerprint.set_content("the table of members", &name, blake3::hash(&bytes));
+        let table = Self { label: path.display().to_string(), text: decode_text(&bytes).into() };
+        if table.lines().all(|(_, names)| names.is_none()) {
+            return Err(table.unusable("no line is a representative, a tab and a member"));
+        }
+        Ok(table)
+    }
+
+    fn unusable(&self, fault: &str) -> Error {
+        let cure = "give the cluster TSV or members.tsv that was made from these sequences";
+        Error::new(ErrorKind::Input, format!("{}: {fault}; {cure}", self.label))
+    }
+
+    /// The number of each line, and its two names if it has just those.
+    fn lines(&self) -> impl Iterator<Item = (u64, Option<[&str; 2]>)> {
+        let lines = (1..).zip(self.text.lines()).filter(|(_, line)| !line.trim().is_empty());
+        let mut lines = lines.map(|(number, line)| (number, names(line))).peekable();
+        lines.next_if(|(_, names)| *names == Some(HEADER));
+        lines
+    }
+
+    /// The representative of each record. Whatever does not fit goes to `report`.
+    pub fn representatives(
+        &self,
+        records: &Records,
+        mut report: impl FnMut(Reject) -> Result<(), Error>,
+    ) -> Result<Vec<u32>, Error> {
+        let index = Index::new(records);
+        if !self.lines().any(|(_, names)| names.is_some_and(|names| index.find(names[1]).is_some()))
+        {
+            return Err(self.unusable("it names none of the sequences"));
+        }
+        let mut given = vec![None; records.len() as usize];
+        let mut heads = HashMap::new();
+        for (line, names) in self.lines() {
+            let mut fault = |name: &str, reason: &str, cure: &str| {
+                report(Reject::new(reason, cure).on_line(line).of(&self.label, name))
+            };
+            let Some([family, name]) = names else {
+                fault("", "the line is not two names with a tab between", "mend or remove it")?;
+                continue;
+            };
+            let Some(member) = index.find(name) else {
+                fault(name, "no one usable sequence has this name", "add it, or remove the line")?;
+                continue;
+            };
+            let head = heads.get(family).copied().or_else(|| {
+                let is_free = |&head: &u32| given[head as usize].is_none();
+                index.find(family).filter(is_free)
+            });
+            if given[member as usize].is_some_and(|earlier| Some(earlier) != head) {
+                fault(name, "an earlier line puts it in another family", "remove one of the two")?;
+                continue;
+            }
+            if head.is_none() {
+                let reason =
+                    format!("it is missing or in another family, so {name} takes its place");
+                fault(family, &reason, "give this representative its sequence and its own family")?;
+            }
+            let head = *heads.entry(family).or_insert(head.unwrap_or(member));
+            (given[head as usize], given[member as usize]) = (Some(head), Some(head));
+        }
+        let or_own = |(record, given): (u32, Option<u32>)| {
+            if given.is_none() {
+                let reason = "the table does not name this sequence, so it is a family of its own";
+                report(Reject::new(reason, "add a line").of(&self.label, records.name(record)))?;
+            }
+            Ok(given.unwrap_or(record))
+        };
+        (0..).zip(given).map(or_own).collect()
+    }
+}
+
+fn names(line: &str) -> Option<[&str; 2]> {
+    let (family, member) = line.trim().split_once('\t')?;
+    (!member.contains('\t')).then(|| [family.trim(), member.trim()])
+}
+
+/// The records by the names that a table may have for them.
+struct Index<'a> {
+    /// As [`write`] spells them.
+    names: HashMap<std::borrow::Cow<'a, str>, u32>,
+    /// MMseqs2 shortens `sp|P69905|HBA_HUMAN` to `P69905`. `None` where several have a part.
+    parts: HashMap<&'a str, Option<u32>>,
+}
+
+impl<'a> Index<'a> {
+    fn new(records: &'a Records) -> Self {
+        let mut index = Self { names: HashMap::new(), parts: HashMap::new() };
+        for record in 0..records.len() {
+            let name = records.name(record);
+            index.names.insert(tsv_cell(name), record);
+            for part in name.split('|').skip(1) {
+                let owner = index.parts.entry(part).or_insert(Some(record));
+                *owner = owner.filter(|&owner| owner == record);
+            }
+        }
+        index
+    }
+
+    fn find(&self, name: &str) -> Option<u32> {
+        self.names.get(&tsv_cell(name)).copied().or_else(|| *self.parts.get(name)?)
+    }
+}
