@@ -7,6 +7,8 @@ pub mod a3m;
 mod aligned;
 mod blocks;
 pub mod ca3m;
+mod chains;
+mod cif;
 mod clustal;
 mod detect;
 mod entries;
@@ -17,18 +19,23 @@ pub mod hhm;
 pub mod hits;
 mod hmmer;
 mod inputs;
+mod mmcif;
 mod options;
+mod pdb;
 mod records;
 mod reject;
 mod rows;
 mod stockholm;
+mod structure_files;
 mod write;
 
+pub use chains::is_date;
 pub use entries::{Entries, Entry};
 pub use inputs::Inputs;
 pub use options::{Duplicates, InputFormat, InputOptions, MatchColumns, MsaFormat};
 pub use records::{check_not_model, parse_entry, parse_model};
 pub use reject::Reject;
+pub use structure_files::NO_PROTEIN;
 pub use write::write_msa;
 
 /// The file that makes a folder a database, and the format that it names.
@@ -41,6 +48,19 @@ pub mod field {
     pub const CLAN: &str = "clan";
     /// For a sequence and for a domain, in HMMER's bits.
     pub const GATHERING_THRESHOLD: &str = "gathering_threshold";
+    /// Several are joined by `; `.
+    pub const METHOD: &str = "method";
+    /// In ångströms.
+    pub const RESOLUTION: &str = "resolution";
+    pub const R_FREE: &str = "r_free";
+    /// As `YYYY-MM-DD`.
+    pub const RELEASED: &str = "released";
+    pub const AUTHOR_CHAIN: &str = "author_chain";
+    pub const LABEL_CHAIN: &str = "label_chain";
+    /// The residues that have coordinates, as `1-20,25-130`. Every chain has this field.
+    pub const RESOLVED: &str = "resolved";
+    /// Their share of all residues.
+    pub const COMPLETENESS: &str = "completeness";
 }
 
 /// Most match columns of an alignment or residues of a sequence; titin has 35,000.

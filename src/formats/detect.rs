@@ -72,12 +72,36 @@ impl Signature {
     }
 }
 
-/// The stem of a file name with the extension of a format that has a [`Signature`].
+/// A format of coordinates.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum StructureFormat {
+    Mmcif,
+    Pdb,
+}
+
+impl StructureFormat {
+    pub fn of(head: &[u8]) -> Option<Self> {
+        const RECORDS: &str = "HEADER TITLE COMPND EXPDTA AUTHOR REMARK DBREF SEQRES HELIX SHEET \
+                               SSBOND CRYST1 MODEL ATOM HETATM PFRMAT PARENT";
+        let lines = || head.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii);
+        let first = lines().find(|line| !line.is_empty() && !line.starts_with(b"#"))?;
+        let name = first[..first.len().min(6)].trim_ascii_end();
+        if first.get(..5).is_some_and(|start| start.eq_ignore_ascii_case(b"data_")) {
+            lines().any(|line| line.starts_with(b"_")).then_some(Self::Mmcif)
+        } else if RECORDS.split(' ').any(|record| record.as_bytes() == name) {
+            // FASTA may have a title above its first header.
+            lines().all(|line| header_of(line).is_none()).then_some(Self::Pdb)
+        } else {
+            None
+        }
+    }
+}
+
+/// The stem of a file name with the extension of a format that is told by its content.
 pub(super) fn signed_stem(file_name: &str) -> Option<&str> {
-    const EXTENSIONS: &[&str] =
-        &["sto", "stk", "sth", "stockholm", "clu", "clw", "clustal", "hmm", "hhm"];
+    const EXTENSIONS: &str = "sto stk sth stockholm clu clw clustal hmm hhm cif mmcif pdb ent";
     let (stem, extension) = split_name(file_name).0.rsplit_once('.')?;
-    EXTENSIONS.iter().any(|known| extension.eq_ignore_ascii_case(known)).then_some(stem)
+    EXTENSIONS.split(' ').any(|known| extension.eq_ignore_ascii_case(known)).then_some(stem)
 }
 
 /// Refuses the beginning of a file in a format of the field that we do not read.
@@ -102,10 +126,6 @@ pub(super) fn check_not_foreign(head: &[u8]) -> Result<(), Reject> {
         ("NEXUS", ALIGNMENT)
     } else if begins(&["Query "]) && has_line("Match_columns") {
         ("an HH-suite result (HHR)", "give the query's sequence or alignment")
-    } else if begins(&["data_"]) && has_line("_") {
-        ("mmCIF", SEQUENCES)
-    } else if begins(&["HEADER  ", "ATOM  ", "REMARK ", "CRYST1", "MODEL  "]) {
-        ("a PDB structure", SEQUENCES)
     } else if begins(&["LOCUS  "]) {
         ("GenBank", SEQUENCES)
     } else if begins(&["ID   "]) {

@@ -1,6 +1,6 @@
 //! The stream of families and sequences in the input files.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, VecDeque};
 use std::fs::File;
 use std::io::{self, Cursor, Read};
 use std::os::unix::fs::FileExt;
@@ -13,6 +13,7 @@ use super::ffindex::{IndexEntry, read_index};
 use super::inputs::{Kind, Source};
 use super::records::{self, Record, RecordSplitter};
 use super::rows::{RawRows, check_protein, split_header, too_long};
+use super::structure_files::{self, FILES_AHEAD, NO_PROTEIN};
 use super::{Duplicates, InputFormat, InputOptions, Inputs, MAX_ALIGNMENT_BYTES, Reject};
 use super::{a3m, aligned, detect};
 use crate::io::{AtPath, FileError};
@@ -38,6 +39,10 @@ enum Content {
     },
     /// One of the alignments or models of a file.
     Record(Record),
+    /// A chain of a structure that was read ahead.
+    Chain(Box<Msa>),
+    /// A structure file, not read yet; only from [`Entries::with_whole_structures`].
+    Structure,
     Fault(Box<Reject>),
 }
 
@@ -56,6 +61,11 @@ impl Entry {
     /// The name that the alignment will have.
     pub fn name(&self) -> &str {
         self.new_name.as_ref().unwrap_or(&self.name)
+    }
+
+    /// Its file, as the user named it.
+    pub fn file(&self) -> &str {
+        &self.source.label
     }
 
     /// Its bytes: a measure of its work that depends on the input alone.
@@ -86,12 +96,22 @@ impl Entry {
         Ok(msa)
     }
 
+    /// Like [`Self::parse`], for an entry that may be a whole structure, with any number of chains.
+    pub fn parse_all(&self, monitor: &Monitor) -> Result<Vec<Msa>, Reject> {
+        match self.content {
+            Content::Structure => structure_files::read(&self.source).map_err(|f| self.reject(f)),
+            _ => Ok(vec![self.parse(monitor)?]),
+        }
+    }
+
     fn read(&self, monitor: &Monitor) -> Result<Msa, Reject> {
         if self.size > MAX_ALIGNMENT_BYTES {
             return Err(too_large());
         }
         match &self.content {
             Content::Fault(fault) => Err((**fault).clone()),
+            Content::Chain(msa) => Ok((**msa).clone()),
+            Content::Structure => unreachable!("whole structures are read by parse_all"),
             Content::Sequence { text, line } => {
                 let msa = fasta::parse(&self.name, text, *line)?;
                 check_protein(&msa)?;
@@ -106,13 +126,7 @@ impl Entry {
                 self.read_alignment(&text, InputFormat::A3m, monitor)
             }
             Content::Alignment(format) => {
-                let mut text = Vec::with_capacity(self.size as usize + 1);
-                let reader = self.source.text(Arc::default()).map_err(unreadable)?;
-                reader.take(MAX_ALIGNMENT_BYTES + 1).read_to_end(&mut text).map_err(unreadable)?;
-                if text.len() as u64 > MAX_ALIGNMENT_BYTES {
-                    return Err(too_large());
-                }
-                self.read_alignment(&text, *format, monitor)
+                self.read_alignment(&self.source.whole_text()?, *format, monitor)
             }
         }
     }
@@ -149,14 +163,14 @@ impl Entry {
     }
 }
 
-fn too_large() -> Reject {
+pub(super) fn too_large() -> Reject {
     Reject::new(
         format!("it is larger than the limit of {} GiB an alignment", MAX_ALIGNMENT_BYTES >> 30),
         "remove rows; if these are separate sequences, pass --input-format fasta",
     )
 }
 
-fn unreadable(error: io::Error) -> Reject {
+pub(super) fn unreadable(error: io::Error) -> Reject {
     Reject::new(
         format!("the file cannot be read to its end ({error})"),
         "it is cut off or damaged, so make or fetch it again",
@@ -173,7 +187,13 @@ enum Open {
 /// An iterator over the entries of [`Inputs`]. An error ends the run; a bad record is an entry
 /// that fails to parse.
 pub struct Entries {
-    sources: std::vec::IntoIter<Arc<Source>>,
+    sources: Vec<Arc<Source>>,
+    /// The number of sources that have been begun.
+    begun: usize,
+    /// For each source, whether it is one entry though it is a structure; empty if none may be.
+    whole: Vec<bool>,
+    /// The chains of the structures that were read ahead.
+    chains: VecDeque<Entry>,
     open: Option<(Arc<Source>, Open)>,
     options: InputOptions,
     duplicates: Duplicates,
@@ -186,13 +206,58 @@ pub struct Entries {
 impl Entries {
     pub(super) fn new(inputs: &Inputs, duplicates: Duplicates, monitor: &Monitor) -> Self {
         Self {
-            sources: inputs.sources.clone().into_iter(),
+            sources: inputs.sources.clone(),
+            begun: 0,
+            whole: Vec::new(),
+            chains: VecDeque::new(),
             open: None,
             options: inputs.options,
             duplicates,
             seen: HashMap::new(),
             renamed: 0,
             monitor: monitor.clone(),
+        }
+    }
+
+    /// Gives a structure file as one entry, for [`Entry::parse_all`], wherever the names of its
+    /// chains need no check. A run that is resumed then need not read the finished files again.
+    pub fn with_whole_structures(self) -> Self {
+        Self { whole: structure_files::with_own_names(&self.sources), ..self }
+    }
+
+    fn is_read_ahead(&self, index: usize) -> bool {
+        self.sources[index].structure_format().is_some() && self.whole.get(index) != Some(&true)
+    }
+
+    fn whole_structure(&self, source: &Arc<Source>) -> Entry {
+        self.entry(source, "", Content::Structure, source.size)
+    }
+
+    /// Reads the next sources, as long as they are structures.
+    fn read_ahead(&mut self) {
+        let indices = (self.begun..self.sources.len()).take_while(|&at| self.is_read_ahead(at));
+        let count = indices.take(FILES_AHEAD * rayon::current_num_threads()).count();
+        let sources = &self.sources[self.begun..][..count];
+        self.begun += count;
+        for (source, chains) in sources.iter().zip(structure_files::read_all(sources)) {
+            match chains {
+                Err(fault) => self.chains.push_back(self.fault(source, fault)),
+                Ok(chains) if chains.is_empty() && self.whole.is_empty() => {
+                    self.monitor.note(format!("{}: skipped, since {NO_PROTEIN}", source.label));
+                }
+                // Whoever takes whole structures reports those without chains.
+                Ok(chains) if chains.is_empty() => {
+                    self.chains.push_back(self.whole_structure(source));
+                }
+                Ok(chains) => {
+                    let weight = source.size / chains.len() as u64;
+                    for msa in chains {
+                        let (name, size) = (msa.name.clone(), msa.columns() as u64);
+                        let entry = self.entry(source, &name, Content::Chain(Box::new(msa)), size);
+                        self.chains.push_back(Entry { weight, ..entry });
+                    }
+                }
+            }
         }
     }
 
@@ -208,6 +273,9 @@ impl Entries {
 
     /// Begins a source: either it is one entry, or it is left open.
     fn begin(&mut self, source: &Arc<Source>) -> Result<Option<Entry>, FileError> {
+        if source.structure_format().is_some() {
+            return Ok(Some(self.whole_structure(source)));
+        }
         let Kind::Ffindex { data, manifest } = &source.kind else {
             return Ok(self
                 .begin_text(source)
@@ -226,16 +294,11 @@ impl Entries {
     }
 
     fn begin_text(&mut self, source: &Arc<Source>) -> Result<Option<Entry>, Reject> {
+        if let Some(signature) = source.signature() {
+            return self.begin_signed(source, signature);
+        }
         let file_name = source.file_name();
         let (stem, by_name) = file_name.as_deref().map_or(("", None), detect::split_name);
-        if let Some(signature) = source.signature() {
-            let stem = file_name.as_deref().and_then(detect::signed_stem).unwrap_or(stem);
-            return self.begin_signed(
-                source,
-                signature,
-                if stem.is_empty() { "stdin" } else { stem },
-            );
-        }
         let mut format = match self.options.input_format {
             InputFormat::Auto => by_name.unwrap_or_default(),
             chosen => chosen,
@@ -288,16 +351,16 @@ impl Entries {
         &mut self,
         source: &Arc<Source>,
         signature: Signature,
-        stem: &str,
     ) -> Result<Option<Entry>, Reject> {
+        let stem = source.stem();
         if signature == Signature::Clustal {
             let content = Content::Alignment(InputFormat::Auto);
-            return Ok(Some(self.entry(source, stem, content, source.size)));
+            return Ok(Some(self.entry(source, &stem, content, source.size)));
         }
         let position = Arc::<AtomicU64>::default();
         let reader = source.text(Arc::clone(&position)).map_err(unreadable)?;
         let splitter = RecordSplitter::new(reader, signature);
-        let open = Open::Records { splitter, stem: stem.into(), position, counted: 0 };
+        let open = Open::Records { splitter, stem, position, counted: 0 };
         self.open = Some((Arc::clone(source), open));
         Ok(None)
     }
@@ -363,7 +426,7 @@ impl Entries {
     }
 
     fn make_unique(&mut self, mut entry: Entry) -> Entry {
-        if matches!(entry.content, Content::Fault(_)) {
+        if matches!(entry.content, Content::Fault(_) | Content::Structure) {
             return entry;
         }
         let uses = self.count(&entry.name);
@@ -399,10 +462,15 @@ impl Iterator for Entries {
 
     fn next(&mut self) -> Option<Self::Item> {
         loop {
-            if let Some(entry) = self.resume() {
+            if let Some(entry) = self.chains.pop_front().or_else(|| self.resume()) {
                 return Some(Ok(self.make_unique(entry)));
             }
-            let source = self.sources.next()?;
+            let source = Arc::clone(self.sources.get(self.begun)?);
+            if self.is_read_ahead(self.begun) {
+                self.read_ahead();
+                continue;
+            }
+            self.begun += 1;
             if let Some(entry) = self.begin(&source).transpose() {
                 return Some(entry.map(|entry| self.make_unique(entry)));
             }

@@ -9,9 +9,12 @@ use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 
-use super::detect::Signature;
+use super::chains::stated_id;
+use super::detect::{Signature, StructureFormat};
+use super::entries::{too_large, unreadable};
 use super::families::{self, Manifest};
 use super::{DATABASE_FORMAT, DATABASE_MANIFEST, Duplicates, Entries, InputOptions, detect};
+use super::{MAX_ALIGNMENT_BYTES, Reject};
 use crate::io::{AtPath, FileError, Hash, Hasher, decompress, is_standard, is_stream};
 use crate::io::{hash_file, list_dir, plain_text, resolve};
 use crate::progress::Monitor;
@@ -33,7 +36,16 @@ pub(super) struct Source {
     pub label: String,
     pub kind: Kind,
     pub size: u64,
-    signature: OnceLock<Option<Signature>>,
+    /// It was found in a folder, not named by the user.
+    pub is_in_folder: bool,
+    beginning: OnceLock<Beginning>,
+}
+
+/// What the first lines of a file say.
+#[derive(Default)]
+struct Beginning {
+    signature: Option<Signature>,
+    structure: Option<(StructureFormat, Option<Box<str>>)>,
 }
 
 /// Reads a shared file from a position of its own, which others may watch.
@@ -59,7 +71,8 @@ impl Source {
             label: label.into_owned(),
             kind,
             size,
-            signature: OnceLock::new(),
+            is_in_folder: false,
+            beginning: OnceLock::new(),
         }
     }
 
@@ -88,12 +101,52 @@ impl Source {
         Ok(head)
     }
 
-    /// The format that a text file says it has. A fault is left to whoever reads the file.
-    pub fn signature(&self) -> Option<Signature> {
-        *self.signature.get_or_init(|| match self.kind {
-            Kind::Ffindex { .. } => None,
-            _ => Signature::of(&self.head().ok()?),
+    /// All its text.
+    pub fn whole_text(&self) -> Result<Vec<u8>, Reject> {
+        let mut text = Vec::with_capacity(self.size.min(MAX_ALIGNMENT_BYTES) as usize + 1);
+        let reader = self.text(Arc::default()).map_err(unreadable)?;
+        reader.take(MAX_ALIGNMENT_BYTES + 1).read_to_end(&mut text).map_err(unreadable)?;
+        if text.len() as u64 > MAX_ALIGNMENT_BYTES { Err(too_large()) } else { Ok(text) }
+    }
+
+    /// A fault is left to whoever reads the file.
+    fn beginning(&self) -> &Beginning {
+        self.beginning.get_or_init(|| match (&self.kind, self.head()) {
+            (Kind::Ffindex { .. }, _) | (_, Err(_)) => Beginning::default(),
+            (_, Ok(head)) => {
+                let signature = Signature::of(&head);
+                let format = StructureFormat::of(&head).filter(|_| signature.is_none());
+                let structure = format.map(|format| (format, stated_id(&head).map(Into::into)));
+                Beginning { signature, structure }
+            }
         })
+    }
+
+    pub fn signature(&self) -> Option<Signature> {
+        self.beginning().signature
+    }
+
+    pub fn structure_format(&self) -> Option<StructureFormat> {
+        Some(self.beginning().structure.as_ref()?.0)
+    }
+
+    /// The PDB id that a structure file gives.
+    pub fn stated_id(&self) -> Option<&str> {
+        self.beginning().structure.as_ref()?.1.as_deref()
+    }
+
+    /// False for a file that is sure to be rejected whole.
+    pub fn may_hold_records(&self) -> bool {
+        self.head().is_ok_and(|head| !head.is_empty() && detect::check_not_foreign(&head).is_ok())
+    }
+
+    /// The name of a file in a format that is told by its content, without its extensions.
+    pub fn stem(&self) -> String {
+        let name = self.file_name().unwrap_or_default();
+        match detect::signed_stem(&name).unwrap_or(detect::split_name(&name).0) {
+            "" => "stdin".into(),
+            stem => stem.into(),
+        }
     }
 
     fn hash(&self) -> Result<Hash, FileError> {
@@ -108,7 +161,7 @@ impl Source {
             hasher.update(data.as_bytes());
         }
         // A release that refused such a file cut other units, which must not be resumed.
-        if self.signature().is_some() {
+        if self.signature().is_some() || self.structure_format().is_some() {
             hasher.update(b"signed");
         }
         // The file's name is the family's.
@@ -199,7 +252,9 @@ impl Finder<'_> {
         } else if has_extension(path, "ffindex") || has_extension(path, "ffdata") {
             self.add_pair(&path.with_extension("ffindex"), None)
         } else {
-            self.sources.push(Source::new(path, Kind::File, found.len()));
+            let is_in_folder = !self.above.is_empty();
+            self.sources
+                .push(Source { is_in_folder, ..Source::new(path, Kind::File, found.len()) });
             Ok(())
         }
     }
@@ -307,6 +362,7 @@ fn is_input(path: &Path) -> bool {
     }
     let Ok(head) = Source::new(path, Kind::File, 0).head() else { return true };
     Signature::of(&head).is_some()
+        || StructureFormat::of(&head).is_some()
         || detect::has_early_header(&head)
         || (!head.contains(&0) && detect::check_not_foreign(&head).is_err())
 }

@@ -146,7 +146,7 @@ fn other_formats_are_refused_by_name() {
         ("HMMER2.0 [2.3.2]\nNAME  x\n//\n", "HMMER2"),
         ("HMMER3/f [3.4]\nNAME  x\n", "HMMER"),
         ("HHsearch 1.5\nNAME  x\nSEQ\n>a\nMKV\n", "HHM"),
-        ("data_1ABC\n_entry.id 1ABC\n", "mmCIF"),
+        ("data_1ABC\n_entry.id 1ABC\n", "no atoms"),
         ("@read\nACGT\n+\nIIII\n", "FASTQ"),
         ("MKVLAT\n", "no header"),
         ("", "no sequence"),

@@ -121,7 +121,7 @@ pub fn convert(options: &ConvertOptions, monitor: &Monitor) -> Result<Summary, E
             }
             let mut data = OutputFile::create(&halves[0])?;
             let mut index = OutputFile::create(&halves[1])?;
-            let results = normalise(&job, &inputs, options.duplicates, amend)?;
+            let results = normalise(&job, &inputs, options.duplicates, None, amend)?;
             write_pair(&results, &mut data, &mut index)?;
             // The two cannot be renamed at once, and an old index must never meet new data.
             if halves[1].is_file() {
@@ -142,7 +142,7 @@ pub fn convert(options: &ConvertOptions, monitor: &Monitor) -> Result<Summary, E
             return Err(Error::new(ErrorKind::Input, message));
         }
         let mut output = OutputFile::create(&options.output)?;
-        let results = normalise(&job, &inputs, options.duplicates, amend)?;
+        let results = normalise(&job, &inputs, options.duplicates, None, amend)?;
         for_each_family(&results, |name, text| {
             let msa = a3m::parse(name, text)?;
             Ok(write_msa(&msa, format, &mut output).at("write", &options.output)?)

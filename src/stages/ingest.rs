@@ -11,18 +11,22 @@ use super::results::Results;
 use super::{Duplicates, Error, InputOptions, Paths, RunOptions, StageOptions, Summary};
 use crate::checkpoint::{fields, push_field};
 use crate::formats::families::{DATA, INDEX, MANIFEST, Manifest};
-use crate::formats::{Inputs, Reject, a3m, ffindex};
-use crate::io::{AtPath, OutputDir, OutputFile, decode_text, hash_file};
+use crate::formats::{Inputs, NO_PROTEIN, Reject, a3m, ffindex, field, is_date};
+use crate::io::{AtPath, OutputDir, OutputFile, decode_text, hash_file, tsv_cell};
 use crate::msa::Msa;
 use crate::progress::Monitor;
 
 const UNIT_BYTES: u64 = 4 << 20;
 const UNIT_ENTRIES: usize = 4096;
+/// The list of what was left out though nothing is wrong with it.
+const SKIPPED: &str = "skipped.tsv";
 
 /// Check sequences, alignments, models and structures, and gather them in one folder
 #[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
-#[command(after_help = "Example:\n  hhforge ingest msas/ proteins.fa.gz -o families")]
+#[command(after_help = "Examples:
+  hhforge ingest msas/ proteins.fa.gz Pfam-A.seed.gz -o families
+  hhforge ingest mmCIF/ --released-before 2021-10-01 -o chains")]
 #[non_exhaustive]
 pub struct IngestOptions {
     /// Files of sequences, alignments, models (HMMER3, HHM) or structures (mmCIF, PDB), ffindex
@@ -35,6 +39,10 @@ pub struct IngestOptions {
     /// What to do with a record whose name has been used before
     #[arg(long, value_name = "ACTION", value_enum, default_value_t)]
     pub duplicates: Duplicates,
+    /// Leave out the chains of structures that were released on or after this day, or that give
+    /// no date
+    #[arg(long, value_name = "YYYY-MM-DD")]
+    pub released_before: Option<String>,
     /// How the inputs are read.
     #[command(flatten)]
     #[serde(flatten)]
@@ -73,6 +81,13 @@ impl StageOptions for IngestOptions {
     fn run_options(&mut self) -> &mut RunOptions {
         &mut self.run
     }
+
+    fn check(&self) -> Result<(), Error> {
+        match self.released_before.as_deref().is_none_or(is_date) {
+            true => Ok(()),
+            false => Err(Error::option("released-before", "must be a date such as 2021-10-01")),
+        }
+    }
 }
 
 /// Checks the inputs and writes them as a folder of families, which any stage takes as an input.
@@ -80,7 +95,21 @@ pub fn ingest(options: &IngestOptions, monitor: &Monitor) -> Result<Summary, Err
     with_job(options, monitor, |mut job| {
         let inputs = job.inputs(&options.inputs, options.reading)?;
         let folder = OutputDir::create(&options.output, "family folder")?;
-        let results = normalise(&job, &inputs, options.duplicates, |_| Ok(()))?;
+        let limit = options.released_before.as_deref();
+        let results = normalise(&job, &inputs, options.duplicates, limit, |_| Ok(()))?;
+        let (mut skipped, mut count) = (b"file\trecord\treason\n".to_vec(), 0);
+        for_each_pair(&results, |name, text| {
+            if name.is_empty() {
+                skipped.extend_from_slice(text);
+                count += 1;
+            }
+            Ok(())
+        })?;
+        if count > 0 {
+            folder.write(SKIPPED, &skipped)?;
+            let list = options.output.join(SKIPPED);
+            monitor.note(format!("ingest: {count} left out; see {}", list.display()));
+        }
 
         let (mut data, mut index) = (folder.file(DATA)?, folder.file(INDEX)?);
         write_pair(&results, &mut data, &mut index)?;
@@ -93,49 +122,86 @@ pub fn ingest(options: &IngestOptions, monitor: &Monitor) -> Result<Summary, Err
     })
 }
 
-/// Runs units that turn each entry into two fields: its name, and its A3M text or that of
-/// its model. `amend` may change it first, or refuse it.
+/// Why a family is left out, given the day before which it must have been released.
+fn too_late(msa: &Msa, limit: &str) -> Option<String> {
+    match msa.fields.get(field::RELEASED) {
+        Some(date) => (**date >= *limit).then(|| format!("it was released on {date}")),
+        None => msa.fields.contains_key(field::RESOLVED).then(|| "it has no release date".into()),
+    }
+}
+
+/// Runs units that turn each family into two fields: its name, and its A3M text or that of its
+/// model. `amend` may change it first, or refuse it. What is left out without being a fault gives
+/// an empty name and a line of [`SKIPPED`].
 pub(super) fn normalise<'a>(
     job: &'a Job<'a>,
     inputs: &Inputs,
     duplicates: Duplicates,
+    released_before: Option<&str>,
     amend: impl Fn(&mut Msa) -> Result<(), Reject> + Sync,
 ) -> Result<Results<'a>, Error> {
-    let units = batches(inputs.entries(duplicates, job.monitor), UNIT_BYTES, UNIT_ENTRIES);
-    job.run(inputs.weight(), units, |entries, outcome| {
+    let entries = inputs.entries(duplicates, job.monitor).with_whole_structures();
+    job.run(inputs.weight(), batches(entries, UNIT_BYTES, UNIT_ENTRIES), |entries, outcome| {
         let mut text = Vec::new();
         for entry in &entries {
             job.monitor.check()?;
-            let amended = entry.parse(job.monitor).and_then(|mut msa| {
-                amend(&mut msa).map_err(|fault| entry.reject(fault))?;
-                Ok(msa)
-            });
-            let Some(msa) = outcome.count(amended)? else { continue };
-            text.clear();
-            match msa.model() {
-                Some(model) => text.extend_from_slice(&model.text),
-                None => a3m::write(&msa, &mut text),
+            let skip = |name: &str, reason: &str, bytes: &mut Vec<u8>| {
+                let cells = [entry.file(), name, reason].map(tsv_cell);
+                push_field(bytes, b"");
+                push_field(bytes, (cells.join("\t") + "\n").as_bytes());
+            };
+            let families = match entry.parse_all(job.monitor) {
+                Ok(families) => families,
+                Err(fault) => {
+                    outcome.count(Err::<(), _>(fault))?;
+                    continue;
+                }
+            };
+            if families.is_empty() {
+                job.monitor.note(format!("{}: skipped, since {NO_PROTEIN}", entry.file()));
+                skip("", NO_PROTEIN, &mut outcome.bytes);
             }
-            push_field(&mut outcome.bytes, msa.name.as_bytes());
-            push_field(&mut outcome.bytes, &text);
+            for mut msa in families {
+                if let Some(reason) = released_before.and_then(|limit| too_late(&msa, limit)) {
+                    skip(&msa.name, &reason, &mut outcome.bytes);
+                } else if outcome.count(amend(&mut msa).map_err(|f| entry.reject(f)))?.is_some() {
+                    text.clear();
+                    match msa.model() {
+                        Some(model) => text.extend_from_slice(&model.text),
+                        None => a3m::write(&msa, &mut text),
+                    }
+                    push_field(&mut outcome.bytes, msa.name.as_bytes());
+                    push_field(&mut outcome.bytes, &text);
+                }
+            }
         }
         Ok(())
     })
 }
 
-/// Calls `visit` with each name and A3M text that [`normalise`] made.
-pub(super) fn for_each_family(
+fn for_each_pair(
     results: &Results<'_>,
-    mut visit: impl FnMut(&str, &[u8]) -> Result<(), Error>,
+    mut visit: impl FnMut(&[u8], &[u8]) -> Result<(), Error>,
 ) -> Result<(), Error> {
     for bytes in results.units() {
         let bytes = bytes?;
         let mut fields = fields(&bytes);
         while let (Some(name), Some(text)) = (fields.next(), fields.next()) {
-            visit(&decode_text(name), text)?;
+            visit(name, text)?;
         }
     }
     Ok(())
+}
+
+/// Calls `visit` with each name and text that [`normalise`] made.
+pub(super) fn for_each_family(
+    results: &Results<'_>,
+    mut visit: impl FnMut(&str, &[u8]) -> Result<(), Error>,
+) -> Result<(), Error> {
+    for_each_pair(results, |name, text| match name {
+        [] => Ok(()),
+        _ => visit(&decode_text(name), text),
+    })
 }
 
 /// Writes what [`normalise`] made as an ffindex pair.

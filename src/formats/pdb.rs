@@ -1,0 +1,186 @@
+//! The PDB's format of fixed columns: the protein chains of the first model.
+
+use std::collections::{HashMap, HashSet};
+
+use super::Reject;
+use super::chains::{Deposition, NamedChain, Parents, measure, point, prose, second_structure};
+use super::rows::{number, numbered_lines, split_word};
+use crate::structure::{Chain, Residue, ResidueName, polypeptide};
+
+const MONTHS: [&[u8]; 12] = [
+    b"JAN", b"FEB", b"MAR", b"APR", b"MAY", b"JUN", b"JUL", b"AUG", b"SEP", b"OCT", b"NOV", b"DEC",
+];
+/// The PDB began in 1971, so a smaller year is of this century.
+const FIRST_YEAR: u32 = 71;
+
+/// The columns `first` to `last`, counted from 1 as the format does, without blanks around them.
+fn columns(line: &[u8], first: usize, last: usize) -> &[u8] {
+    line.get(first - 1..last.min(line.len())).unwrap_or_default().trim_ascii()
+}
+
+/// The id in a `HEADER` line.
+pub(super) fn header_id(line: &[u8]) -> Option<&[u8]> {
+    line.starts_with(b"HEADER").then(|| columns(line, 63, 66))
+}
+
+/// What the file says of one chain id.
+#[derive(Default)]
+struct Strand<'a> {
+    id: &'a [u8],
+    /// From `SEQRES`.
+    declared: Vec<ResidueName>,
+    residues: Vec<Residue>,
+    /// After `TER`, hetero residues are ligands.
+    has_ended: bool,
+}
+
+#[derive(Default)]
+struct Strands<'a> {
+    all: Vec<Strand<'a>>,
+    places: HashMap<&'a [u8], usize>,
+}
+
+impl<'a> Strands<'a> {
+    fn index(&mut self, id: &'a [u8]) -> usize {
+        *self.places.entry(id).or_insert_with(|| {
+            self.all.push(Strand { id, ..Strand::default() });
+            self.all.len() - 1
+        })
+    }
+}
+
+pub(super) fn parse(text: &[u8]) -> Result<Deposition, Reject> {
+    let (mut deposition, mut parents) = (Deposition::default(), Parents::default());
+    let (mut title, mut compound, mut method) = (Vec::new(), Vec::new(), Vec::new());
+    let (mut strands, mut strand, mut residue_now) = (Strands::default(), 0, None);
+    let (mut id, mut is_past_model) = (None, false);
+    for (at, line) in numbered_lines(text, 1) {
+        // Files from before 1996 have their id and a line number in the last columns.
+        let is_numbered = id.is_some_and(|id: &[u8]| id.len() == 4 && columns(line, 73, 76) == id)
+            && number::<u32>(columns(line, 78, 80)).is_some();
+        let line = if is_numbered { &line[..72] } else { line };
+        let go_on = |text: &mut Vec<u8>| {
+            text.extend((!text.ends_with(b"-")).then_some(b' '));
+            text.extend_from_slice(columns(line, 11, 80));
+        };
+        // Serial numbers above 99,999 run into the record's name.
+        match if line.starts_with(b"ATOM ") { b"ATOM" } else { columns(line, 1, 6) } {
+            b"HEADER" if residue_now.is_some() && header_id(line) != id => {
+                return Err(second_structure().on_line(at));
+            }
+            _ if is_past_model => {}
+            b"HEADER" => id = header_id(line),
+            record @ (b"ATOM" | b"HETATM") => {
+                let damaged = || damaged("an atom lacks its coordinates").on_line(at);
+                let key = line.get(20..27).filter(|_| line.len() >= 54).ok_or_else(damaged)?;
+                let is_new = residue_now.replace(key) != Some(key);
+                if is_new {
+                    strand = strands.index(columns(line, 22, 22));
+                }
+                let (strand, hetero) = (&mut strands.all[strand], record == b"HETATM");
+                if hetero && strand.has_ended {
+                    continue;
+                }
+                if is_new || strand.residues.is_empty() {
+                    strand.has_ended = false;
+                    strand.residues.push(Residue {
+                        name: ResidueName::new(columns(line, 18, 20)),
+                        number: number(columns(line, 23, 26)).unwrap_or(0),
+                        hetero,
+                        ..Residue::default()
+                    });
+                }
+                let residue = strand.residues.last_mut();
+                if let Some(slot) = residue.and_then(|last| last.vacancy(columns(line, 13, 16))) {
+                    let values = [31, 39, 47].map(|first| columns(line, first, first + 7));
+                    *slot = Some(point(values).ok_or_else(damaged)?);
+                }
+            }
+            b"TER" => strands.all.get_mut(strand).into_iter().for_each(|s| s.has_ended = true),
+            b"ENDMDL" | b"END" | b"MODEL" => is_past_model = residue_now.is_some(),
+            b"SEQRES" => {
+                let index = strands.index(columns(line, 12, 12));
+                let names = super::rows::words(columns(line, 20, 70)).map(ResidueName::new);
+                strands.all[index].declared.extend(names);
+            }
+            b"MODRES" => parents.add(columns(line, 13, 15), columns(line, 25, 27)),
+            b"TITLE" => go_on(&mut title),
+            b"COMPND" => go_on(&mut compound),
+            b"EXPDTA" => go_on(&mut method),
+            b"REVDAT" if columns(line, 8, 12) == b"1" => {
+                deposition.released = date(columns(line, 14, 22));
+            }
+            b"REMARK" => read_remark(line, &mut deposition),
+            _ => {}
+        }
+    }
+    if residue_now.is_none() {
+        return Err(damaged("it has no atoms"));
+    }
+
+    let compound = prose(&compound);
+    let molecules = molecules(&compound);
+    deposition.method = prose(&method);
+    deposition.title = prose(&title);
+    if deposition.title.is_empty() && molecules.is_empty() {
+        deposition.title.clone_from(&compound);
+    }
+    for Strand { id, declared, residues, .. } in strands.all {
+        // Caps and other units without a backbone belong to a chain that lists them.
+        let is_protein = declared.iter().any(|name| name.letter().is_some());
+        let listed: HashSet<_> = declared.iter().filter(|_| is_protein).collect();
+        let residues = polypeptide(residues, |residue| listed.contains(&residue.name));
+        if !residues.is_empty() {
+            let (author, letter) = (prose(id), |name| parents.letter(name));
+            deposition.chains.push(NamedChain {
+                description: molecules.get(&*author).copied().unwrap_or_default().into(),
+                author,
+                label: String::new(),
+                chain: Chain::new(declared.iter().copied().map(letter).collect(), residues, letter),
+            });
+        }
+    }
+    Ok(deposition)
+}
+
+fn damaged(reason: &str) -> Reject {
+    Reject::new(reason, "the PDB file is cut off or damaged, so make or fetch it again")
+}
+
+fn read_remark(line: &[u8], deposition: &mut Deposition) {
+    let text = columns(line, 11, 80);
+    match columns(line, 8, 10) {
+        b"2" => {
+            let value = text.strip_prefix(b"RESOLUTION.").map(|rest| split_word(rest).0);
+            deposition.resolution = deposition.resolution.or(value.and_then(measure));
+        }
+        b"3" if text.starts_with(b"FREE R VALUE") => {
+            let rest = text[b"FREE R VALUE".len()..].trim_ascii_start();
+            let rest = rest.strip_prefix(b"(NO CUTOFF)").unwrap_or(rest).trim_ascii_start();
+            deposition.r_free = deposition.r_free.or(rest.strip_prefix(b":").and_then(measure));
+        }
+        _ => {}
+    }
+}
+
+/// `14-OCT-98` as `1998-10-14`.
+fn date(text: &[u8]) -> Option<String> {
+    let (day, year): (u32, u32) = (number(columns(text, 1, 2))?, number(columns(text, 8, 9))?);
+    let month = 1 + MONTHS.iter().position(|&month| month == columns(text, 4, 6))?;
+    let century = if year < FIRST_YEAR { 2000 } else { 1900 };
+    Some(format!("{}-{month:02}-{day:02}", century + year))
+}
+
+/// The name of each chain's molecule, from the text of the `COMPND` lines.
+fn molecules(compound: &str) -> HashMap<&str, &str> {
+    let (mut names, mut molecule) = (HashMap::new(), "");
+    for (key, value) in compound.split(';').filter_map(|item| item.split_once(':')) {
+        match key.trim() {
+            "MOL_ID" => molecule = "",
+            "MOLECULE" => molecule = value.trim(),
+            "CHAIN" => names.extend(value.split(',').map(|id| (id.trim(), molecule))),
+            _ => {}
+        }
+    }
+    names
+}
