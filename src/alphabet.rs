@@ -58,9 +58,33 @@ static SUBSTITUTIONS: LazyLock<[Distribution; AMINO_ACIDS]> = LazyLock::new(|| {
 
 /// What residues of these frequencies become in a homolog: substitution-matrix pseudocounts.
 pub fn substituted(frequencies: &Distribution) -> Distribution {
+    weighted_sum(frequencies, &SUBSTITUTIONS)
+}
+
+/// The frequencies that most likely became `mixed` when this share of them was [`substituted`],
+/// found by expectation maximisation.
+pub fn unsubstituted(mixed: &Distribution, share: f32) -> Distribution {
+    const ROUNDS: usize = 20;
+    // The part of each residue's mixture that is each other residue, by rows and by columns.
+    let rows: [Distribution; AMINO_ACIDS] = std::array::from_fn(|b| {
+        std::array::from_fn(|a| share * SUBSTITUTIONS[b][a] + (1.0 - share) * f32::from(a == b))
+    });
+    let columns = std::array::from_fn(|a| rows.map(|row| row[a]));
+    let mut frequencies = *mixed;
+    for _ in 0..ROUNDS {
+        let expected = weighted_sum(&frequencies, &rows);
+        let ratios = std::array::from_fn(|a| mixed[a] / expected[a].max(1e-9));
+        let factors = weighted_sum(&ratios, &columns);
+        // The floor keeps the arithmetic out of the slow, denormal range.
+        frequencies = std::array::from_fn(|b| (frequencies[b] * factors[b]).max(1e-12));
+    }
+    frequencies
+}
+
+fn weighted_sum(weights: &Distribution, rows: &[Distribution; AMINO_ACIDS]) -> Distribution {
     let mut sum = [0.0; AMINO_ACIDS];
-    for (frequency, row) in frequencies.iter().zip(&*SUBSTITUTIONS) {
-        sum.iter_mut().zip(row).for_each(|(sum, probability)| *sum += frequency * probability);
+    for (weight, row) in weights.iter().zip(rows) {
+        sum.iter_mut().zip(row).for_each(|(sum, value)| *sum += weight * value);
     }
     sum
 }

@@ -89,8 +89,13 @@ impl Chain {
 }
 
 /// Of a chain's residues, waters and ligands, those that belong to its polypeptide: amino acids
-/// that are either ordinary or bonded to a neighbour, and whatever `is_listed`.
+/// that are either ordinary or bonded to a neighbour, and whatever `is_listed`. A nucleic acid has
+/// none, though a tRNA may carry an amino acid.
 pub fn polypeptide(residues: Vec<Residue>, is_listed: impl Fn(&Residue) -> bool) -> Vec<Residue> {
+    let nucleotides = residues.iter().filter(|residue| residue.name.is_nucleotide()).count();
+    if nucleotides > residues.iter().filter(|residue| residue.backbone[CA].is_some()).count() {
+        return Vec::new();
+    }
     let belongs = |(index, residue): (usize, &Residue)| {
         let is_known = residue.name.letter().is_some();
         let before = index.checked_sub(1).is_some_and(|at| residues[at].is_bonded_to(residue));

@@ -22,7 +22,7 @@ const IMPOSSIBLE: f32 = 99_999.0;
 pub(super) fn parse(name: &str, text: &[u8], first_line: u64) -> Result<Msa, Reject> {
     let mut lines = numbered_lines(text, first_line);
     let (mut title, mut about, mut length, mut depths) = (&b""[..], &b""[..], None, Vec::new());
-    let (mut smoothed, mut alignment) = (false, None);
+    let (mut has_pseudocounts, mut alignment) = (false, None);
     loop {
         let (at, line) = lines.next().ok_or_else(|| damaged("it has no HMM line"))?;
         match split_word(line) {
@@ -30,7 +30,7 @@ pub(super) fn parse(name: &str, text: &[u8], first_line: u64) -> Result<Msa, Rej
             (b"DESC", text) => about = text,
             (b"LENG", text) => length = number::<usize>(split_word(text).0),
             (b"FILT" | b"NSEQ", text) => depths = words(text).filter_map(number).take(2).collect(),
-            (b"PCT", _) => smoothed = true,
+            (b"PCT", text) => has_pseudocounts = !text.eq_ignore_ascii_case(b"false"),
             (b"SEQ", _) => alignment = sequences(name, &mut lines, at)?,
             (b"HMM", letters) if words(letters).eq(LETTERS[..AMINO_ACIDS].chunks(1)) => break,
             (b"HMM", _) => return Err(damaged("the HMM line lacks the 20 amino acids").on_line(at)),
@@ -53,8 +53,7 @@ pub(super) fn parse(name: &str, text: &[u8], first_line: u64) -> Result<Msa, Rej
             return Err(damaged(&reason).on_line(at));
         }
         master.push(if letter[0].is_ascii_alphabetic() { letter[0] & !32 } else { b'-' });
-        let column = column(values(emissions, at)?, values(transitions, transitions_at)?);
-        columns.push(ColumnCounts { smoothed, ..column });
+        columns.push(column(values(emissions, at)?, values(transitions, transitions_at)?));
     }
     if lines.len() != 2 * length {
         let found = columns.len();
@@ -72,13 +71,21 @@ pub(super) fn parse(name: &str, text: &[u8], first_line: u64) -> Result<Msa, Rej
     }
     let title = decode_text(title);
     // A duplicate that was renamed still has its first name in the title.
-    let names = [name, name.rsplit_once('~').map_or(name, |(first, _)| first)];
-    msa.description = match names.iter().fold(&*title, |text, name| a3m::description(name, text)) {
+    let first_name = name.rsplit_once('~').map_or(name, |(first, _)| first);
+    let own_name = if title.starts_with(name) { name } else { first_name };
+    msa.description = match a3m::description(own_name, &title) {
         "" => decode_text(about).into(),
         rest => rest.into(),
     };
     let rows_kept = depths.first().copied().unwrap_or(msa.depth()).max(1);
     let rows = depths.last().copied().unwrap_or(0).max(rows_kept);
+    if has_pseudocounts {
+        for column in &mut columns {
+            // The share that HH-suite gives its substitution-matrix pseudocounts.
+            let share = 1.0 / (1.0 + column.neff.max(1.0) / 1.5);
+            column.frequencies = Model::observed(&column.frequencies, share, rows_kept);
+        }
+    }
     msa.set_model(Model { columns, rows, rows_kept, text: model_text(text) });
     Ok(msa)
 }
@@ -137,7 +144,6 @@ fn column(emissions: [f32; AMINO_ACIDS], others: [f32; 10]) -> ColumnCounts {
         neff,
         neff_insert,
         neff_delete,
-        smoothed: false,
     }
 }
 
@@ -154,9 +160,6 @@ pub fn write(msa: &Msa, counts: &Counts, out: &mut Vec<u8>) {
     );
     write_line(&format!("FILT  {rows_kept} out of {rows} sequences passed filter"), out);
     write_line(&format!("NEFF  {:<4.1}", counts.neff()), out);
-    if columns.iter().any(|column| column.smoothed) {
-        write_line("PCT   true", out);
-    }
 
     write_line("SEQ", out);
     let wrapped = |symbols: &[u8], out: &mut Vec<u8>| {

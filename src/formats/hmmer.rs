@@ -76,8 +76,7 @@ pub(super) fn parse(name: &str, text: &[u8], first_line: u64) -> Result<Msa, Rej
         LETTERS[best.unwrap_or(0)]
     };
     let symbols: Vec<u8> = nodes.iter().map(likeliest).collect();
-    let header = format!("{name}_consensus");
-    msa.push(Row { header: &header, symbols: &symbols }).expect("a first row always fits");
+    msa.push(Row { header: name, symbols: &symbols }).expect("a first row always fits");
     msa.consensus_master = true;
     msa.structure.dssp = structure.iter().any(|&state| state != b'-').then_some(structure);
     let rows = sequences.unwrap_or(1).max(1);

@@ -57,14 +57,16 @@ struct Run<'a> {
     residues: Vec<Residue>,
 }
 
+/// By number; of several residues at one place, the first.
+type Monomers = BTreeMap<usize, ResidueName>;
+
 /// What the file says of one kind of molecule.
 #[derive(Default)]
 struct Entity<'a> {
-    /// `None` if the file does not say.
-    is_protein: Option<bool>,
+    is_ligand: bool,
+    /// Where the file does not say so, the atoms may still show it.
+    is_protein: bool,
     description: &'a [u8],
-    /// By number; of several residues at one place, the first.
-    monomers: BTreeMap<usize, ResidueName>,
     /// One-letter codes, with modified residues as their parents.
     canonical: Vec<u8>,
 }
@@ -189,39 +191,39 @@ fn entities<'a>(tables: &Tables<'a>) -> HashMap<&'a [u8], Entity<'a>> {
     for [id, kind, description] in tables.rows("entity", ["id", "type", "pdbx_description"]) {
         let entity = entities.entry(id).or_default();
         entity.description = description;
-        entity.is_protein =
-            (!kind.is_empty() && !kind.eq_ignore_ascii_case(b"polymer")).then_some(false);
+        entity.is_ligand = !kind.is_empty() && !kind.eq_ignore_ascii_case(b"polymer");
     }
     let tags = ["entity_id", "type", "pdbx_seq_one_letter_code_can"];
     for [id, kind, letters] in tables.rows("entity_poly", tags) {
         let (entity, kind) = (entities.entry(id).or_default(), kind.to_ascii_lowercase());
-        if !matches!(&*kind, b"" | b"other") {
-            entity.is_protein =
-                Some(kind.starts_with(b"polypeptide") || kind.ends_with(b"peptide"));
-        }
+        entity.is_protein = kind.starts_with(b"polypeptide") || kind.ends_with(b"peptide");
         let letters = letters.iter().filter(|letter| letter.is_ascii_alphabetic());
         entity.canonical = letters.map(u8::to_ascii_uppercase).collect();
     }
-    let listed = tables.rows("entity_poly_seq", ["entity_id", "num", "mon_id"]);
-    let scheme = tables.rows("pdbx_poly_seq_scheme", ["entity_id", "seq_id", "mon_id"]);
-    let has_list = tables.rows("entity_poly_seq", []).next().is_some();
-    for [id, place, name] in listed.chain(scheme.take_while(|_| !has_list)) {
+    entities
+}
+
+/// The monomers of each entity or chain, from rows of its id, a number and a name.
+fn monomers<'a>(rows: impl Iterator<Item = [&'a [u8]; 3]>) -> HashMap<&'a [u8], Monomers> {
+    let mut all = HashMap::<_, Monomers>::new();
+    for [id, place, name] in rows {
         if let Some(place) = number(place) {
-            entities.entry(id).or_default().monomers.entry(place).or_insert(ResidueName::new(name));
+            all.entry(id).or_default().entry(place).or_insert(ResidueName::new(name));
         }
     }
-    entities
+    all
 }
 
 impl Entity<'_> {
     /// A letter for each monomer. The canonical code has several for a chromophore, and then
     /// cannot be used.
-    fn sequence(&self, parents: &Parents) -> Vec<u8> {
+    fn sequence(&self, monomers: Option<&Monomers>, parents: &Parents) -> Vec<u8> {
         let mut letters = self.canonical.clone();
-        if letters.len() != self.monomers.len() && !self.monomers.is_empty() {
-            letters = vec![b'X'; self.monomers.len()];
+        let Some(monomers) = monomers else { return letters };
+        if letters.len() != monomers.len() {
+            letters = vec![b'X'; monomers.len()];
         }
-        for (letter, &name) in letters.iter_mut().zip(self.monomers.values()) {
+        for (letter, &name) in letters.iter_mut().zip(monomers.values()) {
             match parents.letter(name) {
                 b'X' => {}
                 known => *letter = known,
@@ -237,6 +239,9 @@ fn chains<'a>(runs: Vec<Run<'a>>, tables: &Tables<'a>) -> Vec<NamedChain> {
     let components = tables.rows("chem_comp", ["id", "mon_nstd_parent_comp_id"]);
     modified.chain(components).for_each(|[name, parent]| parents.add(name, parent));
     let entities = entities(tables);
+    let by_entity = monomers(tables.rows("entity_poly_seq", ["entity_id", "num", "mon_id"]));
+    let scheme = tables.rows("pdbx_poly_seq_scheme", ["asym_id", "seq_id", "mon_id"]);
+    let by_label = monomers(scheme.take_while(|_| by_entity.is_empty()));
     let entity_of: HashMap<_, _> =
         tables.rows("struct_asym", ["id", "entity_id"]).map(|[label, id]| (label, id)).collect();
 
@@ -246,15 +251,15 @@ fn chains<'a>(runs: Vec<Run<'a>>, tables: &Tables<'a>) -> Vec<NamedChain> {
     for mut run in runs {
         let id = Some(&run.entity).filter(|id| !id.is_empty()).or(entity_of.get(run.label));
         let entity = id.and_then(|id| entities.get(id)).unwrap_or(&unknown);
-        if entity.is_protein == Some(false) {
+        if entity.is_ligand {
             continue;
         }
-        let is_declared = entity.is_protein.is_some();
-        run.residues = polypeptide(run.residues, |residue| is_declared && residue.place.is_some());
+        let monomers = id.and_then(|id| by_entity.get(id)).or(by_label.get(run.label));
+        run.residues = polypeptide(run.residues, |r| entity.is_protein && r.place.is_some());
         if run.residues.is_empty() {
             continue;
         }
-        let sequence = entity.sequence(&parents);
+        let sequence = entity.sequence(monomers, &parents);
         let index = match sequence.is_empty() {
             true => *undeclared.entry(run.author).or_insert(found.len()),
             false => found.len(),

@@ -7,6 +7,9 @@ use super::*;
 use crate::msa::{Msa, Row};
 use crate::progress::Monitor;
 
+mod families;
+mod structures;
+
 fn read_paths(paths: &[PathBuf], options: InputOptions) -> Vec<Result<Msa, Reject>> {
     let monitor = Monitor::default();
     let inputs = Inputs::find(paths, options, None, &monitor).unwrap();
@@ -41,6 +44,26 @@ fn written(msa: &Msa, format: MsaFormat) -> String {
     let mut text = Vec::new();
     write_msa(msa, format, &mut text).unwrap();
     String::from_utf8(text).unwrap()
+}
+
+/// Reads copies of a text with a few random faults each, and shows `check` what is still accepted.
+fn for_each_damaged(text: &[u8], check: impl Fn(Msa)) {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(3);
+    let (mut accepted, mut rejected) = (0, 0);
+    for _ in 0..400 {
+        let mut text = text.to_vec();
+        for _ in 0..rng.random_range(1..4) {
+            let pieces = ["", " ", "\n", "*", "9", "-", "é", "'", ";", "_", "//\n", "1e38", "0"];
+            let start = rng.random_range(0..=text.len());
+            let end = text.len().min(start + [0, 1, 1, 7, 90][rng.random_range(0..5)]);
+            text.splice(start..end, pieces[rng.random_range(0..pieces.len())].bytes());
+        }
+        for record in read_with("x", &text, InputOptions::default()) {
+            *if record.is_ok() { &mut accepted } else { &mut rejected } += 1;
+            record.into_iter().for_each(&check);
+        }
+    }
+    assert!(accepted > 0 && rejected > 0);
 }
 
 #[test]

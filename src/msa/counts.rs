@@ -29,8 +29,6 @@ pub struct ColumnCounts {
     pub neff_insert: f32,
     /// Effective number of sequences in the delete state; 0 where there is none.
     pub neff_delete: f32,
-    /// The frequencies come from a model that has added pseudocounts to them.
-    pub smoothed: bool,
 }
 
 /// An alignment reduced to its column statistics: all that a profile is made from.

@@ -125,9 +125,6 @@ fn describe(column: &ColumnCounts, row: &mut [f32]) {
 }
 
 fn mix(column: &ColumnCounts, guess: &Distribution, (share, halving): (f32, f32)) -> Distribution {
-    if column.smoothed {
-        return column.frequencies;
-    }
     let share = share / (1.0 + (column.neff.max(1.0) - 1.0) / halving);
     std::array::from_fn(|a| (1.0 - share) * column.frequencies[a] + share * guess[a])
 }

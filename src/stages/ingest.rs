@@ -98,10 +98,13 @@ pub fn ingest(options: &IngestOptions, monitor: &Monitor) -> Result<Summary, Err
         let limit = options.released_before.as_deref();
         let results = normalise(&job, &inputs, options.duplicates, limit, |_| Ok(()))?;
         let (mut skipped, mut count) = (b"file\trecord\treason\n".to_vec(), 0);
+        let mut has_models = false;
         for_each_pair(&results, |name, text| {
             if name.is_empty() {
                 skipped.extend_from_slice(text);
                 count += 1;
+            } else {
+                has_models |= !matches!(text, [b'#' | b'>', ..]);
             }
             Ok(())
         })?;
@@ -117,6 +120,7 @@ pub fn ingest(options: &IngestOptions, monitor: &Monitor) -> Result<Summary, Err
         index.commit()?;
         let hash = |name| hash_file(&folder.work_dir().join(name));
         let manifest = Manifest::new(results.summary.records, hash(DATA)?, hash(INDEX)?);
+        let manifest = if has_models { manifest.holding_models() } else { manifest };
         folder.write(MANIFEST, manifest.to_json().as_bytes())?;
         results.commit_dir(folder)
     })

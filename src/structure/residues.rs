@@ -4,7 +4,8 @@ use std::collections::HashMap;
 use std::sync::LazyLock;
 
 /// Each letter with its amino acid, the names that simulation programs give its charged states,
-/// and its commoner modified forms and D forms. Archive files name the parents of all others.
+/// and its commoner modified forms and D forms. Archive files name the parents of all others. A
+/// chromophore, which is three residues fused, counts as the first.
 const FORMS: [(u8, &str); 25] = [
     (b'A', "ALA DAL AIB ABA MAA AYA ORN DAB BAL"),
     (b'B', "ASX"),
@@ -12,19 +13,19 @@ const FORMS: [(u8, &str); 25] = [
     (b'D', "ASP ASH DAS BHD IAS PHD BFD"),
     (b'E', "GLU GLH DGL CGU GMA"),
     (b'F', "PHE DPN MEA PHI PFF"),
-    (b'G', "GLY SAR GL3"),
+    (b'G', "GLY SAR GL3 CR2"),
     (b'H', "HIS HID HIE HIP HSD HSE HSP DHI HIC NEP MHS"),
     (b'I', "ILE DIL IIL"),
     (b'K', "LYS LYN DLY MLY MLZ M3L ALY KCX LLP LYZ KPI"),
     (b'L', "LEU DLE NLE MLE MK8"),
-    (b'M', "MET MED MSE FME SME MHO OMT CXM"),
+    (b'M', "MET MED MSE FME SME MHO OMT CXM NRQ"),
     (b'N', "ASN DSG MEN SNN"),
     (b'O', "PYL"),
     (b'P', "PRO DPR HYP"),
-    (b'Q', "GLN DGN PCA MGN"),
+    (b'Q', "GLN DGN PCA MGN CRQ"),
     (b'R', "ARG DAR AGM CIR 2MR"),
-    (b'S', "SER DSN SEP SAC OAS"),
-    (b'T', "THR DTH TPO BMT"),
+    (b'S', "SER DSN SEP SAC OAS GYS CSY"),
+    (b'T', "THR DTH TPO BMT CRO"),
     (b'U', "SEC"),
     (b'V', "VAL DVA MVA NVA FVA"),
     (b'W', "TRP DTR TRQ TRO HTR FTR"),
@@ -47,6 +48,11 @@ pub struct ResidueName(u64);
 impl ResidueName {
     pub fn new(name: &[u8]) -> Self {
         Self(name.iter().fold(0, |code, byte| code << 8 | u64::from(byte.to_ascii_uppercase())))
+    }
+
+    pub fn is_nucleotide(self) -> bool {
+        let bases = [b"A", b"C", b"G", b"T", b"U", b"I", b"N"];
+        bases.iter().any(|&&[base]| self == Self::new(&[base]) || self == Self::new(&[b'D', base]))
     }
 
     /// The letter of the amino acid that it is, or is a form of.

@@ -1,21 +1,30 @@
 //! From HMMER's probabilities, which hold its priors, back to the counts behind them.
 
 use super::Node;
-use crate::msa::{ColumnCounts, gap_state_neff, normalise};
+use crate::alphabet::Distribution;
+use crate::msa::{ColumnCounts, Model, gap_state_neff, normalise};
 
 /// The Dirichlet parameters that hmmbuild adds to the transitions out of a match, an insert and a
 /// delete state.
 const MATCH_PRIOR: [f32; 3] = [0.7939, 0.0278, 0.0135];
 const INSERT_PRIOR: [f32; 2] = [0.1551, 0.1331];
 const DELETE_PRIOR: [f32; 2] = [0.9002, 0.5630];
+/// The prior of the emissions, a Dirichlet mixture, acts much like this many sequences of
+/// substitution-matrix pseudocounts. Fitted on models of SCOP domains; twice as many do as well.
+const EMISSION_PRIOR: f32 = 16.0;
+/// What is left of that prior makes columns look more diverse; this share of their Neff is real.
+const REAL_NEFF: f32 = 0.87;
 /// A smaller count is an error of rounding.
 const LEAST_COUNT: f32 = 1e-3;
 
 /// The counts of a model of `rows` sequences, whose weights add up to `weight` (EFFN).
 pub(super) fn counts(nodes: &[Node], weight: f32, rows: usize) -> Vec<ColumnCounts> {
-    let neff = neff(weight, rows);
+    let share = EMISSION_PRIOR / (EMISSION_PRIOR + weight);
+    let observed: Vec<_> =
+        nodes.iter().map(|node| Model::observed(&node.emissions, share, rows)).collect();
+    let neff = neff(&observed).clamp(1.0, rows as f32);
     let mut deleted = 0.0;
-    let column = |node: &Node| {
+    let column = |(node, frequencies): (&Node, Distribution)| {
         let [_, insert, delete, leave, stay, _, keep_deleting] = node.transitions;
         let seen = |count: f32| if count > LEAST_COUNT { count.min(1e9) } else { 0.0 };
         let matched = (weight - deleted).max(weight / rows as f32);
@@ -28,25 +37,27 @@ pub(super) fn counts(nodes: &[Node], weight: f32, rows: usize) -> Vec<ColumnCoun
         let total = deleted + DELETE_PRIOR.iter().sum::<f32>();
         let still_deleted = seen(keep_deleting * total - DELETE_PRIOR[1]).min(deleted);
         let mut column = ColumnCounts {
-            frequencies: node.emissions,
+            frequencies,
             from_match: [(matched - inserts - deletes).max(0.0), inserts, deletes],
             from_insert: [inserts, if inserts > 0.0 { longer } else { 0.0 }],
             from_delete: [deleted - still_deleted, still_deleted],
             neff,
             neff_insert: gap_state_neff(inserts / weight, neff, rows),
             neff_delete: gap_state_neff(deleted / weight, neff, rows),
-            smoothed: true,
         };
-        normalise(&mut column.frequencies);
         normalise(&mut column.from_match);
         normalise(&mut column.from_insert);
         normalise(&mut column.from_delete);
         deleted = (deletes + still_deleted).min(weight);
         column
     };
-    nodes.iter().map(column).collect()
+    nodes.iter().zip(observed).map(column).collect()
 }
 
-fn neff(weight: f32, rows: usize) -> f32 {
-    (3.0 + 2.5 * libm::log2f(weight)).clamp(1.0, (rows as f32).min(14.0))
+/// The exponential of the columns' mean entropy. EFFN is no measure of it: hmmbuild chooses that
+/// to give every model the same information a column.
+fn neff(columns: &[Distribution]) -> f32 {
+    let seen = columns.as_flattened().iter().filter(|&&frequency| frequency > 0.0);
+    let entropy: f64 = seen.map(|&frequency| f64::from(-frequency * libm::logf(frequency))).sum();
+    REAL_NEFF * libm::exp(entropy / columns.len() as f64) as f32
 }
