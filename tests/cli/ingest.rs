@@ -29,7 +29,7 @@ fn its_output_is_an_input_in_the_same_order_and_is_verified() {
 
     sandbox.write("first/families.ffdata", sandbox.read("first/families.ffdata").replace('W', "Y"));
     sandbox.run("ingest first -o third").exits(1).says("families.ffdata: it is damaged");
-    let newer = sandbox.read("second/manifest.json").replace("\"version\": 1", "\"version\": 2");
+    let newer = sandbox.read("second/manifest.json").replace("\"version\": 1", "\"version\": 3");
     sandbox
         .write("second/manifest.json", newer)
         .run("ingest second -o third")
