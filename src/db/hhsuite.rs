@@ -22,6 +22,8 @@ use crate::io::{AtPath, FileError, Mapped};
 use crate::msa::Msa;
 use crate::progress::Monitor;
 
+/// Holds the key of a family that is not named after it.
+pub const KEY_FIELD: &str = "key";
 /// The log shows this many families whose parts disagree.
 const LOGGED_MISMATCHES: u64 = 20;
 /// A message names this many keys.
@@ -237,7 +239,7 @@ impl Family<'_> {
             mismatch(format!("it has {own} columns, but {other} in cs219, which is not used"));
         }
         if naming::stem(self.key) != self.name {
-            msa.fields.insert("key".into(), self.key.into());
+            msa.fields.insert(KEY_FIELD.into(), self.key.into());
         }
         Ok(msa)
     }
@@ -260,6 +262,10 @@ impl Family<'_> {
                 .unwrap_or(Err(Reject::new(reason, "make or fetch the database again")));
         };
         let number = |key| naming::hhm_word(model, key)?.parse::<usize>().ok();
+        let lacks_rows = |msa: &Msa| {
+            (msa.consensus_master && msa.depth() == 1)
+                || number("FILT").is_some_and(|counted| counted > msa.depth())
+        };
         match alignment {
             None => parse_entry(&self.name, model),
             Some(Err(fault)) => {
@@ -273,9 +279,10 @@ impl Family<'_> {
                 mismatch(format!("it has {own} columns, but {other} in hhm, which is not used"));
                 Ok(msa)
             }
-            Some(Ok(msa)) if number("FILT").is_some_and(|counted| counted > msa.depth()) => {
+            Some(Ok(msa)) if lacks_rows(&msa) => {
                 let Ok(mut richer) = parse_entry(&self.name, model) else { return Ok(msa) };
                 richer.fields.extend(msa.fields);
+                richer.description = msa.description;
                 Ok(richer)
             }
             Some(sound) => sound,

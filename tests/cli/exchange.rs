@@ -36,7 +36,7 @@ fn an_export_is_imported_as_the_same_database() {
     let sandbox = exported();
     assert_eq!(sandbox.list("hh").len(), 6);
     sandbox.write("pipeline.toml", "[stages.build]\ninputs = [\"hh/db\"]\noutput = \"back\"\n");
-    let segments = |name| &sandbox.snapshot(name)[..10] == &sandbox.snapshot("db")[..10];
+    let segments = |name| sandbox.snapshot(name)[..10] == sandbox.snapshot("db")[..10];
     for command in ["db import hh/db -o back", "db import hh -o back", "run pipeline.toml"] {
         let run = sandbox.run(command).exits(0);
         assert!(!run.stderr.contains("warning"), "{}", run.stderr);

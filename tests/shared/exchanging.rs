@@ -110,3 +110,16 @@ fn hhsuite_searches_an_export() {
     shell(&sandbox, &format!("rm hh_cs219.*; ln -s /usr/share/hhsuite/data/cs219.lib .; {cure}"));
     check("hhblits -n 1");
 }
+
+#[test]
+fn hhsearch_reads_lone_rows_with_reserved_names() {
+    let sandbox = with_cases();
+    sandbox.run("build cases/reserved-names/proteins.fa -o db").exits(0);
+    sandbox.run("db export db -o hh").exits(0);
+    shell(&sandbox, "hhsearch -i cases/_base/query.fa -d hh -cpu 1 -blasttab tab");
+    for name in ["ss_pred_1", "sa_dssp7", "aa_17", "cluster_001_consensus_1"] {
+        assert!(sandbox.read("tab").contains(name), "{name}");
+    }
+    sandbox.run("db import hh -o back").exits(0);
+    assert_eq!(sandbox.run("db list back").stdout, sandbox.run("db list db").exits(0).stdout);
+}

@@ -7,13 +7,13 @@ use crate::formats::a3m;
 use crate::io::decode_text;
 
 /// HH-suite keeps a key in a field of this many bytes, with its NUL.
-const KEY_FIELD: usize = 32;
+const KEY_BYTES: usize = 32;
 const EXTENSIONS: [&str; 11] =
     ["a3m", "ca3m", "a2m", "hhm", "hmm", "fa", "fas", "fasta", "afa", "aln", "sto"];
 
 /// A key without the stray bytes that follow one which overran its field.
 pub fn mended(key: &str) -> &str {
-    match key.split_at_checked(KEY_FIELD) {
+    match key.split_at_checked(KEY_BYTES) {
         Some((field, stray)) if !stray.bytes().all(|byte| byte.is_ascii_graphic()) => field,
         _ => key,
     }
@@ -29,7 +29,7 @@ pub fn stem(key: &str) -> &str {
 
 /// Whether HH-suite can use a name as a key, and it is read back as the same name.
 pub fn is_good_key(name: &str) -> bool {
-    name.len() < KEY_FIELD && !name.contains(char::is_control) && stem(name) == name
+    name.len() < KEY_BYTES && !name.contains(char::is_control) && stem(name) == name
 }
 
 /// The first word after `key` in the header of an HHM.
@@ -61,7 +61,7 @@ fn title(alignment: &[u8]) -> Option<String> {
 pub fn name(key: &str, alignment: Option<&[u8]>, model: Option<&[u8]>) -> String {
     let stem = stem(key).trim();
     let (is_number, may_be_cut) =
-        (stem.bytes().all(|byte| byte.is_ascii_digit()), key.len() + 1 >= KEY_FIELD);
+        (stem.bytes().all(|byte| byte.is_ascii_digit()), key.len() + 1 >= KEY_BYTES);
     let inner = (is_number || may_be_cut)
         .then(|| alignment.and_then(title).or_else(|| hhm_word(model?, "NAME")))
         .flatten();

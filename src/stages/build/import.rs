@@ -9,6 +9,7 @@ use super::{BuildOptions, build_from};
 use crate::db::Database;
 use crate::db::hhsuite::{HhSuite, files, locate};
 use crate::io::{AtPath, Hasher, OutputFile, open_locked, resolve, shell_word, with_suffix};
+use crate::models::Models;
 use crate::progress::Monitor;
 use crate::stages::job::Job;
 use crate::stages::profiles::describe;
@@ -74,12 +75,15 @@ fn run_import(options: &BuildOptions, monitor: &Monitor) -> Result<Summary, Erro
 pub fn cached(
     prefix: &Path,
     profiles: &ProfileOptions,
-    models: &crate::models::Models,
+    models: &Models,
     job: &Job<'_>,
 ) -> Result<Database, Error> {
     let (monitor, shown) = (job.monitor, prefix.display());
     let mut hasher = Hasher::new();
-    hasher.update(resolve(&files(prefix)[0]).as_os_str().as_encoded_bytes());
+    // Workflow managers give each task its own links to the same files.
+    for file in files(prefix) {
+        hasher.update(resolve(&file).as_os_str().as_encoded_bytes()).update(&[0]);
+    }
     let place = &hasher.update(describe(models).as_bytes()).finalize().to_hex()[..32];
     let stamp = stamp(prefix)?;
     let current = |folder: &Path| {

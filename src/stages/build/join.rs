@@ -2,12 +2,14 @@
 
 mod table;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
 
 use table::{Header, Table};
 
+use crate::db::hhsuite::KEY_FIELD;
 use crate::db::{Database, Entry};
+use crate::formats::field::ACCESSION;
 use crate::progress::Monitor;
 use crate::stages::Error;
 
@@ -35,8 +37,8 @@ fn unversioned(key: &str) -> &str {
 
 /// The keys that mean an entry.
 fn keys<'a>(entry: &Entry<'a>) -> impl Iterator<Item = &'a str> + use<'a> {
-    let own = [entry.name].into_iter().chain(entry.fields.get("accession").copied());
-    own.flat_map(|key| [key, unversioned(key)])
+    let own = [Some(&entry.name), entry.fields.get(ACCESSION), entry.fields.get(KEY_FIELD)];
+    own.map(|key| key.copied()).into_iter().flatten().flat_map(|key| [key, unversioned(key)])
 }
 
 impl Tables {
@@ -98,13 +100,13 @@ impl<'a> Join<'a> {
         // Only an accession stays the same family in another version: a name's may be an isoform's.
         if rows.is_empty() {
             let bare_name = (unversioned(entry.name) == entry.name).then_some(entry.name);
-            let accession = entry.fields.get("accession").copied().or(bare_name);
+            let accession = entry.fields.get(ACCESSION).copied().or(bare_name);
             rows.extend(accession.into_iter().flat_map(any_version));
         }
         rows.sort_unstable();
         rows.iter().for_each(|&row| self.used[row] = true);
         self.entries += u64::from(!rows.is_empty());
-        let mut seen = std::collections::HashSet::new();
+        let mut seen = HashSet::new();
         rows.retain(|&row| seen.insert(&all[row][1..]));
 
         let field = |(index, name): &(usize, String)| {
@@ -133,7 +135,7 @@ impl<'a> Join<'a> {
             )),
             entries => monitor.note(format!("{label}: {entries} entries got {names}")),
         }
-        let mut seen = std::collections::HashSet::new();
+        let mut seen = HashSet::new();
         let unused = self.table.body().filter(|&row| !self.used[row]).map(|row| &*rows[row][0]);
         let unused: Vec<&str> = unused.filter(|key| seen.insert(*key)).collect();
         if !unused.is_empty() {

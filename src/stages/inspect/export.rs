@@ -10,7 +10,7 @@ use crate::db::Database;
 use crate::db::hhsuite::{is_good_key, pair};
 use crate::formats::{a3m, ffindex, hhm};
 use crate::io::{AtPath, OutputFile, is_stream, shell_word, with_suffix};
-use crate::msa::Counts;
+use crate::msa::{Counts, Msa};
 use crate::progress::Monitor;
 use crate::stages::build::units;
 use crate::stages::job::with_job;
@@ -140,8 +140,7 @@ fn entry_fields(database: &Database, entry: usize) -> Result<Vec<u8>, Error> {
             key.insert(0, '0');
         }
     }
-    let (mut alignment, mut model) = (Vec::new(), Vec::new());
-    a3m::write(&msa, &mut alignment);
+    let (alignment, mut model) = (alignment(&msa), Vec::new());
     let counts = Counts::from_msa(&msa, &database.manifest().recipe.filter.into());
     hhm::write(&msa, &counts, &mut model);
     let mut bytes = Vec::new();
@@ -149,4 +148,30 @@ fn entry_fields(database: &Database, entry: usize) -> Result<Vec<u8>, Error> {
         push_field(&mut bytes, text);
     }
     Ok(bytes)
+}
+
+/// A3M that HH-suite reads as we do. It takes every header that starts like an annotation's for
+/// one, unless an `@` comes first, and stops at a lone row that is named like a consensus.
+fn alignment(msa: &Msa) -> Vec<u8> {
+    let mut text = Vec::new();
+    a3m::write(msa, &mut text);
+    let lines: Vec<&[u8]> = text.split_inclusive(|&byte| byte == b'\n').collect();
+    let (head, rows) = lines.split_at(lines.len() - 2 * msa.depth());
+    let mut safe = Vec::new();
+    if !text.starts_with(b"#") && msa.depth() == 1 && msa.name.contains("_consensus") {
+        // The header is about to stop giving the name.
+        safe.extend(format!("#{} {}\n", msa.name, msa.description).bytes());
+    }
+    safe.extend(head.concat());
+    for [header, symbols] in rows.as_chunks().0 {
+        let mut header = String::from_utf8_lossy(header);
+        if msa.depth() == 1 {
+            header = header.replace("_consensus", "-consensus").into();
+        }
+        if [">ss_", ">sa_", ">aa_"].iter().any(|start| header.starts_with(start)) {
+            header.to_mut().insert(1, '@');
+        }
+        safe.extend(header.as_bytes().iter().chain(*symbols));
+    }
+    safe
 }
