@@ -51,7 +51,7 @@ def update(bench: Bench) -> None:
     costs[f"add {len(added)}"] = bench.hhforge("db", "add", updated, new)
     run("cp", "-r", updated, compacted)
     costs["compact"] = bench.hhforge("db", "compact", compacted)
-    rows = compare(bench, "a build with the added families last", updated, compacted)
+    rows = compare(bench, "its compacted copy", updated, compacted)
     rows += compare(bench, "a build in the order of the names", updated, rebuilt)
     costs[f"remove {len(added)}"] = bench.hhforge("db", "remove", compacted, *added)
     table(

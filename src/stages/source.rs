@@ -17,7 +17,7 @@ use crate::progress::Monitor;
 
 pub(super) enum Source {
     Files(Inputs),
-    Database(Database),
+    Database(Box<Database>),
     HhSuite(Box<HhSuite>),
 }
 
@@ -57,7 +57,7 @@ impl Source {
         }
         let database = Database::open(path)?;
         job.fingerprint.set_content("input 1", "a database", database.manifest().sources_hash());
-        Ok(Self::Database(database))
+        Ok(Self::Database(Box::new(database)))
     }
 
     /// Like [`Self::open`], for the prefix of an HH-suite database.
