@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from .bench import Bench, Cost, Word, read_tsv, remove, run, table, write_folder
+from .peer_database import LIBRARY
 
 Hit = tuple[str, ...]
 MODES: dict[str, list[Word]] = {"default": [], "exhaustive": ["--exhaustive"]}
@@ -71,11 +72,13 @@ def update(bench: Bench) -> None:
 
 
 def exchange(bench: Bench) -> None:
-    """Imports HH-suite's database of the split, and gives hhsearch an export of ours."""
+    """Imports HH-suite's database of the split, and gives HH-suite an export of ours."""
     imported, exported = remove(bench.own / "imported.db"), bench.own / "exported"
     costs = {
         "import": bench.hhforge("db", "import", bench.peer_database, "-o", imported),
-        "export": bench.hhforge("db", "export", bench.database, "-o", exported),
+        "export": bench.hhforge(
+            "db", "export", bench.database, "-o", exported, "--cs219-lib", LIBRARY
+        ),
     }
     table(
         ["step", "seconds", "CPU seconds", "MB"],
@@ -86,20 +89,21 @@ def exchange(bench: Bench) -> None:
     )
     comparison_table(compare(bench, "a direct build", imported, bench.database))
 
-    def hhsearch(query: str, prefix: Path) -> set[str]:
-        out = bench.own / "hhsearch.tab"
+    def found(program: list[Word], prefix: Path, queries: list[str]) -> set[Hit]:
+        out, pairs = bench.own / "peer.tab", set[Hit]()
         options: list[Word] = ["-cpu", 1, "-v", 0, "-o", "/dev/null", "-blasttab", out]
-        run("hhsearch", "-i", bench.msa(query), "-d", prefix, *options)
-        rows = (line.split("\t") for line in out.read_text().splitlines())
-        return {row[1] for row in rows if float(row[10]) < 0.001}
+        for query in queries:
+            run(*program, "-i", bench.msa(query), "-d", prefix, *options)
+            rows = (line.split("\t") for line in out.read_text().splitlines())
+            pairs |= {(query, row[1]) for row in rows if float(row[10]) < 0.001}
+        return pairs
 
-    queries = bench.queries[:: 20 * bench.step(8)]
-    found = [(hhsearch(q, bench.peer_database), hhsearch(q, exported)) for q in queries]
-    counts = [sum(map(len, sets)) for sets in zip(*((a, b, a & b) for a, b in found), strict=True)]
-    table(
-        ["queries", "hhsearch's hits at E < 0.001 in its own database", "in the export", "in both"],
-        [[len(queries), *counts]],
-    )
+    queries, counts = bench.queries[:: 10 * bench.step(8)], []
+    programs: list[list[Word]] = [["hhsearch"], ["hhblits", "-n", 1]]
+    for program in programs:
+        own, ours = (found(program, prefix, queries) for prefix in (bench.peer_database, exported))
+        counts.append([program[0], len(queries), len(own), len(ours), len(own & ours)])
+    table(["", "queries", "E < 0.001 in its own database", "in the export", "in both"], counts)
 
 
 PARTS: dict[str, Callable[[Bench], None]] = {"update": update, "exchange": exchange}

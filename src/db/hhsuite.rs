@@ -5,6 +5,7 @@
 //! from its `hhm`. The bytes of `cs219` mean nothing without HH-suite's own library, so that part
 //! only says which families there should be, and how long.
 
+mod library;
 mod naming;
 mod prefix;
 
@@ -13,6 +14,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+pub use library::Library;
 pub use naming::is_good_key;
 pub use prefix::{files, locate, pair};
 

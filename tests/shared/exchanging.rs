@@ -1,5 +1,6 @@
 //! Databases that HH-suite made, and ours in its hands.
 
+use std::collections::BTreeSet;
 use std::process::Command;
 
 use crate::hits::Hits;
@@ -14,18 +15,9 @@ fn shell(sandbox: &Sandbox, script: &str) {
     assert!(output.status.success(), "{script}: {}", String::from_utf8_lossy(&output.stderr));
 }
 
-/// HH-suite's database of a folder, by its usual recipe but without the slow context library.
+/// HH-suite's database of a folder, made by its own programs.
 fn peer_build(sandbox: &Sandbox, folder: &str, prefix: &str) {
-    let pair = format!("{prefix}_a3m.ffdata {prefix}_a3m.ffindex");
-    let models = format!("-d {prefix}_hhm.ffdata -i {prefix}_hhm.ffindex");
-    shell(
-        sandbox,
-        &format!(
-            "ffindex_build -s {pair} {folder}/
-             ffindex_apply -q {models} {pair} -- hhmake -i stdin -o stdout -v 0 -nocontxt
-             cstranslate -f -x 0.3 -c 4 -I a3m -i {prefix}_a3m -o {prefix}_cs219"
-        ),
-    );
+    shell(sandbox, &format!("'{}' {folder} {prefix}", shared("bench/hhsuite-db").display()));
 }
 
 fn targets(text: &str) -> Vec<&str> {
@@ -46,7 +38,7 @@ fn an_import_gives_the_hits_of_a_direct_build() {
     assert_eq!(search("imported/db").exits(0).stdout, expected);
 
     shell(&sandbox, "sed -i /globin/d db_cs219.ffindex");
-    let run = search("db").exits(0).says("(globin.a3m, myoglobin.a3m) missing from cs219");
+    let run = search("db").exits(0).says("(globin, myoglobin) missing from cs219");
     assert_eq!(run.stdout, expected);
     shell(&sandbox, "truncate -s 1000 db_a3m.ffdata; truncate -s 4096 db_hhm.ffdata");
     search("db").exits(1).says("db_a3m.ffdata").says("cut off");
@@ -59,7 +51,7 @@ fn equal_keys_of_two_databases_are_both_searched() {
         peer_build(&sandbox, &format!("cases/same-key/{name}"), name);
     }
     let text = sandbox.run("search cases/_base/query.fa -d db2 -d db1 -e 0.001").exits(0).stdout;
-    assert_eq!(Hits::new(&text).column("key"), ["1.a3m", "1.a3m"]);
+    assert_eq!(Hits::new(&text).column("key"), ["1", "1"]);
     assert_eq!(Hits::new(&text).with("database", "db1").column("target"), ["HBA_AILME"]);
 }
 
@@ -95,7 +87,7 @@ fn hhsuite_searches_an_export() {
     let sandbox = with_cases();
     sandbox.write("clans.tsv", "name\tclan\nglobin\tCL0090\n");
     sandbox.run("build cases/_base/families --fields clans.tsv -o db").exits(0);
-    let run = sandbox.run("db export db -o hh").exits(0);
+    sandbox.run("db export db -o hh").exits(0).says("--cs219-lib");
     let check = |program: &str| {
         shell(&sandbox, &format!("{program} -i cases/_base/query.a3m -d hh -cpu 1 -blasttab tab"));
         let table = sandbox.read("tab");
@@ -106,9 +98,20 @@ fn hhsuite_searches_an_export() {
         assert_eq!(found, ["globin", "myoglobin"], "{program}");
     };
     check("hhsearch");
-    let cure = run.stderr.split('`').nth(1).unwrap();
-    shell(&sandbox, &format!("rm hh_cs219.*; ln -s /usr/share/hhsuite/data/cs219.lib .; {cure}"));
-    check("hhblits -n 1");
+    sandbox.run("db export db -o hh --cs219-lib clans.tsv").exits(1).says("not HH-suite's library");
+    sandbox.run("db export db -o hh --cs219-lib /usr/share/hhsuite/data/cs219.lib").exits(0);
+    check("hhblits -n 1 -min_prefilter_hits 0");
+
+    // The same family under both programs' pseudocounts.
+    sandbox.write("one/globin.a3m", sandbox.read("cases/_base/families/globin.a3m"));
+    peer_build(&sandbox, "one", "peer");
+    let read = |name| std::fs::read(sandbox.path(name)).unwrap();
+    let (theirs, ours) = (read("peer_cs219.ffdata"), read("hh_cs219.ffdata"));
+    let index = sandbox.read("hh_cs219.ffindex");
+    let line = index.lines().find(|line| line.starts_with("globin\t")).unwrap();
+    let offset: usize = line.split('\t').nth(1).unwrap().parse().unwrap();
+    let same = theirs.iter().zip(&ours[offset..]).filter(|(a, b)| a == b).count();
+    assert!(2 * same > theirs.len(), "{same} of {} states agree", theirs.len());
 }
 
 #[test]
@@ -121,5 +124,9 @@ fn hhsearch_reads_lone_rows_with_reserved_names() {
         assert!(sandbox.read("tab").contains(name), "{name}");
     }
     sandbox.run("db import hh -o back").exits(0);
-    assert_eq!(sandbox.run("db list back").stdout, sandbox.run("db list db").exits(0).stdout);
+    let [before, after] = ["db", "back"].map(|database| {
+        let list = sandbox.run(&format!("db list {database}")).exits(0).stdout;
+        list.lines().map(String::from).collect::<BTreeSet<_>>()
+    });
+    assert_eq!(before, after);
 }

@@ -7,9 +7,9 @@ use serde::Serialize;
 
 use crate::checkpoint::{fields, push_field};
 use crate::db::Database;
-use crate::db::hhsuite::{is_good_key, pair};
+use crate::db::hhsuite::{Library, is_good_key, pair};
 use crate::formats::{a3m, ffindex, hhm};
-use crate::io::{AtPath, OutputFile, is_stream, shell_word, with_suffix};
+use crate::io::{AtPath, OutputFile, is_stream};
 use crate::msa::{Counts, Msa};
 use crate::progress::Monitor;
 use crate::stages::build::units;
@@ -24,6 +24,7 @@ const PARTS: [&str; 3] = ["a3m", "hhm", "cs219"];
 
 /// Write a database in HH-suite's format
 #[derive(Clone, Debug, clap::Args, Serialize)]
+#[serde(rename_all = "kebab-case")]
 #[command(after_help = "Example:
   hhforge db export families.db -o hh/families
   hhsearch -i query.a3m -d hh/families")]
@@ -34,6 +35,9 @@ pub struct ExportOptions {
     /// The start of the files' names: PREFIX_a3m.ffdata, PREFIX_a3m.ffindex, and so on
     #[arg(short, long, value_name = "PREFIX")]
     output: PathBuf,
+    /// Your copy of HH-suite's cs219.lib, without which the result serves only hhsearch, not hhblits
+    #[arg(long, value_name = "FILE")]
+    cs219_lib: Option<PathBuf>,
     #[command(flatten)]
     #[serde(flatten)]
     run: RunOptions,
@@ -52,7 +56,8 @@ impl StageOptions for ExportOptions {
     const IN_PLACE: bool = true;
 
     fn paths(&mut self) -> Paths<'_> {
-        Paths { inputs: vec![&mut self.database], outputs: vec![&mut self.output] }
+        let inputs = [&mut self.database].into_iter().chain(&mut self.cs219_lib).collect();
+        Paths { inputs, outputs: vec![&mut self.output] }
     }
 
     fn run_options(&mut self) -> &mut RunOptions {
@@ -73,6 +78,10 @@ pub fn export(options: &ExportOptions, monitor: &Monitor) -> Result<Summary, Err
         let database = &Database::open(&options.database)?;
         let checksum = blake3::hash(database.manifest().checksum.as_bytes());
         job.fingerprint.set_content("the database", "its content", checksum);
+        let library = options.cs219_lib.as_deref().map(Library::read).transpose()?;
+        if let Some(library) = &library {
+            job.fingerprint.set_content("--cs219-lib", "a library", library.hash());
+        }
         let mut parts = Vec::new();
         for [index, data] in PARTS.map(|part| pair(&options.output, part)) {
             parts.push((
@@ -86,7 +95,7 @@ pub fn export(options: &ExportOptions, monitor: &Monitor) -> Result<Summary, Err
             let texts = |family: &Family<'_>| {
                 let &Family::Stored(_, entry) = family else { unreachable!("all are stored") };
                 monitor.check()?;
-                entry_fields(database, entry)
+                entry_fields(database, entry, library.as_ref())
             };
             for bytes in unit.par_iter().map(texts).collect::<Vec<_>>() {
                 push_field(&mut outcome.bytes, &bytes?);
@@ -118,20 +127,23 @@ pub fn export(options: &ExportOptions, monitor: &Monitor) -> Result<Summary, Err
             let _ = std::fs::remove_file(files[files.len() - 1].path());
             Ok(files.into_iter().try_for_each(OutputFile::commit)?)
         })?;
-        let [a3m, cs219] =
-            ["_a3m", "_cs219"].map(|part| shell_word(&with_suffix(&options.output, part)));
-        monitor.warn(format!(
-            "{cs219} serves hhsearch, but hhblits would miss hits with it: its states are \
-             hhforge's, not those of HH-suite's cs219.lib. For hhblits, delete that pair and make \
-             it with your own cs219.lib: `cstranslate -A cs219.lib -f -x 0.3 -c 4 -I a3m -i {a3m} \
-             -o {cs219}`"
-        ));
+        if library.is_none() {
+            monitor.warn(
+                "the export serves hhsearch, but hhblits would miss hits in it: its cs219 part needs \
+                 the states of your own cs219.lib. For hhblits, export again with --cs219-lib FILE \
+                 (in Debian, /usr/share/hhsuite/data/cs219.lib)",
+            );
+        }
         Ok(summary)
     })
 }
 
 /// The key, and then the entry of each of [`PARTS`].
-fn entry_fields(database: &Database, entry: usize) -> Result<Vec<u8>, Error> {
+fn entry_fields(
+    database: &Database,
+    entry: usize,
+    library: Option<&Library>,
+) -> Result<Vec<u8>, Error> {
     let msa = database.msa(entry)?;
     let mut key = msa.name.clone();
     if !is_good_key(&key) {
@@ -143,8 +155,15 @@ fn entry_fields(database: &Database, entry: usize) -> Result<Vec<u8>, Error> {
     let (alignment, mut model) = (alignment(&msa), Vec::new());
     let counts = Counts::from_msa(&msa, &database.manifest().recipe.filter.into());
     hhm::write(&msa, &counts, &mut model);
+    let states = match library {
+        Some(library) => {
+            let columns = counts.columns.iter().zip(database.profile(entry)?.columns);
+            columns.map(|(counts, column)| library.state(counts, column)).collect()
+        }
+        None => database.state_strings(entry..entry + 1)?.concat(),
+    };
     let mut bytes = Vec::new();
-    for text in [key.as_bytes(), &alignment, &model, database.state_strings(entry..entry + 1)?[0]] {
+    for text in [key.as_bytes(), &alignment, &model, &states] {
         push_field(&mut bytes, text);
     }
     Ok(bytes)

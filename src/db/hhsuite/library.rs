@@ -1,0 +1,56 @@
+//! A user's copy of HH-suite's `cs219.lib`, by whose states `hhblits` prefilters.
+//!
+//! Each of its 219 records has a `PROBS` line that names the amino acids, and then a row of `1` and
+//! their probabilities as -1000 log2 p.
+
+use std::io::read_to_string;
+use std::path::Path;
+
+use crate::alphabet::{AMINO_ACIDS, BACKGROUND, Distribution, encode};
+use crate::io::{AtPath, FileError, open, plain_text};
+use crate::msa::ColumnCounts;
+use crate::prefilter::STATES;
+use crate::profile::Column;
+
+/// The cost of each amino acid in each state.
+pub struct Library(Vec<Distribution>);
+
+impl Library {
+    pub fn read(path: &Path) -> Result<Self, FileError> {
+        let text = plain_text(open(path)?).and_then(read_to_string).at("read", path)?;
+        let fault = "it is not HH-suite's library of 219 column states; give its cs219.lib";
+        Self::parse(&text).ok_or_else(|| FileError::other("read", path, fault))
+    }
+
+    fn parse(text: &str) -> Option<Self> {
+        let (mut lines, mut states) = (text.lines(), Vec::new());
+        while let Some(letters) = lines.find_map(|line| line.strip_prefix("PROBS")) {
+            let numbers = lines.next()?.strip_prefix("1\t")?.split_whitespace();
+            let mut costs = [f32::NAN; AMINO_ACIDS];
+            for (letter, number) in letters.split_whitespace().zip(numbers) {
+                *costs.get_mut(usize::from(encode(letter.as_bytes()[0])))? = number.parse().ok()?;
+            }
+            states.push(costs.iter().all(|cost| cost.is_finite()).then_some(costs)?);
+        }
+        (states.len() == STATES).then_some(Self(states))
+    }
+
+    /// Identifies its content.
+    pub fn hash(&self) -> blake3::Hash {
+        blake3::hash(bytemuck::cast_slice(&self.0))
+    }
+
+    /// The state that explains a column best. HH-suite's databases mix the counts with context
+    /// pseudocounts in the share 0.3 × 5 / (4 + Neff); here the column's own profile gives those.
+    pub fn state(&self, counts: &ColumnCounts, column: &Column) -> u8 {
+        let context: Distribution =
+            std::array::from_fn(|a| f32::from(column.odds[a]) * BACKGROUND[a].sqrt());
+        let share = 1.5 / (4.0 + counts.neff.max(1.0));
+        let scale = share / context.iter().sum::<f32>();
+        let mixed: Distribution =
+            std::array::from_fn(|a| (1.0 - share) * counts.frequencies[a] + scale * context[a]);
+        let cost = |costs: &Distribution| mixed.iter().zip(costs).map(|(p, c)| p * c).sum::<f32>();
+        let best = self.0.iter().map(cost).enumerate().min_by(|a, b| a.1.total_cmp(&b.1));
+        best.map_or(0, |(state, _)| state as u8)
+    }
+}
