@@ -227,6 +227,8 @@ fn a_name_that_is_taken_is_refused_or_renamed() {
     assert!(sandbox.snapshot("db") == before);
 
     sandbox.run("db merge db b -o both").exits(3).says("3 records done, 2 rejected");
+    sandbox.run("db merge db b -o both --duplicates rename").exits(0);
+    assert!(!sandbox.path("both.rejects.tsv").exists());
     sandbox.run("db add db b.fa").exits(3).says("--replace");
     assert_eq!(Hits::new(&sandbox.read("db.rejects.tsv")).column("record"), ["p0", "p1"]);
     sandbox.run("db add db a.fa a.fa --duplicates rename").exits(0);

@@ -15,6 +15,7 @@ use crate::stages::build::check_room;
 use crate::stages::source::{Claim, Names};
 use crate::stages::{Duplicates, Error, ErrorKind, Summary};
 
+const REJECTS: &str = ".rejects.tsv";
 /// The log shows this many rejects.
 const LOGGED_REJECTS: usize = 20;
 
@@ -91,6 +92,7 @@ pub fn subset(selection: &Selection, output: &Path, monitor: &Monitor) -> Result
     let mut writer = Writer::create(&lock, database.has_blocks())?;
     let chosen = entries.iter().map(|&entry| (database, entry, None));
     copy(chosen, entries.len(), &mut writer, monitor)?;
+    forget_rejects(output)?;
     let summary = report(entries.len(), &rejects, output, monitor)?;
     writer.publish(database.manifest().recipe.clone())?;
     Ok(summary)
@@ -171,6 +173,7 @@ pub fn merge(options: &MergeOptions, monitor: &Monitor) -> Result<Summary, Error
     let named =
         |at: &(usize, usize)| (&databases[at.0], at.1, new_names.get(at).map(String::as_str));
     copy(chosen.iter().map(named), chosen.len(), &mut writer, monitor)?;
+    forget_rejects(&options.output)?;
     let summary = report(chosen.len(), &rejects, &options.output, monitor)?;
     if in_place { writer.append(first, &[], recipe) } else { writer.publish(recipe) }?;
     Ok(summary)
@@ -230,6 +233,15 @@ fn copy<'a>(
     copied
 }
 
+/// Removes the list that an earlier run left beside the output.
+fn forget_rejects(output: &Path) -> Result<(), Error> {
+    let path = with_suffix(output, REJECTS);
+    if std::fs::read(&path).is_ok_and(|text| text.starts_with(Reject::TSV_HEADER.as_bytes())) {
+        std::fs::remove_file(&path).at("remove", &path)?;
+    }
+    Ok(())
+}
+
 /// Lists any rejects beside the output.
 fn report(
     records: usize,
@@ -240,7 +252,7 @@ fn report(
     let (records, rejected) = (records as u64, rejects.len() as u64);
     let mut summary = Summary { records, rejected, units: 1, ..Summary::default() };
     if rejected > 0 {
-        let mut file = OutputFile::create(&with_suffix(output, ".rejects.tsv"))?;
+        let mut file = OutputFile::create(&with_suffix(output, REJECTS))?;
         file.append(Reject::TSV_HEADER.as_bytes())?;
         rejects.iter().try_for_each(|reject| file.append(reject.tsv_line().as_bytes()))?;
         summary.rejects_file = Some(file.path().into());
