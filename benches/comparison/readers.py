@@ -45,10 +45,13 @@ def own_family_first(bench: Bench, folder: Path, models: list[Path], given: Path
         theirs += [(float(row[4]), row[0], row[2]) for row in cells]
 
     def count(found: list[tuple[float, str, str]]) -> int:
-        best = {query: target for _, query, target in reversed(sorted(found, key=lambda h: h[0]))}
+        best = {query: target for _, query, target in sorted(found, key=lambda h: h[0])[::-1]}
         return sum(best.get(name) == name.rsplit("|", 1)[0] for name in names)
 
-    table(["queries", "own family first: hhforge", "HMMER"], [[len(names), *map(count, (ours, theirs))]])
+    table(
+        ["queries", "own family first: hhforge", "HMMER"],
+        [[len(names), *map(count, (ours, theirs))]],
+    )
 
 
 def seeds(bench: Bench) -> None:
@@ -106,7 +109,7 @@ def structure_files(bench: Bench) -> list[Path]:
 def our_chains(bench: Bench, path: Path) -> list[Chain] | str:
     """The chains of a file, or why it is refused."""
     out = remove(bench.own / "chains")
-    command = [bench.binary, "ingest", path, "-o", out, "--threads", "1", "--quiet"]
+    command = [str(bench.binary), "ingest", str(path), "-o", str(out), "--threads", "1", "--quiet"]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     if done.returncode:
         return done.stderr.rsplit(f"{path.name}", 1)[-1].strip(":, \n")
@@ -208,7 +211,9 @@ def reading_speed(bench: Bench) -> None:
     ours = best(bench.binary, "ingest", folder, *options)
     python = [sys.executable, "-c", script]
     theirs = best(*python, *folder.iterdir()) - best(*python)
-    table(["hhforge ingest, s", "gemmi less its start, s", "ratio"], [[ours, theirs, theirs / ours]])
+    table(
+        ["hhforge ingest, s", "gemmi less its start, s", "ratio"], [[ours, theirs, theirs / ours]]
+    )
 
 
 PARTS: dict[str, Callable[[Bench], None]] = {

@@ -15,13 +15,21 @@ pub(super) struct Blocks<'a> {
     rows: Vec<(Cow<'a, [u8]>, u64)>,
     /// The row that is expected next, after the first block.
     next: Option<usize>,
-    /// Made only if a block has another order than the first.
-    by_name: Option<HashMap<&'a [u8], usize>>,
+    /// The row of each of the first `indexed` names; filled only when a name is looked up.
+    by_name: HashMap<&'a [u8], usize>,
+    indexed: usize,
 }
 
 impl<'a> Blocks<'a> {
-    /// Adds one line. Clustal cuts names short, so that they repeat within a block: the first
-    /// name begins the second block only if `may_begin_block`.
+    fn find(&mut self, name: &[u8]) -> Option<usize> {
+        for row in std::mem::replace(&mut self.indexed, self.names.len())..self.names.len() {
+            self.by_name.entry(self.names[row]).or_insert(row);
+        }
+        self.by_name.get(name).copied()
+    }
+
+    /// Adds one line. Clustal cuts names short, so that they repeat within a block: a known name
+    /// begins the second block only if `may_begin_block`.
     pub fn push(
         &mut self,
         name: &'a [u8],
@@ -31,21 +39,20 @@ impl<'a> Blocks<'a> {
     ) -> Result<(), Reject> {
         let symbols = checked(name, symbols).map_err(|fault| fault.on_line(line))?;
         let row = match self.next {
-            None if may_begin_block && self.names.first() == Some(&name) => 0,
             None => {
-                self.names.push(name);
-                self.rows.push((symbols, line));
-                return Ok(());
+                let Some(row) = may_begin_block.then(|| self.find(name)).flatten() else {
+                    self.names.push(name);
+                    self.rows.push((symbols, line));
+                    return Ok(());
+                };
+                row
             }
             Some(next) if self.names[next] == name => next,
-            Some(_) => {
-                let index = || self.names.iter().copied().zip(0..).collect();
-                *self.by_name.get_or_insert_with(index).get(name).ok_or_else(|| {
-                    let reason = format!("{} is not in the first block", decode_text(name));
-                    Reject::new(reason, "give each row its own name, and a line in every block")
-                        .on_line(line)
-                })?
-            }
+            Some(_) => self.find(name).ok_or_else(|| {
+                let reason = format!("{} is not in the first block", decode_text(name));
+                Reject::new(reason, "give each row its own name, and a line in every block")
+                    .on_line(line)
+            })?,
         };
         self.rows[row].0.to_mut().extend_from_slice(&symbols);
         self.rows[row].1 = line;

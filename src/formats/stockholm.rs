@@ -1,6 +1,7 @@
 //! Stockholm, as Pfam and HMMER write it: blocks of rows, with markup in `#=` lines.
 
 use std::collections::HashMap;
+use std::mem::take;
 
 use super::a3m::{DSSP_STATES, is_consensus, read_field, state_of, write_field, write_line};
 use super::aligned::{assemble, match_columns};
@@ -67,6 +68,7 @@ pub(super) fn parse(
     let (mut blocks, mut features) = (Blocks::default(), Vec::new());
     let mut descriptions = HashMap::<&[u8], String>::new();
     let (mut reference, mut structure) = (ColumnMarkup::default(), ColumnMarkup::default());
+    let mut after_blank = false;
     for (number, line) in numbered_lines(text, first_line) {
         match split_word(line) {
             (b"#=GF", rest) => features.push(split_word(rest)),
@@ -83,8 +85,12 @@ pub(super) fn parse(
                 (b"SS_cons", symbols) => structure.push(symbols, number),
                 _ => {}
             },
-            ([] | [b'#', ..], _) => {}
-            (name, symbols) => blocks.push(name, symbols, number, true)?,
+            ([], _) => after_blank = true,
+            ([b'#', ..], _) => {}
+            (name, symbols) => {
+                let may_begin = take(&mut after_blank) || blocks.names.first() == Some(&name);
+                blocks.push(name, symbols, number, may_begin)?;
+            }
         }
     }
 
