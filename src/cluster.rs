@@ -18,13 +18,14 @@ mod pairwise;
 mod seeds;
 #[cfg(test)]
 mod tests;
+mod words;
 
 use std::cmp::Reverse;
 use std::ops::Range;
 
 use rayon::prelude::*;
 
-pub use families::{Place, consensus, families};
+pub use families::{Place, consensuses, families};
 use graph::{Link, keep_best, links_of, words_of};
 use merge::Merging;
 use pairwise::{Aligner, Fit, cost};
@@ -39,7 +40,8 @@ const NEAR: Fit = -30;
 const CANDIDATES: usize = 12;
 /// Of the pairs with fewer hits in 10,000 residues for each shape, under 3% pass at 30% identity.
 const LEAST_DENSITY: i32 = 14;
-/// From this identity on, one shape finds nearly every pair.
+/// From this identity on, one shape of longer seeds finds nearly every pair, and counting words
+/// rules out most of those that would fail.
 const EASY_IDENTITY: f64 = 0.5;
 /// Rounds of dissolving. Each shrinks a crowd of related families about threefold.
 const ROUNDS: usize = 8;
@@ -156,18 +158,24 @@ impl Clustering<'_> {
         phases: &mut Phases<'_>,
     ) -> Result<(), Error> {
         let Self { sequences, thresholds } = *self;
+        let is_easy = thresholds.identity >= EASY_IDENTITY;
         let search = Search {
             shapes,
             sampling: 1,
-            chance_hits: 45.0,
+            chance_hits: if is_easy { 6.0 } else { 45.0 },
             window: 24,
-            agreeing: 11,
+            agreeing: if is_easy { 13 } else { 11 },
             coverage: thresholds.coverage,
         };
         let mut links = self.links(nodes, letters, &search, "cluster, seeding", phases)?;
         links.retain(|link| link.value >= LEAST_DENSITY * search.shapes.len() as i32);
         keep_best(&mut links, sequences.len(), CANDIDATES);
         links.retain(|link| fits.binary_search_by_key(&link.pair(), Link::pair).is_err());
+        if is_easy {
+            // Leaves room for near pairs, and for those whose words lie only in the covered part.
+            let identity = (thresholds.identity - 0.1) * thresholds.coverage.sqrt().sqrt();
+            links = words::alike(sequences, &links, identity, thresholds.coverage, phases)?;
+        }
         let cost = |link: &Link| cost(sequences[link.from as usize].len()) / 2.0;
         let monitor = phases.monitor;
         let words = phases.over("cluster, comparing", &links, cost, |links| {

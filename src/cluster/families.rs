@@ -1,11 +1,16 @@
 //! Who belongs to whom, and what is made of a family: its consensus and its rows.
 
+use std::borrow::Cow;
+
 use super::matrix::Block;
 use super::pairwise::whole;
 use crate::alphabet::{AMINO_ACIDS, BLOSUM62, LETTERS, encode};
+use crate::checkpoint::{Error, Phases};
 
 /// A consensus is that of at most this many members, evenly spread.
 const CONSENSUS_MEMBERS: usize = 1024;
+/// Residues that a unit counts.
+const UNIT_RESIDUES: f64 = 2e7;
 
 /// A sequence's representative, and its alignment with that.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -59,13 +64,42 @@ pub fn families(places: &[Place]) -> Vec<Vec<u32>> {
     members.chunk_by(|a, b| head(a) == head(b)).map(<[u32]>::to_vec).collect()
 }
 
+/// The consensus of each family. A lone sequence is its own.
+pub fn consensuses<'a>(
+    families: &[Vec<u32>],
+    sequences: &[&'a [u8]],
+    places: &[Place],
+    phases: &mut Phases<'_>,
+) -> Result<Vec<Cow<'a, [u8]>>, Error> {
+    let representative = |family: &Vec<u32>| sequences[family[0] as usize];
+    let cost = |family: &Vec<u32>| {
+        (family.len().min(CONSENSUS_MEMBERS) * representative(family).len()) as f64 / UNIT_RESIDUES
+    };
+    let words = phases.over("cluster, consensus", families, cost, |families| {
+        let mut letters = Vec::new();
+        for family in families.iter().filter(|family| family.len() > 1) {
+            letters.extend(consensus(family, sequences, places));
+            letters.resize(letters.len().next_multiple_of(4), 0);
+        }
+        Ok(bytemuck::pod_collect_to_vec(&letters))
+    })?;
+    let mut letters: &[u8] = bytemuck::cast_slice(&words);
+    let next = |family: &Vec<u32>| {
+        if family.len() == 1 {
+            return Cow::Borrowed(representative(family));
+        }
+        let length = representative(family).len();
+        let (own, later) = letters.split_at(length.next_multiple_of(4));
+        letters = later;
+        Cow::Owned(own[..length].to_vec())
+    };
+    Ok(families.iter().map(next).collect())
+}
+
 /// For each column of a family, the residue that scores best against the members' among those that
 /// occur there. Members are weighted by how rare their residues are (Henikoff and Henikoff 1994).
-pub fn consensus(family: &[u32], sequences: &[&[u8]], places: &[Place]) -> Vec<u8> {
+fn consensus(family: &[u32], sequences: &[&[u8]], places: &[Place]) -> Vec<u8> {
     let mut consensus = sequences[family[0] as usize].to_vec();
-    if family.len() == 1 {
-        return consensus;
-    }
     let members = || family.iter().step_by(family.len().div_ceil(CONSENSUS_MEMBERS));
     let residues = |member: u32| {
         let sequence = sequences[member as usize];

@@ -4,9 +4,7 @@
 use std::cmp::Reverse;
 use std::collections::HashMap;
 
-use rayon::prelude::*;
-
-use super::families::{Place, consensus, families};
+use super::families::{Place, consensuses, families};
 use super::graph::{Graph, Link};
 use super::pairwise::{Aligner, cost};
 use super::{Clustering, NEAR};
@@ -39,10 +37,8 @@ impl<'a> Merging<'a> {
         phases: &mut Phases<'_>,
     ) -> Result<(), Error> {
         let families = families(&self.places);
-        let consensus =
-            |family: &Vec<u32>| consensus(family, self.clustering.sequences, &self.places);
-        let profiles: Vec<Vec<u8>> = families.par_iter().map(consensus).collect();
-        let profiles: Vec<&[u8]> = profiles.iter().map(Vec::as_slice).collect();
+        let profiles = consensuses(&families, self.clustering.sequences, &self.places, phases)?;
+        let profiles: Vec<&[u8]> = profiles.iter().map(AsRef::as_ref).collect();
         let nodes: Vec<u32> = families.iter().map(|family| family[0]).collect();
         self.clustering.compare(&nodes, &profiles, shapes, &mut self.fits, phases)
     }

@@ -4,6 +4,7 @@ mod entries;
 mod members;
 mod records;
 
+use std::borrow::Cow;
 use std::io::Write;
 use std::path::PathBuf;
 
@@ -13,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use super::job::with_job;
 use super::options::defaults;
 use super::{Duplicates, Error, InputOptions, Paths, RunOptions, StageOptions, Summary};
-use crate::cluster::{Place, Thresholds, families};
+use crate::cluster::{Place, Thresholds, consensuses, families};
 use crate::formats::families::{DATA, INDEX, MANIFEST, Manifest};
 use crate::formats::{a3m, ffindex};
 use crate::io::{AtPath, OutputDir, hash_file};
@@ -139,11 +140,23 @@ pub fn cluster(options: &ClusterOptions, monitor: &Monitor) -> Result<Summary, E
             let thresholds = Thresholds { identity: options.identity, coverage: options.coverage };
             results.phases(|phases| Ok(crate::cluster::cluster(&sequences, thresholds, phases)?))?
         };
-        let clustered = Clustered { records: &records, sequences: &sequences, places: &places };
         let families = families(&places);
+        let consensuses = match options.representatives {
+            Representatives::Alignments => {
+                results.phases(|phases| Ok(consensuses(&families, &sequences, &places, phases)?))?
+            }
+            Representatives::Structures => Vec::new(),
+        };
+        let clustered = Clustered {
+            records: &records,
+            sequences: &sequences,
+            places: &places,
+            families: &families,
+            consensuses: &consensuses,
+        };
         members::write(&families, &records, &folder)?;
         monitor.observer().start("cluster, writing", Some(families.len() as u64));
-        let written = write(&clustered, &families, options.representatives, &folder, monitor);
+        let written = write(&clustered, options.representatives, &folder, monitor);
         monitor.observer().finish();
         written?;
         let noun = if families.len() == 1 { "family" } else { "families" };
@@ -152,24 +165,28 @@ pub fn cluster(options: &ClusterOptions, monitor: &Monitor) -> Result<Summary, E
     })
 }
 
-/// The records, each with its sequence and its place in a family.
+/// The records, each with its sequence and its place, and the families that they form.
 struct Clustered<'a> {
     records: &'a Records,
     sequences: &'a [&'a [u8]],
     places: &'a [Place],
+    families: &'a [Vec<u32>],
+    /// One for each family, if alignments are written.
+    consensuses: &'a [Cow<'a, [u8]>],
 }
 
 fn write(
     clustered: &Clustered<'_>,
-    families: &[Vec<u32>],
     kind: Representatives,
     folder: &OutputDir,
     monitor: &Monitor,
 ) -> Result<(), Error> {
-    let texts = |family: &Vec<u32>| {
+    let texts = |family: usize| {
         let entries = match kind {
             Representatives::Alignments => vec![entries::alignment(clustered, family)?],
-            Representatives::Structures => entries::structures(clustered, family)?,
+            Representatives::Structures => {
+                entries::structures(clustered.records, &clustered.families[family])?
+            }
         };
         let text = |msa: crate::msa::Msa| {
             let mut text = Vec::new();
@@ -181,9 +198,10 @@ fn write(
     let (mut data, mut index) = (folder.file(DATA)?, folder.file(INDEX)?);
     let (data_path, index_path) = (data.path().to_owned(), index.path().to_owned());
     let (mut writer, mut count) = (ffindex::Writer::new(&mut data), 0);
-    for batch in families.chunks(BATCH) {
+    for first in (0..clustered.families.len()).step_by(BATCH) {
+        let batch = first..clustered.families.len().min(first + BATCH);
         monitor.check()?;
-        for texts in batch.par_iter().map(texts).collect::<Vec<_>>() {
+        for texts in batch.clone().into_par_iter().map(texts).collect::<Vec<_>>() {
             for (name, text) in texts? {
                 writer.push(&name, &text).at("write", &data_path)?;
                 count += 1;

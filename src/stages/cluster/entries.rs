@@ -1,7 +1,7 @@
 //! The entries that stand for a family.
 
 use super::Clustered;
-use crate::cluster::consensus;
+use super::records::Records;
 use crate::formats::Reject;
 use crate::msa::{Msa, Row};
 
@@ -9,15 +9,16 @@ use crate::msa::{Msa, Row};
 const MERITS: [(&str, f64); 3] = [("resolution", 1.0), ("r_free", 1.0), ("completeness", -1.0)];
 
 /// The consensus, the representative and the other members. A lone sequence is its own consensus.
-pub fn alignment(clustered: &Clustered<'_>, family: &[u32]) -> Result<Msa, Reject> {
-    let Clustered { records, sequences, places } = *clustered;
+pub fn alignment(clustered: &Clustered<'_>, index: usize) -> Result<Msa, Reject> {
+    let Clustered { records, sequences, places, families, consensuses } = *clustered;
+    let family = &families[index];
     let representative = records.msa(family[0])?;
     if family.len() == 1 {
         return Ok(representative);
     }
     let mut msa = representative.select(&[]);
     msa.consensus_master = true;
-    let mut symbols = consensus(family, sequences, places);
+    let mut symbols = consensuses[index].to_vec();
     let (header, columns) = (format!("{}_consensus", msa.name), symbols.len());
     msa.push(Row { header: &header, symbols: &symbols }).expect("a first row always fits");
     for &member in family {
@@ -31,8 +32,7 @@ pub fn alignment(clustered: &Clustered<'_>, family: &[u32]) -> Result<Msa, Rejec
 
 /// For each merit that some chain has, the best chain; the other merits break ties. If none has
 /// any, the representative.
-pub fn structures(clustered: &Clustered<'_>, family: &[u32]) -> Result<Vec<Msa>, Reject> {
-    let records = clustered.records;
+pub fn structures(records: &Records, family: &[u32]) -> Result<Vec<Msa>, Reject> {
     let merits = |&chain: &u32| {
         let fields = records.msa(chain)?.fields;
         Ok(MERITS.map(|(key, sign)| {
