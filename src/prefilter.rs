@@ -2,7 +2,7 @@
 //!
 //! A query is a table of 8-bit scores, one for each of its columns and each state; a target is one
 //! state a column. [`UngappedQueries`] scores every target, and [`GappedQuery`] those that survive.
-//! The unit of the scores is the caller's; quarter bits suit the range of a byte.
+//! Scores are in quarter bits, which suit the range of a byte.
 
 /// Repeats a body for the indices 0 to 15, so that the arrays that it indexes stay in registers.
 macro_rules! unrolled {

@@ -99,7 +99,11 @@ pub trait Simd: Copy {
     /// Reads the first [`Self::BYTES`] bytes of a slice.
     #[inline(always)]
     fn load<T: Pod>(self, from: &[T]) -> Self::Vector {
-        bytemuck::pod_read_unaligned(bytemuck::cast_slice(&from[..Self::BYTES / size_of::<T>()]))
+        let bytes: &[u8] = bytemuck::cast_slice(&from[..Self::BYTES / size_of::<T>()]);
+        assert!(bytes.len() == Self::BYTES);
+        // SAFETY: there are enough bytes, and any are a valid vector. `bytemuck` would do the same,
+        // but with checks that halve a kernel's speed wherever it was built with debug assertions.
+        unsafe { bytes.as_ptr().cast::<Self::Vector>().read_unaligned() }
     }
 
     /// Overwrites the first [`Self::BYTES`] bytes of a slice.
@@ -167,10 +171,8 @@ pub trait Simd: Copy {
     /// The last lane.
     #[inline(always)]
     fn last_i32(self, a: Self::Vector) -> i32 {
-        bytemuck::pod_read_unaligned(&bytemuck::bytes_of(&a)[Self::BYTES - 4..])
+        bytemuck::cast_slice(&[a])[Self::BYTES / 4 - 1]
     }
-    /// Writes the low byte of each lane.
-    fn store_low_bytes_i32(self, to: &mut [u8], a: Self::Vector);
 
     /// Saturating sum.
     fn add_i16(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
@@ -200,6 +202,13 @@ pub trait Simd: Copy {
     /// Moves `current` up by `bytes`, a power of two of at most [`Self::BYTES`], and fills in
     /// the top of `previous`.
     fn slide(self, previous: Self::Vector, current: Self::Vector, bytes: usize) -> Self::Vector;
+
+    /// Like [`Self::slide`] by one byte, but within each block of 16 bytes.
+    #[inline(always)]
+    fn slide_blocks(self, previous: Self::Vector, current: Self::Vector) -> Self::Vector {
+        const { assert!(Self::BYTES == 16, "wider back ends have their own") };
+        self.slide(previous, current, 1)
+    }
 
     /// Adds to each 32-bit lane the products of its `4 * N` pairs of bytes.
     ///

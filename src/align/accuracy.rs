@@ -158,15 +158,14 @@ impl Kernel for Fill<'_> {
                     s.add_i32(s.slide(left, up, 4), s.sub_i32(s.load(posterior), threshold));
                 left = up;
                 let here = s.max_i32(s.max_i32(matched, s.sub_i32(up, gap)), s.zero());
-                let running = running_maximum(s, carry, s.add_i32(here, ramp));
+                let running = s.max_i32(running_maximum(s, s.add_i32(here, ramp)), carry);
                 carry = s.sub_i32(s.broadcast_last_i32(running), ramp_step);
                 s.store(above, s.sub_i32(running, ramp));
                 s.store(out, s.sub_i32(running, ramp));
                 row_best = s.max_i32(row_best, here);
             }
             if s.any_greater_i32(row_best, s.splat_i32(best.0)) {
-                let lanes: [i32; STEP] = bytemuck::cast(running_maximum(s, s.zero(), row_best));
-                best = (lanes[STEP - 1], row);
+                best = (s.last_i32(running_maximum(s, row_best)), row);
             }
         }
         best

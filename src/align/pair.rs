@@ -5,7 +5,7 @@ use super::forward::{Forward, Keep};
 use super::path;
 use super::query::{Query, reversed};
 use super::region::{Band, Mode, STEP};
-use super::viterbi::Viterbi;
+use super::viterbi::{Matrices, Viterbi};
 use super::{AlignedPair, Alignment};
 use crate::profile::Column;
 use crate::simd::Level;
@@ -48,8 +48,9 @@ pub struct Candidate {
 /// The memory that aligning needs, kept from one pair to the next.
 #[derive(Default)]
 pub struct Workspace {
-    pub(super) viterbi: Viterbi,
-    pub(super) passes: [Forward; 2],
+    /// For local paths, and for semi-global ones.
+    matrices: [Matrices; 2],
+    passes: [Forward; 2],
     pub(super) posteriors: Posteriors,
 }
 
@@ -59,7 +60,10 @@ pub struct Pair<'a> {
     level: Level,
     query: &'a BothWays,
     target: &'a [Column],
-    work: &'a mut Workspace,
+    local: Viterbi<'a>,
+    semi_global: &'a mut Matrices,
+    passes: &'a mut [Forward; 2],
+    posteriors: &'a mut Posteriors,
     taken: Vec<Band>,
 }
 
@@ -71,8 +75,9 @@ impl<'a> Pair<'a> {
         target: &'a [Column],
         work: &'a mut Workspace,
     ) -> Self {
-        work.viterbi.set_target(target, Mode::Local);
-        Self { level, query, target, work, taken: Vec::new() }
+        let Workspace { matrices: [local, semi_global], passes, posteriors } = work;
+        let local = Viterbi::new(level, &query.forward, target, Mode::Local, local);
+        Self { level, query, target, local, semi_global, passes, posteriors, taken: Vec::new() }
     }
 
     fn size(&self) -> (usize, usize) {
@@ -88,13 +93,10 @@ impl<'a> Pair<'a> {
     /// The best path that is left, if it scores at least `least` bits.
     pub fn candidate(&mut self, least: f32) -> Option<Candidate> {
         let (level, query) = (self.level, &self.query.forward);
-        let (viterbi, path) = self.work.viterbi.best_path(level, query, &self.taken)?;
-        if viterbi < least {
-            return None;
-        }
+        let (viterbi, path) = self.local.best_path(&self.taken, least)?;
         let (path, correlation) = path::best_part(&query.columns, self.target, path);
         let band = self.band(&path, REACH);
-        let pass = &mut self.work.passes[0];
+        let pass = &mut self.passes[0];
         pass.set_target(self.target, 0, Mode::Local, 0.0);
         let forward = pass.sum(level, query, &band, &self.taken, Keep::Matched) as f32;
         Some(Candidate { path, viterbi, forward, correlation })
@@ -102,9 +104,9 @@ impl<'a> Pair<'a> {
 
     /// The best path from edge to edge, if it meets the `local` one; else that one, continued.
     pub fn semi_global_path(&mut self, local: &Alignment) -> Alignment {
-        self.work.viterbi.set_target(self.target, Mode::SemiGlobal);
-        let best = self.work.viterbi.best_path(self.level, &self.query.forward, &self.taken);
-        self.work.viterbi.set_target(self.target, Mode::Local);
+        let (query, mode) = (&self.query.forward, Mode::SemiGlobal);
+        let best = Viterbi::new(self.level, query, self.target, mode, self.semi_global)
+            .best_path(&self.taken, f32::MIN);
         let cell = |pair: &AlignedPair| (pair.query, pair.target);
         let shared =
             |pair: &AlignedPair| local.pairs.binary_search_by_key(&cell(pair), cell).is_ok();
@@ -115,6 +117,15 @@ impl<'a> Pair<'a> {
                 continued
             },
         )
+    }
+
+    /// The bits of all paths near this one that run from edge to edge, with `shift` bits added to
+    /// each column score.
+    pub fn semi_global_sum(&mut self, path: &Alignment, shift: f32) -> f32 {
+        let band = self.band(path, REACH);
+        let pass = &mut self.passes[0];
+        pass.set_target(self.target, 0, Mode::SemiGlobal, shift);
+        pass.sum(self.level, &self.query.forward, &band, &self.taken, Keep::Matched) as f32
     }
 
     /// The maximum accuracy alignment near a path, with `shift` bits added to each column score.
@@ -130,7 +141,7 @@ impl<'a> Pair<'a> {
         if self.posteriors(&band, mode, shift).is_none() {
             return path.clone();
         }
-        let posteriors = &mut self.work.posteriors;
+        let posteriors = &mut *self.posteriors;
         let mut threshold = if mode == Mode::Local { threshold } else { 0.0 };
         let fewest = FEWEST_PAIRS.min(path.pairs.len());
         let mut alignment = posteriors.best_alignment(self.level, threshold);
@@ -146,7 +157,7 @@ impl<'a> Pair<'a> {
             path::trim_flanks(&self.query.forward.columns, self.target, &mut alignment);
         }
         for AlignedPair { query, target, posterior } in &mut alignment.pairs {
-            *posterior = self.work.posteriors.at(*query as usize, *target as usize);
+            *posterior = self.posteriors.at(*query as usize, *target as usize);
         }
         alignment
     }
@@ -156,7 +167,7 @@ impl<'a> Pair<'a> {
     pub(super) fn posteriors(&mut self, band: &Band, mode: Mode, shift: f32) -> Option<f64> {
         let (rows, columns) = self.size();
         let mirror = (rows, columns.next_multiple_of(STEP));
-        let [ahead, behind] = &mut self.work.passes;
+        let [ahead, behind] = &mut *self.passes;
         ahead.set_target(self.target, 0, mode, shift);
         behind.set_target(&reversed(self.target), mirror.1 - columns, mode, shift);
         let taken: Vec<Band> = self.taken.iter().map(|band| band.mirrored(mirror)).collect();
@@ -164,7 +175,7 @@ impl<'a> Pair<'a> {
         let mirrored = band.mirrored(mirror);
         let check = behind.sum(self.level, &self.query.backward, &mirrored, &taken, Keep::Entering);
         ((total - check).abs() < 0.5).then(|| {
-            self.work.posteriors.combine(self.level, band, [ahead, behind], total);
+            self.posteriors.combine(self.level, band, [ahead, behind], total);
             total
         })
     }

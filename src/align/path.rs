@@ -17,21 +17,21 @@ const CORE_BITS: f32 = 0.7;
 const CORE_PAIRS: usize = 60;
 
 /// The cheaper way, in bits, to pass the columns of `skipping` between `from` and `to` while the
-/// other profile waits after `waiting`. Also names it: true for an insert.
-pub fn gap_cost(skipping: &[Column], from: usize, to: usize, waiting: &Column) -> (f32, bool) {
-    let Some((first, rest)) = skipping[from + 1..to].split_first() else { return (0.0, false) };
+/// other profile waits after `waiting`.
+fn gap_cost(skipping: &[Column], from: usize, to: usize, waiting: &Column) -> f32 {
+    let Some((first, rest)) = skipping[from + 1..to].split_first() else { return 0.0 };
     let gaps = waiting.gaps;
     let insert = usize::from(gaps.insert_open) + rest.len() * usize::from(gaps.insert_extend);
     let delete = usize::from(first.gaps.delete_open)
         + rest.iter().map(|column| usize::from(column.gaps.delete_extend)).sum::<usize>()
         + usize::from(skipping[to - 1].gaps.delete_close);
-    (insert.min(delete) as f32 / GAP_PER_BIT as f32, insert <= delete)
+    insert.min(delete) as f32 / GAP_PER_BIT as f32
 }
 
 /// The cost of the gap between two consecutive pairs, in bits.
 pub(super) fn cost_between(query: &[Column], target: &[Column], [a, b]: [AlignedPair; 2]) -> f32 {
     let [(i, j), (next_i, next_j)] = [a, b].map(|pair| (pair.query as usize, pair.target as usize));
-    gap_cost(query, i, next_i, &target[j]).0 + gap_cost(target, j, next_j, &query[i]).0
+    gap_cost(query, i, next_i, &target[j]) + gap_cost(target, j, next_j, &query[i])
 }
 
 /// The best part of a local path between deep dips, and the correlation of its column scores.

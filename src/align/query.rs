@@ -1,7 +1,9 @@
 //! A query laid out for the kernels, and the integer column score that they share.
 
 use super::block::{FEATURE_OFFSET, FEATURE_QUADS, ODDS_QUADS, QUADS, next_deletion};
-use crate::profile::{BIAS_PER_BIT, Column, FEATURE_PRODUCT_PER_BIT, FEATURE_SIGNS, GAP_PER_BIT};
+use crate::profile::{
+    BIAS_PER_BIT, Column, FEATURE_PRODUCT_PER_BIT, FEATURE_SIGNS, FEATURES, GAP_PER_BIT,
+};
 use crate::simd::Simd;
 
 /// Turns a gap cost into units of the score.
@@ -100,6 +102,16 @@ impl<S: Simd> Lanes<S> {
         let (odds, features) = self.products(s, query, start);
         s.add_i32(odds, s.shift_left_i32(features, 16 - BIAS_TO_PRODUCT.ilog2() as i32))
     }
+}
+
+/// What [`Lanes::score`] gives for one pair of columns, with the target's bias.
+#[inline]
+pub(super) fn integer_score(query: &Column, target: &Column) -> i32 {
+    let logarithm = (query.odds_product(target) as f32).to_bits() as i32;
+    let features = query.feature_product(target, 0..FEATURES) << (16 - BIAS_TO_PRODUCT.ilog2());
+    ((logarithm + features) >> 16) - LOGARITHM_OFFSET
+        + i32::from(query.bias)
+        + i32::from(target.bias)
 }
 
 /// A profile prepared to be aligned with many targets.

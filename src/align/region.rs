@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::AlignedPair;
 
-/// Cells along a row in one step of the pairwise kernels.
+/// Cells along a row in one step of Forward.
 pub(super) const STEP: usize = 16;
 
 /// Where alignments may begin and end.
@@ -74,6 +74,11 @@ impl Band {
         Self { first_row, ranges: (first_row..rows.min(last.0 + 1 + reach)).map(range).collect() }
     }
 
+    /// Its query columns.
+    pub(super) fn rows(&self) -> Range<usize> {
+        self.first_row..self.first_row + self.ranges.len()
+    }
+
     /// The target columns of one query column.
     #[inline]
     pub(super) fn row(&self, row: usize) -> Range<usize> {
@@ -83,7 +88,7 @@ impl Band {
     /// Each query column with the steps of [`STEP`] cells that cover its range.
     pub(super) fn steps(&self) -> impl DoubleEndedIterator<Item = (usize, Range<usize>)> {
         let steps = self.ranges.iter().map(|range| range.start / STEP..range.end.div_ceil(STEP));
-        (self.first_row..self.first_row + self.ranges.len()).zip(steps)
+        self.rows().zip(steps)
     }
 
     /// The same cells when both profiles are reversed in a matrix of `rows` by `columns`.

@@ -5,6 +5,7 @@ use rand_xoshiro::Xoshiro256PlusPlus as Random;
 
 use super::exact::{GapOdds, PairModel};
 use super::region::Band;
+use super::viterbi::{Matrices, Viterbi};
 use super::*;
 use crate::profile::{Column, FEATURES};
 use crate::simd::{Aligned, Level};
@@ -45,8 +46,12 @@ fn float_score(a: &Column, b: &Column) -> f64 {
     a.score(b).into()
 }
 
-/// The recurrence of the module's header, cell by cell.
 fn plain_viterbi(query: &[Column], target: &[Column], mode: Mode) -> f64 {
+    barred_viterbi(query, target, mode, &[])
+}
+
+/// The recurrence of the module's header, cell by cell.
+fn barred_viterbi(query: &[Column], target: &[Column], mode: Mode, bars: &[Band]) -> f64 {
     const NEVER: f64 = f64::NEG_INFINITY;
     let mut cells = vec![vec![[NEVER; 6]; target.len() + 1]; query.len() + 1];
     let mut best = NEVER;
@@ -55,7 +60,8 @@ fn plain_viterbi(query: &[Column], target: &[Column], mode: Mode) -> f64 {
             let [q, t] = [a, b].map(|column| column.gaps.bits().map(f64::from));
             let (up, left) = (cells[i][j + 1], cells[i + 1][j]);
             let start = if mode == Mode::Local || i == 0 || j == 0 { 0.0 } else { NEVER };
-            let mm = integer_score(a, b) + cells[i][j][5].max(start);
+            let barred = bars.iter().any(|band| band.row(i).contains(&j));
+            let mm = if barred { NEVER } else { integer_score(a, b) + cells[i][j][5].max(start) };
             let mi = (up[0] - t[0]).max(up[1] - t[1]);
             let dg = (up[0] - q[2]).max(up[2] - q[3]);
             let im = (left[0] - q[0]).max(left[3] - q[1]);
@@ -167,16 +173,16 @@ fn block_scores_equal_the_reference_or_saturate() {
 
 #[test]
 fn the_traced_path_has_the_reference_score_in_any_memory() {
-    let mut work = Workspace::default();
+    let mut work = Matrices::default();
     for ([query, target], mode) in related_pairs(80, 100).zip(MODES.into_iter().cycle()) {
         let expected = plain_viterbi(&query, &target, mode);
         let prepared = Query::new(query.clone());
-        work.viterbi.set_target(&target, mode);
         let mut paths = Vec::new();
         for (level, rows) in Level::available().into_iter().flat_map(|l| [(l, None), (l, Some(7))])
         {
-            work.viterbi.trace_rows = rows;
-            let (score, path) = work.viterbi.best_path(level, &prepared, &[]).unwrap();
+            work.stretch = rows;
+            let mut viterbi = Viterbi::new(level, &prepared, &target, mode, &mut work);
+            let (score, path) = viterbi.best_path(&[], f32::MIN).unwrap();
             assert_eq!(f64::from(score), expected, "{level}");
             paths.push(path.pairs);
         }
@@ -186,6 +192,28 @@ fn the_traced_path_has_the_reference_score_in_any_memory() {
         let cost = |two: &[AlignedPair]| path::cost_between(&query, &target, [two[0], two[1]]);
         let costs: f32 = paths[0].windows(2).map(cost).sum();
         assert_eq!(paths[0].iter().map(gain).sum::<f64>() - f64::from(costs), expected);
+    }
+}
+
+#[test]
+fn further_paths_have_the_score_of_a_matrix_filled_anew() {
+    let mut work = Matrices::default();
+    for ([query, target], rows) in related_pairs(24, 200).zip([None, Some(5)].into_iter().cycle()) {
+        let (prepared, size) = (Query::new(query.clone()), (query.len(), target.len()));
+        work.stretch = rows;
+        for level in Level::available() {
+            let mut viterbi = Viterbi::new(level, &prepared, &target, Mode::Local, &mut work);
+            let mut bars = Vec::new();
+            while bars.len() < 6 {
+                let expected = barred_viterbi(&query, &target, Mode::Local, &bars);
+                let Some((score, path)) = viterbi.best_path(&bars, f32::MIN) else {
+                    assert_eq!(expected, f64::NEG_INFINITY);
+                    break;
+                };
+                assert_eq!(f64::from(score), expected, "{level}");
+                bars.push(Band::around(&path.pairs, 4, 0, size));
+            }
+        }
     }
 }
 

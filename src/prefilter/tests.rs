@@ -3,6 +3,7 @@
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus as Random;
 
+use super::ungapped::{GROUP, JUMP, WAIT};
 use super::*;
 use crate::simd::Level;
 
@@ -33,17 +34,27 @@ fn gapped_reference(query: &[ColumnScores], target: &[u8], open: i32, extend: i3
     best as u32
 }
 
-fn ungapped_reference(query: &[ColumnScores], target: &[u8]) -> u32 {
-    let diagonal = |query: &[ColumnScores], target: &[u8]| {
-        let step = |(sum, best): (i32, i32), (column, &state)| {
-            let sum = (sum + score(column, state)).max(0);
-            (sum, best.max(sum))
-        };
-        query.iter().zip(target).fold((0, 0), step).1 as u32
-    };
-    let lower = (0..query.len()).map(|start| diagonal(&query[start..], target));
-    let upper = (0..target.len()).map(|start| diagonal(query, &target[start..]));
-    lower.chain(upper).max().unwrap_or(0)
+/// The recurrence of the kernel's header, cell by cell.
+fn ungapped_reference(query: &[ColumnScores], target: &[u8]) -> u8 {
+    let mut jumps = vec![0u8; query.len().div_ceil(GROUP)];
+    let (mut cells, mut best) = (vec![0u8; jumps.len() * GROUP], 0);
+    for step in target.rchunks(GROUP).rev() {
+        for &state in step {
+            let mut diagonal = 0u8;
+            for (index, cell) in cells.iter_mut().enumerate() {
+                let gain = query.get(index).map_or(i8::MIN, |column| score(column, state) as i8);
+                diagonal = std::mem::replace(cell, diagonal.saturating_add_signed(gain));
+            }
+        }
+        let mut before = 0;
+        for (group, jump) in cells.chunks_mut(GROUP).zip(&mut jumps) {
+            let highest = group.iter().copied().max().unwrap();
+            let left = highest.saturating_sub(JUMP as u8).max(jump.saturating_sub(WAIT as u8));
+            (best, *jump, before) = (best.max(highest), left.max(before), left);
+            group.iter_mut().for_each(|cell| *cell = (*cell).max(*jump));
+        }
+    }
+    best
 }
 
 /// A query, and the state that each of its columns rewards by up to `reward`.
@@ -88,8 +99,7 @@ fn slices<T>(vectors: &[Vec<T>]) -> Vec<&[T]> {
 
 fn check_ungapped(queries: &[&[ColumnScores]], targets: &[&[u8]]) {
     let row = |query: &&[ColumnScores]| -> Vec<(usize, u8)> {
-        let capped = |target: &&[u8]| ungapped_reference(query, target).min(255) as u8;
-        targets.iter().map(capped).enumerate().collect()
+        targets.iter().map(|target| ungapped_reference(query, target)).enumerate().collect()
     };
     let expected: Vec<_> = queries.iter().map(row).collect();
     for level in Level::available() {
@@ -108,6 +118,18 @@ fn ungapped_scores_of_one_query_equal_the_reference() {
         let targets: Vec<_> = (0..39).map(|_| relative(&mut rng, &favourites)).collect();
         check_ungapped(&[&query], &slices(&targets));
     }
+}
+
+#[test]
+fn a_jump_joins_stretches_on_both_sides_of_a_gap() {
+    let mut query = vec![[-20; STATES]; 100];
+    query.iter_mut().enumerate().for_each(|(state, column)| column[state] = 2);
+    let score = |pieces: &[std::ops::Range<u8>]| {
+        ungapped_reference(&query, &pieces.iter().cloned().flatten().collect::<Vec<_>>())
+    };
+    assert_eq!(score(&[0..40, 40..80]), 160);
+    assert_eq!(score(&[0..40, 45..85]), 160 - JUMP as u8);
+    assert_eq!(score(&[0..40, 200..208, 40..80]), 160 - (JUMP + WAIT) as u8);
 }
 
 #[test]

@@ -49,6 +49,7 @@ impl<S: Simd> Simd for Doubled<S> {
         sub_i16(a, b);
         max_i16(a, b);
         high_halves(a, b);
+        slide_blocks(previous, current);
     }
 
     #[inline(always)]
@@ -81,12 +82,6 @@ impl<S: Simd> Simd for Doubled<S> {
         let mut upper = blocks;
         upper.rotate_left(S::BYTES / 16);
         [self.0.join_blocks(blocks), self.0.join_blocks(upper)]
-    }
-
-    #[inline(always)]
-    fn store_low_bytes_i32(self, to: &mut [u8], a: Self::Vector) {
-        self.0.store_low_bytes_i32(to, a[0]);
-        self.0.store_low_bytes_i32(&mut to[S::BYTES / 4..], a[1]);
     }
 
     #[inline(always)]

@@ -78,12 +78,6 @@ impl Simd for Neon {
     }
 
     #[inline(always)]
-    fn store_low_bytes_i32(self, to: &mut [u8], a: int32x4_t) {
-        let lanes: [i32; 4] = cast(a);
-        to[..4].copy_from_slice(&lanes.map(|lane| lane as u8));
-    }
-
-    #[inline(always)]
     fn dot<const N: usize>(
         self,
         mut sum: int32x4_t,

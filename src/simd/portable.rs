@@ -111,11 +111,6 @@ impl Simd for Portable {
     }
 
     #[inline]
-    fn store_low_bytes_i32(self, to: &mut [u8], a: Vector) {
-        to[..4].copy_from_slice(&a.map(|lane| lane as u8));
-    }
-
-    #[inline]
     fn slide(self, previous: Vector, current: Vector, bytes: usize) -> Vector {
         let both: [u8; 32] = cast([previous, current]);
         self.load(&both[16 - bytes..])

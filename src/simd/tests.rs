@@ -22,8 +22,6 @@ impl Kernel for EveryOperation {
         let s = simd.wide();
         let (a, b) = (s.load(&self.bits[0]), s.load(&self.bits[1]));
         let (x, y) = (s.load(&self.floats[0]), s.load(&self.floats[1]));
-        let mut low_bytes = [0u8; 64];
-        s.store_low_bytes_i32(&mut low_bytes, a);
         let mut results = vec![
             s.splat_i32(self.bits[0][0]),
             s.and(a, b),
@@ -38,7 +36,6 @@ impl Kernel for EveryOperation {
             s.shift_left_i32(a, 13),
             s.shift_right_i32(a, 13),
             s.broadcast_last_i32(a),
-            s.load(&low_bytes),
             s.splat_i32(s.last_i32(a)),
             s.xor(a, b),
             s.sub_f32(x, y),
@@ -56,6 +53,7 @@ impl Kernel for EveryOperation {
             s.sub_i16(a, b),
             s.max_i16(a, b),
             s.high_halves(a, b),
+            s.slide_blocks(a, b),
             s.dot(s.splat_i32(-5), &[s.load(&self.unsigned); 2], &[s.load(&self.signed); 2]),
         ];
         for bytes in [1, 2, 4, 8, 16, 32, 64] {

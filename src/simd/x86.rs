@@ -104,6 +104,7 @@ impl<const VNNI: bool> Simd for Avx512<VNNI> {
         sub_i16(a, b) => _mm512_subs_epi16(a, b);
         max_i16(a, b) => _mm512_max_epi16(a, b);
         high_halves(a, b) => _mm512_mask_blend_epi16(0xaaaa_aaaa, _mm512_srli_epi32::<16>(a), b);
+        slide_blocks(previous, current) => _mm512_alignr_epi8::<15>(current, previous);
         slide(previous, current, bytes: usize) => match bytes {
             1 => _mm512_alignr_epi8::<15>(current, _mm512_alignr_epi32::<12>(current, previous)),
             2 => _mm512_alignr_epi8::<14>(current, _mm512_alignr_epi32::<12>(current, previous)),
@@ -119,13 +120,6 @@ impl<const VNNI: bool> Simd for Avx512<VNNI> {
     fn any_greater_i32(self, a: __m512i, b: __m512i) -> bool {
         // SAFETY: the token proves AVX-512F.
         unsafe { _mm512_cmpgt_epi32_mask(a, b) != 0 }
-    }
-
-    #[inline(always)]
-    fn store_low_bytes_i32(self, to: &mut [u8], a: __m512i) {
-        // SAFETY: the token proves AVX-512F.
-        let bytes: [u8; 16] = cast(unsafe { _mm512_cvtepi32_epi8(a) });
-        to[..16].copy_from_slice(&bytes);
     }
 
     #[inline(always)]
@@ -196,6 +190,7 @@ impl Simd for Avx2 {
         sub_i16(a, b) => _mm256_subs_epi16(a, b);
         max_i16(a, b) => _mm256_max_epi16(a, b);
         high_halves(a, b) => _mm256_blend_epi16::<0xaa>(_mm256_srli_epi32::<16>(a), b);
+        slide_blocks(previous, current) => _mm256_alignr_epi8::<15>(current, previous);
         slide(previous, current, bytes: usize) => {
             let middle = _mm256_permute2x128_si256::<0x21>(previous, current);
             match bytes {
@@ -213,14 +208,6 @@ impl Simd for Avx2 {
     fn any_greater_i32(self, a: __m256i, b: __m256i) -> bool {
         // SAFETY: the token proves AVX2.
         unsafe { _mm256_movemask_epi8(self.greater_i32(a, b)) != 0 }
-    }
-
-    #[inline(always)]
-    fn store_low_bytes_i32(self, to: &mut [u8], a: __m256i) {
-        // SAFETY: the token proves AVX2.
-        let packed = unsafe { _mm256_shuffle_epi8(a, _mm256_set1_epi32(LOW_BYTES)) };
-        let quads: [[u8; 4]; 8] = cast(packed);
-        to[..8].copy_from_slice([quads[0], quads[4]].as_flattened());
     }
 
     #[inline(always)]
@@ -243,9 +230,6 @@ impl Simd for Avx2 {
 
 /// The set bits of each number below 16.
 const NIBBLE_BITS: [u8; 16] = [0, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4];
-
-/// The byte shuffle that gathers the low bytes of four 32-bit lanes.
-const LOW_BYTES: i32 = i32::from_le_bytes([0, 4, 8, 12]);
 
 impl Backend for Sse {
     type Wide = Doubled<Doubled<Self>>;
@@ -303,14 +287,6 @@ impl Simd for Sse {
     fn any_greater_i32(self, a: __m128i, b: __m128i) -> bool {
         // SAFETY: the token proves SSE2.
         unsafe { _mm_movemask_epi8(self.greater_i32(a, b)) != 0 }
-    }
-
-    #[inline(always)]
-    fn store_low_bytes_i32(self, to: &mut [u8], a: __m128i) {
-        // SAFETY: the token proves SSE4.1, which includes SSSE3.
-        let packed = unsafe { _mm_shuffle_epi8(a, _mm_set1_epi32(LOW_BYTES)) };
-        let quads: [[u8; 4]; 4] = cast(packed);
-        to[..4].copy_from_slice(&quads[0]);
     }
 
     #[inline(always)]
