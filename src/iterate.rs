@@ -8,6 +8,7 @@
 mod growth;
 mod guard;
 mod params;
+mod room;
 
 use std::ops::Range;
 
@@ -15,6 +16,7 @@ use rayon::prelude::*;
 
 pub use growth::{Grown, Stop};
 pub use params::IterationParams;
+pub use room::TooLarge;
 
 use crate::align::Hit;
 use crate::db::{self, Database};
@@ -22,8 +24,9 @@ use crate::encode::Encoder;
 use crate::msa::{FilterParams, Msa};
 use crate::profile::ProfileView;
 use crate::progress::{Cancelled, Monitor};
-use crate::search::{Found, SearchParams, Searcher, Slice, Stats, align_pair};
+use crate::search::{Found, SearchParams, Searcher, Slice, Stats, WAVE, align_pair};
 use growth::Growth;
+use room::Room;
 
 /// One part of a round's search, which gives what each query that still grows has found.
 pub type Pass<'a, E> = &'a dyn Fn() -> Result<Vec<Found>, E>;
@@ -37,21 +40,33 @@ pub struct Iteration<'a> {
     params: &'a IterationParams,
     search: SearchParams,
     slices: Vec<Slice>,
+    room: Room,
     monitor: &'a Monitor,
 }
 
 impl<'a> Iteration<'a> {
-    /// The databases must have been built with the encoder's models.
+    /// The databases must have been built with the encoder's models. The deepest hits may take
+    /// `spare` bytes, beyond what each thread has.
     pub fn new(
         databases: &'a [Database],
         encoder: &'a Encoder,
         profile_filter: FilterParams,
         params: &'a IterationParams,
+        spare: u64,
         monitor: &'a Monitor,
     ) -> Self {
         let search = params.search();
         let slices = Searcher::new(databases, encoder, &search).slices();
-        Self { databases, encoder, profile_filter, params, search, slices, monitor }
+        Self {
+            databases,
+            encoder,
+            profile_filter,
+            params,
+            search,
+            slices,
+            room: Room::new(spare),
+            monitor,
+        }
     }
 
     fn searcher(&self) -> Searcher<'_> {
@@ -78,7 +93,7 @@ impl<'a> Iteration<'a> {
         mut run: impl FnMut(f64, Pass<'_, E>) -> Result<Vec<Found>, E>,
     ) -> Result<Vec<Grown>, E>
     where
-        E: From<db::Error> + From<Cancelled> + Send,
+        E: From<db::Error> + From<Cancelled> + From<TooLarge> + Send,
     {
         let mut all: Vec<Growth> =
             queries.into_par_iter().map(|query| Growth::new(query, self)).collect();
@@ -113,10 +128,8 @@ impl<'a> Iteration<'a> {
     {
         let entries: usize = self.databases.iter().map(Database::len).sum();
         let query = growth.profile();
-        // A stretch keeps the calibration of the whole query, so these E-values are like the rest.
-        let params =
-            SearchParams { evalue: self.params.inclusion / entries as f64, ..self.search.clone() };
-        let align = |((database, entry), stretch): ((usize, usize), Range<usize>)| {
+        let align = |((database, entry), stretch): ((usize, usize), Range<usize>),
+                     params: &SearchParams| {
             self.monitor.check()?;
             let part = ProfileView { columns: &query.columns[stretch.clone()], ..query };
             let target = self.databases[database].profile(entry)?;
@@ -126,13 +139,20 @@ impl<'a> Iteration<'a> {
                 let probability = self.encoder.calibration().probability(hit.log_pvalue, entries);
                 Hit { database, entry, log_evalue, probability, ..hit }
             };
-            let hits = align_pair(part, target, self.encoder, &params);
+            let hits = align_pair(part, target, self.encoder, params);
             let repeats_cut = u64::from(hits.len() == params.max_alignments);
             let stats = Stats { hits: hits.len() as u64, repeats_cut, ..Stats::default() };
             Ok(Found { hits: hits.into_iter().map(place).collect(), stats })
         };
-        let stretches = growth.open_stretches(self.search.max_alignments);
-        let parts: Result<Vec<Found>, E> = stretches.into_par_iter().map(align).collect();
-        Ok(Found::merge(parts?, &self.search))
+        let mut found = Found::default();
+        for wave in growth.open_stretches(self.search.max_alignments).chunks(WAVE) {
+            // A stretch keeps the calibration of the whole query, so these E-values are like the rest.
+            let mut params = found.remaining(&self.search);
+            params.evalue = params.evalue.min(self.params.inclusion) / entries as f64;
+            let parts: Result<Vec<Found>, E> =
+                wave.par_iter().map(|stretch| align(stretch.clone(), &params)).collect();
+            found = Found::merge([found].into_iter().chain(parts?), &self.search);
+        }
+        Ok(found)
     }
 }

@@ -1,8 +1,8 @@
 //! Queries against databases: a cascade in which each step is cheap for what it rejects.
 //!
 //! 1. [`prefilter`]: ungapped, then gapped alignment with the targets' column states.
-//! 2. [`score`]: score-only Viterbi, one target a lane.
-//! 3. [`rescore`]: traceback, Forward and the final score; then realignment of what is reported.
+//!    An exhaustive search has [`score`] in its place: score-only Viterbi, one target a lane.
+//! 2. [`rescore`]: Viterbi, Forward and the final score; then realignment of what is reported.
 
 mod found;
 mod params;
@@ -14,7 +14,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-pub use found::{Found, Stats};
+pub use found::{Found, Stats, WAVE};
 pub use params::SearchParams;
 pub use rescore::align_pair;
 
@@ -28,7 +28,7 @@ use rescore::{Prepared, Rescorer};
 const EXHAUSTIVE_SLICE: u64 = 4 << 20;
 const PREFILTER_SLICE: u64 = 32 << 20;
 
-/// Consecutive entries of one segment of one database.
+/// Consecutive entries of one database.
 #[derive(Clone, Debug)]
 pub struct Slice {
     database: usize,
@@ -67,26 +67,14 @@ impl<'a> Searcher<'a> {
         let most = if self.prefilters() { PREFILTER_SLICE } else { EXHAUSTIVE_SLICE };
         let mut slices = Vec::new();
         for (database, open) in self.databases.iter().enumerate() {
-            for segment in open.segments() {
-                let size = segment.columns().div_ceil(segment.columns().div_ceil(most).max(1));
-                let mut rest = segment.entries();
-                while !rest.is_empty() {
-                    // The fewest whole blocks that reach the size.
-                    let end = |blocks: usize| rest.end.min(rest.start + blocks * WIDTH);
-                    let (mut short, mut enough) = (0, rest.len().div_ceil(WIDTH));
-                    while enough - short > 1 {
-                        let middle = short.midpoint(enough);
-                        let reaches = open.columns_of(rest.start..end(middle)) >= size;
-                        *(if reaches { &mut enough } else { &mut short }) = middle;
-                    }
-                    let entries = rest.start..end(enough);
-                    rest.start = entries.end;
-                    slices.push(Slice {
-                        database,
-                        columns: open.columns_of(entries.clone()),
-                        entries,
-                    });
-                }
+            let size = open.columns().div_ceil(open.columns().div_ceil(most).max(1));
+            let mut rest = 0..open.len();
+            while !rest.is_empty() {
+                let columns = |end: usize| open.columns_of(rest.start..end);
+                let full = first_where(rest.start + 1..rest.end, |end| columns(end) >= size);
+                let end = rest.end.min(full.next_multiple_of(WIDTH));
+                slices.push(Slice { database, columns: columns(end), entries: rest.start..end });
+                rest.start = end;
             }
         }
         slices
@@ -122,22 +110,76 @@ impl<'a> Searcher<'a> {
             false => None,
         };
         let one = |(index, &profile): (usize, &ProfileView<'_>)| {
-            let (query, rescorer) = (Prepared::new(profile), &self.rescorer);
-            let wanted = |entry: usize| !skip(index, slice.database, entry);
-            let scorer = score::Scorer { rescorer, database, query: &query };
-            let (mut candidates, mut stats) = match &survivors {
-                Some(survivors) => scorer.some(&survivors[index], wanted)?,
-                None => scorer.all(slice.entries.clone())?,
+            let (query, rescorer) = (&Prepared::new(profile), &self.rescorer);
+            let known = |entry: usize| skip(index, slice.database, entry);
+            let mut found = match &survivors {
+                Some(survivors) => {
+                    let prefilter::Survivors { best_first, stats } = &survivors[index];
+                    let patience = rescorer.params.patience();
+                    let found = self.align(query, slice.database, best_first, known, patience)?;
+                    Found { stats: found.stats + *stats, ..found }
+                }
+                None => {
+                    let scorer = score::Scorer { rescorer, database, query };
+                    let entries = scorer.candidates(slice.entries.clone())?;
+                    let mut found =
+                        self.align(query, slice.database, &entries, known, usize::MAX)?;
+                    found.stats.scored = slice.entries.len() as u64;
+                    found.stats.cells = slice.columns * profile.columns.len() as u64;
+                    found
+                }
             };
-            candidates.retain(|&entry| wanted(entry));
-            (stats.pairs, stats.rescored) = (slice.entries.len() as u64, candidates.len() as u64);
-            let rescore = |&entry: &usize| {
-                Ok(rescorer.hits(&query, database.profile(entry)?, slice.database, entry))
-            };
-            let parts = candidates.par_iter().map(rescore).collect::<Result<Vec<_>, Error>>()?;
-            let counted = Found { hits: Vec::new(), stats };
-            Ok(Found::merge(parts.into_iter().chain([counted]), rescorer.params))
+            found.stats.pairs = slice.entries.len() as u64;
+            Ok(found)
         };
-        queries.par_iter().enumerate().map(one).collect()
+        queries.par_iter().enumerate().with_max_len(1).map(one).collect()
     }
+
+    /// Aligns a query with one entry after another, until `patience` of them in a row have been
+    /// neither a hit nor `known` as one.
+    fn align(
+        &self,
+        query: &Prepared,
+        database: usize,
+        entries: &[usize],
+        known: impl Fn(usize) -> bool + Sync,
+        patience: usize,
+    ) -> Result<Found, Error> {
+        let (mut found, params) = (Found::default(), self.rescorer.params);
+        let (mut done, mut last_hit) = (0, 0usize);
+        loop {
+            let end = entries.len().min(done + WAVE).min(last_hit.saturating_add(patience));
+            if end == done {
+                return Ok(found);
+            }
+            let stricter = found.remaining(params);
+            let rescorer = Rescorer::new(self.rescorer.encoder, &stricter, self.rescorer.entries);
+            let one = |&entry: &usize| {
+                if known(entry) {
+                    return Ok(None);
+                }
+                let target = self.databases[database].profile(entry)?;
+                let mut found = rescorer.hits(query, target, database, entry);
+                found.stats.scored = 1;
+                found.stats.cells =
+                    (query.columns.forward.columns().len() * target.columns.len()) as u64;
+                Ok(Some(found))
+            };
+            let parts =
+                entries[done..end].par_iter().map(one).collect::<Result<Vec<_>, Error>>()?;
+            let is_hit = |part: &Option<Found>| part.as_ref().is_none_or(|one| one.stats.hits > 0);
+            last_hit = parts.iter().rposition(is_hit).map_or(last_hit, |at| done + at + 1);
+            found = Found::merge([found].into_iter().chain(parts.into_iter().flatten()), params);
+            done = end;
+        }
+    }
+}
+
+/// The first number for which a condition holds, and goes on holding; else the end of the range.
+fn first_where(mut range: Range<usize>, holds: impl Fn(usize) -> bool) -> usize {
+    while !range.is_empty() {
+        let middle = range.start.midpoint(range.end);
+        if holds(middle) { range.end = middle } else { range.start = middle + 1 }
+    }
+    range.start
 }

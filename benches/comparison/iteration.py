@@ -1,11 +1,17 @@
 """The prefilter and iterative search, beside hhblits, on Swiss-Prot clustered at 30% identity."""
 
+import contextlib
+import os
 import random
+import re
+import subprocess
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
 from .bench import (
     Bench,
+    Cost,
     Record,
     Word,
     fasta,
@@ -20,17 +26,19 @@ from .bench import (
 )
 from .material import families
 from .peer_database import peer_families
-from .sensitivity import all_hits
 from .speed import columns, deep_alignment, own_search, peer_search
 
 HUMAN_TITIN = "Q8WZ42"
 
 
 def own_families(bench: Bench) -> Path:
-    return kept(
-        bench.own / "swissprot30.db",
-        lambda db: bench.hhforge("build", f"{families(bench)}.ffindex", "-o", db),
-    )
+    """It takes minutes to build, so it is kept for as long as the models stay the same."""
+    database = bench.work / "swissprot30.db"
+    probe = [str(bench.binary), "search", "-", "-d", str(database)]
+    log = subprocess.run(probe, check=False, input=b">q\nMKV\n", capture_output=True).stderr
+    if b"other models" in log:
+        remove(database.with_name(f"{database.name}.done"))
+    return kept(database, lambda db: bench.hhforge("build", f"{families(bench)}.ffindex", "-o", db))
 
 
 def proteins(bench: Bench) -> list[Record]:
@@ -94,22 +102,21 @@ def significant(hits: Path) -> set[tuple[str, str]]:
 
 
 def prefilter_loss(bench: Bench) -> None:
-    sequences, _ = query_files(bench, "loss", proteins(bench)[:: bench.step(2)])
-    swissprot: list[Word] = [sequences, "-d", own_families(bench), "--max-hits", 100_000]
-    exhaustive = kept(
-        bench.own / "loss.tsv",
-        lambda out: bench.hhforge("search", *swissprot, "--exhaustive", "-o", out),
-    )
-    cases: list[tuple[str, list[Word], Path]] = [
-        ("SCOP40", [*map(bench.msa, bench.queries), "-d", bench.database], all_hits(bench)),
-        ("Swiss-Prot", swissprot, exhaustive),
+    step = bench.step(2)
+    sequences, _ = query_files(bench, "loss", proteins(bench)[::step])
+    domains = map(bench.msa, bench.queries[::step])
+    cases: list[tuple[str, list[Word]]] = [
+        ("SCOP40", [*domains, "-d", bench.database]),
+        ("Swiss-Prot", [sequences, "-d", own_families(bench)]),
     ]
     rows = []
-    for name, words, everything in cases:
-        wanted, shares = significant(everything), []
+    for name, words in cases:
+        words += ["--evalue", 0.001, "--max-hits", 100_000, "--no-realign"]
+        exhaustive = partial(bench.hhforge, "search", *words, "--exhaustive", "-o")
+        wanted, shares = significant(kept(bench.own / f"loss-{name}-{step}.tsv", exhaustive)), []
         for preset in ("fast", "default", "sensitive"):
             out = remove(bench.own / "prefiltered.tsv")
-            cost = bench.hhforge("search", *words, "--preset", preset, "--evalue", 0.001, "-o", out)
+            cost = bench.hhforge("search", *words, "--preset", preset, "-o", out)
             shares.append(
                 f"{100 * len(significant(out) & wanted) / len(wanted):.2f}% in {cost.cpu_seconds:.1f} s"
             )
@@ -207,98 +214,120 @@ def quality(bench: Bench) -> None:
 
 
 def scaling(bench: Bench) -> None:
-    """The real database, and with it nine copies of one that holds its sequences shuffled."""
-
-    def make(database: Path) -> None:
-        rng, centres = (
-            random.Random(1),
-            (records(text)[0] for _, text in read_ffindex(families(bench))),
-        )
-        (bench.own / "decoys.fa").write_text(
-            fasta((name, "".join(rng.sample(row, len(row)))) for name, row in centres)
-        )
-        bench.hhforge("build", bench.own / "decoys.fa", "--no-blocks", "-o", database)
-
-    real, decoys = own_families(bench), kept(bench.own / "decoys.db", make)
-    copies = [
-        kept(bench.own / f"decoys{copy}.db", partial(run, "cp", "-r", decoys)) for copy in range(8)
-    ]
-    larger = [real, decoys, *copies]
-    sequences, _ = query_files(bench, "few", proteins(bench)[::5])
-    rows = []
-    for databases in ([real], larger):
+    """The database, and ten linked copies of it. Unlike decoys, they also give ten times the hits."""
+    real = own_families(bench)
+    copies = [remove(bench.work / f"swissprot30-copy{number}.db") for number in range(9)]
+    for copy in copies:
+        run("cp", "-rl", real, copy)
+    queries = proteins(bench)[:: bench.step(10)]
+    sequences, _ = query_files(bench, "few", queries)
+    out, rows = bench.own / "few.ffindex", []
+    for databases in ([real], [real, *copies]):
         flags = [f"--database={database}" for database in databases]
-        command = [
-            "msa",
-            str(sequences),
-            *flags,
-            "--rounds=2",
-            "--threads=1",
-            "-o",
-            str(bench.own / "few.ffindex"),
-        ]
-        bench.hhforge(*command)
-        cost = bench.hhforge(*command)
-        opening = sum(bench.hhforge("db", "info", database).seconds for database in databases)
-        rows.append(
-            [
-                f"{1 if len(databases) == 1 else 10} times",
-                f"{cost.seconds:.2f}",
-                f"{cost.heap_megabytes:.0f}",
-                f"{1000 * opening:.0f}",
-            ]
-        )
-    table(["database", "20 proteins, 2 rounds, s", "peak heap, MB", "db info, ms"], rows)
+        cost = bench.hhforge("msa", sequences, *flags, "--rounds=2", "--threads=1", "-o", out)
+        opening = sum(fastest(bench, "db", "info", db) - fastest(bench, "-V") for db in databases)
+        figures = [f"{cost.seconds:.2f}", f"{cost.heap_megabytes:.0f}", f"{1000 * opening:.0f}"]
+        rows.append([len(databases), *figures])
+    table(["size", f"{len(queries)} proteins, 2 rounds, s", "peak heap, MB", "opening, ms"], rows)
+    for copy in copies:
+        remove(copy)
+
+
+def fastest(bench: Bench, *words: Word) -> float:
+    return min(bench.hhforge(*words).seconds for _ in range(5))
 
 
 def limits(bench: Bench) -> None:
-    titin = next(
-        record
-        for record in records(bench.swissprot.read_text())
-        if record[0].startswith(HUMAN_TITIN)
-    )
-    sequences, _ = query_files(bench, "titin", [(HUMAN_TITIN, titin[1])])
+    rows = [
+        [job, f"{cost.cpu_seconds:.0f}", f"{cost.heap_megabytes:.0f}", result]
+        for job, cost, result in (titin(bench), *deepest(bench))
+    ]
+    table(["job", "CPU seconds", "peak heap, MB", "result"], rows)
+
+
+def titin(bench: Bench) -> tuple[str, Cost, str]:
+    everything = records(bench.swissprot.read_text())
+    sequence = next(sequence for name, sequence in everything if name.startswith(HUMAN_TITIN))
+    query, _ = query_files(bench, "titin", [(HUMAN_TITIN, sequence)])
     hits, out = bench.own / "titin.tsv", bench.own / "titin.a3m"
-    cost = bench.hhforge(
-        "msa",
-        sequences,
-        "-d",
-        own_families(bench),
-        "--rounds",
-        3,
-        "--memory",
-        "2G",
-        "--hits",
-        hits,
-        "-o",
-        out,
-    )
+    options: list[Word] = ["--rounds", 3, "--memory", "2G", "--hits", hits, "-o", out]
+    cost = bench.hhforge("msa", query, "-d", own_families(bench), *options)
     best = read_tsv(hits)[0]
     span = f"{best['target']}, {best['query_start']}-{best['query_end']} of {best['query_length']}"
-    rows = [
-        [
-            "titin, three rounds",
-            f"{cost.cpu_seconds:.0f}",
-            f"{cost.heap_megabytes:.0f}",
-            f"{len(records(out.read_text()))} rows; {span}",
-        ]
-    ]
+    return "titin, three rounds", cost, f"{len(records(out.read_text()))} rows; {span}"
 
-    deep, database = (
-        deep_alignment(bench, 500_000, bench.peers / "deepest.a3m"),
-        remove(bench.own / "deepest.db"),
-    )
+
+def deepest(bench: Bench) -> Iterator[tuple[str, Cost, str]]:
+    """500,000 rows, of which the last is like no other, so that every filter must keep it."""
+    deep = deep_alignment(bench, 499_999, bench.peers / "deepest.a3m")
+    with open(deep, "r+") as file:
+        master = records(file.readline() + file.readline())[0][1]
+        file.seek(0, os.SEEK_END)
+        file.write(fasta([("last", master[::-1])]))
+    out, database = bench.own / "deepest.a3m", remove(bench.own / "deepest.db")
+
+    def result() -> str:
+        rows = records(out.read_text())
+        return f"{len(rows)} rows, {'with' if rows[-1][0] == 'last' else 'WITHOUT'} the last"
+
+    cost = bench.hhforge("filter", deep, "--diversity", 1000, "-o", out)
+    yield "500,000 rows, filter --diversity 1000", cost, result()
     cost = bench.hhforge("build", deep, "-o", database)
     run(bench.binary, "db", "get", database, deep.stem, stdout=out)
-    rows.append(
-        [
-            "500,000 rows, build",
-            f"{cost.cpu_seconds:.0f}",
-            f"{cost.heap_megabytes:.0f}",
-            f"{len(records(out.read_text()))} rows stored",
+    yield "500,000 rows, build", cost, result()
+
+
+def memory(bench: Bench) -> None:
+    """Hard jobs, each with the least --memory that it accepts and with twice that."""
+    deep = deep_alignment(bench, 50_000, bench.peers / "deep.a3m")
+    family = [row for _, row in records(deep.read_text())]
+    small = remove(bench.own / "deep.db")
+    bench.hhforge("build", deep, "-o", small)
+    everything, large = records(bench.swissprot.read_text()), own_families(bench)
+    longest = next(sequence for _, sequence in everything if 5000 < len(sequence) < 6000)
+    kinases = [sequence for header, sequence in everything if "GO:0004674" in header]
+    unfiltered: list[Word] = ["--identity", 1, "--diversity", 0]
+    jobs: list[tuple[str, list[str], list[Word]]] = [
+        ("a query of 5,000 residues", [longest], ["-d", large]),
+        (
+            "12 kinases, unfiltered",
+            [s for s in kinases if len(s) < 500][:12],
+            ["-d", large, *unfiltered],
+        ),
+        ("8 queries that hit 50,000 rows", [family[0]] * 8, ["-d", small, *unfiltered]),
+        (
+            "300 queries of 30 residues",
+            [s[:30] for _, s in everything[::1700]][:300],
+            ["-d", large],
+        ),
+    ]
+    rows = []
+    for name, queries, options in jobs:
+        path, _ = query_files(bench, "hard", [(f"q{n}", query) for n, query in enumerate(queries)])
+        words = [
+            "msa",
+            path,
+            *options,
+            "--threads=4",
+            "--restart",
+            "-o",
+            bench.own / "hard.ffindex",
         ]
-    )
-    table(["job", "CPU seconds", "peak heap, MB", "result"], rows)
+        limit = 1
+        while fault := refusal(bench, *words, f"--memory={limit}M"):
+            limit = int(fault[1]) if fault[1] else limit + int(fault[2])
+        heaps = [bench.hhforge(*words, f"--memory={n * limit}M").heap_megabytes for n in (1, 2)]
+        rows.append([name, limit, *(f"{heap / 1.048576:.0f}" for heap in heaps)])
+    table(["job", "least --memory, MiB", "peak heap with that", "with twice that"], rows)
+
+
+def refusal(bench: Bench, *words: Word) -> re.Match[str] | None:
+    """How much memory a command asks for within three seconds: in all, or on top."""
+    with contextlib.suppress(subprocess.TimeoutExpired):
+        command = [str(word) for word in (bench.binary, *words)]
+        log = subprocess.run(command, check=False, capture_output=True, text=True, timeout=3).stderr
+        return re.search(r"can need (\d+)M|is (\d+)M short", log)
+    return None
 
 
 PARTS = {
@@ -309,4 +338,5 @@ PARTS = {
     "sequence-tools": sequence_tools,
     "scaling": scaling,
     "limits": limits,
+    "memory": memory,
 }

@@ -8,6 +8,7 @@ use rayon::prelude::*;
 
 use super::Iteration;
 use super::guard::{Guard, trusted_pairs};
+use super::room::{Room, TooLarge};
 use crate::align::Hit;
 use crate::db;
 use crate::msa::{Counts, FilterParams, Msa, filter, most_diverse};
@@ -139,7 +140,7 @@ impl Growth {
     /// Merges what a round found, and either makes the next profile or stops.
     pub fn advance<E>(&mut self, found: Found, iteration: &Iteration<'_>) -> Result<(), E>
     where
-        E: From<db::Error> + From<Cancelled>,
+        E: From<db::Error> + From<Cancelled> + From<TooLarge>,
     {
         let (params, grown) = (iteration.params, &mut self.grown);
         (grown.rounds, grown.stats) = (grown.rounds + 1, grown.stats + found.stats);
@@ -174,7 +175,7 @@ impl Growth {
     /// Appends the rows of the hits, the best target first, and returns their number for each hit.
     fn merge<E>(&mut self, hits: &[Hit], iteration: &Iteration<'_>) -> Result<Vec<usize>, E>
     where
-        E: From<db::Error> + From<Cancelled>,
+        E: From<db::Error> + From<Cancelled> + From<TooLarge>,
     {
         let mut by_target = BTreeMap::<Target, Vec<usize>>::new();
         for (index, hit) in hits.iter().enumerate() {
@@ -191,15 +192,29 @@ impl Growth {
         // Coverage and identity to the query mean nothing in the target's own columns.
         let params =
             FilterParams { coverage: 0.0, query_identity: 0.0, ..iteration.params.filter() };
-        let load = |((database, entry), _): &(Target, _)| {
-            let mut family = iteration.databases[*database].msa(*entry)?;
+        let load = |(database, entry): Target| {
+            let mut family = iteration.databases[database].msa(entry)?;
             let cuts = thin(&mut family, &params, share);
             Ok((family, cuts))
         };
+        let load_ordinary = |&(target @ (database, entry), _): &(Target, _)| {
+            let fits = Room::excess(&iteration.databases[database], entry)? == 0;
+            fits.then(|| load(target)).transpose()
+        };
         for some in targets.chunks(rayon::current_num_threads()) {
             iteration.monitor.check()?;
-            let families: Result<Vec<_>, db::Error> = some.par_iter().map(load).collect();
-            for ((family, cuts), (_, indices)) in families?.into_iter().zip(some) {
+            let families: Result<Vec<_>, db::Error> = some.par_iter().map(load_ordinary).collect();
+            for (family, &(target @ (database, entry), ref indices)) in
+                families?.into_iter().zip(some)
+            {
+                let (_turn, (family, cuts)) = match family {
+                    Some(family) => (None, family),
+                    None => {
+                        let turn =
+                            iteration.room.enter::<E>(&iteration.databases[database], entry)?;
+                        (Some(turn), load(target)?)
+                    }
+                };
                 self.note(cuts);
                 for &index in indices {
                     let pairs = trusted_pairs(&hits[index].alignment);

@@ -41,7 +41,7 @@ pub struct IterationParams {
     /// Score every target, without the prefilter
     #[arg(long)]
     pub exhaustive: bool,
-    /// About this many unrelated targets pass the ungapped prefilter
+    /// At most about this many unrelated targets pass the ungapped prefilter
     #[arg(long, value_name = "E", default_value_t = Self::default().ungapped_evalue)]
     pub ungapped_evalue: f64,
     /// About this many unrelated targets pass the gapped prefilter

@@ -8,6 +8,9 @@ use bytemuck::{Pod, Zeroable};
 use super::SearchParams;
 use crate::align::Hit;
 
+/// Targets that are aligned at once. Their hits are then merged, so that no more pile up.
+pub const WAVE: usize = 64;
+
 /// How many pairs of query and target reached each step. Stored as it is in checkpoints.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
@@ -26,7 +29,7 @@ pub struct Stats {
     pub rescored: u64,
     /// Alignments that met the E-value.
     pub hits: u64,
-    /// Alignments that `max-hits` cut off.
+    /// Alignments that `max-hits` cut off; once it has, weaker ones are no longer sought.
     pub cut: u64,
     /// Pairs with more alignments than `max-alignments`.
     pub repeats_cut: u64,
@@ -83,6 +86,17 @@ impl Found {
         all.stats.cut += all.hits.len().saturating_sub(params.max_hits) as u64;
         all.hits.truncate(params.max_hits);
         all
+    }
+
+    /// What is left to search for: once `max-hits` cuts hits off, only those that beat the last.
+    pub fn remaining(&self, params: &SearchParams) -> SearchParams {
+        let last = self.hits.last().filter(|_| self.is_cut());
+        // A little above it, so that rounding loses no tie.
+        let bar = last.map(|hit| libm::exp(hit.log_evalue + 1e-6).max(1e-250));
+        SearchParams {
+            evalue: bar.map_or(params.evalue, |bar| bar.min(params.evalue)),
+            ..params.clone()
+        }
     }
 
     /// Whether `max-hits` cut hits off.

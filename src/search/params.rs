@@ -43,7 +43,7 @@ pub struct SearchParams {
     /// Score every target, without the prefilter
     #[arg(long)]
     pub exhaustive: bool,
-    /// About this many unrelated targets pass the ungapped prefilter
+    /// About this many unrelated targets pass the ungapped prefilter; fewer if --evalue is below 1
     #[arg(long, value_name = "E", default_value_t = DEFAULT.ungapped_evalue)]
     pub ungapped_evalue: f64,
     /// About this many unrelated targets pass the gapped prefilter
@@ -67,6 +67,22 @@ pub struct OutOfRange {
 }
 
 impl SearchParams {
+    /// The more significant a hit must be, the better the prefilter ranks it. So its limits shrink
+    /// below an E-value of 1, to a quarter from 0.001 down.
+    fn leniency(&self) -> f64 {
+        libm::pow(self.evalue, 0.2).clamp(0.25, 1.0)
+    }
+
+    /// About how many unrelated targets pass the ungapped prefilter.
+    pub(super) fn ungapped_passes(&self) -> f64 {
+        self.ungapped_evalue * self.leniency()
+    }
+
+    /// How many survivors of the prefilter in a row must be no hit before the rest are given up.
+    pub(super) fn patience(&self) -> usize {
+        (self.gapped_evalue * self.leniency()).ceil() as usize
+    }
+
     pub(crate) fn validate(&self) -> Result<(), OutOfRange> {
         let positive = [
             ("evalue", self.evalue),

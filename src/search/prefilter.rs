@@ -13,19 +13,21 @@ use crate::encode::states::UNITS_PER_BIT;
 use crate::prefilter::{ColumnScores, GapCosts, GappedQuery, UngappedQueries};
 use crate::profile::ProfileView;
 
-const GAPS: GapCosts = GapCosts::new(20, 2);
+const GAPS: GapCosts = GapCosts::new(16, 1);
+/// With gaps that cheap, chance scores grow by this many bits as a length doubles.
+const BITS_PER_DOUBLING: f32 = 1.25;
 /// Added to the column scores, in bits.
 const SHIFT: f32 = 0.0;
 /// Targets whose scores set a threshold.
 const SAMPLE: usize = 256;
 /// However the sample scores, this many bits above chance pass: the sample may be all homologs.
-const STRONG_BITS: f32 = 18.0;
+const STRONG_BITS: f32 = 14.0;
 /// Query columns that share one pass over the targets.
 const BATCH_COLUMNS: usize = 2048;
 /// Target columns of one task.
 const PIECE_COLUMNS: usize = 1 << 19;
 /// Gapped alignments of one task.
-const PIECE_TARGETS: usize = 2048;
+const PIECE_TARGETS: usize = 512;
 
 /// The entries that passed for one query.
 pub struct Survivors {
@@ -48,15 +50,11 @@ pub fn survivors(
     slice: &Slice,
     queries: &[ProfileView<'_>],
 ) -> Result<Vec<Survivors>, Error> {
-    let states = database.states(slice.entries.clone())?;
-    let strings: Vec<&[u8]> =
-        states.offsets.windows(2).map(|at| &states.bytes[at[0]..at[1]]).collect();
+    let strings = database.state_strings(slice.entries.clone())?;
     let chance = strings.chunk_by(|a, b| a.len() == b.len());
     let chance =
         chance.flat_map(|run| std::iter::repeat_n(chance_units(run[0].len()), run.len())).collect();
-    let step = strings.len().div_ceil(SAMPLE);
-    let targets =
-        Targets { sample: (step / 2..strings.len()).step_by(step).collect(), chance, strings };
+    let targets = Targets { sample: sample(&strings), chance, strings };
 
     let mut columns = 0;
     let batches = queries.chunk_by(|query, _| {
@@ -72,7 +70,7 @@ pub fn survivors(
             |query: &ProfileView<'_>| rescorer.encoder.alphabet().scores(query.columns, SHIFT);
         let tables: Vec<_> = queries.iter().map(table).collect();
         let share = |evalue: f64| (evalue / rescorer.entries as f64) as f32;
-        let passed = targets.ungapped(&tables, share(rescorer.params.ungapped_evalue));
+        let passed = targets.ungapped(&tables, share(rescorer.params.ungapped_passes()));
         let one = |(table, passed): (&Vec<ColumnScores>, Vec<usize>)| {
             let best = targets.gapped(table, &passed, share(rescorer.params.gapped_evalue));
             let stats = Stats {
@@ -90,8 +88,23 @@ pub fn survivors(
     Ok(batches.collect::<Vec<_>>().into_par_iter().flat_map_iter(batch).collect())
 }
 
+/// Evenly spaced strings, whatever the order of those that are equally long.
+fn sample(strings: &[&[u8]]) -> Vec<usize> {
+    let step = strings.len().div_ceil(SAMPLE);
+    let mut order: Vec<usize> = (0..strings.len()).collect();
+    let mut first = 0;
+    for run in strings.chunk_by(|a, b| a.len() == b.len()) {
+        let end = first + run.len();
+        if (first + step - step / 2).next_multiple_of(step) < end + step - step / 2 {
+            order[first..end].sort_unstable_by_key(|&index| strings[index]);
+        }
+        first = end;
+    }
+    order.into_iter().skip(step / 2).step_by(step).collect()
+}
+
 fn chance_units(length: usize) -> f32 {
-    UNITS_PER_BIT * libm::log2f(length as f32)
+    UNITS_PER_BIT * BITS_PER_DOUBLING * libm::log2f(length as f32)
 }
 
 /// The score that `share` of the unrelated targets pass, from a Gumbel distribution through the
@@ -108,7 +121,7 @@ fn threshold(mut sample: Vec<f32>, share: f32, query_length: usize) -> f32 {
 }
 
 impl Targets<'_> {
-    /// For each query, the targets whose best diagonal passes.
+    /// For each query, the targets whose ungapped stretches pass.
     fn ungapped(&self, tables: &[Vec<ColumnScores>], share: f32) -> Vec<Vec<usize>> {
         if share >= 0.5 {
             return vec![(0..self.strings.len()).collect(); tables.len()];
@@ -166,7 +179,9 @@ impl Targets<'_> {
             .map(|index| (of(index), *index))
             .filter(|&(score, _)| score >= least)
             .collect();
-        best.sort_by(|a, b| b.0.total_cmp(&a.0));
+        best.sort_by(|a, b| {
+            b.0.total_cmp(&a.0).then_with(|| self.strings[a.1].cmp(self.strings[b.1]))
+        });
         best.into_iter().map(|(_, index)| index).collect()
     }
 }

@@ -100,6 +100,7 @@ impl<'a> Rescorer<'a> {
             for rank in 0.. {
                 let least = self.least_viterbi(&query.summary, &target.summary, rank);
                 let Some(candidate) = pair.candidate(least) else { break };
+                found.stats.rescored = 1;
                 let limit = self.log_pvalues[rank.min(1)];
                 let unguarded = judge.score(&candidate);
                 if null.reported_log_pvalue(unguarded) > limit {

@@ -9,7 +9,7 @@ use super::job::{batches, with_job};
 use super::options::defaults;
 use super::{Duplicates, Error, ErrorKind, InputOptions, MsaFormat};
 use super::{Paths, RunOptions, StageOptions, Summary};
-use crate::formats::write_msa;
+use crate::formats::{check_not_model, write_msa};
 use crate::io::{AtPath, OutputFile, is_stream};
 use crate::msa::{self, FilterParams, Msa};
 use crate::progress::Monitor;
@@ -139,7 +139,12 @@ pub fn filter(options: &FilterOptions, monitor: &Monitor) -> Result<Summary, Err
         }
         let mut output = OutputFile::create(&options.output)?;
         let results = job.run(inputs.weight(), unit.into_iter().map(Ok), |entries, outcome| {
-            if let Some(msa) = outcome.read(&entries[0])? {
+            let entry = &entries[0];
+            let read = entry.parse(monitor).and_then(|msa| {
+                check_not_model(&msa).map_err(|fault| entry.reject(fault))?;
+                Ok(msa)
+            });
+            if let Some(msa) = outcome.count(read)? {
                 let kept = options.apply(&msa, monitor);
                 write_msa(&kept, format, &mut outcome.bytes).at("write", &options.output)?;
             }

@@ -20,6 +20,9 @@ const THREAD: u64 = 48 * MIB;
 /// For each column of a giant pair; and of a query, while it is encoded or in the prefilter.
 const PAIR_COLUMN: u64 = 1536;
 const QUERY_COLUMN: u64 = 3072;
+/// The prefilter's lists, for each entry of a slice, and the entries of a slice of short ones.
+const SLICE_ENTRY: u64 = 48;
+const SLICE_ENTRIES: u64 = 1 << 20;
 /// Hits hold 12 bytes for each pair of columns, and so does their saved form. Over many hits, they
 /// cover half of the query on average, and at most this many columns.
 const HIT_COLUMNS: usize = 4096;
@@ -93,16 +96,16 @@ pub(super) struct Demand {
 impl Demand {
     /// For reading, encoding and aligning the queries; what they find comes on top.
     pub fn of_search(databases: &[Database], queries: Extent) -> Self {
-        let longest_of = |database: &Database| {
-            let last = database.segments().iter().filter_map(|part| part.entries().last());
-            last.map(|entry| database.length(entry)).max()
-        };
+        let longest_of = |open: &Database| Some(open.length(open.len().checked_sub(1)?));
         let target = databases.iter().filter_map(longest_of).max().unwrap_or(0) as u64;
         let query = queries.columns as u64;
+        let entries = databases.iter().map(Database::len).max().unwrap_or(0) as u64;
+        // Its saved rows and one stretch, for a local and for a semi-global path.
+        let viterbi = 16 * (3 * query).isqrt() * target;
         Self {
-            thread: THREAD + PAIR_COLUMN * (query + target) + QUERY_COLUMN * query,
+            thread: THREAD + PAIR_COLUMN * (query + target) + QUERY_COLUMN * query + viterbi,
             // The text, the rows, and the filter's copy of them.
-            unit: 3 * queries.bytes,
+            unit: 3 * queries.bytes + SLICE_ENTRY * entries.min(SLICE_ENTRIES),
         }
     }
 
@@ -125,18 +128,26 @@ pub(super) fn of_hits(databases: &[Database], params: &SearchParams, columns: us
     12 * params.max_hits.min(entries) as u64 * columns.min(HIT_COLUMNS) as u64
 }
 
-/// Lowers the job's threads and units at once until it fits the limit, if there is one.
+/// Lowers the job's threads and units at once until it fits the limit, if there is one. Gives the
+/// bytes that are left of an `asked` limit.
 pub(super) fn fit(
     job: &mut Job<'_>,
     asked: Option<MemorySize>,
     source: &Source,
     demand: impl Fn(Extent) -> Demand,
-) -> Result<(), Error> {
-    let Some(MemorySize(limit)) = asked.or_else(granted) else { return Ok(()) };
+) -> Result<u64, Error> {
+    let Some(MemorySize(limit)) = asked.or_else(granted) else { return Ok(u64::MAX) };
     let (all, monitor) = (job.options.thread_count(), job.monitor);
-    let harmless = |extent| demand(extent).total(all, all) <= limit;
+    // Threads leave the rest to the deepest hits.
+    let planned = limit / 4 * 3;
+    let mut of_harmless = 0;
+    let harmless = |extent| {
+        let total = demand(extent).total(all, all);
+        of_harmless = if total <= planned { total.max(of_harmless) } else { of_harmless };
+        total <= planned
+    };
     let demand = demand(measure(source, harmless, monitor)?);
-    let (threads, units) = match demand.plan(limit, all) {
+    let (threads, units) = match demand.plan(planned, all).or_else(|| demand.plan(limit, 1)) {
         Some(plan) => plan,
         None => {
             let (limit, least) = (MemorySize(limit), MemorySize(demand.total(1, 1)));
@@ -157,13 +168,14 @@ pub(super) fn fit(
         job.use_threads(threads)?;
     }
     job.units_at_once = job.units_at_once.min(units);
-    Ok(())
+    let left = limit.saturating_sub(demand.total(threads, units).max(of_harmless));
+    Ok(asked.map_or(u64::MAX, |_| left))
 }
 
 /// Goes through the queries. One is not read if its size alone shows it to be `harmless`.
 fn measure(
     source: &Source,
-    harmless: impl Fn(Extent) -> bool,
+    mut harmless: impl FnMut(Extent) -> bool,
     monitor: &Monitor,
 ) -> Result<Extent, Error> {
     let (quiet, mut most, mut columns) = (Monitor::default(), Extent::default(), 0usize);

@@ -23,7 +23,7 @@ use super::{Paths, RunOptions, StageOptions, Summary};
 use crate::checkpoint::{Steps, Unit, fields};
 use crate::db::Database;
 use crate::formats::Reject;
-use crate::iterate::{Iteration, Pass};
+use crate::iterate::{Iteration, Pass, TooLarge};
 use crate::msa::{FilterParams, Msa};
 use crate::progress::Monitor;
 use crate::search::Found;
@@ -41,6 +41,10 @@ const BATCH_QUERIES: usize = 256;
 /// Databases with more columns may not stay in memory, so more queries share each pass over them.
 const HUGE_COLUMNS: u64 = 1 << 30;
 const HUGE_BATCH_COLUMNS: usize = 16_384;
+/// What a row is expected to hold besides its symbols.
+const HEADER_BYTES: u64 = 128;
+/// A query is not expected to fill its list of hits in more rounds than this.
+const FULL_ROUNDS: usize = 4;
 
 /// Build a deep alignment for each query by searching databases in rounds
 #[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]
@@ -118,19 +122,22 @@ impl MsaOptions {
     /// What a run needs if every query fills its alignment and its list of hits.
     fn demand(&self, databases: &[Database], queries: Extent) -> Demand {
         let params = &self.iteration;
-        let cells =
-            |columns| (params.row_limit(columns).get() as u64).saturating_mul(columns as u64);
+        let rows = |columns| params.row_limit(columns).get() as u64;
+        let cells = |columns| rows(columns).saturating_mul(columns as u64);
         let others = batch_columns(databases).min(queries.other_columns);
         let hits = |columns| memory::of_hits(databases, &params.search(), columns);
         let mut demand = Demand::of_search(databases, queries);
-        // A row with its header and inserts takes up to 1.5 bytes a column. Between rounds it is
-        // held once, and at the end also as text. While one query is merged it holds up to three
-        // times as many, which the filter packs and copies.
-        let held = cells(queries.columns).saturating_add(cells(others)).saturating_mul(3);
+        // A row with its inserts takes up to 1.5 bytes a column. Between rounds it is held once,
+        // and at the end also as text. While one query is merged it holds up to three times as
+        // many, which the filter packs and copies.
+        let headers = rows(queries.columns).saturating_mul(HEADER_BYTES);
+        let longest = cells(queries.columns).saturating_add(headers);
+        let held = longest.saturating_add(cells(others)).saturating_mul(3);
+        // The hits of the earlier rounds stay.
+        let lists = params.rounds.get().min(FULL_ROUNDS) as u64;
         demand.unit = demand.unit.saturating_add(held).saturating_add(BATCH_BYTES)
-            + hits(queries.columns)
-            + hits(others);
-        demand.thread = demand.thread.saturating_add(cells(queries.columns).saturating_mul(4));
+            + lists * (hits(queries.columns) + hits(others));
+        demand.thread = demand.thread.saturating_add(longest.saturating_mul(4));
         demand
     }
 }
@@ -210,11 +217,13 @@ pub fn msa(options: &MsaOptions, monitor: &Monitor) -> Result<Summary, Error> {
             // All threads read the same slice, and the next batch fills the gaps.
             job.units_at_once = 2;
         }
-        memory::fit(&mut job, options.memory, &source, |all| options.demand(&databases, all))?;
+        let demand = |all| options.demand(&databases, all);
+        let spare = memory::fit(&mut job, options.memory, &source, demand)?;
         let mut output = Output::create(&options.output, layout, &source)?;
         let mut tables = Tables::create(options)?;
 
-        let iteration = Iteration::new(&databases, encoder, profiler.filter, params, monitor);
+        let iteration =
+            Iteration::new(&databases, encoder, profiler.filter, params, spare, monitor);
         let reporter = Reporter::new(&databases, options.hits.is_some());
         let queries = source.families(Duplicates::Rename, monitor);
         let units = units(queries, &iteration, batch_columns(&databases), monitor);
@@ -237,10 +246,22 @@ pub fn msa(options: &MsaOptions, monitor: &Monitor) -> Result<Summary, Error> {
 
         output.write(&results, |record| tables.add(record))?;
         let totals = tables.commit()?;
-        let summary = output.commit(results)?;
+        let mut summary = output.commit(results)?;
+        summary.rejected += databases.iter().map(Database::lost).sum::<u64>();
         totals.tell(options, monitor);
         Ok(summary)
     })
+}
+
+impl From<TooLarge> for Error {
+    fn from(TooLarge { name, rows, missing }: TooLarge) -> Self {
+        let missing = MemorySize::from_bytes(missing);
+        let fault = format!(
+            "is {missing} short of what the {rows} rows of the hit {name} need; raise it or lower \
+             --threads, and the run will resume"
+        );
+        Error::option("memory", fault)
+    }
 }
 
 /// The result of a pass, as a step of the checkpoint.

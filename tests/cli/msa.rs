@@ -189,6 +189,47 @@ fn memory_limits_the_threads_and_changes_no_byte() {
 }
 
 #[test]
+fn a_hit_too_deep_for_the_memory_is_named_and_more_memory_merges_it() {
+    let (sandbox, [query]) = (Sandbox::new(), domains());
+    let family = offspring("deep", [&query, &query], 10).repeat(8000);
+    sandbox.write("q.fa", format!(">q\n{query}\n")).write("deep.a3m", family);
+    sandbox.run("build deep.a3m -o db").exits(0);
+    let msa = |memory: &str| sandbox.run(&format!("msa q.fa -d db -o q.a3m --threads 1 {memory}"));
+    msa("--memory 140M").exits(2).says("80000 rows of the hit deep");
+    msa("--memory 200M").exits(0);
+    assert_eq!(rows(&sandbox.read("q.a3m")).len(), 11);
+}
+
+#[test]
+fn the_fields_and_the_structure_of_a_query_reach_the_output() {
+    let sandbox = bridged();
+    let (states, query) = ("HHHCCEEC".repeat(LENGTH / 8), sandbox.read("q.fa"));
+    let sequence = query.lines().nth(1).unwrap();
+    let head = "# STOCKHOLM 1.0\n#=GF ID q\n#=GF AC PF99999\n";
+    sandbox.write("q.sto", format!("{head}q {sequence}\n//\n"));
+    sandbox.run("convert q.sto -o fields.a3m").exits(0);
+    let given = sandbox.read("fields.a3m").replacen(">q", &format!(">ss_dssp\n{states}\n>q"), 1);
+    assert!(given.contains("PF99999"), "{given}");
+    sandbox.write("given.a3m", &given).run("msa given.a3m -d db -e 1e-6 -o out.a3m").exits(0);
+    let grown = sandbox.read("out.a3m");
+    assert!(grown.starts_with(&given) && grown.contains(">bridge0"), "{grown}");
+}
+
+#[test]
+fn the_best_hits_are_the_same_under_any_limit() {
+    let (sandbox, [query]) = (Sandbox::new(), domains());
+    let relatives = offspring("relative", [&query, &query], 200);
+    sandbox.write("q.fa", format!(">q\n{query}\n")).write("all.fa", proteins(200, 90) + &relatives);
+    sandbox.run("build all.fa -o db").exits(0);
+    let search = |flags: &str| sandbox.run(&format!("search q.fa -d db -e 1e-6 {flags}")).exits(0);
+    let all = search("--exhaustive").stdout;
+    assert!(all.lines().count() > 200);
+    assert_eq!(search("--gapped-evalue 190").stdout, all);
+    let best = search("--exhaustive --max-hits 10").says("--max-hits").stdout;
+    assert!(best.lines().count() == 11 && all.starts_with(&best), "{best}");
+}
+
+#[test]
 fn a_preset_file_serves_pipelines_and_yields_to_keys() {
     let sandbox = bridged();
     let stage = "[stages.msa]\nqueries = '../q.fa'\ndatabase = '../db'\noutput = 'q.a3m'\n\
