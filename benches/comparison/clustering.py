@@ -4,9 +4,9 @@ import random
 from collections.abc import Callable
 from pathlib import Path
 
-from .bench import Bench, Cost, fasta, kept, read_tsv, records, remove, run, table
+from .bench import Bench, Cost, fasta, kept, read_tsv, records, remove, table
+from .material import COVERAGE, IDENTITY, THREADS, easy_cluster
 
-IDENTITY, COVERAGE, THREADS = 0.3, 0.8, 2
 SAMPLED_MEMBERS = 2000
 
 Pair = tuple[str, str]
@@ -29,13 +29,12 @@ def own_clusters(bench: Bench, sequences: Path) -> tuple[Cost, list[Pair]]:
 
 
 def peer_clusters(bench: Bench, sequences: Path) -> tuple[Cost, list[Pair]]:
-    out = remove(bench.peers / "easy-cluster")
-    out.mkdir()
-    options = ["--min-seq-id", str(IDENTITY), "-c", str(COVERAGE), "--threads", str(THREADS)]
-    command = ["mmseqs", "easy-cluster", str(sequences), str(out / "out"), str(out / "tmp")]
-    cost = run(*command, *options, OMP_NUM_THREADS=str(THREADS))
+    """Always runs MMseqs2, and leaves its result for the parts that need the families."""
+    out = remove(bench.work / f"easy-cluster-{bench.step(1)}")
+    done = remove(out.with_name(f"{out.name}.done"))
+    cost = easy_cluster(sequences, out)
+    done.touch()
     lines = (out / "out_cluster.tsv").read_text().splitlines()
-    remove(out)
     return cost, [(family, member) for family, member in map(str.split, lines)]
 
 

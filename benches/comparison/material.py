@@ -1,10 +1,13 @@
 """Alignments made with MMseqs2 from Swiss-Prot, for training and for benchmarks."""
 
+from functools import partial
 from pathlib import Path
 
 from .bench import (
     ROOT,
     Bench,
+    Cost,
+    Word,
     fasta,
     kept,
     read_ffindex,
@@ -17,6 +20,7 @@ from .bench import (
 
 CHAIN_SETS = ("netsurfp2_train", "netsurfp2_validation", "cb513", "new364")
 MMSEQS_FILES = (".index", "")
+IDENTITY, COVERAGE, THREADS = 0.3, 0.8, 2
 
 
 def mmseqs_swissprot(bench: Bench) -> Path:
@@ -91,26 +95,24 @@ def structure_chains(bench: Bench) -> Path:
     return kept(bench.work / "chains", make)
 
 
+def easy_cluster(sequences: Path, out: Path) -> Cost:
+    """Leaves `out_cluster.tsv` in a new folder, and MMseqs2's own files in its `tmp/latest`."""
+    out.mkdir()
+    options: list[Word] = ["--min-seq-id", IDENTITY, "-c", COVERAGE, "--remove-tmp-files", 0]
+    command: list[Word] = ["mmseqs", "easy-cluster", sequences, out / "out", out / "tmp"]
+    return run(*command, *options, "--threads", THREADS, OMP_NUM_THREADS=str(THREADS))
+
+
 def families(bench: Bench) -> Path:
     """The prefix of an ffindex pair of Swiss-Prot's clusters at 30% identity, as A3M."""
 
     def make(prefix: Path) -> None:
-        sp = mmseqs_swissprot(bench)
-        clusters, aligned, msas = (sp.with_name(name) for name in ("c30", "c30aln", "c30msa"))
-        if not Path(f"{msas}.index").exists():
-            run(
-                "mmseqs",
-                "cluster",
-                sp,
-                clusters,
-                sp.with_name("tmp30"),
-                "--min-seq-id",
-                0.3,
-                "-c",
-                0.8,
-            )
-            run("mmseqs", "align", sp, sp, clusters, aligned, "-a", "-e", "inf")
-            run("mmseqs", "result2msa", sp, sp, aligned, msas, "--msa-format-mode", 5)
+        folder = kept(bench.work / "easy-cluster-1", partial(easy_cluster, bench.swissprot))
+        sp, clusters, aligned, msas = (
+            folder / "tmp/latest" / name for name in ("input", "clu", "aligned", "msas")
+        )
+        run("mmseqs", "align", sp, sp, clusters, aligned, "-a", "-e", "inf")
+        run("mmseqs", "result2msa", sp, sp, aligned, msas, "--msa-format-mode", 5)
         all_rows = (
             [(header.split()[0], row) for header, row in records(text)]
             for _, text in read_ffindex(msas, MMSEQS_FILES)
