@@ -1,4 +1,4 @@
-//! Merging by profile: families whose consensus sequences share seeds are compared, and a family
+//! Merging: families whose consensus sequences share seeds are compared, and a family
 //! is dissolved if each of its members meets the thresholds with another representative.
 
 use std::cmp::Reverse;

@@ -6,6 +6,10 @@ use crate::checkpoint::{Error, Phases};
 /// Residues of the words that two sequences are compared by.
 const WORD: usize = 4;
 const TABLE_BITS: u32 = 15;
+/// Marks a word that occurs more than once, so that its place says nothing.
+const REPEATED: u32 = 1 << 31;
+/// By how much short gaps may move a word.
+const GAP_SLACK: u32 = 8;
 /// Residues that a unit compares.
 const UNIT_RESIDUES: f64 = 1e8;
 
@@ -56,15 +60,19 @@ fn hashes(sequence: &[u8]) -> impl Iterator<Item = (u32, usize)> {
 impl Words {
     fn set(&mut self, sequence: &[u8]) {
         (self.start, self.length) = (self.start + self.length, sequence.len() as u32);
-        hashes(sequence).for_each(|(position, hash)| self.places[hash] = self.start + position);
+        for (position, hash) in hashes(sequence) {
+            let again = self.places[hash] & !REPEATED >= self.start;
+            self.places[hash] = (self.start + position) | (u32::from(again) * REPEATED);
+        }
     }
 
     /// The thousandths of the words that a shorter sequence has too, at about the same place.
     fn shared(&self, other: &[u8], coverage: f64) -> i32 {
-        let slack = ((1.0 - coverage) * f64::from(self.length)) as u32;
+        let uncovered = ((1.0 - coverage) * f64::from(self.length)) as u32;
+        let slack = uncovered + self.length.abs_diff(other.len() as u32) + GAP_SLACK;
         let is_shared = |&(position, hash): &(u32, usize)| {
-            let place = self.places[hash];
-            (place >= self.start) & (place.abs_diff(self.start + position) <= slack)
+            let (place, again) = (self.places[hash] & !REPEATED, self.places[hash] >= REPEATED);
+            (place >= self.start) & (again | (place.abs_diff(self.start + position) <= slack))
         };
         let words = (self.length as usize + 1).saturating_sub(WORD).max(1);
         (hashes(other).filter(is_shared).count() * 1000 / words) as i32

@@ -1,6 +1,7 @@
 //! `cluster`, and the workflows that use it.
 
 use std::collections::BTreeMap;
+use std::io::Read;
 use std::sync::{Arc, OnceLock};
 
 use hhforge::progress::{Monitor, Observer};
@@ -107,10 +108,14 @@ fn the_thresholds_decide() {
         (&whole[..159], "", "2 families"),
         (&whole[90..130], "--coverage 0", "1 family"),
         (whole, "--identity 1 --coverage 1", "1 family"),
+        (&[&whole[..90], &whole[91..]].concat(), "--identity 0.7 --coverage 1", "1 family"),
     ] {
         sandbox.write("x.fa", format!(">a\n{whole}\n>b\n{other}\n"));
         sandbox.run(&format!("cluster x.fa -o out {options}")).exits(0).says(count);
     }
+    let repeats = whole[..70].repeat(6);
+    sandbox.write("x.fa", format!(">a\n{repeats}\n>b\n{}X{}\n", &repeats[..99], &repeats[100..]));
+    sandbox.run("cluster x.fa -o out --identity 0.9").exits(0).says("1 family");
     sandbox.run("cluster x.fa -o out --identity 30").exits(2).says("must be from 0 to 1");
     sandbox.run("cluster x.fa -o out --coverage NaN").exits(2).says("must be from 0 to 1");
 }
@@ -267,6 +272,8 @@ fn the_best_structures_stand_for_a_family() {
     assert!(
         entries[1].contains("r_free\t0.18\n") && entries[3].contains("chains\t5EEE_A 5EEE_B\n")
     );
+    sandbox.run("cluster out --representatives structures -o again").exits(0);
+    assert_eq!(self::entries(&sandbox, "again"), entries);
 }
 
 #[test]
@@ -275,11 +282,15 @@ fn the_workflows_run_and_a_hit_names_its_chains() {
     sandbox.write("uniclust.toml", include_str!("../../workflows/uniclust.toml"));
     sandbox.write("uniprot_sprot.fasta.gz", relatives(2, 5, 60, 0.2));
     sandbox.run("run uniclust.toml").exits(0).says("build: 2 records");
-    write_chains(&sandbox, "mmCIF");
+    let mut structure = String::new();
+    let packed: &[u8] = include_bytes!("../../examples/data/structures/1A7G.cif.gz");
+    flate2::read::GzDecoder::new(packed).read_to_string(&mut structure).unwrap();
+    // A copy that is better in R-free alone.
+    sandbox.write("mmCIF/a7/1a7g.cif.gz", packed);
+    sandbox.write("mmCIF/9xyz.cif", structure.replace("1A7G", "9XYZ").replace("0.297", "0.197"));
     sandbox.write("pdb70.toml", include_str!("../../workflows/pdb70.toml"));
-    sandbox.run("run pdb70.toml").exits(0).says("build: 4 records");
+    sandbox.run("run pdb70.toml").exits(0).says("build: 1 record");
     sandbox.run("run pdb70.toml").exits(0).says("cluster is up to date");
-    sandbox.write("q.fa", proteins(1, 60));
-    let hits = sandbox.run("search q.fa -d pdb70.db -o -").exits(0).stdout;
-    assert!(hits.contains("\t2BBB_A\t") && hits.contains("1AAA_A 2BBB_A 3CCC_A 4DDD_A"), "{hits}");
+    let hits = sandbox.run("search mmCIF/a7/1a7g.cif.gz -d pdb70.db -o -").exits(0).stdout;
+    assert!(hits.contains("\t9XYZ_E\t") && hits.contains("\t1A7G_E 9XYZ_E"), "{hits}");
 }

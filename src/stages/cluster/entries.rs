@@ -1,12 +1,15 @@
 //! The entries that stand for a family.
 
+use std::collections::BTreeSet;
+
 use super::Clustered;
 use super::records::Records;
-use crate::formats::Reject;
+use crate::formats::{Reject, field};
 use crate::msa::{Msa, Row};
 
 /// The fields by which chains are chosen, each with the sign that makes lower better.
-const MERITS: [(&str, f64); 3] = [("resolution", 1.0), ("r_free", 1.0), ("completeness", -1.0)];
+const MERITS: [(&str, f64); 3] =
+    [(field::RESOLUTION, 1.0), (field::R_FREE, 1.0), (field::COMPLETENESS, -1.0)];
 
 /// The consensus, the representative and the other members. A lone sequence is its own consensus.
 pub fn alignment(clustered: &Clustered<'_>, index: usize) -> Result<Msa, Reject> {
@@ -51,11 +54,17 @@ pub fn structures(records: &Records, family: &[u32]) -> Result<Vec<Msa>, Reject>
     if chosen.is_empty() {
         chosen.push(0);
     }
-    let mut names: Vec<&str> = family.iter().map(|&chain| records.name(chain)).collect();
-    names.sort_unstable();
+    let mut names = BTreeSet::new();
+    for &chain in family {
+        // It may stand for others already.
+        let fields = records.msa(chain)?.fields;
+        let own = fields.get(field::CHAINS).map_or(records.name(chain), String::as_str);
+        names.extend(own.split(' ').map(String::from));
+    }
+    let names = Vec::from_iter(names).join(" ");
     let entry = |index: usize| {
         let mut msa = records.msa(family[index])?;
-        msa.fields.insert("chains".into(), names.join(" "));
+        msa.fields.insert(field::CHAINS.into(), names.clone());
         Ok(msa)
     };
     chosen.into_iter().map(entry).collect()
