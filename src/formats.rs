@@ -61,6 +61,8 @@ pub mod field {
     pub const RESOLVED: &str = "resolved";
     /// Their share of all residues.
     pub const COMPLETENESS: &str = "completeness";
+    /// The names of the chains that an entry stands for, with blanks between them.
+    pub const CHAINS: &str = "chains";
 }
 
 /// Most match columns of an alignment or residues of a sequence; titin has 35,000.

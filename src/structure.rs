@@ -7,6 +7,8 @@ mod residues;
 #[cfg(test)]
 mod tests;
 
+use std::collections::HashSet;
+
 pub use dssp::secondary_structure;
 pub use residues::ResidueName;
 
@@ -91,7 +93,15 @@ impl Chain {
 /// Of a chain's residues, waters and ligands, those that belong to its polypeptide: amino acids
 /// that are either ordinary or bonded to a neighbour, and whatever `is_listed`. A nucleic acid has
 /// none, though a tRNA may carry an amino acid.
-pub fn polypeptide(residues: Vec<Residue>, is_listed: impl Fn(&Residue) -> bool) -> Vec<Residue> {
+pub fn polypeptide(
+    mut residues: Vec<Residue>,
+    is_listed: impl Fn(&Residue) -> bool,
+) -> Vec<Residue> {
+    // Hydrogens that a program added at the end name their residues again.
+    let mut seen = HashSet::new();
+    residues.retain(|one| {
+        seen.insert((one.number, one.place, one.name)) || one.backbone.iter().any(Option::is_some)
+    });
     let nucleotides = residues.iter().filter(|residue| residue.name.is_nucleotide()).count();
     if nucleotides > residues.iter().filter(|residue| residue.backbone[CA].is_some()).count() {
         return Vec::new();

@@ -97,7 +97,8 @@ pub(super) fn pdb_id(text: &str) -> Option<String> {
     let id = ["PDB_0000", "PDB"].iter().find_map(|start| text.strip_prefix(start)).unwrap_or(&text);
     let is_id =
         |id: &str, length| id.len() == length && id.bytes().all(|b| b.is_ascii_alphanumeric());
-    if is_id(id, 4) && id.starts_with(|c: char| c.is_ascii_digit()) {
+    // No id begins with 0, and ASTRAL gives every domain `0000`.
+    if is_id(id, 4) && id.starts_with(|c| matches!(c, '1'..='9')) {
         Some(id.into())
     } else {
         text.strip_prefix("PDB_").is_some_and(|id| is_id(id, 8)).then_some(text.clone())
@@ -110,14 +111,15 @@ pub(super) struct Parents(HashMap<ResidueName, u8>);
 
 impl Parents {
     pub fn add(&mut self, name: &[u8], parent: &[u8]) {
-        if let Some(letter) = ResidueName::new(parent).letter() {
-            self.0.entry(ResidueName::new(name)).or_insert(letter);
+        let name = ResidueName::new(name);
+        if let Some(letter) = ResidueName::new(parent).letter().filter(|_| !name.is_standard()) {
+            self.0.entry(name).or_insert(letter);
         }
     }
 
     /// `X` for a residue of no known kind.
     pub fn letter(&self, name: ResidueName) -> u8 {
-        name.letter().or_else(|| self.0.get(&name).copied()).unwrap_or(b'X')
+        self.0.get(&name).copied().or_else(|| name.letter()).unwrap_or(b'X')
     }
 }
 

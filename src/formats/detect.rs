@@ -82,7 +82,8 @@ pub(super) enum StructureFormat {
 impl StructureFormat {
     pub fn of(head: &[u8]) -> Option<Self> {
         const RECORDS: &str = "HEADER TITLE COMPND EXPDTA AUTHOR REMARK DBREF SEQRES HELIX SHEET \
-                               SSBOND CRYST1 MODEL ATOM HETATM PFRMAT PARENT";
+                               SSBOND CRYST1 MODEL ATOM HETATM PFRMAT PARENT USER SOURCE KEYWDS \
+                               JRNL REVDAT MODRES HET LINK CISPEP ORIGX1 SCALE1 NUMMDL";
         let lines = || head.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii);
         let first = lines().find(|line| !line.is_empty() && !line.starts_with(b"#"))?;
         let name = first[..first.len().min(6)].trim_ascii_end();

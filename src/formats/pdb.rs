@@ -47,13 +47,24 @@ impl<'a> Strands<'a> {
             self.all.len() - 1
         })
     }
+
+    /// That of a new `ATOM` residue. Simulation programs tell chains apart by `TER` alone.
+    fn index_after_ter(&mut self, id: &'a [u8], number: i32) -> usize {
+        let index = self.index(id);
+        let Strand { declared, residues, has_ended, .. } = &self.all[index];
+        let restarts = residues.last().is_some_and(|last| last.number >= number);
+        if *has_ended && declared.is_empty() && (id.is_empty() || restarts) {
+            self.places.remove(id);
+        }
+        self.index(id)
+    }
 }
 
 pub(super) fn parse(text: &[u8]) -> Result<Deposition, Reject> {
     let (mut deposition, mut parents) = (Deposition::default(), Parents::default());
     let (mut title, mut compound, mut method) = (Vec::new(), Vec::new(), Vec::new());
     let (mut strands, mut strand, mut residue_now) = (Strands::default(), 0, None);
-    let (mut id, mut is_past_model) = (None, false);
+    let (mut id, mut first_atom, mut is_past_model, mut is_past_end) = (None, None, false, false);
     for (at, line) in numbered_lines(text, 1) {
         // Files from before 1996 have their id and a line number in the last columns.
         let is_numbered = id.is_some_and(|id: &[u8]| id.len() == 4 && columns(line, 73, 76) == id)
@@ -68,16 +79,29 @@ pub(super) fn parse(text: &[u8]) -> Result<Deposition, Reject> {
             b"HEADER" if residue_now.is_some() && header_id(line) != id => {
                 return Err(second_structure().on_line(at));
             }
+            // The next frame of a trajectory begins with the same atom.
+            b"ATOM" | b"HETATM" if std::mem::take(&mut is_past_end) => {
+                if first_atom != Some(columns(line, 13, 27)) {
+                    return Err(second_structure().on_line(at));
+                }
+            }
+            b"END" => (is_past_end, is_past_model) = (first_atom.is_some(), first_atom.is_some()),
             _ if is_past_model => {}
             b"HEADER" => id = header_id(line),
             record @ (b"ATOM" | b"HETATM") => {
                 let damaged = || damaged("an atom lacks its coordinates").on_line(at);
                 let key = line.get(20..27).filter(|_| line.len() >= 54).ok_or_else(damaged)?;
                 let is_new = residue_now.replace(key) != Some(key);
+                let (hetero, chain) = (record == b"HETATM", columns(line, 22, 22));
+                let residue_number = number(columns(line, 23, 26)).unwrap_or(0);
+                first_atom.get_or_insert(columns(line, 13, 27));
                 if is_new {
-                    strand = strands.index(columns(line, 22, 22));
+                    strand = match hetero {
+                        true => strands.index(chain),
+                        false => strands.index_after_ter(chain, residue_number),
+                    };
                 }
-                let (strand, hetero) = (&mut strands.all[strand], record == b"HETATM");
+                let strand = &mut strands.all[strand];
                 if hetero && strand.has_ended {
                     continue;
                 }
@@ -85,7 +109,7 @@ pub(super) fn parse(text: &[u8]) -> Result<Deposition, Reject> {
                     strand.has_ended = false;
                     strand.residues.push(Residue {
                         name: ResidueName::new(columns(line, 18, 20)),
-                        number: number(columns(line, 23, 26)).unwrap_or(0),
+                        number: residue_number,
                         hetero,
                         ..Residue::default()
                     });
@@ -97,7 +121,7 @@ pub(super) fn parse(text: &[u8]) -> Result<Deposition, Reject> {
                 }
             }
             b"TER" => strands.all.get_mut(strand).into_iter().for_each(|s| s.has_ended = true),
-            b"ENDMDL" | b"END" | b"MODEL" => is_past_model = residue_now.is_some(),
+            b"ENDMDL" | b"MODEL" => is_past_model = residue_now.is_some(),
             b"SEQRES" => {
                 let index = strands.index(columns(line, 12, 12));
                 let names = super::rows::words(columns(line, 20, 70)).map(ResidueName::new);

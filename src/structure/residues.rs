@@ -55,6 +55,11 @@ impl ResidueName {
         bases.iter().any(|&&[base]| self == Self::new(&[base]) || self == Self::new(&[b'D', base]))
     }
 
+    /// Whether it is an amino acid itself, and not a form of one.
+    pub fn is_standard(self) -> bool {
+        FORMS.iter().any(|(_, names)| self == Self::new(&names.as_bytes()[..3]))
+    }
+
     /// The letter of the amino acid that it is, or is a form of.
     pub fn letter(self) -> Option<u8> {
         LETTERS.get(&self).copied()

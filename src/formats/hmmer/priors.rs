@@ -5,7 +5,8 @@ use crate::alphabet::Distribution;
 use crate::msa::{ColumnCounts, Model, gap_state_neff, normalise};
 
 /// The Dirichlet parameters that hmmbuild adds to the transitions out of a match, an insert and a
-/// delete state.
+/// delete state. The values are HMMER 3's (Eddy and colleagues), which has them from Graeme
+/// Mitchison.
 const MATCH_PRIOR: [f32; 3] = [0.7939, 0.0278, 0.0135];
 const INSERT_PRIOR: [f32; 2] = [0.1551, 0.1331];
 const DELETE_PRIOR: [f32; 2] = [0.9002, 0.5630];

@@ -93,6 +93,29 @@ fn residues_of_a_pdb_file_are_placed_in_seqres() {
 }
 
 #[test]
+fn pdb_files_of_other_programs_give_their_chains() {
+    let chains = |text: &str| -> Vec<String> {
+        let named = |msa: Msa| format!("{} {}", msa.name, rows(&msa)[0]);
+        read("d1x.pdb", text).into_iter().map(|msa| named(msa.unwrap())).collect()
+    };
+    let peptide = atom("ATOM", "MET", "    1 ", 0.0) + &atom("ATOM", "HSE", "    2 ", 3.8);
+    let seqres = "SEQRES   1      2  MET HSE\n";
+    for text in [
+        format!("USER  MOD reduce\n{peptide}"),
+        format!("{:62}0000\n{peptide}", "HEADER    SCOP/ASTRAL domain d1x"),
+        format!("{seqres}{peptide}{}", peptide.replace(" CA ", " HA ")),
+        format!("{peptide}END\n{peptide}END\n"),
+        format!("MODRES 1XYZ MET      1  TRP\n{peptide}"),
+    ] {
+        assert_eq!(chains(&text), ["d1x_A MH"], "{text}");
+    }
+    assert_eq!(chains(&format!("MODRES 1XYZ HSE      2  SER\n{peptide}")), ["d1x_A MS"]);
+    assert_eq!(chains(&format!("{peptide}TER\n{peptide}")), ["d1x_A MH", "d1x_A-2 MH"]);
+    let joined = format!("{peptide}END\n{}", peptide.replace("MET", "ALA"));
+    assert!(fault("x", &joined).reason.contains("second structure"));
+}
+
+#[test]
 fn the_fault_of_a_structure_is_named() {
     let (cif, pdb) = (mmcif(), pdb());
     for (text, cause) in [
