@@ -27,6 +27,7 @@ PARTS = {
     "build": speed.build,
     "filter": speed.redundancy_filter,
     "sensitivity": sensitivity.against_peers,
+    "single-sequences": sensitivity.single_sequences,
     "calibration": sensitivity.calibration,
     "alignments": accuracy.alignments,
     "structure": accuracy.secondary_structure,

@@ -107,6 +107,11 @@ impl Checkpoint {
         Ok(Self { journal: Mutex::new(journal) })
     }
 
+    /// The fingerprint of the finished work at `path`, if there is any that can be read.
+    pub fn fingerprint_at(path: &Path) -> Option<Fingerprint> {
+        Journal::fingerprint_at(path)
+    }
+
     /// The number of finished units.
     pub fn finished(&self) -> usize {
         lock(&self.journal).units()

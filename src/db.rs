@@ -17,7 +17,6 @@ mod tests;
 mod update;
 mod writer;
 
-use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -50,15 +49,6 @@ pub struct Database {
     order: Order,
     /// The families of what it stands for that it lacks.
     lost: u64,
-}
-
-/// The cs219 strings of consecutive entries.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct States<'a> {
-    /// The strings, back to back.
-    pub bytes: Cow<'a, [u8]>,
-    /// Where each starts, from 0, and where the last ends.
-    pub offsets: Vec<usize>,
 }
 
 impl Database {
@@ -205,11 +195,6 @@ impl Database {
         0..self.len()
     }
 
-    /// The stretches in which entries never get shorter: the whole database is one.
-    pub(crate) fn segments(&self) -> &[Self] {
-        std::slice::from_ref(self)
-    }
-
     pub(crate) fn profile(&self, entry: usize) -> Result<ProfileView<'_>> {
         self.at(entry, Segment::profile)
     }
@@ -252,20 +237,6 @@ impl Database {
             }
         }
         Ok(strings)
-    }
-
-    /// The same back to back, which takes a copy in a database that has been updated.
-    pub(crate) fn states(&self, entries: Range<usize>) -> Result<States<'_>> {
-        let strings = self.state_strings(entries.clone())?;
-        let mut offsets = vec![0];
-        strings.iter().for_each(|string| offsets.push(offsets[offsets.len() - 1] + string.len()));
-        let bytes = match self.order.stretches(entries.clone()).next() {
-            Some((index, places)) if places.len() == entries.len() => {
-                self.segments[index].states(places)?.into()
-            }
-            _ => strings.concat().into(),
-        };
-        Ok(States { bytes, offsets })
     }
 
     /// The interleaved block of the [`WIDTH`] entries from `first` on, or of all that are left;

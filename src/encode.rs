@@ -2,16 +2,18 @@
 
 pub mod calibration;
 mod panel;
+pub mod ranking;
 pub mod states;
 mod verdict;
 
 pub use panel::Panel;
-pub use verdict::Judge;
+pub use verdict::{Judge, Opinion, Trial};
 
 use crate::models::{ModelKind, Models};
 use crate::msa::Counts;
-use crate::profile::{self, Column, Profile, Summary};
+use crate::profile::{self, Column, Profile, ProfileView, Summary};
 use calibration::Calibration;
+use ranking::Ranking;
 use states::Alphabet;
 
 /// A set of models, ready for use.
@@ -19,6 +21,7 @@ pub struct Encoder {
     models: Models,
     alphabet: Alphabet,
     calibration: Calibration,
+    ranking: Option<Ranking>,
 }
 
 impl Encoder {
@@ -26,9 +29,13 @@ impl Encoder {
     pub fn new(models: Models) -> Self {
         let alphabet =
             models.get(ModelKind::Alphabet).map(Alphabet::from_model).unwrap_or_default();
-        let calibration =
+        let mut calibration =
             models.get(ModelKind::Calibration).map(Calibration::from_model).unwrap_or_default();
-        Self { models, alphabet, calibration }
+        let ranking = models.get(ModelKind::Ranking).and_then(Ranking::from_model);
+        if let Some(ranking) = &ranking {
+            calibration.settings.log_odds = ranking.knots;
+        }
+        Self { models, alphabet, calibration, ranking }
     }
 
     /// Its models.
@@ -44,6 +51,11 @@ impl Encoder {
     /// What turns scores into E-values.
     pub fn calibration(&self) -> &Calibration {
         &self.calibration
+    }
+
+    /// What gives the alignments of two profiles their P-values.
+    pub fn trial<'a>(&'a self, query: ProfileView<'a>, target: ProfileView<'a>) -> Trial<'a> {
+        Trial::new(&self.calibration.settings, self.ranking.as_ref(), [query, target])
     }
 
     /// The profile of at least one column of counts.

@@ -24,7 +24,7 @@ use crate::encode::Encoder;
 use crate::msa::{FilterParams, Msa};
 use crate::profile::ProfileView;
 use crate::progress::{Cancelled, Monitor};
-use crate::search::{Found, SearchParams, Searcher, Slice, Stats, WAVE, align_pair};
+use crate::search::{Found, SearchParams, Searcher, Slice, WAVE, align_pair};
 use growth::Growth;
 use room::Room;
 
@@ -139,9 +139,7 @@ impl<'a> Iteration<'a> {
                 let probability = self.encoder.calibration().probability(hit.log_pvalue, entries);
                 Hit { database, entry, log_evalue, probability, ..hit }
             };
-            let hits = align_pair(part, target, self.encoder, params);
-            let repeats_cut = u64::from(hits.len() == params.max_alignments);
-            let stats = Stats { hits: hits.len() as u64, repeats_cut, ..Stats::default() };
+            let Found { hits, stats } = align_pair(part, target, self.encoder, params);
             Ok(Found { hits: hits.into_iter().map(place).collect(), stats })
         };
         let mut found = Found::default();

@@ -38,20 +38,24 @@ pub enum ModelKind {
     Alphabet,
     /// E-values and probabilities
     Calibration,
+    /// The final E-values and probabilities of borderline hits
+    Ranking,
 }
 
 impl ModelKind {
-    const ALL: [Self; 5] = [
+    const ALL: [Self; 6] = [
         Self::Context,
         Self::SecondaryStructure,
         Self::Features,
         Self::Alphabet,
         Self::Calibration,
+        Self::Ranking,
     ];
 
     /// Its name on the command line and in manifests.
     pub fn name(self) -> &'static str {
-        ["context", "secondary-structure", "features", "alphabet", "calibration"][self as usize]
+        ["context", "secondary-structure", "features", "alphabet", "calibration", "ranking"]
+            [self as usize]
     }
 
     fn file_name(self) -> String {
@@ -60,7 +64,12 @@ impl ModelKind {
 
     /// The models whose change outdates this one.
     fn builds_on(self) -> &'static [Self] {
-        &Self::ALL[..(self as usize).min(Self::Alphabet as usize)]
+        match self {
+            Self::Ranking => {
+                &[Self::Context, Self::SecondaryStructure, Self::Features, Self::Calibration]
+            }
+            _ => &Self::ALL[..(self as usize).min(Self::Alphabet as usize)],
+        }
     }
 
     /// The sizes of its network. They are part of the program: the layers share one input row.
@@ -69,7 +78,7 @@ impl ModelKind {
             Self::Context => (32, 64, &[1, 2, 4, 1, 3], 32),
             Self::SecondaryStructure => (128, 96, &[1, 2, 4, 8, 16, 1, 3], 32),
             Self::Features => (224, 64, &[1, 3], 32),
-            Self::Alphabet => return None,
+            Self::Alphabet | Self::Ranking => return None,
             Self::Calibration => (40, 32, &[], 32),
         };
         Some(Shape { inputs, width, dilations: dilations.to_vec(), outputs })
@@ -105,12 +114,13 @@ pub struct Models {
 }
 
 static EMBEDDED: LazyLock<Models> = LazyLock::new(|| {
-    let files: [&[u8]; 5] = [
+    let files: [&[u8]; 6] = [
         include_bytes!("models/trained/context.model"),
         include_bytes!("models/trained/secondary-structure.model"),
         include_bytes!("models/trained/features.model"),
         include_bytes!("models/trained/alphabet.model"),
         include_bytes!("models/trained/calibration.model"),
+        include_bytes!("models/trained/ranking.model"),
     ];
     let mut models = Models::default();
     for (kind, file) in ModelKind::ALL.into_iter().zip(files) {
@@ -154,7 +164,11 @@ impl Models {
     /// The models that stay valid when `kind` is trained anew. A network needs all those before it.
     pub fn base_of(mut self, kind: ModelKind) -> Result<Self, ModelError> {
         self.loaded.retain(|&other, _| other != kind && !other.builds_on().contains(&kind));
-        self.having(if kind < ModelKind::Alphabet { kind.builds_on() } else { &[] })
+        self.having(match kind {
+            ModelKind::Alphabet | ModelKind::Calibration => &[],
+            ModelKind::Ranking => &[ModelKind::Calibration],
+            _ => kind.builds_on(),
+        })
     }
 
     /// Adds a model from the bytes of its file.
@@ -189,9 +203,21 @@ impl Models {
         self.loaded.iter().map(|(kind, loaded)| (kind.file_name(), &*loaded.file))
     }
 
-    /// Each model's name and a hash of its content.
+    /// The name and a hash of each model that profiles depend on: all but the ranking.
     pub fn ids(&self) -> BTreeMap<String, String> {
-        self.loaded.iter().map(|(kind, loaded)| (kind.name().into(), loaded.id.clone())).collect()
+        let models = self.loaded.range(..ModelKind::Ranking);
+        models.map(|(kind, loaded)| (kind.name().into(), loaded.id.clone())).collect()
+    }
+
+    /// The hash of the ranking model, if the set has one.
+    pub fn ranking_id(&self) -> Option<&str> {
+        self.loaded.get(&ModelKind::Ranking).map(|loaded| loaded.id.as_str())
+    }
+
+    /// The same set without the ranking model.
+    pub fn without_ranking(mut self) -> Self {
+        self.loaded.remove(&ModelKind::Ranking);
+        self
     }
 
     /// One model, if the set has it.

@@ -12,6 +12,9 @@ mod features;
 mod gradient;
 pub mod labels;
 mod pool;
+mod probability;
+mod ranking;
+mod regression;
 mod sample;
 mod structure;
 pub mod survey;
@@ -23,6 +26,7 @@ pub use alphabet::AlphabetTraining;
 pub use calibration::{CalibrationTraining, Lever};
 pub use context::ContextTraining;
 pub use features::FeatureTraining;
+pub use ranking::RankingTraining;
 pub use structure::StructureTraining;
 
 use crate::models::{Model, ModelKind};

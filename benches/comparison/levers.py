@@ -1,4 +1,4 @@
-"""What each lever adds. Every row has its own calibration, trained by `hhforge train`."""
+"""What each lever adds. A row with other scores than the built-in ones trains its own calibration."""
 
 import shutil
 from functools import partial
@@ -6,11 +6,11 @@ from pathlib import Path
 
 from . import bench as common
 from .bench import ROOT, Bench, Word, kept
-from .material import training_data
+from .sensitivity import all_hits
 
-NETWORKS = ["context", "secondary-structure", "features"]
+MODELS = ["context", "secondary-structure", "features", "alphabet", "calibration"]
 LEVERS = ["forward", "profile-correction", "correlation", "reversal"]
-# Each row's name, with how many of the networks and of the levers it has.
+# Each row's name, with how many of the models and of the levers it has.
 ROWS = [
     ("Viterbi, matrix pseudocounts", 0, 0),
     ("+ Forward", 0, 1),
@@ -18,63 +18,45 @@ ROWS = [
     ("+ context pseudocounts", 1, 2),
     ("+ secondary structure", 2, 2),
     ("+ learned features and gap costs", 3, 2),
-    ("+ correlation term", 3, 3),
-    ("+ reversal guard", 3, 4),
+    ("+ correlation term and reversal guard", 5, 4),
 ]
-CALIBRATION_QUERIES = 1000
+CALIBRATION_QUERIES = 250
 
 
-def make_hits(bench: Bench, networks: int, levers: int, out: Path) -> None:
-    data, folder = training_data(bench), common.remove(bench.own / "lever")
-    (folder / "networks").mkdir(parents=True)
-    for name in NETWORKS[:networks]:
-        shutil.copy(ROOT / f"src/models/trained/{name}.model", folder / "networks")
-    # An exhaustive search never reads the states, so one round is enough.
-    bench.hhforge(
-        "train",
-        "alphabet",
-        data / "proteins",
-        "--steps",
-        1,
-        "--models",
-        folder / "networks",
-        "-o",
-        folder / "states",
-    )
-    options: list[Word] = ["--labels", data / "labels.tsv", "--steps", CALIBRATION_QUERIES]
-    options += [f"--without={lever}" for lever in LEVERS[levers:]]
-    bench.hhforge(
-        "train",
-        "calibration",
-        data / "domains",
-        *options,
-        "--models",
-        folder / "states",
-        "-o",
-        folder / "all",
-    )
-    models: list[Word] = ["--models", folder / "all"]
-    bench.hhforge("build", bench.split / "msa", *models, "-o", folder / "db")
-    bench.hhforge(
-        "search",
-        *map(bench.msa, bench.queries),
-        "-d",
-        folder / "db",
-        *models,
-        "--exhaustive",
-        "-e",
-        10,
-        "-o",
-        out,
-    )
+def make_hits(bench: Bench, queries: list[str], models: int, levers: int, out: Path) -> None:
+    train, folder = bench.data("scop40") / "train", common.remove(bench.own / "lever")
+    chosen, database = folder / "given", bench.database
+    chosen.mkdir(parents=True)
+    for name in MODELS[:models]:
+        shutil.copy(ROOT / f"src/models/trained/{name}.model", chosen)
+    if models < len(MODELS):
+        # An exhaustive search never reads the states, so any will do.
+        some = sorted((train / "msa").iterdir())[:50]
+        states = folder / "states"
+        bench.hhforge("train", "alphabet", *some, "--steps=1", "--models", chosen, "-o", states)
+        options: list[Word] = ["--labels", train / "labels.tsv", "--steps", CALIBRATION_QUERIES]
+        options += [f"--without={lever}" for lever in LEVERS[levers:]]
+        chosen, database = folder / "all", folder / "db"
+        bench.hhforge(
+            "train", "calibration", train / "msa", *options, "--models", states, "-o", chosen
+        )
+        bench.hhforge("build", bench.split / "msa", "--models", chosen, "-o", database)
+    search: list[Word] = ["-d", database, "--models", chosen, "--exhaustive", "-e", 10]
+    bench.hhforge("search", *map(bench.msa, queries), *search, "-o", out)
 
 
 def table(bench: Bench) -> None:
-    measures, rows = ["auc1", "auc1_far", "recall_10", "false_at_1"], []
-    for name, networks, levers in ROWS:
-        hits = kept(
-            bench.own / f"lever-{networks}-{levers}.tsv",
-            partial(make_hits, bench, networks, levers),
+    step, measures = bench.step(5), ["auc1", "auc1_far", "recall_10"]
+    queries = bench.queries[::step]
+    hits = {
+        name: kept(
+            bench.own / f"lever-{models}-{levers}-{step}.tsv",
+            partial(make_hits, bench, queries, models, levers),
         )
-        rows.append([name, *map(bench.score(hits, bench.queries).get, measures)])
-    common.table(["", *measures], rows)
+        for name, models, levers in ROWS
+    }
+    hits["+ ranking model"] = all_hits(bench)
+    common.table(
+        [f"{len(queries)} queries", *measures],
+        ([name, *map(bench.score(path, queries).get, measures)] for name, path in hits.items()),
+    )

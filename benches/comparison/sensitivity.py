@@ -120,30 +120,37 @@ def sequence_search(program: str, bench: Bench, queries: list[str], out: Path) -
     out.write_text("query\ttarget\tevalue\n" + "".join(hits))
 
 
+Peers = dict[str, tuple[str, Callable[[Bench, list[str], Path], None]]]
+
+
+def compare(bench: Bench, own: Path, peers: Peers, step: int) -> dict[str, Path]:
+    """Prints our figures on all queries, and everyone's on a sample. Gives each program's hits."""
+    sample, hits = bench.queries[::step], {"hhforge": own}
+    for name, (file, search) in peers.items():
+        hits[name] = kept(bench.peers / f"{file}-{step}.hits", partial(search, bench, sample))
+    cases = [("hhforge", bench.queries), *((name, sample) for name in hits)]
+    table(
+        ["program", "queries", *MEASURES],
+        ([name, len(some), *map(bench.score(hits[name], some).get, MEASURES)] for name, some in cases),
+    )
+    return hits
+
+
 def against_peers(bench: Bench) -> None:
-    step = bench.step(3)
-    sample = bench.queries[::step]
-    peers: dict[str, tuple[str, Callable[[Bench, list[str], Path], None]]] = {
+    peers: Peers = {
         "hhsearch": ("hhsearch", hhsearch),
         "hhsearch, with our ss_pred": ("hhsearch-ss", hhsearch_with_structure),
         "hmmsearch --max": ("hmmsearch", partial(sequence_search, "hmmsearch")),
         "PSI-BLAST": ("psiblast", partial(sequence_search, "psiblast")),
         "MMseqs2 -s 7.5": ("mmseqs", partial(sequence_search, "mmseqs")),
-        "hhsearch, single sequences": ("hhsearch-single", partial(hhsearch, single=True)),
     }
-    hits = {"hhforge": all_hits(bench), "hhforge, single sequences": single_hits(bench)}
-    rows = [
-        [name, len(bench.queries), *map(bench.score(path, bench.queries).get, MEASURES)]
-        for name, path in hits.items()
-    ]
-    for name, (file, search) in peers.items():
-        hits[name] = kept(bench.peers / f"{file}-{step}.hits", partial(search, bench, sample))
-    rows += [
-        [name, len(sample), *map(bench.score(path, sample).get, MEASURES)]
-        for name, path in hits.items()
-    ]
-    table(["program", "queries", *MEASURES], rows)
-    plot(bench, {name: path for name, path in hits.items() if "single" not in name}, set(sample))
+    step = bench.step(8)
+    plot(bench, compare(bench, all_hits(bench), peers, step), set(bench.queries[::step]))
+
+
+def single_sequences(bench: Bench) -> None:
+    peers: Peers = {"hhsearch": ("hhsearch-single", partial(hhsearch, single=True))}
+    compare(bench, single_hits(bench), peers, bench.step(3))
 
 
 def plot(bench: Bench, hits: dict[str, Path], queries: set[str]) -> None:
@@ -162,7 +169,7 @@ def plot(bench: Bench, hits: dict[str, Path], queries: set[str]) -> None:
         for fields in (line.split("\t") for line in path.read_text().splitlines()):
             if fields[0] in queries:
                 best.setdefault(
-                    (fields[0], fields[1]), float(fields[10 if len(fields) == 12 else 2])
+                    (fields[0], fields[1]), float(fields[10 if name.startswith("hhsearch") else 2])
                 )
         true, shares = 0, []
         for pair in sorted(best, key=best.__getitem__):

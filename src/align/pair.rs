@@ -1,5 +1,7 @@
 //! All the steps of aligning one pair of profiles.
 
+use std::sync::OnceLock;
+
 use super::accuracy::Posteriors;
 use super::forward::{Forward, Keep};
 use super::path;
@@ -21,14 +23,18 @@ const FEWEST_PAIRS: usize = 6;
 pub struct BothWays {
     /// As it is.
     pub forward: Query,
-    /// From its end.
-    pub backward: Query,
+    /// From its end; only a realignment needs it.
+    backward: OnceLock<Query>,
 }
 
 impl BothWays {
     /// Prepares at least one column.
     pub fn new(columns: &[Column]) -> Self {
-        Self { forward: Query::new(columns.to_vec()), backward: Query::new(reversed(columns)) }
+        Self { forward: Query::new(columns.to_vec()), backward: OnceLock::new() }
+    }
+
+    fn backward(&self) -> &Query {
+        self.backward.get_or_init(|| Query::new(reversed(&self.forward.columns)))
     }
 }
 
@@ -92,13 +98,9 @@ impl<'a> Pair<'a> {
 
     /// The best path that is left, if it scores at least `least` bits.
     pub fn candidate(&mut self, least: f32) -> Option<Candidate> {
-        let (level, query) = (self.level, &self.query.forward);
         let (viterbi, path) = self.local.best_path(&self.taken, least)?;
-        let (path, correlation) = path::best_part(&query.columns, self.target, path);
-        let band = self.band(&path, REACH);
-        let pass = &mut self.passes[0];
-        pass.set_target(self.target, 0, Mode::Local, 0.0);
-        let forward = pass.sum(level, query, &band, &self.taken, Keep::Matched) as f32;
+        let (path, correlation) = path::best_part(&self.query.forward.columns, self.target, path);
+        let forward = self.sum(&path, Mode::Local, 0.0);
         Some(Candidate { path, viterbi, forward, correlation })
     }
 
@@ -119,12 +121,11 @@ impl<'a> Pair<'a> {
         )
     }
 
-    /// The bits of all paths near this one that run from edge to edge, with `shift` bits added to
-    /// each column score.
-    pub fn semi_global_sum(&mut self, path: &Alignment, shift: f32) -> f32 {
+    /// The bits of all paths near this one, with `shift` bits added to each column score.
+    pub fn sum(&mut self, path: &Alignment, mode: Mode, shift: f32) -> f32 {
         let band = self.band(path, REACH);
         let pass = &mut self.passes[0];
-        pass.set_target(self.target, 0, Mode::SemiGlobal, shift);
+        pass.set_target(self.target, 0, mode, shift);
         pass.sum(self.level, &self.query.forward, &band, &self.taken, Keep::Matched) as f32
     }
 
@@ -173,7 +174,8 @@ impl<'a> Pair<'a> {
         let taken: Vec<Band> = self.taken.iter().map(|band| band.mirrored(mirror)).collect();
         let total = ahead.sum(self.level, &self.query.forward, band, &self.taken, Keep::Matched);
         let mirrored = band.mirrored(mirror);
-        let check = behind.sum(self.level, &self.query.backward, &mirrored, &taken, Keep::Entering);
+        let check =
+            behind.sum(self.level, self.query.backward(), &mirrored, &taken, Keep::Entering);
         ((total - check).abs() < 0.5).then(|| {
             self.posteriors.combine(self.level, band, [ahead, behind], total);
             total

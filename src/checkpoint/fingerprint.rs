@@ -19,6 +19,11 @@ impl Fingerprint {
         self.set(name, format!("{file} with checksum {}", &hash.to_hex()[..32]));
     }
 
+    /// Whether a part is set.
+    pub fn has(&self, name: &str) -> bool {
+        self.0.contains_key(name)
+    }
+
     /// A phrase for each part that differs from `earlier`.
     pub fn changes_since(&self, earlier: &Self) -> Vec<String> {
         let names: BTreeSet<_> = self.0.keys().chain(earlier.0.keys()).collect();

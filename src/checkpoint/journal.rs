@@ -78,6 +78,14 @@ impl Journal {
         Ok(journal)
     }
 
+    pub fn fingerprint_at(path: &Path) -> Option<Fingerprint> {
+        let mut journal = Self::new(File::open(path).ok()?, path.into());
+        journal.end = journal.file.metadata().ok()?.len();
+        let (_, json) = journal.frame_at(PREAMBLE).ok()??;
+        journal.frame_at(PREAMBLE + (FRAME_HEADER + json.len()) as u64).ok()??;
+        serde_json::from_slice(&json).ok()
+    }
+
     /// Finds the finished units, and returns whether there are any.
     fn resume(
         &mut self,

@@ -15,7 +15,7 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 pub use library::Library;
-pub use naming::is_good_key;
+pub use naming::{NAME_FIELD, is_good_key};
 pub use prefix::{files, locate, pair};
 
 use crate::formats::ffindex::read_index;
@@ -240,7 +240,7 @@ impl Family<'_> {
             let (own, other) = (msa.columns(), states.len().saturating_sub(1));
             mismatch(format!("it has {own} columns, but {other} in cs219, which is not used"));
         }
-        if naming::stem(self.key) != self.name {
+        if msa.fields.remove(NAME_FIELD).is_none() && naming::stem(self.key) != self.name {
             msa.fields.insert(KEY_FIELD.into(), self.key.into());
         }
         Ok(msa)
@@ -283,6 +283,10 @@ impl Family<'_> {
             }
             Some(Ok(msa)) if lacks_rows(&msa) => {
                 let Ok(mut richer) = parse_entry(&self.name, model) else { return Ok(msa) };
+                mismatch(format!(
+                    "its hhm is used, which counted more than its {} row(s)",
+                    msa.depth()
+                ));
                 richer.fields.extend(msa.fields);
                 richer.description = msa.description;
                 Ok(richer)

@@ -12,7 +12,7 @@ pub use crate::formats::DATABASE_MANIFEST as FILE;
 use crate::msa::FilterParams;
 
 /// Raised by any change that an older reader would misread. New keys, parts and fields that it
-/// may safely ignore do not raise it. Only a database with removed entries is written with it.
+/// may ignore, and drop in an update, do not raise it. Only a database with removed entries is written with it.
 const VERSION: u64 = 2;
 const PLAIN_VERSION: u64 = 1;
 /// The manifest is read at every opening, so it does not list thousands of files.

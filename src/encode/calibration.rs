@@ -48,6 +48,12 @@ const SAMPLING_BIAS: f32 = 3.5;
 const BITS_PER_BIAS: f32 = 12.0;
 const SPREAD_PER_BIAS: f32 = 0.9;
 
+/// The bits that two profiles score by chance for being of a kind, such as all-helical.
+#[inline]
+pub fn affinity(query: &Placement, target: &Placement) -> f32 {
+    AFFINITY.map(|k| query[k] * target[k]).sum()
+}
+
 /// The distribution of a pair's chance scores.
 #[derive(Clone, Copy, Debug)]
 pub struct Gumbel {
@@ -61,9 +67,8 @@ impl Gumbel {
     /// That of the [`VITERBI`] or the [`FINAL`] score of a pair.
     #[inline]
     pub fn of(which: usize, query: &Placement, target: &Placement) -> Self {
-        let affinity: f32 = AFFINITY.map(|k| query[k] * target[k]).sum();
         Self {
-            location: query[which] + target[which] + affinity,
+            location: query[which] + target[which] + affinity(query, target),
             scale: libm::expf(query[which + 1] + target[which + 1]),
         }
     }

@@ -33,6 +33,15 @@ impl Structure {
         Some((*CLASSES.get(usize::from(prediction / CONFIDENCES))?, prediction % CONFIDENCES))
     }
 
+    /// Helix, strand and coil: the confidence of the predicted class, from 0 to 1, and 0 for the
+    /// others.
+    pub fn classes(self) -> [f32; 3] {
+        let share = |(letter, confidence): (u8, u8)| {
+            CLASSES.map(|class| f32::from(class == letter) * (f32::from(confidence) + 0.5) / 10.0)
+        };
+        self.predicted().map_or([0.0; 3], share)
+    }
+
     /// The DSSP letter.
     pub fn dssp(self) -> Option<u8> {
         Some(DSSP_STATES[usize::from((self.0 >> 5).checked_sub(1)?)])

@@ -3,9 +3,10 @@
 use std::cell::RefCell;
 
 use super::{Found, SearchParams};
-use crate::align::{BothWays, Hit, Mode, Pair, Workspace};
-use crate::encode::calibration::{FINAL, Gumbel, VITERBI};
-use crate::encode::{Encoder, Judge};
+use crate::align::{Alignment, BothWays, Hit, Mode, Pair, Workspace};
+use crate::encode::calibration::{Gumbel, VITERBI};
+use crate::encode::ranking::{REALIGNMENT, adjusted, final_log_pvalue};
+use crate::encode::{Encoder, Opinion};
 use crate::profile::{ProfileView, Summary};
 use crate::simd::Level;
 
@@ -16,10 +17,6 @@ const REPEAT_EVALUE: f64 = 0.1;
 /// Each further alignment fills the whole matrix again, so in a matrix of more cells than this,
 /// `max-alignments` shrinks in proportion.
 const REPEAT_CELLS: f64 = 2e7;
-
-/// A path shorter than this is reversed with its surroundings, from which most of its Forward
-/// score can come in a low-complexity stretch.
-const REVERSAL_SPAN: usize = 60;
 
 thread_local! {
     /// For a pair, and for its reversal.
@@ -87,12 +84,9 @@ impl<'a> Rescorer<'a> {
         entry: usize,
     ) -> Found {
         let (params, calibration) = (self.params, self.encoder.calibration());
-        let settings = &calibration.settings;
-        let judge =
-            Judge { settings, query: query.columns.forward.columns(), target: target.columns };
-        let null =
-            Gumbel::of(FINAL, &query.summary.calibration, &target.summary.calibration).bounded();
-        let cells = (judge.query.len() * judge.target.len()) as f64;
+        let columns = query.columns.forward.columns();
+        let trial = self.encoder.trial(ProfileView { columns, summary: query.summary }, target);
+        let cells = (columns.len() * target.columns.len()) as f64;
         let most = (params.max_alignments as f64 * (REPEAT_CELLS / cells).min(1.0)).ceil() as usize;
         let mut found = Found::default();
         WORKSPACES.with_borrow_mut(|[work, spare]| {
@@ -102,31 +96,27 @@ impl<'a> Rescorer<'a> {
                 let Some(candidate) = pair.candidate(least) else { break };
                 found.stats.rescored = 1;
                 let limit = self.log_pvalues[rank.min(1)];
-                let unguarded = judge.score(&candidate);
-                if null.reported_log_pvalue(unguarded) > limit {
+                let best = trial.best_log_pvalue(&candidate);
+                if best > limit {
+                    break;
+                }
+                let Opinion { gain, realigned } = trial.opinion(&mut pair, &candidate);
+                let plain = trial.log_pvalue(&candidate);
+                if adjusted(plain, gain) > limit {
                     break;
                 }
                 if rank == most {
                     found.stats.repeats_cut += u64::from(!found.hits.is_empty());
                     break;
                 }
-                let margin = REVERSAL_SPAN.saturating_sub(candidate.path.pairs.len());
-                let reversed = judge.reversed_score(&candidate, margin, spare);
-                let score = settings.reported(unguarded, reversed, null);
-                let log_pvalue = null.reported_log_pvalue(score);
+                let (score, guarded) = trial.guarded(&candidate, spare);
+                let log_pvalue = final_log_pvalue(plain, guarded, gain);
                 if log_pvalue > limit {
                     // A real domain may lie beside the stretch that was thrown out.
                     pair.take(&candidate.path);
                     continue;
                 }
-                let mut alignment = match params.mode {
-                    Mode::Local => candidate.path.clone(),
-                    Mode::SemiGlobal => pair.semi_global_path(&candidate.path),
-                };
-                if !params.no_realign {
-                    let (shift, threshold) = realignment(params.greediness as f32);
-                    alignment = pair.realign(&alignment, params.mode, shift, threshold);
-                }
+                let alignment = self.alignment(&mut pair, &candidate.path, realigned);
                 pair.take(&alignment);
                 pair.take(&candidate.path);
                 found.hits.push(Hit {
@@ -139,13 +129,33 @@ impl<'a> Rescorer<'a> {
                     alignment,
                 });
                 // The next alignment is no better than this one.
-                if null.reported_log_pvalue(unguarded) > self.log_pvalues[1] {
+                if best > self.log_pvalues[1] {
                     break;
                 }
             }
         });
         found.stats.hits = found.hits.len() as u64;
         found
+    }
+
+    /// What is reported for a path. `usual` is its [`REALIGNMENT`], if that has been made.
+    fn alignment(
+        &self,
+        pair: &mut Pair<'_>,
+        path: &Alignment,
+        usual: Option<Alignment>,
+    ) -> Alignment {
+        let SearchParams { mode, no_realign, greediness, .. } = *self.params;
+        let path = match mode {
+            Mode::Local => path.clone(),
+            Mode::SemiGlobal => pair.semi_global_path(path),
+        };
+        let (shift, threshold) = realignment(greediness as f32);
+        match usual {
+            _ if no_realign => path,
+            Some(usual) if mode == Mode::Local && (shift, threshold) == REALIGNMENT => usual,
+            _ => pair.realign(&path, mode, shift, threshold),
+        }
     }
 }
 
@@ -155,7 +165,7 @@ pub fn align_pair(
     target: ProfileView<'_>,
     encoder: &Encoder,
     params: &SearchParams,
-) -> Vec<Hit> {
+) -> Found {
     let found = Rescorer::new(encoder, params, 1).hits(&Prepared::new(query), target, 0, 0);
-    Found::merge([found], params).hits
+    Found::merge([found], params)
 }

@@ -14,7 +14,7 @@ use crate::formats::hits::Match;
 use crate::io::OutputFile;
 use crate::msa::{FilterParams, Msa};
 use crate::progress::Monitor;
-use crate::search::align_pair;
+use crate::search::{Found, align_pair};
 
 /// Align the profiles of two alignments or sequences
 #[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]
@@ -105,7 +105,7 @@ impl StageOptions for AlignOptions {
     }
 
     fn models(&self) -> Option<String> {
-        self.profiles.embedded_models()
+        self.profiles.embedded_search_models()
     }
 
     fn check(&self) -> Result<(), Error> {
@@ -123,13 +123,13 @@ pub fn align(options: &AlignOptions, monitor: &Monitor) -> Result<Summary, Error
         let mut output = OutputFile::create(&options.output)?;
 
         let target = target.named();
-        let hits =
+        let Found { hits, stats } =
             align_pair(query.profile.view(), target.profile, &profiler.encoder, &options.params());
         monitor.check()?;
         if hits.is_empty() {
             monitor.note(format!("{} and {} have no alignment", query.name, target.name));
         }
-        if hits.len() > 1 && hits.len() == options.params().max_alignments {
+        if hits.len() > 1 && stats.repeats_cut > 0 {
             monitor.warn("--max-alignments was reached, so further repeats may be missing");
         }
         let matches: Vec<_> = hits.iter().map(|hit| Match { hit, target, database: "" }).collect();

@@ -139,6 +139,7 @@ pub fn filter(options: &FilterOptions, monitor: &Monitor) -> Result<Summary, Err
         }
         let mut output = OutputFile::create(&options.output)?;
         let results = job.run(inputs.weight(), unit.into_iter().map(Ok), |entries, outcome| {
+            monitor.check()?;
             let entry = &entries[0];
             let read = entry.parse(monitor).and_then(|msa| {
                 check_not_model(&msa).map_err(|fault| entry.reject(fault))?;

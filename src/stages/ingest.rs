@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::job::{Job, batches, with_job};
 use super::options::defaults;
-use super::results::Results;
+use super::results::{NO_RECORDS, Results};
 use super::{Duplicates, Error, InputOptions, Paths, RunOptions, StageOptions, Summary};
 use crate::checkpoint::{fields, push_field};
 use crate::formats::families::{DATA, INDEX, MANIFEST, Manifest};
@@ -96,7 +96,13 @@ pub fn ingest(options: &IngestOptions, monitor: &Monitor) -> Result<Summary, Err
         let inputs = job.inputs(&options.inputs, options.reading)?;
         let folder = OutputDir::create(&options.output, "family folder")?;
         let limit = options.released_before.as_deref();
-        let results = normalise(&job, &inputs, options.duplicates, limit, |_| Ok(()))?;
+        let results = normalise(&job, &inputs, options.duplicates, limit, |_| Ok(()));
+        let results = results.map_err(|error| match limit {
+            Some(day) if error.to_string() == NO_RECORDS => {
+                Error::new(error.kind(), format!("{error} that were released before {day}"))
+            }
+            _ => error,
+        })?;
         let (mut skipped, mut count) = (b"file\trecord\treason\n".to_vec(), 0);
         let mut has_models = false;
         for_each_pair(&results, |name, text| {

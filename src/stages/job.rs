@@ -26,6 +26,7 @@ pub(super) struct Job<'a> {
     pub(super) name: &'static str,
     pub(super) options: RunOptions,
     pub(super) output: PathBuf,
+    pub(super) rejects_suffix: Option<&'static str>,
     rejects: Mutex<RejectLog>,
     pool: &'a rayon::ThreadPool,
     /// Does the units instead, where memory allows fewer threads.
@@ -66,6 +67,7 @@ pub(super) fn with_job<T: StageOptions, R: Send>(
         name: T::NAME,
         options,
         output,
+        rejects_suffix: T::REJECTS,
         rejects,
         pool,
         smaller_pool: None,
@@ -81,6 +83,16 @@ impl<'a> Job<'a> {
             self.fingerprint.set_content(format!("input {number}"), &name, hash);
         }
         Ok(inputs)
+    }
+
+    fn checkpoint_path(&self) -> Option<PathBuf> {
+        (!is_stream(&self.output)).then(|| with_suffix(&self.output, ".checkpoint"))
+    }
+
+    /// Whether it resumes finished work whose fingerprint lacks this part.
+    pub fn resumes_without(&self, part: &str) -> bool {
+        let path = self.checkpoint_path().filter(|_| !self.options.restart);
+        path.and_then(|path| Checkpoint::fingerprint_at(&path)).is_some_and(|old| !old.has(part))
     }
 
     /// Does the units with only this many threads.
@@ -103,7 +115,7 @@ impl<'a> Job<'a> {
         units: impl Iterator<Item = Result<Unit<T>, Error>> + Send,
         work: impl Fn(T, &mut Outcome<'_, '_>) -> Result<(), Error> + Sync,
     ) -> Result<Results<'a>, Error> {
-        let path = (!is_stream(&self.output)).then(|| with_suffix(&self.output, ".checkpoint"));
+        let path = self.checkpoint_path();
         let checkpoint = Checkpoint::open(
             path.as_deref(),
             &self.fingerprint,

@@ -24,7 +24,7 @@ use crate::checkpoint::{Steps, Unit, fields};
 use crate::db::Database;
 use crate::formats::Reject;
 use crate::iterate::{Iteration, Pass, TooLarge};
-use crate::msa::{FilterParams, Msa};
+use crate::msa::Msa;
 use crate::progress::Monitor;
 use crate::search::Found;
 use output::{Layout, Output};
@@ -174,7 +174,7 @@ impl StageOptions for MsaOptions {
     }
 
     fn models(&self) -> Option<String> {
-        self.profiles.embedded_models()
+        self.profiles.embedded_search_models()
     }
 
     fn check(&self) -> Result<(), Error> {
@@ -206,7 +206,7 @@ pub fn msa(options: &MsaOptions, monitor: &Monitor) -> Result<Summary, Error> {
     // The units do not depend on these, so a resumed run may change them.
     let work = MsaOptions { stats: false, format: None, ..options.clone() };
     with_job(&work, monitor, |mut job| {
-        let profiler = options.profiles.profiler(FilterParams::default(), &mut job)?;
+        let profiler = options.profiles.search_profiler(&mut job)?;
         let (encoder, params) = (&profiler.encoder, &options.iteration);
         let databases = open_databases(&options.databases, &options.profiles, encoder, &mut job)?;
         let source = Source::open(&mut job, &options.queries, options.reading)?;

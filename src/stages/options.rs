@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
+use super::results::REJECTS;
 use super::{Error, ErrorKind, MemorySize};
 use crate::checkpoint::Fingerprint;
 
@@ -65,6 +66,8 @@ pub(crate) trait StageOptions: Clone + Default + Serialize + Sync {
     const REVISION: u32;
     /// Whether its output may be one of its inputs.
     const IN_PLACE: bool = false;
+    /// What the name of its list of rejects adds to that of an output file, if it keeps one.
+    const REJECTS: Option<&'static str> = Some(REJECTS);
 
     fn paths(&mut self) -> Paths<'_>;
 

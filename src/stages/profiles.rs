@@ -8,9 +8,10 @@ use super::job::Job;
 use super::{Error, ErrorKind};
 use crate::db::Database;
 use crate::encode::Encoder;
+use crate::encode::ranking::Ranking;
 use crate::formats::hits::{Extras, Match, Named, Report};
 use crate::io::shell_word;
-use crate::models::Models;
+use crate::models::{ModelKind, Models};
 use crate::msa::{Counts, FilterParams, Msa};
 use crate::profile::Profile;
 
@@ -57,6 +58,30 @@ impl ProfileOptions {
         self.models.is_none().then(|| describe(&Models::embedded()))
     }
 
+    /// The same for a stage that searches, whose result depends on the ranking model too.
+    pub(super) fn embedded_search_models(&self) -> Option<String> {
+        let ranking = Models::embedded().ranking_id().map(|id| format!(", ranking {id}"));
+        Some(self.embedded_models()? + &ranking.unwrap_or_default())
+    }
+
+    /// Like [`Self::profiler`], for a search that can be resumed.
+    pub(super) fn search_profiler(&self, job: &mut Job<'_>) -> Result<Profiler, Error> {
+        const PART: &str = "the ranking model";
+        let mut profiler = self.profiler(FilterParams::default(), job)?;
+        let models = profiler.encoder.models();
+        match models.ranking_id() {
+            Some(_) if job.resumes_without(PART) => {
+                job.monitor.note(format!(
+                    "this run began without {PART}, and ends without it; --restart would use it"
+                ));
+                profiler.encoder = Encoder::new(models.clone().without_ranking());
+            }
+            Some(id) => job.fingerprint.set(PART, id),
+            None => {}
+        }
+        Ok(profiler)
+    }
+
     /// Loads the models. Filter settings that were not given are those of `base`.
     pub(super) fn profiler(
         &self,
@@ -67,6 +92,11 @@ impl ProfileOptions {
             Some(folder) => Models::load(folder).map_err(|e| Error::new(ErrorKind::Input, e))?,
             None => Models::embedded(),
         };
+        if models.get(ModelKind::Ranking).is_some_and(|model| Ranking::from_model(model).is_none())
+        {
+            let message = "ranking.model is from another release; write it again with `hhforge train ranking`";
+            return Err(Error::new(ErrorKind::Input, message));
+        }
         let filter = FilterParams {
             identity: self.filter_identity.unwrap_or(base.identity),
             coverage: self.filter_coverage.unwrap_or(base.coverage),

@@ -10,12 +10,16 @@ use serde::{Deserialize, Serialize};
 use super::job::Job;
 use super::{Error, ErrorKind};
 use crate::checkpoint::{Checkpoint, Phases, Steps, Tally};
-use crate::formats::{Entry, Reject};
+use crate::formats::Reject;
 use crate::io::{AtPath, OutputDir, OutputFile, is_stream, with_suffix};
-use crate::msa::Msa;
 use crate::progress::Monitor;
 
+pub(super) const NO_RECORDS: &str = "the input holds no records";
 const REJECTS_FILE: &str = "rejects.tsv";
+/// What the name of that list adds to that of an output that it does not lie in.
+pub(super) const REJECTS: &str = ".rejects.tsv";
+/// An update of a database keeps its own list, so that the one of the build stays.
+pub(super) const UPDATE_REJECTS: &str = ".update-rejects.tsv";
 
 /// What a finished stage did.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -73,12 +77,6 @@ pub(super) struct Outcome<'a, 'b> {
 impl<'a, 'b> Outcome<'a, 'b> {
     pub(super) fn new(job: &'a Job<'a>, steps: &'a mut Steps<'b>) -> Self {
         Self { bytes: Vec::new(), records: 0, steps, rejects: Vec::new(), job }
-    }
-
-    /// Parses an entry and counts it, as used or as rejected. Fails if the run is to stop.
-    pub fn read(&mut self, entry: &Entry) -> Result<Option<Msa>, Error> {
-        self.job.monitor.check()?;
-        self.count(entry.parse(self.job.monitor))
     }
 
     /// Counts a record that was parsed elsewhere, as used or as rejected.
@@ -166,7 +164,7 @@ impl<'a> Results<'a> {
                 Some(reject) => {
                     format!("none of {rejected} records can be used; the first is {reject}")
                 }
-                None => "the input holds no records".into(),
+                None => NO_RECORDS.into(),
             };
             return Err(Error::new(ErrorKind::Input, message));
         }
@@ -249,12 +247,12 @@ impl<'a> Results<'a> {
         mut self,
         publish: impl FnOnce() -> Result<(), Error>,
     ) -> Result<Summary, Error> {
-        if !is_stream(&self.job.output) {
-            let path = with_suffix(&self.job.output, &format!(".{REJECTS_FILE}"));
+        if let Some(suffix) = self.job.rejects_suffix.filter(|_| !is_stream(&self.job.output)) {
+            let path = with_suffix(&self.job.output, suffix);
             if self.summary.rejected > 0 {
                 self.summary.rejects_file = self.write_rejects(OutputFile::create(&path)?)?;
-            } else if is_rejects_file(&path) {
-                std::fs::remove_file(&path).at("remove", &path)?;
+            } else {
+                forget_rejects(&path)?;
             }
         }
         publish()?;
@@ -271,8 +269,12 @@ impl<'a> Results<'a> {
     }
 }
 
-fn is_rejects_file(path: &Path) -> bool {
+/// Removes the list that an earlier run left.
+pub(super) fn forget_rejects(path: &Path) -> Result<(), Error> {
     let mut head = [0; Reject::TSV_HEADER.len()];
-    File::open(path).and_then(|mut file| file.read_exact(&mut head)).is_ok()
-        && head == Reject::TSV_HEADER.as_bytes()
+    let is_read = File::open(path).and_then(|mut file| file.read_exact(&mut head)).is_ok();
+    if is_read && head == Reject::TSV_HEADER.as_bytes() {
+        std::fs::remove_file(path).at("remove", path)?;
+    }
+    Ok(())
 }

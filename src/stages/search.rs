@@ -23,7 +23,6 @@ use super::{Paths, RunOptions, StageOptions, Summary};
 use crate::db::{Database, hhsuite};
 use crate::encode::Encoder;
 use crate::io::{OutputFile, resolve};
-use crate::msa::FilterParams;
 use crate::progress::Monitor;
 use crate::search::Searcher;
 use report::Reporter;
@@ -140,7 +139,7 @@ impl StageOptions for SearchOptions {
     }
 
     fn models(&self) -> Option<String> {
-        self.profiles.embedded_models()
+        self.profiles.embedded_search_models()
     }
 
     fn check(&self) -> Result<(), Error> {
@@ -165,7 +164,7 @@ pub fn search(options: &SearchOptions, monitor: &Monitor) -> Result<Summary, Err
     // The units do not depend on these, so a resumed run may change them.
     let work = SearchOptions { stats: false, format: HitFormat::default(), ..options.clone() };
     with_job(&work, monitor, |mut job| {
-        let profiler = options.profiles.profiler(FilterParams::default(), &mut job)?;
+        let profiler = options.profiles.search_profiler(&mut job)?;
         let databases =
             open_databases(&options.databases, &options.profiles, &profiler.encoder, &mut job)?;
         let source = Source::open(&mut job, &options.queries, options.reading)?;

@@ -40,8 +40,24 @@ impl Source {
         paths: &[PathBuf],
         options: InputOptions,
     ) -> Result<Self, Error> {
-        let is_prefix = |path: &Path| !path.exists() && !hhsuite::files(path).is_empty();
-        let Some(path) = paths.iter().find(|path| Database::is_at(path) || is_prefix(path)) else {
+        // The plain alignments of an HH-suite database can be read as any ffindex pair can.
+        let prefix = |path: &Path| {
+            let prefix = hhsuite::locate(path)?;
+            let has = |part| hhsuite::pair(&prefix, part)[0].exists();
+            if path.is_dir() && has("a3m") && has("hhm") {
+                let prefix = prefix.display();
+                job.monitor.warn(format!(
+                    "only the a3m part of {prefix} is read; give {prefix} to import all parts"
+                ));
+            }
+            (!path.exists() || (has("ca3m") && !has("a3m"))).then_some(prefix)
+        };
+        let found = |path: &PathBuf| match Database::is_at(path) {
+            true => Some((path.clone(), None)),
+            false => prefix(path).map(|prefix| (path.clone(), Some(prefix))),
+        };
+        let Some((path, prefix)) = paths.iter().filter(|path| !is_stream(path)).find_map(found)
+        else {
             return Ok(Self::Files(job.inputs(paths, options)?));
         };
         if paths.len() > 1 {
@@ -52,8 +68,8 @@ impl Source {
             );
             return Err(Error::new(ErrorKind::Usage, message));
         }
-        if is_prefix(path) {
-            return Self::import(job, path);
+        if let Some(prefix) = prefix {
+            return Self::import(job, &prefix);
         }
         let database = Database::open(path)?;
         job.fingerprint.set_content("input 1", "a database", database.manifest().sources_hash());

@@ -18,8 +18,8 @@ use crate::msa::Msa;
 use crate::progress::Monitor;
 use crate::train::labels::{BadLine, parse_labels, parse_references};
 use crate::train::{
-    AlphabetTraining, CalibrationTraining, ContextTraining, FeatureTraining, StructureTraining,
-    Training,
+    AlphabetTraining, CalibrationTraining, ContextTraining, FeatureTraining, RankingTraining,
+    StructureTraining, Training,
 };
 
 /// The weight of the whole training, for progress.
@@ -48,14 +48,14 @@ pub struct TrainOptions {
     /// The folder of models to build on [default: the built-in ones]
     #[arg(long, value_name = "DIR")]
     pub models: Option<PathBuf>,
-    /// For calibration: lines of an alignment's name and its SCOP class
+    /// For calibration and ranking: lines of an alignment's name and its SCOP class
     #[arg(long, value_name = "FILE")]
     pub labels: Option<PathBuf>,
     /// For features: lines of two names and, last, their structural alignment as a CIGAR string
     #[arg(long, value_name = "FILE")]
     pub pairs: Option<PathBuf>,
-    /// Steps of descent; rounds for the alphabet; queries for the calibration [default: as for
-    /// the built-in model]
+    /// Steps of descent; rounds for the alphabet; queries for the calibration and the ranking
+    /// [default: as for the built-in model]
     #[arg(long, value_name = "N")]
     pub steps: Option<NonZeroUsize>,
     /// The seed of the random numbers
@@ -109,6 +109,9 @@ impl TrainOptions {
                 CalibrationTraining::new(msas, &labels, base, &self.without, (seed, steps))
                     .map(boxed)
             }
+            ModelKind::Ranking => {
+                RankingTraining::new(msas, &labels, base, (seed, steps)).map(boxed)
+            }
         };
         training.map_err(|error| Error::new(ErrorKind::Input, error))
     }
@@ -156,7 +159,7 @@ impl StageOptions for TrainOptions {
         let kind = self.kind()?;
         let (features, calibration) = (kind == ModelKind::Features, kind == ModelKind::Calibration);
         let options = [
-            ("labels", self.labels.is_some(), calibration),
+            ("labels", self.labels.is_some(), calibration || kind == ModelKind::Ranking),
             ("pairs", self.pairs.is_some(), features),
             ("without", !self.without.is_empty(), calibration && !self.without.is_empty()),
         ];

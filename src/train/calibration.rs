@@ -10,13 +10,14 @@ use rayon::prelude::*;
 
 use super::gradient::{Descent, Learner, Schedule, untrained};
 use super::labels::Label;
-use super::pool::{self, Member, Pool, Relation};
+use super::pool::{self, Change, Member, Mix, Pool, Relation};
+use super::probability::{self, Case};
 use super::survey::Survey;
 use super::{PARTS, TooLittleData, Training, random};
 use crate::align::{BothWays, Pair, Workspace};
 use crate::encode::calibration::{
     AFFINITY, DESCRIPTION, FINAL, Gumbel, KNOTS, OUTPUT_UNITS, Placement, Settings, VITERBI,
-    between_knots, describe, placement,
+    describe, placement,
 };
 use crate::encode::{Judge, Panel};
 use crate::models::{Model, ModelKind, Models, Network, Track};
@@ -26,6 +27,16 @@ use crate::simd::Level;
 
 const QUERIES: usize = 3000;
 const UNIT_QUERIES: usize = 500;
+const MIX: Mix = [
+    (Change::None, true, 45),
+    (Change::Single, true, 13),
+    (Change::Piece, true, 6),
+    (Change::Chimera, true, 4),
+    (Change::Shuffled, true, 14),
+    (Change::ShuffledSingle, true, 6),
+    (Change::Shuffled, false, 4),
+    (Change::Reversed, false, 8),
+];
 /// The shares of a query's unrelated targets that get a final score, that count as the tail, and
 /// that stand for all.
 const RESCORED_SHARE: f32 = 0.025;
@@ -100,7 +111,7 @@ impl CalibrationTraining {
         }
         let survey =
             Survey::new(&members.iter().map(|member| &member.columns[..]).collect::<Vec<_>>());
-        members.extend(pool.queries(queries.unwrap_or(QUERIES)));
+        members.extend(pool.queries(queries.unwrap_or(QUERIES), &MIX));
 
         let blocks = Panel::new(&panel);
         let rows: Vec<_> = members
@@ -242,7 +253,6 @@ impl CalibrationTraining {
         descent.network
     }
 
-    /// Logistic regression of homology on the E-value, linear between the knots and never rising.
     fn fit_probability(&self, samples: &[Sample], placements: &[Placement]) -> [f32; KNOTS.len()] {
         let case = |sample: &Sample| {
             let [query, target] = self.pair(sample);
@@ -250,35 +260,14 @@ impl CalibrationTraining {
             let null = Gumbel::of(FINAL, ours, theirs);
             let log_pvalue =
                 null.log_pvalue(self.settings.guarded(sample.scores[0], sample.scores[1], null));
-            let log_evalue = (log_pvalue as f32 + libm::logf(self.settings.entries)).max(KNOTS[0]);
-            (query.is_domain() && target.is_domain() && log_evalue < 4.0).then(|| {
-                (between_knots(log_evalue), query.relation(target) == Relation::Homologous)
-            })
+            let log_evalue = log_pvalue as f32 + libm::logf(self.settings.entries);
+            let homologous = query.relation(target) == Relation::Homologous;
+            let case = Case { log_evalue, homologous, weight: 1.0 };
+            (query.is_domain() && target.is_domain() && log_evalue < 4.0).then_some(case)
         };
         let cases: Vec<_> =
             samples.iter().filter(|sample| sample.scores[0] > f32::MIN).filter_map(case).collect();
-        let prior = KNOTS.map(|knot| -0.5 * knot);
-        let mut log_odds = prior;
-        for _ in 0..200 {
-            // A weak pull towards the prior settles the knots that have few cases.
-            let mut slope: [f32; KNOTS.len()] =
-                std::array::from_fn(|k| 0.05 * (prior[k] - log_odds[k]));
-            let mut curvature = [0.05; KNOTS.len()];
-            for &((knot, share), homologous) in &cases {
-                let odds = log_odds[knot] + share * (log_odds[knot + 1] - log_odds[knot]);
-                let probability = 1.0 / (1.0 + libm::expf(-odds));
-                for (knot, share) in [(knot, 1.0 - share), (knot + 1, share)] {
-                    slope[knot] += share * (f32::from(homologous) - probability);
-                    curvature[knot] += share * probability * (1.0 - probability);
-                }
-            }
-            (0..KNOTS.len())
-                .for_each(|k| log_odds[k] += (slope[k] / curvature[k]).clamp(-0.5, 0.5));
-        }
-        (1..KNOTS.len())
-            .rev()
-            .for_each(|k| log_odds[k - 1] = log_odds[k - 1].max(log_odds[k] + 0.1));
-        log_odds
+        probability::fit(&cases)
     }
 }
 

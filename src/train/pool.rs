@@ -23,9 +23,9 @@ pub struct Member {
     /// The alignments that it was made from.
     sources: Vec<usize>,
     /// Their labels; none for an unlabelled family.
-    labels: Vec<Label>,
+    pub labels: Vec<Label>,
     /// Its columns were shuffled or reversed, so it has no relatives.
-    scrambled: bool,
+    pub scrambled: bool,
 }
 
 /// What is known of two members.
@@ -72,7 +72,7 @@ pub struct Pool<'a> {
 
 /// How a member differs from its alignment.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Change {
+pub enum Change {
     None,
     /// The first row alone.
     Single,
@@ -84,6 +84,9 @@ enum Change {
     ShuffledSingle,
     Reversed,
 }
+
+/// Kinds of queries: the change, whether it is made to a labelled domain, and their percentage.
+pub type Mix = [(Change, bool, i32); 8];
 
 impl Pool<'_> {
     fn with_labels(&self, labelled: bool) -> Vec<usize> {
@@ -110,9 +113,25 @@ impl Pool<'_> {
         self.make(&plan, 1)
     }
 
+    /// Lone sequences and scrambled profiles, of domains and of whole proteins.
+    pub fn odd_targets(&self) -> Vec<Member> {
+        let (labelled, unlabelled) = (self.with_labels(true), self.with_labels(false));
+        let (mut plan, rng) = (Vec::new(), &mut random(self.seed, &[6]));
+        for (sources, change, share) in [
+            (&labelled, Change::Single, 8),
+            (&labelled, Change::Shuffled, 25),
+            (&labelled, Change::ShuffledSingle, 25),
+            (&unlabelled, Change::ShuffledSingle, 10),
+        ] {
+            let chosen = sources.choose_multiple(rng, sources.len().min(labelled.len()) / share);
+            plan.extend(chosen.map(|&index| (index, change)));
+        }
+        self.make(&plan, 7)
+    }
+
     /// Random queries. A superfamily is drawn in proportion to the square root of its size, so
     /// that the few huge ones do not decide the fit.
-    pub fn queries(&self, count: usize) -> Vec<Member> {
+    pub fn queries(&self, count: usize, mix: &Mix) -> Vec<Member> {
         let (labelled, unlabelled) = (self.with_labels(true), self.with_labels(false));
         let groups = superfamilies(labelled.iter().filter_map(|&index| self.labels[index]));
         let groups: Vec<_> =
@@ -121,16 +140,12 @@ impl Pool<'_> {
         let draw = |_| {
             let domain = labelled[*groups.choose(rng)?.choose(rng)?];
             let other = unlabelled.choose(rng).copied().unwrap_or(domain);
-            Some(match rng.random_range(0..100) {
-                0..45 => (domain, Change::None),
-                45..58 => (domain, Change::Single),
-                58..64 => (domain, Change::Piece),
-                64..68 => (domain, Change::Chimera),
-                68..82 => (domain, Change::Shuffled),
-                82..88 => (domain, Change::ShuffledSingle),
-                88..92 => (other, Change::Shuffled),
-                _ => (other, Change::Reversed),
-            })
+            let mut left = rng.random_range(0..100);
+            let &(change, labelled, _) = mix.iter().find(|(.., percent)| {
+                left -= percent;
+                left < 0
+            })?;
+            Some((if labelled { domain } else { other }, change))
         };
         self.make(&(0..count).filter_map(draw).collect::<Vec<_>>(), 3)
     }

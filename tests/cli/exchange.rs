@@ -47,6 +47,22 @@ fn an_export_is_imported_as_the_same_database() {
 }
 
 #[test]
+fn names_that_cannot_be_keys_come_back() {
+    let sandbox = Sandbox::new();
+    for name in ["a very long family name with many blanks", "cluster_000000000000001_x_consensus"]
+    {
+        sandbox.write(&format!("in/{name}.a3m"), ">a\nMKVLW\n>b\nMKVLF\n");
+    }
+    sandbox.run("build in -o db").exits(0);
+    sandbox.run("db export db -o hh/db").exits(0);
+    sandbox.run("db import hh/db -o back").exits(0);
+    let names = |database| Hits::new(&list(&sandbox, database)).column("name").join(",");
+    assert!(names("back").contains("blanks"));
+    assert_eq!(names("back").len(), names("db").len());
+    sandbox.run("build hh -o plain").says("give hh/db to import");
+}
+
+#[test]
 fn missing_and_mismatched_entries_are_reported() {
     let sandbox = exported();
     drop_keys(&sandbox, "a3m", &["fn3", "LuxC"]);

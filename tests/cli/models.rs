@@ -114,7 +114,7 @@ fn random_proteins_give_about_as_many_hits_as_the_evalue() {
         .exits(0);
     let hits =
         column(&sandbox.run("search queries.fa -d db --evalue 1").exits(0).stdout, "query").len();
-    assert!((200 / 4..200 * 4).contains(&hits), "{hits} hits for 200 queries");
+    assert!((200 / 3..200 * 3).contains(&hits), "{hits} hits for 200 queries");
 }
 
 /// The example families with made-up classes, structures and a structural alignment.
@@ -154,10 +154,34 @@ fn newly_trained_models_search_once_the_database_is_encoded_again() {
     sandbox.run(search).exits(1).says("`hhforge build db -o db --models own`");
     sandbox.run("build db -o db --models own").exits(0);
     assert_eq!(column(&sandbox.run(search).exits(0).stdout, "target")[0], "fn3");
+    sandbox.run("train ranking chains --labels labels.tsv --steps 60 --models own -o all").exits(0);
+    let ranked = sandbox.run("search families/fn3.a3m -d db --models all").exits(0);
+    assert_eq!(column(&ranked.stdout, "target")[0], "fn3");
 
     sandbox.run("train context chains --steps 30 --seed 2 -o other").exits(0);
     std::fs::copy(sandbox.path("other/context.model"), sandbox.path("own/context.model")).unwrap();
     sandbox.run(search).exits(1).says("trained on top of other models");
+}
+
+#[test]
+fn a_search_that_began_without_the_ranking_model_ends_without_it() {
+    let sandbox = with_families();
+    let install = |name: &str| {
+        let path = format!("{}/src/models/trained/{name}.model", env!("CARGO_MANIFEST_DIR"));
+        sandbox.write(&format!("set/{name}.model"), std::fs::read(path).unwrap());
+    };
+    for name in ["context", "secondary-structure", "features", "alphabet", "calibration"] {
+        install(name);
+    }
+    sandbox.write("q.fa", proteins(1100, 20) + ">empty\n").run("build families -o db").exits(0);
+    let search = |flags: &str| sandbox.run(&format!("search q.fa -d db --models set -t 1 {flags}"));
+    search("-o plain.tsv").exits(3);
+    search("-o resumed.tsv --strict").exits(1);
+    install("ranking");
+    search("-o resumed.tsv").exits(3).says("ends without it").says("skipped");
+    search("-o ranked.tsv").exits(3);
+    assert!(sandbox.read("resumed.tsv") == sandbox.read("plain.tsv"));
+    assert!(sandbox.read("ranked.tsv") != sandbox.read("plain.tsv"));
 }
 
 #[test]

@@ -212,7 +212,8 @@ fn the_fields_and_the_structure_of_a_query_reach_the_output() {
     assert!(given.contains("PF99999"), "{given}");
     sandbox.write("given.a3m", &given).run("msa given.a3m -d db -e 1e-6 -o out.a3m").exits(0);
     let grown = sandbox.read("out.a3m");
-    assert!(grown.starts_with(&given) && grown.contains(">bridge0"), "{grown}");
+    let (_, given) = given.split_once('\n').unwrap();
+    assert!(grown.contains(given) && grown.contains(">bridge0"), "{grown}");
 }
 
 #[test]

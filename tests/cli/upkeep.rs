@@ -77,6 +77,17 @@ fn a_checkpoint_of_the_first_release_is_resumed() {
 }
 
 #[test]
+fn an_addition_keeps_the_columns_of_a_table_and_names_lost_fields() {
+    let sandbox = example();
+    sandbox.write("k.tsv", "PF00041\tfibre\nglobin\ttransport\n");
+    sandbox.write("f.sto", "# STOCKHOLM 1.0\n#=GF ID f\n#=GF AC PF00041.2\na MKVLW\n//\n");
+    sandbox.run("build f.sto --fields k.tsv -o k").exits(0);
+    sandbox.run("db add k data/families/globin.a3m --fields k.tsv").exits(0);
+    assert_eq!(Hits::new(&stdout(&sandbox, "db list k")).column("k_2"), ["fibre", "transport"]);
+    sandbox.run("db add k f.sto --replace").exits(0).says("lost the fields k_2");
+}
+
+#[test]
 fn fields_reach_every_report() {
     let sandbox = example();
     let table =
@@ -230,11 +241,17 @@ fn a_name_that_is_taken_is_refused_or_renamed() {
     sandbox.run("db merge db b -o both --duplicates rename").exits(0);
     assert!(!sandbox.path("both.rejects.tsv").exists());
     sandbox.run("db add db b.fa").exits(3).says("--replace");
-    assert_eq!(Hits::new(&sandbox.read("db.rejects.tsv")).column("record"), ["p0", "p1"]);
+    let list = sandbox.read("db.update-rejects.tsv");
+    assert_eq!(Hits::new(&list).column("record"), ["p0", "p1"]);
+    // As if the build had left it.
+    sandbox.write("db.rejects.tsv", &list).run("db export db -o db").exits(0);
     sandbox.run("db add db a.fa a.fa --duplicates rename").exits(0);
     sandbox.run("db merge db b -o db --duplicates rename").exits(0);
     let expected = ["p0", "p1", "p0~2", "p1~2", "p0~3", "p1~3", "p2", "p0~4", "p1~4", "p2~2"];
     assert_eq!(names(&sandbox, "db"), expected);
+    assert!(
+        sandbox.read("db.rejects.tsv") == list && !sandbox.path("db.update-rejects.tsv").exists()
+    );
 }
 
 #[test]

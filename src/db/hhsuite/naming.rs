@@ -5,9 +5,12 @@
 
 use crate::formats::a3m;
 use crate::io::decode_text;
+use crate::msa::Msa;
 
 /// HH-suite keeps a key in a field of this many bytes, with its NUL.
 const KEY_BYTES: usize = 32;
+/// The field in which an export keeps a name that cannot be a key.
+pub const NAME_FIELD: &str = "exported_name";
 const EXTENSIONS: [&str; 11] =
     ["a3m", "ca3m", "a2m", "hhm", "hmm", "fa", "fas", "fasta", "afa", "aln", "sto"];
 
@@ -41,8 +44,8 @@ pub fn hhm_word(model: &[u8], key: &str) -> Option<String> {
     decode_text(rest).split_whitespace().next().map(Into::into)
 }
 
-/// The first word of an alignment's name line, or else of its master's header.
-fn title(alignment: &[u8]) -> Option<String> {
+/// An alignment up to its master.
+fn head(alignment: &[u8]) -> Option<Msa> {
     let (mut end, mut in_master) = (0, false);
     for line in alignment.split_inclusive(|&byte| byte == b'\n') {
         // A compressed alignment goes on in binary after a semicolon.
@@ -53,8 +56,7 @@ fn title(alignment: &[u8]) -> Option<String> {
             line.starts_with(b">") && !matches!(line.get(1..4), Some(b"ss_" | b"sa_" | b"aa_"));
         end += line.len();
     }
-    let head = a3m::parse("", &alignment[..end]).ok()?;
-    head.description.split_whitespace().next().map(Into::into)
+    a3m::parse("", &alignment[..end]).ok()
 }
 
 /// The name of the family with this key and these entries.
@@ -62,9 +64,12 @@ pub fn name(key: &str, alignment: Option<&[u8]>, model: Option<&[u8]>) -> String
     let stem = stem(key).trim();
     let (is_number, may_be_cut) =
         (stem.bytes().all(|byte| byte.is_ascii_digit()), key.len() + 1 >= KEY_BYTES);
-    let inner = (is_number || may_be_cut)
-        .then(|| alignment.and_then(title).or_else(|| hhm_word(model?, "NAME")))
-        .flatten();
+    let head = alignment.filter(|_| is_number || may_be_cut).and_then(head).unwrap_or_default();
+    if let Some(name) = head.fields.get(NAME_FIELD) {
+        return name.clone();
+    }
+    let title = head.description.split_whitespace().next().map(String::from);
+    let inner = title.or_else(|| hhm_word(model.filter(|_| is_number || may_be_cut)?, "NAME"));
     let inner = inner.as_deref().map(|name| name.strip_suffix("_consensus").unwrap_or(name));
     let inner = inner.filter(|name| !name.is_empty() && (is_number || name.starts_with(stem)));
     let name = inner.unwrap_or(if stem.is_empty() { "unnamed" } else { stem });

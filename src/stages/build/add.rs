@@ -1,5 +1,6 @@
 //! `db add`: more families for a database, as a segment of their own.
 
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 use serde::Serialize;
@@ -12,6 +13,7 @@ use crate::progress::Monitor;
 use crate::stages::job::with_job;
 use crate::stages::options::defaults;
 use crate::stages::profiles::check_models;
+use crate::stages::results::UPDATE_REJECTS;
 use crate::stages::source::{Names, Source, with_unique_names};
 use crate::stages::{Duplicates, Error, ErrorKind, InputOptions, ProfileOptions};
 use crate::stages::{Paths, RunOptions, StageOptions, Summary};
@@ -61,6 +63,7 @@ impl Default for AddOptions {
 impl StageOptions for AddOptions {
     const NAME: &'static str = "db add";
     const REVISION: u32 = super::BuildOptions::REVISION;
+    const REJECTS: Option<&'static str> = Some(UPDATE_REJECTS);
 
     fn paths(&mut self) -> Paths<'_> {
         let inputs = self.inputs.iter_mut().chain(&mut self.models).chain(&mut self.fields);
@@ -112,13 +115,22 @@ pub fn add(options: &AddOptions, monitor: &Monitor) -> Result<Summary, Error> {
 
         let (mut writer, mut replaced) =
             (Writer::create(&lock, database.has_blocks())?, Vec::new());
+        let mut lost = BTreeSet::new();
         write_by_length(&job, &results, tables, &mut writer, |entry| {
-            replaced.extend(database.find(entry.name)?);
+            if let Some(old) = database.find(entry.name)? {
+                replaced.push(old);
+                let fields = database.fields(old)?.into_keys();
+                lost.extend(fields.filter(|name| !entry.fields.contains_key(name)));
+            }
             Ok(())
         })?;
         let summary = results.commit_with(|| Ok(writer.append(&database, &replaced, recipe)?))?;
         if options.replace {
             monitor.note(format!("{} of the records replaced an entry", replaced.len()));
+        }
+        if !lost.is_empty() {
+            let names = Vec::from_iter(lost).join(", ");
+            monitor.warn(format!("replaced entries lost the fields {names}; --fields adds them"));
         }
         Ok(summary)
     })

@@ -62,6 +62,14 @@ impl Tables {
     /// The same for the entries that a database has already.
     pub fn notice_all(&mut self, database: &Database) {
         self.notice_key(|first| database.find(first).is_ok_and(|entry| entry.is_some()));
+        let known = database.field_names();
+        for table in self.0.iter_mut().filter(|table| table.header == Header::FirstRow) {
+            // It was joined before, as a table without a header.
+            let unnamed = format!("{}_2", table.stem);
+            if known.contains(&*unnamed) && !known.contains(&*table.rows[0][1]) {
+                table.header = Header::Absent;
+            }
+        }
     }
 
     /// Call it once every entry has been noticed.
@@ -74,17 +82,20 @@ impl Tables {
 pub struct Join<'a> {
     table: &'a Table,
     columns: Vec<(usize, String)>,
-    /// The rows of each key, whatever its version.
-    rows_of: HashMap<&'a str, Vec<usize>>,
+    /// The rows of each key as it is, and whatever its version.
+    rows_of: [HashMap<&'a str, Vec<usize>>; 2],
     used: Vec<bool>,
     entries: u64,
 }
 
 impl<'a> Join<'a> {
     fn new(table: &'a Table) -> Self {
-        let mut rows_of = HashMap::<_, Vec<_>>::new();
+        let mut rows_of = [HashMap::<_, Vec<_>>::new(), HashMap::new()];
         for row in table.body() {
-            rows_of.entry(unversioned(&table.rows[row][0])).or_default().push(row);
+            let key = &*table.rows[row][0];
+            for (rows_of, key) in rows_of.iter_mut().zip([key, unversioned(key)]) {
+                rows_of.entry(key).or_default().push(row);
+            }
         }
         let used = vec![false; table.rows.len()];
         Self { table, columns: table.columns(), rows_of, used, entries: 0 }
@@ -93,9 +104,9 @@ impl<'a> Join<'a> {
     /// The names and texts of the fields that the table gives an entry.
     pub fn fields(&mut self, entry: &Entry<'_>) -> Vec<(String, String)> {
         let all = &self.table.rows;
+        let exact = |key| self.rows_of[0].get(key).into_iter().flatten().copied();
         let any_version =
-            |key: &str| self.rows_of.get(unversioned(key)).into_iter().flatten().copied();
-        let exact = |key| any_version(key).filter(move |&row| *all[row][0] == *key);
+            |key: &str| self.rows_of[1].get(unversioned(key)).into_iter().flatten().copied();
         let mut rows: Vec<usize> = keys(entry).flat_map(exact).collect();
         // Only an accession stays the same family in another version: a name's may be an isoform's.
         if rows.is_empty() {

@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use crate::checkpoint::{fields, push_field};
 use crate::db::Database;
-use crate::db::hhsuite::{Library, is_good_key, pair};
+use crate::db::hhsuite::{Library, NAME_FIELD, is_good_key, pair};
 use crate::formats::{a3m, ffindex, hhm};
 use crate::io::{AtPath, OutputFile, is_stream};
 use crate::msa::{Counts, Msa};
@@ -52,6 +52,7 @@ impl Default for ExportOptions {
 impl StageOptions for ExportOptions {
     const NAME: &'static str = "db export";
     const REVISION: u32 = 1;
+    const REJECTS: Option<&'static str> = None;
     /// Nothing is written at the prefix itself.
     const IN_PLACE: bool = true;
 
@@ -144,10 +145,10 @@ fn entry_fields(
     entry: usize,
     library: Option<&Library>,
 ) -> Result<Vec<u8>, Error> {
-    let msa = database.msa(entry)?;
+    let mut msa = database.msa(entry)?;
     let mut key = msa.name.clone();
     if !is_good_key(&key) {
-        key = entry.to_string();
+        msa.fields.insert(NAME_FIELD.into(), std::mem::replace(&mut key, entry.to_string()));
         while database.find(&key)?.is_some() {
             key.insert(0, '0');
         }

@@ -12,10 +12,10 @@ use crate::io::{shell_word, with_suffix};
 use crate::msa::FilterParams;
 use crate::progress::Monitor;
 use crate::stages::build::check_room;
+use crate::stages::results::{REJECTS, UPDATE_REJECTS, forget_rejects};
 use crate::stages::source::{Claim, Names};
 use crate::stages::{Duplicates, Error, ErrorKind, Summary};
 
-const REJECTS: &str = ".rejects.tsv";
 /// The log shows this many rejects.
 const LOGGED_REJECTS: usize = 20;
 
@@ -77,7 +77,7 @@ pub fn remove(selection: &Selection, monitor: &Monitor) -> Result<Summary, Error
             format!("that would leave {} empty; delete it instead", database.path().display());
         return Err(Error::new(ErrorKind::Input, message));
     }
-    let summary = report(entries.len(), &rejects, &selection.database, monitor)?;
+    let summary = report(entries.len(), &rejects, &list_of(&selection.database, true), monitor)?;
     lock.remove(&database, &entries)?;
     Ok(summary)
 }
@@ -92,8 +92,8 @@ pub fn subset(selection: &Selection, output: &Path, monitor: &Monitor) -> Result
     let mut writer = Writer::create(&lock, database.has_blocks())?;
     let chosen = entries.iter().map(|&entry| (database, entry, None));
     copy(chosen, entries.len(), &mut writer, monitor)?;
-    forget_rejects(output)?;
-    let summary = report(entries.len(), &rejects, output, monitor)?;
+    let list = list_of(output, resolve(output) == resolve(database.path()));
+    let summary = report(entries.len(), &rejects, &list, monitor)?;
     writer.publish(database.manifest().recipe.clone())?;
     Ok(summary)
 }
@@ -108,7 +108,7 @@ pub fn compact(path: &Path, monitor: &Monitor) -> Result<Summary, Error> {
         copy(all, database.len(), &mut writer, monitor)?;
         writer.publish(database.manifest().recipe.clone())?;
     }
-    report(database.len(), &[], path, monitor)
+    Ok(Summary { records: database.len() as u64, units: 1, ..Summary::default() })
 }
 
 /// Make one database of several
@@ -162,8 +162,9 @@ pub fn merge(options: &MergeOptions, monitor: &Monitor) -> Result<Summary, Error
             chosen.push((index, entry));
         }
     }
+    let list = list_of(&options.output, in_place);
     if chosen.is_empty() {
-        return report(0, &rejects, &options.output, monitor);
+        return report(0, &rejects, &list, monitor);
     }
     if in_place {
         check_room(first)?;
@@ -173,8 +174,7 @@ pub fn merge(options: &MergeOptions, monitor: &Monitor) -> Result<Summary, Error
     let named =
         |at: &(usize, usize)| (&databases[at.0], at.1, new_names.get(at).map(String::as_str));
     copy(chosen.iter().map(named), chosen.len(), &mut writer, monitor)?;
-    forget_rejects(&options.output)?;
-    let summary = report(chosen.len(), &rejects, &options.output, monitor)?;
+    let summary = report(chosen.len(), &rejects, &list, monitor)?;
     if in_place { writer.append(first, &[], recipe) } else { writer.publish(recipe) }?;
     Ok(summary)
 }
@@ -233,26 +233,23 @@ fn copy<'a>(
     copied
 }
 
-/// Removes the list that an earlier run left beside the output.
-fn forget_rejects(output: &Path) -> Result<(), Error> {
-    let path = with_suffix(output, REJECTS);
-    if std::fs::read(&path).is_ok_and(|text| text.starts_with(Reject::TSV_HEADER.as_bytes())) {
-        std::fs::remove_file(&path).at("remove", &path)?;
-    }
-    Ok(())
+/// Where the rejects go.
+fn list_of(output: &Path, is_update: bool) -> PathBuf {
+    with_suffix(output, if is_update { UPDATE_REJECTS } else { REJECTS })
 }
 
-/// Lists any rejects beside the output.
+/// Lists any rejects, in place of an earlier run's.
 fn report(
     records: usize,
     rejects: &[Reject],
-    output: &Path,
+    list: &Path,
     monitor: &Monitor,
 ) -> Result<Summary, Error> {
     let (records, rejected) = (records as u64, rejects.len() as u64);
     let mut summary = Summary { records, rejected, units: 1, ..Summary::default() };
+    forget_rejects(list)?;
     if rejected > 0 {
-        let mut file = OutputFile::create(&with_suffix(output, REJECTS))?;
+        let mut file = OutputFile::create(list)?;
         file.append(Reject::TSV_HEADER.as_bytes())?;
         rejects.iter().try_for_each(|reject| file.append(reject.tsv_line().as_bytes()))?;
         summary.rejects_file = Some(file.path().into());

@@ -25,7 +25,7 @@ pub enum Header {
 pub struct Table {
     pub label: String,
     /// The file's name up to its first dot.
-    stem: String,
+    pub stem: String,
     pub header: Header,
     /// None is wider than the first.
     pub rows: Vec<Row>,
@@ -86,12 +86,12 @@ fn parse(text: &str) -> Result<(Header, Vec<Row>), String> {
         ));
     }
     let head: Vec<&str> = lines.by_ref().take(100).collect();
-    let lines_with =
-        |separator: &char| head.iter().filter(|line| line.contains(*separator)).count();
-    let separator = match lines_with(&'\t') {
-        0 => [';', ','].into_iter().max_by_key(lines_with).unwrap_or(','),
-        _ => '\t',
+    let lines_with = |separator: &char| {
+        head.iter().filter(|line| line.contains(*separator) && !line.starts_with('#')).count()
     };
+    let other = [';', ','].into_iter().max_by_key(lines_with).unwrap_or(',');
+    // A cell of a CSV may hold a tab.
+    let separator = if 2 * lines_with(&'\t') >= lines_with(&other) { '\t' } else { other };
 
     let (mut rows, mut rest, mut line) = (Vec::<(usize, Row)>::new(), text, 1);
     while !rest.is_empty() {
@@ -107,8 +107,10 @@ fn parse(text: &str) -> Result<(Header, Vec<Row>), String> {
     let is_comment = |(_, row): &(usize, Row)| row[0].starts_with('#');
     let comments = rows.iter().take_while(|row| is_comment(row)).count();
     let width = |index: usize| rows.get(index).map_or(0, |(_, row)| row.len());
-    let marked =
-        (comments > 0 && width(comments - 1) >= width(comments)).then(|| rows[comments - 1].0);
+    // Prose has commas and semicolons, but no tabs.
+    let is_prose = |index: usize| separator != '\t' && rows[index].1[0].starts_with("# ");
+    let marked = comments.checked_sub(1).filter(|&last| width(last) >= width(comments));
+    let marked = marked.filter(|&last| !is_prose(last)).map(|last| rows[last].0);
     rows.retain(|row| !is_comment(row) || Some(row.0) == marked);
 
     let Some((_, first)) = rows.first() else {
@@ -229,6 +231,7 @@ mod tests {
     #[test]
     fn a_stray_quote_swallows_nothing() {
         assert_eq!(cells("id\tkind\na\t\"open\nb\t5\"\n").1, ["id|kind", "a|\"open", "b|5\""]);
+        assert_eq!(cells("id,kind\na,\"x\ty\"\nb,z\n").1, ["id|kind", "a|x\ty", "b|z"]);
     }
 
     #[test]
