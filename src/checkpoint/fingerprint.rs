@@ -19,6 +19,11 @@ impl Fingerprint {
         self.set(name, format!("{file} with checksum {}", &hash.to_hex()[..32]));
     }
 
+    /// Takes a part out.
+    pub fn unset(&mut self, name: &str) {
+        self.0.remove(name);
+    }
+
     /// Whether a part is set.
     pub fn has(&self, name: &str) -> bool {
         self.0.contains_key(name)

@@ -27,10 +27,10 @@ use crate::profile::ProfileView;
 /// The `z` at which the location is given: an E-value of 2 among 3,600 entries.
 pub const PIVOT: f32 = 7.5;
 /// The range of `z` in which the model has a say.
-const BORDERLINE: std::ops::Range<f32> = 3.0..40.0;
+const BORDERLINE: std::ops::Range<f32> = 3.0..30.0;
 /// The allowance rises and falls by this much for each unit of `z`.
 const RISE: f32 = 1.0;
-const FALL: f32 = 0.4;
+const FALL: f32 = 0.6;
 const LARGEST_ALLOWANCE: f32 = 6.0;
 /// The share of the allowance by which a `z` may be lowered. With this and [`FALL`] below 1, a
 /// higher score never gives a worse P-value.

@@ -68,9 +68,9 @@ pub struct OutOfRange {
 
 impl SearchParams {
     /// The more significant a hit must be, the better the prefilter ranks it. So its limits shrink
-    /// below an E-value of 1, to a quarter from 0.001 down.
+    /// below an E-value of 1, to a quarter from 0.06 down.
     fn leniency(&self) -> f64 {
-        libm::pow(self.evalue, 0.2).clamp(0.25, 1.0)
+        self.evalue.sqrt().clamp(0.25, 1.0)
     }
 
     /// About how many unrelated targets pass the ungapped prefilter.

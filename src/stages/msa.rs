@@ -11,7 +11,7 @@ use std::path::PathBuf;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::job::with_job;
+use super::job::{Job, with_job};
 use super::memory::{self, Demand, Extent, MemorySize};
 use super::options::defaults;
 use super::preset::Preset;
@@ -41,6 +41,8 @@ const BATCH_QUERIES: usize = 256;
 /// Databases with more columns may not stay in memory, so more queries share each pass over them.
 const HUGE_COLUMNS: u64 = 1 << 30;
 const HUGE_BATCH_COLUMNS: usize = 16_384;
+/// The default of the first release.
+const UNNAMED_INCLUSION: f64 = 0.001;
 /// What a row is expected to hold besides its symbols.
 const HEADER_BYTES: u64 = 128;
 /// A query is not expected to fill its list of hits in more rounds than this.
@@ -207,7 +209,7 @@ pub fn msa(options: &MsaOptions, monitor: &Monitor) -> Result<Summary, Error> {
     let work = MsaOptions { stats: false, format: None, ..options.clone() };
     with_job(&work, monitor, |mut job| {
         let profiler = options.profiles.search_profiler(&mut job)?;
-        let (encoder, params) = (&profiler.encoder, &options.iteration);
+        let (encoder, params) = (&profiler.encoder, &with_inclusion(&options.iteration, &mut job));
         let databases = open_databases(&options.databases, &options.profiles, encoder, &mut job)?;
         let source = Source::open(&mut job, &options.queries, options.reading)?;
         if options.hits.is_some() {
@@ -251,6 +253,22 @@ pub fn msa(options: &MsaOptions, monitor: &Monitor) -> Result<Summary, Error> {
         totals.tell(options, monitor);
         Ok(summary)
     })
+}
+
+/// The parameters of a job. A checkpoint that names no inclusion E-value was begun with
+/// [`UNNAMED_INCLUSION`], which then stays in place of the default.
+fn with_inclusion(params: &IterationParams, job: &mut Job<'_>) -> IterationParams {
+    const PART: &str = "--inclusion";
+    let mut params = params.clone();
+    if params.inclusion == IterationParams::default().inclusion && job.resumes_without(PART) {
+        job.monitor.note(format!("this run began with {PART} {UNNAMED_INCLUSION}, and keeps it"));
+        params.inclusion = UNNAMED_INCLUSION;
+    }
+    match params.inclusion == UNNAMED_INCLUSION {
+        true => job.fingerprint.unset(PART),
+        false => job.fingerprint.set(PART, serde_json::Value::from(params.inclusion)),
+    }
+    params
 }
 
 impl From<TooLarge> for Error {

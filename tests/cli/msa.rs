@@ -217,6 +217,18 @@ fn the_fields_and_the_structure_of_a_query_reach_the_output() {
 }
 
 #[test]
+fn a_run_that_began_with_the_first_default_inclusion_keeps_it() {
+    let sandbox = bridged();
+    sandbox.write("many.fa", proteins(300, 20) + ">empty\n");
+    let msa = |flags: &str| sandbox.run(&format!("msa many.fa -d db -t 1 {flags}"));
+    msa("-o resumed.sto -e 0.001 --strict").exits(1);
+    msa("-o resumed.sto -e 0.01").exits(1).says("--inclusion");
+    msa("-o resumed.sto").exits(3).says("began with --inclusion 0.001").says("skipped");
+    msa("-o whole.sto -e 0.001").exits(3);
+    assert!(sandbox.read("resumed.sto") == sandbox.read("whole.sto"));
+}
+
+#[test]
 fn the_best_hits_are_the_same_under_any_limit() {
     let (sandbox, [query]) = (Sandbox::new(), domains());
     let relatives = offspring("relative", [&query, &query], 200);

@@ -1,7 +1,9 @@
 //! The location and scale of the ranking model, such that unrelated pairs pass two P-values as
 //! often as these say.
 
-use crate::encode::ranking::{CIRCUMSTANCES, Circumstances, PIVOT, Ranking, final_log_pvalue};
+use crate::encode::ranking::{
+    CIRCUMSTANCES, Circumstances, PIVOT, Ranking, allowance, final_log_pvalue,
+};
 use crate::train::regression::newton_step;
 
 /// The second `z` at which the counts must agree: an E-value of 0.02 among 3,000 entries.
@@ -27,6 +29,7 @@ impl Scored {
     /// What a search would report.
     pub fn log_pvalue(&self, ranking: &Ranking) -> f32 {
         let gain = ranking.surprise(self.log_odds, &self.circumstances) - self.z[0];
+        let gain = if allowance(self.z[0]) > 0.0 { gain } else { 0.0 };
         final_log_pvalue(f64::from(-self.z[0]), f64::from(-self.z[1]), gain) as f32
     }
 }
