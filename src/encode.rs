@@ -53,6 +53,11 @@ impl Encoder {
         &self.calibration
     }
 
+    /// Whether it has a ranking model.
+    pub fn ranks(&self) -> bool {
+        self.ranking.is_some()
+    }
+
     /// What gives the alignments of two profiles their P-values.
     pub fn trial<'a>(&'a self, query: ProfileView<'a>, target: ProfileView<'a>) -> Trial<'a> {
         Trial::new(&self.calibration.settings, self.ranking.as_ref(), [query, target])

@@ -46,6 +46,10 @@ pub trait Training: Sync {
     /// Runs a unit on the state of the one before (empty at first). Gives the new state and a
     /// line on how the fit is doing.
     fn advance(&self, unit: usize, state: &[u8]) -> (Vec<u8>, String);
+    /// Refuses a last state from which no useful model can be made.
+    fn check(&self, _state: &[u8]) -> Result<(), TooLittleData> {
+        Ok(())
+    }
     /// The model from the last unit's state.
     fn finish(&self, state: &[u8]) -> Model;
 }

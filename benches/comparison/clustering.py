@@ -68,7 +68,10 @@ def against_peer(bench: Bench) -> None:
     path = proteins(bench, bench.step(1))
     sequences = {header.split()[0]: row for header, row in records(path.read_text())}
     rows = []
-    for name, program in (("hhforge cluster", own_clusters), ("mmseqs easy-cluster", peer_clusters)):
+    for name, program in (
+        ("hhforge cluster", own_clusters),
+        ("mmseqs easy-cluster", peer_clusters),
+    ):
         cost, pairs = program(bench, path)
         families = len({family for family, _ in pairs})
         figures = [round(cost.seconds), round(cost.cpu_seconds), round(cost.megabytes), families]
@@ -85,7 +88,9 @@ def scaling(bench: Bench) -> None:
         database = remove(bench.own / "clusters.db")
         building = bench.hhforge("build", bench.own / "clusters", "-o", database, "-t", THREADS)
         remove(database)
-        seconds.append([clustering.seconds, building.seconds, clustering.seconds + building.seconds])
+        seconds.append(
+            [clustering.seconds, building.seconds, clustering.seconds + building.seconds]
+        )
         memory = [round(cost.megabytes) for cost in (clustering, building)]
         rows.append([len(pairs), *(f"{value:.1f}" for value in seconds[-1]), *memory])
     growth = [f"{whole / tenth:.1f} times" for tenth, whole in zip(*seconds, strict=True)]

@@ -188,7 +188,7 @@ def peer_alignments(bench: Bench, step: int) -> Path:
 
 
 def quality(bench: Bench) -> None:
-    step = bench.step(9)
+    step = bench.step(6)
     sample, theirs = bench.queries[::step], peer_alignments(bench, step)
     sequences, _ = query_files(bench, "domains", [bench.sequence(query) for query in sample])
     ours = kept(

@@ -131,7 +131,10 @@ def compare(bench: Bench, own: Path, peers: Peers, step: int) -> dict[str, Path]
     cases = [("hhforge", bench.queries), *((name, sample) for name in hits)]
     table(
         ["program", "queries", *MEASURES],
-        ([name, len(some), *map(bench.score(hits[name], some).get, MEASURES)] for name, some in cases),
+        (
+            [name, len(some), *map(bench.score(hits[name], some).get, MEASURES)]
+            for name, some in cases
+        ),
     )
     return hits
 
@@ -150,7 +153,7 @@ def against_peers(bench: Bench) -> None:
 
 def single_sequences(bench: Bench) -> None:
     peers: Peers = {"hhsearch": ("hhsearch-single", partial(hhsearch, single=True))}
-    compare(bench, single_hits(bench), peers, bench.step(3))
+    compare(bench, single_hits(bench), peers, bench.step(6))
 
 
 def plot(bench: Bench, hits: dict[str, Path], queries: set[str]) -> None:

@@ -26,6 +26,8 @@ use crate::profile::ProfileView;
 
 /// The `z` at which the location is given: an E-value of 2 among 3,600 entries.
 pub const PIVOT: f32 = 7.5;
+/// The model has seen no pair whose Viterbi score has a lower `z`.
+pub const LEAST_VITERBI: f32 = 3.0;
 /// The range of `z` in which the model has a say.
 const BORDERLINE: std::ops::Range<f32> = 3.0..30.0;
 /// The allowance rises and falls by this much for each unit of `z`.
@@ -85,6 +87,13 @@ pub fn allowance(z: f32) -> f32 {
     (RISE * (z - BORDERLINE.start)).min(FALL * (BORDERLINE.end - z)).clamp(0.0, LARGEST_ALLOWANCE)
 }
 
+/// The least `z` that the model can raise to this one.
+pub fn least_raised_to(z: f32) -> f32 {
+    let rising = (z + RISE * BORDERLINE.start) / (1.0 + RISE);
+    let falling = (z - FALL * BORDERLINE.end) / (1.0 - FALL);
+    rising.max(z - LARGEST_ALLOWANCE).max(falling).min(z)
+}
+
 /// The logarithm of a P-value after the model has asked to add `gain` to its `z`.
 pub fn adjusted(log_pvalue: f64, gain: f32) -> f64 {
     let allowance = allowance(-log_pvalue as f32);
@@ -105,6 +114,14 @@ pub fn dot(weights: &[f32], values: &[f32]) -> f32 {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_least_z_is_raised_just_far_enough() {
+        for z in (0..400).map(|tenths| tenths as f32 / 10.0) {
+            let least = least_raised_to(z);
+            assert!((least + allowance(least) - z).abs() < 1e-4, "{z}");
+        }
+    }
 
     #[test]
     fn a_higher_score_never_gives_a_worse_pvalue() {

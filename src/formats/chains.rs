@@ -113,7 +113,10 @@ impl Parents {
     pub fn add(&mut self, name: &[u8], parent: &[u8]) {
         let name = ResidueName::new(name);
         if let Some(letter) = ResidueName::new(parent).letter().filter(|_| !name.is_standard()) {
-            self.0.entry(name).or_insert(letter);
+            // A chromophore has several parents, in any order.
+            let usual =
+                |own: &mut u8| *own = name.letter().filter(|_| *own != letter).unwrap_or(*own);
+            self.0.entry(name).and_modify(usual).or_insert(letter);
         }
     }
 

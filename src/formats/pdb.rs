@@ -80,11 +80,10 @@ pub(super) fn parse(text: &[u8]) -> Result<Deposition, Reject> {
                 return Err(second_structure().on_line(at));
             }
             // The next frame of a trajectory begins with the same atom.
-            b"ATOM" | b"HETATM" if std::mem::take(&mut is_past_end) => {
-                if first_atom != Some(columns(line, 13, 27)) {
-                    return Err(second_structure().on_line(at));
-                }
+            b"ATOM" | b"HETATM" if is_past_end && first_atom != Some(columns(line, 13, 27)) => {
+                return Err(second_structure().on_line(at));
             }
+            b"ATOM" | b"HETATM" if is_past_end => is_past_end = false,
             b"END" => (is_past_end, is_past_model) = (first_atom.is_some(), first_atom.is_some()),
             _ if is_past_model => {}
             b"HEADER" => id = header_id(line),

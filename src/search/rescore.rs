@@ -5,7 +5,9 @@ use std::cell::RefCell;
 use super::{Found, SearchParams};
 use crate::align::{Alignment, BothWays, Hit, Mode, Pair, Workspace};
 use crate::encode::calibration::{Gumbel, VITERBI};
-use crate::encode::ranking::{REALIGNMENT, adjusted, final_log_pvalue};
+use crate::encode::ranking::{
+    LEAST_VITERBI, REALIGNMENT, adjusted, final_log_pvalue, least_raised_to,
+};
 use crate::encode::{Encoder, Opinion};
 use crate::profile::{ProfileView, Summary};
 use crate::simd::Level;
@@ -14,7 +16,7 @@ use crate::simd::Level;
 /// weak shifted variant.
 const REPEAT_EVALUE: f64 = 0.1;
 
-/// Each further alignment fills the whole matrix again, so in a matrix of more cells than this,
+/// Each further alignment can fill much of the matrix again, so in a matrix of more cells than this,
 /// `max-alignments` shrinks in proportion.
 const REPEAT_CELLS: f64 = 2e7;
 
@@ -68,11 +70,15 @@ impl<'a> Rescorer<'a> {
     /// The Viterbi score below which the alignment of this rank has no real chance to be reported.
     /// Forward can gain more on a long, weak alignment the further out in the tail it lies.
     pub fn least_viterbi(&self, query: &Summary, target: &Summary, rank: usize) -> f32 {
-        match -self.log_pvalues[rank.min(1)] as f32 {
-            ..=1.0 => f32::MIN,
-            z => Gumbel::of(VITERBI, &query.calibration, &target.calibration)
-                .score_at((z.min(30.0) / 2.0).min(z - 2.5)),
+        let z = -self.log_pvalues[rank.min(1)] as f32;
+        if z <= 1.0 {
+            return f32::MIN;
         }
+        let mut least = (z.min(30.0) / 2.0).min(z - 2.5);
+        if self.encoder.ranks() {
+            least = least.min((least_raised_to(z) / 2.0).max(LEAST_VITERBI));
+        }
+        Gumbel::of(VITERBI, &query.calibration, &target.calibration).score_at(least)
     }
 
     /// The alignments of one pair that are to be reported.

@@ -100,7 +100,8 @@ pub struct MsaOptions {
     #[command(flatten)]
     #[serde(flatten)]
     pub run: RunOptions,
-    /// The most memory to allocate, as in 500M or 8G; it changes only how much runs at once
+    /// The most memory to allocate, as in 500M or 8G; it changes no result, but a hit that is too
+    /// deep for it stops the run, which can be resumed with more
     /// [default: the limit of the cgroup or the Slurm job]
     #[arg(long, value_name = "SIZE", help_heading = "Running")]
     pub memory: Option<MemorySize>,
@@ -261,7 +262,10 @@ fn with_inclusion(params: &IterationParams, job: &mut Job<'_>) -> IterationParam
     const PART: &str = "--inclusion";
     let mut params = params.clone();
     if params.inclusion == IterationParams::default().inclusion && job.resumes_without(PART) {
-        job.monitor.note(format!("this run began with {PART} {UNNAMED_INCLUSION}, and keeps it"));
+        job.monitor.warn(format!(
+            "this run began with {PART} {UNNAMED_INCLUSION}, and keeps it; --restart would use {}",
+            params.inclusion
+        ));
         params.inclusion = UNNAMED_INCLUSION;
     }
     match params.inclusion == UNNAMED_INCLUSION {

@@ -214,6 +214,7 @@ pub fn train(options: &TrainOptions, monitor: &Monitor) -> Result<Summary, Error
                     Ok::<_, Error>(state)
                 })?;
             }
+            training.check(&state).map_err(|error| Error::new(ErrorKind::Input, error))?;
             outcome.bytes = models.file_of(kind, training.finish(&state));
             Ok(())
         })?;

@@ -20,7 +20,7 @@ use super::survey::Survey;
 use super::{TooLittleData, Training, random};
 use crate::align::{BothWays, Pair, Workspace};
 use crate::encode::calibration::{Gumbel, VITERBI};
-use crate::encode::ranking::{Ranking, SIGNS, Signs, circumstances, texture};
+use crate::encode::ranking::{LEAST_VITERBI, Ranking, SIGNS, Signs, circumstances, texture};
 use crate::encode::{Encoder, Trial};
 use crate::models::{Model, Models};
 use crate::msa::Msa;
@@ -44,8 +44,7 @@ const MIX: Mix = [
 const THINNING: usize = 2;
 /// The share of those that is kept whatever its score, to stand for all.
 const SAMPLED_SHARE: f32 = 0.005;
-/// The `z` of the Viterbi score, and of the final score, from which a pair is kept.
-const LEAST_VITERBI: f32 = 3.0;
+/// The `z` from which a pair is kept.
 const LEAST_FINAL: f32 = 4.5;
 /// Of a larger superfamily than this, a query meets only some: the few huge ones would decide the fit.
 const LARGE_SUPERFAMILY: f32 = 12.0;
@@ -230,6 +229,19 @@ impl Training for RankingTraining {
         let state = [state, bytemuck::cast_slice(&samples)].concat();
         let report = format!("{} pairs kept", state.len() / size_of::<Sample>());
         (state, report)
+    }
+
+    fn check(&self, state: &[u8]) -> Result<(), TooLittleData> {
+        let samples: Vec<Sample> = bytemuck::pod_collect_to_vec(state);
+        let fitted = samples.iter().filter(|sample| FITTED.contains(&sample.z[0]));
+        let (homologous, unrelated): (Vec<&Sample>, Vec<_>) =
+            fitted.partition(|one| self.is_homologous(one));
+        match homologous.len().min(unrelated.len()) >= SIGNS {
+            true => Ok(()),
+            false => {
+                Err(TooLittleData("many borderline hits, of homologs and of unrelated domains"))
+            }
+        }
     }
 
     fn finish(&self, state: &[u8]) -> Model {

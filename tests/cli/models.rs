@@ -154,9 +154,8 @@ fn newly_trained_models_search_once_the_database_is_encoded_again() {
     sandbox.run(search).exits(1).says("`hhforge build db -o db --models own`");
     sandbox.run("build db -o db --models own").exits(0);
     assert_eq!(column(&sandbox.run(search).exits(0).stdout, "target")[0], "fn3");
-    sandbox.run("train ranking chains --labels labels.tsv --steps 60 --models own -o all").exits(0);
-    let ranked = sandbox.run("search families/fn3.a3m -d db --models all").exits(0);
-    assert_eq!(column(&ranked.stdout, "target")[0], "fn3");
+    let ranking = "train ranking chains --labels labels.tsv --steps 60 --models own -o all";
+    sandbox.run(ranking).exits(1).says("too little data");
 
     sandbox.run("train context chains --steps 30 --seed 2 -o other").exits(0);
     std::fs::copy(sandbox.path("other/context.model"), sandbox.path("own/context.model")).unwrap();

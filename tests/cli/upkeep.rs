@@ -64,6 +64,22 @@ fn a_database_of_the_first_release_is_searched_and_updated() {
 }
 
 #[test]
+fn an_updated_database_of_version_two_opens_whole() {
+    let (sandbox, fixture) = (example(), "tests/fixtures/version-2/updated.db");
+    std::os::unix::fs::symlink(
+        Path::new(env!("CARGO_MANIFEST_DIR")).join(fixture),
+        sandbox.path("old"),
+    )
+    .unwrap();
+    sandbox.run("db verify old").exits(0);
+    assert_eq!(names(&sandbox, "old"), ["RRM_1", "fn3"]);
+    assert!(stdout(&sandbox, "db get old fn3").starts_with("HHsearch"));
+    let text = stdout(&sandbox, "search data/queries.fa -d old -e 0.001");
+    assert_eq!(Hits::new(&text).best(), ["SNRPA_DROME:RRM_1", "7LESS_DROME:fn3"]);
+    assert_eq!(Hits::new(&text).column("kind")[0], "binding");
+}
+
+#[test]
 fn a_checkpoint_of_the_first_release_is_resumed() {
     let sandbox = with_fixtures();
     let family = |name: &str| sandbox.read(&format!("data/families/{name}.a3m"));

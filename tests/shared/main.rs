@@ -10,6 +10,7 @@ mod families;
 #[path = "../cli/hits.rs"]
 mod hits;
 mod iterating;
+mod ranking;
 mod reading;
 mod searching;
 mod structures;

@@ -110,6 +110,8 @@ fn pdb_files_of_other_programs_give_their_chains() {
         assert_eq!(chains(&text), ["d1x_A MH"], "{text}");
     }
     assert_eq!(chains(&format!("MODRES 1XYZ HSE      2  SER\n{peptide}")), ["d1x_A MS"]);
+    let fused = "MODRES 1XYZ HSE      2  GLY\nMODRES 1XYZ HSE      2  TYR\n";
+    assert_eq!(chains(&format!("{fused}{peptide}")), ["d1x_A MH"]);
     assert_eq!(chains(&format!("{peptide}TER\n{peptide}")), ["d1x_A MH", "d1x_A-2 MH"]);
     let joined = format!("{peptide}END\n{}", peptide.replace("MET", "ALA"));
     assert!(fault("x", &joined).reason.contains("second structure"));
