@@ -71,6 +71,8 @@ pub struct Pair<'a> {
     passes: &'a mut [Forward; 2],
     posteriors: &'a mut Posteriors,
     taken: Vec<Band>,
+    /// What the first of the passes holds, and its bits.
+    summed: Option<((Band, Mode, f32), f64)>,
 }
 
 impl<'a> Pair<'a> {
@@ -83,7 +85,17 @@ impl<'a> Pair<'a> {
     ) -> Self {
         let Workspace { matrices: [local, semi_global], passes, posteriors } = work;
         let local = Viterbi::new(level, &query.forward, target, Mode::Local, local);
-        Self { level, query, target, local, semi_global, passes, posteriors, taken: Vec::new() }
+        Self {
+            level,
+            query,
+            target,
+            local,
+            semi_global,
+            passes,
+            posteriors,
+            taken: Vec::new(),
+            summed: None,
+        }
     }
 
     fn size(&self) -> (usize, usize) {
@@ -123,10 +135,19 @@ impl<'a> Pair<'a> {
 
     /// The bits of all paths near this one, with `shift` bits added to each column score.
     pub fn sum(&mut self, path: &Alignment, mode: Mode, shift: f32) -> f32 {
-        let band = self.band(path, REACH);
+        self.sum_band(&self.band(path, REACH), mode, shift) as f32
+    }
+
+    fn sum_band(&mut self, band: &Band, mode: Mode, shift: f32) -> f64 {
+        let task = (band.clone(), mode, shift);
+        if let Some((_, bits)) = self.summed.as_ref().filter(|(done, _)| *done == task) {
+            return *bits;
+        }
         let pass = &mut self.passes[0];
         pass.set_target(self.target, 0, mode, shift);
-        pass.sum(self.level, &self.query.forward, &band, &self.taken, Keep::Matched) as f32
+        let bits = pass.sum(self.level, &self.query.forward, band, &self.taken, Keep::Matched);
+        self.summed = Some((task, bits));
+        bits
     }
 
     /// The maximum accuracy alignment near a path, with `shift` bits added to each column score.
@@ -168,11 +189,10 @@ impl<'a> Pair<'a> {
     pub(super) fn posteriors(&mut self, band: &Band, mode: Mode, shift: f32) -> Option<f64> {
         let (rows, columns) = self.size();
         let mirror = (rows, columns.next_multiple_of(STEP));
+        let total = self.sum_band(band, mode, shift);
         let [ahead, behind] = &mut *self.passes;
-        ahead.set_target(self.target, 0, mode, shift);
         behind.set_target(&reversed(self.target), mirror.1 - columns, mode, shift);
         let taken: Vec<Band> = self.taken.iter().map(|band| band.mirrored(mirror)).collect();
-        let total = ahead.sum(self.level, &self.query.forward, band, &self.taken, Keep::Matched);
         let mirrored = band.mirrored(mirror);
         let check =
             behind.sum(self.level, self.query.backward(), &mirrored, &taken, Keep::Entering);
@@ -185,5 +205,6 @@ impl<'a> Pair<'a> {
     /// Bars later candidates from the cells around an alignment.
     pub fn take(&mut self, alignment: &Alignment) {
         self.taken.push(self.band(alignment, 0));
+        self.summed = None;
     }
 }

@@ -135,6 +135,8 @@ pub fn signs(
     ];
 
     let path = &candidate.path;
+    // This comes first, while the pair still holds the candidate's own sum.
+    let realigned = pair.realign(path, Mode::Local, REALIGNMENT.0, REALIGNMENT.1);
     let mut gain =
         |mode, shift| (pair.sum(path, mode, shift) - candidate.forward).max(-LARGEST_LOSS);
     let shifted = SHIFTS.map(|shift| gain(Mode::Local, shift));
@@ -142,7 +144,6 @@ pub fn signs(
     let several = (longer - SEVERAL_DOMAINS.start) / (SEVERAL_DOMAINS.end - SEVERAL_DOMAINS.start);
 
     // The best path and the most accurate one err in different places.
-    let realigned = pair.realign(path, Mode::Local, REALIGNMENT.0, REALIGNMENT.1);
     let [best, accurate] = [path, &realigned].map(|path| {
         let (sums, correlations) = along(profiles, &path.pairs, [shallower, deeper]);
         sums.into_iter().chain(correlations)
