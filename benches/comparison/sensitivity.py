@@ -153,7 +153,7 @@ def against_peers(bench: Bench) -> None:
 
 def single_sequences(bench: Bench) -> None:
     peers: Peers = {"hhsearch": ("hhsearch-single", partial(hhsearch, single=True))}
-    compare(bench, single_hits(bench), peers, bench.step(6))
+    compare(bench, single_hits(bench), peers, bench.step(3))
 
 
 def plot(bench: Bench, hits: dict[str, Path], queries: set[str]) -> None:

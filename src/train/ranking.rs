@@ -253,7 +253,7 @@ impl Training for RankingTraining {
         let logistic_model = ranking;
         let scored = |sample: &Sample| {
             let (members, query) = (sample.members.map(|at| at as usize), self.pair(sample)[0]);
-            let is_scrambled = query.scrambled && query.neff > 1.001;
+            let is_stressed = query.scrambled && query.neff > 1.001;
             Scored {
                 log_odds: logistic_model.log_odds_of(&sample.signs),
                 z: sample.z,
@@ -261,12 +261,12 @@ impl Training for RankingTraining {
                     members.map(|at| self.profile(at)),
                     members.map(|at| disorder[at]),
                 ),
-                weight: sample.weight * if is_scrambled { SCRAMBLED_WEIGHT } else { 1.0 },
+                weight: sample.weight * if is_stressed { SCRAMBLED_WEIGHT } else { 1.0 },
+                scrambled: query.scrambled,
             }
         };
         let unrelated = samples.iter().filter(|sample| !self.is_homologous(sample)).map(scored);
         let (high, all): (Vec<_>, Vec<_>) = unrelated.partition(|pair| pair.z[0] > 0.0);
-        let all: Vec<_> = all.iter().map(|pair| (pair.circumstances, pair.weight)).collect();
         tail::fit(&mut ranking, &high, &all);
 
         let log_entries = libm::logf(self.encoder.calibration().settings.entries);

@@ -8,6 +8,9 @@ use crate::train::regression::newton_step;
 
 /// The second `z` at which the counts must agree: an E-value of 0.02 among 3,000 entries.
 const FAR: f32 = 12.0;
+/// The tail of scrambled queries bends down, and that of real ones up. So that the first are not
+/// far too cautious beyond [`FAR`], they may pass it this many times as often as it says.
+const FAR_EXCESS: f64 = 1.6;
 /// The pull of each weight towards 0, in pairs. Long pairs are too few to have a scale of their own.
 const LOCATION_RIDGES: [f64; CIRCUMSTANCES] = [0.1, 30.0, 30.0, 30.0, 30.0, 30.0];
 const SCALE_RIDGES: [f64; CIRCUMSTANCES] = [0.1, 1e5, 1e5, 30.0, 8.0, 8.0];
@@ -23,6 +26,8 @@ pub struct Scored {
     pub circumstances: Circumstances,
     /// How many pairs it stands for.
     pub weight: f32,
+    /// Whether its query was scrambled.
+    pub scrambled: bool,
 }
 
 impl Scored {
@@ -35,7 +40,7 @@ impl Scored {
 }
 
 /// `high` are the unrelated pairs that scored high, and `all` stand for all unrelated pairs.
-pub fn fit(ranking: &mut Ranking, high: &[Scored], all: &[(Circumstances, f32)]) {
+pub fn fit(ranking: &mut Ranking, high: &[Scored], all: &[Scored]) {
     let (sum, weight) = high.iter().fold((0.0, 1e-6), |(sum, total), pair| {
         (sum + pair.weight * pair.log_odds, total + pair.weight)
     });
@@ -45,9 +50,10 @@ pub fn fit(ranking: &mut Ranking, high: &[Scored], all: &[(Circumstances, f32)])
         // A unit of the scale's logarithm moves the far `z` by its distance from the pivot.
         let step = |weights: &Circumstances, least: f32, leverage: f32, ridges| {
             let share = f64::from(libm::expf(-least));
-            let expected = all.iter().map(|(circumstances, weight)| {
-                let count = f64::from(*weight) * share;
-                (circumstances, count, count * f64::from(leverage))
+            let expected = all.iter().map(|pair| {
+                let excess = if pair.scrambled && least == FAR { FAR_EXCESS } else { 1.0 };
+                let count = f64::from(pair.weight) * share * excess;
+                (&pair.circumstances, count, count * f64::from(leverage))
             });
             let seen = high.iter().zip(&z).filter(|(_, z)| **z > least);
             let seen = seen.map(|(pair, _)| (&pair.circumstances, -f64::from(pair.weight), 0.0));
