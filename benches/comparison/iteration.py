@@ -252,8 +252,8 @@ def titin(bench: Bench) -> tuple[str, Cost, str]:
     hits, out = bench.own / "titin.tsv", bench.own / "titin.a3m"
     options: list[Word] = ["--rounds", 3, "--memory", "2G", "--hits", hits, "-o", out]
     cost = bench.hhforge("msa", query, "-d", own_families(bench), *options)
-    best = read_tsv(hits)[0]
-    span = f"{best['target']}, {best['query_start']}-{best['query_end']} of {best['query_length']}"
+    best = read_tsv(hits)[:2]
+    span = ", ".join(f"{h['target']} {h['query_start']}-{h['query_end']}" for h in best)
     return "titin, three rounds", cost, f"{len(records(out.read_text()))} rows; {span}"
 
 

@@ -31,7 +31,7 @@ def search(bench: Bench) -> None:
     rows = [["hhsearch_omp", len(sample), 1, f"{peer.seconds:.2f}", "1.0", f"{peer.megabytes:.0f}"]]
     # Time follows the query columns, so that is how the peer's sample stands for all queries.
     pace = peer.seconds / columns(bench, sample)
-    cases = [("", everything, 1), ("", everything, 2), ("avx2", everything, 1)]
+    cases = [("", everything, 1), ("", sample, 2)]
     cases += [(level, sample, 1) for level in ("", "avx2", "sse", "scalar")]
     results: dict[int, set[bytes]] = {}
     for level, queries, threads in cases:
