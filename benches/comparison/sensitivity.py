@@ -103,10 +103,11 @@ def sequence_search(program: str, bench: Bench, queries: list[str], out: Path) -
     else:
         run("makeblastdb", "-in", targets, "-dbtype", "prot", "-out", base)
         for query in queries:
-            profiles.write_text(fasta(aligned_rows(bench, query)))
+            rows = aligned_rows(bench, query)
+            profiles.write_text(fasta(rows))
             run(
                 "psiblast",
-                "-in_msa",
+                "-in_msa" if len(rows) > 1 else "-query",
                 profiles,
                 "-db",
                 base,

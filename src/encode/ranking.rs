@@ -26,7 +26,7 @@ use crate::profile::ProfileView;
 
 /// The `z` at which the location is given: an E-value of 2 among 3,600 entries.
 pub const PIVOT: f32 = 7.5;
-/// The model has seen no pair whose Viterbi score has a lower `z`.
+/// The model has seen no pair whose Viterbi score has a lower `z`, and has no say there.
 pub const LEAST_VITERBI: f32 = 3.0;
 /// The range of `z` in which the model has a say.
 const BORDERLINE: std::ops::Range<f32> = 3.0..30.0;

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::calibration::{FINAL, Gumbel, Settings};
-use super::ranking::{self, Ranking, Signs, adjusted, allowance};
+use super::calibration::{FINAL, Gumbel, Settings, VITERBI};
+use super::ranking::{self, LEAST_VITERBI, Ranking, Signs, adjusted, allowance};
 use crate::align::{AlignedPair, Alignment, BothWays, Candidate, Pair, Workspace, reversed};
 use crate::profile::{Column, ProfileView};
 use crate::simd::Level;
@@ -108,6 +108,12 @@ impl<'a> Trial<'a> {
         Self { judge, ranking, profiles, null: null.bounded() }
     }
 
+    /// Judges further candidates without the ranking model. Once a pair has shown a trap, parts of
+    /// that trap follow, which are too short for their reversal to stand out.
+    pub fn distrust(&mut self) {
+        self.ranking = None;
+    }
+
     /// That of the score alone.
     pub fn log_pvalue(&self, candidate: &Candidate) -> f64 {
         self.null.reported_log_pvalue(self.judge.score(candidate))
@@ -120,7 +126,9 @@ impl<'a> Trial<'a> {
 
     /// What the ranking model reads, if it has a say, and the realignment that was made for that.
     pub fn signs(&self, pair: &mut Pair<'_>, candidate: &Candidate) -> Option<(Signs, Alignment)> {
-        let has_say = allowance(-self.log_pvalue(candidate) as f32) > 0.0;
+        let [query, target] = self.profiles.each_ref().map(|one| &one.summary.calibration);
+        let has_say = allowance(-self.log_pvalue(candidate) as f32) > 0.0
+            && candidate.viterbi >= Gumbel::of(VITERBI, query, target).score_at(LEAST_VITERBI);
         has_say.then(|| ranking::signs(self.profiles, pair, candidate))
     }
 

@@ -91,7 +91,7 @@ impl<'a> Rescorer<'a> {
     ) -> Found {
         let (params, calibration) = (self.params, self.encoder.calibration());
         let columns = query.columns.forward.columns();
-        let trial = self.encoder.trial(ProfileView { columns, summary: query.summary }, target);
+        let mut trial = self.encoder.trial(ProfileView { columns, summary: query.summary }, target);
         let cells = (columns.len() * target.columns.len()) as f64;
         let most = (params.max_alignments as f64 * (REPEAT_CELLS / cells).min(1.0)).ceil() as usize;
         let mut found = Found::default();
@@ -117,6 +117,9 @@ impl<'a> Rescorer<'a> {
                 }
                 let (score, guarded) = trial.guarded(&candidate, spare);
                 let log_pvalue = final_log_pvalue(plain, guarded, gain);
+                if guarded > plain {
+                    trial.distrust();
+                }
                 if log_pvalue > limit {
                     // A real domain may lie beside the stretch that was thrown out.
                     pair.take(&candidate.path);
