@@ -87,7 +87,6 @@ def scaling(bench: Bench) -> None:
         clustering, pairs = own_clusters(bench, proteins(bench, every))
         database = remove(bench.own / "clusters.db")
         building = bench.hhforge("build", bench.own / "clusters", "-o", database, "-t", THREADS)
-        remove(database)
         seconds.append(
             [clustering.seconds, building.seconds, clustering.seconds + building.seconds]
         )
