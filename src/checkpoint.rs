@@ -6,18 +6,29 @@
 //! fingerprint that hold different units can be joined. Units are independent of each other; work
 //! that needs earlier results is a chain of [`Steps`] within one unit, or a later one of
 //! several [`Phases`].
+//!
+//! A [`Shard`] has a journal of its own. Every run also reads the other journals of its output, so
+//! a merge is a resumed run, and no unit is lost when the number of shards changes.
 
+mod files;
 mod fingerprint;
 mod journal;
+mod lease;
+mod peers;
 mod phases;
+mod shard;
 mod steps;
 
 use std::path::{Path, PathBuf};
 use std::sync::{Barrier, Mutex, MutexGuard, PoisonError};
 
+pub use files::{Files, lease_of};
 pub use fingerprint::Fingerprint;
 use journal::Journal;
+pub use lease::{Holder, Lease, host, unix_seconds};
+use peers::Peers;
 pub use phases::Phases;
+pub use shard::{Shard, ranges};
 pub use steps::Steps;
 
 use crate::io::FileError;
@@ -45,6 +56,49 @@ pub(crate) enum Error {
     /// Some other file has its name.
     #[error("{} is not an hhforge checkpoint; move it, or choose another output", path.display())]
     Foreign { path: PathBuf },
+    /// A merge lacks shards.
+    #[error(
+        "cannot merge {}: {}; run the same command with --shard I/{count} for each of them",
+        output.display(), faults.join("; ")
+    )]
+    Incomplete { output: PathBuf, faults: Vec<String>, count: usize },
+}
+
+impl Error {
+    fn lost(path: &Path, unit: u64) -> Self {
+        let fault = format!("has lost unit {unit}; run the same command again");
+        Self::Unusable { path: path.into(), fault }
+    }
+}
+
+/// What a run does of its stage.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    /// All that is left.
+    Whole,
+    /// The same, but only once this many shards are finished.
+    Merge(usize),
+    /// Its share of the units. With a `period`, a unit's remainder by that decides in place of its
+    /// number.
+    Shard { shard: Shard, period: Option<u64> },
+    /// A shard of a stage with phases, which needs every result. In each phase it does its share,
+    /// and then what the others have not done yet, so none ever waits.
+    Partner(Shard),
+}
+
+impl Role {
+    fn shard(self) -> Option<Shard> {
+        match self {
+            Self::Whole | Self::Merge(_) => None,
+            Self::Shard { shard, .. } | Self::Partner(shard) => Some(shard),
+        }
+    }
+
+    /// Whether the run needs this unit to be finished.
+    pub fn needs(self, unit: u64) -> bool {
+        let Self::Shard { shard, period } = self else { return true };
+        shard.owns(period.map_or(unit, |period| unit % period))
+    }
 }
 
 /// Some seconds of work.
@@ -67,6 +121,9 @@ pub struct Tally {
 /// The locked journal of one stage's output.
 pub struct Checkpoint {
     journal: Mutex<Journal>,
+    peers: Mutex<Peers>,
+    files: Option<Files>,
+    role: Role,
 }
 
 /// The stream of units, shared by the workers.
@@ -91,20 +148,53 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 impl Checkpoint {
-    /// Opens or begins the journal at `path`; with `None`, a nameless one that cannot be resumed.
+    /// Opens or begins a journal; without `files`, a nameless one that cannot be resumed.
     ///
-    /// Finished work under another fingerprint is an error. `restart` discards all finished work.
+    /// Finished work under another fingerprint is an error. `restart` discards all finished work;
+    /// a shard discards only its own, and a merge keeps the shards that fit.
     pub fn open(
-        path: Option<&Path>,
+        files: Option<Files>,
+        role: Role,
         fingerprint: &Fingerprint,
         restart: bool,
         monitor: &Monitor,
     ) -> Result<Self, Error> {
-        let journal = match path {
-            Some(path) => Journal::open(path, fingerprint, restart, monitor)?,
-            None => Journal::temporary()?,
+        let Some(files) = files else {
+            let journal = Mutex::new(Journal::temporary()?);
+            return Ok(Self { journal, peers: Mutex::default(), files: None, role });
         };
-        Ok(Self { journal: Mutex::new(journal) })
+        let own = role.shard();
+        let journal = Journal::open(&files.journal(own), fingerprint, restart, monitor)?;
+        let mut others = files.journals();
+        match role {
+            Role::Whole => {}
+            Role::Merge(count) | Role::Partner(Shard { count, .. }) => {
+                others.extend(Shard::all(count).map(Some));
+            }
+            // Those of the same split hold none of its units.
+            Role::Shard { shard, .. } => {
+                others.retain(|it| it.is_none_or(|it| it.count != shard.count))
+            }
+        }
+        others.retain(|other| *other != own);
+        if restart && !matches!(role, Role::Merge(_)) {
+            let discarded = std::mem::take(&mut others).into_iter().filter(|_| own.is_none());
+            discarded.into_iter().try_for_each(|shard| files.discard_one(shard))?;
+        }
+        let peers = Peers::open(&files, others, fingerprint, monitor)?;
+        if let Role::Merge(count) = role {
+            peers.require(&files, count)?;
+        }
+        // Success would remove them, and only the user may give up finished work.
+        for (shard, refusal) in peers.of_other_runs().filter(|_| own.is_none()) {
+            if restart { files.discard_one(shard) } else { Err(refusal) }?;
+        }
+        Ok(Self {
+            journal: Mutex::new(journal),
+            peers: Mutex::new(peers),
+            files: Some(files),
+            role,
+        })
     }
 
     /// The fingerprint of the finished work at `path`, if there is any that can be read.
@@ -114,7 +204,21 @@ impl Checkpoint {
 
     /// The number of finished units.
     pub fn finished(&self) -> usize {
-        lock(&self.journal).units()
+        let journal = lock(&self.journal);
+        journal.units() + lock(&self.peers).units().filter(|&unit| !journal.holds(unit)).count()
+    }
+
+    fn holds(&self, unit: u64) -> bool {
+        let is_own = lock(&self.journal).holds(unit);
+        is_own || lock(&self.peers).holds(unit)
+    }
+
+    /// The same, after a look at what any partners have done meanwhile.
+    fn is_done(&self, unit: u64, monitor: &Monitor) -> Result<bool, Error> {
+        if matches!(self.role, Role::Partner(_)) && !self.holds(unit) {
+            lock(&self.peers).glance(monitor)?;
+        }
+        Ok(self.holds(unit))
     }
 
     /// Does every unit that is not finished yet, and journals the bytes that `work` returns.
@@ -132,17 +236,17 @@ impl Checkpoint {
     where
         E: From<Error> + Send,
     {
-        self.run_after(Tally::default(), pool, at_once, monitor, units, work)
+        self.run_after(Tally::default(), pool, at_once, monitor, (0..).zip(units), work)
     }
 
-    /// Like [`Self::run`], for units that follow those of `tally`.
+    /// Like [`Self::run`], for numbered units, in any order, that follow those of `tally`.
     fn run_after<T, E: From<Error> + Send>(
         &self,
         tally: Tally,
         pool: &rayon::ThreadPool,
         at_once: usize,
         monitor: &Monitor,
-        units: impl Iterator<Item = Result<Unit<T>, E>> + Send,
+        units: impl Iterator<Item = (u64, Result<Unit<T>, E>)> + Send,
         work: impl Fn(T, &mut Steps<'_>) -> Result<Vec<u8>, E> + Sync,
     ) -> Result<Tally, E> {
         let queue = Mutex::new(Queue { units: units.fuse(), tally, failure: None });
@@ -174,23 +278,24 @@ impl Checkpoint {
 
     fn next_missing<T, E: From<Error>>(
         &self,
-        queue: &Mutex<Queue<impl Iterator<Item = Result<Unit<T>, E>>, E>>,
+        queue: &Mutex<Queue<impl Iterator<Item = (u64, Result<Unit<T>, E>)>, E>>,
         monitor: &Monitor,
     ) -> Option<(u64, Unit<T>)> {
         let mut queue = lock(queue);
         while queue.failure.is_none() {
-            let number = queue.tally.units;
-            let next = match monitor.check() {
+            let (number, next) = match monitor.check() {
                 Ok(()) => queue.units.next()?,
-                Err(cancelled) => Err(Error::from(cancelled).into()),
+                // Last of all, so that it hides no error of a unit.
+                Err(cancelled) => (u64::MAX, Err(Error::from(cancelled).into())),
             };
             queue.tally.units += 1;
-            match next {
-                Ok(unit) if lock(&self.journal).holds(number) => {
+            match next.and_then(|unit| Ok((unit, self.is_done(number, monitor)?))) {
+                Ok(_) if !self.role.needs(number) => {}
+                Ok((unit, true)) => {
                     queue.tally.resumed += 1;
                     monitor.observer().skip(unit.weight);
                 }
-                Ok(unit) => return Some((number, unit)),
+                Ok((unit, false)) => return Some((number, unit)),
                 Err(error) => queue.fail(number, error),
             }
         }
@@ -204,12 +309,20 @@ impl Checkpoint {
 
     /// The bytes of a finished unit.
     pub fn result(&self, number: u64) -> Result<Vec<u8>, Error> {
-        lock(&self.journal).read(number)
+        let journal = lock(&self.journal);
+        let of_peer = (!journal.holds(number)).then(|| lock(&self.peers).read(number)).flatten();
+        of_peer.unwrap_or_else(|| journal.read(number))
     }
 
-    /// Removes the journal, once the output is in place.
+    /// Marks a shard's journal as finished.
+    pub fn seal(self) -> Result<(), Error> {
+        Ok(lock(&self.journal).seal()?)
+    }
+
+    /// Removes all journals, once the output is in place.
     pub fn remove(self) -> Result<(), Error> {
-        Ok(lock(&self.journal).remove()?)
+        lock(&self.journal).remove()?;
+        self.files.as_ref().map_or(Ok(()), Files::discard)
     }
 }
 

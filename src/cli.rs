@@ -3,14 +3,14 @@
 mod log;
 mod signals;
 
-use std::path::PathBuf;
+use std::io::Write;
 use std::process::ExitCode;
 use std::sync::Arc;
 
 use clap::Parser;
-use hhforge::pipeline::Pipeline;
+use hhforge::batch::{Outcome, Workflow};
 use hhforge::progress::{Monitor, Observer};
-use hhforge::stages::{Error, ErrorKind, Inspect, RunOptions, Stage, Summary};
+use hhforge::stages::{Error, ErrorKind, Inspect, Stage, Summary};
 use log::Log;
 
 /// How a run ended. Scripts rely on these numbers.
@@ -31,14 +31,6 @@ const EXIT_CODES: &str = "Exit codes:
    3  finished, but some records were rejected
   75  interrupted: run the same command again to resume";
 
-const RUN_EXAMPLE: &str = r#"Example:
-  hhforge run pipeline.toml
-
-with this pipeline.toml:
-  [stages.ingest]
-  inputs = ["msas"]
-  output = "families""#;
-
 #[derive(Parser)]
 #[command(version, about, after_help = EXIT_CODES, max_term_width = 100)]
 struct Arguments {
@@ -52,14 +44,8 @@ struct Arguments {
 #[derive(clap::Subcommand)]
 #[allow(clippy::large_enum_variant)]
 enum Command {
-    /// Run the stages of a pipeline file that are not up to date
-    #[command(after_help = RUN_EXAMPLE)]
-    Run {
-        /// The TOML file; paths in it are relative to its folder
-        pipeline: PathBuf,
-        #[command(flatten)]
-        options: RunOptions,
-    },
+    #[command(flatten)]
+    Workflow(Workflow),
     #[command(flatten)]
     Stage(Stage),
     /// Look into a database, check it, update it, or exchange it with HH-suite
@@ -87,10 +73,15 @@ fn run(command: Command, monitor: &Monitor, log: &Log) -> Result<Exit, Error> {
             let done = command.summarise(monitor)?;
             Ok(done.map_or(Exit::Success, |(name, summary)| report(name, &summary, log)))
         }
-        Command::Run { pipeline, options } => {
-            let reports = Pipeline::load(pipeline)?.run(&options, monitor)?;
-            let rejects = reports.iter().any(|report| report.summary.rejected > 0);
-            Ok(if rejects { Exit::Rejects } else { Exit::Success })
+        Command::Workflow(command) => {
+            let Outcome { text, has_rejects } = command.run(monitor)?;
+            match std::io::stdout().write_all(text.as_bytes()) {
+                Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
+                    log.error(&format!("cannot write to standard output: {error}"));
+                    Ok(Exit::Failure)
+                }
+                _ => Ok(if has_rejects { Exit::Rejects } else { Exit::Success }),
+            }
         }
         Command::Stage(stage) => Ok(report(stage.name(), &stage.run(monitor)?, log)),
     }

@@ -7,6 +7,7 @@ pub mod a3m;
 mod aligned;
 mod blocks;
 pub mod ca3m;
+pub mod cells;
 mod chains;
 mod cif;
 mod clustal;

@@ -2,6 +2,8 @@
 
 mod align;
 mod alphabet;
+#[doc(hidden)]
+pub mod batch;
 mod checkpoint;
 mod cluster;
 pub mod db;

@@ -3,17 +3,29 @@
 //! A pipeline adds ordering and up-to-date checks to the stages, and nothing else.
 
 mod content;
+mod execute;
 mod file;
 mod graph;
+pub(crate) mod init;
+pub(crate) mod mistakes;
+mod patterns;
+mod peak;
+pub(crate) mod plan;
 mod record;
+mod samples;
+pub(crate) mod schema;
+mod settings;
+pub(crate) mod status;
+mod table;
+mod variables;
 
 use std::path::{Path, PathBuf};
-use std::time::{Instant, SystemTime};
 
-use content::Hashes;
-use record::{Record, StageRecord};
+pub(crate) use content::parts;
+use mistakes::Mistake;
+pub(crate) use plan::{Choice, Verdict};
 
-use crate::checkpoint::Fingerprint;
+use crate::checkpoint::Files;
 use crate::io::{AtPath, is_standard};
 use crate::progress::Monitor;
 use crate::stages::{Error, RunOptions, Stage, Summary};
@@ -22,25 +34,35 @@ use crate::stages::{Error, RunOptions, Stage, Summary};
 #[derive(Clone, Debug)]
 pub struct Pipeline {
     /// In the order in which they run.
-    steps: Vec<Step>,
-    record: PathBuf,
+    pub(crate) steps: Vec<Step>,
+    pub(crate) file: PathBuf,
+    /// Each `--set`.
+    pub(crate) settings: Vec<String>,
+    /// The sample sheet and the presets, relative to the file.
+    pub(crate) sources: Vec<String>,
 }
 
-/// One table of the file.
+/// One table of the file; or, if it is repeated for each sample, one of those.
 #[derive(Clone, Debug)]
-struct Step {
-    name: String,
-    stage: Stage,
-    inputs: Vec<Place>,
-    outputs: Vec<Place>,
+pub(crate) struct Step {
+    /// That of the table, with `/SAMPLE` after it if it is repeated.
+    pub name: String,
+    pub table: String,
+    pub stage: Stage,
+    pub inputs: Vec<Place>,
+    pub outputs: Vec<Place>,
+    /// The earlier steps whose outputs it reads.
+    pub needs: Vec<usize>,
+    /// Its inputs that neither exist nor are made.
+    lacks: Vec<Mistake>,
 }
 
 /// A path in the file.
 #[derive(Clone, Debug)]
-struct Place {
-    written: String,
+pub(crate) struct Place {
+    pub written: String,
     /// Relative to the current folder.
-    path: PathBuf,
+    pub path: PathBuf,
     line: usize,
 }
 
@@ -59,111 +81,75 @@ pub struct StageReport {
 impl Pipeline {
     /// Reads a pipeline file. Every mistake in it is reported with its line, and no work starts.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
-        let path = path.as_ref();
-        let text = crate::io::open(path)?;
-        let text =
-            crate::io::plain_text(text).and_then(std::io::read_to_string).at("read", path)?;
-        let folder = path.parent().unwrap_or(Path::new(""));
-        let steps = file::parse(&text, folder).and_then(|steps| graph::order(steps, path));
-        let steps = steps.map_err(|mistakes| file::report(path, mistakes))?;
-        Ok(Self { steps, record: path.with_extension("run.json") })
+        Self::load_with(path, &[])
+    }
+
+    /// The same, with settings as `--set` takes them: `VARIABLE=VALUE` or `STAGE.KEY=VALUE`.
+    pub fn load_with(path: impl AsRef<Path>, settings: &[String]) -> Result<Self, Error> {
+        let pipeline = Self::read(path.as_ref(), settings)?;
+        pipeline.choose(&Choice::default())?;
+        Ok(pipeline)
+    }
+
+    /// Like [`Self::load_with`], but leaves missing inputs to [`Self::choose`].
+    pub(crate) fn read(path: &Path, settings: &[String]) -> Result<Self, Error> {
+        let (steps, sources) = file::parse(&read_text(path)?, path, settings)?;
+        let steps = graph::order(steps, path).map_err(|found| mistakes::report(path, found))?;
+        Ok(Self { steps, file: path.into(), settings: settings.into(), sources })
     }
 
     /// Runs every stage that is not up to date. What `options` sets applies to all stages.
     pub fn run(&self, options: &RunOptions, monitor: &Monitor) -> Result<Vec<StageReport>, Error> {
-        let mut record = Record::load(&self.record, monitor)?;
-        let mut hashes = Hashes::new(&self.record, options, monitor)?;
-        let run = |step: &Step| {
-            let result = step.run(options, &mut record, &mut hashes, monitor);
-            result.map_err(|error| error.within(&format!("stage {}", step.name)))
-        };
-        self.steps.iter().map(run).collect()
+        self.run_some(&Choice::default(), options, monitor)
+    }
+
+    pub(crate) fn folder(&self) -> &Path {
+        folder_of(&self.file)
+    }
+
+    /// Where jobs on a cluster keep their logs.
+    pub(crate) fn jobs_folder(&self) -> PathBuf {
+        self.file.with_extension(JOBS)
     }
 }
 
+/// What takes the place of the file's extension in the names of its run record and of the folder
+/// of its jobs.
+const RECORD: &str = "run.json";
+const JOBS: &str = "jobs";
+
+fn folder_of(file: &Path) -> &Path {
+    file.parent().unwrap_or(Path::new(""))
+}
+
+/// A text file, however an editor has saved it.
+pub(crate) fn read_text(path: &Path) -> Result<String, Error> {
+    let mut bytes = Vec::new();
+    let text = crate::io::plain_text(crate::io::open(path)?);
+    text.and_then(|mut text| text.read_to_end(&mut bytes)).at("read", path)?;
+    Ok(crate::io::decode_text(&bytes).into_owned())
+}
+
 impl Step {
-    fn run(
-        &self,
-        overrides: &RunOptions,
-        record: &mut Record,
-        hashes: &mut Hashes<'_>,
-        monitor: &Monitor,
-    ) -> Result<StageReport, Error> {
-        let Self { name, .. } = self;
+    /// Whether any of its outputs is standard output, so that it is never up to date.
+    pub fn prints(&self) -> bool {
+        self.stage.clone().paths().outputs.iter().any(|output| is_standard(output))
+    }
+
+    /// Its checkpoints, unless it has none because it prints its main output.
+    pub fn files(&self) -> Option<Files> {
         let mut stage = self.stage.clone();
-        let options = stage.run_options();
-        options.threads = overrides.threads.or(options.threads);
-        options.strict |= overrides.strict;
-        options.restart |= overrides.restart;
-        let (strict, threads) = (options.strict, options.thread_count());
-
-        let fingerprint = self.fingerprint(hashes)?;
-        let prints = stage.paths().outputs.iter().any(|output| is_standard(output));
-        if let Some(earlier) = record.stage(name).filter(|_| !prints) {
-            let mut reasons = fingerprint.changes_since(&earlier.fingerprint);
-            if strict && earlier.summary.rejected > 0 {
-                reasons.push("it rejected records".into());
-            }
-            if reasons.is_empty() {
-                reasons.extend(self.damage(earlier, hashes)?);
-            }
-            if reasons.is_empty() {
-                let mut earlier = earlier.clone();
-                if earlier.outputs.is_none() {
-                    earlier.outputs = Some(self.output_hashes(hashes)?);
-                    record.save(name, &earlier)?;
-                }
-                let summary = earlier.summary;
-                summary.tell(&format!("{name} is up to date"), monitor);
-                return Ok(StageReport { name: name.clone(), up_to_date: true, summary });
-            }
-            monitor.note(format!("{name} runs again: {}", reasons.join("; ")));
-        }
-
-        let (started, clock) = (SystemTime::now(), Instant::now());
-        let summary = stage.run(monitor)?;
-        let mut done = StageRecord::new(fingerprint, &summary, started, clock.elapsed(), threads);
-        // Hashing a large output takes long, and a kill meanwhile must not undo the stage.
-        record.save(name, &done)?;
-        hashes.forget(&self.outputs);
-        done.outputs = Some(self.output_hashes(hashes)?);
-        record.save(name, &done)?;
-        summary.tell(name, monitor);
-        Ok(StageReport { name: name.clone(), up_to_date: false, summary })
+        let first = stage.paths().outputs.into_iter().next();
+        first.filter(|output| !is_standard(output)).map(|output| Files::of(output))
     }
 
-    fn fingerprint(&self, hashes: &mut Hashes<'_>) -> Result<Fingerprint, Error> {
-        let mut fingerprint = self.stage.fingerprint();
-        for (number, input) in (1..).zip(&self.inputs) {
-            let hash = hashes.of(&input.path, &self.outputs)?;
-            fingerprint.set_content(format!("input {number}"), &input.written, hash);
-        }
-        for (number, output) in (1..).zip(&self.outputs) {
-            fingerprint.set(format!("output {number}"), &output.written);
-        }
-        Ok(fingerprint)
+    /// Whether shards can share its work.
+    pub fn spreads(&self) -> bool {
+        self.stage.spreads() && self.files().is_some()
     }
 
-    fn output_hashes(&self, hashes: &mut Hashes<'_>) -> Result<Vec<String>, Error> {
-        self.outputs.iter().map(|output| Ok(hashes.of(&output.path, &[])?.to_string())).collect()
-    }
-
-    /// What has happened to the outputs since they were made, if anything.
-    fn damage(
-        &self,
-        earlier: &StageRecord,
-        hashes: &mut Hashes<'_>,
-    ) -> Result<Option<String>, Error> {
-        for (index, Place { written, path, .. }) in self.outputs.iter().enumerate() {
-            if !content::parts(path).iter().all(|part| part.exists()) {
-                return Ok(Some(format!("its output {written} is missing")));
-            }
-            if let Some(expected) = &earlier.outputs
-                && expected.get(index) != Some(&hashes.of(path, &[])?.to_string())
-            {
-                return Ok(Some(format!("its output {written} has changed")));
-            }
-        }
-        Ok(None)
+    /// Whether the user means it by this name.
+    pub fn is_called(&self, name: &str) -> bool {
+        self.name == name || self.table == name
     }
 }

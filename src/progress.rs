@@ -1,7 +1,11 @@
 //! How long work reports on itself and is stopped, without knowing of a terminal.
 
+mod gauge;
+
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+
+pub(crate) use gauge::{Gauge, Reading};
 
 /// Receives the events of a run, from any thread. Every method does nothing unless overridden.
 pub trait Observer: Send + Sync {
@@ -55,6 +59,12 @@ impl Monitor {
     /// Fails once the run is cancelled; cheap enough for any loop but the innermost.
     pub(crate) fn check(&self) -> Result<(), Cancelled> {
         if self.cancelled.load(Ordering::Relaxed) { Err(Cancelled) } else { Ok(()) }
+    }
+
+    /// A monitor that stops with this one, and a gauge that sees its events on their way here.
+    pub(crate) fn with_gauge(&self) -> (Self, Arc<Gauge>) {
+        let gauge = Arc::new(Gauge::before(self.observer.clone()));
+        (Self { observer: gauge.clone(), cancelled: self.cancelled.clone() }, gauge)
     }
 
     pub(crate) fn observer(&self) -> &dyn Observer {

@@ -51,6 +51,7 @@ pub use train::{TrainOptions, train};
 
 pub use crate::align::Mode;
 use crate::checkpoint::Fingerprint;
+pub use crate::checkpoint::Shard;
 pub use crate::formats::hits::HitFormat;
 pub use crate::formats::{Duplicates, InputFormat, InputOptions, MatchColumns, MsaFormat};
 pub use crate::iterate::IterationParams;
@@ -105,6 +106,19 @@ macro_rules! stages {
 
             pub(crate) fn fingerprint(&self) -> Fingerprint {
                 match self { $(Self::$variant(options) => options::fingerprint(options),)* }
+            }
+
+            /// The options that affect the result, by key; paths are null.
+            pub(crate) fn values(&self) -> serde_json::Map<String, serde_json::Value> {
+                match self { $(Self::$variant(options) => options::values(options),)* }
+            }
+
+            pub(crate) fn spreads(&self) -> bool {
+                match self { $(Self::$variant(_) => <$options>::SPREADS,)* }
+            }
+
+            pub(crate) fn writes_folder(&self) -> bool {
+                match self { $(Self::$variant(options) => options.writes_folder(),)* }
             }
 
             /// Each stage's name, and the keys of its options.

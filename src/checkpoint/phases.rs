@@ -1,6 +1,6 @@
 //! Work in phases: the units of a phase are independent, and need the results of earlier phases.
 
-use super::{Checkpoint, Error, Tally, Unit};
+use super::{Checkpoint, Error, Role, Tally, Unit};
 use crate::progress::{Cancelled, Monitor};
 
 /// Numbers the units of one phase after those of the last.
@@ -36,7 +36,14 @@ impl<'a> Phases<'a> {
         if units == 0 {
             return Ok(Vec::new());
         }
-        let units = (0..units).map(|work| Ok(Unit { work, weight: 1 }));
+        let number = |index: usize| before.units + index as u64;
+        let mut order = Vec::from_iter(0..units);
+        if let Role::Partner(shard) = checkpoint.role {
+            // Each takes the others' units in an order of its own, so that few are done twice.
+            let rank = |index| *blake3::hash(format!("{shard} {index}").as_bytes()).as_bytes();
+            order.sort_by_cached_key(|&index| (!shard.owns(number(index))).then(|| rank(index)));
+        }
+        let units = order.into_iter().map(|work| (number(work), Ok(Unit { work, weight: 1 })));
         monitor.observer().start(task, Some(units.len() as u64));
         let tally = checkpoint.run_after(before, pool, usize::MAX, monitor, units, |unit, _| {
             Ok::<_, Error>(work(unit)?.into_iter().flat_map(u32::to_le_bytes).collect())

@@ -1,10 +1,10 @@
 //! Work in which each piece needs the result of the one before: a chain of steps within a unit.
 
-use super::{Checkpoint, Error, lock};
+use super::{Checkpoint, Error};
 use crate::progress::Monitor;
 
 /// Marks the frame of a step; below it come the unit's number, and 32 bits for the step's.
-const STEP: u64 = 1 << 63;
+pub(super) const STEP: u64 = 1 << 63;
 
 /// The steps of one unit. Each is saved as it finishes, so a long unit resumes where it stopped.
 ///
@@ -46,7 +46,7 @@ impl<'a> Steps<'a> {
         self.monitor.check().map_err(Error::from)?;
         let (frame, weight) = (self.frame, weight.min(self.weight_left));
         (self.frame, self.weight_left) = (frame + 1, self.weight_left - weight);
-        if lock(&self.checkpoint.journal).holds(frame) {
+        if self.checkpoint.holds(frame) {
             self.monitor.observer().skip(weight);
             return Ok(self.checkpoint.result(frame)?);
         }

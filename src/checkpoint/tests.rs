@@ -11,7 +11,8 @@ fn fingerprint(evalue: &str) -> Fingerprint {
 }
 
 fn open(path: &Path, evalue: &str, restart: bool) -> Result<Checkpoint, Error> {
-    Checkpoint::open(Some(path), &fingerprint(evalue), restart, &Monitor::default())
+    let files = Some(Files::of(&path.with_extension("")));
+    Checkpoint::open(files, Role::Whole, &fingerprint(evalue), restart, &Monitor::default())
 }
 
 /// Runs six units, and cancels after `limit` of them. Returns how many it worked on.
@@ -37,7 +38,7 @@ fn assert_complete(checkpoint: &Checkpoint) {
 #[test]
 fn an_interrupted_run_resumes() {
     let dir = tempfile::tempdir().unwrap();
-    let path = dir.path().join("checkpoint");
+    let path = dir.path().join("out.checkpoint");
     let (done, tally) = run(&open(&path, "1", false).unwrap(), 1, 2);
     assert!(done == 2 && matches!(tally, Err(Error::Cancelled(_))));
 
@@ -53,7 +54,7 @@ fn an_interrupted_run_resumes() {
 #[test]
 fn a_chain_of_steps_resumes_within_its_unit() {
     let dir = tempfile::tempdir().unwrap();
-    let path = dir.path().join("checkpoint");
+    let path = dir.path().join("out.checkpoint");
     let pool = rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap();
     let attempt = |limit: u64| {
         let checkpoint = open(&path, "1", false).unwrap();
@@ -78,7 +79,7 @@ fn a_chain_of_steps_resumes_within_its_unit() {
 #[test]
 fn another_fingerprint_is_named_and_never_mixed() {
     let dir = tempfile::tempdir().unwrap();
-    let path = dir.path().join("checkpoint");
+    let path = dir.path().join("out.checkpoint");
     run(&open(&path, "1", false).unwrap(), 1, 0).1.unwrap();
     let error = open(&path, "2", false).err().unwrap().to_string();
     assert!(
@@ -92,7 +93,7 @@ fn another_fingerprint_is_named_and_never_mixed() {
 #[test]
 fn every_cut_is_repaired_and_no_flipped_bit_gives_a_wrong_result() {
     let dir = tempfile::tempdir().unwrap();
-    let path = dir.path().join("checkpoint");
+    let path = dir.path().join("out.checkpoint");
     run(&open(&path, "1", false).unwrap(), 1, 0).1.unwrap();
     let whole = std::fs::read(&path).unwrap();
     let frames_start = whole.len() - 6 * 32 - 15;
@@ -115,7 +116,7 @@ fn every_cut_is_repaired_and_no_flipped_bit_gives_a_wrong_result() {
 #[test]
 fn a_users_file_and_a_later_version_are_left_alone() {
     let dir = tempfile::tempdir().unwrap();
-    let path = dir.path().join("checkpoint");
+    let path = dir.path().join("out.checkpoint");
     std::fs::write(&path, "my notes").unwrap();
     assert!(matches!(open(&path, "1", true), Err(Error::Foreign { .. })));
     assert_eq!(std::fs::read(&path).unwrap(), b"my notes");

@@ -14,6 +14,8 @@ use super::{AtPath, FileError, is_standard, open_locked, resolve};
 
 /// Lists what we put in an output folder, so that we never replace anything else.
 const INVENTORY: &str = ".hhforge-files";
+/// Snakemake puts this empty file into each folder that a rule makes.
+const SNAKEMAKE_STAMP: &str = ".snakemake_timestamp";
 
 /// Whether the path is `-`, a device or a pipe: something that is used once and never replaced.
 pub fn is_stream(path: &Path) -> bool {
@@ -82,8 +84,20 @@ pub struct OutputFile {
 impl OutputFile {
     /// Begins the file, and creates the folders above it.
     pub fn create(path: &Path) -> Result<Self, FileError> {
+        Self::create_with(path, |file| Encoder::new(file, path))
+    }
+
+    /// The same, but the bytes are written as they come, whatever the name says.
+    pub fn create_verbatim(path: &Path) -> Result<Self, FileError> {
+        Self::create_with(path, |file| Ok(Encoder::Plain(file)))
+    }
+
+    fn create_with(
+        path: &Path,
+        encoder: impl FnOnce(File) -> io::Result<Encoder>,
+    ) -> Result<Self, FileError> {
         let (file, draft) = Self::open(path).at("write", path)?;
-        let encoder = Encoder::new(file, path).at("write", path)?;
+        let encoder = encoder(file).at("write", path)?;
         Ok(Self { path: path.into(), writer: BufWriter::with_capacity(1 << 17, encoder), draft })
     }
 
@@ -156,7 +170,8 @@ pub struct OutputDir {
     /// Holds the lock, the `new` folder and, for a moment, the `old` one.
     draft: PathBuf,
     new: PathBuf,
-    _lock: File,
+    /// `None` for a stand-in, which has no draft.
+    lock: Option<File>,
 }
 
 impl OutputDir {
@@ -169,14 +184,21 @@ impl OutputDir {
             check_replaceable(path, kind)?;
             let (destination, draft) = draft_names(path)?;
             fs::create_dir_all(&draft)?;
-            let _lock = open_locked(&draft.join("lock"))?;
+            let lock = Some(open_locked(&draft.join("lock"))?);
             let new = draft.join("new");
-            let output = Self { path: path.into(), kind, destination, draft, new, _lock };
+            let output = Self { path: path.into(), kind, destination, draft, new, lock };
             output.clear()?;
             fs::create_dir(&output.new)?;
             Ok(output)
         };
         begin().at("write", path)
+    }
+
+    /// For a run that will stop before it writes: only checks that the folder could be replaced.
+    pub fn stand_in(path: &Path, kind: &'static str) -> Result<Self, FileError> {
+        check_replaceable(path, kind).at("write", path)?;
+        let [destination, draft, new] = ["/dev/null"; 3].map(PathBuf::from);
+        Ok(Self { path: path.into(), kind, destination, draft, new, lock: None })
     }
 
     /// The destination as it was given.
@@ -233,6 +255,9 @@ impl OutputDir {
 
 impl Drop for OutputDir {
     fn drop(&mut self) {
+        if self.lock.is_none() {
+            return;
+        }
         // Whatever stays behind is cleared by the next run.
         let _ = self.clear();
         let _ = fs::remove_file(self.draft.join("lock"));
@@ -258,7 +283,8 @@ fn check_replaceable(folder: &Path, kind: &str) -> io::Result<()> {
     if std::env::current_dir().is_ok_and(|current| current == resolve(folder)) {
         return Err(io::Error::other("it is the current folder; name a new folder"));
     }
-    let names = file_names(folder)?;
+    let mut names = file_names(folder)?;
+    names.retain(|name| name != SNAKEMAKE_STAMP);
     let inventory = fs::read_to_string(folder.join(INVENTORY)).unwrap_or_default();
     let ours: Vec<&str> = inventory.lines().collect();
     let message = if !names.is_empty() && ours.first() != Some(&&*format!("hhforge {kind}")) {

@@ -82,8 +82,14 @@ pub fn safe_file_name(name: &str) -> String {
 pub fn shell_word(path: &Path) -> String {
     let text = path.to_string_lossy();
     let text = if text.starts_with('-') { format!("./{text}") } else { text.into_owned() };
-    let plain = text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_./+-".contains(&byte));
-    if plain { text } else { format!("'{}'", text.replace('\'', r"'\''")) }
+    quoted(&text)
+}
+
+/// Text as one argument of a shell command.
+pub fn quoted(text: &str) -> String {
+    let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"_./+-=:,@%".contains(&byte);
+    let plain = !text.is_empty() && text.bytes().all(is_plain);
+    if plain { text.into() } else { format!("'{}'", text.replace('\'', r"'\''")) }
 }
 
 #[cfg(test)]

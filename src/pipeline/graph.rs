@@ -1,9 +1,10 @@
 //! The order of the stages, from which ones read what others write.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use super::content::parts;
-use super::file::{Mistake, closest};
+use super::mistakes::{Mistake, closest};
 use super::{Place, Step};
 use crate::io::{list_dir, resolve};
 
@@ -16,14 +17,24 @@ fn overlap(one: &Path, other: &Path) -> bool {
 }
 
 /// Sorts the steps so that each follows those whose outputs it reads, and otherwise keeps the
-/// order of the file.
-pub(super) fn order(steps: Vec<Step>, file: &Path) -> Result<Vec<Step>, Vec<Mistake>> {
+/// order of the file. An input that is missing is noted in its step, since not every run needs it.
+pub(super) fn order(mut steps: Vec<Step>, file: &Path) -> Result<Vec<Step>, Vec<Mistake>> {
     let mut mistakes = Vec::new();
     let file = resolve(file);
     let mut outputs: Vec<(usize, PathBuf)> = Vec::new();
-    for (index, Step { name, outputs: places, .. }) in steps.iter().enumerate() {
+    let mut names = BTreeSet::new();
+    for (index, Step { name, outputs: places, inputs, .. }) in steps.iter().enumerate() {
+        if !names.insert(name) {
+            let line = inputs.first().map_or(1, |input| input.line);
+            mistakes.push((line, format!("two stages are called {name}; rename one")));
+        }
         for place in places {
             let path = identity(place);
+            if let Some(file) = path.ancestors().skip(1).find(|above| above.is_file()) {
+                let fault =
+                    format!("{} cannot be written, as {} is a file", place.written, file.display());
+                mistakes.push((place.line, format!("stage {name}: {fault}")));
+            }
             let clash = match outputs.iter().find(|(_, other)| overlap(&path, other)) {
                 Some((other, _)) => Some(format!("the output of stage {}", steps[*other].name)),
                 None => file.starts_with(&path).then(|| "the pipeline file".into()),
@@ -38,6 +49,7 @@ pub(super) fn order(steps: Vec<Step>, file: &Path) -> Result<Vec<Step>, Vec<Mist
 
     // For each step, the steps that it waits for and the lines that say so.
     let mut needs = vec![Vec::new(); steps.len()];
+    let mut lacks = vec![Vec::new(); steps.len()];
     for (index, step) in steps.iter().enumerate() {
         for input in &step.inputs {
             let path = identity(input);
@@ -49,24 +61,27 @@ pub(super) fn order(steps: Vec<Step>, file: &Path) -> Result<Vec<Step>, Vec<Mist
             needs[index]
                 .extend(outputs.iter().filter(feeds).map(|(maker, _)| (*maker, input.line)));
             if needs[index].len() == before && !path.exists() {
-                mistakes
+                lacks[index]
                     .push((input.line, format!("stage {}: {}", step.name, missing(input, &steps))));
             }
         }
     }
     if !mistakes.is_empty() {
-        return Err(mistakes);
+        return Err([mistakes, lacks.concat()].concat());
     }
+    steps.iter_mut().zip(lacks).for_each(|(step, lacks)| step.lacks = lacks);
 
     let mut done = vec![false; steps.len()];
-    let mut sorted = Vec::new();
+    let (mut sorted, mut places) = (Vec::new(), vec![0; steps.len()]);
     while let Some(first) = done.iter().position(|&done| !done) {
         let waits = |index: usize| needs[index].iter().copied().find(|&(maker, _)| !done[maker]);
         let Some(ready) = (first..steps.len()).find(|&i| !done[i] && waits(i).is_none()) else {
             return Err(vec![cycle(first, waits, &steps)]);
         };
         done[ready] = true;
-        sorted.push(steps[ready].clone());
+        places[ready] = sorted.len();
+        let needs = BTreeSet::from_iter(needs[ready].iter().map(|&(maker, _)| places[maker]));
+        sorted.push(Step { needs: Vec::from_iter(needs), ..steps[ready].clone() });
     }
     Ok(sorted)
 }
@@ -102,8 +117,10 @@ fn missing(input: &Place, steps: &[Step]) -> String {
     let named = steps.iter().find(|step| step.name == input.written);
     let hint = if let Some(output) = named.and_then(|step| step.outputs.first()) {
         format!("did you mean that stage's output, {:?}?", output.written)
-    } else if input.written.contains(['*', '$']) || input.written.starts_with('~') {
-        "*, $ and ~ are not expanded, so name the file or its folder".into()
+    } else if input.written.contains('*') {
+        "as a pattern, which needs version = 2, it must match a file".into()
+    } else if input.written.contains('$') || input.written.starts_with('~') {
+        "~ and the shell's variables are not expanded, and ${NAME} needs version = 2".into()
     } else if let Some(choice) = closest(&input.written, &choices) {
         format!("did you mean {choice:?}?")
     } else {

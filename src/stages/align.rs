@@ -91,6 +91,7 @@ impl Default for AlignOptions {
 impl StageOptions for AlignOptions {
     const NAME: &'static str = "align";
     const REVISION: u32 = 1;
+    const SPREADS: bool = false;
 
     fn paths(&mut self) -> Paths<'_> {
         let inputs = [&mut self.query, &mut self.target].into_iter();

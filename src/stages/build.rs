@@ -102,6 +102,10 @@ impl StageOptions for BuildOptions {
         Paths { inputs: inputs.chain(&mut self.fields).collect(), outputs: vec![&mut self.output] }
     }
 
+    fn writes_folder(&self) -> bool {
+        true
+    }
+
     fn run_options(&mut self) -> &mut RunOptions {
         &mut self.run
     }
@@ -129,7 +133,7 @@ fn build_from(
     open: impl FnOnce(&mut Job<'_>) -> Result<Source, Error> + Send,
 ) -> Result<Summary, Error> {
     with_job(options, monitor, |mut job| {
-        let lock = Lock::acquire(&options.output)?;
+        let lock = (!job.is_shard()).then(|| Lock::acquire(&options.output)).transpose()?;
         let tables = Tables::read(&options.fields)?;
         let source = open(&mut job)?;
         let base = match &source {
@@ -141,6 +145,7 @@ fn build_from(
         let families = source.families(options.duplicates, monitor);
         let results = encode(&job, source.weight(), families, &profiler)?;
 
+        let lock = lock.expect("a shard has ended by now");
         let mut writer = Writer::create(&lock, !options.no_blocks)?;
         write_by_length(&job, &results, tables, &mut writer, |_| Ok(()))?;
         let models = profiler.encoder.models().ids();

@@ -104,6 +104,10 @@ impl StageOptions for ClusterOptions {
         Paths { inputs, outputs: vec![&mut self.output] }
     }
 
+    fn writes_folder(&self) -> bool {
+        true
+    }
+
     fn run_options(&mut self) -> &mut RunOptions {
         &mut self.run
     }
@@ -130,7 +134,8 @@ pub fn cluster(options: &ClusterOptions, monitor: &Monitor) -> Result<Summary, E
     with_job(options, monitor, |mut job| {
         let inputs = job.inputs(&options.inputs, options.reading)?;
         let table = options.members.as_ref().map(|path| Table::read(path, &mut job)).transpose()?;
-        let folder = OutputDir::create(&options.output, "family folder")?;
+        let folder = job.create_folder(&options.output, "family folder")?;
+        job.has_phases = true;
         let (mut results, records) = Records::read(&job, &inputs, options.duplicates)?;
         let sequences = records.sequences();
         let places = if let Some(table) = table {
@@ -147,6 +152,7 @@ pub fn cluster(options: &ClusterOptions, monitor: &Monitor) -> Result<Summary, E
             }
             Representatives::Structures => Vec::new(),
         };
+        let results = results.end_of_work()?;
         let clustered = Clustered {
             records: &records,
             sequences: &sequences,

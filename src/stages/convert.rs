@@ -11,7 +11,7 @@ use super::profiles::describe;
 use super::{Duplicates, Error, ErrorKind, InputOptions, MsaFormat};
 use super::{Paths, RunOptions, StageOptions, Summary};
 use crate::formats::{a3m, check_not_model, write_msa};
-use crate::io::{AtPath, OutputFile, is_stream, resolve};
+use crate::io::{AtPath, is_stream, resolve};
 use crate::models::Models;
 use crate::msa::Msa;
 use crate::profile::predict_structure;
@@ -119,8 +119,8 @@ pub fn convert(options: &ConvertOptions, monitor: &Monitor) -> Result<Summary, E
             if halves.iter().any(|half| resolve(half) == resolve(&options.input)) {
                 return Err(Error::option("output", "would replace the input; choose another"));
             }
-            let mut data = OutputFile::create(&halves[0])?;
-            let mut index = OutputFile::create(&halves[1])?;
+            let mut data = job.create_file(&halves[0])?;
+            let mut index = job.create_file(&halves[1])?;
             let results = normalise(&job, &inputs, options.duplicates, None, amend)?;
             write_pair(&results, &mut data, &mut index)?;
             // The two cannot be renamed at once, and an old index must never meet new data.
@@ -141,7 +141,7 @@ pub fn convert(options: &ConvertOptions, monitor: &Monitor) -> Result<Summary, E
             );
             return Err(Error::new(ErrorKind::Input, message));
         }
-        let mut output = OutputFile::create(&options.output)?;
+        let mut output = job.create_file(&options.output)?;
         let results = normalise(&job, &inputs, options.duplicates, None, amend)?;
         for_each_family(&results, |name, text| {
             let msa = a3m::parse(name, text)?;

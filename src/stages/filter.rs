@@ -107,6 +107,7 @@ impl Default for FilterOptions {
 impl StageOptions for FilterOptions {
     const NAME: &'static str = "filter";
     const REVISION: u32 = 1;
+    const SPREADS: bool = false;
 
     fn paths(&mut self) -> Paths<'_> {
         Paths { inputs: vec![&mut self.input], outputs: vec![&mut self.output] }

@@ -12,7 +12,7 @@ use super::{Duplicates, Error, InputOptions, Paths, RunOptions, StageOptions, Su
 use crate::checkpoint::{fields, push_field};
 use crate::formats::families::{DATA, INDEX, MANIFEST, Manifest};
 use crate::formats::{Inputs, NO_PROTEIN, Reject, a3m, ffindex, field, is_date};
-use crate::io::{AtPath, OutputDir, OutputFile, decode_text, hash_file, tsv_cell};
+use crate::io::{AtPath, OutputFile, decode_text, hash_file, tsv_cell};
 use crate::msa::Msa;
 use crate::progress::Monitor;
 
@@ -78,6 +78,10 @@ impl StageOptions for IngestOptions {
         Paths { inputs: self.inputs.iter_mut().collect(), outputs: vec![&mut self.output] }
     }
 
+    fn writes_folder(&self) -> bool {
+        true
+    }
+
     fn run_options(&mut self) -> &mut RunOptions {
         &mut self.run
     }
@@ -94,7 +98,7 @@ impl StageOptions for IngestOptions {
 pub fn ingest(options: &IngestOptions, monitor: &Monitor) -> Result<Summary, Error> {
     with_job(options, monitor, |mut job| {
         let inputs = job.inputs(&options.inputs, options.reading)?;
-        let folder = OutputDir::create(&options.output, "family folder")?;
+        let folder = job.create_folder(&options.output, "family folder")?;
         let limit = options.released_before.as_deref();
         let results = normalise(&job, &inputs, options.duplicates, limit, |_| Ok(()));
         let results = results.map_err(|error| match limit {

@@ -1,16 +1,16 @@
 //! One run of a stage: its threads, its inputs, and its units through the checkpoint.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, OnceLock, PoisonError};
 
 use super::options::{RunOptions, StageOptions, fingerprint};
-use super::results::{Outcome, Results};
-use super::{Error, ErrorKind};
-use crate::checkpoint::{Checkpoint, Fingerprint, Unit};
+use super::results::{Outcome, Results, records_of};
+use super::{Error, ErrorKind, Summary};
+use crate::checkpoint::{Checkpoint, Files, Fingerprint, Lease, Role, Shard, Unit};
 use crate::db::Database;
 use crate::formats::{Entries, Entry, InputOptions, Inputs, Reject};
-use crate::io::{is_stream, resolve, with_suffix};
+use crate::io::{AtPath, OutputDir, OutputFile, busy, is_stream, resolve};
 use crate::progress::Monitor;
 use crate::simd::Level;
 
@@ -23,6 +23,13 @@ pub(super) struct Job<'a> {
     pub fingerprint: Fingerprint,
     /// The most units in progress; other threads help with them. No result depends on it.
     pub units_at_once: usize,
+    /// Set before [`Self::run`] by a stage that goes on with phases. A shard then gets the results
+    /// of all units, and the stage ends it with [`Results::end_of_work`].
+    pub has_phases: bool,
+    /// If set, shards are dealt the remainders of the units' numbers by this.
+    pub shard_period: Option<u64>,
+    /// Where a shard leaves its summary, since it ends before its stage does.
+    shard_summary: &'a OnceLock<Summary>,
     pub(super) name: &'static str,
     pub(super) options: RunOptions,
     pub(super) output: PathBuf,
@@ -34,11 +41,13 @@ pub(super) struct Job<'a> {
 }
 
 /// Checks the options, and calls `body` on a thread pool of the stage's own.
-pub(super) fn with_job<T: StageOptions, R: Send>(
+///
+/// In a shard, `body` is cut short by an error once the units are done, and the job succeeds.
+pub(super) fn with_job<T: StageOptions>(
     options: &T,
     monitor: &Monitor,
-    body: impl FnOnce(Job<'_>) -> Result<R, Error> + Send,
-) -> Result<R, Error> {
+    body: impl FnOnce(Job<'_>) -> Result<Summary, Error> + Send,
+) -> Result<Summary, Error> {
     options.check()?;
     Level::from_environment().map_err(|error| Error::new(ErrorKind::Usage, error))?;
     let fingerprint = fingerprint(options);
@@ -57,22 +66,56 @@ pub(super) fn with_job<T: StageOptions, R: Send>(
         }
     }
     let output = paths.outputs.first().map_or("-".into(), |output| (*output).clone());
-    let options = options.run_options().clone();
+    let mut options = options.run_options().clone();
+    check_shards(&options, &output)?;
+    if !T::SPREADS {
+        options.merge = None;
+        if options.shard.is_some() {
+            monitor.warn(format!("{} cannot be spread over shards; --merge does it all", T::NAME));
+            return Ok(Summary::default());
+        }
+    }
     let pool = &options.pool()?;
+    let (monitor, gauge) = &monitor.with_gauge();
+    let lease = (!is_stream(&output)).then(|| Files::of(&output).lease(options.shard));
+    let lease =
+        lease.map(|path| Lease::take(&path, &output, gauge.clone(), monitor)).transpose()?;
+    let shard_summary = OnceLock::new();
     let rejects = Mutex::default();
     let job = Job {
         monitor,
         fingerprint,
         units_at_once: usize::MAX,
+        has_phases: false,
+        shard_period: None,
+        shard_summary: &shard_summary,
         name: T::NAME,
         options,
-        output,
+        output: output.clone(),
         rejects_suffix: T::REJECTS,
         rejects,
         pool,
         smaller_pool: None,
     };
-    pool.install(|| body(job))
+    let result = pool.install(|| body(job));
+    if lease.is_some_and(|lease| lease.is_lost()) {
+        return Ok(Err(busy()).at("write", &output)?);
+    }
+    shard_summary.into_inner().map_or(result, Ok)
+}
+
+fn check_shards(options: &RunOptions, output: &Path) -> Result<(), Error> {
+    match (options.shard, options.merge) {
+        (None, None) => Ok(()),
+        (Some(_), Some(_)) => Err(Error::option("merge", "cannot be given to a shard")),
+        (_, Some(count)) if count.get() > Shard::MOST => {
+            Err(Error::option("merge", format!("must be at most {}", Shard::MOST)))
+        }
+        _ if is_stream(output) => {
+            Err(Error::option("output", "must name a file, beside which shards keep their work"))
+        }
+        _ => Ok(()),
+    }
 }
 
 impl<'a> Job<'a> {
@@ -85,13 +128,54 @@ impl<'a> Job<'a> {
         Ok(inputs)
     }
 
-    fn checkpoint_path(&self) -> Option<PathBuf> {
-        (!is_stream(&self.output)).then(|| with_suffix(&self.output, ".checkpoint"))
+    /// Whether it will end before it writes. Shards run side by side, so they lock no output.
+    pub fn is_shard(&self) -> bool {
+        self.options.shard.is_some()
+    }
+
+    /// Begins an output file.
+    pub fn create_file(&self, path: &Path) -> Result<OutputFile, Error> {
+        Ok(OutputFile::create(if self.is_shard() { Path::new("/dev/null") } else { path })?)
+    }
+
+    /// Begins an output folder.
+    pub fn create_folder(&self, path: &Path, kind: &'static str) -> Result<OutputDir, Error> {
+        Ok(if self.is_shard() { OutputDir::stand_in } else { OutputDir::create }(path, kind)?)
+    }
+
+    fn files(&self) -> Option<Files> {
+        (!is_stream(&self.output)).then(|| Files::of(&self.output))
+    }
+
+    fn role(&self) -> Role {
+        match (self.options.shard, self.options.merge) {
+            (Some(shard), _) if self.has_phases => Role::Partner(shard),
+            (Some(shard), _) => Role::Shard { shard, period: self.shard_period },
+            (None, Some(count)) => Role::Merge(count.get()),
+            (None, None) => Role::Whole,
+        }
+    }
+
+    /// Marks a shard as finished, and gives the error that takes it back to [`with_job`].
+    pub(super) fn end_shard(&self, checkpoint: Checkpoint, summary: Summary) -> Error {
+        if let Err(error) = checkpoint.seal() {
+            return error.into();
+        }
+        self.release_log();
+        if let Some(shard) = self.options.shard {
+            self.monitor.note(format!(
+                "{}: shard {shard} is finished; once all are, --merge {} writes the output",
+                self.name, shard.count
+            ));
+        }
+        // The merge lists and counts the rejects.
+        self.shard_summary.get_or_init(|| Summary { rejected: 0, ..summary });
+        Error::new(ErrorKind::Interrupted, "the shard is finished")
     }
 
     /// Whether it resumes finished work whose fingerprint lacks this part.
     pub fn resumes_without(&self, part: &str) -> bool {
-        let path = self.checkpoint_path().filter(|_| !self.options.restart);
+        let path = self.files().filter(|_| !self.options.restart).map(|files| files.journal(None));
         path.and_then(|path| Checkpoint::fingerprint_at(&path)).is_some_and(|old| !old.has(part))
     }
 
@@ -104,7 +188,8 @@ impl<'a> Job<'a> {
 
     /// Does the units that the checkpoint lacks. Their weights add up to about `total_weight`.
     ///
-    /// Create the output first, so that a run that could not write it fails at once. Long `work`
+    /// Create the output first, with [`Self::create_file`] or [`Self::create_folder`], so that
+    /// a run that could not write it fails at once. Long `work`
     /// should call `monitor.check()?` now and then. Fails if no unit has a usable record.
     ///
     /// Units must be independent. Where each piece of work needs the bytes of the one before, as
@@ -115,9 +200,10 @@ impl<'a> Job<'a> {
         units: impl Iterator<Item = Result<Unit<T>, Error>> + Send,
         work: impl Fn(T, &mut Outcome<'_, '_>) -> Result<(), Error> + Sync,
     ) -> Result<Results<'a>, Error> {
-        let path = self.checkpoint_path();
+        let role = self.role();
         let checkpoint = Checkpoint::open(
-            path.as_deref(),
+            self.files(),
+            role,
             &self.fingerprint,
             self.options.restart,
             self.monitor,
@@ -127,7 +213,8 @@ impl<'a> Job<'a> {
                 .note(format!("{}: resuming, {finished} finished unit(s) skipped", self.name));
         }
         let (records, rejected) = (AtomicU64::new(0), AtomicU64::new(0));
-        self.monitor.observer().start(self.name, Some(total_weight));
+        let shares = if let Role::Shard { shard, .. } = role { shard.count as u64 } else { 1 };
+        self.monitor.observer().start(self.name, Some(total_weight / shares));
         let pool = self.pool();
         let tally = checkpoint.run(pool, self.units_at_once, self.monitor, units, |unit, steps| {
             let mut outcome = Outcome::new(self, steps);
@@ -137,8 +224,22 @@ impl<'a> Job<'a> {
             Ok::<_, Error>(outcome.encode())
         });
         self.monitor.observer().finish();
+        let tally = tally?;
+        if let Role::Shard { shard, .. } = role {
+            let own = || (0..tally.units).filter(|&unit| role.needs(unit));
+            if own().next().is_none() {
+                self.monitor.note(format!("there is too little work to give shard {shard} any"));
+            }
+            let records = match tally.resumed {
+                0 => records.into_inner(),
+                _ => own().map(|unit| records_of(&checkpoint, unit)).sum::<Result<_, _>>()?,
+            };
+            let (units, resumed_units) = (own().count() as u64, tally.resumed);
+            let summary = Summary { records, units, resumed_units, ..Summary::default() };
+            return Err(self.end_shard(checkpoint, summary));
+        }
         let results =
-            Results::new(self, checkpoint, tally?, records.into_inner(), rejected.into_inner())?;
+            Results::new(self, checkpoint, tally, records.into_inner(), rejected.into_inner())?;
         self.release_log();
         Ok(results)
     }

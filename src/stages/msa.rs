@@ -164,6 +164,10 @@ impl StageOptions for MsaOptions {
         }
     }
 
+    fn writes_folder(&self) -> bool {
+        matches!(Layout::of(self), Ok(Layout::Folder(..)))
+    }
+
     fn run_options(&mut self) -> &mut RunOptions {
         &mut self.run
     }
@@ -222,8 +226,8 @@ pub fn msa(options: &MsaOptions, monitor: &Monitor) -> Result<Summary, Error> {
         }
         let demand = |all| options.demand(&databases, all);
         let spare = memory::fit(&mut job, options.memory, &source, demand)?;
-        let mut output = Output::create(&options.output, layout, &source)?;
-        let mut tables = Tables::create(options)?;
+        let mut output = Output::create(&job, &options.output, layout, &source)?;
+        let mut tables = Tables::create(&job, options)?;
 
         let iteration =
             Iteration::new(&databases, encoder, profiler.filter, params, spare, monitor);

@@ -8,7 +8,7 @@ use serde_json::{Map, Value};
 
 use super::results::REJECTS;
 use super::{Error, ErrorKind, MemorySize};
-use crate::checkpoint::Fingerprint;
+use crate::checkpoint::{Fingerprint, Shard};
 
 /// How a stage runs. None of these changes its result.
 #[derive(Clone, Debug, Default, clap::Args, Serialize, Deserialize)]
@@ -25,6 +25,16 @@ pub struct RunOptions {
     /// Discard the checkpoint of an unfinished run, instead of resuming it
     #[arg(long)]
     pub restart: bool,
+    /// Do only share I of N of the work, and save it beside the output for --merge
+    #[arg(long, value_name = "I/N", conflicts_with = "merge")]
+    pub shard: Option<Shard>,
+    /// Write the output from N finished shards, or name those that are missing
+    #[arg(long, value_name = "N")]
+    pub merge: Option<NonZeroUsize>,
+    /// A pipeline removes the checkpoint itself, once it has recorded that the stage is done.
+    #[arg(skip)]
+    #[serde(skip)]
+    pub(crate) keeps_checkpoint: bool,
 }
 
 impl RunOptions {
@@ -68,8 +78,18 @@ pub(crate) trait StageOptions: Clone + Default + Serialize + Sync {
     const IN_PLACE: bool = false;
     /// What the name of its list of rejects adds to that of an output file, if it keeps one.
     const REJECTS: Option<&'static str> = Some(REJECTS);
+    /// Whether shards can share its work. If not, they do nothing and the merge does it all.
+    const SPREADS: bool = true;
 
     fn paths(&mut self) -> Paths<'_>;
+
+    /// Whether its first output is a folder, which a workflow manager must know in advance.
+    fn writes_folder(&self) -> bool {
+        false
+    }
+
+    /// Resets any further options of its own that change only how it runs.
+    fn forget_tuning(&mut self) {}
 
     fn run_options(&mut self) -> &mut RunOptions;
 
@@ -121,6 +141,7 @@ pub(super) fn values<T: StageOptions>(options: &T) -> Map<String, Value> {
     let mut options = options.clone();
     *options.run_options() = RunOptions::default();
     options.memory().map(Option::take);
+    options.forget_tuning();
     let Paths { inputs, outputs } = options.paths();
     inputs.into_iter().chain(outputs).for_each(PathBuf::clear);
     let Ok(Value::Object(mut values)) = serde_json::to_value(&options) else {

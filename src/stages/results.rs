@@ -116,6 +116,13 @@ struct Saved {
 }
 
 impl Saved {
+    fn load(checkpoint: &Checkpoint, unit: u64) -> Result<Self, Error> {
+        Self::decode(checkpoint.result(unit)?).ok_or_else(|| {
+            let message = format!("unit {unit} of the checkpoint is malformed; pass --restart");
+            Error::new(ErrorKind::Checkpoint, message)
+        })
+    }
+
     fn decode(mut bytes: Vec<u8>) -> Option<Self> {
         let (rest, length) = bytes.split_last_chunk()?;
         let length = usize::try_from(u64::from_le_bytes(*length)).ok()?;
@@ -123,6 +130,11 @@ impl Saved {
         bytes.truncate(length);
         Some(Self { bytes, records, rejects })
     }
+}
+
+/// The records that a finished unit used.
+pub(super) fn records_of(checkpoint: &Checkpoint, unit: u64) -> Result<u64, Error> {
+    Ok(Saved::load(checkpoint, unit)?.records)
 }
 
 /// The results of all units, of which at least one has a usable record.
@@ -177,10 +189,7 @@ impl<'a> Results<'a> {
 
     fn load(&self, unit: u64) -> Result<Saved, Error> {
         self.job.monitor.check()?;
-        Saved::decode(self.checkpoint.result(unit)?).ok_or_else(|| {
-            let message = format!("unit {unit} of the checkpoint is malformed; pass --restart");
-            Error::new(ErrorKind::Checkpoint, message)
-        })
+        Saved::load(&self.checkpoint, unit)
     }
 
     fn saved(&self) -> impl Iterator<Item = Result<Saved, Error>> {
@@ -207,6 +216,15 @@ impl<'a> Results<'a> {
         let result = body(&mut phases)?;
         Tally { units: self.summary.units, resumed: self.summary.resumed_units } = phases.tally;
         Ok(result)
+    }
+
+    /// Follows the last phase. A shard ends here; any other run goes on to write.
+    pub fn end_of_work(self) -> Result<Self, Error> {
+        if self.job.is_shard() {
+            Err(self.job.end_shard(self.checkpoint, self.summary))
+        } else {
+            Ok(self)
+        }
     }
 
     /// Adds a fault that no unit could see. A resumed run must add it again.
@@ -256,15 +274,20 @@ impl<'a> Results<'a> {
             }
         }
         publish()?;
-        self.checkpoint.remove()?;
-        Ok(self.summary)
+        self.finish()
     }
 
     /// Publishes an output folder, with the rejects in it, and removes the checkpoint.
     pub fn commit_dir(mut self, output: OutputDir) -> Result<Summary, Error> {
         self.summary.rejects_file = self.write_rejects(output.file(REJECTS_FILE)?)?;
         output.commit()?;
-        self.checkpoint.remove()?;
+        self.finish()
+    }
+
+    fn finish(self) -> Result<Summary, Error> {
+        if !self.job.options.keeps_checkpoint {
+            self.checkpoint.remove()?;
+        }
         Ok(self.summary)
     }
 }

@@ -80,6 +80,9 @@ pub struct SearchOptions {
     /// [default: the limit of the cgroup or the Slurm job]
     #[arg(long, value_name = "SIZE", help_heading = "Running")]
     pub memory: Option<MemorySize>,
+    /// Give each --shard all queries and a part of the databases, of which it reads no other
+    #[arg(long, help_heading = "Running")]
+    pub split_database: bool,
 }
 
 impl SearchOptions {
@@ -134,6 +137,10 @@ impl StageOptions for SearchOptions {
         Some(&mut self.memory)
     }
 
+    fn forget_tuning(&mut self) {
+        self.split_database = false;
+    }
+
     fn apply_preset(&mut self, folder: &Path, given: &[String]) -> Result<(), Error> {
         self.preset.apply(&mut self.search, folder, given)
     }
@@ -169,11 +176,18 @@ pub fn search(options: &SearchOptions, monitor: &Monitor) -> Result<Summary, Err
             open_databases(&options.databases, &options.profiles, &profiler.encoder, &mut job)?;
         let source = Source::open(&mut job, &options.queries, options.reading)?;
         memory::fit(&mut job, options.memory, &source, |all| options.demand(&databases, all))?;
-        let mut output = OutputFile::create(&options.output)?;
-        let mut query_table = options.query_table.as_deref().map(OutputFile::create).transpose()?;
+        let mut output = job.create_file(&options.output)?;
+        let mut query_table =
+            options.query_table.as_deref().map(|path| job.create_file(path)).transpose()?;
 
         let searcher = Searcher::new(&databases, &profiler.encoder, &options.search);
         let slices = searcher.slices();
+        if let Some(shard) = options.run.shard.filter(|_| options.split_database) {
+            job.shard_period = Some(slices.len() as u64);
+            let own = slices.iter().skip(shard.index - 1).step_by(shard.count);
+            let (own, all) = (own.count(), slices.len());
+            monitor.note(format!("shard {shard} has {own} of the databases' {all} slice(s)"));
+        }
         let queries = source.families(Duplicates::Rename, monitor);
         let units = batches::units(queries, &searcher, &slices, monitor);
         let total = batches::weight(source.weight());

@@ -137,6 +137,7 @@ impl Default for TrainOptions {
 impl StageOptions for TrainOptions {
     const NAME: &'static str = "train";
     const REVISION: u32 = 1;
+    const SPREADS: bool = false;
 
     fn paths(&mut self) -> Paths<'_> {
         let others = [&mut self.models, &mut self.labels, &mut self.pairs].into_iter().flatten();
@@ -144,6 +145,10 @@ impl StageOptions for TrainOptions {
             inputs: self.inputs.iter_mut().chain(others).collect(),
             outputs: vec![&mut self.output],
         }
+    }
+
+    fn writes_folder(&self) -> bool {
+        true
     }
 
     fn run_options(&mut self) -> &mut RunOptions {

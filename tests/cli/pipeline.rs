@@ -81,7 +81,7 @@ fn mistakes_have_a_line_and_a_suggestion_and_start_no_work() {
         ("[\"x.fa\"]", "[]", 7, "is empty"),
         ("[\"x.fa\"]", "x.fa", 7, "is not valid TOML"),
         ("x.fa", "all.sto", 3, "export -> ingest -> export"),
-        ("[stages.export]", "version = 2\n[stages.export]", 1, "upgrade"),
+        ("[stages.export]", "version = 3\n[stages.export]", 1, "upgrade"),
     ] {
         let sandbox = project(&PIPELINE.replace(right, wrong));
         let run = sandbox.run("run p/pipeline.toml").exits(2);

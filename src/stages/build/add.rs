@@ -89,7 +89,10 @@ pub fn check_room(database: &Database) -> Result<(), Error> {
 
 pub fn add(options: &AddOptions, monitor: &Monitor) -> Result<Summary, Error> {
     with_job(options, monitor, |mut job| {
-        let (lock, database) = Lock::open(&options.database)?;
+        let (lock, database) = match job.is_shard() {
+            true => (None, Database::open(&options.database)?),
+            false => Lock::open(&options.database).map(|(lock, open)| (Some(lock), open))?,
+        };
         check_room(&database)?;
         let mut recipe = database.manifest().recipe.clone();
         let profiles = ProfileOptions { models: options.models.clone(), ..Default::default() };
@@ -113,6 +116,7 @@ pub fn add(options: &AddOptions, monitor: &Monitor) -> Result<Summary, Error> {
         }
         let results = encode(&job, source.weight(), families, &profiler)?;
 
+        let lock = lock.expect("a shard has ended by now");
         let (mut writer, mut replaced) =
             (Writer::create(&lock, database.has_blocks())?, Vec::new());
         let mut lost = BTreeSet::new();

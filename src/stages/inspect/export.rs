@@ -85,10 +85,7 @@ pub fn export(options: &ExportOptions, monitor: &Monitor) -> Result<Summary, Err
         }
         let mut parts = Vec::new();
         for [index, data] in PARTS.map(|part| pair(&options.output, part)) {
-            parts.push((
-                OutputFile::create(&index)?,
-                ffindex::Writer::new(OutputFile::create(&data)?),
-            ));
+            parts.push((job.create_file(&index)?, ffindex::Writer::new(job.create_file(&data)?)));
         }
 
         let families = database.entries().map(|entry| Ok(Family::Stored(database, entry)));

@@ -9,6 +9,7 @@ use crate::checkpoint::fields;
 use crate::formats::{a3m, ffindex, write_msa};
 use crate::io::{AtPath, OutputDir, OutputFile, is_stream, resolve, safe_file_name};
 use crate::progress::Monitor;
+use crate::stages::job::Job;
 use crate::stages::results::Results;
 use crate::stages::search::saved::malformed;
 use crate::stages::source::Source;
@@ -71,7 +72,12 @@ pub enum Output {
 }
 
 impl Output {
-    pub fn create(path: &Path, layout: Layout, source: &Source) -> Result<Self, Error> {
+    pub fn create(
+        job: &Job<'_>,
+        path: &Path,
+        layout: Layout,
+        source: &Source,
+    ) -> Result<Self, Error> {
         Ok(match layout {
             Layout::File(format) => {
                 let mut queries = source.families(Duplicates::Rename, &Monitor::default());
@@ -81,14 +87,14 @@ impl Output {
                                  --input-format aligned-fasta";
                     return Err(Error::option("output", fault));
                 }
-                Self::File(Box::new(OutputFile::create(path)?), format)
+                Self::File(Box::new(job.create_file(path)?), format)
             }
             Layout::Pair => {
-                let [data, index] = PAIR.map(|half| OutputFile::create(&path.with_extension(half)));
+                let [data, index] = PAIR.map(|half| job.create_file(&path.with_extension(half)));
                 Self::Pair(Box::new([data?, index?]))
             }
             Layout::Folder(format, extension) => {
-                Self::Folder(OutputDir::create(path, "alignment folder")?, format, extension)
+                Self::Folder(job.create_folder(path, "alignment folder")?, format, extension)
             }
         })
     }

@@ -15,6 +15,7 @@ use crate::iterate::{Grown, Stop};
 use crate::progress::Monitor;
 use crate::search::Stats;
 use crate::stages::Error;
+use crate::stages::job::Job;
 use crate::stages::search::report::{FieldColumns, Group, labels, matched};
 
 /// The options that can cut something off, and what they cut.
@@ -140,10 +141,10 @@ pub struct Tables {
 }
 
 impl Tables {
-    pub fn create(options: &MsaOptions) -> Result<Self, Error> {
+    pub fn create(job: &Job<'_>, options: &MsaOptions) -> Result<Self, Error> {
         let create = |path: &Option<std::path::PathBuf>, header: &str| {
             let Some(path) = path else { return Ok::<_, Error>(None) };
-            let mut file = OutputFile::create(path)?;
+            let mut file = job.create_file(path)?;
             file.append(header.as_bytes())?;
             Ok(Some(file))
         };

@@ -3,14 +3,14 @@
 use std::io::Read;
 use std::path::Path;
 
+pub use crate::formats::cells::Row;
+use crate::formats::cells::{rows, separator};
 use crate::io::{AtPath, decode_text, open, plain_text, without_compression_suffix};
 use crate::stages::{Error, ErrorKind};
 
 /// A table is held in memory, at several times its size.
 const MAX_BYTES: u64 = 2 << 30;
 const MAX_COLUMNS: usize = 1000;
-
-pub type Row = Vec<Box<str>>;
 
 #[derive(Debug, PartialEq)]
 pub enum Header {
@@ -76,7 +76,7 @@ impl Table {
 }
 
 fn parse(text: &str) -> Result<(Header, Vec<Row>), String> {
-    let mut lines = text.lines().filter(|line| !line.starts_with('!') && !line.trim().is_empty());
+    let lines = text.lines().filter(|line| !line.starts_with('!') && !line.trim().is_empty());
     if lines.clone().next().and_then(go_mapping).is_some() {
         let row =
             |line| go_mapping(line).ok_or_else(|| format!("{line:?} maps no key to a GO term"));
@@ -85,24 +85,10 @@ fn parse(text: &str) -> Result<(Header, Vec<Row>), String> {
             lines.map(row).collect::<Result<_, _>>()?,
         ));
     }
-    let head: Vec<&str> = lines.by_ref().take(100).collect();
-    let lines_with = |separator: &char| {
-        head.iter().filter(|line| line.contains(*separator) && !line.starts_with('#')).count()
-    };
-    let other = [';', ','].into_iter().max_by_key(lines_with).unwrap_or(',');
-    // A cell of a CSV may hold a tab.
-    let separator = if 2 * lines_with(&'\t') >= lines_with(&other) { '\t' } else { other };
-
-    let (mut rows, mut rest, mut line) = (Vec::<(usize, Row)>::new(), text, 1);
-    while !rest.is_empty() {
-        let (row, after) = next_row(rest, separator);
-        // A title, or a key with nothing to join.
-        if row.iter().skip(1).any(|cell| !cell.is_empty()) {
-            rows.push((line, row));
-        }
-        line += rest[..rest.len() - after.len()].matches('\n').count();
-        rest = after;
-    }
+    let separator = separator(lines);
+    let mut rows = rows(text, separator);
+    // A title, or a key with nothing to join.
+    rows.retain(|(_, row)| row.iter().skip(1).any(|cell| !cell.is_empty()));
     // Of the comments, only the last above the rows can be a header.
     let is_comment = |(_, row): &(usize, Row)| row[0].starts_with('#');
     let comments = rows.iter().take_while(|row| is_comment(row)).count();
@@ -168,40 +154,6 @@ fn are_alike(one: &str, other: &str) -> bool {
         shape
     });
     one.contains(&'0') && one == other
-}
-
-/// The cells of the first row, without blanks around them, and the text after it.
-fn next_row(mut text: &str, separator: char) -> (Row, &str) {
-    let mut row = Row::new();
-    loop {
-        let (cell, rest) = quoted(text.trim_start_matches(' '), separator).unwrap_or_else(|| {
-            let (cell, rest) = text.split_at(text.find([separator, '\n']).unwrap_or(text.len()));
-            (cell.into(), rest)
-        });
-        // MySQL, from which Pfam's tables come, writes an empty cell so.
-        row.push(if cell.trim() == r"\N" { "" } else { cell.trim() }.into());
-        match rest.strip_prefix(separator) {
-            Some(rest) => text = rest,
-            None => return (row, rest.strip_prefix('\n').unwrap_or(rest)),
-        }
-    }
-}
-
-/// A whole cell in double quotes, and the text after it. Any other quote is a character like the
-/// rest, so that a stray one swallows no rows.
-fn quoted(text: &str, separator: char) -> Option<(String, &str)> {
-    let (inside, mut end) = (text.strip_prefix('"')?, 0);
-    loop {
-        end += inside[end..].find('"')?;
-        if !inside[end + 1..].starts_with('"') {
-            break;
-        }
-        end += 2;
-    }
-    let (cell, rest) = (&inside[..end], inside[end + 1..].trim_start_matches([' ', '\r']));
-    let spans_rows = cell.contains('\n') && cell.contains('\t');
-    (!spans_rows && (rest.is_empty() || rest.starts_with([separator, '\n'])))
-        .then(|| (cell.replace("\"\"", "\"").replace("\r\n", "\n"), rest))
 }
 
 #[cfg(test)]

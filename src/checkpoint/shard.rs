@@ -1,0 +1,75 @@
+//! `--shard I/N`: which units a job does.
+
+use std::fmt;
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+
+/// One of several jobs that share a stage's units, written `I/N` with `I` from 1 to `N`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "String")]
+pub struct Shard {
+    pub(crate) count: usize,
+    pub(crate) index: usize,
+}
+
+impl Shard {
+    /// Each has a file beside the output, and the merge reads them all.
+    pub(crate) const MOST: usize = 10_000;
+
+    /// Shard `index` of `count`, if `1 <= index <= count <= 10,000`.
+    pub fn new(index: usize, count: usize) -> Option<Self> {
+        ((1..=count).contains(&index) && count <= Self::MOST).then_some(Self { index, count })
+    }
+
+    pub(crate) fn all(count: usize) -> impl Iterator<Item = Self> {
+        (1..=count).map(move |index| Self { index, count })
+    }
+
+    /// Units are dealt out in turn, so that a drift in their cost burdens all shards alike.
+    pub(super) fn owns(self, unit: u64) -> bool {
+        unit % self.count as u64 + 1 == self.index as u64
+    }
+}
+
+impl FromStr for Shard {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let parse = |(index, count): (&str, &str)| {
+            Self::new(index.trim().parse().ok()?, count.trim().parse().ok()?)
+        };
+        text.split_once('/').and_then(parse).ok_or_else(|| {
+            format!("expected I/N, as in 2/8, with I from 1 to N and N at most {}", Self::MOST)
+        })
+    }
+}
+
+impl fmt::Display for Shard {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "{}/{}", self.index, self.count)
+    }
+}
+
+impl TryFrom<String> for Shard {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        text.parse()
+    }
+}
+
+impl From<Shard> for String {
+    fn from(shard: Shard) -> Self {
+        shard.to_string()
+    }
+}
+
+/// Rising numbers as `1-3,7`, which is also how Slurm takes the tasks of an array.
+pub fn ranges(numbers: &[usize]) -> String {
+    let text = |run: &[usize]| match run {
+        [first, .., last] => format!("{first}-{last}"),
+        _ => run[0].to_string(),
+    };
+    numbers.chunk_by(|a, b| a + 1 == *b).map(text).collect::<Vec<_>>().join(",")
+}

@@ -1,0 +1,82 @@
+//! The sample sheet: a table with a header, in which the column `sample` names the rows.
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use super::read_text;
+use super::variables::SAMPLE;
+use crate::formats::cells::{Row, rows, separator};
+use crate::stages::{Error, ErrorKind};
+
+pub(super) struct Sheet {
+    pub label: String,
+    /// In lower case.
+    pub columns: Vec<String>,
+    name_column: usize,
+    /// Each with its line.
+    pub rows: Vec<(usize, Row)>,
+}
+
+impl Sheet {
+    pub fn read(path: &Path) -> Result<Self, Error> {
+        let label = path.display().to_string();
+        Self::parse(&read_text(path)?, &label)
+            .map_err(|fault| Error::new(ErrorKind::Input, format!("{label}: {fault}")))
+    }
+
+    fn parse(text: &str, label: &str) -> Result<Self, String> {
+        if text.contains('\0') {
+            return Err("it is not text; save it as TSV or CSV".into());
+        }
+        let heading = |cell: &str| cell.trim_start_matches('#').trim().to_lowercase();
+        let separator = separator(text.lines().filter(|line| !line.trim().is_empty()));
+        let mut rows = rows(text, separator).into_iter();
+        // Titles and comments may stand above it.
+        let header = rows.find(|(_, row)| row.iter().any(|cell| heading(cell) == SAMPLE));
+        let columns: Vec<_> = header.iter().flat_map(|(_, row)| row).map(|c| heading(c)).collect();
+        let Some(name_column) = columns.iter().position(|column| column == SAMPLE) else {
+            return Err(format!(
+                "it needs a header line with a column {SAMPLE:?}, and tabs or commas between cells"
+            ));
+        };
+        let is_repeat =
+            |&(at, name): &(usize, &String)| !name.is_empty() && columns[..at].contains(name);
+        if let Some((_, name)) = columns.iter().enumerate().find(is_repeat) {
+            return Err(format!("two columns are called {name:?}; rename one"));
+        }
+        let is_sample = |row: &Row| !row[0].starts_with('#') && row.iter().any(|c| !c.is_empty());
+        let rows = rows.filter(|(_, row)| is_sample(row)).collect();
+        let sheet = Self { label: label.into(), columns, name_column, rows };
+        sheet.check().map(|()| sheet)
+    }
+
+    fn check(&self) -> Result<(), String> {
+        let mut seen = HashMap::new();
+        for (index, (line, row)) in self.rows.iter().enumerate() {
+            let name = self.name(index);
+            let fault = if row.iter().skip(self.columns.len()).any(|cell| !cell.is_empty()) {
+                "it has more cells than the header; put a cell with a comma in double quotes".into()
+            } else if name.is_empty() {
+                "the sample has no name".into()
+            } else if name.contains(|c: char| c == '/' || c.is_control())
+                || matches!(name, "." | "..")
+            {
+                format!("the name {name:?} cannot be part of a file's name; rename the sample")
+            } else if let Some(first) = seen.insert(name, line) {
+                format!("line {first} has the sample {name:?} already")
+            } else {
+                continue;
+            };
+            return Err(format!("line {line}: {fault}"));
+        }
+        if seen.is_empty() { Err("it lists no samples".into()) } else { Ok(()) }
+    }
+
+    pub fn cell(&self, row: usize, column: usize) -> &str {
+        self.rows[row].1.get(column).map_or("", AsRef::as_ref)
+    }
+
+    pub fn name(&self, row: usize) -> &str {
+        self.cell(row, self.name_column)
+    }
+}
