@@ -2,11 +2,13 @@
 
 mod align;
 mod alphabet;
+mod annotate;
 mod checkpoint;
 mod cluster;
 pub mod db;
 mod encode;
 mod formats;
+mod genes;
 mod io;
 mod iterate;
 mod models;

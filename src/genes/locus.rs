@@ -1,0 +1,41 @@
+//! Where a gene lies on its contig.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+/// The strand that codes for a gene.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Strand {
+    Forward,
+    Reverse,
+}
+
+/// One of NCBI's translation tables, by its number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct GeneticCode(u8);
+
+impl GeneticCode {
+    /// That of most bacteria, archaea and phages.
+    pub const BACTERIAL: Self = Self(11);
+
+    /// Its number at NCBI.
+    pub fn number(self) -> u8 {
+        self.0
+    }
+}
+
+/// A coding sequence, with its stop codon if it has one.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Locus {
+    /// Ranges of the contig, in the order in which they are translated. Most genes have one.
+    pub parts: Vec<Range<usize>>,
+    pub strand: Strand,
+    /// The bases before the first whole codon, 0 to 2.
+    pub phase: u8,
+    /// Whether it lacks its start codon, and whether it lacks its stop codon.
+    pub partial: [bool; 2],
+    pub code: GeneticCode,
+    /// Whether it came with the input.
+    pub is_given: bool,
+}
