@@ -187,6 +187,8 @@ pub trait Simd: Copy {
     fn add_i8(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
     /// Maximum.
     fn max_i8(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    /// Minimum.
+    fn min_i8(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
     /// The number of set bits.
     fn count_ones_i8(self, a: Self::Vector) -> Self::Vector;
     /// In each block of 16 bytes, the first eight of `a` and of `b` in turns.

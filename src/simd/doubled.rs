@@ -42,6 +42,7 @@ impl<S: Simd> Simd for Doubled<S> {
         div_f32(a, b);
         add_i8(a, b);
         max_i8(a, b);
+        min_i8(a, b);
         count_ones_i8(a);
         interleave_low_i8(a, b);
         interleave_high_i8(a, b);

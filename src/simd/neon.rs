@@ -55,6 +55,7 @@ impl Simd for Neon {
         div_f32(a, b) => vdivq_f32(cast(a), cast(b));
         add_i8(a, b) => vqaddq_s8(cast(a), cast(b));
         max_i8(a, b) => vmaxq_s8(cast(a), cast(b));
+        min_i8(a, b) => vminq_s8(cast(a), cast(b));
         count_ones_i8(a) => vcntq_s8(cast(a));
         interleave_low_i8(a, b) => vzip1q_s8(cast(a), cast(b));
         interleave_high_i8(a, b) => vzip2q_s8(cast(a), cast(b));

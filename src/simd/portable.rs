@@ -58,6 +58,7 @@ impl Simd for Portable {
         div_f32: f32, |a, b| a / b;
         add_i8: i8, |a, b| a.saturating_add(b);
         max_i8: i8, |a, b| a.max(b);
+        min_i8: i8, |a, b| a.min(b);
         add_i16: i16, |a, b| a.saturating_add(b);
         sub_i16: i16, |a, b| a.saturating_sub(b);
         max_i16: i16, |a, b| a.max(b);

@@ -45,6 +45,7 @@ impl Kernel for EveryOperation {
             s.splat_i8(self.signed[0]),
             s.add_i8(a, b),
             s.max_i8(a, b),
+            s.min_i8(a, b),
             s.count_ones_i8(a),
             s.interleave_low_i8(a, b),
             s.interleave_high_i8(a, b),

@@ -86,6 +86,7 @@ impl<const VNNI: bool> Simd for Avx512<VNNI> {
         div_f32(a, b) => cast(_mm512_div_ps(cast(a), cast(b)));
         add_i8(a, b) => _mm512_adds_epi8(a, b);
         max_i8(a, b) => _mm512_max_epi8(a, b);
+        min_i8(a, b) => _mm512_min_epi8(a, b);
         count_ones_i8(a) => {
             let (table, nibble) = (cast([NIBBLE_BITS; 4]), _mm512_set1_epi8(15));
             let low = _mm512_shuffle_epi8(table, _mm512_and_si512(a, nibble));
@@ -177,6 +178,7 @@ impl Simd for Avx2 {
         div_f32(a, b) => cast(_mm256_div_ps(cast(a), cast(b)));
         add_i8(a, b) => _mm256_adds_epi8(a, b);
         max_i8(a, b) => _mm256_max_epi8(a, b);
+        min_i8(a, b) => _mm256_min_epi8(a, b);
         count_ones_i8(a) => {
             let (table, nibble) = (cast([NIBBLE_BITS; 2]), _mm256_set1_epi8(15));
             let low = _mm256_shuffle_epi8(table, _mm256_and_si256(a, nibble));
@@ -262,6 +264,7 @@ impl Simd for Sse {
         div_f32(a, b) => cast(_mm_div_ps(cast(a), cast(b)));
         add_i8(a, b) => _mm_adds_epi8(a, b);
         max_i8(a, b) => _mm_max_epi8(a, b);
+        min_i8(a, b) => _mm_min_epi8(a, b);
         count_ones_i8(a) => {
             let (table, nibble) = (cast([NIBBLE_BITS; 1]), _mm_set1_epi8(15));
             let low = _mm_shuffle_epi8(table, _mm_and_si128(a, nibble));

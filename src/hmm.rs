@@ -1,0 +1,27 @@
+//! A plain sequence against a profile HMM, in the manner of HMMER (Eddy 2011).
+//!
+//! A profile's columns become a probabilistic [`Model`], whose local alignments may repeat. The
+//! 8-bit [`Filter`] sees every pair, [`Aligner::forward`] scores those that pass, and
+//! [`Aligner::domains`] divides the score of a hit. Sequences are residue codes.
+
+mod domains;
+mod filter;
+mod model;
+mod node;
+mod rows;
+#[cfg(test)]
+mod tests;
+
+pub use domains::{Aligner, Piece};
+pub use filter::{Filter, Sequences};
+pub use model::Model;
+pub use node::{Node, Probabilities};
+
+/// The twenty amino acids, and the code of any other residue.
+const SYMBOLS: usize = crate::alphabet::AMINO_ACIDS + 1;
+
+/// The bits that a local alignment pays for its place: one start in the sequence, and one of the
+/// profile's ranges of columns.
+fn entry_bits(residues: usize, columns: usize) -> f32 {
+    libm::log2f(residues as f32 * columns as f32 * (columns + 1) as f32 / 2.0)
+}

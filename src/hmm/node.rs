@@ -1,0 +1,110 @@
+//! The columns of a probabilistic model, from a profile or from HMMER's own numbers.
+//!
+//! Each state's value is kept times its probability of going on to the next match state, which
+//! leaves four weights a column:
+//!
+//! ```text
+//! M(i, k) = (S(i-1, k-1) + B(i)) · odds(k, x_i)        S = M + I + D
+//! I(i, k) = M(i-1, k) · insert(k)  +  I(i-1, k) · keep_inserting(k)
+//! D(i, k) = M(i, k-1) · delete(k-1)  +  D(i, k-1) · keep_deleting(k-1)
+//! ```
+
+use std::sync::LazyLock;
+
+use super::SYMBOLS;
+use crate::alphabet::{AMINO_ACIDS, BACKGROUND, Distribution};
+use crate::profile::Column;
+
+/// Units of [`Node::scores`] in a bit.
+pub(super) const SCORE_PER_BIT: f32 = 16.0;
+/// The score of an unknown residue.
+const UNKNOWN_SCORE: i8 = -12;
+/// A profile's odds expect the spread of another profile's residues. Against one residue they are
+/// too sharp, and this power of them finds more.
+const FLATTENING: f32 = 0.75;
+/// Bounds each transition, so that the ratio of two is bounded too.
+pub(super) const LEAST_CLOSING: f32 = 0.02;
+const LEAST_OPENING: f32 = 1e-5;
+
+/// A column's probabilities as HMMER writes them.
+#[derive(Clone, Copy, Debug)]
+pub struct Probabilities {
+    pub emissions: Distribution,
+    /// To the next column, in the order MM, MI, MD, IM, II, DM, DD.
+    pub transitions: [f32; 7],
+}
+
+/// The weights of a column in the recurrence.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Weights {
+    pub insert: f32,
+    pub keep_inserting: f32,
+    pub delete: f32,
+    pub keep_deleting: f32,
+}
+
+/// One column of a model.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Node {
+    scores: [i8; AMINO_ACIDS],
+    pub(super) weights: Weights,
+}
+
+impl Node {
+    /// The logarithm of `odds` for each symbol.
+    pub(super) fn scores(&self) -> [i8; SYMBOLS] {
+        std::array::from_fn(|symbol| self.scores.get(symbol).copied().unwrap_or(UNKNOWN_SCORE))
+    }
+
+    /// The model with these probabilities.
+    pub fn all(columns: &[Probabilities]) -> Vec<Self> {
+        let closing = |column: &Probabilities| column.transitions[5].clamp(LEAST_CLOSING, 1.0);
+        let node = |(k, column): (usize, &Probabilities)| {
+            let [stay, insert, delete, leave, ..] =
+                column.transitions.map(|share| share.clamp(LEAST_OPENING, 1.0));
+            let (stay, leave) = (stay.max(LEAST_CLOSING), leave.max(LEAST_CLOSING));
+            let next = columns.get(k + 1).map_or(0.0, closing);
+            let score = |a: usize| {
+                let bits = libm::log2f(column.emissions[a] * stay / BACKGROUND[a]);
+                libm::roundf(bits * SCORE_PER_BIT) as i8
+            };
+            let weights = Weights {
+                insert: insert * leave / stay,
+                keep_inserting: 1.0 - leave,
+                delete: delete * next / stay,
+                keep_deleting: (1.0 - closing(column)) * next / closing(column),
+            };
+            Self { scores: std::array::from_fn(score), weights }
+        };
+        columns.iter().enumerate().map(node).collect()
+    }
+
+    /// The model of a profile.
+    pub fn of_profile(columns: &[Column]) -> Vec<Self> {
+        static POWERS: LazyLock<([f32; 256], Distribution)> = LazyLock::new(|| {
+            let flattening = crate::tune("POWER", FLATTENING);
+            let odds = std::array::from_fn(|odds| libm::powf(odds as f32, flattening));
+            (odds, BACKGROUND.map(|share| libm::powf(share, 1.0 - flattening / 2.0)))
+        });
+        let (powers, factors) = &*POWERS;
+        let shift = crate::tune("OSHIFT", 0.0);
+        let probabilities = |(k, column): (usize, &Column)| {
+            let mut emissions: Distribution =
+                std::array::from_fn(|a| powers[usize::from(column.odds[a])] * factors[a]);
+            let total: f32 = emissions.iter().sum();
+            emissions.iter_mut().for_each(|share| *share /= total);
+            let [insert, keep_inserting, ..] = column.gaps.bits();
+            let [_, _, delete, keep_deleting, _] = columns.get(k + 1).unwrap_or(column).gaps.bits();
+            let [keep_inserting, keep_deleting] =
+                [keep_inserting, keep_deleting].map(|bits| libm::exp2f(-bits).min(0.9));
+            let insert = libm::exp2f(-insert-shift) / (1.0 - keep_inserting);
+            let delete = libm::exp2f(-delete-shift);
+            let stay = 1.0 / (1.0 + insert + delete);
+            let [insert, delete] = [insert * stay, delete * stay];
+            let [leave, close] = [1.0 - keep_inserting, 1.0 - keep_deleting];
+            let transitions = [stay, insert, delete, leave, keep_inserting, close, keep_deleting];
+            Probabilities { emissions, transitions }
+        };
+        Self::all(&columns.iter().enumerate().map(probabilities).collect::<Vec<_>>())
+    }
+}
