@@ -15,12 +15,19 @@ pub(super) struct Splitter {
     /// The header line of the next record.
     header: Vec<u8>,
     lines: u64,
+    /// A record is cut at this many bytes.
+    limit: usize,
 }
 
 impl Splitter {
     /// Skips whatever precedes the first header.
     pub fn new(reader: Box<dyn BufRead + Send>) -> io::Result<Self> {
-        let mut splitter = Self { reader, header: Vec::new(), lines: 0 };
+        Self::with_limit(reader, MAX_RECORD_BYTES)
+    }
+
+    /// For records that may be far longer than a protein.
+    pub fn with_limit(reader: Box<dyn BufRead + Send>, limit: usize) -> io::Result<Self> {
+        let mut splitter = Self { reader, header: Vec::new(), lines: 0, limit };
         splitter.read_until_header(&mut Vec::new())?;
         Ok(splitter)
     }
@@ -44,14 +51,13 @@ impl Splitter {
 
     fn read_until_header(&mut self, text: &mut Vec<u8>) -> io::Result<()> {
         loop {
-            text.truncate(MAX_RECORD_BYTES);
+            text.truncate(self.limit);
             let start = text.len();
-            let length =
-                (&mut self.reader).take(MAX_RECORD_BYTES as u64).read_until(b'\n', text)?;
+            let length = (&mut self.reader).take(self.limit as u64).read_until(b'\n', text)?;
             if length == 0 {
                 return Ok(());
             }
-            if length == MAX_RECORD_BYTES && !text.ends_with(b"\n") {
+            if length == self.limit && !text.ends_with(b"\n") {
                 self.reader.skip_until(b'\n')?;
             }
             self.lines += 1;

@@ -111,6 +111,16 @@ impl RawRow<'_> {
     /// Blanks and position numbers are dropped. A stop inside the sequence becomes `X`, so that
     /// coordinates hold. Returns whether a stop was dropped from the very end.
     pub fn read_symbols(&self, keep_dots: bool, symbols: &mut Vec<u8>) -> Result<bool, Reject> {
+        self.read_with_stops(b'X', keep_dots, symbols)
+    }
+
+    /// The same, with `stop` for a stop inside the sequence.
+    pub fn read_with_stops(
+        &self,
+        stop: u8,
+        keep_dots: bool,
+        symbols: &mut Vec<u8>,
+    ) -> Result<bool, Reject> {
         symbols.clear();
         let mut last_stop = None;
         let mut start = 0;
@@ -137,7 +147,7 @@ impl RawRow<'_> {
                     '?' => symbols.push(b'X'),
                     '*' => {
                         last_stop = Some(symbols.len());
-                        symbols.push(b'X');
+                        symbols.push(stop);
                     }
                     '.' | '0'..='9' | '\0' | '\x1a' | '\u{feff}' | '\u{200b}' => {}
                     _ if symbol.is_whitespace() => {}

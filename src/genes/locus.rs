@@ -4,25 +4,13 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use super::GeneticCode;
+
 /// The strand that codes for a gene.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Strand {
     Forward,
     Reverse,
-}
-
-/// One of NCBI's translation tables, by its number.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct GeneticCode(u8);
-
-impl GeneticCode {
-    /// That of most bacteria, archaea and phages.
-    pub const BACTERIAL: Self = Self(11);
-
-    /// Its number at NCBI.
-    pub fn number(self) -> u8 {
-        self.0
-    }
 }
 
 /// A coding sequence, with its stop codon if it has one.

@@ -1,0 +1,221 @@
+//! GFF3: the rows that say where proteins are coded.
+
+mod assemble;
+mod store;
+
+use std::io::{self, BufRead, Read};
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+pub(super) use assemble::{Feature, assemble};
+pub(super) use store::{Index, Store};
+
+use super::Reject;
+use super::rows::{header_of, split_header};
+use crate::genes::{GeneticCode, Strand};
+use crate::io::decode_text;
+
+/// The rest of a longer line is not read.
+const LONGEST_LINE: u64 = 1 << 24;
+
+/// One row of the type CDS.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Cds {
+    /// Rows that have the same one are parts of one gene.
+    group: Option<String>,
+    name: Option<String>,
+    /// Prodigal's number for it on its contig.
+    number: Option<u64>,
+    product: String,
+    range: Range<usize>,
+    strand: Strand,
+    phase: u8,
+    /// Whether the gene goes on to the left, and to the right.
+    is_open: [bool; 2],
+    code: Option<GeneticCode>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) enum Statement {
+    /// Prodigal begins on a contig.
+    Begins,
+    Circular,
+    Cds(Cds),
+    /// A CDS that is marked as a pseudogene.
+    Pseudo,
+    Fault(Reject),
+}
+
+/// What a line says about a contig.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Row {
+    pub contig: String,
+    pub line: u64,
+    pub statement: Statement,
+}
+
+/// Whether a text begins like GFF.
+pub(super) fn is_gff(head: &[u8]) -> bool {
+    for line in head.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii) {
+        let cells: Vec<_> = line.split(|&byte| byte == b'\t').collect();
+        if header_of(line).is_some() {
+            return false;
+        }
+        if line.starts_with(b"##gff-version")
+            || (cells.len() >= 8 && matches!(cells[6], b"+" | b"-" | b"." | b"?"))
+        {
+            return true;
+        }
+    }
+    false
+}
+
+/// Undoes `%XX`. Any other `%` stays.
+fn unescape(text: &str) -> String {
+    let (mut bytes, mut rest) = (Vec::with_capacity(text.len()), text.as_bytes());
+    let digit = |byte: &u8| char::from(*byte).to_digit(16);
+    while let [first, after @ ..] = rest {
+        match (first, after.first().and_then(digit), after.get(1).and_then(digit)) {
+            (b'%', Some(high), Some(low)) => {
+                bytes.push((high * 16 + low) as u8);
+                rest = &after[2..];
+            }
+            _ => {
+                bytes.push(*first);
+                rest = after;
+            }
+        }
+    }
+    decode_text(&bytes).into()
+}
+
+/// The value of a key among `key=value;` pairs, or among the `key "value";` pairs of GTF.
+fn attribute<'a>(attributes: &'a str, key: &str) -> Option<&'a str> {
+    let mut pairs = attributes.split(';');
+    let value = pairs.find_map(|pair| pair.trim().strip_prefix(key)?.strip_prefix(['=', ' ']))?;
+    let value = value.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).unwrap_or(value);
+    (!value.is_empty()).then_some(value)
+}
+
+/// The rows of a file, up to its sequences.
+pub(super) struct Reader<R> {
+    reader: R,
+    pub lines: u64,
+    /// Whether the rows were followed by FASTA.
+    pub has_sequences: bool,
+    /// The table that Prodigal named in its last comment.
+    table: Option<String>,
+}
+
+impl<R: BufRead> Reader<R> {
+    pub fn new(reader: R) -> Self {
+        Self { reader, lines: 0, has_sequences: false, table: None }
+    }
+
+    pub fn next_row(&mut self) -> io::Result<Option<Row>> {
+        let mut bytes = Vec::new();
+        loop {
+            bytes.clear();
+            match (&mut self.reader).take(LONGEST_LINE).read_until(b'\n', &mut bytes)? as u64 {
+                0 => return Ok(None),
+                LONGEST_LINE if !bytes.ends_with(b"\n") => _ = self.reader.skip_until(b'\n')?,
+                _ => {}
+            }
+            self.lines += 1;
+            if header_of(&bytes).is_some() {
+                self.has_sequences = true;
+                return Ok(None);
+            }
+            let text = decode_text(&bytes);
+            let text =
+                text.trim_matches(|c: char| c.is_whitespace() || "\0\x1a\u{feff}".contains(c));
+            if let Some((contig, statement)) = self.read_line(text) {
+                return Ok(Some(Row { contig: unescape(contig), line: self.lines, statement }));
+            }
+        }
+    }
+
+    fn read_line<'a>(&mut self, text: &'a str) -> Option<(&'a str, Statement)> {
+        if let Some(rest) = text.strip_prefix("# Sequence Data:") {
+            let header = rest.split_once("seqhdr=\"")?.1;
+            let header = header.strip_suffix('"').unwrap_or(header);
+            return Some((split_header(header).0, Statement::Begins));
+        }
+        if let Some(rest) = text.strip_prefix("# Model Data:") {
+            self.table = attribute(rest, "transl_table").map(Into::into);
+        }
+        if text.is_empty() || text.starts_with('#') {
+            return None;
+        }
+        let mut cells: Vec<_> = text.splitn(9, '\t').map(str::trim).collect();
+        if cells.len() < 8 {
+            let reason = format!("the row has {} column(s), not 9", cells.len());
+            let fault = Reject::new(reason, "separate the columns of GFF3 by tabs");
+            return Some(("", Statement::Fault(fault)));
+        }
+        cells.resize(9, "");
+        let is_set = |key| {
+            attribute(cells[8], key).is_some_and(|value| !value.eq_ignore_ascii_case("false"))
+        };
+        let statement = if !cells[2].eq_ignore_ascii_case("CDS") && cells[2] != "SO:0000316" {
+            is_set("Is_circular").then_some(Statement::Circular)?
+        } else if is_set("pseudo") || is_set("pseudogene") {
+            Statement::Pseudo
+        } else {
+            self.read_cds(&cells).map_or_else(Statement::Fault, Statement::Cds)
+        };
+        Some((split_header(cells[0]).0, statement))
+    }
+
+    fn read_cds(&self, cells: &[&str]) -> Result<Cds, Reject> {
+        let value = |key: &str| attribute(cells[8], key);
+        let first_of = |keys: &[&str]| keys.iter().find_map(|key| value(key)).map(unescape);
+        let wrong = |what: &str, found: &str, cure: &str| {
+            Reject::new(format!("the {what} of the CDS is {found:?}"), cure)
+        };
+        let range = match (cells[3].parse::<usize>(), cells[4].parse::<usize>()) {
+            (Ok(start @ 1..), Ok(end)) if start <= end => start - 1..end,
+            _ => {
+                let cure = "give its first and last base, counted from 1, the smaller first";
+                return Err(wrong("range", &format!("{} to {}", cells[3], cells[4]), cure));
+            }
+        };
+        let strand = match cells[6] {
+            "+" => Strand::Forward,
+            "-" => Strand::Reverse,
+            other => return Err(wrong("strand", other, "write + or -")),
+        };
+        let phase = match cells[7] {
+            "0" | "." => 0,
+            "1" => 1,
+            "2" => 2,
+            other => return Err(wrong("phase", other, "write 0, 1 or 2")),
+        };
+        let code = value("transl_table").or(self.table.as_deref()).map(|table| {
+            let cure = "hhforge knows 11, 4, 15, 25 and 1; for others, give the proteins";
+            table.parse().map_err(|_| wrong("genetic code", table, cure))
+        });
+        let flags = value("partial").map(str::as_bytes).filter(|flags| flags.len() == 2);
+        let is_open = match flags {
+            Some(flags) => [flags[0] == b'1', flags[1] == b'1'],
+            None => ["start_range", "end_range"].map(|key| value(key).is_some()),
+        };
+        // Prodigal's IDs are the numbers of the contig and of the gene.
+        let number = value("ID").and_then(|id| id.split_once('_')).and_then(|(contig, gene)| {
+            let is_prodigal = flags.is_some() || cells[1].starts_with("Prodigal_v");
+            gene.parse().ok().filter(|_| is_prodigal && contig.parse::<u64>().is_ok())
+        });
+        Ok(Cds {
+            group: first_of(&["ID", "Parent", "transcript_id"]),
+            name: first_of(&["ID", "locus_tag", "protein_id", "Name", "Parent", "transcript_id"]),
+            number,
+            product: first_of(&["product"]).unwrap_or_default(),
+            range,
+            strand,
+            phase,
+            is_open,
+            code: code.transpose()?,
+        })
+    }
+}

@@ -1,0 +1,128 @@
+//! The rows of GFF3 files, kept in a temporary file and found by their contig, since they may come
+//! in any order and be too many for memory.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufWriter, Seek, Write};
+use std::os::unix::fs::FileExt;
+
+use super::{Reader, Row, Statement, unescape};
+use crate::formats::Reject;
+use crate::formats::entries::unreadable;
+
+/// Consecutive rows about one contig.
+struct Run {
+    key: u64,
+    offset: u64,
+    bytes: u64,
+    /// Prodigal begins on a contig here, which may be the second one of its name.
+    begins: bool,
+    is_taken: bool,
+}
+
+fn key(contig: &str) -> u64 {
+    u64::from_le_bytes(*blake3::hash(contig.as_bytes()).as_bytes().first_chunk().expect("32 bytes"))
+}
+
+/// Where the rows of one file are.
+pub(in crate::formats) struct Index {
+    /// By key, then in the order of the file.
+    runs: Vec<Run>,
+    /// The runs before this one are known to be taken.
+    swept: usize,
+    pub has_sequences: bool,
+    pub coding_rows: u64,
+    pub pseudo_rows: u64,
+}
+
+impl Index {
+    /// A number for the contig among those of this file, if it is one of them.
+    pub fn find(&self, contig: &str) -> Option<usize> {
+        let find = |key| {
+            let at = self.runs.partition_point(|run| run.key < key);
+            self.runs.get(at).is_some_and(|run| run.key == key).then_some(at)
+        };
+        // Prodigal writes a `%` in a name as it is.
+        find(key(contig)).or_else(|| find(key(&unescape(contig))))
+    }
+}
+
+pub(in crate::formats) struct Store(File);
+
+impl Store {
+    pub fn new() -> io::Result<Self> {
+        tempfile::tempfile().map(Self)
+    }
+
+    /// Reads a file's rows. An error is the store's; a fault of the file becomes a row.
+    pub fn add(&mut self, text: impl BufRead) -> io::Result<Index> {
+        let mut offset = self.0.stream_position()?;
+        let (mut reader, mut writer) = (Reader::new(text), BufWriter::new(&self.0));
+        let (mut runs, mut coding_rows, mut pseudo_rows) = (Vec::<Run>::new(), 0, 0);
+        let mut is_readable = true;
+        while is_readable {
+            let row = reader.next_row().unwrap_or_else(|error| {
+                is_readable = false;
+                let statement = Statement::Fault(unreadable(error));
+                Some(Row { contig: String::new(), line: reader.lines + 1, statement })
+            });
+            let Some(row) = row else { break };
+            coding_rows += u64::from(matches!(row.statement, Statement::Cds(_)));
+            pseudo_rows += u64::from(matches!(row.statement, Statement::Pseudo));
+            let json = serde_json::to_vec(&row)?;
+            writer.write_all(&json)?;
+            let (key, bytes) = (key(&row.contig), json.len() as u64);
+            let begins = matches!(row.statement, Statement::Begins);
+            match runs.last_mut() {
+                Some(run) if run.key == key && !begins => run.bytes += bytes,
+                _ => runs.push(Run { key, offset, bytes, begins, is_taken: false }),
+            }
+            offset += bytes;
+        }
+        writer.flush()?;
+        runs.sort_unstable_by_key(|run| (run.key, run.offset));
+        runs.shrink_to_fit();
+        Ok(Index { runs, swept: 0, has_sequences: reader.has_sequences, coding_rows, pseudo_rows })
+    }
+
+    /// The rows about a contig. Each is given once.
+    pub fn take(&self, index: &mut Index, contig: &str) -> io::Result<Vec<Row>> {
+        index.find(contig).map_or(Ok(Vec::new()), |at| self.take_from(&mut index.runs[at..]))
+    }
+
+    fn take_from(&self, runs: &mut [Run]) -> io::Result<Vec<Row>> {
+        let (key, mut rows) = (runs[0].key, Vec::new());
+        for run in runs.iter_mut().take_while(|run| run.key == key).filter(|run| !run.is_taken) {
+            if run.begins && !rows.is_empty() {
+                break;
+            }
+            run.is_taken = true;
+            let mut json = vec![0; run.bytes as usize];
+            self.0.read_exact_at(&mut json, run.offset)?;
+            for row in serde_json::Deserializer::from_slice(&json).into_iter() {
+                rows.push(row?);
+            }
+        }
+        Ok(rows)
+    }
+
+    /// The faults of one more contig that nobody took; `None` once there is no such contig.
+    pub fn sweep(&self, index: &mut Index, file: &str) -> io::Result<Option<Vec<Reject>>> {
+        index.swept += index.runs[index.swept..].iter().take_while(|run| run.is_taken).count();
+        if index.swept == index.runs.len() {
+            return Ok(None);
+        }
+        let rows = self.take_from(&mut index.runs[index.swept..])?;
+        let mut coding = rows.iter().filter(|row| matches!(row.statement, Statement::Cds(_)));
+        let orphans = coding.next().map(|first| {
+            let reason = format!("its {} CDS row(s) have no contig", 1 + coding.count());
+            let cure =
+                "give the FASTA file with a contig of this name, and call the two files alike";
+            Reject::new(reason, cure).on_line(first.line).of(file, &first.contig)
+        });
+        let faults = rows.into_iter().filter_map(|row| match row.statement {
+            Statement::Fault(fault) => Some(fault.on_line(row.line).of(file, &row.contig)),
+            _ => None,
+        });
+        Ok(Some(orphans.into_iter().chain(faults).collect()))
+    }
+}
