@@ -18,6 +18,7 @@ pub mod ffindex;
 pub mod hhm;
 pub mod hits;
 mod hmmer;
+pub mod html;
 mod inputs;
 mod mmcif;
 mod options;

@@ -14,7 +14,8 @@ pub use compression::{decompress, without_compression_suffix};
 pub use lock::open_locked;
 pub use map::Mapped;
 pub use output::{OutputDir, OutputFile, is_stream, sync_dir};
-pub use text::{decode_text, plain_text, safe_file_name, shell_word, tsv_cell};
+pub use text::{decode_text, percent_encoded, plain_text, safe_file_name, shell_word};
+pub use text::{spreadsheet_cell, tsv_cell};
 
 /// An input or output error, with the file and what was being done to it.
 #[derive(Debug, thiserror::Error)]

@@ -17,6 +17,7 @@ pub mod pipeline;
 mod prefilter;
 mod profile;
 pub mod progress;
+mod report;
 mod search;
 mod simd;
 pub mod stages;

@@ -2,7 +2,7 @@
 
 mod extras;
 mod hhr;
-mod numbers;
+pub mod numbers;
 mod tables;
 #[cfg(test)]
 mod tests;

@@ -53,11 +53,47 @@ pub fn tsv_cell(text: &str) -> Cow<'_, str> {
     let breaks = |c: char| c.is_control() || matches!(c, '\u{2028}' | '\u{2029}');
     if text.starts_with('"') {
         Cow::Owned(text.replace('"', "'").replace(breaks, " "))
-    } else if text.contains(breaks) {
+    } else if !is_printable_ascii(text) && text.contains(breaks) {
         Cow::Owned(text.replace(breaks, " "))
     } else {
         Cow::Borrowed(text)
     }
+}
+
+/// Without a branch for each byte, so that it is vectorized.
+fn is_printable_ascii(text: &str) -> bool {
+    text.bytes().fold(true, |all, byte| all & matches!(byte, b' '..=b'~'))
+}
+
+/// A [`tsv_cell`] that a spreadsheet does not take for a formula: `'` goes before a leading `=`,
+/// `+`, `-` or `@`, unless the text is a number or that sign alone.
+pub fn spreadsheet_cell(text: &str) -> Cow<'_, str> {
+    let cell = tsv_cell(text);
+    let start = cell.trim_start();
+    let is_number = || start.parse::<f64>().is_ok_and(f64::is_finite);
+    if start.len() > 1 && start.starts_with(['=', '+', '-', '@']) && !is_number() {
+        Cow::Owned(format!("'{cell}"))
+    } else {
+        cell
+    }
+}
+
+/// Text with the bytes of each `reserved` character written as `%XX`.
+pub fn percent_encoded(text: &str, reserved: impl Fn(char) -> bool) -> Cow<'_, str> {
+    if !text.contains(&reserved) {
+        return Cow::Borrowed(text);
+    }
+    let mut encoded = String::with_capacity(text.len() + 8);
+    for symbol in text.chars() {
+        if reserved(symbol) {
+            for byte in symbol.encode_utf8(&mut [0; 4]).bytes() {
+                let _ = write!(encoded, "%{byte:02X}");
+            }
+        } else {
+            encoded.push(symbol);
+        }
+    }
+    Cow::Owned(encoded)
 }
 
 /// One harmless path component for a name; different names give different results. Unusual bytes
@@ -123,5 +159,21 @@ mod tests {
     fn cells_stay_cells() {
         assert_eq!(tsv_cell("a\tb\r\nc"), "a b  c");
         assert_eq!(tsv_cell("\"open"), "'open");
+        assert_eq!(tsv_cell("é\u{85}\u{2028}"), "é  ");
+    }
+
+    #[test]
+    fn formulas_stay_text() {
+        for formula in ["=1+1", "+A1", "-2+3", "@SUM(A1)", " =A1", "-inf"] {
+            assert_eq!(spreadsheet_cell(formula), format!("'{formula}"));
+        }
+        for plain in ["a=b", "-", "-1.5", "+3", ""] {
+            assert_eq!(spreadsheet_cell(plain), plain);
+        }
+    }
+
+    #[test]
+    fn only_reserved_characters_are_encoded() {
+        assert_eq!(percent_encoded("a é;ü", |c| " ;ü".contains(c)), "a%20é%3B%C3%BC");
     }
 }

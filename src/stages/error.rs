@@ -88,6 +88,16 @@ impl From<crate::db::Error> for Error {
     }
 }
 
+impl From<crate::report::Error> for Error {
+    fn from(error: crate::report::Error) -> Self {
+        match error {
+            crate::report::Error::File(error) => error.into(),
+            crate::report::Error::Database(error) => error.into(),
+            other => Self::new(ErrorKind::Checkpoint, other),
+        }
+    }
+}
+
 impl From<Reject> for Error {
     fn from(error: Reject) -> Self {
         Self::new(ErrorKind::Input, error)

@@ -9,7 +9,6 @@ use export::{ExportOptions, export};
 use upkeep::{MergeOptions, Selection};
 
 use super::build::{AddOptions, ImportOptions, add, import};
-use super::search::report::FieldColumns;
 use super::{Error, ErrorKind, Summary};
 use crate::db::Database;
 use crate::formats::a3m;
@@ -17,6 +16,7 @@ use crate::io::{OutputDir, OutputFile, is_stream, safe_file_name, tsv_cell};
 use crate::models::Models;
 use crate::msa::FilterParams;
 use crate::progress::Monitor;
+use crate::report::FieldColumns;
 
 /// A subcommand of `hhforge db`. Programs use [`Database`] instead.
 #[derive(Clone, Debug, clap::Subcommand)]

@@ -32,12 +32,13 @@ impl<'a> Extras<'a> {
 }
 
 /// The heading of each field: its name, after `extra_` if that is taken. No report thus has two
-/// columns of one name, and a field is called the same in all.
-pub fn extra_headings(fields: &[&str]) -> Vec<String> {
+/// columns of one name, and a field is called the same in all that have no columns of their `own`.
+pub fn extra_headings(fields: &[&str], own: &[&str]) -> Vec<String> {
     let mut headings: Vec<String> = Vec::new();
     for &field in fields {
         let mut heading = tsv_cell(field).into_owned();
-        while TSV_HEADER.split_whitespace().chain(OTHER_COLUMNS).any(|own| own == heading)
+        while TSV_HEADER.split_whitespace().chain(OTHER_COLUMNS).any(|usual| usual == heading)
+            || own.contains(&heading.as_str())
             || headings.contains(&heading)
             || (heading != field && fields.contains(&heading.as_str()))
         {

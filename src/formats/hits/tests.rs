@@ -101,7 +101,7 @@ Confidence            95    21
 
 #[test]
 fn no_field_takes_the_heading_of_another_column() {
-    let headings = extra_headings(&["clan", "extra_score", "rows", "score", "a\tb", "a b"]);
+    let headings = extra_headings(&["clan", "extra_score", "rows", "score", "a\tb", "a b"], &[]);
     let expected = ["clan", "extra_score", "extra_rows", "extra_extra_score", "extra_a b", "a b"];
     assert_eq!(headings, expected);
 }

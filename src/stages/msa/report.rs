@@ -13,9 +13,10 @@ use crate::formats::hits::{Extras, HitFormat, Named, Report};
 use crate::io::{OutputFile, tsv_cell};
 use crate::iterate::{Grown, Stop};
 use crate::progress::Monitor;
+use crate::report::{FieldColumns, labels};
 use crate::search::Stats;
 use crate::stages::Error;
-use crate::stages::search::report::{FieldColumns, Group, labels, matched};
+use crate::stages::search::report::{Group, matched};
 
 /// The options that can cut something off, and what they cut.
 const LIMITS: [(&str, &str); 4] =
