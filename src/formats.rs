@@ -19,6 +19,7 @@ mod gff3;
 pub mod hhm;
 pub mod hits;
 mod hmmer;
+pub mod html;
 mod inputs;
 mod mmcif;
 mod options;
