@@ -17,7 +17,7 @@ use std::sync::{Barrier, Mutex, MutexGuard, PoisonError};
 
 pub use fingerprint::Fingerprint;
 use journal::Journal;
-pub use phases::Phases;
+pub use phases::{Phases, runs};
 pub use steps::Steps;
 
 use crate::io::FileError;

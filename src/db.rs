@@ -32,6 +32,7 @@ pub(crate) use writer::Writer;
 
 use crate::align::block::WIDTH;
 use crate::formats::a3m;
+use crate::hmm::Probabilities;
 use crate::msa::Msa;
 use crate::profile::{ProfileView, Summary};
 
@@ -217,6 +218,11 @@ impl Database {
     /// The alignment that an entry was built from, unfiltered.
     pub(crate) fn msa(&self, entry: usize) -> Result<Msa> {
         self.at(entry, Segment::msa)
+    }
+
+    /// The probabilities of an entry that came as an HMMER model.
+    pub(crate) fn hmmer_columns(&self, entry: usize) -> Result<Option<Vec<Probabilities>>> {
+        self.at(entry, Segment::hmmer_columns)
     }
 
     /// All that is stored of an entry, for a [`Writer`].

@@ -34,6 +34,7 @@ mod write;
 
 pub use chains::is_date;
 pub use entries::{Entries, Entry};
+pub use hmmer::hmmer_columns;
 pub use inputs::Inputs;
 pub use options::{Duplicates, InputFormat, InputOptions, MatchColumns, MsaFormat};
 pub use records::{check_not_model, parse_entry, parse_model};

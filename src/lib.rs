@@ -9,6 +9,7 @@ pub mod db;
 mod encode;
 mod formats;
 mod genes;
+mod hmm;
 mod io;
 mod iterate;
 mod models;
@@ -35,3 +36,4 @@ pub mod internals {
     pub use crate::simd::Aligned;
     pub use crate::simd::Level;
 }
+fn tune(n:&str,d:f32)->f32{ std::env::var(n).map_or(d,|v|v.parse().unwrap()) }

@@ -135,6 +135,21 @@ impl<'a> Searcher<'a> {
         queries.par_iter().enumerate().with_max_len(1).map(one).collect()
     }
 
+    /// What a query finds among some entries, each given with the number of its database.
+    pub fn search_among(
+        &self,
+        query: ProfileView<'_>,
+        targets: impl IntoIterator<Item = (usize, usize)>,
+    ) -> Result<Found, Error> {
+        let query = Prepared::new(query);
+        let one = |(database, entry): (usize, usize)| {
+            let target = self.databases[database].profile(entry)?;
+            Ok(self.rescorer.hits(&query, target, database, entry))
+        };
+        let parts = targets.into_iter().map(one).collect::<Result<Vec<_>, Error>>()?;
+        Ok(Found::merge(parts, self.rescorer.params))
+    }
+
     /// Aligns a query with one entry after another, until `patience` of them in a row have been
     /// neither a hit nor `known` as one.
     fn align(

@@ -14,6 +14,7 @@
 //! ```
 
 mod align;
+mod annotate;
 mod build;
 mod cluster;
 mod convert;
@@ -33,6 +34,7 @@ mod source;
 mod train;
 
 pub use align::{AlignOptions, align};
+pub use annotate::{AnnotateOptions, annotate};
 pub use build::{BuildOptions, build};
 pub use cluster::{ClusterOptions, Representatives, cluster};
 pub use convert::{ConvertOptions, convert};
@@ -50,6 +52,7 @@ pub use search::{SearchOptions, search};
 pub use train::{TrainOptions, train};
 
 pub use crate::align::Mode;
+pub use crate::annotate::{AnnotationParams, Tier};
 use crate::checkpoint::Fingerprint;
 pub use crate::formats::hits::HitFormat;
 pub use crate::formats::{Duplicates, InputFormat, InputOptions, MatchColumns, MsaFormat};
@@ -127,6 +130,7 @@ stages! {
     Convert(ConvertOptions) => convert,
     Train(TrainOptions) => train,
     Cluster(ClusterOptions) => cluster,
+    Annotate(AnnotateOptions) => annotate,
 }
 
 impl Stage {

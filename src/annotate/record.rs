@@ -61,6 +61,28 @@ pub struct Domain {
     pub is_nested: bool,
 }
 
+impl Domain {
+    /// One that has no ranges and no scores yet.
+    pub(crate) fn unplaced(database: usize, entry: usize, tier: Tier) -> Self {
+        Self {
+            database,
+            entry,
+            tier,
+            query: 0..0,
+            target: 0..0,
+            score: 0.0,
+            log_evalue: 0.0,
+            probability: 0.0,
+            domain_score: 0.0,
+            domain_log_evalue: 0.0,
+            bias: 0.0,
+            insertions: Vec::new(),
+            is_partial: false,
+            is_nested: false,
+        }
+    }
+}
+
 /// The hits of one protein.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Annotation {

@@ -14,6 +14,8 @@ use super::part::{File, Kind, Part};
 use super::{Entry, Error, Result, packed_msa};
 use crate::align::block;
 use crate::formats::parse_model;
+use crate::formats::hmmer_columns;
+use crate::hmm::Probabilities;
 use crate::msa::Msa;
 use crate::profile::{Column, ProfileView};
 
@@ -240,6 +242,19 @@ impl Segment {
         msa.description = self.text(place, DESCRIPTION)?.into();
         msa.fields = fields.map(|(name, text)| (name.into(), text.into())).collect();
         Ok(msa)
+    }
+
+    pub fn hmmer_columns(&self, place: usize) -> Result<Option<Vec<Probabilities>>> {
+        if self.record(place)?.source_kind() != MODEL_TEXT {
+            return Ok(None);
+        }
+        let name = self.text(place, NAME)?;
+        let malformed = || self.msa_data.damaged(format!("the source of {name} is malformed"));
+        let text = zstd::decode_all(self.source(place)?).map_err(|_| malformed())?;
+        let columns = hmmer_columns(&text).map(|columns| {
+            columns.ok().filter(|columns| columns.len() == self.length(place)).ok_or_else(malformed)
+        });
+        columns.transpose()
     }
 
     pub fn verify(&self, listed: &ListedSegment) -> Result<()> {

@@ -7,19 +7,29 @@ use super::records::model_text;
 use super::rows::{number, numbered_lines, split_word, too_long, words};
 use super::stockholm::keep_tag;
 use super::{MAX_COLUMNS, Reject};
-use crate::alphabet::{AMINO_ACIDS, Distribution, LETTERS};
+use crate::alphabet::{AMINO_ACIDS, LETTERS};
+use crate::hmm::Probabilities as Node;
 use crate::io::decode_text;
 use crate::msa::{Model, Msa, Row};
 
-/// A match state as the file has it.
-struct Node {
-    emissions: Distribution,
-    /// In the order MM, MI, MD, IM, II, DM, DD.
-    transitions: [f32; 7],
+/// A model as its file has it.
+struct Text {
+    /// Without rows.
+    msa: Msa,
+    nodes: Vec<Node>,
+    /// One DSSP state a node.
+    structure: Vec<u8>,
+    sequences: Option<usize>,
+    weight: Option<f32>,
 }
 
-/// Reads one model, without its `//` line.
-pub(super) fn parse(name: &str, text: &[u8], first_line: u64) -> Result<Msa, Reject> {
+/// The probabilities of a model that a database keeps; `None` if that is not one of HMMER's.
+pub fn hmmer_columns(text: &[u8]) -> Option<Result<Vec<Node>, Reject>> {
+    let body = text.strip_suffix(b"//\n").filter(|_| text.starts_with(b"HMMER"))?;
+    Some(read("", body, 1).map(|text| text.nodes))
+}
+
+fn read(name: &str, text: &[u8], first_line: u64) -> Result<Text, Reject> {
     let mut lines = numbered_lines(text, first_line).filter(|(_, line)| !line.is_empty());
     if lines.next().is_some_and(|(_, line)| line.starts_with(b"HMMER2")) {
         let cure = "convert it to HMMER3 with hmmconvert";
@@ -69,7 +79,12 @@ pub(super) fn parse(name: &str, text: &[u8], first_line: u64) -> Result<Msa, Rej
     if lines.len() != 3 * length {
         return Err(damaged(&format!("it has {} match states, but LENG is {length}", nodes.len())));
     }
+    Ok(Text { msa, nodes, structure, sequences, weight })
+}
 
+/// Reads one model, without its `//` line.
+pub(super) fn parse(name: &str, text: &[u8], first_line: u64) -> Result<Msa, Reject> {
+    let Text { mut msa, nodes, structure, sequences, weight } = read(name, text, first_line)?;
     let likeliest = |node: &Node| {
         let best =
             (0..AMINO_ACIDS).max_by(|&a, &b| node.emissions[a].total_cmp(&node.emissions[b]));

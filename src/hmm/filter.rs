@@ -18,19 +18,19 @@ use super::node::{Node, SCORE_PER_BIT};
 use super::{SYMBOLS, entry_bits};
 use crate::simd::{Aligned, Backend, Kernel, Level, Simd};
 
-pub(super) const TILE: usize = crate::TILE;
-pub(super) const STEP: usize = crate::STEP;
+pub(super) const TILE: usize = 12;
+pub(super) const STEP: usize = 8;
 /// Scores are in quarter bits.
 const UNITS_PER_BIT: f32 = 4.0;
 /// The costs of a jump, and of each further step that it takes.
-pub(super) const JUMP: i8 = crate::JUMP;
-pub(super) const WAIT: i8 = crate::WAIT;
+pub(super) const JUMP: i8 = 30;
+pub(super) const WAIT: i8 = 2;
 /// A score of 0. With it, a saturating sum also restarts a local alignment.
 const FLOOR: i8 = i8::MIN;
 /// The symbols, and one that fills a sequence's first step.
 const ROWS: usize = SYMBOLS + 1;
 /// What a tile leaves behind for this many steps stays in the second-level cache.
-const PIECE_STEPS: usize = crate::PIECE / STEP;
+const PIECE_STEPS: usize = 4096 / STEP;
 
 /// A column's scores, rounded.
 pub(super) fn scores(node: &Node) -> [i8; SYMBOLS] {
@@ -40,7 +40,7 @@ pub(super) fn scores(node: &Node) -> [i8; SYMBOLS] {
 
 /// The parts of a pair's threshold: that of the profile, and that of the sequence and the caller.
 pub(super) fn profile_threshold(columns: usize) -> i8 {
-    (UNITS_PER_BIT * crate::tune("MPOW", 1.0) * (entry_bits(1, columns) - 14.0)+ 56.0).clamp(0.0, 127.0) as i8
+    (UNITS_PER_BIT * entry_bits(1, columns)).clamp(0.0, 127.0) as i8
 }
 
 pub(super) fn sequence_threshold(residues: usize, bits: f32) -> i8 {
@@ -84,24 +84,25 @@ const THRESHOLDS: usize = GATES + 1;
 const TILE_VECTORS: usize = THRESHOLDS + 1;
 
 impl Filter {
-    /// The lanes are filled most evenly if the profiles are sorted by length, the shortest first.
+    /// The longest profiles take their lanes first, so that all lanes end together.
     pub fn new(level: Level, profiles: &[&[Node]]) -> Self {
         let lanes = level.vector_bytes();
         let mut filled = vec![0; lanes];
-        let mut place = |columns: &&[Node]| {
+        let mut order: Vec<usize> = (0..profiles.len()).collect();
+        order.sort_by_key(|&profile| std::cmp::Reverse(profiles[profile].len()));
+        let place = |profile: usize| {
             let lane = (0..lanes).min_by_key(|&lane| filled[lane]).unwrap_or(0);
             let first = filled[lane];
-            filled[lane] += columns.len().div_ceil(TILE);
-            (lane, first)
+            filled[lane] += profiles[profile].len().div_ceil(TILE);
+            (profile, lane, first)
         };
-        let places: Vec<_> = profiles.iter().rev().map(&mut place).collect();
+        let places: Vec<_> = order.into_iter().map(place).collect();
         let count = filled.into_iter().max().unwrap_or(0);
         let (mut tiles, mut owners) =
             (Aligned::zeroed(count * TILE_VECTORS * lanes), vec![0; count * lanes]);
         tiles.fill(i8::MIN);
-        for ((profile, columns), &(lane, first)) in
-            profiles.iter().enumerate().zip(places.iter().rev())
-        {
+        for (profile, lane, first) in places {
+            let columns = profiles[profile];
             let threshold = profile_threshold(columns.len());
             for (tile, columns) in (first..).zip(columns.chunks(TILE)) {
                 owners[tile * lanes + lane] = profile as u32;

@@ -21,7 +21,7 @@ pub(super) const SCORE_PER_BIT: f32 = 16.0;
 const UNKNOWN_SCORE: i8 = -12;
 /// A profile's odds expect the spread of another profile's residues. Against one residue they are
 /// too sharp, and this power of them finds more.
-const FLATTENING: f32 = 0.75;
+const FLATTENING: f32 = 0.8;
 /// Bounds each transition, so that the ratio of two is bounded too.
 pub(super) const LEAST_CLOSING: f32 = 0.02;
 const LEAST_OPENING: f32 = 1e-5;

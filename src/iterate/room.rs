@@ -12,7 +12,8 @@ const ROW_BYTES: u64 = 128;
 const COPIES: u64 = 4;
 
 /// An alignment does not fit the memory that is left.
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
+#[error("the alignment of {name} is too large")]
 pub struct TooLarge {
     /// The entry's name.
     pub name: String,

@@ -23,6 +23,8 @@ pub(super) struct Job<'a> {
     pub fingerprint: Fingerprint,
     /// The most units in progress; other threads help with them. No result depends on it.
     pub units_at_once: usize,
+    /// Whether an input without any record gives an empty result, and no error.
+    pub accepts_empty_input: bool,
     pub(super) name: &'static str,
     pub(super) options: RunOptions,
     pub(super) output: PathBuf,
@@ -64,6 +66,7 @@ pub(super) fn with_job<T: StageOptions, R: Send>(
         monitor,
         fingerprint,
         units_at_once: usize::MAX,
+        accepts_empty_input: false,
         name: T::NAME,
         options,
         output,

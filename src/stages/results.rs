@@ -157,7 +157,7 @@ impl<'a> Results<'a> {
                 first_reject = first_reject.or(saved.rejects.into_iter().next());
             }
         }
-        if records == 0 {
+        if records == 0 && !(rejected == 0 && job.accepts_empty_input) {
             results.checkpoint.remove()?;
             let message = match first_reject {
                 Some(reject) if rejected == 1 => reject.to_string(),

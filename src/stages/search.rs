@@ -166,7 +166,7 @@ pub fn search(options: &SearchOptions, monitor: &Monitor) -> Result<Summary, Err
     with_job(&work, monitor, |mut job| {
         let profiler = options.profiles.search_profiler(&mut job)?;
         let databases =
-            open_databases(&options.databases, &options.profiles, &profiler.encoder, &mut job)?;
+            open_databases("database", &options.databases, &options.profiles, &profiler.encoder, &mut job)?;
         let source = Source::open(&mut job, &options.queries, options.reading)?;
         memory::fit(&mut job, options.memory, &source, |all| options.demand(&databases, all))?;
         let mut output = OutputFile::create(&options.output)?;
@@ -204,8 +204,9 @@ pub fn search(options: &SearchOptions, monitor: &Monitor) -> Result<Summary, Err
     })
 }
 
-/// Opens the databases, and adds them to the job's fingerprint.
+/// Opens the databases of the option `key`, and adds them to the job's fingerprint.
 pub(super) fn open_databases(
+    key: &'static str,
     paths: &[PathBuf],
     profiles: &ProfileOptions,
     encoder: &Encoder,
@@ -218,7 +219,7 @@ pub(super) fn open_databases(
             None => Database::open(path)?,
         };
         if databases.iter().any(|earlier| resolve(earlier.path()) == resolve(database.path())) {
-            return Err(Error::option("database", format!("names {} twice", path.display())));
+            return Err(Error::option(key, format!("names {} twice", path.display())));
         }
         if database.is_empty() {
             let message = format!("{} has no entries; build it again", path.display());
@@ -226,7 +227,7 @@ pub(super) fn open_databases(
         }
         check_models(&database, profiles, encoder)?;
         let checksum = blake3::hash(database.manifest().checksum.as_bytes());
-        job.fingerprint.set_content(format!("database {number}"), "its content", checksum);
+        job.fingerprint.set_content(format!("{key} {number}"), "its content", checksum);
         databases.push(database);
     }
     Ok(databases)

@@ -6,7 +6,7 @@ const LAYERS: &[&[&str]] = &[
     &["alphabet", "simd", "stats", "io", "progress"],
     &["msa", "structure", "genes", "models", "checkpoint"],
     &["profile"],
-    &["prefilter", "align"],
+    &["prefilter", "align", "hmm"],
     &["encode"],
     &["nucleotide", "cluster", "formats", "train"],
     &["db"],

@@ -1,0 +1,112 @@
+//! The deep tier: an unexplained stretch gets an alignment of its homologs, first from its cluster
+//! among the run's own proteins and then from any databases, and that profile meets all families.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::remote::Stretch;
+use super::{Annotator, Error, Subject, Tier};
+use crate::cluster::{Place, Thresholds, families};
+use crate::iterate::Iteration;
+use crate::msa::{Msa, Row};
+use crate::search::{Found, Searcher};
+
+/// How the run's proteins are clustered. Assemblies cut many genes, so the coverage is low.
+pub const SAMPLE_THRESHOLDS: Thresholds = Thresholds { identity: 0.3, coverage: 0.6 };
+/// A cluster gives at most this many rows, evenly spread.
+const MOST_ROWS: usize = 300;
+
+/// The distinct proteins of a run, in their clusters.
+pub struct Relatives<'a> {
+    sequences: &'a [&'a [u8]],
+    places: Vec<Place>,
+    /// In the order of their representatives.
+    clusters: Vec<Vec<u32>>,
+}
+
+impl<'a> Relatives<'a> {
+    pub fn new(sequences: &'a [&'a [u8]], places: Vec<Place>) -> Self {
+        Self { sequences, clusters: families(&places), places }
+    }
+
+    /// Adds the rows of a member's cluster to the alignment of one of its stretches.
+    fn add_to(&self, msa: &mut Msa, member: u32, stretch: &Range<usize>) {
+        let place = &self.places[member as usize];
+        let cluster = &self.clusters[self.clusters.partition_point(|c| c[0] < place.representative)];
+        let columns = self.sequences[place.representative as usize].len();
+        let (mut rows, mut symbols) = (Msa::default(), Vec::new());
+        for &other in cluster.iter().step_by(cluster.len().div_ceil(MOST_ROWS)) {
+            if other != member {
+                symbols.clear();
+                let sequence = self.sequences[other as usize];
+                self.places[other as usize].write_row(sequence, columns, &mut symbols);
+                rows.push(Row { header: "", symbols: &symbols }).expect("rows span the columns");
+            }
+        }
+        let pairs = place.blocks.iter().flat_map(|block| {
+            (block.row as usize..).zip(block.column as usize..(block.column + block.length) as usize)
+        });
+        let pairs = pairs.filter(|(residue, _)| stretch.contains(residue));
+        let pairs: Vec<_> = pairs.map(|(residue, column)| (residue - stretch.start, column)).collect();
+        if rows.depth() > 0 {
+            msa.merge(&rows, &pairs, |paired| 0..paired.len());
+        }
+    }
+}
+
+impl Annotator<'_> {
+    /// About the seconds that one core takes for an unexplained residue in the deep tier.
+    pub fn deep_cost(&self, iteration: Option<&Iteration<'_>>) -> f64 {
+        let slices = iteration.iter().flat_map(|it| it.slices().iter().map(|s| it.cost(1, s)));
+        5e-5 + self.library.columns() as f64 / 50e9 + 2.0 * slices.sum::<f64>()
+    }
+
+    /// Adds the deep tier's domains to proteins, each given with its number among the `relatives`.
+    pub fn deep_tier(
+        &self,
+        subjects: &mut [(u32, Subject<'_>)],
+        relatives: &Relatives<'_>,
+        iteration: Option<&Iteration<'_>>,
+    ) -> Result<(), Error> {
+        let (mut stretches, mut msas) = (Vec::new(), Vec::new());
+        for (member, subject) in subjects.iter() {
+            let own = subject.stretches();
+            for range in &own {
+                let mut msa = subject.msa(range.clone());
+                relatives.add_to(&mut msa, *member, range);
+                msas.push(msa);
+            }
+            let stretch = |range: &Range<usize>| Stretch::new(range.start, Tier::Deep, own.len());
+            stretches.push(own.iter().map(stretch).collect::<Vec<_>>());
+        }
+        if let Some(iteration) = iteration {
+            let grown = iteration.grow::<Error>(msas, |_, pass| pass())?;
+            msas = grown.into_iter().map(|grown| grown.msa).collect();
+        }
+        let profiles: Vec<_> = msas.par_iter().map(|msa| self.profile(msa)).collect();
+        let views: Vec<_> = profiles.iter().map(|profile| profile.view()).collect();
+
+        // All share one search, with the threshold of a protein that has a single stretch.
+        let params = self.search_params(&Stretch::new(0, Tier::Deep, 1));
+        let searcher = Searcher::new(self.library.databases, self.encoder, &params);
+        let mut found = vec![Found::default(); views.len()];
+        for slice in searcher.slices() {
+            self.monitor.check()?;
+            for (merged, part) in found.iter_mut().zip(searcher.search(&views, &slice)?) {
+                *merged = Found::merge([std::mem::take(merged), part], &params);
+            }
+        }
+        let mut found = found.into_iter();
+        for ((_, subject), own) in subjects.iter_mut().zip(&stretches) {
+            let mut claims = Vec::new();
+            for (stretch, Found { mut hits, .. }) in own.iter().zip(&mut found) {
+                let limit = libm::log(self.search_params(stretch).evalue);
+                hits.retain(|hit| hit.log_evalue <= limit);
+                claims.extend(self.claims(subject, stretch, hits)?);
+            }
+            self.settle(subject, claims);
+        }
+        Ok(())
+    }
+}

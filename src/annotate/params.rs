@@ -1,0 +1,31 @@
+//! What users can ask of an annotation.
+
+use serde::{Deserialize, Serialize};
+
+use super::Tier;
+
+/// How hard proteins are searched, and which hits count.
+#[derive(Clone, Debug, PartialEq, clap::Args, Serialize, Deserialize)]
+#[serde(default, rename_all = "kebab-case")]
+#[command(next_help_heading = "Search")]
+#[non_exhaustive]
+pub struct AnnotationParams {
+    /// The last tier to run
+    #[arg(long, value_enum, default_value_t)]
+    pub mode: Tier,
+    /// A protein has a family if their E-value, among all families, is at most this
+    #[arg(short, long, value_name = "E", default_value_t = Self::default().evalue)]
+    pub evalue: f64,
+    /// In the fast tier, judge HMMER models by their gathering thresholds, where they have any
+    #[arg(long)]
+    pub gathering: bool,
+    /// Pass over the family that has the protein's own name
+    #[arg(long)]
+    pub exclude_self: bool,
+}
+
+impl Default for AnnotationParams {
+    fn default() -> Self {
+        Self { mode: Tier::default(), evalue: 0.001, gathering: false, exclude_self: false }
+    }
+}

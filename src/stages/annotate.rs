@@ -1,0 +1,230 @@
+//! `annotate`: proteins or contigs to their domains.
+//!
+//! A unit is a batch of the input's sequences, and its result their [`Record`]s. The deep tier
+//! follows in phases, since it needs all proteins.
+
+mod deep;
+mod units;
+
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+
+use super::job::with_job;
+use super::options::{defaults, values};
+use super::search::open_databases;
+use super::{AnnotationParams, Error, ErrorKind, InputOptions, Paths, ProfileOptions};
+use super::{RunOptions, StageOptions, Summary, Tier};
+use crate::annotate::{self, Annotator, Library};
+use crate::db::Database;
+use crate::formats::samples::Samples;
+use crate::genes::GeneticCode;
+use crate::io::OutputDir;
+use crate::progress::Monitor;
+use crate::report::{Report, Settings, Totals};
+
+/// Find the genes of contigs, and the domains of proteins
+#[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
+#[command(after_help = "Examples:
+  hhforge annotate contigs.fa.gz -d pfam.db -o annotation
+  hhforge annotate gut.faa soil.faa -d pfam.db --mode fast --domtblout -o annotation
+  hhforge annotate contigs.fa genes.gff -d pfam.db --mode deep --msa-db uniclust.db -o annotation")]
+#[non_exhaustive]
+pub struct AnnotateOptions {
+    /// FASTA files of proteins or of contigs, one a sample; GFF3 files with the contigs' genes;
+    /// folders of these; or - for standard input
+    #[arg(value_name = "INPUT", required = true)]
+    pub inputs: Vec<PathBuf>,
+    /// A database of families from `hhforge build`; repeat it to search several as one
+    #[arg(short, long = "database", value_name = "DB", required = true)]
+    #[serde(rename = "database")]
+    pub databases: Vec<PathBuf>,
+    /// The folder to write
+    #[arg(short, long, value_name = "DIR")]
+    pub output: PathBuf,
+    /// The translation table: 11, 4, 15, 25 or 1 [default: chosen for each contig]
+    #[arg(long, value_name = "N")]
+    pub genetic_code: Option<u8>,
+    /// Also list in domains.tsv the domains that lost their place to better ones
+    #[arg(long)]
+    pub all_domains: bool,
+    /// Also write all domains, before their competition, as hmmsearch --domtblout does
+    #[arg(long)]
+    pub domtblout: bool,
+    /// What is searched for.
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub search: AnnotationParams,
+    /// A database in which the deep tier looks for homologs; it can be repeated
+    #[arg(long = "msa-db", value_name = "DB", help_heading = "Search")]
+    #[serde(rename = "msa-db")]
+    pub msa_databases: Vec<PathBuf>,
+    /// A folder of models from `hhforge train`, to use in place of the built-in ones
+    #[arg(long, value_name = "DIR", help_heading = "Search")]
+    pub models: Option<PathBuf>,
+    /// How the stage runs.
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub run: RunOptions,
+}
+
+impl AnnotateOptions {
+    /// The default options for these inputs, these databases and this output folder.
+    pub fn new(
+        inputs: impl IntoIterator<Item = impl Into<PathBuf>>,
+        databases: impl IntoIterator<Item = impl Into<PathBuf>>,
+        output: impl Into<PathBuf>,
+    ) -> Self {
+        Self {
+            inputs: inputs.into_iter().map(Into::into).collect(),
+            databases: databases.into_iter().map(Into::into).collect(),
+            output: output.into(),
+            ..Self::default()
+        }
+    }
+
+    fn profiles(&self) -> ProfileOptions {
+        ProfileOptions { models: self.models.clone(), ..ProfileOptions::default() }
+    }
+
+    fn code(&self) -> Result<Option<GeneticCode>, Error> {
+        let code = self.genetic_code.map(|number| GeneticCode::try_from(i64::from(number)));
+        code.transpose().map_err(|_| Error::option("genetic-code", "must be 11, 4, 15, 25 or 1"))
+    }
+
+    fn settings(&self) -> Settings {
+        let mut options = values(self);
+        let Ok(serde_json::Value::Object(running)) = serde_json::to_value(&self.run) else {
+            unreachable!("options are structs of plain values")
+        };
+        options.retain(|key, value| !value.is_null() && !running.contains_key(key));
+        let Self { domtblout, all_domains, .. } = *self;
+        Settings { mode: self.search.mode, domtblout, all_domains, options: options.into() }
+    }
+}
+
+impl Default for AnnotateOptions {
+    fn default() -> Self {
+        defaults()
+    }
+}
+
+impl StageOptions for AnnotateOptions {
+    const NAME: &'static str = "annotate";
+    const REVISION: u32 = 1;
+
+    fn paths(&mut self) -> Paths<'_> {
+        let databases = self.databases.iter_mut().chain(&mut self.msa_databases);
+        let inputs = self.inputs.iter_mut().chain(databases).chain(&mut self.models).collect();
+        Paths { inputs, outputs: vec![&mut self.output] }
+    }
+
+    fn run_options(&mut self) -> &mut RunOptions {
+        &mut self.run
+    }
+
+    fn models(&self) -> Option<String> {
+        self.profiles().embedded_search_models()
+    }
+
+    fn check(&self) -> Result<(), Error> {
+        if self.databases.is_empty() {
+            return Err(Error::option("database", "is empty; give at least one"));
+        }
+        if !(self.search.evalue > 0.0 && self.search.evalue <= 10.0) {
+            return Err(Error::option("evalue", "must be above 0 and at most 10"));
+        }
+        if !self.msa_databases.is_empty() && self.search.mode != Tier::Deep {
+            return Err(Error::option("msa-db", "is only used by the mode deep; ask for that too"));
+        }
+        self.code().map(|_| ())
+    }
+}
+
+/// Annotates the samples, and writes a folder of tables with a report.
+pub fn annotate(options: &AnnotateOptions, monitor: &Monitor) -> Result<Summary, Error> {
+    with_job(options, monitor, |mut job| {
+        let (profiles, code) = (options.profiles(), options.code()?);
+        let encoder = profiles.search_profiler(&mut job)?.encoder;
+        let mut open =
+            |key, paths: &[PathBuf]| open_databases(key, paths, &profiles, &encoder, &mut job);
+        let databases = open("database", &options.databases)?;
+        let msa_databases = open("msa-db", &options.msa_databases)?;
+        check_size(&databases)?;
+        let inputs = job.inputs(&options.inputs, InputOptions::default())?;
+        let samples = Samples::new(&inputs, code, monitor)?;
+        let names = samples.names().to_vec();
+        job.fingerprint.set("the names of the samples", names.join(", "));
+        job.accepts_empty_input = true;
+        let folder = OutputDir::create(&options.output, "annotation")?;
+
+        let library = Library::new(&databases, monitor)?;
+        if options.search.gathering && library.with_gathering() == 0 {
+            let fault = "needs families that were built from HMMER models with GA lines";
+            return Err(Error::option("gathering", fault));
+        }
+        let keeps_all = options.all_domains || options.domtblout;
+        let annotator = Annotator::new(&library, &encoder, &options.search, keeps_all, monitor);
+        let total = samples.weight();
+        let mut results = job.run(total, units::batches(samples, &annotator), |batch, outcome| {
+            units::annotate(batch, code, &annotator, outcome)
+        })?;
+        let mut deepened = match options.search.mode {
+            Tier::Deep => {
+                let tier = deep::Tier { annotator: &annotator, encoder: &encoder, monitor };
+                tier.run(&msa_databases, &mut results)?
+            }
+            _ => deep::Deepened::default(),
+        };
+
+        let mut report = Report::create(folder.work_dir(), &databases, &names, options.settings())?;
+        for unit in results.units() {
+            for mut record in units::records(&unit?)? {
+                record.proteins.iter_mut().for_each(|protein| deepened.apply(protein));
+                report.add(&record)?;
+            }
+        }
+        let totals = report.finish(results.summary.rejected)?;
+        let mut summary = results.commit_dir(folder)?;
+        summary.rejected += databases.iter().chain(&msa_databases).map(Database::lost).sum::<u64>();
+        tell(&totals, &names, monitor);
+        Ok(summary)
+    })
+}
+
+fn tell(totals: &Totals, samples: &[String], monitor: &Monitor) {
+    for (name, _) in samples.iter().zip(&totals.samples).filter(|(_, tally)| tally.proteins == 0) {
+        monitor.warn(format!("annotate: the sample {name} has no proteins, so it has no rows"));
+    }
+    let all = &totals.all;
+    let [fast, sensitive, deep] = all.annotated_by_tier;
+    monitor.note(format!(
+        "annotate: {} of {} proteins annotated ({fast} by the fast tier, {sensitive} by the \
+         sensitive, {deep} by the deep), with {} domains",
+        all.annotated, all.proteins, all.domains
+    ));
+}
+
+fn check_size(databases: &[Database]) -> Result<(), Error> {
+    let columns: u64 = databases.iter().map(Database::columns).sum();
+    if columns <= annotate::MAX_COLUMNS {
+        return Ok(());
+    }
+    let message = format!(
+        "the databases have {columns} columns, and annotate takes at most {}; \
+         give a sequence database as --msa-db, or use `hhforge search`",
+        annotate::MAX_COLUMNS
+    );
+    Err(Error::new(ErrorKind::Input, message))
+}
+
+impl From<annotate::Error> for Error {
+    fn from(error: annotate::Error) -> Self {
+        match error {
+            annotate::Error::Database(error) => error.into(),
+            annotate::Error::Cancelled(error) => error.into(),
+            annotate::Error::TooLarge(error) => error.into(),
+        }
+    }
+}

@@ -1,0 +1,136 @@
+//! From the samples' sequences to units of work, and from those to records.
+
+use rayon::prelude::*;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::annotate::{Annotation, Annotator, Contig, Protein, Record};
+use crate::checkpoint::{Unit, runs};
+use crate::formats::samples::{Gene, Item, Samples, Sequence};
+use crate::genes::{self, GeneticCode};
+use crate::stages::results::Outcome;
+use crate::stages::{Error, ErrorKind};
+
+/// A unit is closed once it would take one core this long, or has this many sequences.
+const UNIT_SECONDS: f64 = 3.0;
+const UNIT_ITEMS: usize = 20_000;
+/// The proteins of a long contig are saved in steps of this much work.
+const STEP_SECONDS: f64 = 10.0;
+/// The work of one thread at a time.
+const TASK_SECONDS: f64 = 0.5;
+/// What calling genes takes for a base.
+const CALLING_SECONDS: f64 = 3e-7;
+
+/// Groups the sequences into units.
+pub fn batches(
+    mut samples: Samples,
+    annotator: &Annotator<'_>,
+) -> impl Iterator<Item = Result<Unit<Vec<Item>>, Error>> + Send {
+    let residue = annotator.cost();
+    std::iter::from_fn(move || {
+        let (mut unit, mut seconds) = (Unit { work: Vec::new(), weight: 0 }, 0.0);
+        while seconds < UNIT_SECONDS && unit.work.len() < UNIT_ITEMS {
+            let item = match samples.next() {
+                Some(Ok(item)) => item,
+                Some(Err(error)) => return Some(Err(error.into())),
+                None => break,
+            };
+            seconds += match &item.content {
+                Ok((_, Sequence::Protein { residues, .. })) => residues.len() as f64 * residue,
+                Ok((_, Sequence::Contig { bases, .. })) => {
+                    bases.len() as f64 * (CALLING_SECONDS + residue / 3.0)
+                }
+                Err(_) => 0.0,
+            };
+            unit.weight += item.weight;
+            unit.work.push(item);
+        }
+        (!unit.work.is_empty()).then_some(Ok(unit))
+    })
+}
+
+/// Does a unit.
+pub fn annotate(
+    batch: Vec<Item>,
+    code: Option<GeneticCode>,
+    annotator: &Annotator<'_>,
+    outcome: &mut Outcome<'_, '_>,
+) -> Result<(), Error> {
+    let weight: u64 = batch.iter().map(|item| item.weight).sum();
+    let mut sequences = Vec::new();
+    for item in batch {
+        sequences.extend(outcome.count(item.content)?);
+    }
+    let record = |(sample, sequence)| record(sample, sequence, code);
+    let mut records: Vec<Record> = sequences.into_par_iter().map(record).collect();
+
+    let proteins: Vec<&Protein> = records.iter().flat_map(|record| &record.proteins).collect();
+    let seconds = |protein: &&Protein| protein.residues.len() as f64 * annotator.cost();
+    let run = |proteins: &[&Protein]| {
+        let tasks = runs(proteins, |protein| seconds(protein) / TASK_SECONDS);
+        let done = tasks.into_par_iter().with_max_len(1).map(|task| annotator.annotate(task));
+        Ok::<Vec<_>, Error>(done.collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect())
+    };
+    let steps = runs(&proteins, |protein| seconds(protein) / STEP_SECONDS);
+    let mut annotations: Vec<Annotation> = Vec::new();
+    for (number, step) in (1..).zip(&steps) {
+        if number == steps.len() {
+            annotations.append(&mut run(step)?);
+        } else {
+            let share = weight / steps.len() as u64;
+            let bytes = outcome.steps.next(share, || run(step).map(|done| saved(&done)))?;
+            annotations.append(&mut loaded(&bytes)?);
+        }
+    }
+    let proteins = records.iter_mut().flat_map(|record| &mut record.proteins);
+    proteins.zip(annotations).for_each(|(protein, annotation)| protein.annotation = annotation);
+    outcome.bytes = saved(&records);
+    Ok(())
+}
+
+/// A sequence with its proteins, not yet annotated.
+fn record(sample: usize, sequence: Sequence, code: Option<GeneticCode>) -> Record {
+    let protein = |name, description, residues, locus| Protein {
+        name,
+        description,
+        residues,
+        locus,
+        annotation: Annotation::default(),
+    };
+    match sequence {
+        Sequence::Protein { name, description, residues } => {
+            Record { sample, contig: None, proteins: vec![protein(name, description, residues, None)] }
+        }
+        Sequence::Contig { name, bases, genes } => {
+            let called = |(number, locus): (usize, _)| Gene {
+                name: format!("{name}_{number}"),
+                description: String::new(),
+                locus,
+            };
+            let genes =
+                genes.unwrap_or_else(|| (1..).zip(genes::call(&bases, code)).map(called).collect());
+            let product = |Gene { name, description, locus }| {
+                protein(name, description, genes::translate(&bases, &locus), Some(locus))
+            };
+            let proteins = genes.into_iter().map(product).collect();
+            Record { sample, contig: Some(Contig { name, length: bases.len() }), proteins }
+        }
+    }
+}
+
+/// The records of a finished unit.
+pub fn records(bytes: &[u8]) -> Result<Vec<Record>, Error> {
+    loaded(bytes)
+}
+
+/// A list as a checkpoint holds it: JSON in a zstd frame.
+pub fn saved<T: Serialize>(items: &[T]) -> Vec<u8> {
+    let text = serde_json::to_vec(items).expect("plain fields serialise");
+    zstd::bulk::compress(&text, 1).expect("compressing in memory cannot fail")
+}
+
+pub fn loaded<T: DeserializeOwned>(bytes: &[u8]) -> Result<Vec<T>, Error> {
+    let items = zstd::decode_all(bytes).ok().and_then(|text| serde_json::from_slice(&text).ok());
+    let message = "a unit of the checkpoint is malformed; pass --restart";
+    items.ok_or_else(|| Error::new(ErrorKind::Checkpoint, message))
+}
