@@ -27,8 +27,8 @@ pub use fingerprint::Fingerprint;
 use journal::Journal;
 pub use lease::{Holder, Lease, host, unix_seconds};
 use peers::Peers;
-pub use phases::Phases;
-pub use shard::{Shard, ranges};
+pub use phases::{Phases, runs};
+pub use shard::{Role, Shard, ranges};
 pub use steps::Steps;
 
 use crate::io::FileError;
@@ -68,36 +68,6 @@ impl Error {
     fn lost(path: &Path, unit: u64) -> Self {
         let fault = format!("has lost unit {unit}; run the same command again");
         Self::Unusable { path: path.into(), fault }
-    }
-}
-
-/// What a run does of its stage.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Role {
-    /// All that is left.
-    Whole,
-    /// The same, but only once this many shards are finished.
-    Merge(usize),
-    /// Its share of the units. With a `period`, a unit's remainder by that decides in place of its
-    /// number.
-    Shard { shard: Shard, period: Option<u64> },
-    /// A shard of a stage with phases, which needs every result. In each phase it does its share,
-    /// and then what the others have not done yet, so none ever waits.
-    Partner(Shard),
-}
-
-impl Role {
-    fn shard(self) -> Option<Shard> {
-        match self {
-            Self::Whole | Self::Merge(_) => None,
-            Self::Shard { shard, .. } | Self::Partner(shard) => Some(shard),
-        }
-    }
-
-    /// Whether the run needs this unit to be finished.
-    pub fn needs(self, unit: u64) -> bool {
-        let Self::Shard { shard, period } = self else { return true };
-        shard.owns(period.map_or(unit, |period| unit % period))
     }
 }
 
@@ -225,7 +195,7 @@ impl Checkpoint {
     ///
     /// Up to `at_once` threads of `pool`, which nothing else may be using, hold one unit each.
     /// Idle threads help with whatever those units do through rayon.
-    pub fn run<T, E>(
+    pub fn run<T: Send, E>(
         &self,
         pool: &rayon::ThreadPool,
         at_once: usize,
@@ -236,19 +206,20 @@ impl Checkpoint {
     where
         E: From<Error> + Send,
     {
-        self.run_after(Tally::default(), pool, at_once, monitor, (0..).zip(units), work)
+        self.run_after(Tally::default(), pool, at_once, monitor, units, work)
     }
 
-    /// Like [`Self::run`], for numbered units, in any order, that follow those of `tally`.
-    fn run_after<T, E: From<Error> + Send>(
+    /// Like [`Self::run`], for units that follow those of `tally`.
+    fn run_after<T: Send, E: From<Error> + Send>(
         &self,
         tally: Tally,
         pool: &rayon::ThreadPool,
         at_once: usize,
         monitor: &Monitor,
-        units: impl Iterator<Item = (u64, Result<Unit<T>, E>)> + Send,
+        units: impl Iterator<Item = Result<Unit<T>, E>> + Send,
         work: impl Fn(T, &mut Steps<'_>) -> Result<Vec<u8>, E> + Sync,
     ) -> Result<Tally, E> {
+        let units = self.role.order((tally.units..).zip(units));
         let queue = Mutex::new(Queue { units: units.fuse(), tally, failure: None });
         // Without it, a thread could begin its whole loop while it waits inside another's unit.
         let start = Barrier::new(pool.current_num_threads());

@@ -2,6 +2,7 @@
 
 mod align;
 mod alphabet;
+mod annotate;
 #[doc(hidden)]
 pub mod batch;
 mod checkpoint;
@@ -9,6 +10,8 @@ mod cluster;
 pub mod db;
 mod encode;
 mod formats;
+mod genes;
+mod hmm;
 mod io;
 mod iterate;
 mod models;
@@ -17,6 +20,7 @@ pub mod pipeline;
 mod prefilter;
 mod profile;
 pub mod progress;
+mod report;
 mod search;
 mod simd;
 pub mod stages;
@@ -33,4 +37,7 @@ pub mod internals {
     pub use crate::profile::{Column, Gaps};
     pub use crate::simd::Aligned;
     pub use crate::simd::Level;
+}
+fn tune(n: &str, d: f32) -> f32 {
+    std::env::var(n).map_or(d, |v| v.parse().unwrap())
 }

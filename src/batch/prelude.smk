@@ -10,7 +10,7 @@ WHOLE = RUN + " || [ $? = 3 ]"
 
 # A finished shard's checkpoint gets a second name, which Snakemake may move and remove. A stage
 # that is up to date has none.
-SHARD = RUN + """ --shard={wildcards.shard}/{params.count} || [ $? = 3 ]
+SHARD = RUN + """ --shard={wildcards.shard}/{params.of} || [ $? = 3 ]
 if [ -e {params.journal:q} ]; then
     ln -f -- {params.journal:q} {output:q} || cp -- {params.journal:q} {output:q}
 else

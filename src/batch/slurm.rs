@@ -7,7 +7,7 @@ mod commands;
 mod script;
 
 use std::fmt::Write;
-use std::path::Path;
+use std::time::{Duration, Instant};
 
 use commands::Queued;
 use script::Script;
@@ -23,6 +23,9 @@ use crate::stages::{Error, RunOptions};
 
 /// A job may end between our look at the queue and our naming it, which Slurm can refuse.
 const ATTEMPTS: usize = 3;
+/// How long a job that was just cancelled is given to leave the queue.
+const SETTLING: Duration = Duration::from_secs(60);
+const POLL: Duration = Duration::from_secs(1);
 const READABLE_BYTES: usize = 40;
 
 pub(super) struct Submission<'a> {
@@ -92,6 +95,8 @@ impl Before {
 struct Pass<'a> {
     submission: &'a Submission<'a>,
     is_real: bool,
+    /// An earlier pass may have submitted jobs that nothing waits for yet.
+    is_retry: bool,
     /// In a rehearsal, a shell script that would submit the jobs.
     text: &'a mut String,
     submitted: usize,
@@ -106,7 +111,7 @@ impl Submission<'_> {
             Vec::new()
         });
         let mut text = String::new();
-        Pass { submission: self, is_real: false, text: &mut text, submitted: 0 }
+        Pass { submission: self, is_real: false, is_retry: false, text: &mut text, submitted: 0 }
             .walk(&chosen, &queue)?;
         Ok(text)
     }
@@ -117,16 +122,23 @@ impl Submission<'_> {
         let (chosen, folder) = (pipeline.choose(self.choice)?, pipeline.jobs_folder());
         let _lease = Lease::wait_for(&lease_of(&folder), &folder, monitor)?;
         // The queue comes first: a job that ends meanwhile has left its result by then.
-        let mut queue = commands::queue()?;
+        let mut queue = self.settled_queue()?;
         std::fs::create_dir_all(&folder).at("write", &folder)?;
         self.start_afresh(&chosen, &queue)?;
         let mut text = String::new();
-        let mut pass = Pass { submission: self, is_real: true, text: &mut text, submitted: 0 };
+        let mut pass = Pass {
+            submission: self,
+            is_real: true,
+            is_retry: false,
+            text: &mut text,
+            submitted: 0,
+        };
         for attempt in 1.. {
             match pass.walk(&chosen, &queue) {
                 Ok(()) => break,
                 Err(error) => {
-                    let before = std::mem::replace(&mut queue, commands::queue()?);
+                    let before = std::mem::replace(&mut queue, self.settled_queue()?);
+                    pass.is_retry = true;
                     let is_gone = |old: &Queued| !queue.iter().any(|job| job.is_like(old));
                     if attempt == ATTEMPTS || !before.iter().any(is_gone) {
                         return Err(error);
@@ -140,6 +152,23 @@ impl Submission<'_> {
             _ => format!("follow the jobs with `hhforge status {file}`; their logs go to {logs}"),
         });
         Ok(text)
+    }
+
+    /// The queue, once none of the pipeline's jobs is about to leave it.
+    fn settled_queue(&self) -> Result<Vec<Queued>, Error> {
+        let end = Instant::now() + SETTLING;
+        let names =
+            Vec::from_iter(self.pipeline.steps.iter().map(|step| job_name(self.pipeline, step)));
+        loop {
+            let queue = commands::queue()?;
+            let is_ending =
+                |name: &String| Live::find(name, &queue).jobs().any(|job| job.is_completing);
+            if !names.iter().any(is_ending) || Instant::now() > end {
+                return Ok(queue);
+            }
+            self.monitor.check()?;
+            std::thread::sleep(POLL);
+        }
     }
 
     /// `--force` and `--restart` take effect now, since a job that had them would begin anew each
@@ -221,7 +250,7 @@ impl Pass<'_> {
 
     /// Lets a queued job wait for the jobs that have taken the place of failed ones.
     fn retie(&mut self, job: &Queued, step: &Step, before: &Before) -> Result<(), Error> {
-        if !(before.has_new || job.is_doomed) {
+        if !(before.has_new || job.is_doomed || self.is_retry && job.is_pending) {
             return Ok(());
         }
         let dependency = before.dependency().unwrap_or_default();
@@ -260,7 +289,7 @@ impl Pass<'_> {
 /// Adds the jobs that Slurm holds, if the pipeline was ever submitted.
 pub(super) fn add_queue(pipeline: &Pipeline, status: &mut Status, monitor: &Monitor) {
     let is_done = status.stages.iter().all(|stage| stage.state == State::Done);
-    if is_done || !Path::is_dir(&pipeline.jobs_folder()) {
+    if is_done || !pipeline.jobs_folder().is_dir() {
         return;
     }
     let queue = match commands::queue() {

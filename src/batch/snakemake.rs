@@ -175,7 +175,7 @@ impl<'a> Writer<'a> {
                     "output",
                     vec![format!("temp({})", literal(format!("{store}/{{shard}}-of-{count}")))],
                 ),
-                ("params", [&params[..], &[format!("count={count}"), journal]].concat()),
+                ("params", [&params[..], &[format!("of={count}"), journal]].concat()),
             ];
             let shell = [("shell", vec!["SHARD".into()])];
             text += &rule(&format!("shard_{name}"), &[&sections[..], &common, &shell].concat());

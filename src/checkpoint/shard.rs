@@ -1,5 +1,6 @@
 //! `--shard I/N`: which units a job does.
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::str::FromStr;
 
@@ -27,7 +28,7 @@ impl Shard {
     }
 
     /// Units are dealt out in turn, so that a drift in their cost burdens all shards alike.
-    pub(super) fn owns(self, unit: u64) -> bool {
+    fn owns(self, unit: u64) -> bool {
         unit % self.count as u64 + 1 == self.index as u64
     }
 }
@@ -62,6 +63,59 @@ impl TryFrom<String> for Shard {
 impl From<Shard> for String {
     fn from(shard: Shard) -> Self {
         shard.to_string()
+    }
+}
+
+/// What a run does of its stage.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    /// All that is left.
+    Whole,
+    /// The same, but only once this many shards are finished.
+    Merge(usize),
+    /// Its share of the units. With a `period`, a unit's remainder by that decides in place of its
+    /// number.
+    Shard { shard: Shard, period: Option<u64> },
+    /// A shard of a stage with phases, which needs every result. In each phase it does its share,
+    /// and then what the others have not done yet, so none ever waits.
+    Partner(Shard),
+}
+
+impl Role {
+    pub(super) fn shard(self) -> Option<Shard> {
+        match self {
+            Self::Whole | Self::Merge(_) => None,
+            Self::Shard { shard, .. } | Self::Partner(shard) => Some(shard),
+        }
+    }
+
+    /// Whether the run needs this unit to be finished.
+    pub fn needs(self, unit: u64) -> bool {
+        let Self::Shard { shard, period } = self else { return true };
+        shard.owns(period.map_or(unit, |period| unit % period))
+    }
+
+    /// The numbered units in the order in which to do them.
+    ///
+    /// A partner keeps the others' units for later, which its stage has the memory for since the
+    /// phases hold all the input. Each takes those in an order of its own, so few are done twice.
+    pub(super) fn order<T, E>(
+        self,
+        units: impl Iterator<Item = (u64, Result<T, E>)>,
+    ) -> impl Iterator<Item = (u64, Result<T, E>)> {
+        let (mut units, mut later) = (units.fuse(), BTreeMap::new());
+        std::iter::from_fn(move || {
+            for (number, unit) in &mut units {
+                match self {
+                    Self::Partner(shard) if unit.is_ok() && !shard.owns(number) => {
+                        let rank = blake3::hash(format!("{shard} {number}").as_bytes());
+                        later.insert(*rank.as_bytes(), (number, unit));
+                    }
+                    _ => return Some((number, unit)),
+                }
+            }
+            later.pop_first().map(|(_, numbered)| numbered)
+        })
     }
 }
 

@@ -6,7 +6,7 @@ use super::graph::Graph;
 use super::matrix::{Alignment, Block, EXTEND, Matrix, OPEN, SCORES, score, trace_back};
 use super::*;
 use crate::alphabet::LETTERS;
-use crate::checkpoint::{Checkpoint, Fingerprint, Tally};
+use crate::checkpoint::{Checkpoint, Fingerprint, Role, Tally};
 use crate::progress::Monitor;
 use crate::simd::Level;
 
@@ -132,7 +132,8 @@ fn a_cover_takes_hubs_and_respects_needs() {
 
 fn clustered(sequences: &[Vec<u8>], thresholds: Thresholds) -> Vec<Place> {
     let monitor = Monitor::default();
-    let checkpoint = Checkpoint::open(None, &Fingerprint::default(), false, &monitor).unwrap();
+    let checkpoint =
+        Checkpoint::open(None, Role::Whole, &Fingerprint::default(), false, &monitor).unwrap();
     let pool = rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap();
     let mut phases = Phases::new(&checkpoint, &pool, &monitor, Tally::default());
     let sequences: Vec<_> = sequences.iter().map(Vec::as_slice).collect();

@@ -101,12 +101,14 @@ impl Run<'_> {
         (job.seconds, job.peak_memory_bytes) = (clock.elapsed().as_millis() as f64 / 1000.0, peak);
         match result {
             Ok((Some(fingerprint), summary)) => {
+                let mut options = stage.values();
+                options.retain(|key, it| !it.is_null() && !matches!(&**key, "strict" | "restart"));
                 let done = StageRecord {
                     fingerprint,
                     outputs: None,
                     has_checkpoint: true,
                     summary: summary.clone(),
-                    options: stage.values().into_iter().filter(|(_, it)| !it.is_null()).collect(),
+                    options,
                     last: job,
                     earlier_jobs: Vec::new(),
                 };

@@ -25,7 +25,7 @@ pub(super) struct StageRecord {
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub has_checkpoint: bool,
     pub summary: Summary,
-    /// All but the paths, those at their default too.
+    /// All that affect the result but the paths, those at their default too.
     #[serde(default)]
     pub options: Map<String, Value>,
     /// The job that wrote the output.

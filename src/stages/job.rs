@@ -30,6 +30,8 @@ pub(super) struct Job<'a> {
     pub shard_period: Option<u64>,
     /// Where a shard leaves its summary, since it ends before its stage does.
     shard_summary: &'a OnceLock<Summary>,
+    /// Whether an input without any record gives an empty result, and no error.
+    pub accepts_empty_input: bool,
     pub(super) name: &'static str,
     pub(super) options: RunOptions,
     pub(super) output: PathBuf,
@@ -89,6 +91,7 @@ pub(super) fn with_job<T: StageOptions>(
         has_phases: false,
         shard_period: None,
         shard_summary: &shard_summary,
+        accepts_empty_input: false,
         name: T::NAME,
         options,
         output: output.clone(),
@@ -194,7 +197,7 @@ impl<'a> Job<'a> {
     ///
     /// Units must be independent. Where each piece of work needs the bytes of the one before, as
     /// in training, make them the [`Steps`](crate::checkpoint::Steps) of one unit: `outcome.steps`.
-    pub fn run<T>(
+    pub fn run<T: Send>(
         &'a self,
         total_weight: u64,
         units: impl Iterator<Item = Result<Unit<T>, Error>> + Send,

@@ -6,32 +6,8 @@ use std::sync::{Arc, OnceLock};
 
 use hhforge::progress::{Monitor, Observer};
 use hhforge::stages::{ClusterOptions, ErrorKind, cluster};
-use rand::{Rng, SeedableRng};
 
-use crate::support::{Sandbox, proteins};
-
-/// FASTA of made-up families, whose members `pF_M` each differ from the family's ancestor in
-/// about `distance` of their residues, and in a few gaps.
-pub fn relatives(families: usize, members: usize, length: usize, distance: f64) -> String {
-    let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(3);
-    let mut text = String::new();
-    for (name, ancestor) in records(&proteins(families, length)) {
-        for member in 0..members {
-            text += &format!(">{name}_{member} a protein\n");
-            for letter in ancestor.chars() {
-                let other = char::from(b"ACDEFGHIKLMNPQRSTVWY"[rng.random_range(0..20)]);
-                match rng.random_range(0.0..1.0) / distance {
-                    ..0.01 => {}
-                    ..0.02 => text.extend([letter, other]),
-                    ..1.0 => text.push(other),
-                    _ => text.push(letter),
-                }
-            }
-            text.push('\n');
-        }
-    }
-    text
-}
+use crate::support::{Sandbox, proteins, relatives};
 
 /// The names and rows of text that has each row on one line.
 fn records(text: &str) -> Vec<(&str, &str)> {

@@ -4,8 +4,7 @@ use std::time::{Duration, Instant};
 
 use rand::{Rng, SeedableRng};
 
-use crate::cluster::relatives;
-use crate::support::{Sandbox, proteins};
+use crate::support::{Sandbox, proteins, relatives};
 
 /// Runs the command, and kills it once `now` says so.
 fn kill_when(sandbox: &Sandbox, command: &str, now: impl Fn() -> bool) {

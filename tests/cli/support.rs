@@ -104,3 +104,27 @@ pub fn proteins(count: usize, length: usize) -> String {
         })
         .collect()
 }
+
+/// FASTA of made-up families, whose members `pF_M` each differ from the family's ancestor in
+/// about `distance` of their residues, and in a few gaps.
+pub fn relatives(families: usize, members: usize, length: usize, distance: f64) -> String {
+    use rand::{Rng, SeedableRng};
+    let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(3);
+    let mut text = String::new();
+    for (family, ancestor) in proteins(families, length).lines().skip(1).step_by(2).enumerate() {
+        for member in 0..members {
+            text += &format!(">p{family}_{member} a protein\n");
+            for letter in ancestor.chars() {
+                let other = char::from(b"ACDEFGHIKLMNPQRSTVWY"[rng.random_range(0..20)]);
+                match rng.random_range(0.0..1.0) / distance {
+                    ..0.01 => {}
+                    ..0.02 => text.extend([letter, other]),
+                    ..1.0 => text.push(other),
+                    _ => text.push(letter),
+                }
+            }
+            text.push('\n');
+        }
+    }
+    text
+}

@@ -7,12 +7,17 @@ mod alignments;
 mod clustering;
 mod exchanging;
 mod families;
+mod faults;
 #[path = "../cli/hits.rs"]
 mod hits;
 mod iterating;
+#[path = "../cli/projects.rs"]
+mod projects;
 mod ranking;
 mod reading;
 mod searching;
+mod slurm;
+mod snakemake;
 mod structures;
 // Each suite uses its own part of it.
 #[allow(dead_code)]

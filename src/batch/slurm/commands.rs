@@ -13,6 +13,8 @@ pub struct Queued {
     pub id: String,
     pub name: String,
     pub is_pending: bool,
+    /// It is ending, and may yet turn out to be requeued.
+    pub is_completing: bool,
     /// It waits for a job that has failed.
     pub is_doomed: bool,
 }
@@ -31,6 +33,7 @@ impl Queued {
             id: id.trim().into(),
             name: name.trim().into(),
             is_pending: state == "PENDING" || state.starts_with("REQUEUE"),
+            is_completing: state == "COMPLETING",
             is_doomed: dependency.contains("(failed)"),
         })
     }

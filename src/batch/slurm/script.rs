@@ -46,7 +46,7 @@ impl Script {
             flags.push(format!("--array={}{limit}", ranges(&indices)));
             command += &format!(" --shard=\"$SLURM_ARRAY_TASK_ID/{count}\"");
             (log, summary) =
-                (format!("{name}.%a.log"), format!("shards {} of {count}", ranges(&indices)));
+                (format!("{name}.%a.log"), format!("shard(s) {} of {count}", ranges(&indices)));
         } else {
             flags.push(format!("--job-name={name}"));
         }

@@ -1,0 +1,150 @@
+//! Failing writes, syncs and renames, a full disk, and a file system without locks.
+//! `benches/compare.py faults` does the same to every stage.
+
+use std::collections::BTreeSet;
+use std::path::PathBuf;
+use std::process::{Child, Command};
+
+use crate::projects::{Results, assert_same, results, status, wait_until};
+use crate::support::{Run, Sandbox, proteins};
+
+/// A folder and a file as outputs.
+const PIPELINE: &str = "[stages.ingest]\ninputs = 'x.fa'\noutput = 'families'\n\
+                        [stages.convert]\ninput = 'families'\noutput = 'all.sto'\n";
+
+/// Builds `faults.c`, and gives the library to preload.
+pub fn shim(sandbox: &Sandbox) -> PathBuf {
+    let mut command = Command::new("cc");
+    command.args(["-shared", "-fPIC", "-w", "-o", "faults.so", "faults.c", "-ldl"]);
+    sandbox.write("faults.c", include_str!("faults.c"));
+    assert!(command.current_dir(sandbox.path("")).status().unwrap().success());
+    sandbox.path("faults.so")
+}
+
+struct Project {
+    sandbox: Sandbox,
+    proteins: String,
+    expected: Results,
+}
+
+impl Project {
+    fn new(count: usize) -> Self {
+        let (sandbox, expected) = (Sandbox::new(), Results::new());
+        let mut project = Self { sandbox, proteins: proteins(count, 20), expected };
+        shim(&project.sandbox);
+        project.reset();
+        project.run("run").exits(0);
+        project.expected = results(&project.sandbox, "p");
+        project
+    }
+
+    fn reset(&self) {
+        let _ = std::fs::remove_dir_all(self.sandbox.path("p"));
+        let _ = std::fs::remove_file(self.sandbox.path("reached"));
+        self.sandbox.write("p/pipeline.toml", PIPELINE).write("p/x.fa", &self.proteins);
+    }
+
+    fn start(&self, arguments: &str, variables: &[(&str, &str)]) -> Child {
+        let mut command = self.sandbox.command(&format!("{arguments} --threads 1"));
+        command.current_dir(self.sandbox.path("p")).envs(variables.iter().copied());
+        command.env("LD_PRELOAD", self.sandbox.path("faults.so"));
+        command.env("FAULT_LOG", self.sandbox.path("reached")).spawn().unwrap()
+    }
+
+    fn run(&self, arguments: &str) -> Run {
+        Run::of(self.start(arguments, &[]).wait_with_output().unwrap())
+    }
+
+    /// After a run that ended anyhow, each output is whole or absent, and running again mends all.
+    fn check_and_mend(&self, run: &Run, is_whole: bool, context: &str) {
+        let found = results(&self.sandbox, "p");
+        for output in ["/families/", "/all.sto"] {
+            let [found, expected] = [&found, &self.expected].map(|all| {
+                let own = all.iter().filter(|(name, _)| name.starts_with(output));
+                Vec::from_iter(own.filter(|(name, _)| !name.ends_with(".checkpoint")))
+            });
+            let may_lack = !(is_whole && run.code == Some(0));
+            assert!(found == expected || (found.is_empty() && may_lack), "{context}: {output}");
+        }
+        let is_clear = run.code == Some(1) && run.stderr.contains("cannot ");
+        assert!(is_clear || matches!(run.code, None | Some(0)), "{context}: {run:?}");
+        self.run("run").exits(0);
+        assert_same(&results(&self.sandbox, "p"), &self.expected, context);
+    }
+}
+
+#[test]
+fn a_fault_at_each_call_gives_an_error_or_a_repair() {
+    let project = Project::new(3);
+    let mut calls = BTreeSet::new();
+    for fault in ["error", "full", "kill"] {
+        for command in ["run", "run --only ingest --shard 1/2"] {
+            for at in 1.. {
+                project.reset();
+                let child =
+                    project.start(command, &[("FAULT", fault), ("FAULT_AT", &at.to_string())]);
+                let run = Run::of(child.wait_with_output().unwrap());
+                let Ok(call) = std::fs::read_to_string(project.sandbox.path("reached")) else {
+                    break;
+                };
+                assert_eq!(run.code.is_none(), fault == "kill");
+                project.check_and_mend(&run, command == "run", &format!("{fault} in {call} {at}"));
+                calls.insert(call);
+            }
+        }
+    }
+    assert!(calls.iter().eq(["fdatasync", "fsync", "ftruncate64", "pwrite", "rename", "write"]));
+}
+
+#[test]
+fn a_disk_that_fills_up_loses_no_unit() {
+    let project = Project::new(13_000);
+    let script = "mount -t tmpfs -o size=$1 tmpfs small && cp p/* small && cd small && \
+                  { \"$0\" run --threads 1; code=$?; cp -a . ../p; exit $code; }";
+    let mut resumed = 0;
+    for kilobytes in (400..4000).step_by(300) {
+        project.reset();
+        std::fs::create_dir_all(project.sandbox.path("small")).unwrap();
+        let mut command = Command::new("unshare");
+        command.args(["--mount", "sh", "-c", script, env!("CARGO_BIN_EXE_hhforge")]);
+        command.arg(format!("{kilobytes}k")).current_dir(project.sandbox.path(""));
+        let run = Run::of(command.output().unwrap());
+        assert!(run.code == Some(0) || run.stderr.contains("No space left"), "{run:?}");
+        let saved = status(&project.sandbox, "p").into_values();
+        resumed += saved.filter(|it| it["state"] != "done" && it["units-done"] != 0).count();
+        project.check_and_mend(&run, true, &format!("{kilobytes} kB"));
+    }
+    assert!(resumed >= 3, "{resumed}");
+}
+
+#[test]
+fn status_shows_a_running_stage_and_a_second_run_is_refused_without_locks() {
+    let project = Project::new(13_000);
+    project.reset();
+    // The first write that is not the lease's or the checkpoint's.
+    let hang = [("FAULT", "hang"), ("FAULT_CALL", "write"), ("FAULT_AT", "1"), ("NO_LOCKS", "1")];
+    let mut first = project.start("run", &hang);
+    wait_until("it hangs", || project.sandbox.path("reached").exists());
+    let ingest = || status(&project.sandbox, "p").remove("ingest").unwrap();
+    let running = ingest();
+    let second = Run::of(project.start("run", &hang[3..]).wait_with_output().unwrap());
+    first.kill().unwrap();
+    first.wait().unwrap();
+    assert!(running["state"] == "running" && running["units-done"] == 4, "{running}");
+    second.exits(1).says("another run is writing it");
+    let killed = ingest();
+    assert!(
+        killed["state"] == "failed" && killed["failures"].to_string().contains("killed"),
+        "{killed}"
+    );
+}
+
+#[test]
+fn a_kill_between_an_output_and_its_record_repeats_no_unit() {
+    let project = Project::new(13_000);
+    project.reset();
+    let kill = [("FAULT", "kill"), ("FAULT_CALL", "rename"), ("FAULT_AT", "2")];
+    assert_eq!(project.start("run", &kill).wait().unwrap().code(), None);
+    assert!(project.sandbox.path("p/families").exists());
+    project.run("run").exits(0).says("ingest: resuming, 4 finished unit(s)");
+}
