@@ -16,9 +16,11 @@ from comparison import (
     iteration,
     levers,
     material,
+    pipelines,
     readers,
     sensitivity,
     speed,
+    upsets,
 )
 from comparison.bench import ROOT, Bench
 
@@ -36,6 +38,8 @@ PARTS = {
     **clustering.PARTS,
     **readers.PARTS,
     **databases.PARTS,
+    **pipelines.PARTS,
+    **upsets.PARTS,
     "training-data": material.link_training_data,
 }
 

@@ -1,0 +1,132 @@
+"""What checkpoints cost, and that shards and workflow managers change no byte."""
+
+import json
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from .bench import Bench, Word, fasta, kept, records, remove, run, table
+from .clustering import proteins
+from .projects import STAGES, WORKFLOWS, Project, compiled, every_stage, workflow
+
+
+def hashing_seconds_per_byte(bench: Bench) -> float:
+    files = [bench.swissprot] * 10
+    cost = run("b3sum", "--num-threads", 1, *files)
+    return cost.cpu_seconds / sum(file.stat().st_size for file in files)
+
+
+def uniclust(bench: Bench) -> Project:
+    folder = bench.own / f"uniclust-every-{bench.step(1)}"
+    if not folder.exists():
+        bench.hhforge("init", "uniclust", folder)
+        (folder / "uniprot_sprot.fasta.gz").symlink_to(proteins(bench, bench.step(1)))
+    return Project(bench.binary, folder)
+
+
+def cost_of(stage: str) -> Callable[[Bench], None]:
+    """The share of a stage's run, on one thread, that goes into its checkpoint."""
+
+    def part(bench: Bench) -> None:
+        project, report = uniclust(bench), bench.own / "journal-cost.txt"
+        words: list[Word] = ["run", project.folder / "pipeline.toml", "--only", stage, "--force"]
+        if stage not in ("cluster", "build"):
+            queries = bench.own / "queries.fa"
+            every = {"ingest": 1, "annotate": 50, "search": 2000, "msa": 10000}[stage]
+            queries.write_text(fasta(records(bench.swissprot.read_text())[::every]))
+            words = [stage, queries, "-o", remove(bench.own / "cost")]
+            if stage == "annotate":
+                models = bench.data("pfam") / "hmm"
+                pfam = kept(
+                    bench.own / "hmm.db", lambda db: bench.hhforge("build", models, "-o", db)
+                )
+                words += ["-d", pfam]
+            elif stage != "ingest":
+                project.finish("run")
+                words += ["-d", project.folder / "uniclust.db"]
+        elif stage == "build":
+            project.finish("run", "--until", "cluster")
+        shim = compiled(bench, Path(__file__).with_name("journal_cost.c"))
+        cost = bench.hhforge(*words, "--threads", 1, LD_PRELOAD=shim, JOURNAL_COST=str(report))
+        copying, syncing, size, longest = map(float, report.read_text().split())
+        seconds = [copying, size * hashing_seconds_per_byte(bench), syncing]
+        shares = [f"{100 * part / cost.cpu_seconds:.2f}%" for part in [*seconds, sum(seconds)]]
+        header = [
+            "stage",
+            "CPU s",
+            "reads and writes",
+            "checksums",
+            "syncs",
+            "all",
+            "most s unsaved",
+        ]
+        table(header, [[stage, f"{cost.cpu_seconds:.1f}", *shares, f"{longest:.1f}"]])
+
+    return part
+
+
+def rerun(bench: Bench) -> None:
+    project = uniclust(bench)
+    project.finish("run")
+    files = (file for file in project.folder.rglob("*") if file.is_file())
+    print(f"{sum(file.stat().st_size for file in files) / 1e9:.2f} GB of inputs and outputs\n")
+
+    def timed(*words: Word) -> float:
+        start = time.perf_counter()
+        log = project.finish(*words)
+        if "started" in log:
+            raise SystemExit(f"a finished stage ran again:\n{log}")
+        return time.perf_counter() - start
+
+    rows = [[command, max(timed(command) for _ in range(5))] for command in ("run", "status")]
+    for file in (project.folder / "uniclust.db").iterdir():
+        file.touch()
+    rows.append(["run, after touching the database", timed("run")])
+    table(["command", "slowest, s"], rows)
+
+
+def shards(bench: Bench) -> None:
+    project = every_stage(bench, "shards", many=40_000, some=4000, few=100)
+    expected, rows = project.digests(), []
+    units = {it["name"]: it["units-done"] for it in status(project)}
+    for count in (1, 2, 7):
+        for threads in (1, 2):
+            for stage in STAGES:
+                project.undo(stage)
+                words: list[Word] = ["run", "--only", stage, "--threads", threads]
+                jobs = [project.start(*words, f"--shard={i + 1}/{count}") for i in range(count)]
+                logs = [job.communicate()[0] for job in jobs]
+                if any(job.returncode for job in jobs):
+                    raise SystemExit("".join(logs))
+                project.finish(*words, "--merge", count)
+            rows.append([count, threads, project.digests() == expected])
+    print(f"units: {units}\n")
+    table(["shards", "threads", "the same bytes"], rows)
+
+
+def status(project: Project) -> list[dict[str, object]]:
+    stages: list[dict[str, object]] = json.loads(project.finish("status", "--json"))["stages"]
+    return stages
+
+
+def snakemake(bench: Bench) -> None:
+    rows = []
+    for kind in WORKFLOWS:
+        local, exported = (workflow(bench, kind, name) for name in ("local", "snakemake"))
+        local.finish("run")
+        exported.finish("export", "snakemake", "--shards", 3)
+        run(sys.executable, "-m", "snakemake", "--cores", 2, "-s", exported.folder / "Snakefile")
+        rows.append([kind, len(local.digests()), local.digests() == exported.digests()])
+    table(["workflow", "files", "the same bytes"], rows)
+
+
+PARTS: dict[str, Callable[[Bench], None]] = {
+    **{
+        f"checkpoint-{stage}": cost_of(stage)
+        for stage in ("ingest", "cluster", "build", "search", "msa", "annotate")
+    },
+    "rerun": rerun,
+    "shards": shards,
+    "snakemake": snakemake,
+}
