@@ -11,6 +11,7 @@ from pathlib import Path
 
 from comparison import (
     accuracy,
+    annotation,
     clustering,
     databases,
     iteration,
@@ -36,6 +37,7 @@ PARTS = {
     **clustering.PARTS,
     **readers.PARTS,
     **databases.PARTS,
+    **annotation.PARTS,
     "training-data": material.link_training_data,
 }
 

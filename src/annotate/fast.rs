@@ -8,8 +8,6 @@ use super::{Annotator, Domain, Error, Subject, Tier};
 use crate::hmm::{Aligner, Model, Piece, Sequences, log_pvalue};
 use crate::simd::Level;
 
-/// The filter's threshold. It keeps 99% of hmmsearch's hits with an E-value of at most 1e-5.
-const FILTER_BITS: f32 = 0.0;
 /// In a protein that has a family, a further domain needs only this P-value.
 const DOMAIN_PVALUE: f64 = 0.001;
 
@@ -66,7 +64,7 @@ impl Annotator<'_> {
         let mut claims: Vec<Vec<Claim>> = subjects.iter().map(|_| Vec::new()).collect();
         // A lenient E-value would otherwise lose most of its weak hits to the filter.
         let pvalue = self.params.evalue / self.library.families.len() as f64;
-        let bits = FILTER_BITS - libm::log2(pvalue / 1e-5).clamp(0.0, 8.0) as f32;
+        let bits = -libm::log2(pvalue / 1e-5).clamp(0.0, 8.0) as f32;
         self.scan(&sequences, bits + crate::tune("FBITS", 0.0), |pair| {
             let (family, sequence, score) =
                 (&self.library.families[pair.family], pair.sequence, pair.score);

@@ -14,11 +14,16 @@ use crate::simd::Level;
 /// The most columns of all families together. Each takes about 60 bytes of memory.
 pub const MAX_COLUMNS: u64 = 200_000_000;
 
+/// What the filter's threshold is raised by, for a model of HMMER's and for that of a profile. These
+/// keep 99.5% of hmmsearch's hits with an E-value of at most 1e-5.
+const FILTER_BITS: [f32; 2] = [-0.5, -3.0];
+
 /// One entry of a database.
 pub(super) struct Family {
     pub database: usize,
     pub entry: usize,
     pub nodes: Vec<Node>,
+    is_hmmer: bool,
     /// The least scores of a protein and of a domain, if it came as an HMMER model with these.
     pub gathering: Option<[f32; 2]>,
 }
@@ -38,14 +43,16 @@ impl<'a> Library<'a> {
         let load = |database: usize, entry: usize| {
             monitor.check()?;
             let open = &databases[database];
-            let (nodes, gathering) = match open.hmmer_columns(entry)? {
+            let given = open.hmmer_columns(entry)?;
+            let is_hmmer = given.is_some();
+            let (nodes, gathering) = match given {
                 Some(columns) => {
                     let text = open.fields(entry)?.get(GATHERING_THRESHOLD).copied();
                     (Node::all(&columns), text.and_then(thresholds))
                 }
                 None => (Node::of_profile(open.profile(entry)?.columns), None),
             };
-            Ok::<_, Error>(Family { database, entry, nodes, gathering })
+            Ok::<_, Error>(Family { database, entry, nodes, is_hmmer, gathering })
         };
         let (mut families, mut clans, mut numbers) = (Vec::new(), Vec::new(), BTreeMap::new());
         for (database, open) in databases.iter().enumerate() {
@@ -57,7 +64,8 @@ impl<'a> Library<'a> {
             };
             clans.push(open.entries().map(clan).collect::<Result<_, db::Error>>()?);
         }
-        let models: Vec<&[Node]> = families.iter().map(|family| &family.nodes[..]).collect();
+        let bits = |family: &Family| FILTER_BITS[usize::from(!family.is_hmmer)];
+        let models: Vec<_> = families.iter().map(|one| (&one.nodes[..], bits(one))).collect();
         let filter = Filter::new(Level::current(), &models);
         Ok(Self { databases, families, filter, clans })
     }

@@ -17,8 +17,8 @@ use crate::search::{SearchParams, Searcher};
 
 /// A stretch needs this many known residues to be searched.
 const LEAST_RESIDUES: usize = 30;
-/// The filter's threshold for a stretch.
-const FILTER_BITS: f32 = -4.0;
+/// What the filter's threshold is raised by, for a stretch.
+const FILTER_BITS: f32 = -3.0;
 /// The P-value with which a sequence comes near a family is this times the number of families,
 /// within these bounds: in a large library, the profiles are cheap beside the filter.
 const NEAR_PER_FAMILY: f64 = 1e-6;

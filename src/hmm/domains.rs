@@ -10,9 +10,9 @@ use crate::alphabet::{AMINO_ACIDS, BACKGROUND};
 use crate::simd::{Aligned, Level};
 
 /// The best path scores less than the sum of all, so each of its alignments gains this factor.
-const PATH_ALLOWANCE: f32 = 8.0;
+pub(super) const PATH_ALLOWANCE: f32 = 8.0;
 /// What the two models' distributions of lengths add to any score: `3 / e²`.
-const NULL_BITS: f32 = -1.3;
+pub(super) const NULL_BITS: f32 = -1.3;
 /// The prior odds that a stretch only shares the composition of the columns that it matches.
 const BIAS_PRIOR_BITS: f32 = -8.0;
 /// Viterbi keeps about this many floats, and at least the square root of the number of rows.

@@ -38,9 +38,9 @@ pub(super) fn scores(node: &Node) -> [i8; SYMBOLS] {
     node.scores().map(|score| (i16::from(score) + RATIO / 2).div_euclid(RATIO) as i8)
 }
 
-/// The parts of a pair's threshold: that of the profile, and that of the sequence and the caller.
-pub(super) fn profile_threshold(columns: usize) -> i8 {
-    (UNITS_PER_BIT * entry_bits(1, columns)).clamp(0.0, 127.0) as i8
+/// The parts of a pair's threshold: that of the profile, and that of the sequence.
+pub(super) fn profile_threshold(columns: usize, bits: f32) -> i8 {
+    (UNITS_PER_BIT * (entry_bits(1, columns) + bits)).clamp(0.0, 127.0) as i8
 }
 
 pub(super) fn sequence_threshold(residues: usize, bits: f32) -> i8 {
@@ -84,16 +84,18 @@ const THRESHOLDS: usize = GATES + 1;
 const TILE_VECTORS: usize = THRESHOLDS + 1;
 
 impl Filter {
+    /// Each profile comes with the bits that it adds to the sequences' thresholds.
+    ///
     /// The longest profiles take their lanes first, so that all lanes end together.
-    pub fn new(level: Level, profiles: &[&[Node]]) -> Self {
+    pub fn new(level: Level, profiles: &[(&[Node], f32)]) -> Self {
         let lanes = level.vector_bytes();
         let mut filled = vec![0; lanes];
         let mut order: Vec<usize> = (0..profiles.len()).collect();
-        order.sort_by_key(|&profile| std::cmp::Reverse(profiles[profile].len()));
+        order.sort_by_key(|&profile| std::cmp::Reverse(profiles[profile].0.len()));
         let place = |profile: usize| {
             let lane = (0..lanes).min_by_key(|&lane| filled[lane]).unwrap_or(0);
             let first = filled[lane];
-            filled[lane] += profiles[profile].len().div_ceil(TILE);
+            filled[lane] += profiles[profile].0.len().div_ceil(TILE);
             (profile, lane, first)
         };
         let places: Vec<_> = order.into_iter().map(place).collect();
@@ -102,8 +104,8 @@ impl Filter {
             (Aligned::zeroed(count * TILE_VECTORS * lanes), vec![0; count * lanes]);
         tiles.fill(i8::MIN);
         for (profile, lane, first) in places {
-            let columns = profiles[profile];
-            let threshold = profile_threshold(columns.len());
+            let (columns, bits) = profiles[profile];
+            let threshold = profile_threshold(columns.len(), bits);
             for (tile, columns) in (first..).zip(columns.chunks(TILE)) {
                 owners[tile * lanes + lane] = profile as u32;
                 let own = &mut tiles[tile * TILE_VECTORS * lanes + lane..];

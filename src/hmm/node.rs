@@ -82,12 +82,10 @@ impl Node {
     /// The model of a profile.
     pub fn of_profile(columns: &[Column]) -> Vec<Self> {
         static POWERS: LazyLock<([f32; 256], Distribution)> = LazyLock::new(|| {
-            let flattening = crate::tune("POWER", FLATTENING);
-            let odds = std::array::from_fn(|odds| libm::powf(odds as f32, flattening));
-            (odds, BACKGROUND.map(|share| libm::powf(share, 1.0 - flattening / 2.0)))
+            let odds = std::array::from_fn(|odds| libm::powf(odds as f32, FLATTENING));
+            (odds, BACKGROUND.map(|share| libm::powf(share, 1.0 - FLATTENING / 2.0)))
         });
         let (powers, factors) = &*POWERS;
-        let shift = crate::tune("OSHIFT", 0.0);
         let probabilities = |(k, column): (usize, &Column)| {
             let mut emissions: Distribution =
                 std::array::from_fn(|a| powers[usize::from(column.odds[a])] * factors[a]);
@@ -97,8 +95,8 @@ impl Node {
             let [_, _, delete, keep_deleting, _] = columns.get(k + 1).unwrap_or(column).gaps.bits();
             let [keep_inserting, keep_deleting] =
                 [keep_inserting, keep_deleting].map(|bits| libm::exp2f(-bits).min(0.9));
-            let insert = libm::exp2f(-insert-shift) / (1.0 - keep_inserting);
-            let delete = libm::exp2f(-delete-shift);
+            let insert = libm::exp2f(-insert) / (1.0 - keep_inserting);
+            let delete = libm::exp2f(-delete);
             let stay = 1.0 / (1.0 + insert + delete);
             let [insert, delete] = [insert * stay, delete * stay];
             let [leave, close] = [1.0 - keep_inserting, 1.0 - keep_deleting];

@@ -1,4 +1,4 @@
-//! `kill -9` during `build`, `search`, `msa` and `cluster`, then the same command.
+//! `kill -9` during `build`, `search`, `msa`, `cluster` and `annotate`, then the same command.
 
 use std::time::{Duration, Instant};
 
@@ -92,4 +92,14 @@ fn a_killed_cluster_ends_in_the_same_bytes() {
     let sandbox = Sandbox::new();
     sandbox.write("x.fa", relatives(800, 12, 100, 0.3));
     survives_kills(&sandbox, "cluster x.fa --threads 2", |name| sandbox.snapshot(name));
+}
+
+#[test]
+fn a_killed_annotation_ends_in_the_same_bytes() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a.fa", proteins(3, 120)).run("build a.fa -o a").exits(0);
+    sandbox.write("x.fa", proteins(130_000, 24));
+    let command = "annotate x.fa -d a --mode fast --threads 2";
+    survives_kills(&sandbox, command, |name| sandbox.snapshot(name));
+    assert!(sandbox.read("out/domains.tsv").contains("\np0\tp0\t"));
 }

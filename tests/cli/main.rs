@@ -1,5 +1,6 @@
 //! End-to-end tests of the command. They need nothing outside this repository.
 
+mod annotate;
 mod cluster;
 mod convert;
 mod database;

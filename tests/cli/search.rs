@@ -158,9 +158,9 @@ fn the_example_pipeline_prints_its_hits_every_time() {
     let sandbox = Sandbox::new();
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
     std::os::unix::fs::symlink(root.join("examples"), sandbox.path("examples")).unwrap();
-    sandbox.write("workflows/example.toml", include_str!("../../workflows/example.toml"));
-    let first = sandbox.run("run workflows/example.toml").exits(0).stdout;
+    sandbox.write("workflows/search.toml", include_str!("../../workflows/search.toml"));
+    let first = sandbox.run("run workflows/search.toml").exits(0).stdout;
     assert!(first.contains("Protein kinase domain"), "{first}");
-    let second = sandbox.run("run workflows/example.toml").exits(0).says("build is up to date");
+    let second = sandbox.run("run workflows/search.toml").exits(0).says("build is up to date");
     assert_eq!(second.stdout, first);
 }
