@@ -1,8 +1,10 @@
 //! Reports of a query's hits. Positions count from 1, and ranges include their end.
 
+mod document;
 mod extras;
 mod hhr;
 pub mod numbers;
+mod page;
 mod tables;
 #[cfg(test)]
 mod tests;
@@ -10,6 +12,7 @@ mod tests;
 use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
 
+pub use document::Document;
 pub use extras::{Extras, extra_headings};
 
 use crate::align::Hit;
@@ -32,6 +35,8 @@ pub enum HitFormat {
     Blast,
     /// A JSON object for each hit, with the alignment
     Jsonl,
+    /// A web page of one file, with the hits drawn along the query, and the alignments
+    Html,
 }
 
 /// A profile with its name.
@@ -65,17 +70,9 @@ pub struct Report<'a> {
 }
 
 impl HitFormat {
-    /// What a file starts with, even if no query has a hit.
+    /// The line that names the columns, if the format has one.
     pub(crate) fn header(self) -> &'static str {
         if self == Self::Tsv { tables::TSV_HEADER } else { "" }
-    }
-
-    /// The same with further columns.
-    pub(crate) fn header_with(self, headings: &[String]) -> String {
-        match self.header().strip_suffix('\n') {
-            Some(own) => headings.iter().fold(own.to_owned(), |line, h| line + "\t" + h) + "\n",
-            None => String::new(),
-        }
     }
 
     /// The text for one query.
@@ -87,6 +84,7 @@ impl HitFormat {
             Self::Hhr => hhr::write,
             Self::Blast => tables::blast,
             Self::Jsonl => tables::jsonl,
+            Self::Html => page::write,
         };
         write(report, &mut text).expect("a string takes any text");
         text

@@ -26,6 +26,13 @@ impl<'a> Placement<'a> {
                 parts[next] = parts[next].start + contig_length..parts[next].end + contig_length;
             }
         }
+        parts.dedup_by(|next, part| {
+            let meet_at_origin = part.end == contig_length && next.start == contig_length;
+            if meet_at_origin {
+                part.end = next.end;
+            }
+            meet_at_origin
+        });
         if is_reverse {
             parts.reverse();
         }
@@ -94,9 +101,9 @@ mod tests {
     #[test]
     fn a_gene_across_the_origin_goes_on_past_the_end() {
         let forward = locus(&[90..100, 0..8, 12..24], Strand::Forward, 0);
-        assert_eq!(Placement::new(&forward, 100).unwrap().parts, [90..100, 100..108, 112..124]);
-        let reverse = locus(&[0..20, 90..100], Strand::Reverse, 0);
-        assert_eq!(Placement::new(&reverse, 100).unwrap().parts, [100..120, 90..100]);
+        assert_eq!(Placement::new(&forward, 100).unwrap().parts, [90..108, 112..124]);
+        let reverse = locus(&[0..20, 90..100, 70..80], Strand::Reverse, 0);
+        assert_eq!(Placement::new(&reverse, 100).unwrap().parts, [90..120, 70..80]);
         assert!(Placement::new(&locus(&[], Strand::Forward, 0), 100).is_none());
     }
 }

@@ -10,7 +10,7 @@ use super::search::check_params;
 use super::{Duplicates, Error, ErrorKind, HitFormat, InputOptions, ProfileOptions, SearchParams};
 use super::{Mode, Paths, RunOptions, StageOptions, Summary};
 use crate::formats::Inputs;
-use crate::formats::hits::Match;
+use crate::formats::hits::{Document, Match};
 use crate::io::OutputFile;
 use crate::msa::{FilterParams, Msa};
 use crate::progress::Monitor;
@@ -133,8 +133,11 @@ pub fn align(options: &AlignOptions, monitor: &Monitor) -> Result<Summary, Error
             monitor.warn("--max-alignments was reached, so further repeats may be missing");
         }
         let matches: Vec<_> = hits.iter().map(|hit| Match { hit, target, database: "" }).collect();
-        output.append(options.format.header().as_bytes())?;
-        output.append(options.format.write(&query.report(1, &matches)).as_bytes())?;
+        let mut document = Document::new(options.format);
+        output.append(document.start(&[]).as_bytes())?;
+        output
+            .append(document.admit(&options.format.write(&query.report(1, &matches))).as_bytes())?;
+        output.append(document.end().as_bytes())?;
         output.commit()?;
         Ok(Summary { records: 2, units: 1, ..Summary::default() })
     })

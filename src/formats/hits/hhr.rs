@@ -138,13 +138,9 @@ impl<'a> Side<'a> {
             format!("{letter} {label:14.14} {start:digits$} {symbols} {done:4} ({length})")
         };
         let dssp = symbols(&|column| column.structure.dssp());
-        let predicted = symbols(&|column| {
-            let (class, confidence) = column.structure.predicted()?;
-            Some(if confidence > 6 { class } else { class.to_ascii_lowercase() })
-        });
+        let predicted = symbols(&predicted_symbol);
         let master = symbols(&|column| Some(column.residue));
-        let consensus =
-            symbols(&|column| Some(if column.consensus == b'x' { b'~' } else { column.consensus }));
+        let consensus = symbols(&consensus_symbol);
         let present = columns.iter().copied().flatten();
         let (count, own) = (present.clone().count(), residues(present));
         [
@@ -162,7 +158,16 @@ impl<'a> Side<'a> {
     }
 }
 
-fn match_symbol(position: &Position<'_>) -> char {
+pub fn predicted_symbol(column: &Column) -> Option<u8> {
+    let (class, confidence) = column.structure.predicted()?;
+    Some(if confidence > 6 { class } else { class.to_ascii_lowercase() })
+}
+
+pub fn consensus_symbol(column: &Column) -> Option<u8> {
+    Some(if column.consensus == b'x' { b'~' } else { column.consensus })
+}
+
+pub fn match_symbol(position: &Position<'_>) -> char {
     match position.pair().map(|(query, target)| query.score(target)) {
         None => ' ',
         Some(..-1.5) => '=',

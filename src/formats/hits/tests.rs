@@ -67,6 +67,38 @@ fn json_has_the_columns_and_the_alignment() {
 }
 
 #[test]
+fn the_page_has_the_numbers_and_the_rows_of_the_alignment() {
+    let query = &crate::formats::html::values(&written(HitFormat::Html))[0];
+    assert_eq!((&query["length"], &query["found"]), (&8.into(), &1.into()));
+    let hit = &query["hits"][0];
+    assert_eq!(hit["description"], "a\t\"b\"");
+    assert_eq!(hit["evalue"], "0.00123");
+    assert_eq!((&hit["query"]["start"], &hit["target"]["end"]), (&2.into(), &6.into()));
+    assert_eq!(hit["query"]["residues"], "KVLAA-GW");
+    assert_eq!(hit["query"]["predicted"], "hhhhh-hh");
+    assert!(hit["query"]["dssp"].is_null());
+    assert_eq!(hit["matches"], "||    |=");
+    assert_eq!(hit["target"]["residues"], "KV---PGx");
+    assert_eq!(hit["confidence"], "95    21");
+}
+
+#[test]
+fn only_a_page_leaves_out_queries_and_it_counts_them() {
+    let (short, long) = ("x".to_owned(), "x".repeat(1 << 20));
+    let cases = [
+        (HitFormat::Html, &short, Some(1000)),
+        (HitFormat::Html, &long, Some(16)),
+        (HitFormat::Hhr, &long, None),
+    ];
+    for (format, text, cut_after) in cases {
+        let mut document = Document::new(format);
+        let shown = (0..1500).filter(|_| !document.admit(text).is_empty()).count();
+        assert_eq!((shown, document.cut_after()), (cut_after.unwrap_or(1500), cut_after));
+        assert_eq!(document.end().contains(r#"{"queries":1500}"#), cut_after.is_some());
+    }
+}
+
+#[test]
 fn hhr_keeps_its_offsets() {
     let expected = "\
 Query         q

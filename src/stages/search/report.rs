@@ -7,7 +7,7 @@ use super::saved::{load_found, malformed};
 use crate::align::Hit;
 use crate::checkpoint::fields;
 use crate::db::Database;
-use crate::formats::hits::{Extras, Match, Named, Report};
+use crate::formats::hits::{Document, Extras, Match, Named, Report};
 use crate::io::{OutputFile, tsv_cell};
 use crate::progress::Monitor;
 use crate::report::{FieldColumns, labels};
@@ -53,6 +53,7 @@ pub struct Totals {
     without_hits: Group,
     cut_short: Group,
     repeats_cut: Group,
+    page_cut_after: Option<usize>,
 }
 
 impl Totals {
@@ -78,6 +79,11 @@ impl Totals {
             if let Some(queries) = group.describe() {
                 monitor.warn(format!("{limit} cut off hits of {queries}; raise it to see them"));
             }
+        }
+        if let Some(shown) = self.page_cut_after {
+            monitor.warn(format!(
+                "the page shows only the first {shown} queries; any other --format holds all"
+            ));
         }
     }
 }
@@ -111,15 +117,19 @@ impl<'a> Reporter<'a> {
     ) -> Result<Totals, Error> {
         let mut list = |line: &str| query_table.as_mut().map(|t| t.append(line.as_bytes()));
         list("query\tquery_length\thits\tcut_off\n").transpose()?;
-        output.append(self.options.format.header_with(&self.fields.headings).as_bytes())?;
+        let mut document = Document::new(self.options.format);
+        output.append(document.start(&self.fields.headings).as_bytes())?;
         let mut totals = Totals::default();
         for first in (0..results.summary.units).step_by(slices) {
             let batch = self.merge(results, first..first + slices as u64)?;
             // A few at a time, since alignments as text are far larger than hits.
             for some in batch.chunks(16 * rayon::current_num_threads()) {
-                let texts = some.par_iter().map(|(query, found)| self.text(query, &found.hits));
+                let is_full = document.is_full();
+                let texts = some.par_iter().map(|(query, found)| {
+                    if is_full { Ok(String::new()) } else { self.text(query, &found.hits) }
+                });
                 for ((query, found), text) in some.iter().zip(texts.collect::<Vec<_>>()) {
-                    output.append(text?.as_bytes())?;
+                    output.append(document.admit(&text?).as_bytes())?;
                     totals.add(&query.name, found);
                     let (name, length) = (tsv_cell(&query.name), query.profile.columns.len());
                     let cut = found.is_cut() || found.stats.repeats_cut > 0;
@@ -128,7 +138,8 @@ impl<'a> Reporter<'a> {
                 }
             }
         }
-        Ok(totals)
+        output.append(document.end().as_bytes())?;
+        Ok(Totals { page_cut_after: document.cut_after(), ..totals })
     }
 
     /// The queries of one batch, with what all its units found.
