@@ -22,7 +22,7 @@ impl<'a> Placement<'a> {
             parts.reverse();
         }
         for next in 1..parts.len() {
-            if parts[next].start < parts[next - 1].start {
+            if parts[next].end <= parts[next - 1].start {
                 parts[next] = parts[next].start + contig_length..parts[next].end + contig_length;
             }
         }
@@ -104,6 +104,8 @@ mod tests {
         assert_eq!(Placement::new(&forward, 100).unwrap().parts, [90..108, 112..124]);
         let reverse = locus(&[0..20, 90..100, 70..80], Strand::Reverse, 0);
         assert_eq!(Placement::new(&reverse, 100).unwrap().parts, [90..120, 70..80]);
+        let overlapping = locus(&[10..70, 20..50], Strand::Reverse, 0);
+        assert_eq!(Placement::new(&overlapping, 100).unwrap().span, 10..70);
         assert!(Placement::new(&locus(&[], Strand::Forward, 0), 100).is_none());
     }
 }

@@ -4,14 +4,17 @@
 //! when what it needs is missing.
 
 mod alignments;
+mod browser;
 mod clustering;
 mod exchanging;
 mod families;
 #[path = "../cli/hits.rs"]
 mod hits;
 mod iterating;
+mod pages;
 mod ranking;
 mod reading;
+mod reports;
 mod searching;
 mod structures;
 // Each suite uses its own part of it.

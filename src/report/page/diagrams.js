@@ -1,6 +1,6 @@
 // Domains on proteins, and genes on contigs.
 
-/** The bases that a gene map shows at once. */
+/** The bases that a gene map shows at once; a half or a quarter of them if its contig is no longer. */
 const MAP_BASES = 20000;
 
 const swatch = (colour) => el("i.swatch", { style: { background: colour } });
@@ -107,8 +107,9 @@ function stretchesLeftOut({ genes, total, length }) {
 /** The genes around a base. Those for which `isMarked` holds are framed. */
 function geneMap(contig, middle, isMarked) {
   const end = contig.genes.reduce((last, protein) => Math.max(last, protein.gene.range[1]), contig.length);
-  const from = Math.max(1, Math.min(Math.round(middle - MAP_BASES / 2), end - MAP_BASES + 1));
-  const view = [from, from + MAP_BASES - 1];
+  const width = [MAP_BASES / 4, MAP_BASES / 2].find((some) => end <= some) ?? MAP_BASES;
+  const from = Math.max(1, Math.min(Math.round(middle - width / 2), end - width + 1));
+  const view = [from, from + width - 1];
   const isSeen = ([first, last]) => first <= view[1] && last >= view[0];
   const seen = ([first, last]) => [Math.max(first, view[0]), Math.min(last, view[1])];
   const gap = (range) => el(".left-out", { style: placed(seen(range), view) }, "not in this page");

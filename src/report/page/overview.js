@@ -102,7 +102,7 @@ function familySection() {
     columns: [
       { ...text("Family", (row) => row.family.name, "17%"), cell: (row) => familyLabel(row.family) },
       text("Description", (row) => row.family.description),
-      data.headings.includes("accession") && text("Accession", field("accession"), "10%"),
+      data.headings.includes("accession") && text("Accession", field("accession"), "11.5%"),
       data.headings.includes("clan") && text("Clan", field("clan"), "8%"),
       summary.databases.length > 1 && text("Database", (row) => row.family.database, "10%"),
       { title: "Proteins", key: (row) => row.proteins, cell: (row) => count(row.proteins), kind: "number", width: "9%", falling: true },

@@ -1,0 +1,127 @@
+//! The pages of `annotate`, `search` and `align` in Chromium.
+
+use serde_json::json;
+
+use crate::browser::browse;
+use crate::hits::Hits;
+use crate::reports::{HOSTILE, example, write_genes};
+use crate::support::proteins;
+
+/// Whether any of a user's text was run, or became an element.
+const ATTACKED: &str = "Boolean(window.attacked) || all('img, main script').length > 0";
+
+#[test]
+fn the_report_is_searched_and_sorted_and_keeps_names_as_text() {
+    let sandbox = example();
+    write_genes(&sandbox);
+    sandbox.write("empty.fa", "").write("dark.fa", proteins(30, 80));
+    sandbox.run("annotate hostile.fa genes.fa genes.gff dark.fa empty.fa -d db -o out").exits(0);
+    let steps = r##"
+        const names = () => texts("#proteins .row td:first-child");
+        const seen = { tiles: texts(".tile b").slice(0, 2), rows: names().length };
+        seen.topFamily = texts("#families .row td:first-child")[0];
+        seen.maps = texts("#maps .contig").length;
+        click("#proteins th button", "Length");
+        seen.longest = names()[0];
+        enter("#protein-search", "rna RECOGNITION");
+        seen.found = names();
+        seen.drawn = texts("#proteins .domain");
+        enter("#protein-search", "no such protein");
+        seen.nothing = texts("#proteins .empty");
+        click("#maps .gene");
+        seen.unfolded = texts("#proteins .detail .large .domain");
+        all("#maps .gene")[0].dispatchEvent(new Event("pointerenter"));
+        seen.tip = texts(".tooltip")[0].includes("<img/src=x>");
+        click("#families .row");
+        seen.withFamily = names().length;
+        click("#tiers .row", "hostile");
+        seen.inSample = names();
+        click("#tiers .row", "empty");
+        seen.notes = texts(".note");
+    "##;
+    let steps = format!("{steps} return {{ ...seen, attacked: {ATTACKED} }};");
+    assert_eq!(
+        browse(&sandbox, "out/report.html", &steps),
+        json!({
+            "tiles": ["41", "26.8%"], "rows": 20, "topFamily": HOSTILE, "maps": 5,
+            "longest": "7LESS_DROME", "found": ["SNRPA_DROME"], "drawn": ["RRM_1", "RRM_1"],
+            "nothing": ["No protein to show."], "unfolded": [HOSTILE], "tip": true,
+            "withFamily": 9, "inSample": [HOSTILE],
+            "notes": ["The sample empty has no proteins, so its tables are empty."],
+            "attacked": false
+        })
+    );
+}
+
+#[test]
+fn the_report_says_when_it_is_empty_or_holds_a_part() {
+    let sandbox = example();
+    sandbox.write("empty.fa", "").write("many.fa", proteins(26_000, 12));
+    let cases = [
+        ("empty.fa", "The input has no proteins, so its tables are empty."),
+        ("many.fa", "This page holds 25,000 of 26,000 proteins"),
+    ];
+    for (input, expected) in cases {
+        sandbox.run(&format!("annotate {input} -d db -o out --mode fast")).exits(0);
+        let notes = browse(&sandbox, "out/report.html", "return texts('.note').join();");
+        assert!(notes.as_str().unwrap().contains(expected), "{notes}");
+    }
+}
+
+#[test]
+fn the_search_page_draws_the_hits_of_the_table() {
+    let sandbox = example();
+    let search = "search hostile.fa -d db --evalue 0.01";
+    let table = sandbox.run(search).exits(0).stdout;
+    let hits = Hits::new(&table).with("query", "7LESS_DROME");
+    sandbox.run(&format!("{search} --format html -o hits.html")).exits(0);
+    let steps = r##"
+        const seen = { queries: texts("#queries .row td:first-child"), first: texts(".bar b") };
+        click("#queries .row", "7LESS_DROME");
+        seen.targets = texts("#hits .row td:nth-child(2)");
+        seen.evalues = texts("#hits .row td:nth-child(5)");
+        seen.bars = all(".bar").length;
+        enter("#hit-search", "pkinase");
+        click(".bar");
+        const [bar, track] = [".bar", ".query-bar"].map((name) => all(name)[0].getBoundingClientRect());
+        seen.barStart = Math.round((bar.left - track.left) / track.width * 2554) + 1;
+        seen.rowStart = Number(texts(".hit .first").find(Boolean));
+        enter("#query-search", "rrm");
+        seen.found = texts("#queries .row td:first-child");
+    "##;
+    let steps = format!("{steps} return {{ ...seen, attacked: {ATTACKED} }};");
+    let start = hits.with("target", "Pkinase").numbers("query_start")[0] as u64;
+    assert_eq!(
+        browse(&sandbox, "hits.html", &steps),
+        json!({
+            "queries": [HOSTILE, "SNRPA_DROME", "7LESS_DROME"], "first": [HOSTILE],
+            "targets": hits.column("target"), "evalues": hits.column("evalue"),
+            "bars": hits.column("target").len(), "barStart": start, "rowStart": start,
+            "found": ["SNRPA_DROME"], "attacked": false
+        })
+    );
+}
+
+#[test]
+fn the_search_page_says_what_it_leaves_out() {
+    let sandbox = example();
+    sandbox.write("many.fa", proteins(1003, 12));
+    let run = sandbox.run("search many.fa -d db --evalue 1e-9 --format html -o hits.html");
+    run.exits(0).says("only the first 1000 queries");
+    assert_eq!(
+        browse(&sandbox, "hits.html", "return texts('.note, .about');"),
+        json!([
+            "This page shows the first 1,000 of 1,003 queries; any other --format holds all.",
+            "One sequence against 6 profiles: no hit."
+        ])
+    );
+}
+
+#[test]
+fn align_writes_a_page_too() {
+    let sandbox = example();
+    sandbox.run("align families/fn3.a3m families/fn3.a3m --format html -o pair.html").exits(0);
+    let steps = "return [document.title, texts('.hit .label b').slice(0, 2)];";
+    let expected = json!(["Search report: fn3", ["Q fn3", "T fn3"]]);
+    assert_eq!(browse(&sandbox, "pair.html", steps), expected);
+}
