@@ -7,8 +7,19 @@ use serde::{Deserialize, Serialize};
 use crate::genes::Locus;
 
 /// How hard proteins are searched. Each tier adds to the one before.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-#[derive(clap::ValueEnum, Serialize, Deserialize)]
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    Default,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    clap::ValueEnum,
+    Serialize,
+    Deserialize,
+)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Tier {
@@ -48,6 +59,28 @@ pub struct Domain {
     pub is_partial: bool,
     /// Whether it lies within the span of another domain of the architecture.
     pub is_nested: bool,
+}
+
+impl Domain {
+    /// One that has no ranges and no scores yet.
+    pub(crate) fn unplaced(database: usize, entry: usize, tier: Tier) -> Self {
+        Self {
+            database,
+            entry,
+            tier,
+            query: 0..0,
+            target: 0..0,
+            score: 0.0,
+            log_evalue: 0.0,
+            probability: 0.0,
+            domain_score: 0.0,
+            domain_log_evalue: 0.0,
+            bias: 0.0,
+            insertions: Vec::new(),
+            is_partial: false,
+            is_nested: false,
+        }
+    }
 }
 
 /// The hits of one protein.
