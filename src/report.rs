@@ -42,10 +42,6 @@ const SUMMARY: &str = "summary.json";
 const PAGE: &str = "report.html";
 const DOMTBLOUT: &str = "domains.domtblout";
 
-/// Every file that a [`Report`] can write.
-pub const FILES: [&str; 8] =
-    [DOMAINS, PROTEINS, FEATURES, SEQUENCES, COUNTS, SUMMARY, PAGE, DOMTBLOUT];
-
 /// Why a report cannot be written.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {

@@ -108,8 +108,8 @@ fn columns(table: &str, names: &str) -> Vec<String> {
 }
 
 #[test]
-fn it_writes_the_listed_files_and_no_other() {
-    let mut listed = FILES;
+fn it_writes_its_files_and_no_other() {
+    let mut listed = [DOMAINS, PROTEINS, FEATURES, SEQUENCES, COUNTS, SUMMARY, PAGE, DOMTBLOUT];
     listed.sort_unstable();
     assert_eq!(Vec::from_iter(example().keys()), listed);
     assert!(!written(&["a"], &[], false).contains_key(DOMTBLOUT));

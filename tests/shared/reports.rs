@@ -99,13 +99,13 @@ fn python(sandbox: &Sandbox, script: &str) -> String {
 fn genometools_accepts_the_features() {
     let sandbox = example();
     write_genes(&sandbox);
-    let (archive, phage) = (shared("data/metagenome.tar.zst"), "metagenome/phages/NC_007458.fa");
-    run(&sandbox, "tar", &["-xf", archive.to_str().unwrap(), phage]);
-    sandbox.write("phage.fa", sandbox.read(phage)).write("empty.fa", "");
+    std::os::unix::fs::symlink(shared("data/metagenome.tar.zst"), sandbox.path("archive")).unwrap();
+    run(&sandbox, "tar", &["--zstd", "-xf", "archive", "--strip-components=2"]);
+    sandbox.write("empty.fa", "");
     let cases = [
         ("genes.fa genes.gff", "\tprotein_match\t"),
         ("hostile.fa", "\tprotein_match\t"),
-        ("phage.fa hostile.fa", "\tCDS\t"),
+        ("mycoplasma_mycoides.fa mycoplasma_mycoides.gff NC_007458.fa hostile.fa", "\tCDS\t"),
         ("empty.fa", "##gff-version 3\n"),
     ];
     for (input, expected) in cases {

@@ -84,7 +84,7 @@ function overviewSection() {
       element,
       tally.proteins ? null : note(`${subject} has no proteins, so its tables are empty.`),
       tally.proteins && !tally.annotated ? note("No protein has a domain of these databases.") : null,
-      summary.rejected ? note(`${counted(summary.rejected, "record")} of the input could not be used.`) : null,
+      summary.rejected ? note(`${counted(summary.rejected, "record")} of the input could not be used; rejects.tsv says why.`) : null,
       totals(tally),
       card("tiers", "Proteins annotated by each tier", null, tierShares(tally), samples),
     );

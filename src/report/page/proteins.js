@@ -53,9 +53,9 @@ function proteinSection() {
   const grid = table({
     columns: [
       { title: "Protein", cell: proteinName, key: (protein) => protein.name, width: "18%" },
-      hasSamples && { title: "Sample", cell: sampleName, key: sampleName, width: "9%" },
+      hasSamples && { title: "Sample", cell: sampleName, key: sampleName, width: "11%" },
       { title: "Length", cell: (protein) => count(protein.length), key: (protein) => protein.length, kind: "number", width: "6.5%", falling: true },
-      { title: "Domains", cell: (protein) => architecture(protein, Math.max(protein.length, TABLE_RESIDUES)), key: (protein) => protein.domains.length, kind: "drawing", width: "28%", falling: true },
+      { title: "Domains", cell: (protein) => architecture(protein, Math.max(protein.length, TABLE_RESIDUES)), key: (protein) => protein.domains.length, kind: "drawing", width: "26%", falling: true },
       { title: "Best family", cell: bestText, key: bestName },
       { title: "E-value", cell: (protein) => protein.best?.evalue, key: (protein) => protein.best?.magnitude, kind: "number", width: "8%" },
       { title: "Tier", cell: (protein) => tierLabel(protein.tier), key: (protein) => protein.tier, width: "8.5%" },
