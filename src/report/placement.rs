@@ -22,10 +22,17 @@ impl<'a> Placement<'a> {
             parts.reverse();
         }
         for next in 1..parts.len() {
-            if parts[next].start < parts[next - 1].start {
+            if parts[next].end <= parts[next - 1].start {
                 parts[next] = parts[next].start + contig_length..parts[next].end + contig_length;
             }
         }
+        parts.dedup_by(|next, part| {
+            let meet_at_origin = part.end == contig_length && next.start == contig_length;
+            if meet_at_origin {
+                part.end = next.end;
+            }
+            meet_at_origin
+        });
         if is_reverse {
             parts.reverse();
         }
@@ -94,9 +101,11 @@ mod tests {
     #[test]
     fn a_gene_across_the_origin_goes_on_past_the_end() {
         let forward = locus(&[90..100, 0..8, 12..24], Strand::Forward, 0);
-        assert_eq!(Placement::new(&forward, 100).unwrap().parts, [90..100, 100..108, 112..124]);
-        let reverse = locus(&[0..20, 90..100], Strand::Reverse, 0);
-        assert_eq!(Placement::new(&reverse, 100).unwrap().parts, [100..120, 90..100]);
+        assert_eq!(Placement::new(&forward, 100).unwrap().parts, [90..108, 112..124]);
+        let reverse = locus(&[0..20, 90..100, 70..80], Strand::Reverse, 0);
+        assert_eq!(Placement::new(&reverse, 100).unwrap().parts, [90..120, 70..80]);
+        let overlapping = locus(&[10..70, 20..50], Strand::Reverse, 0);
+        assert_eq!(Placement::new(&overlapping, 100).unwrap().span, 10..70);
         assert!(Placement::new(&locus(&[], Strand::Forward, 0), 100).is_none());
     }
 }
