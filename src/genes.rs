@@ -1,14 +1,27 @@
 //! Protein-coding genes of prokaryotes and phages: finding them, and translating them.
+//!
+//! A contig is called in three steps. The `survey` picks its class of codon usage and its genetic
+//! code, and adapts the coding statistics to its plainest genes. Every start of an open reading
+//! frame then becomes one of the `candidates`, which a small network scores. The `chain` weighs all
+//! sets of candidates that can lie side by side, and so gives each a probability.
 
+mod call;
+mod candidates;
+mod chain;
 mod code;
+mod coding;
+mod frames;
 mod locus;
+mod model;
+mod network;
+mod starts;
+mod survey;
+#[cfg(test)]
+mod tests;
+pub mod train;
 mod translate;
 
+pub use call::call;
 pub use code::GeneticCode;
 pub use locus::{Locus, Strand};
 pub use translate::translate;
-
-/// The genes of a contig, by position. Without a `code`, one is chosen for the contig.
-pub fn call(_dna: &[u8], _code: Option<GeneticCode>) -> Vec<Locus> {
-    Vec::new()
-}

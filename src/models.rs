@@ -40,6 +40,8 @@ pub enum ModelKind {
     Calibration,
     /// The final E-values and probabilities of borderline hits
     Ranking,
+    /// The gene caller, which is no part of a set of models
+    Genes,
 }
 
 impl ModelKind {
@@ -54,8 +56,15 @@ impl ModelKind {
 
     /// Its name on the command line and in manifests.
     pub fn name(self) -> &'static str {
-        ["context", "secondary-structure", "features", "alphabet", "calibration", "ranking"]
-            [self as usize]
+        [
+            "context",
+            "secondary-structure",
+            "features",
+            "alphabet",
+            "calibration",
+            "ranking",
+            "genes",
+        ][self as usize]
     }
 
     fn file_name(self) -> String {
@@ -68,6 +77,7 @@ impl ModelKind {
             Self::Ranking => {
                 &[Self::Context, Self::SecondaryStructure, Self::Features, Self::Calibration]
             }
+            Self::Genes => &[],
             _ => &Self::ALL[..(self as usize).min(Self::Alphabet as usize)],
         }
     }
@@ -78,7 +88,7 @@ impl ModelKind {
             Self::Context => (32, 64, &[1, 2, 4, 1, 3], 32),
             Self::SecondaryStructure => (128, 96, &[1, 2, 4, 8, 16, 1, 3], 32),
             Self::Features => (224, 64, &[1, 3], 32),
-            Self::Alphabet | Self::Ranking => return None,
+            Self::Alphabet | Self::Ranking | Self::Genes => return None,
             Self::Calibration => (40, 32, &[], 32),
         };
         Some(Shape { inputs, width, dilations: dilations.to_vec(), outputs })

@@ -28,7 +28,7 @@ impl Splitter {
     /// For records that may be far longer than a protein.
     pub fn with_limit(reader: Box<dyn BufRead + Send>, limit: usize) -> io::Result<Self> {
         let mut splitter = Self { reader, header: Vec::new(), lines: 0, limit };
-        splitter.read_until_header(&mut Vec::new())?;
+        splitter.read_until_header(&mut Vec::new(), 0)?;
         Ok(splitter)
     }
 
@@ -45,13 +45,14 @@ impl Splitter {
         let line = self.lines;
         let mut text = Vec::with_capacity(512);
         text.append(&mut self.header);
-        self.read_until_header(&mut text)?;
+        self.read_until_header(&mut text, self.limit)?;
         Ok(Some((line, text)))
     }
 
-    fn read_until_header(&mut self, text: &mut Vec<u8>) -> io::Result<()> {
+    /// Keeps about `kept` bytes of the text.
+    fn read_until_header(&mut self, text: &mut Vec<u8>, kept: usize) -> io::Result<()> {
         loop {
-            text.truncate(self.limit);
+            text.truncate(kept);
             let start = text.len();
             let length = (&mut self.reader).take(self.limit as u64).read_until(b'\n', text)?;
             if length == 0 {

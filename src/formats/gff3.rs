@@ -9,7 +9,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 pub(super) use assemble::{Feature, assemble};
-pub(super) use store::{Index, Store};
+pub(super) use store::{Index, Store, keys_of};
 
 use super::Reject;
 use super::rows::{header_of, split_header};

@@ -3,6 +3,8 @@
 mod names;
 mod plan;
 mod sequences;
+#[cfg(test)]
+mod tests;
 
 use std::collections::VecDeque;
 use std::io;

@@ -1,5 +1,7 @@
 //! `train`: fits one model, and writes it with those that it builds on.
 
+mod genes;
+
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
@@ -39,7 +41,8 @@ pub struct TrainOptions {
     /// The model to train
     #[arg(value_enum, required = true)]
     pub model: Option<ModelKind>,
-    /// The alignments to learn from: files, or folders of them
+    /// The alignments to learn from: files, or folders of them. For genes: contigs with GFF3, and
+    /// coding sequences without
     #[arg(value_name = "INPUT", required = true)]
     pub inputs: Vec<PathBuf>,
     /// The folder to write
@@ -112,6 +115,7 @@ impl TrainOptions {
             ModelKind::Ranking => {
                 RankingTraining::new(msas, &labels, base, (seed, steps)).map(boxed)
             }
+            ModelKind::Genes => unreachable!("genes are not learnt from alignments"),
         };
         training.map_err(|error| Error::new(ErrorKind::Input, error))
     }
@@ -151,7 +155,8 @@ impl StageOptions for TrainOptions {
     }
 
     fn models(&self) -> Option<String> {
-        let builds_on_built_in = self.models.is_none() && self.model != Some(ModelKind::Context);
+        let builds_on_built_in = self.models.is_none()
+            && !matches!(self.model, Some(ModelKind::Context | ModelKind::Genes));
         builds_on_built_in.then(|| describe(&Models::embedded()))
     }
 
@@ -160,6 +165,7 @@ impl StageOptions for TrainOptions {
         let (features, calibration) = (kind == ModelKind::Features, kind == ModelKind::Calibration);
         let options = [
             ("labels", self.labels.is_some(), calibration || kind == ModelKind::Ranking),
+            ("models", self.models.is_some(), self.models.is_some() && kind != ModelKind::Genes),
             ("pairs", self.pairs.is_some(), features),
             ("without", !self.without.is_empty(), calibration && !self.without.is_empty()),
         ];
@@ -178,6 +184,9 @@ impl StageOptions for TrainOptions {
 /// Trains a model. The folder also gets those of the given models that stay valid.
 pub fn train(options: &TrainOptions, monitor: &Monitor) -> Result<Summary, Error> {
     let kind = options.kind()?;
+    if kind == ModelKind::Genes {
+        return genes::train(options, monitor);
+    }
     with_job(options, monitor, |mut job| {
         let input_error = |error| Error::new(ErrorKind::Input, error);
         let given =

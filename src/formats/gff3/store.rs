@@ -34,15 +34,23 @@ pub(in crate::formats) struct Index {
     pub pseudo_rows: u64,
 }
 
+/// The keys that a contig may have in an [`Index`]. Prodigal writes a `%` in a name as it is.
+pub(in crate::formats) fn keys_of(contig: &str) -> impl Iterator<Item = u64> {
+    std::iter::once(key(contig)).chain(contig.contains('%').then(|| key(&unescape(contig))))
+}
+
 impl Index {
-    /// A number for the contig among those of this file, if it is one of them.
+    /// The keys of its contigs.
+    pub fn keys(&self) -> impl Iterator<Item = u64> {
+        self.runs.chunk_by(|one, other| one.key == other.key).map(|runs| runs[0].key)
+    }
+
+    /// The first run about a contig.
     pub fn find(&self, contig: &str) -> Option<usize> {
-        let find = |key| {
+        keys_of(contig).find_map(|key| {
             let at = self.runs.partition_point(|run| run.key < key);
             self.runs.get(at).is_some_and(|run| run.key == key).then_some(at)
-        };
-        // Prodigal writes a `%` in a name as it is.
-        find(key(contig)).or_else(|| find(key(&unescape(contig))))
+        })
     }
 }
 

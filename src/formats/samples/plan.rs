@@ -1,13 +1,13 @@
 //! What each input file holds, and which gene calls belong to which contigs.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::io::{self, Cursor, Read};
 use std::path::Path;
 use std::sync::Arc;
 
 use super::names::distinct;
 use super::sequences::{Texts, holds_dna, open};
-use crate::formats::gff3::{Index, Store, is_gff};
+use crate::formats::gff3::{Index, Store, is_gff, keys_of};
 use crate::formats::inputs::{Kind, Source};
 use crate::formats::rows::{RawRows, is_blank, split_header};
 use crate::formats::{Inputs, Reject, detect};
@@ -22,6 +22,12 @@ pub(super) struct Sample {
     pub is_dna: bool,
     /// Its gene calls, as places in [`Plan::calls`].
     pub calls: Vec<usize>,
+}
+
+impl Sample {
+    fn lacks_calls(&self) -> bool {
+        self.is_dna && self.calls.is_empty()
+    }
 }
 
 /// A GFF3 file.
@@ -47,6 +53,10 @@ fn stem(source: &Source) -> String {
         Some((rest, end)) if !rest.is_empty() && is_known(end) => rest.into(),
         _ => stem,
     }
+}
+
+fn has_gff_name(source: &Source) -> bool {
+    source.stem().to_ascii_lowercase().trim_end_matches('3').ends_with(".gff")
 }
 
 fn check_fasta(source: &Source, head: &[u8]) -> Result<(), Reject> {
@@ -76,7 +86,7 @@ impl Plan {
         let mut plan = Self::default();
         for source in &inputs.sources {
             let added = match open(source, Arc::default()) {
-                Ok((head, rest)) if is_gff(&head) => {
+                Ok((head, rest)) if is_gff(&head) || (is_blank(&head) && has_gff_name(source)) => {
                     let mut store = plan.store.take().map_or_else(Store::new, Ok)?;
                     let index = store.add(io::BufReader::new(Cursor::new(head).chain(rest)))?;
                     plan.store = Some(store);
@@ -88,7 +98,7 @@ impl Plan {
             };
             plan.faults.extend(added.err().map(|fault| fault.of(&source.label, "")));
         }
-        let loose: Vec<_> = (0..plan.calls.len()).filter(|&at| !plan.pair_by_name(at)).collect();
+        let loose = plan.pair_by_name();
         plan.pair_by_contigs(&loose);
         Ok(plan)
     }
@@ -123,55 +133,76 @@ impl Plan {
         self.calls.push(Calls { source: Arc::clone(source), index });
     }
 
-    /// Gives the calls to the only contig file of their stem, in their folder or else anywhere.
-    /// Returns whether they now have contigs.
-    fn pair_by_name(&mut self, calls: usize) -> bool {
-        let Calls { source, index } = &self.calls[calls];
-        let name = stem(source);
-        let is_fasta =
-            |sample: &Sample| self.calls.iter().all(|c| !Arc::ptr_eq(&c.source, &sample.source));
-        let is_namesake =
-            |sample: &Sample| sample.is_dna && stem(&sample.source) == name && is_fasta(sample);
-        let mut found: Vec<_> =
-            (0..self.samples.len()).filter(|&at| is_namesake(&self.samples[at])).collect();
-        if found.len() > 1 || index.has_sequences {
-            found.retain(|&at| self.samples[at].source.path.parent() == source.path.parent());
+    /// Gives calls to the only contig file of their stem, in their folder or else anywhere. Returns
+    /// those that are left without contigs.
+    fn pair_by_name(&mut self) -> Vec<usize> {
+        let mut namesakes: HashMap<String, Vec<usize>> = HashMap::new();
+        for (at, sample) in
+            self.samples.iter().enumerate().filter(|(_, sample)| sample.lacks_calls())
+        {
+            namesakes.entry(stem(&sample.source)).or_default().push(at);
         }
-        if found.len() > 1 {
-            // Annotators also write the DNA of the genes under the same stem.
-            found.retain(|&at| contigs(&self.samples[at]).any(|name| index.find(&name).is_some()));
+        let (mut loose, mut paired) = (Vec::new(), HashSet::new());
+        for (calls, Calls { source, index }) in self.calls.iter().enumerate() {
+            let mut found = namesakes.get(&stem(source)).cloned().unwrap_or_default();
+            if found.len() > 1 || index.has_sequences {
+                found.retain(|&at| self.samples[at].source.path.parent() == source.path.parent());
+            }
+            if found.len() > 1 || index.has_sequences {
+                // Annotators also write the DNA of the genes under the same stem.
+                found.retain(|&at| {
+                    contigs(&self.samples[at]).any(|name| index.find(&name).is_some())
+                });
+            }
+            if let [sample] = found[..] {
+                self.samples[sample].calls.push(calls);
+                paired.insert(Arc::as_ptr(source));
+            } else if !index.has_sequences {
+                loose.push(calls);
+            }
         }
-        let [sample] = found[..] else { return index.has_sequences };
-        self.samples[sample].calls.push(calls);
         // The sequences that follow the rows would be a second copy of the sample.
-        self.samples.retain(|sample| !Arc::ptr_eq(&sample.source, source));
-        true
+        self.samples.retain(|sample| !paired.contains(&Arc::as_ptr(&sample.source)));
+        loose
     }
 
-    /// Gives calls to every file without namesake that has contigs of theirs, unless two of those
-    /// files claim the same contig. Such calls, like all that are not taken, end as rejects.
+    /// Gives calls to every file without any that has contigs of theirs. Where two files claim one
+    /// contig, the calls go to the one whose stem begins theirs, or else end as rejects.
     fn pair_by_contigs(&mut self, loose: &[usize]) {
-        let mut claims = vec![(HashSet::new(), Vec::new(), false); loose.len()];
-        let is_free =
-            |sample: &Sample| sample.is_dna && sample.calls.is_empty() && !loose.is_empty();
-        for (number, sample) in self.samples.iter().enumerate().filter(|(_, s)| is_free(s)) {
-            let mut found = vec![HashSet::new(); loose.len()];
-            for name in contigs(sample) {
-                for (found, &calls) in found.iter_mut().zip(loose) {
-                    found.extend(self.calls[calls].index.find(&name));
+        let keys =
+            |&calls: &usize| self.calls[calls].index.keys().map(move |key| (key, calls, None));
+        let mut owners: Vec<(u64, usize, Option<usize>)> = loose.iter().flat_map(keys).collect();
+        if owners.is_empty() {
+            return;
+        }
+        owners.sort_unstable();
+        let mut claims = vec![(BTreeSet::new(), false); self.calls.len()];
+        for (number, sample) in
+            self.samples.iter().enumerate().filter(|(_, sample)| sample.lacks_calls())
+        {
+            for key in contigs(sample).flat_map(|name| keys_of(&name).collect::<Vec<_>>()) {
+                let first = owners.partition_point(|owner| owner.0 < key);
+                for (_, calls, owner) in
+                    owners[first..].iter_mut().take_while(|owner| owner.0 == key)
+                {
+                    claims[*calls].0.insert(number);
+                    claims[*calls].1 |= *owner.get_or_insert(number) != number;
                 }
             }
-            for (found, (claimed, samples, is_disputed)) in found.into_iter().zip(&mut claims) {
-                *is_disputed |= !found.is_disjoint(claimed);
-                samples.extend((!found.is_empty()).then_some(number));
-                claimed.extend(found);
-            }
         }
-        for (&calls, (_, samples, is_disputed)) in loose.iter().zip(claims) {
+        for (calls, (mut samples, is_disputed)) in claims.into_iter().enumerate() {
+            let source = &self.calls[calls].source;
             if is_disputed {
+                let name = stem(source);
+                samples.retain(|&at| {
+                    let rest = name.strip_prefix(&stem(&self.samples[at].source));
+                    rest.is_some_and(|rest| rest.starts_with(['.', '_', '-']))
+                });
+            }
+            if is_disputed && samples.len() != 1 {
                 let reason = "several FASTA files have contigs of the names that it uses";
                 let cure = "call it like its own FASTA file, as in sample.fa and sample.gff";
-                self.faults.push(Reject::new(reason, cure).of(&self.calls[calls].source.label, ""));
+                self.faults.push(Reject::new(reason, cure).of(&source.label, ""));
             } else {
                 samples.into_iter().for_each(|sample| self.samples[sample].calls.push(calls));
             }
