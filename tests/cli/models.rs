@@ -254,3 +254,17 @@ fn a_low_greediness_gives_one_shorter_alignment() {
     assert!(lengths[0] < lengths[1], "{lengths:?}");
     sandbox.run("search queries.fa -d db -o db/manifest.json").exits(2).says("inside the database");
 }
+
+#[test]
+fn training_genes_needs_both_kinds_of_data_and_writes_one_file() {
+    let gene = format!("ATG{}TAA", "AAAGAAGATATTTTAGCTGGTAATCAA".repeat(20));
+    let sandbox = Sandbox::new();
+    let gff = format!("c\t.\tCDS\t7\t{}\t.\t+\t0\tID=g\n", 6 + gene.len());
+    sandbox.write("contigs.fa", format!(">c\nTAATAA{gene}CTAGCTAG\n")).write("contigs.gff", gff);
+    sandbox.write("coding.fa", format!(">genome:1\n{gene}\n"));
+    sandbox.run("train genes coding.fa -o none").exits(1).says("contigs with their genes in GFF3");
+    sandbox.run("train genes coding.fa --models x -o none").exits(2).says("no use for genes");
+    sandbox.run("train genes coding.fa contigs.fa contigs.gff --steps 2 -o model").exits(0);
+    let model = std::fs::read(sandbox.path("model/genes.model")).unwrap();
+    assert!(model.starts_with(b"HHFGENES\x01"));
+}
