@@ -111,7 +111,8 @@ impl Annotator<'_> {
             Some([_, least]) => own(piece) >= least,
             None => own(piece) == best || is_real(piece),
         };
-        let probability = self.encoder.calibration().probability(log_pvalue(score, columns), entries);
+        let probability =
+            self.encoder.calibration().probability(log_pvalue(score, columns), entries);
         let claim = |piece: Piece| {
             let domain_score = own(&piece).min(score);
             let domain = Domain {

@@ -76,7 +76,10 @@ impl Annotator<'_> {
             .flat_map(|(subject, own)| own.iter().map(|stretch| &subject.codes[stretch.clone()]))
             .collect();
         let [least, most] = NEAR_PVALUES;
-        let limit = libm::log((NEAR_PER_FAMILY * families.len() as f64).clamp(least, most) * crate::tune("NEAR", 1.0) as f64);
+        let limit = libm::log(
+            (NEAR_PER_FAMILY * families.len() as f64).clamp(least, most)
+                * crate::tune("NEAR", 1.0) as f64,
+        );
         let mut near = vec![Vec::new(); sequences.len()];
         self.scan(&sequences, crate::tune("SBITS", FILTER_BITS), |pair| {
             if log_pvalue(pair.score, families[pair.family].nodes.len()) <= limit {
@@ -138,12 +141,16 @@ impl Annotator<'_> {
                     let first = hit.alignment.pairs[0];
                     piece.matches.contains(&(first.query + stretch.start as u32, first.target))
                 };
-                let own = hits.iter().filter(is_part).min_by(|a, b| a.best_first(b)).unwrap_or(best);
+                let own =
+                    hits.iter().filter(is_part).min_by(|a, b| a.best_first(b)).unwrap_or(best);
                 let entries = self.library.families.len();
                 let domain = Domain {
                     score: best.score,
                     log_evalue: best.log_evalue + shift,
-                    probability: self.encoder.calibration().probability(best.log_pvalue + shift, entries),
+                    probability: self
+                        .encoder
+                        .calibration()
+                        .probability(best.log_pvalue + shift, entries),
                     domain_score: own.score,
                     domain_log_evalue: own.log_evalue + shift,
                     ..Domain::unplaced(best.database, best.entry, stretch.tier)

@@ -15,9 +15,13 @@ const SHORTEST_ADAPTED: usize = 3000;
 /// Only genes of this many bases are learnt from.
 const SHORTEST_TRUSTED: usize = 300;
 /// Another code than 11 must gain these nats, and this share of the score.
-const CODE_MARGIN: (f64, f64) = (18.0, 0.03);
+const CODE_MARGIN: f64 = 18.0;
+const CODE_SHARE: f64 = 0.03;
 /// It pays this for each stop that it reads through, since fewer stops make longer frames by chance.
 const RECODING_COST: f64 = 1.5;
+/// Below this GC content, genes with TGA but hardly any TGG need only these nats for code 4.
+const MYCOPLASMA_GC: f32 = 0.32;
+const MYCOPLASMA_MARGIN: f64 = 3.0;
 
 /// A likely gene, in the coordinates of its strand and without its stop.
 pub(super) struct Draft {
@@ -109,7 +113,7 @@ fn choose_code(
     scores: impl Fn(GeneticCode) -> Vec<f32>,
 ) -> (GeneticCode, Vec<Draft>, f64) {
     let (genes, score) = draft(duplex, &scores(GeneticCode::BACTERIAL), GeneticCode::BACTERIAL);
-    let mut needed = score + CODE_MARGIN.0 + CODE_MARGIN.1 * score;
+    let mut needed = score + CODE_SHARE * score;
     let mut chosen = (GeneticCode::BACTERIAL, genes, score);
     for (code, stop) in [
         (GeneticCode::OPAL_TRYPTOPHAN, TGA),
@@ -117,9 +121,17 @@ fn choose_code(
         (GeneticCode::AMBER_GLUTAMINE, TAG),
     ] {
         let (genes, score) = draft(duplex, &scores(code), code);
-        let merit = score - RECODING_COST * count_codon(duplex, &genes, stop) as f64;
-        if merit > needed {
-            (chosen, needed) = ((code, genes, score), merit);
+        let recoded = count_codon(duplex, &genes, stop);
+        let is_like_mycoplasma = code == GeneticCode::OPAL_TRYPTOPHAN
+            && duplex.gc < MYCOPLASMA_GC
+            && recoded > 3 * count_codon(duplex, &genes, codon(b"TGG"));
+        let cost = if is_like_mycoplasma {
+            MYCOPLASMA_MARGIN
+        } else {
+            CODE_MARGIN + RECODING_COST * recoded as f64
+        };
+        if score - cost > needed {
+            (chosen, needed) = ((code, genes, score), score - cost);
         }
     }
     if chosen.0.residue(TGA) != b'*' {

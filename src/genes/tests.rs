@@ -87,6 +87,16 @@ fn the_code_is_chosen_by_the_contig_unless_it_is_given() {
 }
 
 #[test]
+fn one_gene_shows_code_4_only_where_gc_is_low() {
+    let code_with = |flank: &str| {
+        let gene = "AAAAATATTTTAGAAGATCAATTTACAGGT".repeat(8);
+        let dna = format!("{}TAACTAACTAAATG{gene}TGA{gene}TAA", flank.repeat(100));
+        call(dna.as_bytes(), None)[0].code.number()
+    };
+    assert_eq!([code_with("TTAA"), code_with("CTAG")], [4, 11]);
+}
+
+#[test]
 fn genes_are_partial_at_ends_and_gaps_but_run_through_a_few_unknown_bases() {
     let Reference { mut bases, genes } = plain(1);
     let part = genes[0].parts[0].clone();

@@ -3,7 +3,8 @@
 use super::code::codon;
 use super::{GeneticCode, Locus, Strand};
 
-/// The codons that are read as methionine where a gene begins: those of NCBI's table 11.
+/// The codons that are read as methionine where a gene begins: those of NCBI's table 11. Table 4
+/// adds TTA.
 const INITIATORS: [&[u8; 3]; 7] = [b"ATG", b"GTG", b"TTG", b"CTG", b"ATT", b"ATC", b"ATA"];
 
 /// The bases that an IUPAC letter stands for, with A, C, G and T as bits 0 to 3.
@@ -57,7 +58,11 @@ pub fn translate(dna: &[u8], locus: &Locus) -> String {
     }
     let codons = sets.get(usize::from(locus.phase)..).unwrap_or_default().as_chunks().0;
     let mut residues: Vec<u8> = codons.iter().map(|&sets| residue(sets, locus.code)).collect();
-    let initiates = |sets| codons_of(sets).all(|found| INITIATORS.map(codon).contains(&found));
+    let is_initiator = |found| {
+        INITIATORS.map(codon).contains(&found)
+            || (locus.code == GeneticCode::OPAL_TRYPTOPHAN && found == codon(b"TTA"))
+    };
+    let initiates = |sets| codons_of(sets).all(is_initiator);
     if !locus.partial[0] && codons.first().is_some_and(|&sets| initiates(sets)) {
         residues[0] = b'M';
     }
@@ -86,6 +91,8 @@ mod tests {
         for (code, protein) in [("11", "M**V"), ("4", "MW*V"), ("15", "M*QV"), ("25", "MG*V")] {
             assert_eq!(translate(dna.as_bytes(), &whole(dna, code)), protein);
         }
+        assert_eq!(translate(b"TTATTA", &whole("TTATTA", "4")), "ML");
+        assert_eq!(translate(b"TTATTA", &whole("TTATTA", "11")), "LL");
         assert!("2".parse::<GeneticCode>().is_err());
         assert!(serde_json::from_str::<GeneticCode>("267").is_err());
     }

@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use super::model::{LANES, Model};
-use super::rows::{Row, Rows, state_size};
 use super::SYMBOLS;
+use super::model::{LANES, Model};
 use super::node::LEAST_CLOSING;
+use super::rows::{Row, Rows, state_size};
 use crate::alphabet::{AMINO_ACIDS, BACKGROUND};
 use crate::simd::{Aligned, Level};
 
@@ -149,7 +149,14 @@ impl Matrix<'_> {
             (&mut *self.aligner, state_size(model));
         states[..size].copy_from_slice(&saved[first / height * size..][..size]);
         let residues = &self.residues[first..self.residues.len().min(first + height)];
-        level.run(Rows::<true> { model, residues, entry, pass, rows: &mut viterbi[first..], states });
+        level.run(Rows::<true> {
+            model,
+            residues,
+            entry,
+            pass,
+            rows: &mut viterbi[first..],
+            states,
+        });
         self.first = first;
     }
 
@@ -176,7 +183,8 @@ impl Matrix<'_> {
         let (mut matches, mut state) = (Vec::new(), State::Match);
         for row in (0..=last).rev() {
             let cells = self.reach(row);
-            let [insert, keep_inserting, ..] = cells.model.transitions_at(cells.model.place(column));
+            let [insert, keep_inserting, ..] =
+                cells.model.transitions_at(cells.model.place(column));
             let (matched, inserted) = (cells.matched(column), cells.inserted(column));
             match state {
                 State::Match => {}
@@ -248,7 +256,8 @@ impl Cells<'_> {
             if product * self.row.end <= best * LEAST_CLOSING * LEAST_CLOSING {
                 break;
             }
-            let [_, _, delete, keep_deleting, _] = self.model.transitions_at(self.model.place(from));
+            let [_, _, delete, keep_deleting, _] =
+                self.model.transitions_at(self.model.place(from));
             let value = self.matched(from) * delete * product;
             if value > best {
                 (best, found) = (value, Some(from));

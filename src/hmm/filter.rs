@@ -200,7 +200,8 @@ fn pass<S: Simd>(
         }
         let highest = s.max_i8(highest[0], highest[1]);
         best = s.max_i8(best, highest);
-        let left = s.max_i8(s.add_i8(highest, s.splat_i8(-JUMP)), s.add_i8(jump, s.splat_i8(-WAIT)));
+        let left =
+            s.max_i8(s.add_i8(highest, s.splat_i8(-JUMP)), s.add_i8(jump, s.splat_i8(-WAIT)));
         jump = s.max_i8(left, s.min_i8(carry[STEP], gates));
         carry[STEP] = left;
         for cell in &mut cells {

@@ -97,8 +97,8 @@ impl Node {
             let [_, _, delete, keep_deleting, _] = columns.get(k + 1).unwrap_or(column).gaps.bits();
             let [keep_inserting, keep_deleting] =
                 [keep_inserting, keep_deleting].map(|bits| libm::exp2f(-bits).min(0.9));
-            let insert = libm::exp2f(-insert-shift) / (1.0 - keep_inserting);
-            let delete = libm::exp2f(-delete-shift);
+            let insert = libm::exp2f(-insert - shift) / (1.0 - keep_inserting);
+            let delete = libm::exp2f(-delete - shift);
             let stay = 1.0 / (1.0 + insert + delete);
             let [insert, delete] = [insert * stay, delete * stay];
             let [leave, close] = [1.0 - keep_inserting, 1.0 - keep_deleting];
