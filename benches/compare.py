@@ -12,6 +12,7 @@ from pathlib import Path
 
 from comparison import (
     accuracy,
+    annotation,
     clustering,
     databases,
     genes,
@@ -39,6 +40,7 @@ PARTS = {
     **readers.PARTS,
     **databases.PARTS,
     **genes.PARTS,
+    **annotation.PARTS,
     "training-data": material.link_training_data,
 }
 

@@ -90,7 +90,7 @@ fn the_code_is_chosen_by_the_contig_unless_it_is_given() {
 fn one_gene_shows_code_4_only_where_gc_is_low() {
     let code_with = |flank: &str| {
         let gene = "AAAAATATTTTAGAAGATCAATTTACAGGT".repeat(8);
-        let dna = format!("{}TAACTAACTAAATG{gene}TGA{gene}TAA", flank.repeat(100));
+        let dna = format!("{}TAACTAACTAAATG{gene}TGAATG{gene}TAA", flank.repeat(100));
         call(dna.as_bytes(), None)[0].code.number()
     };
     assert_eq!([code_with("TTAA"), code_with("CTAG")], [4, 11]);

@@ -2,17 +2,17 @@
 
 use std::ops::Range;
 
-use super::SYMBOLS;
 use super::model::{LANES, Model};
-use super::node::LEAST_CLOSING;
 use super::rows::{Row, Rows, state_size};
+use super::SYMBOLS;
+use super::node::LEAST_CLOSING;
 use crate::alphabet::{AMINO_ACIDS, BACKGROUND};
 use crate::simd::{Aligned, Level};
 
 /// The best path scores less than the sum of all, so each of its alignments gains this factor.
-const PATH_ALLOWANCE: f32 = 8.0;
+pub(super) const PATH_ALLOWANCE: f32 = 8.0;
 /// What the two models' distributions of lengths add to any score: `3 / e²`.
-const NULL_BITS: f32 = -1.3;
+pub(super) const NULL_BITS: f32 = -1.3;
 /// The prior odds that a stretch only shares the composition of the columns that it matches.
 const BIAS_PRIOR_BITS: f32 = -8.0;
 /// Viterbi keeps about this many floats, and at least the square root of the number of rows.
@@ -149,14 +149,7 @@ impl Matrix<'_> {
             (&mut *self.aligner, state_size(model));
         states[..size].copy_from_slice(&saved[first / height * size..][..size]);
         let residues = &self.residues[first..self.residues.len().min(first + height)];
-        level.run(Rows::<true> {
-            model,
-            residues,
-            entry,
-            pass,
-            rows: &mut viterbi[first..],
-            states,
-        });
+        level.run(Rows::<true> { model, residues, entry, pass, rows: &mut viterbi[first..], states });
         self.first = first;
     }
 
@@ -183,8 +176,7 @@ impl Matrix<'_> {
         let (mut matches, mut state) = (Vec::new(), State::Match);
         for row in (0..=last).rev() {
             let cells = self.reach(row);
-            let [insert, keep_inserting, ..] =
-                cells.model.transitions_at(cells.model.place(column));
+            let [insert, keep_inserting, ..] = cells.model.transitions_at(cells.model.place(column));
             let (matched, inserted) = (cells.matched(column), cells.inserted(column));
             match state {
                 State::Match => {}
@@ -256,8 +248,7 @@ impl Cells<'_> {
             if product * self.row.end <= best * LEAST_CLOSING * LEAST_CLOSING {
                 break;
             }
-            let [_, _, delete, keep_deleting, _] =
-                self.model.transitions_at(self.model.place(from));
+            let [_, _, delete, keep_deleting, _] = self.model.transitions_at(self.model.place(from));
             let value = self.matched(from) * delete * product;
             if value > best {
                 (best, found) = (value, Some(from));
