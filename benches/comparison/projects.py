@@ -51,7 +51,7 @@ steps = 3
 output = "train"
 """
 STAGES = [line[8:-1] for line in EVERY_STAGE.splitlines() if line.startswith("[stages.")]
-WORKFLOWS = ["pfam", "uniclust", "pdb70", "example"]
+WORKFLOWS = ["metagenome", "pfam", "uniclust", "pdb70", "example"]
 BOOKKEEPING = ("pipeline.run.json", "pipeline.jobs", "slurm.toml", "Snakefile", ".snakemake")
 
 Digests = dict[str, str]
@@ -149,6 +149,13 @@ def workflow(bench: Bench, kind: str, name: str) -> Project:
         pack("Pfam-A.seed.gz", b"".join(map(Path.read_bytes, sorted((pfam / "seed").iterdir()))))
         pack("Pfam-A.clans.tsv.gz", (pfam / "Pfam-A.clans.tsv").read_bytes())
         shutil.copy(pfam / "pfam2go.txt", folder / "pfam2go")
+    elif kind == "metagenome":
+        pack("Pfam-A.hmm.gz", b"".join(map(Path.read_bytes, sorted((pfam / "hmm").iterdir()))))
+        pack("Pfam-A.clans.tsv.gz", (pfam / "Pfam-A.clans.tsv").read_bytes())
+        contigs = records((bench.data("metagenome") / "contigs.fa").read_text())
+        (folder / "samples").mkdir()
+        for number in range(2):
+            pack(f"samples/sample {number}.fa.gz", fasta(contigs[number::20]).encode())
     elif kind == "uniclust":
         pack("uniprot_sprot.fasta.gz", proteins(100))
     elif kind == "pdb70":

@@ -130,8 +130,14 @@ def damage(bench: Bench) -> None:
 
 def slurm(bench: Bench) -> None:
     projects = [workflow(bench, kind, "slurm") for kind in WORKFLOWS]
-    words: list[Word] = [compiled(bench, FAULTS), bench.binary, *(project.folder for project in projects)]
-    inside = [str(word) for word in (bench.script("with-slurm"), sys.executable, "-m", __name__, *words)]
+    words: list[Word] = [
+        compiled(bench, FAULTS),
+        bench.binary,
+        *(project.folder for project in projects),
+    ]
+    inside = [
+        str(word) for word in (bench.script("with-slurm"), sys.executable, "-m", __name__, *words)
+    ]
     subprocess.run(
         inside, check=True, cwd=ROOT / "benches", env=os.environ | {"WITH_SLURM_CPUS": "8"}
     )

@@ -110,7 +110,7 @@ impl Submission<'_> {
             self.monitor.warn(format!("{error}; going on as if no job were queued"));
             Vec::new()
         });
-        let mut text = String::new();
+        let mut text = format!("mkdir -p {}\n", shell_word(&resolve(&self.pipeline.jobs_folder())));
         Pass { submission: self, is_real: false, is_retry: false, text: &mut text, submitted: 0 }
             .walk(&chosen, &queue)?;
         Ok(text)

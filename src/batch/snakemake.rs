@@ -182,7 +182,9 @@ impl<'a> Writer<'a> {
             inputs.push(format!("shards={}", literal(&stored)));
         }
         let flagged = |(index, output): (usize, &String)| match literal(output) {
-            marker if step.prints() && index + 1 == outputs.len() => format!("touch({marker})"),
+            marker if step.prints() && index + 1 == outputs.len() => {
+                format!("temp(touch({marker}))")
+            }
             folder if index == 0 && step.stage.writes_folder() => {
                 format!("update(directory({folder}))")
             }

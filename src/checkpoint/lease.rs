@@ -20,7 +20,8 @@ use crate::io::{AtPath, busy};
 use crate::progress::{Gauge, Monitor, Reading};
 
 const VERSION: u32 = 1;
-const FIRST_BEAT: Duration = Duration::from_millis(250);
+/// Beats come this often at first, and so does the look whether the run is stopping.
+const TICK: Duration = Duration::from_millis(250);
 const BEAT: Duration = Duration::from_secs(3);
 /// A holder that has been silent for this long is taken for dead.
 const PATIENCE: Duration = Duration::from_secs(20);
@@ -46,6 +47,8 @@ pub struct Holder {
     pub started_unix: u64,
     pub seconds: f64,
     pub progress: Option<Reading>,
+    /// It has been told to stop, and may leave without giving the lease up.
+    pub is_stopping: bool,
 }
 
 fn kernel(name: &str) -> String {
@@ -75,6 +78,7 @@ impl Holder {
             started_unix: unix_seconds(),
             seconds: 0.0,
             progress: None,
+            is_stopping: false,
         }
     }
 
@@ -137,7 +141,7 @@ impl Lease {
         let (stop, stopped) = mpsc::channel();
         let (path, is_lost, monitor) = (path.to_owned(), lease.is_lost.clone(), monitor.clone());
         let heart = thread::Builder::new().spawn(move || {
-            if !beat(&path, holder, &gauge, &stopped) {
+            if !beat(&path, holder, &gauge, &monitor, &stopped) {
                 is_lost.store(true, Relaxed);
                 monitor.cancel();
             }
@@ -231,17 +235,27 @@ fn is_abandoned(
 }
 
 /// Renews the lease until it is dropped. False if another run has taken it.
-fn beat(path: &Path, mut holder: Holder, gauge: &Gauge, stopped: &mpsc::Receiver<()>) -> bool {
-    let (started, mut pause) = (Instant::now(), FIRST_BEAT);
-    while stopped.recv_timeout(pause) == Err(mpsc::RecvTimeoutError::Timeout) {
+fn beat(
+    path: &Path,
+    mut holder: Holder,
+    gauge: &Gauge,
+    monitor: &Monitor,
+    stopped: &mpsc::Receiver<()>,
+) -> bool {
+    let (started, mut due) = (Instant::now(), Duration::ZERO);
+    while stopped.recv_timeout(TICK) == Err(mpsc::RecvTimeoutError::Timeout) {
+        let (age, is_stopping) = (started.elapsed(), monitor.check().is_err());
+        if age < due && is_stopping == holder.is_stopping {
+            continue;
+        }
         if Holder::read(path).is_some_and(|found| !found.is_same(&holder)) {
             return false;
         }
-        holder.seconds = started.elapsed().as_millis() as f64 / 1000.0;
-        holder.progress = gauge.reading();
+        holder.seconds = age.as_millis() as f64 / 1000.0;
+        (holder.progress, holder.is_stopping) = (gauge.reading(), is_stopping);
         // A disk that fails is reported by the work itself.
         let _ = holder.write(path);
-        pause = BEAT.min(pause * 2);
+        due = age + BEAT.min(age / 2);
     }
     true
 }

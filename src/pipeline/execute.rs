@@ -89,8 +89,8 @@ impl Run<'_> {
         (options.shard, options.merge) = (overrides.shard, overrides.merge);
         options.keeps_checkpoint = true;
         let mut job = Job::begin(overrides.shard, options.thread_count());
-        if let Some(killed) = step.killed_job(job.shard) {
-            self.add_job(step, killed)?;
+        if let Some(vanished) = step.vanished_job(job.shard) {
+            self.add_job(step, vanished)?;
         }
 
         let clock = Instant::now();
@@ -136,7 +136,7 @@ impl Run<'_> {
     fn add_job(&mut self, step: &Step, job: Job) -> Result<(), Error> {
         self.save(|record| {
             let jobs = record.unfinished.entry(step.name.clone()).or_default();
-            if !(job.end == End::Killed && jobs.iter().any(|known| known.is_kill_of(&job))) {
+            if !jobs.contains(&job) {
                 jobs.push(job);
             }
             jobs.drain(..jobs.len().saturating_sub(MOST_JOBS));
@@ -170,18 +170,12 @@ impl Run<'_> {
     }
 }
 
-impl Job {
-    pub(super) fn is_kill_of(&self, killed: &Self) -> bool {
-        (self.end, self.shard, self.started_unix, self.seconds)
-            == (End::Killed, killed.shard, killed.started_unix, killed.seconds)
-    }
-}
-
 impl Step {
     /// The job that left its lease behind, if one did.
-    pub(super) fn killed_job(&self, shard: Option<Shard>) -> Option<Job> {
+    pub(super) fn vanished_job(&self, shard: Option<Shard>) -> Option<Job> {
         let holder = Holder::read(&self.files()?.lease(shard)).filter(|it| !it.is_alive())?;
-        let Holder { host, started_unix, seconds, .. } = holder;
-        Some(Job { shard, host, started_unix, seconds, end: End::Killed, ..Job::default() })
+        let Holder { host, started_unix, seconds, is_stopping, .. } = holder;
+        let end = if is_stopping { End::Interrupted } else { End::Killed };
+        Some(Job { shard, host, started_unix, seconds, end, ..Job::default() })
     }
 }

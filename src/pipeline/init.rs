@@ -10,6 +10,8 @@ const SCHEMA: &str = "pipeline.schema.json";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub(crate) enum Kind {
+    /// Annotate contigs or proteins with Pfam
+    Metagenome,
     /// Build Pfam with its clans and GO terms
     Pfam,
     /// Build a database of templates from the PDB
@@ -29,18 +31,21 @@ macro_rules! data {
 
 const EXAMPLE_DATA: &[(&str, &[u8])] = data![
     "README.md",
+    "contigs.fa.gz",
     "families/Caudal_act.a3m",
     "families/LuxC.a3m",
     "families/Pkinase.a3m",
     "families/RRM_1.a3m",
     "families/fn3.a3m",
     "families/globin.a3m",
-    "queries.fa",
+    "relatives.fa.gz",
+    "seeds.fa",
 ];
 
 impl Kind {
     fn text(self) -> String {
         let text = match self {
+            Self::Metagenome => include_str!("../../workflows/metagenome.toml"),
             Self::Pfam => include_str!("../../workflows/pfam.toml"),
             Self::Pdb70 => include_str!("../../workflows/pdb70.toml"),
             Self::Uniclust => include_str!("../../workflows/uniclust.toml"),
@@ -50,7 +55,12 @@ impl Kind {
         let name = format!("{self:?}.toml").to_lowercase();
         let text =
             text.replace("cargo run --release --", "hhforge").replace("../examples/data/", "data/");
-        let text = text.replace(&format!("workflows/{name}"), PIPELINE).replace(&name, PIPELINE);
+        let text = text.replace("workflows/", "").replace(&name, PIPELINE);
+        let text =
+            text.replace("Copy this file into a folder that has", "The folder of this file needs");
+        let text = text
+            .replace("# and run `", "# Run `")
+            .replace("from uniclust.toml", "from `hhforge init uniclust`");
         format!("#:schema ./{SCHEMA}\n{text}")
     }
 }

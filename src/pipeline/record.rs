@@ -37,7 +37,7 @@ pub(super) struct StageRecord {
 }
 
 /// One process's work on a stage.
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, rename_all = "kebab-case")]
 pub(super) struct Job {
     #[serde(skip_serializing_if = "Option::is_none")]

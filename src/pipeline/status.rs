@@ -100,10 +100,8 @@ impl Step {
                     running.push(Running { shard, host, seconds, progress });
                 }
                 None => {
-                    let killed = self.killed_job(shard);
-                    let killed =
-                        killed.filter(|job| !jobs.iter().any(|known| known.is_kill_of(job)));
-                    jobs.extend(killed);
+                    let vanished = self.vanished_job(shard).filter(|job| !jobs.contains(job));
+                    jobs.extend(vanished);
                 }
             }
         }

@@ -91,3 +91,24 @@ impl Observer for Gauge {
         self.next.warn(message);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::*;
+
+    #[test]
+    fn skipped_work_counts_as_progress_but_not_as_speed() {
+        let gauge = Gauge::default();
+        gauge.start("search", Some(1000));
+        gauge.skip(500);
+        assert_eq!(gauge.reading().map(|it| (it.percent, it.seconds_left)), Some((Some(50), None)));
+        gauge.advance(250);
+        gauge.with(|task| task.as_mut().unwrap().started -= Duration::from_secs(20));
+        let reading = gauge.reading().unwrap();
+        assert!(reading.percent == Some(75) && reading.seconds_left >= Some(20), "{reading:?}");
+        gauge.finish();
+        assert!(gauge.reading().is_none());
+    }
+}

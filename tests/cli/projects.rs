@@ -31,6 +31,13 @@ pub fn lay_out(sandbox: &Sandbox, kind: &str, folder: &str) {
             write("Pfam-A.clans.tsv.gz", b"PF00001\tCL0001\tFirst\tf1\tx\n");
             write("pfam2go", b"Pfam:PF00002 f2 > GO:a ; GO:01\n");
         }
+        "metagenome" => {
+            // Any format of families serves under this name.
+            write("Pfam-A.hmm.gz", include_bytes!("../../examples/data/seeds.fa"));
+            write("Pfam-A.clans.tsv.gz", b"name\tclan\nnone\tCL0001\n");
+            write("samples/gut 1.fa.gz", include_bytes!("../../examples/data/contigs.fa.gz"));
+            write("samples/soil.fa", include_bytes!("../../examples/data/seeds.fa"));
+        }
         "uniclust" => write("uniprot_sprot.fasta.gz", relatives(20, 5, 60, 0.2).as_bytes()),
         "pdb70" => {
             write(

@@ -49,10 +49,12 @@ fn ingest_and_convert_give_the_same_bytes() {
 
 #[test]
 fn build_and_the_updates_of_a_database_give_the_same_bytes() {
-    let sandbox = with_databases(proteins(8300, 2));
-    same_in_shards(&sandbox, "build x.fa -o OUT/db", &[1, 2, 7]).says("3 finished unit(s) skipped");
-    same_in_shards(&sandbox, "db add OUT/db b.fa --replace", &[2]);
-    same_in_shards(&sandbox, "db export OUT/db -o OUT/hh", &[2]).says("3 finished");
+    let sandbox = with_databases(proteins(4200, 2));
+    same_in_shards(&sandbox, "build x.fa -o OUT/db", &[1, 2, 7]).says("2 finished unit(s) skipped");
+    let sandbox = with_databases(proteins(9, 30));
+    same_in_shards(&sandbox, "build a.fa -o OUT/db", &[2]);
+    same_in_shards(&sandbox, "db add OUT/db x.fa --replace", &[2]).says("1 finished");
+    same_in_shards(&sandbox, "db export OUT/db -o OUT/hh", &[2]).says("1 finished");
 }
 
 #[test]

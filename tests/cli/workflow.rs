@@ -35,7 +35,7 @@ fn without_slurm(sandbox: &Sandbox, arguments: &str) -> Run {
 #[test]
 fn init_writes_pipelines_that_check_and_an_example_that_runs() {
     let sandbox = Sandbox::new();
-    for kind in ["pfam", "pdb70", "uniclust"] {
+    for kind in ["metagenome", "pfam", "pdb70", "uniclust"] {
         sandbox.run(&format!("init {kind} bare-{kind}")).exits(0);
         sandbox.run(&format!("run bare-{kind}/pipeline.toml -n")).exits(2).says("does not exist");
         lay_out(&sandbox, kind, kind);

@@ -4,6 +4,7 @@
 //! when what it needs is missing.
 
 mod alignments;
+mod browser;
 mod clustering;
 mod exchanging;
 mod families;
@@ -11,10 +12,12 @@ mod faults;
 #[path = "../cli/hits.rs"]
 mod hits;
 mod iterating;
+mod pages;
 #[path = "../cli/projects.rs"]
 mod projects;
 mod ranking;
 mod reading;
+mod reports;
 mod searching;
 mod slurm;
 mod snakemake;

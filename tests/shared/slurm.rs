@@ -7,7 +7,7 @@ use crate::projects::{AWKWARD, assert_same, lay_out, results, run_in, status, wa
 use crate::shared;
 use crate::support::{Run, Sandbox};
 
-const KINDS: [&str; 4] = ["pfam", "uniclust", "pdb70", "example"];
+const KINDS: [&str; 5] = ["pfam", "uniclust", "pdb70", "metagenome", "example"];
 const RESOURCES: &str = "[default]\nshards = 2\ncpus = 1\nmemory = '1G'\n";
 
 fn slurm(words: &str) -> String {
@@ -46,7 +46,7 @@ fn the_workflows_give_the_bytes_of_a_local_run_whatever_befalls_their_jobs() {
     let sandbox = Sandbox::new();
     // Slurm's own patterns in the name of a log need another way than the rest.
     let folder = |kind: &str| format!("{AWKWARD} {}", kind.replace("70", "%j\\70"));
-    let [pfam, uniclust, pdb70, example] = &KINDS.map(folder);
+    let [pfam, uniclust, pdb70, metagenome, example] = &KINDS.map(folder);
     for kind in KINDS {
         lay_out(&sandbox, kind, &folder(kind));
     }
@@ -62,6 +62,7 @@ fn the_workflows_give_the_bytes_of_a_local_run_whatever_befalls_their_jobs() {
         (pfam, hang.clone() + short),
         (uniclust, hang.clone()),
         (pdb70, hang),
+        (metagenome, "".into()),
         (example, "".into()),
     ] {
         sandbox.write(&format!("{folder}/slurm.toml"), format!("{RESOURCES}{more}"));
@@ -91,9 +92,10 @@ fn the_workflows_give_the_bytes_of_a_local_run_whatever_befalls_their_jobs() {
     assert_eq!(status(&sandbox, pdb70)["ingest"]["state"], "stopped");
     assert_eq!(submit(&sandbox, pdb70).len(), 8);
 
+    assert_eq!(submit(&sandbox, example).len(), 10);
+
     // What a dry run prints is a script that submits the jobs.
-    let script = run_in(&sandbox, example, &["run", "--executor=slurm", "-n"]).exits(0).stdout;
-    std::fs::create_dir(sandbox.path(example).join("pipeline.jobs")).unwrap();
+    let script = run_in(&sandbox, metagenome, &["run", "--executor=slurm", "-n"]).exits(0).stdout;
     Run::of(Command::new("bash").args(["-ec", &script]).output().unwrap()).exits(0);
 
     for kind in KINDS {
@@ -104,7 +106,7 @@ fn the_workflows_give_the_bytes_of_a_local_run_whatever_befalls_their_jobs() {
     for kind in KINDS {
         assert_same(&results(&sandbox, &folder(kind)), &results(&sandbox, kind), kind);
     }
-    for folder in [pfam, uniclust, pdb70] {
+    for folder in &KINDS.map(folder) {
         assert_eq!(submit(&sandbox, folder), []);
     }
     let logs = |folder: &str| {

@@ -23,7 +23,7 @@ fn finish(command: &mut Command) -> Run {
 #[test]
 fn the_workflows_give_the_bytes_of_a_local_run() {
     let sandbox = Sandbox::new();
-    for kind in ["pfam", "uniclust", "pdb70", "example"] {
+    for kind in ["metagenome", "pfam", "uniclust", "pdb70"] {
         let folder = &format!("{AWKWARD} {kind}");
         lay_out(&sandbox, kind, kind);
         lay_out(&sandbox, kind, folder);
@@ -36,17 +36,19 @@ fn the_workflows_give_the_bytes_of_a_local_run() {
 }
 
 #[test]
-fn names_stay_text_and_neither_a_failure_nor_a_touch_repeats_work() {
+fn names_stay_text_and_neither_a_failure_nor_a_forced_rule_repeats_work() {
     let sandbox = Sandbox::new();
     let pipeline = "version = 2\nsamples = 's.tsv'\n\
                     [stages.ingest]\ninputs = '${sample.file}'\noutput = '${sample}'\n\
-                    [stages.all]\ncommand = 'convert'\ninput = 'b'\noutput = '-all $x.ffindex'\n";
+                    [stages.all]\ncommand = 'convert'\ninput = 'b'\noutput = '-all $x.ffindex'\n\
+                    [stages.align]\nquery = 'one'\ntarget = 'one'\n";
     for folder in ["local", "p"] {
         sandbox.write(&format!("{folder}/pipeline.toml"), pipeline);
         sandbox.write(
             &format!("{folder}/s.tsv"),
             format!("sample\tfile\nb\tx\n{AWKWARD}\t$(x) é\\.fa\n"),
         );
+        sandbox.write(&format!("{folder}/one"), proteins(1, 30));
         sandbox.write(&format!("{folder}/x"), proteins(9000, 5));
         sandbox.write(&format!("{folder}/$(x) é\\.fa"), proteins(3, 5));
     }
