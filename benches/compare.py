@@ -1,10 +1,10 @@
 #!/usr/bin/env python3
 """Run hhforge beside its peers, and print the results as Markdown tables.
 
-It needs Debian's dssp, hhsuite, hhsuite-data, hmmer, mmseqs2, ncbi-blast+, prodigal, time and zstd,
-the Python packages biopython, gemmi, matplotlib and numpy, and the benchmark material. Results that
-are not timed are kept in the work folder, and reused until it is deleted. Time nothing on a busy
-machine.
+It needs Debian's b3sum, dssp, hhsuite, hhsuite-data, hmmer, mmseqs2, ncbi-blast+, prodigal,
+slurm-wlm, time and zstd, the Python packages biopython, gemmi, matplotlib, numpy and snakemake, and
+the benchmark material. Results that are not timed are kept in the work folder, and reused until it
+is deleted. Time nothing on a busy machine.
 """
 
 import argparse
