@@ -4,10 +4,12 @@ import json
 import sys
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from .bench import Bench, Word, fasta, kept, records, remove, run, table
+from .bench import ROOT, Bench, Word, fasta, kept, records, remove, run, size, table
 from .clustering import proteins
+from .iteration import own_families
 from .projects import STAGES, WORKFLOWS, Project, compiled, every_stage, workflow
 
 
@@ -43,14 +45,13 @@ def cost_of(stage: str) -> Callable[[Bench], None]:
                 )
                 words += ["-d", pfam]
             elif stage != "ingest":
-                project.finish("run")
-                words += ["-d", project.folder / "uniclust.db"]
+                words += ["-d", own_families(bench)]
         elif stage == "build":
             project.finish("run", "--until", "cluster")
         shim = compiled(bench, Path(__file__).with_name("journal_cost.c"))
         cost = bench.hhforge(*words, "--threads", 1, LD_PRELOAD=shim, JOURNAL_COST=str(report))
-        copying, syncing, size, longest = map(float, report.read_text().split())
-        seconds = [copying, size * hashing_seconds_per_byte(bench), syncing]
+        copying, syncing, moved, longest = map(float, report.read_text().split())
+        seconds = [copying, moved * hashing_seconds_per_byte(bench), syncing]
         shares = [f"{100 * part / cost.cpu_seconds:.2f}%" for part in [*seconds, sum(seconds)]]
         header = [
             "stage",
@@ -67,10 +68,17 @@ def cost_of(stage: str) -> Callable[[Bench], None]:
 
 
 def rerun(bench: Bench) -> None:
-    project = uniclust(bench)
+    """A pipeline that ingests Swiss-Prot, and searches the database of its families."""
+    project, database = Project(bench.binary, remove(bench.own / "rerun")), own_families(bench)
+    project.folder.mkdir()
+    (project.folder / "pipeline.toml").write_text(
+        f"[stages.ingest]\ninputs = '{bench.swissprot}'\noutput = 'proteins'\n"
+        f"[stages.search]\nqueries = '{ROOT / 'examples/data/queries.fa'}'\n"
+        f"database = '{database}'\noutput = 'hits.tsv'\n"
+    )
     project.finish("run")
-    files = (file for file in project.folder.rglob("*") if file.is_file())
-    print(f"{sum(file.stat().st_size for file in files) / 1e9:.2f} GB of inputs and outputs\n")
+    files = [bench.swissprot, *database.iterdir(), *project.folder.rglob("*")]
+    print(f"{size(files) / 1e9:.2f} GB of inputs and outputs\n")
 
     def timed(*words: Word) -> float:
         start = time.perf_counter()
@@ -80,14 +88,14 @@ def rerun(bench: Bench) -> None:
         return time.perf_counter() - start
 
     rows = [[command, max(timed(command) for _ in range(5))] for command in ("run", "status")]
-    for file in (project.folder / "uniclust.db").iterdir():
+    for file in (project.folder / "proteins").iterdir():
         file.touch()
-    rows.append(["run, after touching the database", timed("run")])
+    rows.append(["run, after touching the ingested proteins", timed("run")])
     table(["command", "slowest, s"], rows)
 
 
 def shards(bench: Bench) -> None:
-    project = every_stage(bench, "shards", many=40_000, some=4000, few=100)
+    project = every_stage(bench, "shards", many=40_000, some=2500, few=50)
     expected, rows = project.digests(), []
     units = {it["name"]: it["units-done"] for it in status(project)}
     for count in (1, 2, 7):
@@ -103,6 +111,28 @@ def shards(bench: Bench) -> None:
             rows.append([count, threads, project.digests() == expected])
     print(f"units: {units}\n")
     table(["shards", "threads", "the same bytes"], rows)
+
+
+def spreading(bench: Bench) -> None:
+    """What a shard is spared: memory when a database is split, and work in the phases of cluster."""
+    out, queries = remove(bench.own / "spread"), ROOT / "examples/data/families/fn3.a3m"
+    search: list[Word] = ["search", queries, "-d", own_families(bench), "--exhaustive", "-t", 1]
+    whole = bench.hhforge(*search, "-o", out / "whole.tsv")
+    search += ["--split-database", "-o", out / "split.tsv"]
+    parts = [bench.hhforge(*search, f"--shard={index + 1}/7") for index in range(7)]
+    parts.append(bench.hhforge(*search, "--merge=7"))
+    same = (out / "whole.tsv").read_bytes() == (out / "split.tsv").read_bytes()
+    largest = max(part.megabytes for part in parts)
+    header = ["search, MB", "largest of 7 shards and their merge, MB", "the same bytes"]
+    table(header, [[round(whole.megabytes), round(largest), same]])
+
+    cluster: list[Word] = ["cluster", proteins(bench, 5), "-t", 1, "-o", out / "families"]
+    whole = bench.hhforge(*cluster)
+    with ThreadPoolExecutor() as pool:
+        parts = list(pool.map(lambda i: bench.hhforge(*cluster, f"--shard={i}/2"), (1, 2)))
+    costs = [whole, *parts, bench.hhforge(*cluster, "--merge=2")]
+    header = ["cluster, CPU s", "shard 1/2", "shard 2/2", "merge"]
+    table(header, [[f"{cost.cpu_seconds:.1f}" for cost in costs]])
 
 
 def status(project: Project) -> list[dict[str, object]]:
@@ -128,5 +158,6 @@ PARTS: dict[str, Callable[[Bench], None]] = {
     },
     "rerun": rerun,
     "shards": shards,
+    "spreading": spreading,
     "snakemake": snakemake,
 }

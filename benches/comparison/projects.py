@@ -155,11 +155,11 @@ def workflow(bench: Bench, kind: str, name: str) -> Project:
         contigs = records((bench.data("metagenome") / "contigs.fa").read_text())
         (folder / "samples").mkdir()
         for number in range(2):
-            pack(f"samples/sample {number}.fa.gz", fasta(contigs[number::20]).encode())
+            pack(f"samples/sample {number}.fa.gz", fasta(contigs[number::100]).encode())
     elif kind == "uniclust":
-        pack("uniprot_sprot.fasta.gz", proteins(100))
+        pack("uniprot_sprot.fasta.gz", proteins(250))
     elif kind == "pdb70":
         (folder / "mmCIF").symlink_to(bench.data("structures") / "mmcif")
-        pack("proteins.fa.gz", proteins(2000))
+        pack("proteins.fa.gz", proteins(4000))
         project.finish("build", "proteins.fa.gz", "-o", "uniclust.db")
     return project

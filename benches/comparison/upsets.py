@@ -42,8 +42,8 @@ def check_whole_or_absent(project: Project, stage: str, expected: Digests) -> No
 
 
 def kills(bench: Bench) -> None:
-    project = every_stage(bench, "kills", many=30_000, some=2000, few=30)
-    expected, rng = project.digests(), random.Random(1)
+    project = every_stage(bench, "kills", many=30_000, some=2400, few=45)
+    expected, rng = project.digests(), random.Random()
     outputs = {stage: project.outputs(stage) for stage in STAGES}
     durations: dict[tuple[str, ...], float] = {}
     hits, resumed, total = Counter[str](), Counter[str](), KILLS // bench.step(1)

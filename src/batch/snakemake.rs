@@ -183,7 +183,7 @@ impl<'a> Writer<'a> {
         }
         let flagged = |(index, output): (usize, &String)| match literal(output) {
             marker if step.prints() && index + 1 == outputs.len() => {
-                format!("temp(touch({marker}))")
+                format!("touch({marker})")
             }
             folder if index == 0 && step.stage.writes_folder() => {
                 format!("update(directory({folder}))")

@@ -106,9 +106,9 @@ impl Files {
         }
     }
 
-    /// Removes every journal, and the leases of shards that were killed.
+    /// Removes every journal, and the leases of runs that were killed.
     pub fn discard(&self) -> Result<(), Error> {
-        for lease in self.shards_with(".", LEASE).into_iter().map(|shard| self.lease(Some(shard))) {
+        for lease in self.leases().into_iter().map(|shard| self.lease(shard)) {
             if super::Holder::read(&lease).is_none_or(|holder| !holder.is_alive()) {
                 let _ = std::fs::remove_file(lease);
             }

@@ -69,6 +69,12 @@ impl Run<'_> {
         if let (Some(earlier), Verdict::UpToDate) = (earlier, &verdict) {
             let summary = earlier.summary.clone();
             summary.tell(&format!("{name} {verdict}"), self.monitor);
+            if earlier.is_being_mended {
+                self.amend(step, |done| {
+                    (done.is_being_mended, done.has_checkpoint) = (false, true)
+                })?;
+                self.tidy(step)?;
+            }
             self.hash_outputs(step)?;
             return Ok(StageReport { name, up_to_date: true, summary });
         }
@@ -96,7 +102,12 @@ impl Run<'_> {
         let clock = Instant::now();
         let (result, peak) = peak::measure(|| {
             let fingerprint = job.shard.is_none().then(|| step.fingerprint(&mut self.hashes));
-            Ok::<_, Error>((fingerprint.transpose()?, stage.run(self.monitor)?))
+            let fingerprint = fingerprint.transpose()?;
+            let earlier = self.record.stages.get(&step.name).map(|done| &done.fingerprint);
+            if earlier.is_some() && earlier == fingerprint.as_ref() && !step.prints() {
+                self.amend(step, |done| done.is_being_mended = true)?;
+            }
+            Ok::<_, Error>((fingerprint, stage.run(self.monitor)?))
         });
         (job.seconds, job.peak_memory_bytes) = (clock.elapsed().as_millis() as f64 / 1000.0, peak);
         match result {
@@ -107,6 +118,7 @@ impl Run<'_> {
                     fingerprint,
                     outputs: None,
                     has_checkpoint: true,
+                    is_being_mended: false,
                     summary: summary.clone(),
                     options,
                     last: job,

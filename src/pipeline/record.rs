@@ -24,6 +24,10 @@ pub(super) struct StageRecord {
     /// The checkpoint is removed only after the stage is recorded, and that is still to be done.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub has_checkpoint: bool,
+    /// A run has begun to make these same outputs again, so a checkpoint is of no use once they
+    /// are intact.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_being_mended: bool,
     pub summary: Summary,
     /// All that affect the result but the paths, those at their default too.
     #[serde(default)]

@@ -66,7 +66,10 @@ pub fn results(sandbox: &Sandbox, folder: &str) -> Results {
         for entry in entries.map(Result::unwrap) {
             let own = entry.file_name().into_string().unwrap();
             let others = ["pipeline.run.json", "pipeline.jobs", "slurm.toml", "Snakefile"];
-            if !others.contains(&&*own) && !own.starts_with(".snakemake") {
+            if !others.contains(&&*own)
+                && !own.starts_with(".snakemake")
+                && !own.ends_with(".printed")
+            {
                 walk(&entry.path(), &format!("{name}/{own}"), found);
             }
         }

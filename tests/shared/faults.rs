@@ -147,4 +147,12 @@ fn a_kill_between_an_output_and_its_record_repeats_no_unit() {
     assert_eq!(project.start("run", &kill).wait().unwrap().code(), None);
     assert!(project.sandbox.path("p/families").exists());
     project.run("run").exits(0).says("ingest: resuming, 4 finished unit(s)");
+
+    // An output that was lost is made again, and the earlier record then fits it.
+    std::fs::remove_dir_all(project.sandbox.path("p/families")).unwrap();
+    let kill = [kill[0], kill[1], ("FAULT_AT", "3")];
+    assert_eq!(project.start("run", &kill).wait().unwrap().code(), None);
+    assert!(project.sandbox.path("p/families.checkpoint").exists());
+    project.run("run").exits(0).says("ingest is up to date");
+    assert_same(&results(&project.sandbox, "p"), &project.expected, "after mending");
 }
