@@ -81,7 +81,7 @@ impl<'a> Annotator<'a> {
     /// About the seconds that one core takes for a residue, in the tiers of [`Self::annotate`].
     pub fn cost(&self) -> f64 {
         let fast = 1e-7 + self.library.columns() as f64 / 70e9;
-        if self.params.mode == Tier::Fast { fast } else { 5e-6 + 3.0 * fast }
+        if self.params.mode == Tier::Fast { fast } else { 3e-6 + 2.0 * fast }
     }
 
     /// What the tiers before the deep one find. No protein's result depends on the others.
@@ -98,9 +98,9 @@ impl<'a> Annotator<'a> {
                 })
             });
         }
-        self.fast_tier(&mut new)?;
+        let near = self.fast_tier(&mut new)?;
         if self.params.mode > Tier::Fast {
-            self.sensitive_tier(&mut new)?;
+            self.sensitive_tier(&mut new, &near)?;
         }
         for (key, subject) in new_keys.into_iter().zip(new) {
             self.memo.put(key, &subject.annotation);

@@ -4,6 +4,7 @@
 //! 8-bit [`Filter`] sees every pair, [`Aligner::forward`] scores those that pass, and
 //! [`Aligner::domains`] divides the score of a hit. Sequences are residue codes.
 
+mod bias;
 mod domains;
 mod filter;
 mod model;

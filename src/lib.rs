@@ -36,4 +36,6 @@ pub mod internals {
     pub use crate::simd::Aligned;
     pub use crate::simd::Level;
 }
-fn tune(n:&str,d:f32)->f32{ std::env::var(n).map_or(d,|v|v.parse().unwrap()) }
+fn tune(n: &str, d: f32) -> f32 {
+    std::env::var(n).map_or(d, |v| v.parse().unwrap())
+}

@@ -34,7 +34,12 @@ pub struct Claim {
 
 impl Claim {
     /// The domain's ranges and flags are set from the matches.
-    pub fn new(domain: Domain, matches: Vec<(u32, u32)>, columns: usize, stands_alone: bool) -> Self {
+    pub fn new(
+        domain: Domain,
+        matches: Vec<(u32, u32)>,
+        columns: usize,
+        stands_alone: bool,
+    ) -> Self {
         let mut claim = Self { domain, matches, columns, stands_alone };
         claim.measure(&[]);
         claim
@@ -49,7 +54,8 @@ impl Claim {
         domain.is_partial = (domain.target.len() as f32) < WHOLE_SHARE * self.columns as f32;
         let gaps = self.matches.windows(2).map(|pair| pair[0].0 as usize + 1..pair[1].0 as usize);
         let is_long = |gap: &Range<usize>| {
-            gap.len() >= LONG_INSERTION as usize || (!gap.is_empty() && shared(taken, [gap.clone()]) > 0)
+            gap.len() >= LONG_INSERTION as usize
+                || (!gap.is_empty() && shared(taken, [gap.clone()]) > 0)
         };
         domain.insertions = gaps.filter(is_long).collect();
     }
@@ -98,13 +104,15 @@ pub fn chain(pieces: Vec<Piece>, is_real: impl Fn(&Piece) -> bool) -> Vec<Piece>
             let (end, start) = (before.matches[before.matches.len() - 1], piece.matches[0]);
             let overlap = (end.1 + 1).saturating_sub(start.1);
             let shorter = before.matches.len().min(piece.matches.len()) as u32;
-            let inserted = start.0.saturating_sub(end.0).saturating_sub(start.1.saturating_sub(end.1));
+            let inserted =
+                start.0.saturating_sub(end.0).saturating_sub(start.1.saturating_sub(end.1));
             if end.0 < start.0
                 && overlap <= SHARED_COLUMNS.min(shorter / 3)
                 && (inserted < LONG_INSERTION || (is_real(before) && is_real(&piece)))
             {
                 before.matches.extend(piece.matches.iter().filter(|pair| pair.1 > end.1));
-                (before.score, before.bias) = (before.score + piece.score, before.bias + piece.bias);
+                (before.score, before.bias) =
+                    (before.score + piece.score, before.bias + piece.bias);
                 continue;
             }
         }
@@ -141,14 +149,22 @@ pub fn extend(
 }
 
 /// What remains of a claim beside the domains that have a place, unless it loses to them.
-fn fitted(claim: &Claim, domains: &[Domain], clan: impl Fn(&Domain) -> Option<u32>) -> Option<Domain> {
+fn fitted(
+    claim: &Claim,
+    domains: &[Domain],
+    clan: impl Fn(&Domain) -> Option<u32>,
+) -> Option<Domain> {
     let Claim { domain: own, .. } = claim;
     let is_kin = |other: &Domain| (other.database, other.entry) == (own.database, own.entry);
     if !claim.stands_alone && !domains.iter().any(is_kin) {
         return None;
     }
     let (wanted, mut taken) = (segments(own), Vec::new());
-    let rivals = || domains.iter().filter(|other| shared(std::slice::from_ref(&other.query), [own.query.clone()]) > 0);
+    let rivals = || {
+        domains
+            .iter()
+            .filter(|other| shared(std::slice::from_ref(&other.query), [own.query.clone()]) > 0)
+    };
     for other in rivals() {
         let theirs = segments(other);
         let is_same_clan = !is_kin(other) && clan(own).is_some() && clan(own) == clan(other);
@@ -167,7 +183,10 @@ fn fitted(claim: &Claim, domains: &[Domain], clan: impl Fn(&Domain) -> Option<u3
     let span = &rest.domain.query;
     let is_apart_or_nested = |other: &Domain| {
         let theirs = &other.query;
-        theirs.end <= span.start || span.end <= theirs.start || encloses(theirs, span) || encloses(span, theirs)
+        theirs.end <= span.start
+            || span.end <= theirs.start
+            || encloses(theirs, span)
+            || encloses(span, theirs)
     };
     rivals().all(is_apart_or_nested).then_some(rest.domain)
 }
@@ -186,7 +205,8 @@ mod tests {
     }
 
     fn claim(entry: usize, log_evalue: f64, blocks: &[(u32, u32)]) -> Claim {
-        let domain = Domain { domain_log_evalue: log_evalue, ..Domain::unplaced(0, entry, Tier::Fast) };
+        let domain =
+            Domain { domain_log_evalue: log_evalue, ..Domain::unplaced(0, entry, Tier::Fast) };
         Claim::new(domain, piece(blocks, 0).matches, 100, true)
     }
 
@@ -253,7 +273,10 @@ mod tests {
             for (index, a) in domains.iter().enumerate() {
                 for b in &domains[..index] {
                     assert_eq!(shared(&segments(a), segments(b)), 0);
-                    assert!(b.query.end <= a.query.start || (encloses(&b.query, &a.query) && a.is_nested));
+                    assert!(
+                        b.query.end <= a.query.start
+                            || (encloses(&b.query, &a.query) && a.is_nested)
+                    );
                 }
             }
         }

@@ -33,7 +33,8 @@ impl<'a> Relatives<'a> {
     /// Adds the rows of a member's cluster to the alignment of one of its stretches.
     fn add_to(&self, msa: &mut Msa, member: u32, stretch: &Range<usize>) {
         let place = &self.places[member as usize];
-        let cluster = &self.clusters[self.clusters.partition_point(|c| c[0] < place.representative)];
+        let cluster =
+            &self.clusters[self.clusters.partition_point(|c| c[0] < place.representative)];
         let columns = self.sequences[place.representative as usize].len();
         let (mut rows, mut symbols) = (Msa::default(), Vec::new());
         for &other in cluster.iter().step_by(cluster.len().div_ceil(MOST_ROWS)) {
@@ -45,10 +46,12 @@ impl<'a> Relatives<'a> {
             }
         }
         let pairs = place.blocks.iter().flat_map(|block| {
-            (block.row as usize..).zip(block.column as usize..(block.column + block.length) as usize)
+            (block.row as usize..)
+                .zip(block.column as usize..(block.column + block.length) as usize)
         });
         let pairs = pairs.filter(|(residue, _)| stretch.contains(residue));
-        let pairs: Vec<_> = pairs.map(|(residue, column)| (residue - stretch.start, column)).collect();
+        let pairs: Vec<_> =
+            pairs.map(|(residue, column)| (residue - stretch.start, column)).collect();
         if rows.depth() > 0 {
             msa.merge(&rows, &pairs, |paired| 0..paired.len());
         }

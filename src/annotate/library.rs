@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::Error;
 use crate::db::{self, Database};
 use crate::formats::field::{CLAN, GATHERING_THRESHOLD};
-use crate::hmm::{Filter, Node};
+use crate::hmm::{Filter, Node, log_pvalue};
 use crate::progress::Monitor;
 use crate::simd::Level;
 
@@ -16,7 +16,9 @@ pub const MAX_COLUMNS: u64 = 200_000_000;
 
 /// What the filter's threshold is raised by, for a model of HMMER's and for that of a profile. These
 /// keep 99.5% of hmmsearch's hits with an E-value of at most 1e-5.
-const FILTER_BITS: [f32; 2] = [-0.5, -3.0];
+const FILTER_BITS: [f32; 2] = [-0.5, -3.5];
+/// Shuffled proteins score this much less with the model of a profile than with one of HMMER's.
+const PROFILE_BITS: f32 = 0.7;
 
 /// One entry of a database.
 pub(super) struct Family {
@@ -26,6 +28,12 @@ pub(super) struct Family {
     is_hmmer: bool,
     /// The least scores of a protein and of a domain, if it came as an HMMER model with these.
     pub gathering: Option<[f32; 2]>,
+}
+
+impl Family {
+    pub fn log_pvalue(&self, score: f32) -> f64 {
+        log_pvalue(score + if self.is_hmmer { 0.0 } else { PROFILE_BITS }, self.nodes.len())
+    }
 }
 
 /// The families, numbered through all databases.

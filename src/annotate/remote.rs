@@ -7,22 +7,25 @@
 use std::ops::Range;
 
 use super::architecture::{Claim, chain, unexplained};
+use super::fast::WORKSPACE;
+use super::library::Family;
 use super::{Annotator, Domain, Error, Protein, Subject, Tier};
 use crate::align::Hit;
 use crate::alphabet::{LETTERS, UNKNOWN};
-use crate::hmm::{Piece, log_pvalue};
+use crate::hmm::Piece;
 use crate::msa::{Counts, FilterParams, Msa, Row};
 use crate::profile::Profile;
 use crate::search::{SearchParams, Searcher};
 
 /// A stretch needs this many known residues to be searched.
 const LEAST_RESIDUES: usize = 30;
-/// What the filter's threshold is raised by, for a stretch.
-const FILTER_BITS: f32 = -3.0;
-/// The P-value with which a sequence comes near a family is this times the number of families,
-/// within these bounds: in a large library, the profiles are cheap beside the filter.
-const NEAR_PER_FAMILY: f64 = 1e-6;
-const NEAR_PVALUES: [f64; 2] = [3e-4, 4e-3];
+/// Making a stretch's profile takes as long as the filter does with this many columns of families.
+/// So in a larger library, more can count as near.
+const PROFILE_COLUMNS: f64 = 1.5e6;
+/// The share of unrelated stretches that come near some family, at least and for that many columns.
+const NEAR_SHARES: [f64; 2] = [0.1, 8.0];
+/// No pair with a higher P-value is near.
+const NEAR_PVALUE: f64 = 3e-3;
 /// The most hits of one stretch that compete.
 const MOST_HITS: usize = 500;
 
@@ -69,30 +72,37 @@ impl Stretch {
 }
 
 impl Annotator<'_> {
-    pub(super) fn sensitive_tier(&self, subjects: &mut [Subject<'_>]) -> Result<(), Error> {
-        let families = &self.library.families;
-        let stretches: Vec<_> = subjects.iter().map(Subject::stretches).collect();
-        let sequences: Vec<&[u8]> = (subjects.iter().zip(&stretches))
-            .flat_map(|(subject, own)| own.iter().map(|stretch| &subject.codes[stretch.clone()]))
-            .collect();
-        let [least, most] = NEAR_PVALUES;
-        let limit = libm::log((NEAR_PER_FAMILY * families.len() as f64).clamp(least, most) * crate::tune("NEAR", 1.0) as f64);
-        let mut near = vec![Vec::new(); sequences.len()];
-        self.scan(&sequences, crate::tune("SBITS", FILTER_BITS), |pair| {
-            if log_pvalue(pair.score, families[pair.family].nodes.len()) <= limit {
-                near[pair.sequence].push(pair.family);
-            }
-            Ok(())
-        })?;
+    /// The bits by which the filter's threshold is lowered for the sensitive tier, and the logarithm
+    /// of the P-value with which a sequence comes near a family.
+    pub(super) fn nearness(&self) -> (i8, f64) {
+        if self.params.mode == Tier::Fast {
+            return (0, f64::NEG_INFINITY);
+        }
+        let size = self.library.columns() as f64 / PROFILE_COLUMNS;
+        let share =
+            (NEAR_SHARES[1] * size * size).max(NEAR_SHARES[0]) * crate::tune("NEAR", 1.0) as f64;
+        (
+            crate::tune("SLACK", 2.0) as i8,
+            libm::log((share / self.library.families.len() as f64).min(NEAR_PVALUE)),
+        )
+    }
 
-        let mut near = near.into_iter();
-        for (subject, own) in subjects.iter_mut().zip(&stretches) {
-            let mut claims = Vec::new();
-            for (range, near) in own.iter().zip(&mut near).filter(|(_, near)| !near.is_empty()) {
+    /// Each subject comes with the families that the whole of it came near.
+    pub(super) fn sensitive_tier(
+        &self,
+        subjects: &mut [Subject<'_>],
+        near: &[Vec<usize>],
+    ) -> Result<(), Error> {
+        for (subject, near) in subjects.iter_mut().zip(near).filter(|(_, near)| !near.is_empty()) {
+            let (own, mut claims) = (subject.stretches(), Vec::new());
+            for range in &own {
                 self.monitor.check()?;
+                let targets = self.still_near(&subject.codes[range.clone()], near);
+                if targets.is_empty() {
+                    continue;
+                }
                 let stretch = Stretch::new(range.start, Tier::Sensitive, own.len());
                 let profile = self.profile(&subject.msa(range.clone()));
-                let targets = near.iter().map(|&at| (families[at].database, families[at].entry));
                 let params = self.search_params(&stretch);
                 let searcher = Searcher::new(self.library.databases, self.encoder, &params);
                 let hits = searcher.search_among(profile.view(), targets)?.hits;
@@ -101,6 +111,23 @@ impl Annotator<'_> {
             self.settle(subject, claims);
         }
         Ok(())
+    }
+
+    /// The database and entry of those families that a stretch comes near by more than composition.
+    fn still_near(&self, residues: &[u8], families: &[usize]) -> Vec<(usize, usize)> {
+        let (_, limit) = self.nearness();
+        WORKSPACE.with_borrow_mut(|(aligner, model)| {
+            let is_near = |family: &&Family| {
+                model.load(&family.nodes);
+                let score = aligner.forward(model, residues);
+                family.log_pvalue(score) <= limit
+                    && family.log_pvalue(
+                        score - crate::tune("GUARD", 1.0) * aligner.guard(model, residues),
+                    ) <= limit
+            };
+            let families = families.iter().map(|&number| &self.library.families[number]);
+            families.filter(is_near).map(|family| (family.database, family.entry)).collect()
+        })
     }
 
     pub(super) fn profile(&self, msa: &Msa) -> Profile {
@@ -138,12 +165,16 @@ impl Annotator<'_> {
                     let first = hit.alignment.pairs[0];
                     piece.matches.contains(&(first.query + stretch.start as u32, first.target))
                 };
-                let own = hits.iter().filter(is_part).min_by(|a, b| a.best_first(b)).unwrap_or(best);
+                let own =
+                    hits.iter().filter(is_part).min_by(|a, b| a.best_first(b)).unwrap_or(best);
                 let entries = self.library.families.len();
                 let domain = Domain {
                     score: best.score,
                     log_evalue: best.log_evalue + shift,
-                    probability: self.encoder.calibration().probability(best.log_pvalue + shift, entries),
+                    probability: self
+                        .encoder
+                        .calibration()
+                        .probability(best.log_pvalue + shift, entries),
                     domain_score: own.score,
                     domain_log_evalue: own.log_evalue + shift,
                     ..Domain::unplaced(best.database, best.entry, stretch.tier)

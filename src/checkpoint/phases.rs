@@ -57,9 +57,8 @@ impl<'a> Phases<'a> {
         }
         let units = (0..units).map(|work| Ok(Unit { work, weight: 1 }));
         monitor.observer().start(task, Some(units.len() as u64));
-        let tally = checkpoint.run_after(before, pool, usize::MAX, monitor, units, |unit, _| {
-            work(unit)
-        });
+        let tally =
+            checkpoint.run_after(before, pool, usize::MAX, monitor, units, |unit, _| work(unit));
         monitor.observer().finish();
         self.tally = tally?;
         Ok(before.units..self.tally.units)

@@ -1,20 +1,20 @@
 //! The score of a sequence, and the alignments that it comes from.
 
+use std::f64::consts::LN_2;
 use std::ops::Range;
 
 use super::model::{LANES, Model};
-use super::rows::{Row, Rows, state_size};
-use super::SYMBOLS;
 use super::node::LEAST_CLOSING;
-use crate::alphabet::{AMINO_ACIDS, BACKGROUND};
+use super::rows::{Row, Rows, state_size};
+use super::{bias, log_pvalue};
 use crate::simd::{Aligned, Level};
 
 /// The best path scores less than the sum of all, so each of its alignments gains this factor.
 pub(super) const PATH_ALLOWANCE: f32 = 8.0;
 /// What the two models' distributions of lengths add to any score: `3 / e²`.
 pub(super) const NULL_BITS: f32 = -1.3;
-/// The prior odds that a stretch only shares the composition of the columns that it matches.
-const BIAS_PRIOR_BITS: f32 = -8.0;
+/// A reversed sequence may score this much above chance before that counts against the sequence.
+const REVERSAL_BITS: f32 = 8.0;
 /// Viterbi keeps about this many floats, and at least the square root of the number of rows.
 const KEPT_FLOATS: usize = 1 << 19;
 
@@ -78,11 +78,21 @@ impl Aligner {
                 let [first, last] = [next[0], next[next.len() - 1]].map(|pair| pair.0 as usize);
                 first + ((last - first) / 8).min(5)
             });
-            let (score, bias) = (self.gain(start..end), bias(model, residues, matches));
+            let (score, bias) =
+                (self.gain(start..end), bias::of_alignment(model, residues, matches));
             pieces.push(Piece { matches: matches.clone(), score, bias });
             start = end;
         }
         pieces
+    }
+
+    /// The bits of a Forward score that need no homology: what the sequence's composition explains,
+    /// or else what it scores above chance when it is reversed. That keeps its membrane helices and
+    /// coiled coils.
+    pub fn guard(&mut self, model: &Model, residues: &[u8]) -> f32 {
+        let reversed: Vec<u8> = residues.iter().rev().copied().collect();
+        let above_chance = -log_pvalue(self.forward(model, &reversed), model.columns) / LN_2;
+        bias::of_sequence(model, residues).max(above_chance as f32 - REVERSAL_BITS).max(0.0)
     }
 
     /// The matches of each alignment on the best path.
@@ -149,7 +159,14 @@ impl Matrix<'_> {
             (&mut *self.aligner, state_size(model));
         states[..size].copy_from_slice(&saved[first / height * size..][..size]);
         let residues = &self.residues[first..self.residues.len().min(first + height)];
-        level.run(Rows::<true> { model, residues, entry, pass, rows: &mut viterbi[first..], states });
+        level.run(Rows::<true> {
+            model,
+            residues,
+            entry,
+            pass,
+            rows: &mut viterbi[first..],
+            states,
+        });
         self.first = first;
     }
 
@@ -176,7 +193,8 @@ impl Matrix<'_> {
         let (mut matches, mut state) = (Vec::new(), State::Match);
         for row in (0..=last).rev() {
             let cells = self.reach(row);
-            let [insert, keep_inserting, ..] = cells.model.transitions_at(cells.model.place(column));
+            let [insert, keep_inserting, ..] =
+                cells.model.transitions_at(cells.model.place(column));
             let (matched, inserted) = (cells.matched(column), cells.inserted(column));
             match state {
                 State::Match => {}
@@ -248,7 +266,8 @@ impl Cells<'_> {
             if product * self.row.end <= best * LEAST_CLOSING * LEAST_CLOSING {
                 break;
             }
-            let [_, _, delete, keep_deleting, _] = self.model.transitions_at(self.model.place(from));
+            let [_, _, delete, keep_deleting, _] =
+                self.model.transitions_at(self.model.place(from));
             let value = self.matched(from) * delete * product;
             if value > best {
                 (best, found) = (value, Some(from));
@@ -257,22 +276,4 @@ impl Cells<'_> {
         }
         found
     }
-}
-
-/// The bits by which an alignment's residues fit the mean of its columns better than the
-/// background, weighed with the prior of that explanation. This is HMMER's second null model.
-fn bias(model: &Model, residues: &[u8], matches: &[(u32, u32)]) -> f32 {
-    let span = &residues[matches[0].0 as usize..=matches[matches.len() - 1].0 as usize];
-    let mut mean = [(span.len() - matches.len()) as f32; AMINO_ACIDS];
-    for &(_, column) in matches {
-        let (vector, lane) = model.place(column as usize);
-        let odds = model.odds[vector * LANES + lane..].iter().step_by(model.vectors * LANES);
-        mean.iter_mut().zip(odds).for_each(|(sum, odds)| *sum += odds);
-    }
-    let total: f32 = mean.iter().zip(BACKGROUND).map(|(odds, share)| odds * share).sum();
-    let mut counts = [0.0; SYMBOLS];
-    span.iter().for_each(|&residue| counts[usize::from(residue)] += 1.0);
-    let terms = mean.iter().zip(counts).map(|(odds, count)| count * libm::log2f(odds / total));
-    let bits = terms.sum::<f32>() + BIAS_PRIOR_BITS;
-    bits.max(0.0) + libm::log2f(1.0 + libm::exp2f(-bits.abs()))
 }

@@ -12,6 +12,8 @@
 //! So a cell costs a load and a saturating sum, with no shuffle. A tile passes over many sequences
 //! before the next does, and leaves its last column behind for it.
 
+use std::cmp::Reverse;
+
 use bytemuck::{cast_slice, cast_slice_mut};
 
 use super::node::{Node, SCORE_PER_BIT};
@@ -43,8 +45,9 @@ pub(super) fn profile_threshold(columns: usize, bits: f32) -> i8 {
     (UNITS_PER_BIT * (entry_bits(1, columns) + bits)).clamp(0.0, 127.0) as i8
 }
 
-pub(super) fn sequence_threshold(residues: usize, bits: f32) -> i8 {
-    (UNITS_PER_BIT * (entry_bits(residues, 1) + bits)).clamp(-100.0, 100.0) as i8
+pub(super) fn sequence_threshold(residues: usize, bits: i8) -> i8 {
+    let units = (UNITS_PER_BIT * entry_bits(residues, 1)) as i32;
+    (units + UNITS_PER_BIT as i32 * i32::from(bits)).clamp(-100, 100) as i8
 }
 
 /// Sequences, laid out for the filter.
@@ -59,13 +62,29 @@ pub struct Sequences {
 impl Sequences {
     /// Adds a sequence. It passes with the profiles that it scores at least `bits` with, after the
     /// cost of an alignment's place.
-    pub fn push(&mut self, residues: &[u8], bits: f32) {
+    pub fn push(&mut self, residues: &[u8], bits: i8) {
         let row = |symbol: u8| (usize::from(symbol).min(SYMBOLS) * TILE) as u16;
         let first = self.steps.len();
         self.steps.resize(first + residues.len().div_ceil(STEP), [row(u8::MAX); STEP]);
         let rows = self.steps[first..].as_flattened_mut().iter_mut().rev();
         rows.zip(residues.iter().rev()).for_each(|(slot, &residue)| *slot = row(residue));
         self.each.push((self.steps.len() - first, sequence_threshold(residues.len(), bits)));
+    }
+}
+
+/// A pair that has passed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Passed {
+    pub profile: u32,
+    pub sequence: u32,
+    /// Its score above the threshold.
+    pub(super) excess: u8,
+}
+
+impl Passed {
+    /// Whether it would also have passed a threshold that is this many bits higher.
+    pub fn exceeds(&self, bits: i8) -> bool {
+        i32::from(self.excess) > UNITS_PER_BIT as i32 * i32::from(bits)
     }
 }
 
@@ -91,7 +110,7 @@ impl Filter {
         let lanes = level.vector_bytes();
         let mut filled = vec![0; lanes];
         let mut order: Vec<usize> = (0..profiles.len()).collect();
-        order.sort_by_key(|&profile| std::cmp::Reverse(profiles[profile].0.len()));
+        order.sort_by_key(|&profile| Reverse(profiles[profile].0.len()));
         let place = |profile: usize| {
             let lane = (0..lanes).min_by_key(|&lane| filled[lane]).unwrap_or(0);
             let first = filled[lane];
@@ -122,10 +141,10 @@ impl Filter {
     }
 
     /// The pairs of profile and sequence that pass, sorted.
-    pub fn scan(&self, sequences: &Sequences) -> Vec<(u32, u32)> {
+    pub fn scan(&self, sequences: &Sequences) -> Vec<Passed> {
         let mut passed = self.level.run(Scan { filter: self, sequences });
-        passed.sort_unstable();
-        passed.dedup();
+        passed.sort_unstable_by_key(|pair| (pair.profile, pair.sequence, Reverse(pair.excess)));
+        passed.dedup_by_key(|pair| (pair.profile, pair.sequence));
         passed
     }
 }
@@ -136,7 +155,7 @@ struct Scan<'a> {
 }
 
 impl Kernel for Scan<'_> {
-    type Output = Vec<(u32, u32)>;
+    type Output = Vec<Passed>;
 
     #[inline(always)]
     fn run<S: Backend>(self, s: S) -> Self::Output {
@@ -165,7 +184,12 @@ impl Kernel for Scan<'_> {
                     if s.any_greater_i32(excess, s.zero()) {
                         let lanes = bytemuck::bytes_of(&excess).iter().zip(owners);
                         let lanes = lanes.filter(|(excess, _)| **excess > 0);
-                        passed.extend(lanes.map(|(_, &profile)| (profile, sequence as u32)));
+                        let sequence = sequence as u32;
+                        passed.extend(lanes.map(|(&excess, &profile)| Passed {
+                            profile,
+                            sequence,
+                            excess,
+                        }));
                     }
                 }
             }
@@ -202,7 +226,8 @@ fn pass<S: Simd>(
         }
         let highest = s.max_i8(highest[0], highest[1]);
         best = s.max_i8(best, highest);
-        let left = s.max_i8(s.add_i8(highest, s.splat_i8(-JUMP)), s.add_i8(jump, s.splat_i8(-WAIT)));
+        let left =
+            s.max_i8(s.add_i8(highest, s.splat_i8(-JUMP)), s.add_i8(jump, s.splat_i8(-WAIT)));
         jump = s.max_i8(left, s.min_i8(carry[STEP], gates));
         carry[STEP] = left;
         for cell in &mut cells {

@@ -59,7 +59,8 @@ impl Model {
         for (step, weights) in self.across_lanes.iter_mut().enumerate() {
             *weights = whole_lanes;
             whole_lanes = std::array::from_fn(|lane| {
-                lane.checked_sub(1 << step).map_or(0.0, |from| trimmed(weights[from] * weights[lane]))
+                lane.checked_sub(1 << step)
+                    .map_or(0.0, |from| trimmed(weights[from] * weights[lane]))
             });
         }
     }

@@ -22,6 +22,8 @@ const UNKNOWN_SCORE: i8 = -12;
 /// A profile's odds expect the spread of another profile's residues. Against one residue they are
 /// too sharp, and this power of them finds more.
 const FLATTENING: f32 = 0.8;
+/// For the same reason, its gaps are too cheap to extend.
+const EXTENSION_SCALE: f32 = 1.3;
 /// Bounds each transition, so that the ratio of two is bounded too.
 pub(super) const LEAST_CLOSING: f32 = 0.02;
 const LEAST_OPENING: f32 = 1e-5;
@@ -93,8 +95,8 @@ impl Node {
             emissions.iter_mut().for_each(|share| *share /= total);
             let [insert, keep_inserting, ..] = column.gaps.bits();
             let [_, _, delete, keep_deleting, _] = columns.get(k + 1).unwrap_or(column).gaps.bits();
-            let [keep_inserting, keep_deleting] =
-                [keep_inserting, keep_deleting].map(|bits| libm::exp2f(-bits).min(0.9));
+            let [keep_inserting, keep_deleting] = [keep_inserting, keep_deleting]
+                .map(|bits| libm::exp2f(-EXTENSION_SCALE * bits).min(0.9));
             let insert = libm::exp2f(-insert) / (1.0 - keep_inserting);
             let delete = libm::exp2f(-delete);
             let stay = 1.0 / (1.0 + insert + delete);

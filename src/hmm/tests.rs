@@ -4,7 +4,9 @@ use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::domains::{NULL_BITS, PATH_ALLOWANCE, lengths};
-use super::filter::{JUMP, STEP, TILE, WAIT, profile_threshold, scores, sequence_threshold};
+use super::filter::{
+    JUMP, Passed, STEP, TILE, WAIT, profile_threshold, scores, sequence_threshold,
+};
 use super::node::SCORE_PER_BIT;
 use super::*;
 use crate::alphabet::{AMINO_ACIDS, BACKGROUND};
@@ -74,10 +76,12 @@ fn plain(nodes: &[Node], residues: &[u8], (entry, pass): (f32, f32), is_viterbi:
             if k > 0 {
                 let ([matched, _, before], weights) = (row[k - 1], nodes[k - 1].weights);
                 diagonal = above[k - 1].into_iter().fold(diagonal, join);
-                deleted = join(matched + bits(weights.delete), before + bits(weights.keep_deleting));
+                deleted =
+                    join(matched + bits(weights.delete), before + bits(weights.keep_deleting));
             }
             let ([matched, inserted, _], weights) = (above[k], node.weights);
-            let inserted = join(matched + bits(weights.insert), inserted + bits(weights.keep_inserting));
+            let inserted =
+                join(matched + bits(weights.insert), inserted + bits(weights.keep_inserting));
             row[k] = [diagonal + odds(node, residue).log2(), inserted, deleted];
             total = join(total, row[k][0]);
         }
@@ -87,20 +91,30 @@ fn plain(nodes: &[Node], residues: &[u8], (entry, pass): (f32, f32), is_viterbi:
 }
 
 /// The same bits for given alignments.
-fn path_bits(nodes: &[Node], residues: &[u8], paths: &[Vec<(u32, u32)>], weights: (f32, f32)) -> f64 {
+fn path_bits(
+    nodes: &[Node],
+    residues: &[u8],
+    paths: &[Vec<(u32, u32)>],
+    weights: (f32, f32),
+) -> f64 {
     let [entry, pass] = [weights.0, weights.1].map(|weight| f64::from(weight).log2());
     let mut sum = 0.0;
     for path in paths {
         let (first, last) = (path[0].0, path[path.len() - 1].0);
         sum += entry - pass * f64::from(last - first + 1 + u32::from(first > 0));
-        sum += path.iter().map(|&(i, k)| odds(&nodes[k as usize], residues[i as usize]).log2()).sum::<f64>();
+        sum += path
+            .iter()
+            .map(|&(i, k)| odds(&nodes[k as usize], residues[i as usize]).log2())
+            .sum::<f64>();
         for pair in path.windows(2) {
             let (k, rows, next) = (pair[0].1 as usize, pair[1].0 - pair[0].0, pair[1].1 as usize);
             let own = nodes[k].weights;
             assert!(rows >= 1 && next > k && (rows == 1 || next == k + 1));
             let weight = match (rows, next - k) {
                 (1, 1) => 1.0,
-                (_, 1) => f64::from(own.insert) * f64::from(own.keep_inserting).powi(rows as i32 - 2),
+                (_, 1) => {
+                    f64::from(own.insert) * f64::from(own.keep_inserting).powi(rows as i32 - 2)
+                }
                 _ => (nodes[k + 1..next - 1].iter().map(|node| node.weights.keep_deleting))
                     .fold(f64::from(own.delete), |product, weight| product * f64::from(weight)),
             };
@@ -168,6 +182,7 @@ fn composition_alone_is_taken_off() {
     let score = aligner.forward(&model, &[13; 50]);
     let bias: f32 = aligner.pieces(&model, &[13; 50]).iter().map(|piece| piece.bias).sum();
     assert!(score > 100.0 && score - bias < 10.0, "{score} less {bias}");
+    assert!(score - aligner.guard(&model, &[13; 50]) < 10.0);
 }
 
 fn plain_filter(nodes: &[Node], residues: &[u8]) -> i32 {
@@ -179,7 +194,8 @@ fn plain_filter(nodes: &[Node], residues: &[u8]) -> i32 {
         for &symbol in step {
             for k in (0..cells.len()).rev() {
                 let score = nodes.get(k).zip(symbol).map_or(i8::MIN, |(node, a)| scores(node)[a]);
-                cells[k] = (k.checked_sub(1).map_or(0, |k| cells[k]) + i32::from(score)).clamp(0, 255);
+                cells[k] =
+                    (k.checked_sub(1).map_or(0, |k| cells[k]) + i32::from(score)).clamp(0, 255);
             }
         }
         let mut before = 0;
@@ -199,22 +215,24 @@ fn the_filter_passes_what_the_plain_one_does() {
     let models: Vec<_> = (0..150).map(|n| random_nodes(&mut rng, 1 + n % 70)).collect();
     let sequences: Vec<_> = (0..90).map(|n| relative(&mut rng, &models[n + 30])).collect();
     assert!(sequences.iter().map(Vec::len).sum::<usize>() > 5000, "one piece only");
-    let bits = |number: usize| (number % 7) as f32 - 4.0;
+    let bits = |number: usize| (number % 7) as i8 - 4;
     let mut expected = Vec::new();
     for (a, nodes) in models.iter().enumerate() {
         for (b, residues) in sequences.iter().enumerate() {
-            let least = i32::from(profile_threshold(nodes.len(), bits(a)))
+            let least = i32::from(profile_threshold(nodes.len(), bits(a).into()))
                 + i32::from(sequence_threshold(residues.len(), bits(b)));
-            if plain_filter(nodes, residues) > least.max(0) + 1 {
-                expected.push((a as u32, b as u32));
+            if let excess @ 1.. = plain_filter(nodes, residues) - least.max(0) - 1 {
+                let excess = excess.min(127) as u8;
+                expected.push(Passed { profile: a as u32, sequence: b as u32, excess });
             }
         }
     }
     assert!((200..8000).contains(&expected.len()), "{}", expected.len());
     let mut laid_out = Sequences::default();
     sequences.iter().enumerate().for_each(|(b, residues)| laid_out.push(residues, bits(b)));
-    let profiles: Vec<_> = models.iter().enumerate().map(|(a, nodes)| (&nodes[..], bits(a))).collect();
+    let profiles: Vec<_> =
+        models.iter().enumerate().map(|(a, nodes)| (&nodes[..], f32::from(bits(a)))).collect();
     for level in Level::available() {
-        assert_eq!(Filter::new(level, &profiles).scan(&laid_out), expected, "{level}");
+        assert!(Filter::new(level, &profiles).scan(&laid_out) == expected, "{level}");
     }
 }

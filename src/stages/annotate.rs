@@ -167,9 +167,10 @@ pub fn annotate(options: &AnnotateOptions, monitor: &Monitor) -> Result<Summary,
         let keeps_all = options.all_domains || options.domtblout;
         let annotator = Annotator::new(&library, &encoder, &options.search, keeps_all, monitor);
         let total = samples.weight();
-        let mut results = job.run(total, units::batches(samples, &annotator), |batch, outcome| {
-            units::annotate(batch, code, &annotator, outcome)
-        })?;
+        let mut results =
+            job.run(total, units::batches(samples, &annotator), |batch, outcome| {
+                units::annotate(batch, code, &annotator, outcome)
+            })?;
         let mut deepened = match options.search.mode {
             Tier::Deep => {
                 let tier = deep::Tier { annotator: &annotator, encoder: &encoder, monitor };

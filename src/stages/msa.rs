@@ -211,7 +211,8 @@ pub fn msa(options: &MsaOptions, monitor: &Monitor) -> Result<Summary, Error> {
     with_job(&work, monitor, |mut job| {
         let profiler = options.profiles.search_profiler(&mut job)?;
         let (encoder, params) = (&profiler.encoder, &with_inclusion(&options.iteration, &mut job));
-        let databases = open_databases("database", &options.databases, &options.profiles, encoder, &mut job)?;
+        let databases =
+            open_databases("database", &options.databases, &options.profiles, encoder, &mut job)?;
         let source = Source::open(&mut job, &options.queries, options.reading)?;
         if options.hits.is_some() {
             job.fingerprint.set("--hits", "given");

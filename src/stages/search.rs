@@ -165,8 +165,13 @@ pub fn search(options: &SearchOptions, monitor: &Monitor) -> Result<Summary, Err
     let work = SearchOptions { stats: false, format: HitFormat::default(), ..options.clone() };
     with_job(&work, monitor, |mut job| {
         let profiler = options.profiles.search_profiler(&mut job)?;
-        let databases =
-            open_databases("database", &options.databases, &options.profiles, &profiler.encoder, &mut job)?;
+        let databases = open_databases(
+            "database",
+            &options.databases,
+            &options.profiles,
+            &profiler.encoder,
+            &mut job,
+        )?;
         let source = Source::open(&mut job, &options.queries, options.reading)?;
         memory::fit(&mut job, options.memory, &source, |all| options.demand(&databases, all))?;
         let mut output = OutputFile::create(&options.output)?;

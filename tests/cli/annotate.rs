@@ -18,7 +18,8 @@ fn rows(sandbox: &Sandbox, name: &str) -> Vec<Row> {
 
 /// Some columns of a protein's rows, joined by blanks.
 fn cells(rows: &[Row], query: &str, columns: &str) -> Vec<String> {
-    let join = |row: &Row| columns.split(' ').map(|key| &row[key][..]).collect::<Vec<_>>().join(" ");
+    let join =
+        |row: &Row| columns.split(' ').map(|key| &row[key][..]).collect::<Vec<_>>().join(" ");
     rows.iter().filter(|row| row["query"] == query).map(join).collect()
 }
 
@@ -43,8 +44,10 @@ fn the_example_pipeline_finds_the_domains_of_known_operons() {
     sandbox.run("run workflows/example.toml").exits(0);
     let proteins = rows(&sandbox, "workflows/example-output/annotation/proteins.tsv");
     let domains = rows(&sandbox, "workflows/example-output/annotation/domains.tsv");
-    let all: Vec<_> = proteins.iter().map(|row| cells(&domains, &row["query"], "target").join(" ")).collect();
-    for known in ["LacI_HTH LacI_core", "Receiver CheB", "globin NAD_binding", "HAMP HisKA HATPase"] {
+    let all: Vec<_> =
+        proteins.iter().map(|row| cells(&domains, &row["query"], "target").join(" ")).collect();
+    for known in ["LacI_HTH LacI_core", "Receiver CheB", "globin NAD_binding", "HAMP HisKA HATPase"]
+    {
         assert!(all.iter().any(|found| found == known), "no {known} in {all:?}");
     }
     assert!(all.contains(&String::new()), "a protein without a hit has no row");
@@ -57,7 +60,9 @@ fn real_repeats_are_found_and_each_mode_adds_to_the_one_before() {
     sandbox.run("build examples/data/families -o db").exits(0);
     let mut before: Vec<String> = Vec::new();
     for mode in ["fast", "sensitive", "deep"] {
-        sandbox.run(&format!("annotate examples/data/queries.fa -d db --mode {mode} -o out")).exits(0);
+        sandbox
+            .run(&format!("annotate examples/data/queries.fa -d db --mode {mode} -o out"))
+            .exits(0);
         let domains = rows(&sandbox, "out/domains.tsv");
         let found = cells(&domains, "7LESS_DROME", "target query_start query_end tier evalue");
         assert!(before.iter().all(|domain| found.contains(domain)), "{before:?} {found:?}");
@@ -72,7 +77,8 @@ fn real_repeats_are_found_and_each_mode_adds_to_the_one_before() {
 fn repeats_nested_and_partial_domains_are_told_apart() {
     let (sandbox, p) = made_up();
     let (twice, nested) = (p[0].repeat(2), [&p[1][..60], &p[2], &p[1][60..]].concat());
-    let input = format!(">twice\n{twice}\n>nested\n{nested}\n>part\n{}\n>none\n{}\n", &p[3][..50], p[9]);
+    let input =
+        format!(">twice\n{twice}\n>nested\n{nested}\n>part\n{}\n>none\n{}\n", &p[3][..50], p[9]);
     sandbox.write("x.fa", input).run("annotate x.fa -d db -o out").exits(0).says("3 of 4 proteins");
     let domains = rows(&sandbox, "out/domains.tsv");
     let flags = "target partial nested";
@@ -115,7 +121,10 @@ fn a_proteins_rows_depend_on_neither_the_others_nor_threads_nor_the_back_end() {
     sandbox.write("x.fa", format!(">{record}"));
     sandbox.run("annotate x.fa -d db --all-domains --evalue 0.1 -o alone").exits(0);
     let columns = "target evalue score query_start query_end tier";
-    assert_eq!(cells(&rows(&sandbox, "alone/domains.tsv"), name, columns), cells(&all, name, columns));
+    assert_eq!(
+        cells(&rows(&sandbox, "alone/domains.tsv"), name, columns),
+        cells(&all, name, columns)
+    );
 }
 
 #[test]

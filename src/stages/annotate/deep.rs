@@ -45,7 +45,11 @@ pub struct Tier<'a> {
 }
 
 impl Tier<'_> {
-    pub fn run(&self, databases: &[Database], results: &mut Results<'_>) -> Result<Deepened, Error> {
+    pub fn run(
+        &self,
+        databases: &[Database],
+        results: &mut Results<'_>,
+    ) -> Result<Deepened, Error> {
         let (distinct, dark) = self.collect(results)?;
         let sequences: Vec<&[u8]> = distinct.iter().map(String::as_bytes).collect();
         if dark.is_empty() {
@@ -68,12 +72,16 @@ impl Tier<'_> {
                 let changed = |((_, subject), dark): ((u32, Subject<'_>), &Dark)| {
                     Some(subject.annotation).filter(|new| *new != dark.protein.annotation)
                 };
-                Ok::<_, Error>(saved(&subjects.into_iter().zip(dark).map(changed).collect::<Vec<_>>()))
+                Ok::<_, Error>(saved(
+                    &subjects.into_iter().zip(dark).map(changed).collect::<Vec<_>>(),
+                ))
             })
         })?;
         let (mut deepened, mut dark) = (HashMap::new(), dark.into_iter());
         for unit in units {
-            for (annotation, dark) in loaded::<Option<Annotation>>(&unit)?.into_iter().zip(&mut dark) {
+            for (annotation, dark) in
+                loaded::<Option<Annotation>>(&unit)?.into_iter().zip(&mut dark)
+            {
                 let names = dark.copies.into_iter().chain([dark.protein.name]);
                 deepened.extend(names.filter_map(|name| Some((name, annotation.clone()?))));
             }
@@ -101,7 +109,9 @@ impl Tier<'_> {
                 let (member, place) =
                     seen.entry(protein.residues.replace('*', "X")).or_insert((next, None));
                 match *place {
-                    Some(at) if !self.annotator.tells_names_apart() => dark[at].copies.push(protein.name),
+                    Some(at) if !self.annotator.tells_names_apart() => {
+                        dark[at].copies.push(protein.name)
+                    }
                     _ if has_unexplained(&protein) => {
                         *place = Some(dark.len());
                         dark.push(Dark { member: *member, protein, copies: Vec::new() });

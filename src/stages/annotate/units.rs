@@ -98,9 +98,11 @@ fn record(sample: usize, sequence: Sequence, code: Option<GeneticCode>) -> Recor
         annotation: Annotation::default(),
     };
     match sequence {
-        Sequence::Protein { name, description, residues } => {
-            Record { sample, contig: None, proteins: vec![protein(name, description, residues, None)] }
-        }
+        Sequence::Protein { name, description, residues } => Record {
+            sample,
+            contig: None,
+            proteins: vec![protein(name, description, residues, None)],
+        },
         Sequence::Contig { name, bases, genes } => {
             let called = |(number, locus): (usize, _)| Gene {
                 name: format!("{name}_{number}"),
