@@ -1,7 +1,7 @@
 //! Proteins against profile databases, in tiers that spend effort only on what is still unexplained.
 //!
 //! 1. [`fast`]: each sequence against each family's probabilistic model.
-//! 2. [`remote`]: unexplained stretches become profiles, and meet the families that they came near.
+//! 2. [`sensitive`]: unexplained stretches become profiles, and meet the families that they came near.
 //! 3. [`deep`]: what is left gets an alignment of its homologs, and meets all families.
 //!
 //! Each tier's hits compete for the residues that are still free: [`architecture`].
@@ -14,6 +14,7 @@ mod memo;
 mod params;
 mod record;
 mod remote;
+mod sensitive;
 
 use std::collections::HashMap;
 

@@ -36,6 +36,3 @@ pub mod internals {
     pub use crate::simd::Aligned;
     pub use crate::simd::Level;
 }
-fn tune(n: &str, d: f32) -> f32 {
-    std::env::var(n).map_or(d, |v| v.parse().unwrap())
-}

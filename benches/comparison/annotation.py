@@ -172,34 +172,29 @@ def decoys(bench: Bench) -> None:
 
 def remote_homologs(bench: Bench) -> None:
     """Each domain's best family but its own: true in its superfamily, and false in another fold."""
-    families, step = scop_families(bench), bench.step(8)
-    domains = [bench.sequence(name) for name in sorted(bench.labels)[::step]]
-    proteins = written(bench, f"domains-{step}", domains)
-    found = {"hmmsearch": [hit for hit in kept_peer_hits(families, proteins) if hit[0] != hit[1]]}
-    modes: dict[str, list[Word]] = {
-        mode: ["--mode", mode] for mode in ("fast", "sensitive", "deep")
-    }
-    modes["deep, with Swiss-Prot"] = ["--mode=deep", "--msa-db", own_families(bench)]
-    for name, options in modes.items():
-        found[name] = annotate(bench, families, proteins, *options, "--exclude-self", "-e", 0.1)[1]
+    families, step = scop_families(bench), bench.step(1)
+    proteins = written(bench, f"queries-{step}", map(bench.sequence, bench.queries[::step]))
 
     def counts(hits: list[Hit]) -> list[int]:
-        """The true ones before each of the false ones, and all."""
+        """The true ones before each of the false ones, and in all."""
         before = [0]
-        for protein, family, _ in hits:
+        for protein, family, _ in best_hits([hit for hit in hits if hit[0] != hit[1]]):
             ours, theirs = (bench.labels[name].split(".") for name in (protein, family))
             before[-1] += ours[:3] == theirs[:3]
             if ours[:2] != theirs[:2]:
                 before.append(before[-1])
         return before
 
-    allowed, rows = [round(share * len(domains)) for share in (0.0025, 0.01, 0.02)], []
-    for name, hits in found.items():
-        true, strict = counts(best_hits(hits)), counts(best_hits(hits, 0.001))
-        at = [true[min(false, len(true) - 1)] for false in allowed]
-        rows.append([name, *at, strict[-1], len(strict) - 1])
-    header = [f"{len(domains)} domains", *(f"true at {false} false" for false in allowed)]
-    table([*header, "E ≤ 0.001: true", "false"], rows)
+    peer, rows = counts(kept_peer_hits(families, proteins)), []
+    modes: dict[str, list[Word]] = {m: ["--mode", m] for m in ("fast", "sensitive", "deep")}
+    modes["deep, with Swiss-Prot30"] = ["--mode=deep", "--msa-db", own_families(bench)]
+    for name, options in modes.items():
+        cost, hits = annotate(bench, families, proteins, *options, "--exclude-self")
+        true, false = counts(hits)[-1], len(counts(hits)) - 1
+        theirs = peer[min(false, len(peer) - 1)]
+        rows.append([name, true, false, theirs, true / theirs, f"{cost.cpu_seconds:.0f}"])
+    header = [f"{len(bench.queries[::step])} domains", "true", "false"]
+    table([*header, "hmmsearch: true at as many false", "ratio", "CPU s"], rows)
 
 
 def scaling(bench: Bench) -> None:

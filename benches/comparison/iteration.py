@@ -175,8 +175,8 @@ def sequence_tools(bench: Bench) -> None:
         ),
     }
     table(
-        [f"three rounds, {len(queries)} proteins", "seconds each"],
-        [[n, f"{c.seconds / len(queries):.2f}"] for n, c in costs.items()],
+        [f"three rounds, {len(queries)} proteins", "CPU seconds each"],
+        [[n, f"{c.cpu_seconds / len(queries):.2f}"] for n, c in costs.items()],
     )
 
 

@@ -80,7 +80,11 @@ impl Annotator<'_> {
                 relatives.add_to(&mut msa, *member, range);
                 msas.push(msa);
             }
-            let stretch = |range: &Range<usize>| Stretch::new(range.start, Tier::Deep, own.len());
+            let stretch = |range: &Range<usize>| Stretch {
+                start: range.start,
+                tier: Tier::Deep,
+                factor: own.len() as f64,
+            };
             stretches.push(own.iter().map(stretch).collect::<Vec<_>>());
         }
         if let Some(iteration) = iteration {
@@ -91,7 +95,7 @@ impl Annotator<'_> {
         let views: Vec<_> = profiles.iter().map(|profile| profile.view()).collect();
 
         // All share one search, with the threshold of a protein that has a single stretch.
-        let params = self.search_params(&Stretch::new(0, Tier::Deep, 1));
+        let params = self.search_params(1.0);
         let searcher = Searcher::new(self.library.databases, self.encoder, &params);
         let mut found = vec![Found::default(); views.len()];
         for slice in searcher.slices() {
@@ -104,7 +108,7 @@ impl Annotator<'_> {
         for ((_, subject), own) in subjects.iter_mut().zip(&stretches) {
             let mut claims = Vec::new();
             for (stretch, Found { mut hits, .. }) in own.iter().zip(&mut found) {
-                let limit = libm::log(self.search_params(stretch).evalue);
+                let limit = libm::log(self.params.evalue / stretch.factor);
                 hits.retain(|hit| hit.log_evalue <= limit);
                 claims.extend(self.claims(subject, stretch, hits)?);
             }

@@ -5,6 +5,7 @@
 
 mod alignments;
 mod browser;
+mod annotating;
 mod clustering;
 mod exchanging;
 mod families;

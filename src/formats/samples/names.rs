@@ -9,8 +9,8 @@ const WARNINGS: u64 = 5;
 
 #[derive(Clone, Copy)]
 enum Space {
-    Contig,
-    Protein,
+    /// A contig or a protein: GFF3 places features on either.
+    Sequence,
     /// The `X` of a protein `X_N`.
     Stem,
     /// A contig `X` whose genes will be called, and take any number of names `X_N`.
@@ -44,7 +44,7 @@ impl Names {
         let is_reserved = |names: &Self, name: &str| {
             stem(name).is_some_and(|stem| names.has(Space::Called, stem))
         };
-        let name = self.claim(Space::Protein, name, is_reserved, file, monitor);
+        let name = self.claim(Space::Sequence, name, is_reserved, file, monitor);
         self.used.extend(stem(&name).map(|stem| (key(Space::Stem, stem), 1)));
         name
     }
@@ -52,7 +52,7 @@ impl Names {
     /// With `is_called`, the names `NAME_N` are kept free for its genes.
     pub fn contig(&mut self, name: &str, is_called: bool, file: &str, monitor: &Monitor) -> String {
         let is_reserved = |names: &Self, name: &str| is_called && names.has(Space::Stem, name);
-        let name = self.claim(Space::Contig, name, is_reserved, file, monitor);
+        let name = self.claim(Space::Sequence, name, is_reserved, file, monitor);
         self.used.extend(is_called.then(|| (key(Space::Called, &name), 1)));
         name
     }
