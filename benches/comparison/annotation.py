@@ -3,7 +3,7 @@
 import random
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from .bench import (
@@ -170,31 +170,55 @@ def decoys(bench: Bench) -> None:
     table([*header, f"real, at {DECOY_RATE:.1%} of shuffled", "of reversed"], rows)
 
 
+def assignments(bench: Bench, hits: list[Hit]) -> list[int]:
+    """Of each protein's best family: the true ones before each of the false ones, and in all."""
+    before = [0]
+    for protein, family, _ in best_hits(hits):
+        ours, theirs = (bench.labels[name].split(".") for name in (protein, family))
+        before[-1] += ours[:3] == theirs[:3]
+        if ours[:2] != theirs[:2]:
+            before.append(before[-1])
+    return before
+
+
 def remote_homologs(bench: Bench) -> None:
-    """Each domain's best family but its own: true in its superfamily, and false in another fold."""
-    families, step = scop_families(bench), bench.step(1)
-    proteins = written(bench, f"queries-{step}", map(bench.sequence, bench.queries[::step]))
+    """SCOP40's queries against all other domains; and, for one family of each superfamily that has
+    several, against the other families. A hit is true in the superfamily, and false in another fold."""
+    everything, labels = scop_families(bench), bench.labels
+    proteins = written(bench, "queries", map(bench.sequence, bench.queries))
+    theirs = [hit for hit in kept_peer_hits(everything, proteins) if hit[0] != hit[1]]
+    chosen = {labels[name].rsplit(".", 1)[0]: labels[name] for name in bench.queries}
+    rest = [name for name, label in labels.items() if label not in chosen.values()]
+    reachable = {labels[name].rsplit(".", 1)[0] for name in rest}
+    remote = [
+        name
+        for name in bench.queries
+        if labels[name] in chosen.values() and labels[name].rsplit(".", 1)[0] in reachable
+    ]
+    listed, subset = bench.own / "rest.txt", remove(bench.own / "rest.db")
+    listed.write_text("\n".join(rest))
+    bench.hhforge("db", "subset", bench.database, "--names", listed, "-o", subset)
 
-    def counts(hits: list[Hit]) -> list[int]:
-        """The true ones before each of the false ones, and in all."""
-        before = [0]
-        for protein, family, _ in best_hits([hit for hit in hits if hit[0] != hit[1]]):
-            ours, theirs = (bench.labels[name].split(".") for name in (protein, family))
-            before[-1] += ours[:3] == theirs[:3]
-            if ours[:2] != theirs[:2]:
-                before.append(before[-1])
-        return before
-
-    peer, rows = counts(kept_peer_hits(families, proteins)), []
     modes: dict[str, list[Word]] = {m: ["--mode", m] for m in ("fast", "sensitive", "deep")}
     modes["deep, with Swiss-Prot30"] = ["--mode=deep", "--msa-db", own_families(bench)]
-    for name, options in modes.items():
-        cost, hits = annotate(bench, families, proteins, *options, "--exclude-self")
-        true, false = counts(hits)[-1], len(counts(hits)) - 1
-        theirs = peer[min(false, len(peer) - 1)]
-        rows.append([name, true, false, theirs, true / theirs, f"{cost.cpu_seconds:.0f}"])
-    header = [f"{len(bench.queries[::step])} domains", "true", "false"]
-    table([*header, "hmmsearch: true at as many false", "ratio", "CPU s"], rows)
+    rows = []
+    for left_out, queries, targets, families in (
+        ("entry", bench.queries, set(labels), everything),
+        ("family", remote, set(rest), replace(everything, database=subset)),
+    ):
+        path = written(bench, "some-queries", map(bench.sequence, queries))
+        peer = assignments(bench, [h for h in theirs if h[0] in queries and h[1] in targets])
+        for name, options in modes.items():
+            ours = assignments(
+                bench, annotate(bench, families, path, *options, "--exclude-self")[1]
+            )
+            level = peer[min(len(ours), len(peer)) - 1]
+            rows.append(
+                [left_out, len(queries), name, ours[-1], len(ours) - 1, level, ours[-1] / level]
+            )
+    table(
+        ["left out", "queries", "mode", "true", "false", "hmmsearch, as many false", "ratio"], rows
+    )
 
 
 def scaling(bench: Bench) -> None:

@@ -4,8 +4,8 @@
 //! when what it needs is missing.
 
 mod alignments;
-mod browser;
 mod annotating;
+mod browser;
 mod clustering;
 mod exchanging;
 mod families;
