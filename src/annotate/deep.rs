@@ -33,7 +33,8 @@ impl<'a> Relatives<'a> {
     /// Adds the rows of a member's cluster to the alignment of one of its stretches.
     fn add_to(&self, msa: &mut Msa, member: u32, stretch: &Range<usize>) {
         let place = &self.places[member as usize];
-        let cluster = &self.clusters[self.clusters.partition_point(|c| c[0] < place.representative)];
+        let cluster =
+            &self.clusters[self.clusters.partition_point(|c| c[0] < place.representative)];
         let columns = self.sequences[place.representative as usize].len();
         let (mut rows, mut symbols) = (Msa::default(), Vec::new());
         for &other in cluster.iter().step_by(cluster.len().div_ceil(MOST_ROWS)) {
@@ -45,10 +46,12 @@ impl<'a> Relatives<'a> {
             }
         }
         let pairs = place.blocks.iter().flat_map(|block| {
-            (block.row as usize..).zip(block.column as usize..(block.column + block.length) as usize)
+            (block.row as usize..)
+                .zip(block.column as usize..(block.column + block.length) as usize)
         });
         let pairs = pairs.filter(|(residue, _)| stretch.contains(residue));
-        let pairs: Vec<_> = pairs.map(|(residue, column)| (residue - stretch.start, column)).collect();
+        let pairs: Vec<_> =
+            pairs.map(|(residue, column)| (residue - stretch.start, column)).collect();
         if rows.depth() > 0 {
             msa.merge(&rows, &pairs, |paired| 0..paired.len());
         }
@@ -77,7 +80,11 @@ impl Annotator<'_> {
                 relatives.add_to(&mut msa, *member, range);
                 msas.push(msa);
             }
-            let stretch = |range: &Range<usize>| Stretch::new(range.start, Tier::Deep, own.len());
+            let stretch = |range: &Range<usize>| Stretch {
+                start: range.start,
+                tier: Tier::Deep,
+                factor: own.len() as f64,
+            };
             stretches.push(own.iter().map(stretch).collect::<Vec<_>>());
         }
         if let Some(iteration) = iteration {
@@ -88,7 +95,7 @@ impl Annotator<'_> {
         let views: Vec<_> = profiles.iter().map(|profile| profile.view()).collect();
 
         // All share one search, with the threshold of a protein that has a single stretch.
-        let params = self.search_params(&Stretch::new(0, Tier::Deep, 1));
+        let params = self.search_params(1.0);
         let searcher = Searcher::new(self.library.databases, self.encoder, &params);
         let mut found = vec![Found::default(); views.len()];
         for slice in searcher.slices() {
@@ -101,7 +108,7 @@ impl Annotator<'_> {
         for ((_, subject), own) in subjects.iter_mut().zip(&stretches) {
             let mut claims = Vec::new();
             for (stretch, Found { mut hits, .. }) in own.iter().zip(&mut found) {
-                let limit = libm::log(self.search_params(stretch).evalue);
+                let limit = libm::log(self.params.evalue / stretch.factor);
                 hits.retain(|hit| hit.log_evalue <= limit);
                 claims.extend(self.claims(subject, stretch, hits)?);
             }

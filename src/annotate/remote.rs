@@ -1,8 +1,5 @@
-//! Unexplained stretches against families, profile against profile: the sensitive tier, and what
-//! the deep one shares with it.
-//!
-//! Making a profile takes far longer than the whole fast tier with a few hundred families. So a
-//! stretch becomes one only if its sequence comes near some family, and meets only those.
+//! Unexplained stretches against families, profile against profile: what the sensitive and the deep
+//! tier share.
 
 use std::ops::Range;
 
@@ -10,19 +7,13 @@ use super::architecture::{Claim, chain, unexplained};
 use super::{Annotator, Domain, Error, Protein, Subject, Tier};
 use crate::align::Hit;
 use crate::alphabet::{LETTERS, UNKNOWN};
-use crate::hmm::{Piece, log_pvalue};
+use crate::hmm::Piece;
 use crate::msa::{Counts, FilterParams, Msa, Row};
 use crate::profile::Profile;
-use crate::search::{SearchParams, Searcher};
+use crate::search::SearchParams;
 
 /// A stretch needs this many known residues to be searched.
 const LEAST_RESIDUES: usize = 30;
-/// What the filter's threshold is raised by, for a stretch.
-const FILTER_BITS: f32 = -3.0;
-/// The P-value with which a sequence comes near a family is this times the number of families,
-/// within these bounds: in a large library, the profiles are cheap beside the filter.
-const NEAR_PER_FAMILY: f64 = 1e-6;
-const NEAR_PVALUES: [f64; 2] = [3e-4, 4e-3];
 /// The most hits of one stretch that compete.
 const MOST_HITS: usize = 500;
 
@@ -52,63 +43,21 @@ impl Subject<'_> {
     }
 }
 
-/// One of the stretches of a protein, in one tier.
+/// Where a searched profile lies in its protein, and how its hits count.
 pub(super) struct Stretch {
     pub start: usize,
     pub tier: Tier,
-    /// What its E-values are multiplied by.
+    /// What its E-values are multiplied by, since the protein has more residues to try.
     pub factor: f64,
 }
 
-impl Stretch {
-    /// `trials` is the number of stretches that the protein has.
-    pub fn new(start: usize, tier: Tier, trials: usize) -> Self {
-        let factor = crate::tune(if tier == Tier::Deep { "DEEPF" } else { "SENSF" }, 1.0) as f64;
-        Self { start, tier, factor: factor * trials as f64 }
-    }
-}
-
 impl Annotator<'_> {
-    pub(super) fn sensitive_tier(&self, subjects: &mut [Subject<'_>]) -> Result<(), Error> {
-        let families = &self.library.families;
-        let stretches: Vec<_> = subjects.iter().map(Subject::stretches).collect();
-        let sequences: Vec<&[u8]> = (subjects.iter().zip(&stretches))
-            .flat_map(|(subject, own)| own.iter().map(|stretch| &subject.codes[stretch.clone()]))
-            .collect();
-        let [least, most] = NEAR_PVALUES;
-        let limit = libm::log((NEAR_PER_FAMILY * families.len() as f64).clamp(least, most) * crate::tune("NEAR", 1.0) as f64);
-        let mut near = vec![Vec::new(); sequences.len()];
-        self.scan(&sequences, crate::tune("SBITS", FILTER_BITS), |pair| {
-            if log_pvalue(pair.score, families[pair.family].nodes.len()) <= limit {
-                near[pair.sequence].push(pair.family);
-            }
-            Ok(())
-        })?;
-
-        let mut near = near.into_iter();
-        for (subject, own) in subjects.iter_mut().zip(&stretches) {
-            let mut claims = Vec::new();
-            for (range, near) in own.iter().zip(&mut near).filter(|(_, near)| !near.is_empty()) {
-                self.monitor.check()?;
-                let stretch = Stretch::new(range.start, Tier::Sensitive, own.len());
-                let profile = self.profile(&subject.msa(range.clone()));
-                let targets = near.iter().map(|&at| (families[at].database, families[at].entry));
-                let params = self.search_params(&stretch);
-                let searcher = Searcher::new(self.library.databases, self.encoder, &params);
-                let hits = searcher.search_among(profile.view(), targets)?.hits;
-                claims.extend(self.claims(subject, &stretch, hits)?);
-            }
-            self.settle(subject, claims);
-        }
-        Ok(())
-    }
-
     pub(super) fn profile(&self, msa: &Msa) -> Profile {
         self.encoder.encode(&Counts::from_msa(msa, &FilterParams::default()))
     }
 
-    pub(super) fn search_params(&self, stretch: &Stretch) -> SearchParams {
-        let evalue = self.params.evalue / stretch.factor;
+    pub(super) fn search_params(&self, factor: f64) -> SearchParams {
+        let evalue = self.params.evalue / factor;
         SearchParams { evalue, max_hits: MOST_HITS, ..SearchParams::default() }
     }
 
@@ -138,12 +87,16 @@ impl Annotator<'_> {
                     let first = hit.alignment.pairs[0];
                     piece.matches.contains(&(first.query + stretch.start as u32, first.target))
                 };
-                let own = hits.iter().filter(is_part).min_by(|a, b| a.best_first(b)).unwrap_or(best);
+                let own =
+                    hits.iter().filter(is_part).min_by(|a, b| a.best_first(b)).unwrap_or(best);
                 let entries = self.library.families.len();
                 let domain = Domain {
                     score: best.score,
                     log_evalue: best.log_evalue + shift,
-                    probability: self.encoder.calibration().probability(best.log_pvalue + shift, entries),
+                    probability: self
+                        .encoder
+                        .calibration()
+                        .probability(best.log_pvalue + shift, entries),
                     domain_score: own.score,
                     domain_log_evalue: own.log_evalue + shift,
                     ..Domain::unplaced(best.database, best.entry, stretch.tier)

@@ -4,6 +4,7 @@
 //! when what it needs is missing.
 
 mod alignments;
+mod annotating;
 mod browser;
 mod clustering;
 mod exchanging;
