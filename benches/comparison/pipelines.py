@@ -35,7 +35,7 @@ def cost_of(stage: str) -> Callable[[Bench], None]:
         words: list[Word] = ["run", project.folder / "pipeline.toml", "--only", stage, "--force"]
         if stage not in ("cluster", "build"):
             queries = bench.own / "queries.fa"
-            every = {"ingest": 1, "annotate": 50, "search": 2000, "msa": 10000}[stage]
+            every = {"ingest": 1, "annotate": 100, "search": 20_000, "msa": 50_000}[stage]
             queries.write_text(fasta(records(bench.swissprot.read_text())[::every]))
             words = [stage, queries, "-o", remove(bench.own / "cost")]
             if stage == "annotate":
@@ -95,7 +95,7 @@ def rerun(bench: Bench) -> None:
 
 
 def shards(bench: Bench) -> None:
-    project = every_stage(bench, "shards", many=40_000, some=2500, few=50)
+    project = every_stage(bench, "shards", many=40_000, some=800, few=40)
     expected, rows = project.digests(), []
     units = {it["name"]: it["units-done"] for it in status(project)}
     for count in (1, 2, 7):

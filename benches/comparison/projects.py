@@ -2,6 +2,7 @@
 
 import gzip
 import hashlib
+import json
 import os
 import shutil
 import subprocess
@@ -103,8 +104,13 @@ class Project:
         return {name: value for name, value in found if not name.endswith(".checkpoint")}
 
     def undo(self, stage: str) -> None:
+        """Makes it as if the stage had never run."""
         for path in self.folder.glob(f"{stage}*"):
             remove(path)
+        file = self.folder / "pipeline.run.json"
+        record = json.loads(file.read_text())
+        record["stages"].pop(stage, None)
+        file.write_text(json.dumps(record))
 
 
 def compiled(bench: Bench, source: Path) -> str:

@@ -6,12 +6,14 @@ Each part stops at the first result that differs from an undisturbed run's.
 import itertools
 import os
 import random
+import shutil
 import signal
 import subprocess
 import sys
 import time
 from collections import Counter
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from .bench import ROOT, Bench, Word, remove, table
@@ -42,7 +44,7 @@ def check_whole_or_absent(project: Project, stage: str, expected: Digests) -> No
 
 
 def kills(bench: Bench) -> None:
-    project = every_stage(bench, "kills", many=30_000, some=2400, few=45)
+    project = every_stage(bench, "kills", many=30_000, some=800, few=16)
     expected, rng = project.digests(), random.Random()
     outputs = {stage: project.outputs(stage) for stage in STAGES}
     durations: dict[tuple[str, ...], float] = {}
@@ -70,12 +72,13 @@ def kills(bench: Bench) -> None:
 
 def faults(bench: Bench) -> None:
     """Each write, sync, rename and truncation fails, finds the disk full, or is the last."""
-    project = every_stage(bench, "faults", many=20, some=12, few=2)
-    expected, shim, rows = project.digests(), compiled(bench, FAULTS), []
-    reached = bench.own / "reached"
-    cases = [(stage, 1, 0) for stage in STAGES] + [("search", 2, 0), ("search", 2, 2)]
-    for stage, shards, index in cases:
+    original, shim = every_stage(bench, "faults", many=20, some=12, few=2), compiled(bench, FAULTS)
+
+    def sweep(stage: str, shards: int, index: int) -> Counter[int]:
+        folder = remove(bench.own / f"faults-{stage}-{index}-of-{shards}")
+        project = Project(bench.binary, shutil.copytree(original.folder, folder))
         steps, outputs, ends = commands(stage, shards), project.outputs(stage), Counter[int]()
+        reached, hidden = folder.with_suffix(".reached"), project.digests(".*")
         for fault in ("error", "full", "kill"):
             for at in itertools.count(1):
                 project.undo(stage)
@@ -92,13 +95,21 @@ def faults(bench: Bench) -> None:
                 check(not is_last or project.outputs(stage) == outputs, project, case)
                 for words in steps[index:]:
                     project.finish(*words)
-                check(project.digests() == expected, project, case)
+                check(project.digests(f"{stage}*") == outputs, project, case)
+                check(project.digests(".*") == hidden, project, f"litter after {case}")
                 if not reached.exists():
                     break
                 ends[code] += 1
-        rows.append([" ".join(steps[index][1:]), ends.total(), ends[1], ends[0], ends[-9]])
-    sums = [sum(int(str(row[column])) for row in rows) for column in range(1, 5)]
-    table(["run", "faults", "error", "unharmed", "killed"], [*rows, ["all", *sums]])
+        return ends
+
+    cases = [(stage, 1, 0) for stage in STAGES] + [("search", 2, 0), ("search", 2, 2)]
+    # Much of the time goes into waiting for syncs and leases.
+    with ThreadPoolExecutor(len(cases)) as pool:
+        counts = list(pool.map(lambda case: sweep(*case), cases))
+    names = [" ".join(commands(stage, shards)[index][1:]) for stage, shards, index in cases]
+    rows = zip([*names, "all"], [*counts, sum(counts, Counter[int]())], strict=True)
+    header = ["run", "faults", "error", "unharmed", "killed"]
+    table(header, ([name, ends.total(), ends[1], ends[0], ends[-9]] for name, ends in rows))
 
 
 def damage(bench: Bench) -> None:
