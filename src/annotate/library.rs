@@ -15,8 +15,8 @@ use crate::simd::Level;
 pub const MAX_COLUMNS: u64 = 200_000_000;
 
 /// What the filter's threshold is raised by, for a model of HMMER's and for that of a profile. These
-/// keep 99.5% of hmmsearch's hits with an E-value of at most 1e-5.
-const FILTER_BITS: [f32; 2] = [-0.5, -3.5];
+/// keep over 99% of hmmsearch's hits with an E-value of at most 1e-5.
+const FILTER_BITS: [f32; 2] = [-0.5, -2.25];
 /// Shuffled proteins score this much less with the model of a profile than with one of HMMER's.
 const PROFILE_BITS: f32 = 0.7;
 

@@ -10,9 +10,9 @@ use crate::search::Searcher;
 
 /// The bits by which the filter's threshold is lowered.
 const FILTER_SLACK: i8 = 2;
-/// A sequence comes near a family if their E-value is below the square of the library's columns
-/// over these. So this tier's time keeps in step with the filter's.
-const NEAR_COLUMNS: f64 = 4e5;
+/// A sequence comes near a family if their E-value is below the library's columns over these.
+/// So this tier's time keeps in step with the filter's.
+const NEAR_COLUMNS: f64 = 1.5e6;
 /// That E-value is at least this, and the P-value at most this.
 const LEAST_NEAR_EVALUE: f64 = 0.04;
 const MOST_NEAR_PVALUE: f64 = 3e-3;
@@ -34,7 +34,7 @@ impl Annotator<'_> {
         }
         let size = self.library.columns() as f64 / NEAR_COLUMNS;
         let families = self.library.families.len() as f64;
-        let pvalue = ((size * size).max(LEAST_NEAR_EVALUE) / families).min(MOST_NEAR_PVALUE);
+        let pvalue = (size.max(LEAST_NEAR_EVALUE) / families).min(MOST_NEAR_PVALUE);
         (FILTER_SLACK, libm::log(pvalue.max(10.0 * self.params.evalue / families)))
     }
 

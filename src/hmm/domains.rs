@@ -4,8 +4,7 @@ use std::f64::consts::LN_2;
 use std::ops::Range;
 
 use super::model::{LANES, Model};
-use super::node::LEAST_CLOSING;
-use super::rows::{Row, Rows, state_size};
+use super::rows::{RESCALE, Row, Rows, state_size};
 use super::{bias, log_pvalue};
 use crate::simd::{Aligned, Level};
 
@@ -186,10 +185,10 @@ impl Matrix<'_> {
 
     /// The matches of the best alignment that ends in this row.
     fn trace(&mut self, last: usize) -> Vec<(u32, u32)> {
-        let columns = 0..self.model.columns;
         let cells = self.reach(last);
-        let best = columns.map(|column| (cells.matched(column), column));
-        let mut column = best.max_by(|a, b| a.0.total_cmp(&b.0)).map_or(0, |best| best.1);
+        let mut columns = 0..cells.model.columns;
+        let mut column =
+            columns.rfind(|&column| cells.matched(column) == cells.row.end).unwrap_or(0);
         let (mut matches, mut state) = (Vec::new(), State::Match);
         for row in (0..=last).rev() {
             let cells = self.reach(row);
@@ -203,20 +202,22 @@ impl Matrix<'_> {
                         continue;
                     }
                 }
-                State::Any => match cells.deletion_from(column, matched.max(inserted)) {
-                    Some(from) => column = from,
-                    None if inserted > matched => {
+                State::Any { value, rescaled } => {
+                    let value = if rescaled > cells.row.rescaled { value * RESCALE } else { value };
+                    if matched.max(inserted) < value {
+                        column = cells.deletion_from(column, value);
+                    } else if inserted > matched {
                         state = State::Insert;
                         continue;
                     }
-                    None => {}
-                },
+                }
             }
             matches.push((row as u32, column as u32));
-            if cells.diagonal(column) <= cells.row.begin {
+            let value = cells.diagonal(column);
+            if value <= cells.row.begin {
                 break;
             }
-            (state, column) = (State::Any, column - 1);
+            (state, column) = (State::Any { value, rescaled: cells.row.rescaled }, column - 1);
         }
         matches.reverse();
         matches
@@ -228,7 +229,11 @@ enum State {
     Match,
     /// It opens or extends an insertion.
     Insert,
-    Any,
+    /// It is the one that has this value, after that many rescalings.
+    Any {
+        value: f32,
+        rescaled: u32,
+    },
 }
 
 /// One row of the matrix, worked out from the state before it.
@@ -258,22 +263,20 @@ impl Cells<'_> {
         self.before[(2 * vector + 1) * LANES + lane]
     }
 
-    /// The match before the best deletion up to this column, if that beats `best`.
-    fn deletion_from(&self, column: usize, mut best: f32) -> Option<usize> {
-        let (mut found, mut product) = (None, 1.0);
+    /// The match before the deletion that has this value at this column.
+    fn deletion_from(&self, column: usize, value: f32) -> usize {
+        let (mut best, mut product) = ((0.0, column), 1.0);
         for from in (0..column).rev() {
-            // The weights of a deletion are probabilities, but for two ratios.
-            if product * self.row.end <= best * LEAST_CLOSING * LEAST_CLOSING {
-                break;
-            }
             let [_, _, delete, keep_deleting, _] =
                 self.model.transitions_at(self.model.place(from));
-            let value = self.matched(from) * delete * product;
-            if value > best {
-                (best, found) = (value, Some(from));
+            let found = self.matched(from) * delete * product;
+            best = if found > best.0 { (found, from) } else { best };
+            // The kernel rounds its products in another order.
+            if found >= 0.999 * value {
+                break;
             }
             product *= keep_deleting;
         }
-        found
+        best.1
     }
 }

@@ -25,7 +25,7 @@ const FLATTENING: f32 = 0.8;
 /// For the same reason, its gaps are too cheap to extend.
 const EXTENSION_SCALE: f32 = 1.3;
 /// Bounds each transition, so that the ratio of two is bounded too.
-pub(super) const LEAST_CLOSING: f32 = 0.02;
+const LEAST_CLOSING: f32 = 0.02;
 const LEAST_OPENING: f32 = 1e-5;
 
 /// A column's probabilities as HMMER writes them.

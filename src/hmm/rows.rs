@@ -16,7 +16,7 @@ use crate::simd::{Backend, Kernel, Simd};
 /// Values are divided by this once `T` passes it. All stay within a float's range, since
 /// `B` is never far below `T`.
 const RESCALE_BITS: i32 = 32;
-const RESCALE: f32 = (1u64 << RESCALE_BITS) as f32;
+pub(super) const RESCALE: f32 = (1u64 << RESCALE_BITS) as f32;
 
 /// What a row needs of the one before. In a slice of floats, for each vector `S` without the
 /// deletions from earlier lanes and the next `I`; then those deletions as they enter each lane.
