@@ -61,7 +61,7 @@ pub struct Annotator<'a> {
     library: &'a Library<'a>,
     encoder: &'a Encoder,
     params: &'a AnnotationParams,
-    /// Whether outcompeted domains are kept.
+    /// Whether outcompeted domains are kept, also where no later tier needs them.
     keeps_all: bool,
     monitor: &'a Monitor,
     memo: Memo,
@@ -103,7 +103,10 @@ impl<'a> Annotator<'a> {
         if self.params.mode > Tier::Fast {
             self.sensitive_tier(&mut new, &near)?;
         }
-        for (key, subject) in new_keys.into_iter().zip(new) {
+        for (key, mut subject) in new_keys.into_iter().zip(new) {
+            if !self.keeps_all && self.params.mode != Tier::Deep {
+                subject.annotation.outcompeted = Vec::new();
+            }
             self.memo.put(key, &subject.annotation);
             known.insert(key, subject.annotation);
         }
@@ -121,11 +124,10 @@ impl<'a> Annotator<'a> {
     }
 
     /// Lets a tier's hits compete for a protein's free residues.
-    fn settle(&self, subject: &mut Subject<'_>, claims: Vec<architecture::Claim>) {
+    fn settle(&self, subject: &mut Subject<'_>, mut claims: Vec<architecture::Claim>) {
         let clan = |domain: &Domain| self.library.clan(domain.database, domain.entry);
-        let lost = architecture::extend(&mut subject.annotation.domains, claims, clan);
-        if self.keeps_all {
-            subject.annotation.outcompeted.extend(lost);
-        }
+        let Annotation { domains, outcompeted } = &mut subject.annotation;
+        claims.retain(|claim| !architecture::repeats_a_loser(claim, outcompeted, clan));
+        outcompeted.extend(architecture::extend(domains, claims, clan));
     }
 }

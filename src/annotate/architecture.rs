@@ -15,8 +15,8 @@ const LONG_INSERTION: u32 = 30;
 /// clan, where they are rival names for one thing, and otherwise.
 const CLAN_OVERLAP: f32 = 0.1;
 const OTHER_OVERLAP: f32 = 0.35;
-/// A domain that spans less of its family's columns is partial.
-const WHOLE_SHARE: f32 = 0.67;
+/// A domain that matches less of its family's columns is partial.
+const WHOLE_SHARE: f32 = 0.6;
 /// Two pieces of one domain may share this many columns.
 const SHARED_COLUMNS: u32 = 15;
 
@@ -51,7 +51,7 @@ impl Claim {
         let domain = &mut self.domain;
         domain.query = first.0 as usize..last.0 as usize + 1;
         domain.target = first.1 as usize..last.1 as usize + 1;
-        domain.is_partial = (domain.target.len() as f32) < WHOLE_SHARE * self.columns as f32;
+        domain.is_partial = (self.matches.len() as f32) < WHOLE_SHARE * self.columns as f32;
         let gaps = self.matches.windows(2).map(|pair| pair[0].0 as usize + 1..pair[1].0 as usize);
         let is_long = |gap: &Range<usize>| {
             gap.len() >= LONG_INSERTION as usize
@@ -96,7 +96,7 @@ pub fn unexplained(domains: &[Domain], length: usize) -> Vec<Range<usize>> {
 }
 
 /// Joins consecutive alignments with one family that continue each other in its columns. Across a
-/// long insertion, both must be `real`.
+/// long insertion or deletion, both must be `real`.
 pub fn chain(pieces: Vec<Piece>, is_real: impl Fn(&Piece) -> bool) -> Vec<Piece> {
     let mut chained: Vec<Piece> = Vec::new();
     for piece in pieces {
@@ -104,11 +104,10 @@ pub fn chain(pieces: Vec<Piece>, is_real: impl Fn(&Piece) -> bool) -> Vec<Piece>
             let (end, start) = (before.matches[before.matches.len() - 1], piece.matches[0]);
             let overlap = (end.1 + 1).saturating_sub(start.1);
             let shorter = before.matches.len().min(piece.matches.len()) as u32;
-            let inserted =
-                start.0.saturating_sub(end.0).saturating_sub(start.1.saturating_sub(end.1));
+            let gap = start.0.saturating_sub(end.0).abs_diff(start.1.saturating_sub(end.1));
             if end.0 < start.0
                 && overlap <= SHARED_COLUMNS.min(shorter / 3)
-                && (inserted < LONG_INSERTION || (is_real(before) && is_real(&piece)))
+                && (gap < LONG_INSERTION || (is_real(before) && is_real(&piece)))
             {
                 before.matches.extend(piece.matches.iter().filter(|pair| pair.1 > end.1));
                 (before.score, before.bias) =
@@ -119,6 +118,20 @@ pub fn chain(pieces: Vec<Piece>, is_real: impl Fn(&Piece) -> bool) -> Vec<Piece>
         chained.push(piece);
     }
     chained
+}
+
+/// Whether a claim is mostly a part of a domain that has lost, as its own family or one of its clan.
+pub fn repeats_a_loser(
+    claim: &Claim,
+    losers: &[Domain],
+    clan: impl Fn(&Domain) -> Option<u32>,
+) -> bool {
+    let (own, wanted) = (&claim.domain, segments(&claim.domain));
+    let is_kin = |other: &&Domain| {
+        (other.database, other.entry) == (own.database, own.entry)
+            || clan(own).is_some_and(|own| clan(other) == Some(own))
+    };
+    losers.iter().filter(is_kin).any(|loser| 2 * shared(&wanted, segments(loser)) > size(&wanted))
 }
 
 /// Adds the claims that find a place to an architecture, and returns the others.
@@ -240,6 +253,18 @@ mod tests {
             assert_eq!([domains[0].is_partial, domains[1].is_partial], [false, true]);
             assert_eq!(unexplained(&domains, 210), [50..70, 130..150, 200..210]);
         }
+    }
+
+    #[test]
+    fn the_tail_of_a_loser_is_not_a_new_domain() {
+        let losers = [claim(11, -20.0, &[(0, 200)]).domain];
+        let repeats = |entry, blocks: &[_]| {
+            repeats_a_loser(&claim(entry, -9.0, blocks), &losers, |domain| {
+                (domain.entry >= 10).then_some(0)
+            })
+        };
+        assert!(repeats(11, &[(140, 210)]) && repeats(12, &[(140, 210)]));
+        assert!(!repeats(1, &[(140, 210)]) && !repeats(11, &[(190, 290)]));
     }
 
     #[test]

@@ -7,6 +7,7 @@ use rayon::prelude::*;
 
 use super::remote::Stretch;
 use super::{Annotator, Error, Subject, Tier};
+use crate::alphabet::{BLOSUM62, encode};
 use crate::cluster::{Place, Thresholds, families};
 use crate::iterate::Iteration;
 use crate::msa::{Msa, Row};
@@ -14,6 +15,9 @@ use crate::search::{Found, Searcher};
 
 /// How the run's proteins are clustered. Assemblies cut many genes, so the coverage is low.
 pub const SAMPLE_THRESHOLDS: Thresholds = Thresholds { identity: 0.3, coverage: 0.6 };
+/// The BLOSUM62 score of a row within a stretch, which about one unrelated pair in 1,000 exceeds.
+const LEAST_SCORE: i32 = 55;
+const GAP_OPEN: i32 = 11;
 /// A cluster gives at most this many rows, evenly spread.
 const MOST_ROWS: usize = 300;
 
@@ -53,9 +57,34 @@ impl<'a> Relatives<'a> {
         let pairs: Vec<_> =
             pairs.map(|(residue, column)| (residue - stretch.start, column)).collect();
         if rows.depth() > 0 {
-            msa.merge(&rows, &pairs, |paired| 0..paired.len());
+            let own = &self.sequences[member as usize][stretch.clone()];
+            msa.merge(&rows, &pairs, |paired| related_part(own, &pairs, paired));
         }
     }
+}
+
+/// The best-scoring range of the pairs, given a row's letter in each; empty if it is not significant.
+/// A row may owe its place in the cluster to other parts of the protein.
+fn related_part(own: &[u8], pairs: &[(usize, usize)], letters: &[u8]) -> Range<usize> {
+    let (mut best, mut start, mut sum, mut last) = ((LEAST_SCORE, 0..0), 0, 0, None);
+    for (index, (&pair, &letter)) in pairs.iter().zip(letters).enumerate() {
+        let row = BLOSUM62.get(usize::from(encode(own[pair.0])));
+        let Some(&score) = row.and_then(|row| row.get(usize::from(encode(letter)))) else {
+            continue;
+        };
+        if let Some((residue, column)) = last.replace(pair) {
+            let gap = (pair.0 - residue).max(pair.1 - column) as i32 - 1;
+            sum -= if gap > 0 { GAP_OPEN + gap } else { 0 };
+        }
+        if sum <= 0 {
+            (start, sum) = (index, 0);
+        }
+        sum += i32::from(score);
+        if sum > best.0 {
+            best = (sum, start..index + 1);
+        }
+    }
+    best.1
 }
 
 impl Annotator<'_> {

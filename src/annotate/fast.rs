@@ -8,8 +8,11 @@ use super::{Annotator, Domain, Error, Subject, Tier};
 use crate::hmm::{Aligner, Model, Piece, Sequences};
 use crate::simd::Level;
 
-/// In a protein that has a family, a further domain needs only this P-value.
+/// In a protein that has a family, a domain needs only this P-value.
 const DOMAIN_PVALUE: f64 = 0.001;
+/// Alignments that are too weak to be placed add at most this to a protein's score. In a periodic
+/// sequence they would add up without end.
+const UNPLACED_BITS: f32 = 8.0;
 
 thread_local! {
     pub(super) static WORKSPACE: RefCell<(Aligner, Model)> =
@@ -78,18 +81,22 @@ impl Annotator<'_> {
     fn domains(&self, family: &Family, forward: f32, guard: f32, pieces: Vec<Piece>) -> Vec<Claim> {
         let score = forward - pieces.iter().map(|piece| piece.bias).sum::<f32>();
         let own = |piece: &Piece| piece.score - piece.bias;
-        let is_real = |piece: &Piece| family.log_pvalue(own(piece)) <= libm::log(DOMAIN_PVALUE);
+        let is_real = |piece: &Piece| {
+            family.log_pvalue(own(piece)) <= libm::log(DOMAIN_PVALUE)
+                || self.is_hit(family, own(piece), 0.0)
+        };
+        let placed: f32 = pieces.iter().map(|piece| own(piece).max(0.0)).sum();
         let pieces = chain(pieces, is_real);
         let best = pieces.iter().map(own).fold(f32::MIN, f32::max);
         // A biased stretch elsewhere must not hide a good domain.
-        let score = score.max(best).min(forward);
+        let score = score.min(placed + UNPLACED_BITS).max(best).min(forward);
         let doubt = (guard - (forward - score)).max(0.0);
-        if !self.is_hit(family, score, doubt) {
+        if !self.is_hit(family, score, doubt) || !pieces.iter().any(is_real) {
             return Vec::new();
         }
         let stands = |piece: &Piece| match self.gathering(family) {
             Some([_, least]) => own(piece) >= least,
-            None => own(piece) == best || is_real(piece),
+            None => is_real(piece),
         };
         let (calibration, entries) = (self.encoder.calibration(), self.library.families.len());
         let claim = |piece: Piece| {

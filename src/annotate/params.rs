@@ -16,7 +16,7 @@ pub struct AnnotationParams {
     /// A protein has a family if their E-value, among all families, is at most this
     #[arg(short, long, value_name = "E", default_value_t = Self::default().evalue)]
     pub evalue: f64,
-    /// In the fast tier, judge HMMER models by their gathering thresholds, where they have any
+    /// With --mode fast, judge HMMER models by their gathering thresholds, where they have any
     #[arg(long)]
     pub gathering: bool,
     /// Pass over the family that has the protein's own name

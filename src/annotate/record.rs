@@ -88,7 +88,7 @@ impl Domain {
 pub struct Annotation {
     /// Its architecture, from the N terminus on.
     pub domains: Vec<Domain>,
-    /// Significant domains that lost their place to better ones. Empty unless they were asked for.
+    /// Significant domains that lost their place to better ones. Dropped once nothing needs them.
     pub outcompeted: Vec<Domain>,
 }
 

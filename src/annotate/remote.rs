@@ -7,13 +7,16 @@ use super::architecture::{Claim, chain, unexplained};
 use super::{Annotator, Domain, Error, Protein, Subject, Tier};
 use crate::align::Hit;
 use crate::alphabet::{LETTERS, UNKNOWN};
-use crate::hmm::Piece;
+use crate::hmm::{Node, Piece};
 use crate::msa::{Counts, FilterParams, Msa, Row};
 use crate::profile::Profile;
 use crate::search::SearchParams;
 
 /// A stretch needs this many known residues to be searched.
 const LEAST_RESIDUES: usize = 30;
+/// A protein's own residues must fit a family by this many standard deviations. Otherwise its
+/// homologs alone could give it a domain that it lacks.
+const LEAST_AGREEMENT: f32 = 2.5;
 /// The most hits of one stretch that compete.
 const MOST_HITS: usize = 500;
 
@@ -101,8 +104,11 @@ impl Annotator<'_> {
                     domain_log_evalue: own.log_evalue + shift,
                     ..Domain::unplaced(best.database, best.entry, stretch.tier)
                 };
-                let columns = self.library.families[family].nodes.len();
-                claims.push(Claim::new(domain, piece.matches, columns, true));
+                let nodes = &self.library.families[family].nodes;
+                if Node::agreement(nodes, &subject.codes, &piece.matches) < LEAST_AGREEMENT {
+                    continue;
+                }
+                claims.push(Claim::new(domain, piece.matches, nodes.len(), true));
             }
         }
         Ok(claims)

@@ -10,6 +10,10 @@ use crate::simd::{Aligned, Level};
 
 /// The best path scores less than the sum of all, so each of its alignments gains this factor.
 pub(super) const PATH_ALLOWANCE: f32 = 8.0;
+/// And each gap this, since the sum has it in several places. Domains then end where HMMER's do.
+pub(super) const GAP_ALLOWANCE: f32 = 2.3;
+/// A domain's score includes the alignments that end up to this many residues after its path.
+const END_SLACK: usize = 30;
 /// What the two models' distributions of lengths add to any score: `3 / e²`.
 pub(super) const NULL_BITS: f32 = -1.3;
 /// A reversed sequence may score this much above chance before that counts against the sequence.
@@ -34,6 +38,7 @@ pub struct Aligner {
     pub(super) kept_floats: usize,
     forward: Vec<Row>,
     pass_bits: f64,
+    tilted: Model,
     viterbi: Vec<Row>,
     states: Aligned<f32>,
     /// The state before each stretch of rows.
@@ -42,8 +47,17 @@ pub struct Aligner {
 
 impl Aligner {
     pub fn new(level: Level) -> Self {
-        let (forward, viterbi, states, saved) = Default::default();
-        Self { level, kept_floats: KEPT_FLOATS, forward, pass_bits: 0.0, viterbi, states, saved }
+        let (forward, tilted, viterbi, states, saved) = Default::default();
+        Self {
+            level,
+            kept_floats: KEPT_FLOATS,
+            forward,
+            pass_bits: 0.0,
+            tilted,
+            viterbi,
+            states,
+            saved,
+        }
     }
 
     /// The log-odds, in bits, of all paths with at least one alignment.
@@ -68,7 +82,10 @@ impl Aligner {
     /// The alignments of the best path, at least one. [`Self::forward`] must have been called last
     /// with the same pair.
     pub fn pieces(&mut self, model: &Model, residues: &[u8]) -> Vec<Piece> {
-        let paths = self.paths(model, residues);
+        let mut tilted = std::mem::take(&mut self.tilted);
+        tilted.tilt(model, GAP_ALLOWANCE);
+        let paths = self.paths(&tilted, residues);
+        self.tilted = tilted;
         let mut start = 0;
         let mut pieces = Vec::new();
         for (index, matches) in paths.iter().enumerate() {
@@ -77,8 +94,10 @@ impl Aligner {
                 let [first, last] = [next[0], next[next.len() - 1]].map(|pair| pair.0 as usize);
                 first + ((last - first) / 8).min(5)
             });
-            let (score, bias) =
-                (self.gain(start..end), bias::of_alignment(model, residues, matches));
+            let [first, last] =
+                [matches[0], matches[matches.len() - 1]].map(|pair| pair.0 as usize);
+            let own = start.max(first)..end.min(last + 1 + END_SLACK);
+            let (score, bias) = (self.gain(own), bias::of_alignment(model, residues, matches));
             pieces.push(Piece { matches: matches.clone(), score, bias });
             start = end;
         }

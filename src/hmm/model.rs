@@ -65,6 +65,19 @@ impl Model {
         }
     }
 
+    /// Becomes another model, with its weights of opening a gap multiplied.
+    pub(super) fn tilt(&mut self, model: &Self, gaps: f32) {
+        (self.columns, self.vectors, self.across_lanes) =
+            (model.columns, model.vectors, model.across_lanes);
+        self.odds.reset(model.odds.len());
+        self.odds.copy_from_slice(&model.odds);
+        self.transitions.reset(model.transitions.len());
+        let vectors = self.transitions.chunks_mut(LANES).zip(model.transitions.chunks(LANES));
+        for ((to, from), factor) in vectors.zip([gaps, 1.0, gaps, 1.0, 1.0].into_iter().cycle()) {
+            to.iter_mut().zip(from).for_each(|(to, from)| *to = from * factor);
+        }
+    }
+
     /// The vector and the lane of a column.
     pub(super) fn place(&self, column: usize) -> (usize, usize) {
         let (column, vectors) = (column as u32, self.vectors as u32);

@@ -58,6 +58,23 @@ impl Node {
         std::array::from_fn(|symbol| self.scores.get(symbol).copied().unwrap_or(UNKNOWN_SCORE))
     }
 
+    /// By how many standard deviations the residues of an alignment fit their nodes better than
+    /// random ones would.
+    pub fn agreement(nodes: &[Self], residues: &[u8], matches: &[(u32, u32)]) -> f32 {
+        let (mut excess, mut variance) = (0.0, 1.0);
+        for &(residue, column) in matches {
+            let scores = nodes[column as usize].scores.map(f32::from);
+            let Some(own) = scores.get(usize::from(residues[residue as usize])) else { continue };
+            let weighted = || scores.iter().zip(BACKGROUND);
+            let mean: f32 = weighted().map(|(score, share)| score * share).sum();
+            excess += own - mean;
+            variance += weighted()
+                .map(|(score, share)| (score - mean) * (score - mean) * share)
+                .sum::<f32>();
+        }
+        excess / variance.sqrt()
+    }
+
     /// The model with these probabilities.
     pub fn all(columns: &[Probabilities]) -> Vec<Self> {
         let closing = |column: &Probabilities| column.transitions[5].clamp(LEAST_CLOSING, 1.0);

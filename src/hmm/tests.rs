@@ -3,7 +3,7 @@
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::domains::{NULL_BITS, PATH_ALLOWANCE, lengths};
+use super::domains::{GAP_ALLOWANCE, NULL_BITS, PATH_ALLOWANCE, lengths};
 use super::filter::{
     JUMP, Passed, STEP, TILE, WAIT, profile_threshold, scores, sequence_threshold,
 };
@@ -137,6 +137,11 @@ fn forward_and_the_best_path_are_those_of_the_plain_recurrence() {
         let total = plain(&nodes, &residues, (entry, pass), false);
         let forward = total + (1.0 - (-total).exp2()).log2() + f64::from(NULL_BITS);
         let weights = (entry * PATH_ALLOWANCE, pass);
+        let mut nodes = nodes;
+        for Node { weights, .. } in &mut nodes {
+            weights.insert *= GAP_ALLOWANCE;
+            weights.delete *= GAP_ALLOWANCE;
+        }
         let best = plain(&nodes, &residues, weights, true);
         most_bits = most_bits.max(total);
 
@@ -168,7 +173,7 @@ fn each_repeat_is_a_piece_with_its_own_score() {
     let score = aligner.forward(&model, &residues);
     let [first, second] = &aligner.pieces(&model, &residues)[..] else { panic!("not two") };
     assert_eq!((first.matches[0], first.matches.len(), second.matches[0]), ((50, 0), 60, (160, 0)));
-    assert!((first.score + second.score + NULL_BITS.abs() - score).abs() < 0.1);
+    assert!((first.score + second.score + NULL_BITS.abs() - score).abs() < 1.0);
     assert!(first.score > 1.8 * second.score && second.score > 30.0);
 }
 

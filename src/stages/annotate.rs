@@ -15,7 +15,7 @@ use super::options::{defaults, values};
 use super::search::open_databases;
 use super::{AnnotationParams, Error, ErrorKind, InputOptions, Paths, ProfileOptions};
 use super::{RunOptions, StageOptions, Summary, Tier};
-use crate::annotate::{self, Annotator, Library};
+use crate::annotate::{self, Annotator, Library, Protein};
 use crate::db::Database;
 use crate::formats::samples::Samples;
 use crate::genes::GeneticCode;
@@ -99,6 +99,12 @@ impl AnnotateOptions {
             unreachable!("options are structs of plain values")
         };
         options.retain(|key, value| !value.is_null() && !running.contains_key(key));
+        if !self.msa_databases.is_empty() {
+            let name = |path: &PathBuf| {
+                path.file_name().unwrap_or_default().to_string_lossy().into_owned()
+            };
+            options.insert("msa-db".into(), self.msa_databases.iter().map(name).collect());
+        }
         let Self { domtblout, all_domains, .. } = *self;
         Settings { mode: self.search.mode, domtblout, all_domains, options: options.into() }
     }
@@ -137,6 +143,12 @@ impl StageOptions for AnnotateOptions {
         }
         if !self.msa_databases.is_empty() && self.search.mode != Tier::Deep {
             return Err(Error::option("msa-db", "is only used by the mode deep; ask for that too"));
+        }
+        if self.search.gathering && self.search.mode != Tier::Fast {
+            return Err(Error::option(
+                "gathering",
+                "fits only HMMER's kind of score; ask for the mode fast too",
+            ));
         }
         self.code().map(|_| ())
     }
@@ -180,15 +192,25 @@ pub fn annotate(options: &AnnotateOptions, monitor: &Monitor) -> Result<Summary,
         };
 
         let mut report = Report::create(folder.work_dir(), &databases, &names, options.settings())?;
+        let mut broken = vec![0; names.len()];
         for unit in results.units() {
             for mut record in units::records(&unit?)? {
                 record.proteins.iter_mut().for_each(|protein| deepened.apply(protein));
+                let has_stop =
+                    |protein: &&Protein| protein.locus.is_some() && protein.residues.contains('*');
                 report.add(&record)?;
+                broken[record.sample] += record.proteins.iter().filter(has_stop).count();
             }
         }
         let totals = report.finish(results.summary.rejected)?;
         let mut summary = results.commit_dir(folder)?;
         summary.rejected += databases.iter().chain(&msa_databases).map(Database::lost).sum::<u64>();
+        for (name, count) in names.iter().zip(broken).filter(|&(_, count)| count > 0) {
+            monitor.warn(format!(
+                "annotate: {count} gene(s) of {name} have internal stops; if that is many, \
+                 check that the GFF3 is of these contigs, and its IDs and genetic code"
+            ));
+        }
         tell(&totals, &names, monitor);
         Ok(summary)
     })

@@ -131,15 +131,19 @@ fn a_proteins_rows_depend_on_neither_the_others_nor_threads_nor_the_back_end() {
 fn the_deep_tier_reaches_a_family_through_relatives() {
     let (sandbox, p) = made_up();
     let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
-    // The query keeps nothing of the family, and each relative is half the one, half the other.
-    let mut relatives = String::new();
-    for number in 0..12 {
-        let pairs = p[0].chars().zip(p[9].chars());
-        let mixed: String = pairs.map(|(a, b)| if rng.random_bool(0.4) { a } else { b }).collect();
-        relatives += &format!(">r{number}\n{mixed}\n");
-    }
+    let mut mixed = |share: f64, rest: &str| -> String {
+        let pairs = p[0].chars().zip(rest.chars());
+        pairs.map(|(a, b)| if rng.random_bool(share) { a } else { b }).collect()
+    };
+    // The query keeps a trace of the family, and its relatives much more. A stranger has the same
+    // relatives, but for its flanks only.
+    let query = mixed(0.13, &p[9]);
+    let flanked = |core: &str| format!("{}{core}{}", p[7], p[8]);
+    let relatives: String =
+        (0..12).map(|n| format!(">r{n}\n{}\n", flanked(&mixed(0.4, &query)))).collect();
     sandbox.write("relatives.fa", relatives).run("build relatives.fa -o relatives").exits(0);
-    sandbox.write("x.fa", format!(">q\n{0}\n>copy\n{0}\n", p[9]));
+    let (query, stranger) = (flanked(&query), flanked(&p[6]));
+    sandbox.write("x.fa", format!(">q\n{query}\n>copy\n{query}\n>stranger\n{stranger}\n"));
     for (arguments, expected) in [
         ("x.fa relatives.fa", &[][..]),
         ("x.fa --mode deep", &[]),
@@ -151,6 +155,7 @@ fn the_deep_tier_reaches_a_family_through_relatives() {
             let found = cells(&rows(&sandbox, "out/domains.tsv"), query, "target tier");
             assert_eq!(found, expected, "{arguments}");
         }
+        assert!(!sandbox.read("out/domains.tsv").contains("stranger"), "{arguments}");
     }
 }
 
@@ -161,6 +166,15 @@ fn unrelated_proteins_are_annotated_no_more_often_than_the_evalue_says() {
     sandbox.write("x.fa", proteins(3000, 150)).run("annotate x.fa -d db -e 0.01 -o out").exits(0);
     let hits = rows(&sandbox, "out/domains.tsv").len();
     assert!((1..=40).contains(&hits), "{hits}");
+}
+
+#[test]
+fn a_periodic_sequence_gets_no_family_from_many_chance_matches() {
+    let sandbox = with_examples();
+    sandbox.run("build examples/data/families examples/data/seeds.fa -o db").exits(0);
+    let record = |unit: &&str| format!(">{unit}\n{}\n", unit.repeat(150));
+    let input: String = ["LAVG", "LEEKLKE", "GYPPQ", "TSV", "DLAKE"].iter().map(record).collect();
+    sandbox.write("x.fa", input).run("annotate x.fa -d db -o out").exits(0).says("0 of 5 proteins");
 }
 
 #[test]
@@ -194,7 +208,8 @@ fn wrong_options_are_refused_before_any_work() {
         ("--msa-db db", "mode deep"),
         ("--genetic-code 2", "11, 4, 15, 25"),
         ("--evalue 0", "above 0"),
-        ("--gathering", "GA lines"),
+        ("--gathering", "mode fast"),
+        ("--gathering --mode fast", "GA lines"),
     ] {
         sandbox.run(&format!("annotate families.fa -d db {option} -o out")).exits(2).says(message);
     }

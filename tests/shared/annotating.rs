@@ -47,8 +47,27 @@ fn the_fast_tier_finds_the_hits_of_hmmsearch_with_their_scores() {
         |(pair, [_, score]): (&String, &[f64; 2])| Some((found.get(pair)? - score).abs());
     let mut differences: Vec<f64> = wanted.iter().filter_map(difference).collect();
     differences.sort_by(f64::total_cmp);
-    assert!(wanted.len() > 150 && differences.len() * 100 >= wanted.len() * 97, "{differences:?}");
+    assert!(wanted.len() > 150 && differences.len() * 100 >= wanted.len() * 98, "{differences:?}");
     assert!(differences[differences.len() / 2] < 2.0, "{differences:?}");
+
+    peer(
+        &sandbox,
+        &format!(
+            "hmmsearch -Z {0} --domZ {0} --domE 1e-7 --domtblout table x.hmm x.fa",
+            models.len()
+        ),
+    );
+    let (table, text) = (sandbox.read("table"), sandbox.read("out/domains.tsv"));
+    let is_covered = |line: &str| {
+        let cells: Vec<_> = line.split_whitespace().collect();
+        let [start, end] = [17, 18].map(|at| cells[at].parse::<f64>().unwrap());
+        let own = Hits::new(&text).with("query", cells[0]).with("target", cells[3]);
+        let mut spans = own.numbers("query_start").into_iter().zip(own.numbers("query_end"));
+        spans.any(|(first, last)| last.min(end) - first.max(start) >= 0.8 * (end - start))
+    };
+    let covered: Vec<bool> =
+        table.lines().filter(|line| !line.starts_with('#')).map(is_covered).collect();
+    assert!(covered.iter().filter(|&&yes| !yes).count() * 25 < covered.len(), "{covered:?}");
 
     let has_threshold = |model: &&String| model.contains("\nGA ");
     sandbox.write("x.hmm", models.iter().filter(has_threshold).cloned().collect::<String>());
