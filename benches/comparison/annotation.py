@@ -24,6 +24,7 @@ from .iteration import own_families
 
 PROTEINS = 20_000
 DECOY_RATE = 0.001
+DEFAULT_EVALUE = 0.0005
 # A protein, a family and their E-value.
 Hit = tuple[str, str, float]
 
@@ -131,15 +132,17 @@ def speed(bench: Bench) -> None:
         peer = hmmsearch(families, proteins, bench.peers / "hmmsearch.tbl")
         theirs = peer_hits(bench.peers / "hmmsearch.tbl")
         wanted = {(protein, family) for protein, family, evalue in theirs if evalue <= 1e-5}
-        annotated = len(best_hits(theirs, 0.001))
-        rows.append([families.name, "hmmsearch", f"{peer.seconds:.1f}", 1, len(wanted), annotated])
+        annotated = len(best_hits(theirs, DEFAULT_EVALUE))
+        rows.append(
+            [families.name, "hmmsearch", f"{peer.cpu_seconds:.1f}", 1, len(wanted), annotated]
+        )
         for mode in ("fast", "sensitive"):
             options = ["--mode", mode, "--all-domains", "--threads=1"]
             cost, hits = annotate(bench, families, proteins, *options)
             share = len(wanted & {hit[:2] for hit in hits}) / len(wanted)
-            times = [f"{cost.seconds:.1f}", f"{peer.seconds / cost.seconds:.1f}"]
+            times = [f"{cost.cpu_seconds:.1f}", f"{peer.cpu_seconds / cost.cpu_seconds:.1f}"]
             rows.append([families.name, mode, *times, f"{share:.1%}", len(best_hits(hits))])
-    header = ["families", "program", "s", "times as fast", "pairs with E ≤ 1e-5", "annotated"]
+    header = ["families", "program", "CPU s", "times as fast", "pairs with E ≤ 1e-5", "annotated"]
     table(header, rows)
 
 
@@ -157,17 +160,34 @@ def decoys(bench: Bench) -> None:
                 best_hits(
                     kept_peer_hits(families, path)
                     if program == "hmmsearch"
-                    else annotate(bench, families, path, "--mode", program, "--evalue", 0.01)[1]
+                    else annotate(bench, families, path, "--mode", program, "--evalue", 0.002)[1]
                 )
                 for path in (real, shuffled, backwards)
             ]
-            counts = [len(best_hits(hits, 0.001)) for hits in found]
+            counts = [len(best_hits(hits, DEFAULT_EVALUE)) for hits in found]
             rank = round(DECOY_RATE * len(sample))
-            limits = [hits[rank][2] if rank < len(hits) else 0.01 for hits in found[1:]]
+            limits = [hits[rank][2] if rank < len(hits) else 0.002 for hits in found[1:]]
             level = [sum(hit[2] < limit for hit in found[0]) for limit in limits]
             rows.append([families.name, len(sample), program, *counts, *level])
-    header = ["families", "proteins", "program", "E ≤ 0.001: real", "shuffled", "reversed"]
+    header = [
+        "families",
+        "proteins",
+        "program",
+        f"E ≤ {DEFAULT_EVALUE}: real",
+        "shuffled",
+        "reversed",
+    ]
     table([*header, f"real, at {DECOY_RATE:.1%} of shuffled", "of reversed"], rows)
+
+
+def deep_decoys(bench: Bench) -> None:
+    rng, families, sample = random.Random(2), pfam_families(bench), real_proteins(bench)
+    sample, counts = sample[:: bench.step(4)], []
+    shuffled = [(name, "".join(rng.sample(row, len(row)))) for name, row in sample]
+    for proteins in (sample, shuffled, [(name, row[::-1]) for name, row in sample]):
+        path = written(bench, "changed", proteins)
+        counts.append(len(best_hits(annotate(bench, families, path, "--mode", "deep")[1])))
+    table(["proteins", "annotated: real", "shuffled", "reversed"], [[len(sample), *counts]])
 
 
 def assignments(bench: Bench, hits: list[Hit]) -> list[int]:
@@ -248,6 +268,7 @@ def scaling(bench: Bench) -> None:
 PARTS: dict[str, Callable[[Bench], None]] = {
     "annotate": speed,
     "annotate-decoys": decoys,
+    "annotate-deep-decoys": deep_decoys,
     "annotate-remote": remote_homologs,
     "annotate-scaling": scaling,
 }

@@ -26,6 +26,6 @@ pub struct AnnotationParams {
 
 impl Default for AnnotationParams {
     fn default() -> Self {
-        Self { mode: Tier::default(), evalue: 0.001, gathering: false, exclude_self: false }
+        Self { mode: Tier::default(), evalue: 0.0005, gathering: false, exclude_self: false }
     }
 }

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
+use rand::seq::SliceRandom;
 use rand::{Rng, SeedableRng};
 
 use crate::support::{Sandbox, proteins};
@@ -59,14 +60,17 @@ fn real_repeats_are_found_and_each_mode_adds_to_the_one_before() {
     let sandbox = with_examples();
     sandbox.run("build examples/data/families -o db").exits(0);
     let mut before: Vec<String> = Vec::new();
-    for mode in ["fast", "sensitive", "deep"] {
+    for (mode, least) in [("fast", 3), ("sensitive", 5), ("deep", 5)] {
         sandbox
             .run(&format!("annotate examples/data/queries.fa -d db --mode {mode} -o out"))
             .exits(0);
         let domains = rows(&sandbox, "out/domains.tsv");
         let found = cells(&domains, "7LESS_DROME", "target query_start query_end tier evalue");
         assert!(before.iter().all(|domain| found.contains(domain)), "{before:?} {found:?}");
-        assert!(found.iter().filter(|domain| domain.starts_with("fn3 ")).count() >= 4, "{found:?}");
+        assert!(
+            found.iter().filter(|domain| domain.starts_with("fn3 ")).count() >= least,
+            "{found:?}"
+        );
         assert!(found.last().unwrap().starts_with("Pkinase 22"), "{found:?}");
         assert_eq!(cells(&domains, "HBB_HUMAN", "target tier"), ["globin fast"]);
         before = found;
@@ -163,7 +167,15 @@ fn the_deep_tier_reaches_a_family_through_relatives() {
 fn unrelated_proteins_are_annotated_no_more_often_than_the_evalue_says() {
     let sandbox = with_examples();
     sandbox.run("build examples/data/families examples/data/seeds.fa -o db").exits(0);
-    sandbox.write("x.fa", proteins(3000, 150)).run("annotate x.fa -d db -e 0.01 -o out").exits(0);
+    let queries = sandbox.read("examples/data/queries.fa");
+    let lines = queries.lines().filter(|line| !line.starts_with('>'));
+    let mut residues: Vec<char> = lines.flat_map(str::chars).collect();
+    let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
+    let mut record = |number| {
+        format!(">s{number}\n{}\n", String::from_iter(&*residues.partial_shuffle(&mut rng, 150).0))
+    };
+    sandbox.write("x.fa", (0..3000).map(&mut record).collect::<String>());
+    sandbox.run("annotate x.fa -d db -e 0.01 -o out").exits(0);
     let hits = rows(&sandbox, "out/domains.tsv").len();
     assert!((1..=40).contains(&hits), "{hits}");
 }
@@ -193,7 +205,7 @@ fn odd_residues_are_ordinary_and_a_bad_record_ends_nothing() {
     let (sandbox, p) = made_up();
     let stopped = format!("{}*XX{}*", &p[0][..60], p[0][63..].to_lowercase());
     let unknown = "X".repeat(200);
-    sandbox.write("x.fa", format!(">stop\n{stopped}\n>bad\nMK1?L\n>x\n{unknown}\n>m\nM\n"));
+    sandbox.write("x.fa", format!(">stop\n{stopped}\n>bad\n>x\n{unknown}\n>m\nM\n"));
     sandbox.run("annotate x.fa -d db --mode deep -o out").exits(3).says("bad");
     let domains = rows(&sandbox, "out/domains.tsv");
     assert_eq!(cells(&domains, "stop", "target query_start query_end"), ["p0 1 120"]);
