@@ -16,7 +16,7 @@ pub struct AnnotationParams {
     /// A protein has a family if their E-value, among all families, is at most this
     #[arg(short, long, value_name = "E", default_value_t = Self::default().evalue)]
     pub evalue: f64,
-    /// In the fast tier, judge HMMER models by their gathering thresholds, where they have any
+    /// With --mode fast, judge HMMER models by their gathering thresholds, where they have any
     #[arg(long)]
     pub gathering: bool,
     /// Pass over the family that has the protein's own name
@@ -26,6 +26,6 @@ pub struct AnnotationParams {
 
 impl Default for AnnotationParams {
     fn default() -> Self {
-        Self { mode: Tier::default(), evalue: 0.001, gathering: false, exclude_self: false }
+        Self { mode: Tier::default(), evalue: 0.0005, gathering: false, exclude_self: false }
     }
 }

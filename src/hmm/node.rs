@@ -25,7 +25,7 @@ const FLATTENING: f32 = 0.8;
 /// For the same reason, its gaps are too cheap to extend.
 const EXTENSION_SCALE: f32 = 1.3;
 /// Bounds each transition, so that the ratio of two is bounded too.
-pub(super) const LEAST_CLOSING: f32 = 0.02;
+const LEAST_CLOSING: f32 = 0.02;
 const LEAST_OPENING: f32 = 1e-5;
 
 /// A column's probabilities as HMMER writes them.
@@ -56,6 +56,23 @@ impl Node {
     /// The logarithm of `odds` for each symbol.
     pub(super) fn scores(&self) -> [i8; SYMBOLS] {
         std::array::from_fn(|symbol| self.scores.get(symbol).copied().unwrap_or(UNKNOWN_SCORE))
+    }
+
+    /// By how many standard deviations the residues of an alignment fit their nodes better than
+    /// random ones would.
+    pub fn agreement(nodes: &[Self], residues: &[u8], matches: &[(u32, u32)]) -> f32 {
+        let (mut excess, mut variance) = (0.0, 1.0);
+        for &(residue, column) in matches {
+            let scores = nodes[column as usize].scores.map(f32::from);
+            let Some(own) = scores.get(usize::from(residues[residue as usize])) else { continue };
+            let weighted = || scores.iter().zip(BACKGROUND);
+            let mean: f32 = weighted().map(|(score, share)| score * share).sum();
+            excess += own - mean;
+            variance += weighted()
+                .map(|(score, share)| (score - mean) * (score - mean) * share)
+                .sum::<f32>();
+        }
+        excess / variance.sqrt()
     }
 
     /// The model with these probabilities.

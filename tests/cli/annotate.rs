@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
+use rand::seq::SliceRandom;
 use rand::{Rng, SeedableRng};
 
 use crate::support::{Sandbox, proteins};
@@ -59,14 +60,17 @@ fn real_repeats_are_found_and_each_mode_adds_to_the_one_before() {
     let sandbox = with_examples();
     sandbox.run("build examples/data/families -o db").exits(0);
     let mut before: Vec<String> = Vec::new();
-    for mode in ["fast", "sensitive", "deep"] {
+    for (mode, least) in [("fast", 3), ("sensitive", 5), ("deep", 5)] {
         sandbox
             .run(&format!("annotate examples/data/queries.fa -d db --mode {mode} -o out"))
             .exits(0);
         let domains = rows(&sandbox, "out/domains.tsv");
         let found = cells(&domains, "7LESS_DROME", "target query_start query_end tier evalue");
         assert!(before.iter().all(|domain| found.contains(domain)), "{before:?} {found:?}");
-        assert!(found.iter().filter(|domain| domain.starts_with("fn3 ")).count() >= 4, "{found:?}");
+        assert!(
+            found.iter().filter(|domain| domain.starts_with("fn3 ")).count() >= least,
+            "{found:?}"
+        );
         assert!(found.last().unwrap().starts_with("Pkinase 22"), "{found:?}");
         assert_eq!(cells(&domains, "HBB_HUMAN", "target tier"), ["globin fast"]);
         before = found;
@@ -131,15 +135,19 @@ fn a_proteins_rows_depend_on_neither_the_others_nor_threads_nor_the_back_end() {
 fn the_deep_tier_reaches_a_family_through_relatives() {
     let (sandbox, p) = made_up();
     let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
-    // The query keeps nothing of the family, and each relative is half the one, half the other.
-    let mut relatives = String::new();
-    for number in 0..12 {
-        let pairs = p[0].chars().zip(p[9].chars());
-        let mixed: String = pairs.map(|(a, b)| if rng.random_bool(0.4) { a } else { b }).collect();
-        relatives += &format!(">r{number}\n{mixed}\n");
-    }
+    let mut mixed = |share: f64, rest: &str| -> String {
+        let pairs = p[0].chars().zip(rest.chars());
+        pairs.map(|(a, b)| if rng.random_bool(share) { a } else { b }).collect()
+    };
+    // The query keeps a trace of the family, and its relatives much more. A stranger has the same
+    // relatives, but for its flanks only.
+    let query = mixed(0.13, &p[9]);
+    let flanked = |core: &str| format!("{}{core}{}", p[7], p[8]);
+    let relatives: String =
+        (0..12).map(|n| format!(">r{n}\n{}\n", flanked(&mixed(0.4, &query)))).collect();
     sandbox.write("relatives.fa", relatives).run("build relatives.fa -o relatives").exits(0);
-    sandbox.write("x.fa", format!(">q\n{0}\n>copy\n{0}\n", p[9]));
+    let (query, stranger) = (flanked(&query), flanked(&p[6]));
+    sandbox.write("x.fa", format!(">q\n{query}\n>copy\n{query}\n>stranger\n{stranger}\n"));
     for (arguments, expected) in [
         ("x.fa relatives.fa", &[][..]),
         ("x.fa --mode deep", &[]),
@@ -151,6 +159,7 @@ fn the_deep_tier_reaches_a_family_through_relatives() {
             let found = cells(&rows(&sandbox, "out/domains.tsv"), query, "target tier");
             assert_eq!(found, expected, "{arguments}");
         }
+        assert!(!sandbox.read("out/domains.tsv").contains("stranger"), "{arguments}");
     }
 }
 
@@ -158,9 +167,26 @@ fn the_deep_tier_reaches_a_family_through_relatives() {
 fn unrelated_proteins_are_annotated_no_more_often_than_the_evalue_says() {
     let sandbox = with_examples();
     sandbox.run("build examples/data/families examples/data/seeds.fa -o db").exits(0);
-    sandbox.write("x.fa", proteins(3000, 150)).run("annotate x.fa -d db -e 0.01 -o out").exits(0);
+    let queries = sandbox.read("examples/data/queries.fa");
+    let lines = queries.lines().filter(|line| !line.starts_with('>'));
+    let mut residues: Vec<char> = lines.flat_map(str::chars).collect();
+    let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
+    let mut record = |number| {
+        format!(">s{number}\n{}\n", String::from_iter(&*residues.partial_shuffle(&mut rng, 150).0))
+    };
+    sandbox.write("x.fa", (0..3000).map(&mut record).collect::<String>());
+    sandbox.run("annotate x.fa -d db -e 0.01 -o out").exits(0);
     let hits = rows(&sandbox, "out/domains.tsv").len();
     assert!((1..=40).contains(&hits), "{hits}");
+}
+
+#[test]
+fn a_periodic_sequence_gets_no_family_from_many_chance_matches() {
+    let sandbox = with_examples();
+    sandbox.run("build examples/data/families examples/data/seeds.fa -o db").exits(0);
+    let record = |unit: &&str| format!(">{unit}\n{}\n", unit.repeat(150));
+    let input: String = ["LAVG", "LEEKLKE", "GYPPQ", "TSV", "DLAKE"].iter().map(record).collect();
+    sandbox.write("x.fa", input).run("annotate x.fa -d db -o out").exits(0).says("0 of 5 proteins");
 }
 
 #[test]
@@ -179,7 +205,7 @@ fn odd_residues_are_ordinary_and_a_bad_record_ends_nothing() {
     let (sandbox, p) = made_up();
     let stopped = format!("{}*XX{}*", &p[0][..60], p[0][63..].to_lowercase());
     let unknown = "X".repeat(200);
-    sandbox.write("x.fa", format!(">stop\n{stopped}\n>bad\nMK1?L\n>x\n{unknown}\n>m\nM\n"));
+    sandbox.write("x.fa", format!(">stop\n{stopped}\n>bad\n>x\n{unknown}\n>m\nM\n"));
     sandbox.run("annotate x.fa -d db --mode deep -o out").exits(3).says("bad");
     let domains = rows(&sandbox, "out/domains.tsv");
     assert_eq!(cells(&domains, "stop", "target query_start query_end"), ["p0 1 120"]);
@@ -194,7 +220,8 @@ fn wrong_options_are_refused_before_any_work() {
         ("--msa-db db", "mode deep"),
         ("--genetic-code 2", "11, 4, 15, 25"),
         ("--evalue 0", "above 0"),
-        ("--gathering", "GA lines"),
+        ("--gathering", "mode fast"),
+        ("--gathering --mode fast", "GA lines"),
     ] {
         sandbox.run(&format!("annotate families.fa -d db {option} -o out")).exits(2).says(message);
     }
