@@ -18,9 +18,11 @@ const LEAST_NEAR_EVALUE: f64 = 0.04;
 const MOST_NEAR_PVALUE: f64 = 3e-3;
 /// A window reaches as far beyond an alignment as the family does, within these bounds.
 const FLANKS: [usize; 2] = [15, 70];
-/// The E-values of a single sequence's profile are cautious. With this factor, reversed proteins
-/// pass as often as in the fast tier, and shuffled ones less often.
-const CAUTION: f64 = 0.2;
+/// The E-values of a single sequence's profile are cautious, and more so further out in the tail,
+/// where a larger library asks. They are multiplied by this over the square root of its size, within
+/// these bounds. Shuffled proteins then pass about half as often as in the fast tier.
+const CAUTION: f64 = 3.6;
+const CAUTIONS: [f64; 2] = [0.2, 2.0];
 
 /// Residues of a protein, and the database and entry of each family that they came near.
 type Window = (Range<usize>, Vec<(usize, usize)>);
@@ -44,13 +46,15 @@ impl Annotator<'_> {
         subjects: &mut [Subject<'_>],
         near: &[Vec<usize>],
     ) -> Result<(), Error> {
+        let families = self.library.families.len() as f64;
+        let caution = (CAUTION / families.sqrt()).clamp(CAUTIONS[0], CAUTIONS[1]);
         for (subject, near) in subjects.iter_mut().zip(near).filter(|(_, near)| !near.is_empty()) {
             let (stretches, mut claims) = (subject.stretches(), Vec::new());
             let unexplained: usize = stretches.iter().map(Range::len).sum();
             for stretch in stretches {
                 for (window, targets) in self.windows(subject, stretch, near) {
                     self.monitor.check()?;
-                    let factor = CAUTION * unexplained as f64 / window.len() as f64;
+                    let factor = caution * unexplained as f64 / window.len() as f64;
                     let place = Stretch { start: window.start, tier: Tier::Sensitive, factor };
                     let (profile, params) =
                         (self.profile(&subject.msa(window)), self.search_params(factor));
