@@ -146,7 +146,8 @@ def snakemake(bench: Bench) -> None:
         local, exported = (workflow(bench, kind, name) for name in ("local", "snakemake"))
         local.finish("run")
         exported.finish("export", "snakemake", "--shards", 3)
-        run(sys.executable, "-m", "snakemake", "--cores", 2, "-s", exported.folder / "Snakefile")
+        places: list[Word] = ["-s", exported.folder / "Snakefile", "-d", exported.folder]
+        run(sys.executable, "-m", "snakemake", "--cores", 2, *places)
         rows.append([kind, len(local.digests()), local.digests() == exported.digests()])
     table(["workflow", "files", "the same bytes"], rows)
 
