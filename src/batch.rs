@@ -261,6 +261,14 @@ fn program() -> Result<String, Error> {
 
 /// The arguments of a job for one stage, in a folder from which the pipeline is `file`.
 fn job_arguments(pipeline: &Pipeline, file: &Path, step: &Step) -> Result<Vec<String>, Error> {
+    if step.stage.clone().run_options().restart {
+        let fault = format!(
+            "stage {} has restart = true, so each of its jobs would discard the work of the others; \
+             take that key out",
+            step.name
+        );
+        return Err(Error::new(ErrorKind::Usage, fault));
+    }
     let file = text_of(file)?;
     let file = if file.starts_with('-') { format!("./{file}") } else { file.into() };
     let settings = pipeline.settings.iter().map(|setting| format!("--set={setting}"));

@@ -27,7 +27,7 @@ pub mod stages;
 mod structure;
 mod train;
 
-/// The kernels, for the benches and the second test suite. Not part of the stable interface.
+/// The kernels, for the benches. Not part of the stable interface.
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals {

@@ -94,7 +94,15 @@ impl Pipeline {
     /// Like [`Self::load_with`], but leaves missing inputs to [`Self::choose`].
     pub(crate) fn read(path: &Path, settings: &[String]) -> Result<Self, Error> {
         let (steps, sources) = file::parse(&read_text(path)?, path, settings)?;
-        let steps = graph::order(steps, path).map_err(|found| mistakes::report(path, found))?;
+        let beside = |name: &str| folder_of(path).join(name);
+        let mut kept = vec![
+            (path.to_owned(), "the pipeline file"),
+            (path.with_extension(RECORD), "the run record"),
+            (path.with_extension(JOBS), "the logs of its jobs"),
+            (beside("slurm.toml"), "the resources of its jobs"),
+        ];
+        kept.extend(sources.iter().map(|name| (beside(name), "the sample sheet or a preset")));
+        let steps = graph::order(steps, &kept).map_err(|found| mistakes::report(path, found))?;
         Ok(Self { steps, file: path.into(), settings: settings.into(), sources })
     }
 

@@ -1,8 +1,28 @@
 # Written by `hhforge export snakemake`, format version 1. Change the pipeline, and export it again.
 # `--config hhforge=PATH` names the program as the jobs find it.
+import hashlib
+import os
+
 from snakemake.utils import min_version
 
 min_version("9.0")
+
+
+def digest(files, folders):
+    """Changes with what Snakemake does not watch. hhforge then decides whether a stage must run."""
+    found = hashlib.sha256()
+    for path in files:
+        with open(path, "rb") as file:
+            found.update(file.read())
+    for top in folders:
+        for folder, below, names in os.walk(top):
+            below[:] = sorted(name for name in below if not name.startswith("."))
+            for path in sorted(os.path.join(folder, n) for n in names if not n.startswith(".")):
+                if os.path.exists(path):
+                    state = (path, os.path.getsize(path), os.path.getmtime(path))
+                    found.update(ascii(state).encode())
+    return found.hexdigest()[:16]
+
 
 # Exit code 3 says that the stage finished, with some records rejected.
 RUN = "{HHFORGE:q} {params.arguments:q} --threads={threads}"

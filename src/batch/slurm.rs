@@ -19,7 +19,7 @@ use crate::io::{AtPath, resolve, safe_file_name, shell_word};
 use crate::pipeline::status::{State, Status};
 use crate::pipeline::{Choice, Pipeline, Step, Verdict};
 use crate::progress::Monitor;
-use crate::stages::{Error, RunOptions};
+use crate::stages::{Error, ErrorKind, RunOptions};
 
 /// A job may end between our look at the queue and our naming it, which Slurm can refuse.
 const ATTEMPTS: usize = 3;
@@ -27,6 +27,7 @@ const ATTEMPTS: usize = 3;
 const SETTLING: Duration = Duration::from_secs(60);
 const POLL: Duration = Duration::from_secs(1);
 const READABLE_BYTES: usize = 40;
+const COMMENT: &str = "hhforge-";
 
 pub(super) struct Submission<'a> {
     pub pipeline: &'a Pipeline,
@@ -44,6 +45,12 @@ fn job_name(pipeline: &Pipeline, step: &Step) -> String {
     let hash = hasher.update(&[0]).update(step.name.as_bytes()).finalize().to_hex();
     let readable = safe_file_name(&step.name.replace('/', ".")).replace('%', "_");
     format!("{}-{}", &readable[..readable.len().min(READABLE_BYTES)], &hash[..10])
+}
+
+/// Tells a job from one that was submitted with other settings.
+fn job_comment(pipeline: &Pipeline, options: &RunOptions) -> String {
+    let settings = serde_json::json!([pipeline.settings, options.strict]).to_string();
+    format!("{COMMENT}{}", &blake3::hash(settings.as_bytes()).to_hex()[..10])
 }
 
 /// The jobs of one stage that Slurm still has.
@@ -110,6 +117,7 @@ impl Submission<'_> {
             self.monitor.warn(format!("{error}; going on as if no job were queued"));
             Vec::new()
         });
+        self.check_settings(&chosen, &queue)?;
         let mut text = format!("mkdir -p {}\n", shell_word(&resolve(&self.pipeline.jobs_folder())));
         Pass { submission: self, is_real: false, is_retry: false, text: &mut text, submitted: 0 }
             .walk(&chosen, &queue)?;
@@ -123,6 +131,7 @@ impl Submission<'_> {
         let _lease = Lease::wait_for(&lease_of(&folder), &folder, monitor)?;
         // The queue comes first: a job that ends meanwhile has left its result by then.
         let mut queue = self.settled_queue()?;
+        self.check_settings(&chosen, &queue)?;
         std::fs::create_dir_all(&folder).at("write", &folder)?;
         self.start_afresh(&chosen, &queue)?;
         let mut text = String::new();
@@ -152,6 +161,25 @@ impl Submission<'_> {
             _ => format!("follow the jobs with `hhforge status {file}`; their logs go to {logs}"),
         });
         Ok(text)
+    }
+
+    /// Refuses to take a queued job for one that would give another result.
+    fn check_settings(&self, chosen: &[usize], queue: &[Queued]) -> Result<(), Error> {
+        let comment = job_comment(self.pipeline, self.options);
+        let differs = |job: &&Queued| job.comment.starts_with(COMMENT) && job.comment != comment;
+        for step in chosen.iter().map(|&index| &self.pipeline.steps[index]) {
+            if let Some(job) =
+                Live::find(&job_name(self.pipeline, step), queue).jobs().find(differs)
+            {
+                let fault = format!(
+                    "job {} of {} was submitted with another --set or --strict; give the same ones, \
+                     or cancel its jobs or wait for them first",
+                    job.id, step.name
+                );
+                return Err(Error::new(ErrorKind::Usage, fault));
+            }
+        }
+        Ok(())
     }
 
     /// The queue, once none of the pipeline's jobs is about to leave it.
@@ -191,6 +219,13 @@ impl Pass<'_> {
     fn walk(&mut self, chosen: &[usize], queue: &[Queued]) -> Result<(), Error> {
         let Submission { pipeline, choice, options, monitor, .. } = *self.submission;
         let mut ends = vec![Before::default(); pipeline.steps.len()];
+        // A stage that was not chosen may still be in the queue.
+        for (index, step) in pipeline.steps.iter().enumerate() {
+            let last = Live::find(&job_name(pipeline, step), queue).last;
+            if let Some(job) = last.filter(|_| chosen.binary_search(&index).is_err()) {
+                ends[index] = Before::one(job.id.clone(), false);
+            }
+        }
         for (index, verdict) in pipeline.plan(chosen, choice, options, monitor)? {
             monitor.check()?;
             let step = &pipeline.steps[index];

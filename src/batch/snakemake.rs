@@ -113,8 +113,8 @@ impl<'a> Writer<'a> {
         let sources = literal(sources.map(declared).collect::<Result<Vec<_>, _>>()?);
         let all = self.rules.iter().flat_map(|(_, outputs)| outputs);
         let mut text = format!(
-            "{PRELUDE}\nHHFORGE = config.get(\"hhforge\", {})\nSOURCES = [ancient(path) for path in \
-             {sources}]\n\nworkdir: {workdir}\n",
+            "{PRELUDE}\nHHFORGE = config.get(\"hhforge\", {})\nFILES = {sources}\n\
+             SOURCES = [ancient(path) for path in FILES]\n\nworkdir: {workdir}\n",
             literal(program()?)
         );
         text += &rule("all", &[("input", all.map(literal).collect())]);
@@ -151,7 +151,20 @@ impl<'a> Writer<'a> {
         let arguments = literal(job_arguments(self.pipeline, self.file, step)?);
         // Snakemake runs a job again when its parameters change.
         let options = blake3::hash(literal(step.stage.fingerprint()).as_bytes()).to_hex();
+        let is_own = |input: &&Place| {
+            let writes = |output: &Place| resolve(&output.path).starts_with(resolve(&input.path));
+            input.path.is_dir() && !step.outputs.iter().any(writes)
+        };
+        let folders = step.inputs.iter().filter(is_own).map(|it| declared(Path::new(&it.written)));
+        let mut folders = folders.collect::<Result<Vec<_>, _>>()?;
+        folders.retain(|folder| {
+            !self
+                .rules
+                .iter()
+                .any(|(_, made)| made.iter().any(|made| Path::new(folder).starts_with(made)))
+        });
         let params = vec![
+            format!("sources=lambda wildcards: digest(FILES, {})", literal(folders)),
             format!("arguments=lambda wildcards: {arguments}"),
             format!("options=\"{}\"", &options[..16]),
         ];

@@ -209,4 +209,6 @@ impl WeightSink for Tally<'_> {
 }
 
 #[cfg(test)]
+mod beside_hhmake;
+#[cfg(test)]
 mod tests;

@@ -1,6 +1,7 @@
 //! The order of the stages, from which ones read what others write.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Bound;
 use std::path::{Path, PathBuf};
 
 use super::content::parts;
@@ -12,16 +13,33 @@ fn identity(place: &Place) -> PathBuf {
     resolve(&parts(&place.path)[0])
 }
 
-fn overlap(one: &Path, other: &Path) -> bool {
-    one.starts_with(other) || other.starts_with(one)
+/// The outputs so far, each with the step that makes it.
+#[derive(Default)]
+struct Outputs(BTreeMap<PathBuf, usize>);
+
+impl Outputs {
+    /// The makers of this path or of a folder above it.
+    fn above(&self, path: &Path) -> impl Iterator<Item = usize> {
+        path.ancestors().filter_map(|above| self.0.get(above).copied())
+    }
+
+    /// The makers of what lies inside it.
+    fn below(&self, path: &Path) -> impl Iterator<Item = usize> {
+        let later = self.0.range::<Path, _>((Bound::Excluded(path), Bound::Unbounded));
+        later.take_while(move |(output, _)| output.starts_with(path)).map(|(_, &maker)| maker)
+    }
 }
 
 /// Sorts the steps so that each follows those whose outputs it reads, and otherwise keeps the
 /// order of the file. An input that is missing is noted in its step, since not every run needs it.
-pub(super) fn order(mut steps: Vec<Step>, file: &Path) -> Result<Vec<Step>, Vec<Mistake>> {
+/// No output may replace one of the `kept` paths, which come with what they are.
+pub(super) fn order(
+    mut steps: Vec<Step>,
+    kept: &[(PathBuf, &str)],
+) -> Result<Vec<Step>, Vec<Mistake>> {
     let mut mistakes = Vec::new();
-    let file = resolve(file);
-    let mut outputs: Vec<(usize, PathBuf)> = Vec::new();
+    let kept = Vec::from_iter(kept.iter().map(|(path, what)| (resolve(path), *what)));
+    let mut outputs = Outputs::default();
     let mut names = BTreeSet::new();
     for (index, Step { name, outputs: places, inputs, .. }) in steps.iter().enumerate() {
         if !names.insert(name) {
@@ -35,15 +53,18 @@ pub(super) fn order(mut steps: Vec<Step>, file: &Path) -> Result<Vec<Step>, Vec<
                     format!("{} cannot be written, as {} is a file", place.written, file.display());
                 mistakes.push((place.line, format!("stage {name}: {fault}")));
             }
-            let clash = match outputs.iter().find(|(_, other)| overlap(&path, other)) {
-                Some((other, _)) => Some(format!("the output of stage {}", steps[*other].name)),
-                None => file.starts_with(&path).then(|| "the pipeline file".into()),
+            let clash = match outputs.above(&path).chain(outputs.below(&path)).min() {
+                Some(other) => Some(format!("the output of stage {}", steps[other].name)),
+                None => kept
+                    .iter()
+                    .find(|(own, _)| own.starts_with(&path))
+                    .map(|(_, what)| (*what).into()),
             };
             if let Some(clash) = clash {
                 let fault = format!("{} would replace {clash}; choose another", place.written);
                 mistakes.push((place.line, format!("stage {name}: {fault}")));
             }
-            outputs.push((index, path));
+            outputs.0.insert(path, index);
         }
     }
 
@@ -54,12 +75,10 @@ pub(super) fn order(mut steps: Vec<Step>, file: &Path) -> Result<Vec<Step>, Vec<
         for input in &step.inputs {
             let path = identity(input);
             // A stage may write into a folder that it reads, since it passes over its own output.
-            let feeds = |(maker, output): &&(usize, PathBuf)| {
-                path.starts_with(output) || (*maker != index && output.starts_with(&path))
-            };
+            let inside = outputs.below(&path).filter(|&maker| maker != index);
             let before = needs[index].len();
             needs[index]
-                .extend(outputs.iter().filter(feeds).map(|(maker, _)| (*maker, input.line)));
+                .extend(outputs.above(&path).chain(inside).map(|maker| (maker, input.line)));
             if needs[index].len() == before && !path.exists() {
                 lacks[index]
                     .push((input.line, format!("stage {}: {}", step.name, missing(input, &steps))));

@@ -30,9 +30,13 @@ impl Sheet {
         }
         let heading = |cell: &str| cell.trim_start_matches('#').trim().to_lowercase();
         let separator = separator(text.lines().filter(|line| !line.trim().is_empty()));
-        let mut rows = rows(text, separator).into_iter();
-        // Titles and comments may stand above it.
-        let header = rows.find(|(_, row)| row.iter().any(|cell| heading(cell) == SAMPLE));
+        let rows = rows(text, separator);
+        // Titles and comments may stand above it. It begins with `#` only if there is no other.
+        let is_header = |row: &Row| row.iter().any(|cell| heading(cell) == SAMPLE);
+        let plain = rows.iter().position(|(_, row)| !row[0].starts_with('#') && is_header(row));
+        let at = plain.or_else(|| rows.iter().position(|(_, row)| is_header(row)));
+        let mut rows = rows.into_iter();
+        let header = at.and_then(|at| rows.nth(at));
         let columns: Vec<_> = header.iter().flat_map(|(_, row)| row).map(|c| heading(c)).collect();
         let Some(name_column) = columns.iter().position(|column| column == SAMPLE) else {
             return Err(format!(

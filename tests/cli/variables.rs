@@ -141,6 +141,7 @@ fn a_sample_sheet_is_read_however_it_was_saved_or_refused_with_its_line() {
     let expected = plan(&project(PIPELINE, SHEET), "");
     for sheet in [
         "\u{feff}My study;;;\n\nsample;Proteins;more;threads\ngut 1;a.fa;;1\n;;;\nso,il;c.fa;;\n",
+        "# sample, then its files\nsample,proteins,more,threads\ngut 1,a.fa\n\"so,il\",c.fa\n",
         "#sample\tproteins\tmore\tthreads\n gut 1 \ta.fa\n# left out\tx.fa\nso,il\tc.fa",
     ] {
         assert_eq!(plan(&project(PIPELINE, sheet), ""), expected);
@@ -156,4 +157,19 @@ fn a_sample_sheet_is_read_however_it_was_saved_or_refused_with_its_line() {
         project(PIPELINE, &sheet).run("run").exits(2).says(fault);
     }
     project(PIPELINE, "name,proteins\na,a.fa\n").run("run").exits(2).says("a column \"sample\"");
+}
+
+#[test]
+fn no_output_replaces_a_file_of_the_pipeline() {
+    let sandbox = project(PIPELINE, SHEET);
+    for name in ["samples.csv", "slurm.toml", "pipeline.run.json", "pipeline.jobs"] {
+        sandbox.run(&format!("run --set gather.output={name}")).exits(2).says("would replace");
+    }
+    assert_eq!(sandbox.read("samples.csv"), SHEET);
+}
+
+#[test]
+fn jobs_that_would_discard_each_others_work_are_refused() {
+    let command = "export snakemake --set gather.restart=true";
+    project(PIPELINE, SHEET).run(command).exits(2).says("restart = true");
 }

@@ -1,4 +1,4 @@
-//! The filter and the counts beside `hhfilter` and `hhmake`, on real alignments.
+//! The filter beside `hhfilter`, on real alignments.
 
 use std::collections::BTreeSet;
 use std::process::Command;
@@ -69,46 +69,5 @@ fn the_filter_keeps_about_the_rows_that_hhfilter_keeps() {
             assert!(both as f64 >= least_shared * fewer as f64, "{report}");
             assert!((more - fewer) as f64 <= most_apart * more as f64, "{report}");
         }
-    });
-}
-
-#[cfg(feature = "internals")]
-#[test]
-fn counts_are_close_to_those_of_hhmake() {
-    use hhforge::internals::{Counts, FilterParams, Msa, Row};
-
-    for_each_alignment(|sandbox, name| {
-        // Both count the same rows, so that only the weights are compared.
-        sandbox.run("filter in.a3m -o kept.a3m --diversity 100").exits(0);
-        peer(sandbox, "hhmake -v 0 -i kept.a3m -o kept.hhm -id 100 -diff 0");
-        let mut msa = Msa::new(name, "");
-        for row in sandbox.read("kept.a3m").lines().filter(|line| !line.starts_with(['>', '#'])) {
-            msa.push(Row { header: "", symbols: row.as_bytes() }).unwrap();
-        }
-        let mut params = FilterParams::default();
-        (params.identity, params.diversity) = (1.0, 0);
-        let counts = Counts::from_msa(&msa, &params);
-
-        let hhm = sandbox.read("kept.hhm");
-        let lines: Vec<_> =
-            hhm.lines().skip_while(|line| !line.starts_with("HMM ")).skip(3).collect();
-        assert_eq!(lines.len() / 3, counts.columns.len());
-        let thousandths = |field: &str| field.parse().unwrap_or(f32::INFINITY) / 1000.0;
-        let distance = |ours: &[f32], theirs: &[&str]| -> f32 {
-            ours.iter().zip(theirs).map(|(p, field)| (p - (-thousandths(field)).exp2()).abs()).sum()
-        };
-        let mut errors = [0.0; 5];
-        for (column, lines) in counts.columns.iter().zip(lines.chunks(3)) {
-            let [emissions, rest] = [0, 1].map(|n| lines[n].split_whitespace().collect::<Vec<_>>());
-            errors[0] += distance(&column.frequencies, &emissions[2..]);
-            errors[1] += distance(&column.from_match, &rest);
-            errors[2] += (column.neff - thousandths(rest[7])).abs();
-            errors[3] += (column.neff_insert - thousandths(rest[8])).abs();
-            errors[4] += (column.neff_delete - thousandths(rest[9])).abs();
-        }
-        let means = errors.map(|sum| sum / counts.columns.len() as f32);
-        println!("{name}: Neff {}, mean errors {means:?}", counts.neff());
-        let limits = [0.001, 0.001, 0.001, 0.01, 0.001];
-        assert!(means.iter().zip(limits).all(|(&mean, limit)| mean < limit), "{name}: {means:?}");
     });
 }

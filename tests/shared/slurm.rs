@@ -78,6 +78,8 @@ fn the_workflows_give_the_bytes_of_a_local_run_whatever_befalls_their_jobs() {
         assert_eq!(submit(&sandbox, folder), [], "queued jobs are never submitted again");
     }
     assert_eq!(status(&sandbox, uniclust)["build"]["state"], "queued");
+    let other = ["run", "--executor", "slurm", "--strict"];
+    run_in(&sandbox, uniclust, &other).exits(2).says("submitted with another --set or --strict");
     sandbox.write("go", "");
 
     // One shard is cancelled, and the jobs behind it are tied to its successor.

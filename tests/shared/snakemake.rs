@@ -88,6 +88,18 @@ fn names_stay_text_and_neither_a_failure_nor_a_forced_rule_repeats_work() {
 }
 
 #[test]
+fn a_change_inside_an_input_folder_is_noticed() {
+    let sandbox = Sandbox::new();
+    sandbox.write("p/pipeline.toml", "[stages.ingest]\ninputs = 'in'\noutput = 'out'\n");
+    sandbox.write("p/in/a.fa", proteins(2, 20));
+    run_in(&sandbox, "p", &["export", "snakemake", "--shards", "1"]).exits(0);
+    finish(&mut snakemake(&sandbox, "p")).exits(0).says("2 records");
+    finish(&mut snakemake(&sandbox, "p")).exits(0).says("Nothing to be done");
+    sandbox.write("p/in/a.fa", proteins(3, 20));
+    finish(&mut snakemake(&sandbox, "p")).exits(0).says("3 records");
+}
+
+#[test]
 fn the_schema_takes_the_shipped_workflows_and_refuses_mistakes() {
     const CHECK: &str = "import json, sys, tomllib, jsonschema
 schema = json.load(open('schema.json'))

@@ -12,6 +12,7 @@ pub struct Queued {
     /// `JOB`, or `ARRAY_TASK`.
     pub id: String,
     pub name: String,
+    pub comment: String,
     pub is_pending: bool,
     /// It is ending, and may yet turn out to be requeued.
     pub is_completing: bool,
@@ -26,12 +27,14 @@ impl Queued {
 
     fn parse(line: &str) -> Option<Self> {
         // The name comes last, since other programs' jobs may have any character in theirs.
-        let [id, state, dependency, name] = line.splitn(4, '|').collect::<Vec<_>>()[..] else {
+        let [id, state, dependency, comment, name] = line.splitn(5, '|').collect::<Vec<_>>()[..]
+        else {
             return None;
         };
         Some(Self {
             id: id.trim().into(),
             name: name.trim().into(),
+            comment: comment.trim().into(),
             is_pending: state == "PENDING" || state.starts_with("REQUEUE"),
             is_completing: state == "COMPLETING",
             is_doomed: dependency.contains("(failed)"),
@@ -69,7 +72,7 @@ fn without(program: &str, is_unwanted: impl Fn(&str) -> bool) -> Command {
 /// The user's jobs.
 pub fn queue() -> Result<Vec<Queued>, Error> {
     let mut command = without("squeue", |name| name.starts_with("SQUEUE_"));
-    command.args(["--me", "--all", "--array", "--noheader", "--format=%i|%T|%E|%j"]);
+    command.args(["--me", "--all", "--array", "--noheader", "--format=%i|%T|%E|%k|%j"]);
     Ok(call(&mut command, "")?.lines().filter_map(Queued::parse).collect())
 }
 

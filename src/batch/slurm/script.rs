@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::job_name;
+use super::{job_comment, job_name};
 use crate::batch::resources::Needs;
 use crate::batch::{job_arguments, program, text_of};
 use crate::checkpoint::{Shard, ranges};
@@ -51,6 +51,7 @@ impl Script {
             flags.push(format!("--job-name={name}"));
         }
         flags.extend([
+            format!("--comment={}", job_comment(pipeline, options)),
             "--nodes=1".into(),
             "--ntasks=1".into(),
             format!("--cpus-per-task={}", options.threads.unwrap_or(needs.cpus)),
@@ -81,7 +82,8 @@ impl Script {
         let here = std::env::current_dir().at("find", Path::new("the current folder"))?;
         lines.extend(needs.setup.iter().cloned());
         lines.push(format!("cd {} || exit 1", quoted(text_of(&here)?)));
-        lines.push(format!("requeues={}", needs.requeues));
+        // Without a checkpoint, it would begin anew each time.
+        lines.push(format!("requeues={}", step.files().map_or(0, |_| needs.requeues)));
         lines.push(format!("work=({command})"));
 
         flags.extend(needs.options.iter().cloned());
