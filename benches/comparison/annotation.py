@@ -165,6 +165,10 @@ def decoys(bench: Bench) -> None:
                 for path in (real, shuffled, backwards)
             ]
             counts = [len(best_hits(hits, DEFAULT_EVALUE)) for hits in found]
+            if program == "sensitive":
+                # A weak hit of a lenient run keeps this tier from its residues.
+                runs = (annotate(bench, families, path) for path in (real, shuffled, backwards))
+                counts = [len(best_hits(hits)) for _, hits in runs]
             rank = round(DECOY_RATE * len(sample))
             limits = [hits[rank][2] if rank < len(hits) else 0.002 for hits in found[1:]]
             level = [sum(hit[2] < limit for hit in found[0]) for limit in limits]

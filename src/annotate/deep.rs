@@ -5,8 +5,10 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+use super::fast::WORKSPACE;
 use super::remote::Stretch;
 use super::{Annotator, Error, Subject, Tier};
+use crate::align::Hit;
 use crate::alphabet::{BLOSUM62, encode};
 use crate::cluster::{Place, Thresholds, families};
 use crate::iterate::Iteration;
@@ -94,6 +96,19 @@ impl Annotator<'_> {
         5e-5 + self.library.columns() as f64 / 50e9 + 2.0 * slices.sum::<f64>()
     }
 
+    /// Takes off the hits of a stretch what the fast tier would put down to its composition.
+    fn discount_composition(&self, residues: &[u8], hits: &mut [Hit]) {
+        WORKSPACE.with_borrow_mut(|(aligner, model)| {
+            for hit in hits {
+                model.load(
+                    &self.library.families[self.library.number(hit.database, hit.entry)].nodes,
+                );
+                let doubt = f64::from(aligner.guard(model, residues)) * std::f64::consts::LN_2;
+                (hit.log_pvalue, hit.log_evalue) = (hit.log_pvalue + doubt, hit.log_evalue + doubt);
+            }
+        });
+    }
+
     /// Adds the deep tier's domains to proteins, each given with its number among the `relatives`.
     pub fn deep_tier(
         &self,
@@ -136,8 +151,10 @@ impl Annotator<'_> {
         let mut found = found.into_iter();
         for ((_, subject), own) in subjects.iter_mut().zip(&stretches) {
             let mut claims = Vec::new();
-            for (stretch, Found { mut hits, .. }) in own.iter().zip(&mut found) {
+            let searched = own.iter().zip(subject.stretches()).zip(&mut found);
+            for ((stretch, range), Found { mut hits, .. }) in searched {
                 let limit = libm::log(self.params.evalue / stretch.factor);
+                self.discount_composition(&subject.codes[range.clone()], &mut hits);
                 hits.retain(|hit| hit.log_evalue <= limit);
                 claims.extend(self.claims(subject, stretch, hits)?);
             }

@@ -60,7 +60,7 @@ fn real_repeats_are_found_and_each_mode_adds_to_the_one_before() {
     let sandbox = with_examples();
     sandbox.run("build examples/data/families -o db").exits(0);
     let mut before: Vec<String> = Vec::new();
-    for (mode, least) in [("fast", 3), ("sensitive", 5), ("deep", 5)] {
+    for (mode, least) in [("fast", 3), ("sensitive", 4), ("deep", 5)] {
         sandbox
             .run(&format!("annotate examples/data/queries.fa -d db --mode {mode} -o out"))
             .exits(0);

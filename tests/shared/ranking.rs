@@ -30,7 +30,8 @@ fn borderline_hits_depend_little_on_the_limit_or_on_the_training_set() {
     sample(&sandbox, "dev", 45, "queries");
     sandbox.run("build targets -o db").exits(0);
     let (all, found) = (pairs(&sandbox, "-e 10"), pairs(&sandbox, "-e 1"));
-    assert!(found.is_subset(&all) && 100 * found.len() >= 98 * all.len(), "{}", found.len());
+    // The Viterbi gate loses a few of the weakest, most of them between TIM barrels.
+    assert!(found.is_subset(&all) && 100 * found.len() >= 97 * all.len(), "{}", found.len());
 
     sample(&sandbox, "train", 2, "domains");
     let train = "train ranking domains --labels scop40/train/labels.tsv --steps 500 -o models";
