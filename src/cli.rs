@@ -9,8 +9,8 @@ use std::process::ExitCode;
 use std::sync::Arc;
 
 use clap::{CommandFactory, Parser};
-use hhforge::batch::{Outcome, Workflow};
 use hhforge::compat::{Program, Setup};
+use hhforge::pipeline::commands::{Outcome, Workflow};
 use hhforge::progress::{Monitor, Observer};
 use hhforge::stages::{Error, ErrorKind, Inspect, Stage, Summary};
 use log::Log;

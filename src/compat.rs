@@ -12,9 +12,9 @@ use std::path::Path;
 
 pub use setup::Setup;
 
-use crate::progress::Monitor;
+use crate::base::progress::Monitor;
+use crate::job::{Error, Summary};
 use crate::stages::drop_in::{self, Destination};
-use crate::stages::{Error, Summary};
 use line::Line;
 
 /// A program that hhforge stands in for.

@@ -32,11 +32,11 @@ use segment::Segment;
 pub(crate) use update::Lock;
 pub(crate) use writer::Writer;
 
-use crate::align::block::WIDTH;
+use crate::align::profile::block::WIDTH;
+use crate::align::sequence::Probabilities;
+use crate::bio::msa::Msa;
+use crate::bio::profile::{ProfileView, Summary};
 use crate::formats::a3m;
-use crate::hmm::Probabilities;
-use crate::msa::Msa;
-use crate::profile::{ProfileView, Summary};
 
 type Result<T> = std::result::Result<T, Error>;
 

@@ -1,57 +1,44 @@
-//! Sequence, alignment, model and structure files: bytes to [`Msa`](crate::msa::Msa) and back.
-//!
-//! [`Inputs`] finds the files. Its [`Entries`] cut them, one after another and cheaply, into an
-//! [`Entry`] for each family or sequence. [`Entry::parse`] does the real work, on any thread.
+//! Sequence, alignment, model and structure files: bytes to [`Msa`](crate::bio::msa::Msa) and back.
 
 pub mod a3m;
-mod aligned;
+pub mod aligned;
 mod blocks;
 pub mod ca3m;
 pub mod cells;
-mod chains;
+pub mod chains;
 mod cif;
 mod clustal;
-mod detect;
-pub mod dna;
-mod entries;
+pub mod detect;
 pub mod families;
 pub mod fasta;
 pub mod ffindex;
-mod gff3;
+pub mod gff3;
 pub mod hhm;
-pub mod hits;
-mod hmmer;
-pub mod html;
-mod inputs;
-mod mmcif;
+pub mod hmmer;
+pub mod mmcif;
 mod options;
-mod pdb;
+pub mod pdb;
 pub mod query;
-mod records;
-mod reject;
-mod rows;
-pub mod samples;
-mod stockholm;
-mod structure_files;
+pub mod records;
+pub mod reject;
+pub mod rows;
+pub mod stockholm;
 mod write;
 
 pub use chains::is_date;
-pub use entries::{Entries, Entry};
 pub use hmmer::hmmer_columns;
-pub use inputs::Inputs;
 pub use options::{Duplicates, InputFormat, InputOptions, MatchColumns, MsaFormat};
 pub use records::{check_not_model, parse_entry, parse_model};
 pub use reject::Reject;
-pub use structure_files::NO_PROTEIN;
 pub use write::write_msa;
 
-use crate::io::Allowance;
+use crate::base::io::Allowance;
 
 /// The file that makes a folder a database, and the format that it names.
 pub const DATABASE_MANIFEST: &str = "manifest.json";
 pub const DATABASE_FORMAT: &str = "hhforge database";
 
-/// The keys of [`Msa::fields`](crate::msa::Msa::fields) that readers fill.
+/// The keys of [`Msa::fields`](crate::bio::msa::Msa::fields) that readers fill.
 pub mod field {
     pub const ACCESSION: &str = "accession";
     pub const CLAN: &str = "clan";
@@ -84,6 +71,3 @@ pub const TOML: Allowance =
 /// For lists with a line for each sequence of a run, which may have 2^30. They are not cut into cells.
 pub const NAME_LIST: Allowance =
     Allowance { bytes: 256 << 30, of: "a list of names", per_byte: 2, per_line: 8 };
-
-#[cfg(test)]
-mod tests;

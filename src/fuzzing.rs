@@ -9,16 +9,18 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 
+use crate::align::dna::{SSV_PVALUE, Scanner};
+use crate::base::progress::Monitor;
+use crate::base::simd::Level;
+use crate::base::{checkpoint, io};
+use crate::bio::msa::Msa;
 use crate::db::hhsuite::HhSuite;
-use crate::formats::dna::{Parts, read_models};
-use crate::formats::samples::{Samples, Sequence};
-use crate::formats::{Duplicates, InputOptions, Inputs, MatchColumns, a3m, ca3m};
-use crate::msa::Msa;
-use crate::nucleotide::{SSV_PVALUE, Scanner};
+use crate::formats::{Duplicates, InputOptions, MatchColumns, a3m, ca3m};
+use crate::input::Inputs;
+use crate::input::dna::{Parts, read_models};
+use crate::input::samples::{Samples, Sequence};
 use crate::pipeline::{Pipeline, Sheet};
-use crate::progress::Monitor;
-use crate::simd::Level;
-use crate::{checkpoint, db, io, stages};
+use crate::{db, stages};
 
 /// Stands between the files of an input that has several.
 const CUT: &[u8] = b"\n--8<--\n";

@@ -2,19 +2,25 @@
 //!
 //! A pipeline adds ordering and up-to-date checks to the stages, and nothing else.
 
+#[doc(hidden)]
+pub mod commands;
 mod content;
 mod execute;
 mod file;
 mod graph;
 pub(crate) mod init;
+mod job;
 pub(crate) mod mistakes;
 mod patterns;
 mod peak;
 pub(crate) mod plan;
 mod record;
+mod resources;
 mod samples;
 pub(crate) mod schema;
 mod settings;
+mod slurm;
+mod snakemake;
 pub(crate) mod status;
 mod table;
 mod variables;
@@ -27,11 +33,12 @@ pub(crate) use plan::{Choice, Verdict};
 #[cfg(fuzzing)]
 pub(crate) use samples::Sheet;
 
-use crate::checkpoint::Files;
+use crate::base::checkpoint::Files;
+use crate::base::io::{decode_text, is_standard};
+use crate::base::progress::Monitor;
 use crate::formats::TOML;
-use crate::io::{decode_text, is_standard};
-use crate::progress::Monitor;
-use crate::stages::{Error, RunOptions, Stage, Summary};
+use crate::job::{Error, RunOptions, Summary};
+use crate::stages::Stage;
 
 /// A checked pipeline file.
 #[derive(Clone, Debug)]

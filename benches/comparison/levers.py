@@ -28,7 +28,7 @@ def make_hits(bench: Bench, queries: list[str], models: int, levers: int, out: P
     chosen, database = folder / "given", bench.database
     chosen.mkdir(parents=True)
     for name in MODELS[:models]:
-        shutil.copy(ROOT / f"src/models/trained/{name}.model", chosen)
+        shutil.copy(ROOT / f"src/bio/models/trained/{name}.model", chosen)
     if models < len(MODELS):
         # An exhaustive search never reads the states, so any will do.
         some = sorted((train / "msa").iterdir())[:50]

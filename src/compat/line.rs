@@ -7,9 +7,10 @@ use std::path::{Path, PathBuf};
 
 use super::Program;
 use super::flags::{RESTART, Rule, rule};
-use crate::msa::FilterParams;
+use crate::bio::msa::FilterParams;
+use crate::formats::MatchColumns;
+use crate::job::{Error, ErrorKind};
 use crate::stages::drop_in::Destination;
-use crate::stages::{Error, ErrorKind, MatchColumns};
 
 /// The accepted flags in their order, each with its value. Of equal ones, the last counts.
 pub struct Line {

@@ -6,12 +6,12 @@ use std::io::{BufRead, Read};
 use std::path::{Path, PathBuf};
 
 use super::line::{path_of, usage};
+use crate::base::io::{AtPath, OutputFile, decode_text, is_stream, open_text, resolve};
+use crate::base::progress::Monitor;
 use crate::formats::Reject;
 use crate::formats::fasta::{MAX_RECORD_BYTES, check_excess};
 use crate::formats::ffindex::{self, IndexEntry};
-use crate::io::{AtPath, OutputFile, decode_text, is_stream, open_text, resolve};
-use crate::progress::Monitor;
-use crate::stages::Error;
+use crate::job::Error;
 
 /// Longer lines are copied in pieces.
 const PIECE_BYTES: u64 = 1 << 16;

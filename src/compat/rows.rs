@@ -4,13 +4,12 @@ use std::path::PathBuf;
 
 use super::Kind;
 use super::line::{Line, usage};
-use crate::formats::query;
-use crate::formats::{check_not_model, hhm, write_msa};
-use crate::msa::{self, Counts, FilterParams, Msa};
-use crate::progress::Monitor;
-use crate::simd::Level;
+use crate::base::progress::Monitor;
+use crate::base::simd::Level;
+use crate::bio::msa::{self, Counts, FilterParams, Msa};
+use crate::formats::{MatchColumns, MsaFormat, check_not_model, hhm, query, write_msa};
+use crate::job::Error;
 use crate::stages::drop_in::Destination;
-use crate::stages::{Error, MatchColumns, MsaFormat};
 
 #[derive(Clone, Copy)]
 enum Form {

@@ -5,11 +5,14 @@ use std::num::NonZeroUsize;
 use super::flags::RESTART;
 use super::line::{Line, path_of, usage};
 use super::{Kind, standard_output};
-use crate::formats::hits::hhr::Layout;
-use crate::io::{is_stream, named_twice};
-use crate::msa::FilterParams;
+use crate::align::profile::Mode;
+use crate::base::io::{is_stream, named_twice};
+use crate::bio::msa::FilterParams;
+use crate::engine::iterate::IterationParams;
+use crate::engine::search::SearchParams;
+use crate::job::{Error, ProfileOptions, RunOptions};
+use crate::output::hits::hhr::Layout;
 use crate::stages::drop_in::{Destination, Listing, Product, Request};
-use crate::stages::{Error, IterationParams, Mode, ProfileOptions, RunOptions, SearchParams};
 
 /// Each with whether it appends.
 const OUTPUTS: [(&str, Product, bool); 9] = [

@@ -4,9 +4,10 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::PROGRAMS;
-use crate::io::{AtPath, own_program, resolve, shell_word};
-use crate::progress::Monitor;
-use crate::stages::{Error, ErrorKind, RunOptions, Summary, drop_in};
+use crate::base::io::{AtPath, own_program, resolve, shell_word};
+use crate::base::progress::Monitor;
+use crate::job::{Error, ErrorKind, RunOptions, Summary};
+use crate::stages::drop_in;
 
 /// A subcommand of `hhforge compat`.
 #[derive(Clone, Debug, clap::Subcommand)]

@@ -6,9 +6,9 @@ use std::io;
 use bytemuck::{Pod, Zeroable};
 
 use super::packed_msa;
-use crate::checkpoint::{fields, push_field};
-use crate::msa::Msa;
-use crate::profile::{Column, Profile, Summary};
+use crate::base::checkpoint::{fields, push_field};
+use crate::bio::msa::Msa;
+use crate::bio::profile::{Column, Profile, Summary};
 
 /// A kind of source: an alignment in the form of [`packed_msa`].
 pub const PACKED_MSA: u32 = 1;

@@ -11,9 +11,9 @@ use super::manifest::{FILE, ListedPart, ListedSegment};
 use super::part::{Kind, PAGE};
 use super::segment::index_line;
 use super::{Database, Entry, Lock, Manifest, Recipe, Result, Writer};
-use crate::align::block::WIDTH;
-use crate::msa::{FilterParams, Msa, Row};
-use crate::profile::{Column, Profile};
+use crate::align::profile::block::WIDTH;
+use crate::bio::msa::{FilterParams, Msa, Row};
+use crate::bio::profile::{Column, Profile};
 
 fn packed(msa: &Msa) -> Vec<u8> {
     let column = |residue| Column { residue, ..bytemuck::Zeroable::zeroed() };

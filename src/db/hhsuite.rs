@@ -18,11 +18,11 @@ pub use library::Library;
 pub use naming::{NAME_FIELD, is_good_key, stem};
 pub use prefix::{files, locate, pair};
 
+use crate::base::io::{AtPath, FileError, Mapped};
+use crate::base::progress::Monitor;
+use crate::bio::msa::Msa;
 use crate::formats::ffindex::{read_index, unlisted};
 use crate::formats::{MAX_ALIGNMENT_BYTES, Reject, ca3m, parse_entry};
-use crate::io::{AtPath, FileError, Mapped};
-use crate::msa::Msa;
-use crate::progress::Monitor;
 
 /// Holds the key of a family that is not named after it.
 pub const KEY_FIELD: &str = "key";

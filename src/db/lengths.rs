@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::align::block::WIDTH;
+use crate::align::profile::block::WIDTH;
 
 /// A row of the `lengths` file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]

@@ -7,9 +7,9 @@ use serde::{Deserialize, Serialize};
 
 use super::part::{ID_DIGITS, Kind};
 use super::{Error, Result};
+use crate::bio::msa::FilterParams;
 use crate::formats::DATABASE_FORMAT as FORMAT;
 pub use crate::formats::DATABASE_MANIFEST as FILE;
-use crate::msa::FilterParams;
 
 /// Raised by any change that an older reader would misread. New keys, parts and fields that it
 /// may ignore, and drop in an update, do not raise it. Only a database with removed entries is written with it.

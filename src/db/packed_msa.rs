@@ -9,7 +9,7 @@ use std::io;
 
 use zstd::zstd_safe::CParameter;
 
-use crate::msa::{Msa, Row, StructureRows};
+use crate::bio::msa::{Msa, Row, StructureRows};
 
 const COMMONEST: u8 = b'.';
 const CONSENSUS_MASTER: &[u8] = b"c";

@@ -9,7 +9,7 @@ use bytemuck::Pod;
 
 use super::manifest::ListedSegment;
 use super::{Error, Result};
-use crate::io::Mapped;
+use crate::base::io::Mapped;
 
 /// Bytes under one CRC-32: a memory page, so that checking reads nothing that was not needed.
 pub const PAGE: usize = 4096;

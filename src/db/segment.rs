@@ -13,12 +13,12 @@ use super::lengths::{LengthCount, Lengths};
 use super::manifest::{DESCRIPTION, FIELDS, ListedSegment, NAME, Removed};
 use super::part::{File, Kind, Part};
 use super::{Entry, Error, Result, packed_msa};
-use crate::align::block;
+use crate::align::profile::block;
+use crate::align::sequence::Probabilities;
+use crate::base::io::{Allowance, append, check_room};
+use crate::bio::msa::Msa;
+use crate::bio::profile::{Column, ProfileView};
 use crate::formats::{MAX_ALIGNMENT_BYTES, hmmer_columns, parse_model};
-use crate::hmm::Probabilities;
-use crate::io::{Allowance, append, check_room};
-use crate::msa::Msa;
-use crate::profile::{Column, ProfileView};
 
 /// `msa` and `cluster` may make larger alignments than can be read from a file.
 const SOURCE: Allowance =

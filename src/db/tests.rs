@@ -4,9 +4,9 @@ use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::*;
-use crate::align::block;
-use crate::msa::{FilterParams, Row};
-use crate::profile::{Column, Profile};
+use crate::align::profile::block;
+use crate::bio::msa::{FilterParams, Row};
+use crate::bio::profile::{Column, Profile};
 
 struct Family {
     msa: Msa,

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use super::manifest::{self, ListedSegment, Removed};
 use super::part::Kind;
 use super::{Database, Error, Manifest, Result};
-use crate::io::{list_dir, open_locked, resolve, sync_dir};
+use crate::base::io::{list_dir, open_locked, resolve, sync_dir};
 
 const DRAFT: &str = ".hhforge-draft";
 const LOCK: &str = ".hhforge-lock";

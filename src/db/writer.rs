@@ -13,8 +13,8 @@ use super::part::{ID_DIGITS, Kind, PAGE};
 use super::segment::{index_line, interleaved};
 use super::update::{Draft, rename};
 use super::{Database, Entry, Error, Lock, Manifest, Recipe, Result};
-use crate::align::block;
-use crate::profile::Column;
+use crate::align::profile::block;
+use crate::bio::profile::Column;
 
 /// Bytes gathered before they are hashed and written.
 const BUFFER: usize = 256 * PAGE;

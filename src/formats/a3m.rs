@@ -5,15 +5,15 @@
 
 use super::Reject;
 use super::rows::{RawRow, RawRows, split_header};
-use crate::io::decode_text;
-use crate::msa::{Msa, Row, StructureRows};
+use crate::base::io::decode_text;
+use crate::bio::msa::{Msa, Row, StructureRows};
 
 /// Follows the name line when the master is a consensus but is not named like one.
 const CONSENSUS_LINE: &str = "#=consensus-master";
 /// Begins a line with the key and value of a field. HH-suite skips all `#` lines but the first.
 const FIELD_LINE: &str = "#=field ";
 
-pub(super) const DSSP_STATES: &[u8] = b"HECSTGB";
+pub(crate) const DSSP_STATES: &[u8] = b"HECSTGB";
 
 /// Reads one alignment and calls it `name`. The text is checked for form, not for being protein.
 pub fn parse(name: &str, text: &[u8]) -> Result<Msa, Reject> {
@@ -65,13 +65,13 @@ fn write_rows(msa: &Msa, out: &mut Vec<u8>) {
     }
 }
 
-pub(super) fn structure_rows(rows: &StructureRows) -> impl Iterator<Item = (&str, &[u8])> {
+pub(crate) fn structure_rows(rows: &StructureRows) -> impl Iterator<Item = (&str, &[u8])> {
     [("ss_dssp", &rows.dssp), ("ss_pred", &rows.predicted), ("ss_conf", &rows.confidence)]
         .into_iter()
         .filter_map(|(header, symbols)| Some((header, symbols.as_deref()?)))
 }
 
-pub(super) fn write_line(text: &str, out: &mut Vec<u8>) {
+pub(crate) fn write_line(text: &str, out: &mut Vec<u8>) {
     out.extend(text.bytes().map(|byte| if byte == b'\n' { b' ' } else { byte }));
     out.push(b'\n');
 }
@@ -98,25 +98,25 @@ fn write_name_line(msa: &Msa, out: &mut Vec<u8>) {
     }
 }
 
-pub(super) fn write_field(start: &str, key: &str, value: &str, out: &mut Vec<u8>) {
+pub(crate) fn write_field(start: &str, key: &str, value: &str, out: &mut Vec<u8>) {
     let [key, value] = [key, value].map(|text| text.replace(char::is_control, " "));
     write_line(&format!("{start}{key}\t{value}"), out);
 }
 
 /// The key and value that [`write_field`] put after its `start`.
-pub(super) fn read_field(text: &[u8]) -> (String, String) {
+pub(crate) fn read_field(text: &[u8]) -> (String, String) {
     let text = decode_text(text);
     let (key, value) = text.split_once('\t').unwrap_or((&text, ""));
     (key.trim().into(), value.trim().into())
 }
 
 /// The fields in the lines above the first header.
-pub(super) fn fields(preamble: &[u8]) -> impl Iterator<Item = (String, String)> {
+pub(crate) fn fields(preamble: &[u8]) -> impl Iterator<Item = (String, String)> {
     let lines = preamble.split(|&byte| byte == b'\n');
     lines.filter_map(|line| line.strip_prefix(FIELD_LINE.as_bytes())).map(read_field)
 }
 
-pub(super) fn write_header(msa: &Msa, index: usize, out: &mut Vec<u8>) {
+pub(crate) fn write_header(msa: &Msa, index: usize, out: &mut Vec<u8>) {
     let Row { header, symbols } = msa.row(index);
     let false_consensus =
         index == 0 && msa.depth() > 1 && !msa.consensus_master && is_consensus(header);
@@ -125,16 +125,16 @@ pub(super) fn write_header(msa: &Msa, index: usize, out: &mut Vec<u8>) {
     write_line(header, out);
 }
 
-pub(super) fn unshielded(header: &str) -> &str {
+pub(crate) fn unshielded(header: &str) -> &str {
     header.strip_prefix('@').unwrap_or(header)
 }
 
-pub(super) fn is_consensus(header: &str) -> bool {
+pub(crate) fn is_consensus(header: &str) -> bool {
     split_header(header).0.ends_with("_consensus")
 }
 
 /// A name such as `ss_pred_1` or `aa_17` may also be a protein's, so its symbols decide.
-pub(super) fn is_annotation(header: &str, body: &[u8]) -> bool {
+pub(crate) fn is_annotation(header: &str, body: &[u8]) -> bool {
     let only =
         |letters: &[u8]| body.iter().all(|b| !b.is_ascii_alphabetic() || letters.contains(b));
     match header.get(..3) {
@@ -152,7 +152,7 @@ pub(super) fn is_annotation(header: &str, body: &[u8]) -> bool {
 }
 
 /// The `#` line that names the alignment. ColabFold's `#146,71<TAB>1,1` gives lengths instead.
-pub(super) fn name_line(preamble: &[u8]) -> Option<String> {
+pub(crate) fn name_line(preamble: &[u8]) -> Option<String> {
     let is_lengths = |line: &[u8]| {
         line.contains(&b'\t') && line.iter().all(|b| b.is_ascii_digit() || b"\t,".contains(b))
     };
@@ -166,7 +166,7 @@ pub(super) fn name_line(preamble: &[u8]) -> Option<String> {
 }
 
 /// A title less the alignment's name, if that comes first.
-pub(super) fn description<'a>(name: &str, title: &'a str) -> &'a str {
+pub(crate) fn description<'a>(name: &str, title: &'a str) -> &'a str {
     match title.strip_prefix(name) {
         Some(rest) if rest.chars().next().is_none_or(char::is_whitespace) => rest.trim(),
         _ => title,
@@ -174,7 +174,7 @@ pub(super) fn description<'a>(name: &str, title: &'a str) -> &'a str {
 }
 
 /// What A3M and aligned FASTA have in common: the name line, annotation rows and the master.
-pub(super) struct Builder<'a> {
+pub(crate) struct Builder<'a> {
     name: &'a str,
     rows: RawRows<'a>,
     /// Rows are compared by their whole length, dots included.
@@ -285,7 +285,7 @@ impl<'a> Builder<'a> {
     }
 }
 
-pub(super) fn no_sequences(text: &[u8]) -> Reject {
+pub(crate) fn no_sequences(text: &[u8]) -> Reject {
     if text.iter().any(u8::is_ascii_alphabetic) && !text.trim_ascii_start().starts_with(b"#") {
         Reject::new("it has no header line", "put a line such as \">name\" above each sequence")
     } else {
@@ -308,7 +308,7 @@ fn read_states(row: &RawRow<'_>, states: &[u8], expected: usize) -> Result<Vec<u
 }
 
 /// The one of `states` that a symbol stands for, or `-`.
-pub(super) fn state_of(symbol: u8, states: &[u8]) -> u8 {
+pub(crate) fn state_of(symbol: u8, states: &[u8]) -> u8 {
     match symbol.to_ascii_uppercase() {
         state if states.contains(&state) => state,
         b'I' | b'~' if states.contains(&b'C') => b'C',

@@ -3,10 +3,10 @@
 use super::a3m::{Builder, unshielded};
 use super::rows::check_width;
 use super::{MatchColumns, Reject};
-use crate::alphabet::{AMINO_ACIDS, GAP, encode};
-use crate::msa::{Msa, Row};
+use crate::bio::alphabet::{AMINO_ACIDS, GAP, encode};
+use crate::bio::msa::{Msa, Row};
 
-pub(super) fn parse(name: &str, text: &[u8], rule: MatchColumns) -> Result<Msa, Reject> {
+pub(crate) fn parse(name: &str, text: &[u8], rule: MatchColumns) -> Result<Msa, Reject> {
     let mut builder = Builder::new(name, text, true);
     let (mut headers, mut grid, mut symbols) = (Vec::new(), Vec::new(), Vec::new());
     let mut width = 0;
@@ -29,7 +29,7 @@ pub(super) fn parse(name: &str, text: &[u8], rule: MatchColumns) -> Result<Msa, 
 }
 
 /// A flag for each column of equally long rows.
-pub(super) fn match_columns(rows: &[&[u8]], rule: MatchColumns) -> Vec<bool> {
+pub(crate) fn match_columns(rows: &[&[u8]], rule: MatchColumns) -> Vec<bool> {
     let first = rows.first().copied().unwrap_or_default();
     match rule {
         MatchColumns::First => first.iter().map(u8::is_ascii_alphabetic).collect(),
@@ -38,7 +38,7 @@ pub(super) fn match_columns(rows: &[&[u8]], rule: MatchColumns) -> Vec<bool> {
 }
 
 /// The alignment of equally long rows, in which all but letters are gaps.
-pub(super) fn assemble(
+pub(crate) fn assemble(
     name: &str,
     headers: impl Iterator<Item = impl AsRef<str>>,
     rows: &[&[u8]],

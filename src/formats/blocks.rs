@@ -6,11 +6,11 @@ use std::collections::HashMap;
 use super::Reject;
 use super::a3m::no_sequences;
 use super::rows::check_width;
-use crate::io::decode_text;
+use crate::base::io::decode_text;
 
 /// The rows of an alignment, as far as they have been read.
 #[derive(Default)]
-pub(super) struct Blocks<'a> {
+pub(crate) struct Blocks<'a> {
     pub names: Vec<&'a [u8]>,
     /// The symbols of each row, and the number of its last line.
     rows: Vec<(Cow<'a, [u8]>, u64)>,

@@ -9,8 +9,8 @@ use super::Reject;
 use super::a3m::{self, unshielded};
 use super::reject::unreadable;
 use super::rows::{ALIGNMENT, check_protein};
-use crate::io::decode_text;
-use crate::msa::{Msa, Row};
+use crate::base::io::decode_text;
+use crate::bio::msa::{Msa, Row};
 
 /// Decodes an entry, given with its final NUL. `member` gives the entries of the `header` and
 /// `sequence` parts at a line of their indexes, counted from 0.

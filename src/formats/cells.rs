@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::io::{Allowance, AtPath, FileError, check_room};
+use crate::base::io::{Allowance, AtPath, FileError, check_room};
 
 pub type Row = Vec<Box<str>>;
 

@@ -4,23 +4,23 @@ use std::collections::{HashMap, HashSet};
 
 use super::rows::{number, split_word, too_long};
 use super::{MAX_COLUMNS, Reject, field, pdb};
-use crate::io::decode_text;
-use crate::msa::{Msa, Row};
-use crate::structure::{Chain, Point, ResidueName, secondary_structure};
+use crate::base::io::decode_text;
+use crate::bio::msa::{Msa, Row};
+use crate::bio::structure::{Chain, Point, ResidueName, secondary_structure};
 
 /// Chains share their sequence and their texts in a file, but not once they are read. This is a
 /// hundred times what the largest capsids have.
 const MAX_CHAIN_BYTES: usize = 64 << 20;
 
 /// Fails if the sequences and texts of all chains together are too large.
-pub(super) fn check_chains(bytes: usize) -> Result<(), Reject> {
+pub(crate) fn check_chains(bytes: usize) -> Result<(), Reject> {
     let reason = || format!("its chains hold more than {} MiB of text", MAX_CHAIN_BYTES >> 20);
     if bytes <= MAX_CHAIN_BYTES { Ok(()) } else { Err(Reject::new(reason(), "remove chains")) }
 }
 
 /// What a structure file holds. A text that it does not give is empty.
 #[derive(Default)]
-pub(super) struct Deposition {
+pub(crate) struct Deposition {
     pub title: String,
     pub method: String,
     /// In ångströms.
@@ -30,7 +30,7 @@ pub(super) struct Deposition {
     pub chains: Vec<NamedChain>,
 }
 
-pub(super) struct NamedChain {
+pub(crate) struct NamedChain {
     pub author: String,
     pub label: String,
     pub description: String,
@@ -96,14 +96,14 @@ fn resolved(chain: &Chain) -> String {
 }
 
 /// The PDB id that the beginning of a file gives, in its `data_` or `HEADER` line.
-pub(super) fn stated_id(head: &[u8]) -> Option<String> {
+pub(crate) fn stated_id(head: &[u8]) -> Option<String> {
     let mut lines = head.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii_start);
     let stated = |line| split_word(line).0.strip_prefix(b"data_").or(pdb::header_id(line));
     pdb_id(&decode_text(lines.find_map(stated)?))
 }
 
 /// `1abc` or `pdb1abc` as `1ABC`; the same for the longer form, `pdb_00001abc`.
-pub(super) fn pdb_id(text: &str) -> Option<String> {
+pub(crate) fn pdb_id(text: &str) -> Option<String> {
     let text = text.to_ascii_uppercase();
     let id = ["PDB_0000", "PDB"].iter().find_map(|start| text.strip_prefix(start)).unwrap_or(&text);
     let is_id =
@@ -118,7 +118,7 @@ pub(super) fn pdb_id(text: &str) -> Option<String> {
 
 /// The amino acids that a file names as the parents of its modified residues.
 #[derive(Default)]
-pub(super) struct Parents(HashMap<ResidueName, u8>);
+pub(crate) struct Parents(HashMap<ResidueName, u8>);
 
 impl Parents {
     pub fn add(&mut self, name: &[u8], parent: &[u8]) {
@@ -138,18 +138,18 @@ impl Parents {
 }
 
 /// Text on one line, with single blanks.
-pub(super) fn prose(text: &[u8]) -> String {
+pub(crate) fn prose(text: &[u8]) -> String {
     let text = decode_text(text);
     let words = text.split(|c: char| c.is_whitespace() || c.is_control());
     words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join(" ")
 }
 
 /// A resolution or an R value. Files write zero, or less, where there is none.
-pub(super) fn measure(text: &[u8]) -> Option<f32> {
+pub(crate) fn measure(text: &[u8]) -> Option<f32> {
     number::<f32>(text).filter(|value| value.is_finite() && *value > 0.0)
 }
 
-pub(super) fn point(values: [&[u8]; 3]) -> Option<Point> {
+pub(crate) fn point(values: [&[u8]; 3]) -> Option<Point> {
     let [x, y, z] = values.map(|value| number::<f32>(value).filter(|value| value.is_finite()));
     Some([x?, y?, z?])
 }
@@ -173,6 +173,6 @@ pub fn is_date(text: &str) -> bool {
     matches!(text.as_bytes(), [_, _, _, _, b'-', _, _, b'-', _, _]) && (1..=days).contains(&day)
 }
 
-pub(super) fn second_structure() -> Reject {
+pub(crate) fn second_structure() -> Reject {
     Reject::new("a second structure begins", "put each structure in its own file")
 }

@@ -5,7 +5,7 @@ use super::Reject;
 /// A category: its tags without the category's name, and its values row after row. The values
 /// `?` and `.` are empty.
 #[derive(Default)]
-pub(super) struct Table<'a> {
+pub(crate) struct Table<'a> {
     pub tags: Vec<&'a [u8]>,
     values: Vec<&'a [u8]>,
 }
@@ -30,7 +30,7 @@ impl<'a> Table<'a> {
     }
 }
 
-pub(super) fn cells<'a, const N: usize>(
+pub(crate) fn cells<'a, const N: usize>(
     row: &[&'a [u8]],
     columns: [Option<usize>; N],
 ) -> [&'a [u8]; N] {
@@ -38,7 +38,7 @@ pub(super) fn cells<'a, const N: usize>(
 }
 
 /// What comes next in a file.
-pub(super) enum Item<'a> {
+pub(crate) enum Item<'a> {
     Block,
     /// A category, a tag and its value.
     Pair(&'a [u8], &'a [u8], &'a [u8]),
@@ -55,7 +55,7 @@ enum Token<'a> {
     End,
 }
 
-pub(super) struct Reader<'a> {
+pub(crate) struct Reader<'a> {
     text: &'a [u8],
     at: usize,
 }

@@ -5,10 +5,10 @@ use super::blocks::Blocks;
 use super::detect::Signature;
 use super::rows::{numbered_lines, split_word};
 use super::{MatchColumns, Reject};
-use crate::io::decode_text;
-use crate::msa::Msa;
+use crate::base::io::decode_text;
+use crate::bio::msa::Msa;
 
-pub(super) fn parse(
+pub(crate) fn parse(
     name: &str,
     text: &[u8],
     first_line: u64,

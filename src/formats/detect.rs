@@ -3,11 +3,11 @@
 use super::a3m::{fields, is_annotation};
 use super::rows::{RawRows, header_of, is_blank};
 use super::{InputFormat, MsaFormat, Reject};
-use crate::io::without_compression_suffix;
+use crate::base::io::without_compression_suffix;
 
 /// A file name's stem, and what its extension says. `Auto` stands for an extension of sequence
 /// files that does not tell sequences from alignments; an unknown one stays in the stem.
-pub(super) fn split_name(file_name: &str) -> (&str, Option<InputFormat>) {
+pub(crate) fn split_name(file_name: &str) -> (&str, Option<InputFormat>) {
     let name = without_compression_suffix(file_name);
     let Some((stem, extension)) = name.rsplit_once('.') else { return (name, None) };
     let format = match &*extension.to_ascii_lowercase() {
@@ -41,7 +41,7 @@ impl MsaFormat {
 
 /// A format that says in its first lines what it is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Signature {
+pub(crate) enum Signature {
     Stockholm,
     Clustal,
     Hmmer,
@@ -73,20 +73,20 @@ impl Signature {
 }
 
 /// Whether a line between records says nothing, as those of the licence above Dfam's models.
-pub(super) fn is_comment(line: &[u8]) -> bool {
+pub(crate) fn is_comment(line: &[u8]) -> bool {
     let is_stockholm = line.starts_with(b"# STOCKHOLM") || line.starts_with(b"#=");
     is_blank(line) || (line.starts_with(b"#") && !is_stockholm)
 }
 
 /// A text from its first line that is no comment.
-pub(super) fn past_comments(text: &[u8]) -> &[u8] {
+pub(crate) fn past_comments(text: &[u8]) -> &[u8] {
     let comments = text.split_inclusive(|&byte| byte == b'\n').take_while(|line| is_comment(line));
     &text[comments.map(<[u8]>::len).sum()..]
 }
 
 /// A format of coordinates.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum StructureFormat {
+pub(crate) enum StructureFormat {
     Mmcif,
     Pdb,
 }
@@ -113,14 +113,14 @@ impl StructureFormat {
 }
 
 /// The stem of a file name with the extension of a format that is told by its content.
-pub(super) fn signed_stem(file_name: &str) -> Option<&str> {
+pub(crate) fn signed_stem(file_name: &str) -> Option<&str> {
     const EXTENSIONS: &str = "sto stk sth stockholm clu clw clustal hmm hhm cif mmcif pdb ent";
     let (stem, extension) = split_name(file_name).0.rsplit_once('.')?;
     EXTENSIONS.split(' ').any(|known| extension.eq_ignore_ascii_case(known)).then_some(stem)
 }
 
 /// Refuses the beginning of a file in a format of the field that we do not read.
-pub(super) fn check_not_foreign(head: &[u8]) -> Result<(), Reject> {
+pub(crate) fn check_not_foreign(head: &[u8]) -> Result<(), Reject> {
     const ALIGNMENT: &str = "convert it to A2M or aligned FASTA, for instance with esl-reformat";
     const SEQUENCES: &str = "give its protein sequences as FASTA";
     const ARCHIVE: &str = "unpack it, and give the files or their folder";
@@ -168,13 +168,13 @@ pub(super) fn check_not_foreign(head: &[u8]) -> Result<(), Reject> {
 }
 
 /// Whether a file of unknown extension begins like one of ours, perhaps under a few title lines.
-pub(super) fn has_early_header(head: &[u8]) -> bool {
+pub(crate) fn has_early_header(head: &[u8]) -> bool {
     let mut lines = head.split(|&byte| byte == b'\n').filter(|line| !is_blank(line));
     lines.find(|line| !line.starts_with(b"#")).is_some_and(|line| header_of(line).is_some())
 }
 
 /// A note on the lines above the first header that are neither blank nor a `#` line.
-pub(super) fn skipped_lines(text: &[u8]) -> Option<String> {
+pub(crate) fn skipped_lines(text: &[u8]) -> Option<String> {
     let lines = (1..).zip(RawRows::new(text, 1).preamble.split(|&byte| byte == b'\n'));
     let mut skipped = lines.filter(|(_, line)| !is_blank(line) && !line.starts_with(b"#"));
     let (first, _) = skipped.next()?;
@@ -187,7 +187,7 @@ pub(super) fn skipped_lines(text: &[u8]) -> Option<String> {
 /// What the records in the beginning of a file are; `whole` if that is all of it.
 ///
 /// Equal length alone never makes an alignment: it takes gaps, inserts or annotation rows.
-pub(super) fn by_content(head: &[u8], whole: bool) -> InputFormat {
+pub(crate) fn by_content(head: &[u8], whole: bool) -> InputFormat {
     let mut rows: Vec<_> = RawRows::new(head, 1).collect();
     if !whole {
         rows.pop();

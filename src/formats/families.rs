@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use crate::io::{FileError, Hash};
+use crate::base::io::{FileError, Hash};
 
 /// The file that marks a folder as ours.
 pub const MANIFEST: &str = "manifest.json";
@@ -46,7 +46,7 @@ impl Manifest {
     }
 
     /// The folder's manifest, or `None` if it is not a folder of families.
-    pub(super) fn read(folder: &Path) -> Result<Option<Self>, FileError> {
+    pub(crate) fn read(folder: &Path) -> Result<Option<Self>, FileError> {
         let path = folder.join(MANIFEST);
         let Ok(text) = std::fs::read(&path) else { return Ok(None) };
         let json: serde_json::Value = serde_json::from_slice(&text).unwrap_or_default();
@@ -72,7 +72,7 @@ impl Manifest {
     }
 
     /// Fails unless the folder's files, which have these hashes, are as they were written.
-    pub(super) fn verify(&self, folder: &Path, data: Hash, index: Hash) -> Result<(), FileError> {
+    pub(crate) fn verify(&self, folder: &Path, data: Hash, index: Hash) -> Result<(), FileError> {
         let files = [(DATA, data, &self.data_blake3), (INDEX, index, &self.index_blake3)];
         match files.iter().find(|(_, found, expected)| found.to_string() != **expected) {
             Some((name, ..)) => {

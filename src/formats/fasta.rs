@@ -4,13 +4,13 @@ use std::io::{self, BufRead, Read};
 
 use super::rows::{RawRows, header_of, split_header};
 use super::{MAX_COLUMNS, Reject};
-use crate::io::{LONGEST_LINE, past_limit, read_line};
-use crate::msa::{Msa, Row};
+use crate::base::io::{LONGEST_LINE, past_limit, read_line};
+use crate::bio::msa::{Msa, Row};
 
 /// A record is cut here, so that a chromosome is refused without being held in memory.
 pub const MAX_RECORD_BYTES: usize = 80 * MAX_COLUMNS;
 /// The most text of one contig, which is held in memory.
-pub(super) const MAX_CONTIG_BYTES: usize = 1 << 30;
+pub(crate) const MAX_CONTIG_BYTES: usize = 1 << 30;
 /// So much of a file may lie past the cuts or above the first header: a human chromosome.
 const MOST_SKIPPED: u64 = 256 << 20;
 
@@ -24,7 +24,7 @@ pub fn check_excess(bytes: u64) -> io::Result<()> {
 }
 
 /// Cuts a stream into the texts of its records.
-pub(super) struct Splitter {
+pub(crate) struct Splitter {
     reader: Box<dyn BufRead + Send>,
     /// The header line of the next record.
     header: Vec<u8>,
@@ -89,7 +89,7 @@ impl Splitter {
 }
 
 /// Reads one record as an alignment of one row. Case and gaps mean nothing here.
-pub(super) fn parse(name: &str, text: &[u8], line: u64) -> Result<Msa, Reject> {
+pub(crate) fn parse(name: &str, text: &[u8], line: u64) -> Result<Msa, Reject> {
     let row = RawRows::new(text, line).next().expect("a record begins with its header");
     let mut symbols = Vec::with_capacity(row.body.len());
     row.read_symbols(false, &mut symbols)?;

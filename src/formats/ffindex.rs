@@ -4,7 +4,7 @@
 use std::io::{self, Write};
 use std::path::Path;
 
-use crate::io::{Allowance, AtPath, FileError, OutputFile, decode_text, resolve};
+use crate::base::io::{Allowance, AtPath, FileError, OutputFile, decode_text, resolve};
 
 /// It is room for some 500 million entries.
 const INDEX: Allowance = Allowance { bytes: 16 << 30, of: "an index", per_byte: 1, per_line: 64 };

@@ -11,21 +11,21 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use serde::{Deserialize, Serialize};
 
-pub(super) use assemble::{Feature, assemble};
-pub(super) use store::{Index, Store, keys_of};
+pub(crate) use assemble::{Feature, assemble};
+pub(crate) use store::{Index, Store, keys_of};
 
 use super::Reject;
 use super::fasta::MAX_CONTIG_BYTES;
 use super::rows::{header_of, split_header};
-use crate::genes::{GeneticCode, Strand};
-use crate::io::{LONGEST_LINE, check_line, check_records, decode_text, read_line};
+use crate::base::io::{LONGEST_LINE, check_line, check_records, decode_text, read_line};
+use crate::bio::genes::{GeneticCode, Strand};
 
 /// How a file begins. Joining files puts it after the sequences of the one before.
 const VERSION: &[u8] = b"##gff-version";
 
 /// One row of the type CDS.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Cds {
+pub(crate) struct Cds {
     /// Rows that have the same one are parts of one gene.
     group: Option<String>,
     parents: Vec<String>,
@@ -42,7 +42,7 @@ pub(super) struct Cds {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) enum Statement {
+pub(crate) enum Statement {
     /// Prodigal begins on a contig.
     Begins,
     /// Its sequence follows, so later rows are about the next contig of its name, if there is one.
@@ -56,14 +56,14 @@ pub(super) enum Statement {
 
 /// What a line says about a contig.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Row {
+pub(crate) struct Row {
     pub contig: String,
     pub line: u64,
     pub statement: Statement,
 }
 
 /// Whether a text begins like GFF.
-pub(super) fn is_gff(head: &[u8]) -> bool {
+pub(crate) fn is_gff(head: &[u8]) -> bool {
     for line in head.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii) {
         let cells: Vec<_> = line.split(|&byte| byte == b'\t').collect();
         if header_of(line).is_some() {
@@ -79,7 +79,7 @@ pub(super) fn is_gff(head: &[u8]) -> bool {
 }
 
 /// Where in a text the next of several joined files begins.
-pub(super) fn next_file(text: &[u8]) -> Option<usize> {
+pub(crate) fn next_file(text: &[u8]) -> Option<usize> {
     memchr::memchr_iter(b'#', text).find(|&at| text[at..].starts_with(VERSION))
 }
 
@@ -111,7 +111,7 @@ fn attribute<'a>(attributes: &'a str, key: &str) -> Option<&'a str> {
 }
 
 /// The rows of a file.
-pub(super) struct Reader<R> {
+pub(crate) struct Reader<R> {
     reader: R,
     /// The bytes of the file that have been read.
     stored: Arc<AtomicU64>,

@@ -9,15 +9,15 @@ use super::hmmer::damaged;
 use super::records::model_text;
 use super::rows::{header_of, number, numbered_lines, split_word, too_long, words};
 use super::{MAX_COLUMNS, Reject};
-use crate::alphabet::{AMINO_ACIDS, BACKGROUND, LETTERS, substituted};
-use crate::io::decode_text;
-use crate::msa::{ColumnCounts, Counts, Model, Msa, Row, normalise};
+use crate::base::io::decode_text;
+use crate::bio::alphabet::{AMINO_ACIDS, BACKGROUND, LETTERS, substituted};
+use crate::bio::msa::{ColumnCounts, Counts, Model, Msa, Row, normalise};
 
 /// This and more stand for a probability of zero.
 const IMPOSSIBLE: f32 = 99_999.0;
 
 /// Reads one model, without its `//` line.
-pub(super) fn parse(name: &str, text: &[u8], first_line: u64) -> Result<Msa, Reject> {
+pub(crate) fn parse(name: &str, text: &[u8], first_line: u64) -> Result<Msa, Reject> {
     let mut lines = numbered_lines(text, first_line);
     let (mut title, mut about, mut length, mut depths) = (&b""[..], &b""[..], None, Vec::new());
     let (mut has_pseudocounts, mut alignment) = (false, None);

@@ -7,15 +7,15 @@ use super::records::model_text;
 use super::rows::{number, numbered_lines, split_word, too_long, words};
 use super::stockholm::keep_tag;
 use super::{MAX_COLUMNS, Reject};
-use crate::alphabet::{AMINO_ACIDS, LETTERS};
-use crate::hmm::Probabilities as Node;
-use crate::io::decode_text;
-use crate::msa::{Model, Msa, Row};
+use crate::align::sequence::Probabilities as Node;
+use crate::base::io::decode_text;
+use crate::bio::alphabet::{AMINO_ACIDS, LETTERS};
+use crate::bio::msa::{Model, Msa, Row};
 
-pub(super) const FOR_PROTEINS: &str = "leave it out, or give it to `hhforge build`";
+pub(crate) const FOR_PROTEINS: &str = "leave it out, or give it to `hhforge build`";
 
 /// What a reader expects a model to be of.
-pub(super) struct Alphabet<const N: usize> {
+pub(crate) struct Alphabet<const N: usize> {
     /// The values of `ALPH`, and the titles of the emissions with each.
     kinds: &'static [(&'static str, &'static [u8])],
     name: &'static str,
@@ -28,14 +28,14 @@ const PROTEIN: Alphabet<AMINO_ACIDS> = Alphabet {
     name: "protein",
     cure: "leave it out, or give it to `hhforge scan`",
 };
-pub(super) const NUCLEOTIDES: Alphabet<4> = Alphabet {
+pub(crate) const NUCLEOTIDES: Alphabet<4> = Alphabet {
     kinds: &[("DNA", b"ACGT"), ("RNA", b"ACGU")],
     name: "DNA or RNA",
     cure: FOR_PROTEINS,
 };
 
 /// A model as its file has it.
-pub(super) struct Text<'a, const N: usize> {
+pub(crate) struct Text<'a, const N: usize> {
     /// The first word and the rest of each line of its header.
     pub tags: Vec<(&'a [u8], &'a [u8])>,
     pub columns: Vec<Node<N>>,
@@ -56,7 +56,7 @@ pub fn hmmer_columns(text: &[u8]) -> Option<Result<Vec<Node>, Reject>> {
 }
 
 /// Reads one model, without its `//` line.
-pub(super) fn read<'a, const N: usize>(
+pub(crate) fn read<'a, const N: usize>(
     text: &'a [u8],
     first_line: u64,
     alphabet: &Alphabet<N>,
@@ -117,7 +117,7 @@ pub(super) fn read<'a, const N: usize>(
 }
 
 /// Reads one model of protein, without its `//` line.
-pub(super) fn parse(name: &str, text: &[u8], first_line: u64) -> Result<Msa, Reject> {
+pub(crate) fn parse(name: &str, text: &[u8], first_line: u64) -> Result<Msa, Reject> {
     let model = read(text, first_line, &PROTEIN)?;
     let mut msa = Msa::new(name, decode_text(model.tag(b"DESC").unwrap_or_default()));
     for &(tag, text) in &model.tags {
@@ -142,7 +142,7 @@ pub(super) fn parse(name: &str, text: &[u8], first_line: u64) -> Result<Msa, Rej
     Ok(msa)
 }
 
-pub(super) fn damaged(reason: &str) -> Reject {
+pub(crate) fn damaged(reason: &str) -> Reject {
     Reject::new(reason, "the model is damaged, so make or fetch it again")
 }
 

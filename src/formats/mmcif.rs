@@ -8,7 +8,7 @@ use super::chains::{
 };
 use super::cif::{Item, Reader, Table, cells};
 use super::rows::number;
-use crate::structure::{Chain, Residue, ResidueName, polypeptide};
+use crate::bio::structure::{Chain, Residue, ResidueName, polypeptide};
 
 /// The categories that are kept; all but these and the atoms are skipped unread.
 const CATEGORIES: [&str; 14] = [
@@ -73,7 +73,7 @@ struct Entity<'a> {
     canonical: Vec<u8>,
 }
 
-pub(super) fn parse(text: &[u8]) -> Result<Deposition, Reject> {
+pub(crate) fn parse(text: &[u8]) -> Result<Deposition, Reject> {
     let (mut reader, mut tables) = (Reader::new(text), Tables::default());
     let (mut runs, mut is_past_block, mut has_reflections) = (Vec::new(), false, false);
     while let Some(item) = reader.next_item()? {

@@ -23,7 +23,7 @@ pub struct InputOptions {
 
 impl InputOptions {
     /// The rule for match columns, unless it is the default, which yields to a file's own marks.
-    pub(super) fn chosen_columns(&self) -> Option<MatchColumns> {
+    pub(crate) fn chosen_columns(&self) -> Option<MatchColumns> {
         Some(self.match_columns).filter(|rule| *rule != MatchColumns::default())
     }
 }

@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use super::Reject;
 use super::chains::{Deposition, NamedChain, Parents, measure, point, prose, second_structure};
 use super::rows::{number, numbered_lines, split_word};
-use crate::structure::{Chain, Residue, ResidueName, polypeptide};
+use crate::bio::structure::{Chain, Residue, ResidueName, polypeptide};
 
 const MONTHS: [&[u8]; 12] = [
     b"JAN", b"FEB", b"MAR", b"APR", b"MAY", b"JUN", b"JUL", b"AUG", b"SEP", b"OCT", b"NOV", b"DEC",
@@ -19,7 +19,7 @@ fn columns(line: &[u8], first: usize, last: usize) -> &[u8] {
 }
 
 /// The id in a `HEADER` line.
-pub(super) fn header_id(line: &[u8]) -> Option<&[u8]> {
+pub(crate) fn header_id(line: &[u8]) -> Option<&[u8]> {
     line.starts_with(b"HEADER").then(|| columns(line, 63, 66))
 }
 
@@ -82,7 +82,7 @@ fn segment(line: &[u8]) -> &[u8] {
     if id.first().is_some_and(u8::is_ascii_alphabetic) { id } else { b"" }
 }
 
-pub(super) fn parse(text: &[u8]) -> Result<Deposition, Reject> {
+pub(crate) fn parse(text: &[u8]) -> Result<Deposition, Reject> {
     let (mut deposition, mut parents) = (Deposition::default(), Parents::default());
     let (mut title, mut compound, mut method) = (Vec::new(), Vec::new(), Vec::new());
     let (mut strands, mut strand, mut residue_now) = (Strands::default(), 0, None);

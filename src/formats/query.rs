@@ -3,13 +3,12 @@
 use std::path::Path;
 
 use super::detect::{Signature, check_not_foreign, skipped_lines};
-use super::records;
 use super::reject::unreadable;
 use super::rows::{ALIGNMENT, check_protein, split_header};
-use super::{MatchColumns, Reject, a3m, aligned};
-use crate::io::{FileError, decode_text, is_standard};
-use crate::msa::Msa;
-use crate::progress::Monitor;
+use super::{MatchColumns, Reject, a3m, aligned, records};
+use crate::base::io::{FileError, decode_text, is_standard};
+use crate::base::progress::Monitor;
+use crate::bio::msa::Msa;
 
 const UNNAMED: &str = "unnamed";
 

@@ -5,13 +5,10 @@ use std::io::{self, BufRead};
 use super::detect::{Signature, check_not_foreign, is_comment, past_comments};
 use super::reject::unreadable;
 use super::rows::{ALIGNMENT, check_protein, is_blank, numbered_lines, split_word};
-use super::{MatchColumns, Reject};
-use super::{a3m, clustal, hhm, hmmer, stockholm};
-use crate::io::{
-    Allowance, LONGEST_LINE, break_spaces, check_line, check_room, decode_text, past_limit,
-    read_line,
-};
-use crate::msa::Msa;
+use super::{MatchColumns, Reject, a3m, clustal, hhm, hmmer, stockholm};
+use crate::base::io::{Allowance, LONGEST_LINE, break_spaces, check_line, check_room, decode_text};
+use crate::base::io::{past_limit, read_line};
+use crate::bio::msa::Msa;
 
 /// Most of a large record is gaps, which its rows do not keep.
 const RECORD: Allowance = Allowance { per_byte: 2, per_line: 128, ..ALIGNMENT };
@@ -19,7 +16,7 @@ const RECORD: Allowance = Allowance { per_byte: 2, per_line: 128, ..ALIGNMENT };
 const LONGEST_COMMENT: usize = 16 << 20;
 
 /// The text of one alignment or model.
-pub(super) struct Record {
+pub(crate) struct Record {
     pub signature: Signature,
     pub text: Vec<u8>,
     /// The number of its first line.
@@ -45,7 +42,7 @@ impl Record {
 }
 
 /// What the text of a record calls it.
-pub(super) fn name(signature: Signature, text: &[u8]) -> Option<String> {
+pub(crate) fn name(signature: Signature, text: &[u8]) -> Option<String> {
     let name = match signature {
         Signature::Stockholm => stockholm::name(text)?,
         _ => numbered_lines(text, 1)
@@ -56,7 +53,7 @@ pub(super) fn name(signature: Signature, text: &[u8]) -> Option<String> {
 }
 
 /// Cuts a stream into its records.
-pub(super) struct RecordSplitter {
+pub(crate) struct RecordSplitter {
     reader: Box<dyn BufRead + Send>,
     /// That of the last record that had one.
     signature: Signature,
@@ -142,7 +139,7 @@ impl RecordSplitter {
 }
 
 /// A record of this format without its `//` line. Its first line has the number `line`.
-pub(super) fn body<'a>(text: &'a [u8], line: u64, format: &str) -> Result<&'a [u8], Reject> {
+pub(crate) fn body<'a>(text: &'a [u8], line: u64, format: &str) -> Result<&'a [u8], Reject> {
     let text = without_blank_end(text);
     match memchr::memmem::find(text, b"\n//") {
         Some(at) if at + 3 == text.len() => Ok(&text[..=at]),
@@ -163,7 +160,7 @@ fn without_blank_end(text: &[u8]) -> &[u8] {
 }
 
 /// Reads and checks one record, whose first line has the number `line`.
-pub(super) fn parse(
+pub(crate) fn parse(
     signature: Signature,
     name: &str,
     text: &[u8],
@@ -185,11 +182,11 @@ pub(super) fn parse(
 }
 
 /// The text that a model keeps, from its record without the `//` line.
-pub(super) fn model_text(body: &[u8]) -> Vec<u8> {
+pub(crate) fn model_text(body: &[u8]) -> Vec<u8> {
     body.trim_ascii_start().iter().copied().filter(|&byte| byte != b'\r').chain(*b"//\n").collect()
 }
 
-/// Reads one HMMER3 or HHM model, such as the text that a [`Model`](crate::msa::Model) keeps.
+/// Reads one HMMER3 or HHM model, such as the text that a [`Model`](crate::bio::msa::Model) keeps.
 pub fn parse_model(name: &str, text: &[u8]) -> Result<Msa, Reject> {
     match Signature::of(text) {
         Some(signature @ (Signature::Hmmer | Signature::Hhm)) => {

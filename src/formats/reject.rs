@@ -4,7 +4,7 @@ use std::{fmt, io};
 
 use serde::{Deserialize, Serialize};
 
-use crate::io::{FileError, tsv_cell};
+use crate::base::io::{FileError, tsv_cell};
 
 const MORE_MEMORY: &str = "give the job more memory, or leave the file out";
 
@@ -43,7 +43,7 @@ impl Reject {
     }
 
     /// The fault with its record's first line, unless it has a line of its own.
-    pub(super) fn or_on_line(self, line: u64) -> Self {
+    pub(crate) fn or_on_line(self, line: u64) -> Self {
         Self { line: self.line.or(Some(line)), ..self }
     }
 
@@ -66,7 +66,7 @@ impl Reject {
 }
 
 /// Why the rest of a file is not read.
-pub(super) fn unreadable(error: io::Error) -> Reject {
+pub(crate) fn unreadable(error: io::Error) -> Reject {
     match error.kind() {
         io::ErrorKind::OutOfMemory => Reject::new(error.to_string(), MORE_MEMORY),
         io::ErrorKind::FileTooLarge => Reject::new(

@@ -6,34 +6,34 @@ use std::str::FromStr;
 
 use super::reject::unreadable;
 use super::{MAX_ALIGNMENT_BYTES, MAX_COLUMNS, Reject};
-use crate::io::{Allowance, check_room, decode_text};
-use crate::msa::Msa;
+use crate::base::io::{Allowance, check_room, decode_text};
+use crate::bio::msa::Msa;
 
 /// An alignment is held as text, as rows, and once more while a stage works on it.
-pub(super) const ALIGNMENT: Allowance =
+pub(crate) const ALIGNMENT: Allowance =
     Allowance { bytes: MAX_ALIGNMENT_BYTES, of: "an alignment", per_byte: 3, per_line: 64 };
 /// Most columns of padded rows, with those of inserts.
 const MAX_WIDTH: usize = 20 * MAX_COLUMNS;
 
 /// The text after the `>`, if this is a header line. Joining files puts NULs and byte order marks
 /// before one, and pasting indents it.
-pub(super) fn header_of(line: &[u8]) -> Option<&[u8]> {
+pub(crate) fn header_of(line: &[u8]) -> Option<&[u8]> {
     let start = line.iter().position(|byte| !b"\0 \t\xef\xbb\xbf".contains(byte))?;
     line[start..].strip_prefix(b">")
 }
 
 /// The first word and the rest.
-pub(super) fn split_header(header: &str) -> (&str, &str) {
+pub(crate) fn split_header(header: &str) -> (&str, &str) {
     let (name, rest) = header.split_once(char::is_whitespace).unwrap_or((header, ""));
     (name, rest.trim_start())
 }
 
-pub(super) fn is_blank(text: &[u8]) -> bool {
+pub(crate) fn is_blank(text: &[u8]) -> bool {
     text.iter().all(|byte| byte.is_ascii_whitespace() || matches!(byte, 0 | 0x1a))
 }
 
 /// The lines of a text with their numbers, without trailing blanks.
-pub(super) fn numbered_lines(text: &[u8], first: u64) -> impl Iterator<Item = (u64, &[u8])> {
+pub(crate) fn numbered_lines(text: &[u8], first: u64) -> impl Iterator<Item = (u64, &[u8])> {
     let mut start = 0;
     let last = (!text.ends_with(b"\n")).then_some(text.len());
     let lines = memchr::memchr_iter(b'\n', text).chain(last);
@@ -41,22 +41,22 @@ pub(super) fn numbered_lines(text: &[u8], first: u64) -> impl Iterator<Item = (u
 }
 
 /// The first word of a line, and the rest without blanks around it.
-pub(super) fn split_word(line: &[u8]) -> (&[u8], &[u8]) {
+pub(crate) fn split_word(line: &[u8]) -> (&[u8], &[u8]) {
     let line = line.trim_ascii();
     let (word, rest) = line.split_at(memchr::memchr2(b' ', b'\t', line).unwrap_or(line.len()));
     (word, rest.trim_ascii_start())
 }
 
-pub(super) fn words(line: &[u8]) -> impl Iterator<Item = &[u8]> {
+pub(crate) fn words(line: &[u8]) -> impl Iterator<Item = &[u8]> {
     line.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty())
 }
 
-pub(super) fn number<T: FromStr>(word: &[u8]) -> Option<T> {
+pub(crate) fn number<T: FromStr>(word: &[u8]) -> Option<T> {
     str::from_utf8(word.trim_ascii()).ok()?.parse().ok()
 }
 
 /// A record as it stands in the text.
-pub(super) struct RawRow<'a> {
+pub(crate) struct RawRow<'a> {
     pub header: Cow<'a, str>,
     pub body: &'a [u8],
     /// The header's line number.
@@ -66,7 +66,7 @@ pub(super) struct RawRow<'a> {
 }
 
 /// The records of a text.
-pub(super) struct RawRows<'a> {
+pub(crate) struct RawRows<'a> {
     /// What comes before the first header.
     pub preamble: &'a [u8],
     rest: &'a [u8],
@@ -183,7 +183,7 @@ impl RawRow<'_> {
 }
 
 /// Refuses what is well formed but no protein that we can work on.
-pub(super) fn check_protein(msa: &Msa) -> Result<(), Reject> {
+pub(crate) fn check_protein(msa: &Msa) -> Result<(), Reject> {
     if msa.columns() == 0 {
         return Err(if msa.depth() == 1 && msa.row(0).symbols.is_empty() {
             Reject::new("it has no residues", "add its sequence, or remove the record")
@@ -211,7 +211,7 @@ pub(super) fn check_protein(msa: &Msa) -> Result<(), Reject> {
 }
 
 /// Refuses padded rows before their columns are counted, which takes memory for each.
-pub(super) fn check_width(width: usize) -> Result<(), Reject> {
+pub(crate) fn check_width(width: usize) -> Result<(), Reject> {
     if width > MAX_WIDTH {
         Err(too_long())
     } else {
@@ -219,7 +219,7 @@ pub(super) fn check_width(width: usize) -> Result<(), Reject> {
     }
 }
 
-pub(super) fn too_long() -> Reject {
+pub(crate) fn too_long() -> Reject {
     Reject::new(
         format!("it is longer than the limit of {MAX_COLUMNS} columns"),
         "split it into proteins or domains",
@@ -228,12 +228,12 @@ pub(super) fn too_long() -> Reject {
 
 /// Whether a letter, in either case, stands for no base. Such letters are a third of a protein.
 #[inline]
-pub(super) fn is_only_amino_acid(letter: u8) -> bool {
+pub(crate) fn is_only_amino_acid(letter: u8) -> bool {
     matches!(letter & !32, b'E' | b'F' | b'I' | b'J' | b'L' | b'O' | b'P' | b'Q' | b'Z')
 }
 
 /// Whether so many `foreign` letters, which only proteins have, are too many for DNA.
-pub(super) fn is_protein(foreign: usize, letters: usize) -> bool {
+pub(crate) fn is_protein(foreign: usize, letters: usize) -> bool {
     foreign * 20 > letters
 }
 

@@ -8,8 +8,8 @@ use super::aligned::{assemble, match_columns};
 use super::blocks::Blocks;
 use super::rows::{numbered_lines, split_word};
 use super::{MatchColumns, Reject, field};
-use crate::io::decode_text;
-use crate::msa::Msa;
+use crate::base::io::decode_text;
+use crate::bio::msa::Msa;
 
 /// The fields that have a tag of their own. Any other is a `#=GF field` line.
 const TAGS: [(&str, &str); 3] =
@@ -17,22 +17,22 @@ const TAGS: [(&str, &str); 3] =
 /// Without this comment, `SS_cons` is what Pfam has there: DSSP states of known structures.
 const PREDICTED: &str = "SS_cons is a prediction.";
 /// For a family that marks no match columns; HMMER has the same threshold.
-pub(super) const UNMARKED: MatchColumns = MatchColumns::MaxGaps(50.0);
+pub(crate) const UNMARKED: MatchColumns = MatchColumns::MaxGaps(50.0);
 
 /// The tag and the text of each `#=GF` line.
-pub(super) fn features(text: &[u8]) -> impl Iterator<Item = (&[u8], &[u8])> {
+pub(crate) fn features(text: &[u8]) -> impl Iterator<Item = (&[u8], &[u8])> {
     numbered_lines(text, 1).filter_map(|(_, line)| line.strip_prefix(b"#=GF").map(split_word))
 }
 
 /// The record's ID or, failing that, its accession.
-pub(super) fn name(text: &[u8]) -> Option<&[u8]> {
+pub(crate) fn name(text: &[u8]) -> Option<&[u8]> {
     let find =
         |wanted: &[u8]| features(text).find(|(tag, value)| *tag == wanted && !value.is_empty());
     find(b"ID").or_else(|| find(b"AC")).map(|(_, value)| split_word(value).0)
 }
 
 /// Keeps the value of an `AC`, `CL` or `GA` tag.
-pub(super) fn keep_tag(msa: &mut Msa, tag: &[u8], value: &[u8]) {
+pub(crate) fn keep_tag(msa: &mut Msa, tag: &[u8], value: &[u8]) {
     let Some((_, key)) = TAGS.iter().find(|(known, _)| known.as_bytes() == tag) else { return };
     // In the days of HMMER2, a second pair of thresholds followed the semicolon.
     let value = decode_text(value);
@@ -43,7 +43,7 @@ pub(super) fn keep_tag(msa: &mut Msa, tag: &[u8], value: &[u8]) {
 }
 
 /// Writes the `#=GF` lines that follow the name and the description.
-pub(super) fn write_markup(msa: &Msa, out: &mut Vec<u8>) {
+pub(crate) fn write_markup(msa: &Msa, out: &mut Vec<u8>) {
     for (key, value) in &msa.fields {
         let is_plain = !value.is_empty() && !value.contains(|c: char| c == ';' || c.is_control());
         match TAGS.iter().find(|(_, known)| known == key && is_plain) {
@@ -57,7 +57,7 @@ pub(super) fn write_markup(msa: &Msa, out: &mut Vec<u8>) {
 }
 
 /// Reads one record, without its `//` line. Without a `rule`, the record tells its match columns.
-pub(super) fn parse(
+pub(crate) fn parse(
     name: &str,
     text: &[u8],
     first_line: u64,
@@ -125,7 +125,7 @@ pub(super) fn parse(
 }
 
 /// Adds a line to a text that has several.
-pub(super) fn append(text: &mut String, line: &[u8]) {
+pub(crate) fn append(text: &mut String, line: &[u8]) {
     if !text.is_empty() && !line.is_empty() {
         text.push(' ');
     }

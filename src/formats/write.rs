@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use super::a3m::{self, structure_rows, write_header, write_line};
 use super::rows::split_header;
 use super::{MsaFormat, stockholm};
-use crate::msa::Msa;
+use crate::bio::msa::Msa;
 
 /// Writes one alignment; for `Ffindex`, the A3M text of its entry.
 ///

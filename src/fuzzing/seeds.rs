@@ -3,8 +3,8 @@
 use std::io;
 
 use super::CUT;
+use crate::bio::msa::{Counts, FilterParams, Msa, Row};
 use crate::formats::{self, MsaFormat, parse_model};
-use crate::msa::{Counts, FilterParams, Msa, Row};
 
 macro_rules! example {
     ($path:literal) => {
@@ -13,7 +13,7 @@ macro_rules! example {
 }
 
 fn unpacked(bytes: &'static [u8]) -> String {
-    io::read_to_string(crate::io::decompress(bytes).unwrap()).unwrap()
+    io::read_to_string(crate::base::io::decompress(bytes).unwrap()).unwrap()
 }
 
 fn all<const N: usize>(texts: [String; N]) -> Vec<Vec<u8>> {

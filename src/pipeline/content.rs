@@ -9,10 +9,10 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::{Pipeline, Place};
+use crate::base::io::{AtPath, FileError, Hash, Hasher, hash_file, list_dir, resolve};
+use crate::base::progress::Monitor;
 use crate::db::hhsuite;
-use crate::io::{AtPath, FileError, Hash, Hasher, hash_file, list_dir, resolve};
-use crate::progress::Monitor;
-use crate::stages::{Error, RunOptions};
+use crate::job::{Error, RunOptions};
 
 /// Two changes of a file within these may get the same time: the kernel's tick, and that of file
 /// systems that keep whole seconds.

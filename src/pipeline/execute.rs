@@ -6,9 +6,9 @@ use std::time::Instant;
 use super::content::Hashes;
 use super::record::{End, Job, Record, StageRecord};
 use super::{Choice, Pipeline, StageReport, Step, Verdict, peak};
-use crate::checkpoint::{Holder, Shard};
-use crate::progress::Monitor;
-use crate::stages::{Error, ErrorKind, RunOptions, Summary};
+use crate::base::checkpoint::{Holder, Shard};
+use crate::base::progress::Monitor;
+use crate::job::{Error, ErrorKind, RunOptions, Summary};
 
 /// The record lists at most this many jobs of a stage: the latest.
 const MOST_JOBS: usize = 2 * Shard::MOST;

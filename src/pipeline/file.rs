@@ -11,7 +11,7 @@ use super::samples::Sheet;
 use super::table::Reader;
 use super::variables::{SAMPLE, Scope};
 use super::{Step, folder_of, settings};
-use crate::stages::Error;
+use crate::job::Error;
 
 /// The version that brought variables, patterns and sample sheets. Before it, and in a file that
 /// names no version, every character of a path is plain.

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use super::content::parts;
 use super::mistakes::{Mistake, closest};
 use super::{Place, Step};
-use crate::io::{list_dir, resolve};
+use crate::base::io::{list_dir, resolve};
 
 fn identity(place: &Place) -> PathBuf {
     resolve(&parts(&place.path)[0])

@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::io::{FileError, OutputFile};
-use crate::stages::Error;
+use crate::base::io::{FileError, OutputFile};
+use crate::job::Error;
 
 pub(crate) const PIPELINE: &str = "pipeline.toml";
 const SCHEMA: &str = "pipeline.schema.json";

@@ -5,7 +5,7 @@ use std::path::Path;
 use toml::Table;
 use toml::de::{DeTable, DeValue};
 
-use crate::stages::{Error, ErrorKind};
+use crate::job::{Error, ErrorKind};
 
 /// A slip in a stage that is repeated for each sample would otherwise fill the screen.
 const MOST_SHOWN: usize = 30;

@@ -7,7 +7,7 @@ use glob::{MatchOptions, Pattern};
 
 use super::content::{is_bookkeeping, parts};
 use super::{JOBS, RECORD, Step, folder_of};
-use crate::io::resolve;
+use crate::base::io::resolve;
 
 /// As in a shell.
 const OPTIONS: MatchOptions = MatchOptions {

@@ -4,9 +4,9 @@ use super::content::{Hashes, parts};
 use super::mistakes::{report, suggest};
 use super::record::{Record, StageRecord};
 use super::{Pipeline, Place, RECORD, Step};
-use crate::checkpoint::Fingerprint;
-use crate::progress::Monitor;
-use crate::stages::{Error, ErrorKind, RunOptions};
+use crate::base::checkpoint::Fingerprint;
+use crate::base::progress::Monitor;
+use crate::job::{Error, ErrorKind, RunOptions};
 
 /// Which stages to run.
 #[derive(Clone, Debug, Default, clap::Args)]

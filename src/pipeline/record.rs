@@ -7,10 +7,10 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::content::Stamps;
-use crate::checkpoint::{Fingerprint, Lease, Shard, lease_of};
-use crate::io::{AtPath, FileError, OutputFile};
-use crate::progress::Monitor;
-use crate::stages::{Error, Summary};
+use crate::base::checkpoint::{Fingerprint, Lease, Shard, lease_of};
+use crate::base::io::{AtPath, FileError, OutputFile};
+use crate::base::progress::Monitor;
+use crate::job::{Error, Summary};
 
 const FORMAT: &str = "hhforge-run";
 const VERSION: u64 = 1;
@@ -75,10 +75,10 @@ impl Job {
         Self {
             shard,
             hhforge: env!("CARGO_PKG_VERSION").into(),
-            started_unix: crate::checkpoint::unix_seconds(),
+            started_unix: crate::base::checkpoint::unix_seconds(),
             threads,
             cpu: cpu_model().unwrap_or_else(|| std::env::consts::ARCH.into()),
-            host: crate::checkpoint::host(),
+            host: crate::base::checkpoint::host(),
             ..Self::default()
         }
     }

@@ -4,9 +4,9 @@ use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
 use super::variables::SAMPLE;
+use crate::base::io::decode_text;
 use crate::formats::cells::{Row, read, rows, separator};
-use crate::io::decode_text;
-use crate::stages::{Error, ErrorKind};
+use crate::job::{Error, ErrorKind};
 
 pub(crate) struct Sheet {
     pub label: String,

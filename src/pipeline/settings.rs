@@ -4,7 +4,7 @@ use toml::{Table, Value};
 
 use super::file::{SAMPLES, STAGES, VARIABLES};
 use super::mistakes::closest;
-use crate::stages::{Error, ErrorKind};
+use crate::job::{Error, ErrorKind};
 
 /// Makes the changes, and gives the stage and the key of each option that was set.
 ///

@@ -7,10 +7,10 @@ use serde::Serialize;
 
 use super::record::{End, Job, Record};
 use super::{Choice, Pipeline, Step, Verdict};
-use crate::checkpoint::{Holder, Shard};
-use crate::io::tsv_cell;
-use crate::progress::{Monitor, Reading};
-use crate::stages::{Error, RunOptions};
+use crate::base::checkpoint::{Holder, Shard};
+use crate::base::io::tsv_cell;
+use crate::base::progress::{Monitor, Reading};
+use crate::job::{Error, RunOptions};
 
 const FORMAT: &str = "hhforge-status";
 const VERSION: u32 = 1;

@@ -10,8 +10,9 @@ use super::mistakes::{Lines, Mistake, closest, in_plain_words, suggest};
 use super::patterns::Matcher;
 use super::variables::{Expansion, Fault, Item, Scope, text_of};
 use super::{Place, RESOURCES, Step};
-use crate::io::{is_standard, is_stream};
-use crate::stages::{Paths, Stage, key_of};
+use crate::base::io::{is_standard, is_stream};
+use crate::job::Paths;
+use crate::stages::{Stage, key_of};
 
 /// The key that says which stage it is.
 pub(super) const COMMAND: &str = "command";

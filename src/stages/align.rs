@@ -4,17 +4,18 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use super::job::{Job, with_job};
-use super::options::defaults;
 use super::search::check_params;
-use super::{Duplicates, Error, ErrorKind, HitFormat, InputOptions, ProfileOptions, SearchParams};
-use super::{Mode, Paths, RunOptions, StageOptions, Summary};
-use crate::formats::Inputs;
-use crate::formats::hits::{Document, Match};
-use crate::io::OutputFile;
-use crate::msa::{FilterParams, Msa};
-use crate::progress::Monitor;
-use crate::search::{Found, align_pair};
+use crate::align::profile::Mode;
+use crate::base::io::OutputFile;
+use crate::base::progress::Monitor;
+use crate::bio::msa::{FilterParams, Msa};
+use crate::engine::search::{Found, SearchParams, align_pair};
+use crate::formats::{Duplicates, InputOptions};
+use crate::input::Inputs;
+use crate::job::options::defaults;
+use crate::job::with_job;
+use crate::job::{Error, ErrorKind, Job, Paths, ProfileOptions, RunOptions, StageOptions, Summary};
+use crate::output::hits::{Document, HitFormat, Match};
 
 /// Align the profiles of two alignments or sequences
 #[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]

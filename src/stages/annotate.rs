@@ -1,7 +1,7 @@
 //! `annotate`: proteins or contigs to their domains.
 //!
 //! A unit is a batch of the input's sequences, and its result their
-//! [records](crate::annotate::Record). The deep tier follows in phases, since it needs all proteins.
+//! [records](crate::engine::annotate::Record). The deep tier follows in phases, since it needs all proteins.
 
 mod deep;
 mod units;
@@ -10,20 +10,20 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use super::job::with_job;
-use super::options::{defaults, values};
 use super::scan::open_models;
 use super::search::open_databases;
-use super::{AnnotationParams, Error, ErrorKind, InputOptions, Paths, ProfileOptions};
-use super::{RunOptions, StageOptions, Summary, Tier};
-use crate::annotate::{self, Annotator, Library, Protein};
+use crate::align::dna::{SSV_PVALUE, Scanner};
+use crate::base::progress::Monitor;
+use crate::base::simd::Level;
+use crate::bio::genes::GeneticCode;
 use crate::db::Database;
-use crate::formats::samples::Samples;
-use crate::genes::GeneticCode;
-use crate::nucleotide::{SSV_PVALUE, Scanner};
-use crate::progress::Monitor;
-use crate::report::{Report, Settings, Totals};
-use crate::simd::Level;
+use crate::engine::annotate::{self, AnnotationParams, Annotator, Library, Protein, Tier};
+use crate::formats::InputOptions;
+use crate::input::samples::Samples;
+use crate::job::options::{defaults, values};
+use crate::job::with_job;
+use crate::job::{Error, ErrorKind, Paths, ProfileOptions, RunOptions, StageOptions, Summary};
+use crate::output::annotation::{Report, Settings, Totals};
 
 /// Find the genes of contigs, and the domains of proteins
 #[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]

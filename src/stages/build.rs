@@ -17,18 +17,17 @@ pub(super) use add::{AddOptions, add, check_segments};
 pub(super) use import::{ImportOptions, cached, import};
 pub(crate) use join::Tables;
 
-use super::job::{Job, with_job};
-use super::options::defaults;
-use super::profiles::Profiler;
-use super::results::Results;
-use super::source::{Families, Family, Source};
-use super::{Duplicates, Error, InputOptions, ProfileOptions};
-use super::{Paths, RunOptions, StageOptions, Summary};
-use crate::checkpoint::{Unit, fields, push_field};
+use crate::base::checkpoint::{Unit, fields, push_field};
+use crate::base::io::{AtPath, is_stream};
+use crate::base::progress::Monitor;
+use crate::bio::msa::FilterParams;
 use crate::db::{Entry, Lock, Recipe, Writer};
-use crate::io::{AtPath, is_stream};
-use crate::msa::FilterParams;
-use crate::progress::Monitor;
+use crate::formats::{Duplicates, InputOptions};
+use crate::job::options::defaults;
+use crate::job::profiles::Profiler;
+use crate::job::results::Results;
+use crate::job::source::{Families, Family, Source};
+use crate::job::{Error, Job, Paths, ProfileOptions, RunOptions, StageOptions, Summary, with_job};
 
 /// Lone sequences, the slowest input for their size, take about three seconds for this much.
 const UNIT_BYTES: u64 = 512 << 10;

@@ -11,14 +11,13 @@ use std::path::PathBuf;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::job::with_job;
-use super::options::defaults;
-use super::{Duplicates, Error, InputOptions, Paths, RunOptions, StageOptions, Summary};
-use crate::cluster::{Place, Thresholds, consensuses, families};
+use crate::base::io::{AtPath, OutputDir, hash_file};
+use crate::base::progress::Monitor;
+use crate::engine::cluster::{Place, Thresholds, consensuses, families};
 use crate::formats::families::{DATA, INDEX, MANIFEST, Manifest};
-use crate::formats::{a3m, ffindex};
-use crate::io::{AtPath, OutputDir, hash_file};
-use crate::progress::Monitor;
+use crate::formats::{Duplicates, InputOptions, a3m, ffindex};
+use crate::job::options::defaults;
+use crate::job::{Error, Paths, RunOptions, StageOptions, Summary, with_job};
 use members::Table;
 use records::Records;
 
@@ -140,10 +139,13 @@ pub fn cluster(options: &ClusterOptions, monitor: &Monitor) -> Result<Summary, E
         let sequences = records.sequences();
         let places = if let Some(table) = table {
             let given = table.representatives(&records, |fault| results.reject(fault))?;
-            results.phases(|phases| Ok(crate::cluster::align(&sequences, &given, phases)?))?
+            results
+                .phases(|phases| Ok(crate::engine::cluster::align(&sequences, &given, phases)?))?
         } else {
             let thresholds = Thresholds { identity: options.identity, coverage: options.coverage };
-            results.phases(|phases| Ok(crate::cluster::cluster(&sequences, thresholds, phases)?))?
+            results.phases(|phases| {
+                Ok(crate::engine::cluster::cluster(&sequences, thresholds, phases)?)
+            })?
         };
         let families = families(&places);
         let consensuses = match options.representatives {
@@ -194,7 +196,7 @@ fn write(
                 entries::structures(clustered.records, &clustered.families[family])?
             }
         };
-        let text = |msa: crate::msa::Msa| {
+        let text = |msa: crate::bio::msa::Msa| {
             let mut text = Vec::new();
             a3m::write(&msa, &mut text);
             (msa.name, text)

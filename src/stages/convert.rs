@@ -5,17 +5,16 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 
 use super::ingest::{for_each_family, normalise, write_pair};
-use super::job::with_job;
-use super::options::defaults;
-use super::profiles::describe;
-use super::{Duplicates, Error, ErrorKind, InputOptions, MsaFormat};
-use super::{Paths, RunOptions, StageOptions, Summary};
-use crate::formats::{a3m, check_not_model, ffindex, write_msa};
-use crate::io::{AtPath, is_stream, resolve};
-use crate::models::Models;
-use crate::msa::Msa;
-use crate::profile::predict_structure;
-use crate::progress::Monitor;
+use crate::base::io::{AtPath, is_stream, resolve};
+use crate::base::progress::Monitor;
+use crate::bio::models::Models;
+use crate::bio::msa::Msa;
+use crate::bio::profile::predict_structure;
+use crate::formats::write_msa;
+use crate::formats::{Duplicates, InputOptions, MsaFormat, a3m, check_not_model, ffindex};
+use crate::job::options::defaults;
+use crate::job::profiles::describe;
+use crate::job::{Error, ErrorKind, Paths, RunOptions, StageOptions, Summary, with_job};
 
 /// Write alignments in another format
 #[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]

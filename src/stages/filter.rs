@@ -5,14 +5,12 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use super::job::{batches, with_job};
-use super::options::defaults;
-use super::{Duplicates, Error, ErrorKind, InputOptions, MsaFormat};
-use super::{Paths, RunOptions, StageOptions, Summary};
-use crate::formats::{check_not_model, write_msa};
-use crate::io::{AtPath, OutputFile, is_stream};
-use crate::msa::{self, FilterParams, Msa};
-use crate::progress::Monitor;
+use crate::base::io::{AtPath, OutputFile, is_stream};
+use crate::base::progress::Monitor;
+use crate::bio::msa::{self, FilterParams, Msa};
+use crate::formats::{Duplicates, InputOptions, MsaFormat, check_not_model, write_msa};
+use crate::job::options::defaults;
+use crate::job::{Error, ErrorKind, Paths, RunOptions, StageOptions, Summary, batches, with_job};
 
 /// Remove redundant, short or distant rows from an alignment
 #[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]

@@ -5,16 +5,16 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use super::job::{Job, batches, with_job};
-use super::options::defaults;
-use super::results::{NO_RECORDS, Results};
-use super::{Duplicates, Error, InputOptions, Paths, RunOptions, StageOptions, Summary};
-use crate::checkpoint::{fields, push_field};
+use crate::base::checkpoint::{fields, push_field};
+use crate::base::io::{AtPath, OutputFile, decode_text, hash_file, tsv_cell};
+use crate::base::progress::Monitor;
+use crate::bio::msa::Msa;
 use crate::formats::families::{DATA, INDEX, MANIFEST, Manifest};
-use crate::formats::{Inputs, NO_PROTEIN, Reject, a3m, ffindex, field, is_date};
-use crate::io::{AtPath, OutputFile, decode_text, hash_file, tsv_cell};
-use crate::msa::Msa;
-use crate::progress::Monitor;
+use crate::formats::{Duplicates, InputOptions, Reject, a3m, ffindex, field, is_date};
+use crate::input::{Inputs, NO_PROTEIN};
+use crate::job::options::defaults;
+use crate::job::results::{NO_RECORDS, Results};
+use crate::job::{Error, Job, Paths, RunOptions, StageOptions, Summary, batches, with_job};
 
 const UNIT_BYTES: u64 = 4 << 20;
 const UNIT_ENTRIES: usize = 4096;

@@ -10,16 +10,15 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::job::{Job, with_job};
-use super::options::defaults;
-use super::{Cutoff, Error, ErrorKind, InputOptions, Paths, RunOptions, ScanFormat};
-use super::{StageOptions, Summary};
-use crate::formats::Reject;
-use crate::formats::dna::{Parts, file_names, read_models};
-use crate::io::named_twice;
-use crate::nucleotide::{MAX_COLUMNS, Model, SSV_PVALUE, Scanner};
-use crate::progress::Monitor;
-use crate::simd::Level;
+use crate::align::dna::{Cutoff, MAX_COLUMNS, Model, SSV_PVALUE, Scanner};
+use crate::base::io::named_twice;
+use crate::base::progress::Monitor;
+use crate::base::simd::Level;
+use crate::formats::{InputOptions, Reject};
+use crate::input::dna::{Parts, file_names, read_models};
+use crate::job::options::defaults;
+use crate::job::{Error, ErrorKind, Job, Paths, RunOptions, StageOptions, Summary, with_job};
+use crate::output::scan::ScanFormat;
 
 /// Scan DNA with nucleotide profile HMMs, as for rRNA genes and repeats
 #[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]

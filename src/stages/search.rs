@@ -13,19 +13,20 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::build::cached;
-use super::job::{Job, with_job};
-use super::memory::{self, Demand, Extent, MemorySize};
-use super::options::defaults;
-use super::preset::Preset;
-use super::profiles::check_models;
-use super::source::{Caller, Source};
-use super::{Duplicates, Error, ErrorKind, HitFormat, InputOptions, ProfileOptions, SearchParams};
-use super::{Paths, RunOptions, StageOptions, Summary};
+use crate::base::io::{OutputFile, resolve};
+use crate::base::progress::Monitor;
 use crate::db::{Database, hhsuite};
-use crate::encode::Encoder;
-use crate::io::{OutputFile, resolve};
-use crate::progress::Monitor;
-use crate::search::Searcher;
+use crate::engine::encode::Encoder;
+use crate::engine::search::{SearchParams, Searcher};
+use crate::formats::{Duplicates, InputOptions};
+use crate::job::memory::{self, Demand, Extent, MemorySize};
+use crate::job::options::defaults;
+use crate::job::preset::Preset;
+use crate::job::profiles::check_models;
+use crate::job::source::{Caller, Source};
+use crate::job::with_job;
+use crate::job::{Error, ErrorKind, Job, Paths, ProfileOptions, RunOptions, StageOptions, Summary};
+use crate::output::hits::HitFormat;
 use report::Reporter;
 
 /// Search profile databases with alignments or sequences

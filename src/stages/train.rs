@@ -8,22 +8,18 @@ use std::path::{Path, PathBuf};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::job::with_job;
-use super::options::defaults;
-use super::profiles::describe;
-use super::{Duplicates, Error, ErrorKind, InputOptions, Lever, ModelKind};
-use super::{Paths, RunOptions, StageOptions, Summary};
-use crate::checkpoint::Unit;
-use crate::formats::cells;
-use crate::io::{OutputDir, decode_text, hash_file};
-use crate::models::Models;
-use crate::msa::Msa;
-use crate::progress::Monitor;
-use crate::train::labels::{BadLine, parse_labels, parse_references};
-use crate::train::{
-    AlphabetTraining, CalibrationTraining, ContextTraining, FeatureTraining, RankingTraining,
-    StructureTraining, Training,
-};
+use crate::base::checkpoint::Unit;
+use crate::base::io::{OutputDir, decode_text, hash_file};
+use crate::base::progress::Monitor;
+use crate::bio::models::{ModelKind, Models};
+use crate::bio::msa::Msa;
+use crate::engine::train::labels::{BadLine, parse_labels, parse_references};
+use crate::engine::train::{AlphabetTraining, CalibrationTraining, ContextTraining};
+use crate::engine::train::{FeatureTraining, Lever, RankingTraining, StructureTraining, Training};
+use crate::formats::{Duplicates, InputOptions, cells};
+use crate::job::options::defaults;
+use crate::job::profiles::describe;
+use crate::job::{Error, ErrorKind, Paths, RunOptions, StageOptions, Summary, with_job};
 
 /// The weight of the whole training, for progress.
 const WEIGHT: u64 = 1 << 20;

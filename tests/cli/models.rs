@@ -160,7 +160,7 @@ fn newly_trained_models_search_once_the_database_is_encoded_again() {
 fn a_search_that_began_without_the_ranking_model_ends_without_it() {
     let sandbox = with_families();
     let install = |name: &str| {
-        let path = format!("{}/src/models/trained/{name}.model", env!("CARGO_MANIFEST_DIR"));
+        let path = format!("{}/src/bio/models/trained/{name}.model", env!("CARGO_MANIFEST_DIR"));
         sandbox.write(&format!("set/{name}.model"), std::fs::read(path).unwrap());
     };
     for name in ["context", "secondary-structure", "features", "alphabet", "calibration"] {

@@ -5,12 +5,12 @@
 
 use std::path::Path;
 
-use crate::alphabet::{AMINO_ACIDS, BACKGROUND, Distribution, encode};
+use crate::align::filter::STATES;
+use crate::base::io::{FileError, decode_text};
+use crate::bio::alphabet::{AMINO_ACIDS, BACKGROUND, Distribution, encode};
+use crate::bio::msa::ColumnCounts;
+use crate::bio::profile::Column;
 use crate::formats::cells;
-use crate::io::{FileError, decode_text};
-use crate::msa::ColumnCounts;
-use crate::prefilter::STATES;
-use crate::profile::Column;
 
 /// The cost of each amino acid in each state.
 pub struct Library(Vec<Distribution>);

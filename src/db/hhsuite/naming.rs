@@ -3,9 +3,9 @@
 //! A key is mostly the name of the file that a family came from, and so the best name. A number is
 //! none: then the name is inside the entry.
 
+use crate::base::io::decode_text;
+use crate::bio::msa::Msa;
 use crate::formats::a3m;
-use crate::io::decode_text;
-use crate::msa::Msa;
 
 /// HH-suite keeps a key in a field of this many bytes, with its NUL.
 const KEY_BYTES: usize = 32;

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::io::{list_dir, with_suffix};
+use crate::base::io::{list_dir, with_suffix};
 
 /// The parts that hold families come first.
 const PARTS: [&str; 6] = ["a3m", "ca3m", "hhm", "cs219", "header", "sequence"];

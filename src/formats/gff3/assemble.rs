@@ -3,12 +3,12 @@
 use std::collections::HashMap;
 
 use super::{Cds, Row, Statement, transcripts};
+use crate::bio::genes::{GeneticCode, Locus, Strand};
 use crate::formats::rows::too_long;
 use crate::formats::{MAX_COLUMNS, Reject};
-use crate::genes::{GeneticCode, Locus, Strand};
 
 /// A gene as a GFF3 gives it.
-pub(in crate::formats) struct Feature {
+pub struct Feature {
     /// Without one, it is called after its contig and its number.
     pub name: Option<String>,
     pub number: u64,
@@ -17,7 +17,7 @@ pub(in crate::formats) struct Feature {
 }
 
 /// The genes of a contig, in the order of their first rows. `code` is for those that name none.
-pub(in crate::formats) fn assemble(
+pub fn assemble(
     rows: Vec<Row>,
     file: &str,
     bases: &[u8],

@@ -28,7 +28,7 @@ fn key(contig: &str) -> u64 {
 }
 
 /// Where the rows of one file are.
-pub(in crate::formats) struct Index {
+pub struct Index {
     /// By key, then in the order of the file.
     runs: Vec<Run>,
     /// The runs before this one are known to be taken.
@@ -40,7 +40,7 @@ pub(in crate::formats) struct Index {
 }
 
 /// The keys that a contig may have in an [`Index`]. Prodigal writes a `%` in a name as it is.
-pub(in crate::formats) fn keys_of(contig: &str) -> impl Iterator<Item = u64> {
+pub fn keys_of(contig: &str) -> impl Iterator<Item = u64> {
     std::iter::once(key(contig)).chain(contig.contains('%').then(|| key(&unescape(contig))))
 }
 
@@ -59,7 +59,7 @@ impl Index {
     }
 }
 
-pub(in crate::formats) struct Store(File);
+pub struct Store(File);
 
 impl Store {
     pub fn new() -> io::Result<Self> {

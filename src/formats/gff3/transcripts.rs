@@ -4,10 +4,10 @@
 use std::collections::HashMap;
 
 use super::{Cds, Row, Statement};
-use crate::genes::Strand;
+use crate::bio::genes::Strand;
 
 /// The rows about a contig, where such an exon is a row of each of its transcripts.
-pub(super) fn joined(rows: Vec<Row>, bases: &[u8]) -> Vec<Row> {
+pub(crate) fn joined(rows: Vec<Row>, bases: &[u8]) -> Vec<Row> {
     let mut children: HashMap<&str, Vec<&Cds>> = HashMap::new();
     for row in &rows {
         if let Statement::Cds(cds) = &row.statement {

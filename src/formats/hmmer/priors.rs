@@ -1,8 +1,8 @@
 //! From HMMER's probabilities, which hold its priors, back to the counts behind them.
 
 use super::Node;
-use crate::alphabet::Distribution;
-use crate::msa::{ColumnCounts, Model, gap_state_neff, normalise};
+use crate::bio::alphabet::Distribution;
+use crate::bio::msa::{ColumnCounts, Model, gap_state_neff, normalise};
 
 /// The Dirichlet parameters that hmmbuild adds to the transitions out of a match, an insert and a
 /// delete state. The values are HMMER 3's (Eddy and colleagues), which has them from Graeme

@@ -3,16 +3,16 @@
 use std::collections::HashMap;
 
 use super::units::records;
-use crate::annotate::{Annotation, Annotator, Protein, Relatives, SAMPLE_THRESHOLDS};
-use crate::annotate::{Subject, has_unexplained};
-use crate::cluster::{self, MAX_SEQUENCES};
+use crate::base::progress::Monitor;
+use crate::bio::msa::FilterParams;
 use crate::db::Database;
-use crate::encode::Encoder;
-use crate::iterate::{Iteration, IterationParams};
-use crate::msa::FilterParams;
-use crate::progress::Monitor;
-use crate::stages::results::{Results, loaded, saved};
-use crate::stages::{Error, ErrorKind};
+use crate::engine::annotate::{Annotation, Annotator, Protein, Relatives, SAMPLE_THRESHOLDS};
+use crate::engine::annotate::{Subject, has_unexplained};
+use crate::engine::cluster::{self, MAX_SEQUENCES};
+use crate::engine::encode::Encoder;
+use crate::engine::iterate::{Iteration, IterationParams};
+use crate::job::results::{Results, loaded, saved};
+use crate::job::{Error, ErrorKind};
 
 /// The work of a unit, for one core.
 const UNIT_SECONDS: f64 = 8.0;

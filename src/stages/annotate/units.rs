@@ -2,13 +2,13 @@
 
 use rayon::prelude::*;
 
-use crate::annotate::{self, Annotation, Annotator, Contig, Protein, Record};
-use crate::checkpoint::{Unit, runs};
-use crate::formats::samples::{Gene, Item, Samples, Sequence};
-use crate::genes::{self, GeneticCode};
-use crate::nucleotide::{Hit, Model, Scanner};
-use crate::stages::Error;
-use crate::stages::results::{Outcome, loaded, saved};
+use crate::align::dna::{Hit, Model, Scanner};
+use crate::base::checkpoint::{Unit, runs};
+use crate::bio::genes::{self, GeneticCode};
+use crate::engine::annotate::{self, Annotation, Annotator, Contig, Protein, Record};
+use crate::input::samples::{Gene, Item, Samples, Sequence};
+use crate::job::Error;
+use crate::job::results::{Outcome, loaded, saved};
 
 /// A unit is closed once it would take one core this long, or has this many sequences.
 const UNIT_SECONDS: f64 = 3.0;

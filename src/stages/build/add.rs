@@ -7,16 +7,16 @@ use serde::Serialize;
 
 use super::join::Tables;
 use super::{encode, write_by_length};
+use crate::base::io::shell_word;
+use crate::base::progress::Monitor;
 use crate::db::{Database, Lock, Writer};
-use crate::io::shell_word;
-use crate::progress::Monitor;
-use crate::stages::job::with_job;
-use crate::stages::options::defaults;
-use crate::stages::profiles::check_models;
-use crate::stages::results::UPDATE_REJECTS;
-use crate::stages::source::{Names, Source, with_unique_names};
-use crate::stages::{Duplicates, Error, ErrorKind, InputOptions, ProfileOptions};
-use crate::stages::{Paths, RunOptions, StageOptions, Summary};
+use crate::formats::{Duplicates, InputOptions};
+use crate::job::options::defaults;
+use crate::job::profiles::check_models;
+use crate::job::results::UPDATE_REJECTS;
+use crate::job::source::{Names, Source, with_unique_names};
+use crate::job::with_job;
+use crate::job::{Error, ErrorKind, Paths, ProfileOptions, RunOptions, StageOptions, Summary};
 
 /// A search maps ten files of each segment, and the system limits the maps of a process.
 const MAX_SEGMENTS: usize = 1000;

@@ -6,16 +6,16 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::{BuildOptions, build_from};
+use crate::base::io::with_suffix;
+use crate::base::io::{AtPath, Hasher, OutputFile, list_dir, open_locked, resolve, shell_word};
+use crate::base::progress::Monitor;
+use crate::bio::models::Models;
 use crate::db::Database;
 use crate::db::hhsuite::{HhSuite, files};
-use crate::io::{
-    AtPath, Hasher, OutputFile, list_dir, open_locked, resolve, shell_word, with_suffix,
-};
-use crate::models::Models;
-use crate::progress::Monitor;
-use crate::stages::profiles::describe;
-use crate::stages::source::{Caller, Source, find_prefix};
-use crate::stages::{Duplicates, Error, ErrorKind, ProfileOptions, RunOptions, Summary};
+use crate::formats::Duplicates;
+use crate::job::profiles::describe;
+use crate::job::source::{Caller, Source, find_prefix};
+use crate::job::{Error, ErrorKind, ProfileOptions, RunOptions, Summary};
 
 /// A search imports no more than this unasked: some ten minutes of one core, and 2 GB of cache.
 const CACHED_BYTES: u64 = 1 << 30;

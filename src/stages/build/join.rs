@@ -7,11 +7,11 @@ use std::path::PathBuf;
 
 use table::{Header, Table};
 
+use crate::base::progress::Monitor;
 use crate::db::hhsuite::KEY_FIELD;
 use crate::db::{Database, Entry};
 use crate::formats::field::ACCESSION;
-use crate::progress::Monitor;
-use crate::stages::Error;
+use crate::job::Error;
 
 /// Stands between the values of several rows.
 const SEPARATOR: &str = ";";

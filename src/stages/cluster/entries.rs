@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 
 use super::Clustered;
 use super::records::Records;
+use crate::bio::msa::{Msa, Row};
 use crate::formats::{Reject, field};
-use crate::msa::{Msa, Row};
 
 /// The fields by which chains are chosen, each with the sign that makes lower better.
 const MERITS: [(&str, f64); 3] =

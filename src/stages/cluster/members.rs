@@ -4,10 +4,9 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use super::records::Records;
+use crate::base::io::{OutputDir, decode_text, tsv_cell};
 use crate::formats::{NAME_LIST, Reject};
-use crate::io::{OutputDir, decode_text, tsv_cell};
-use crate::stages::job::Job;
-use crate::stages::{Error, ErrorKind};
+use crate::job::{Error, ErrorKind, Job};
 
 const FILE: &str = "members.tsv";
 const HEADER: [&str; 2] = ["family", "member"];

@@ -1,14 +1,14 @@
 //! The input sequences, all in memory.
 
-use crate::checkpoint::{fields, push_field};
-use crate::cluster::{MAX_LENGTH, MAX_SEQUENCES};
-use crate::formats::{Duplicates, Entry, Inputs, MAX_COLUMNS, Reject, a3m};
-use crate::io::decode_text;
-use crate::msa::{Msa, Row};
-use crate::progress::Monitor;
-use crate::stages::job::{Job, batches};
-use crate::stages::results::Results;
-use crate::stages::{Error, ErrorKind};
+use crate::base::checkpoint::{fields, push_field};
+use crate::base::io::decode_text;
+use crate::base::progress::Monitor;
+use crate::bio::msa::{Msa, Row};
+use crate::engine::cluster::{MAX_LENGTH, MAX_SEQUENCES};
+use crate::formats::{Duplicates, MAX_COLUMNS, Reject, a3m};
+use crate::input::{Entry, Inputs};
+use crate::job::results::Results;
+use crate::job::{Error, ErrorKind, Job, batches};
 
 const UNIT_BYTES: u64 = 4 << 20;
 const UNIT_ENTRIES: usize = 1 << 14;

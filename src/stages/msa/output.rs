@@ -5,15 +5,14 @@ use std::path::Path;
 
 use super::MsaOptions;
 use super::report::Record;
-use crate::checkpoint::fields;
-use crate::formats::{a3m, ffindex, write_msa};
-use crate::io::{AtPath, OutputDir, OutputFile, is_stream, resolve, safe_file_name};
-use crate::progress::Monitor;
-use crate::stages::job::Job;
-use crate::stages::results::Results;
+use crate::base::checkpoint::fields;
+use crate::base::io::{AtPath, OutputDir, OutputFile, is_stream, resolve, safe_file_name};
+use crate::base::progress::Monitor;
+use crate::formats::{Duplicates, MsaFormat, a3m, ffindex, write_msa};
+use crate::job::results::Results;
+use crate::job::source::Source;
+use crate::job::{Error, Job, Summary};
 use crate::stages::search::saved::malformed;
-use crate::stages::source::Source;
-use crate::stages::{Duplicates, Error, MsaFormat, Summary};
 
 const PAIR: [&str; 2] = ["ffdata", "ffindex"];
 

@@ -6,17 +6,16 @@ use bytemuck::{bytes_of, try_pod_read_unaligned};
 use serde::{Deserialize, Serialize};
 
 use super::MsaOptions;
-use crate::checkpoint::{fields, push_field};
+use crate::base::checkpoint::{fields, push_field};
+use crate::base::io::{OutputFile, tsv_cell};
+use crate::base::progress::Monitor;
 use crate::db::Database;
+use crate::engine::iterate::{Grown, Stop};
+use crate::engine::search::Stats;
 use crate::formats::a3m;
-use crate::formats::hits::{Extras, HitFormat, Named, Report};
-use crate::io::{OutputFile, tsv_cell};
-use crate::iterate::{Grown, Stop};
-use crate::progress::Monitor;
-use crate::report::{FieldColumns, labels};
-use crate::search::Stats;
-use crate::stages::Error;
-use crate::stages::job::Job;
+use crate::job::{Error, Job};
+use crate::output::fields::{FieldColumns, labels};
+use crate::output::hits::{Extras, HitFormat, Named, Report};
 use crate::stages::search::report::{Group, matched};
 
 /// The options that can cut something off, and what they cut.

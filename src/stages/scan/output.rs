@@ -5,12 +5,12 @@ use std::fmt;
 
 use super::ScanOptions;
 use super::units::{self, Found};
-use crate::io::OutputFile;
-use crate::nucleotide::{Counts, Scanner};
-use crate::progress::Monitor;
-use crate::report::{CELLS_HEADER, ScanFormat, Scanned, write_cells};
-use crate::stages::Error;
-use crate::stages::results::Results;
+use crate::align::dna::{Counts, Scanner};
+use crate::base::io::OutputFile;
+use crate::base::progress::Monitor;
+use crate::job::Error;
+use crate::job::results::Results;
+use crate::output::scan::{CELLS_HEADER, ScanFormat, Scanned, write_cells};
 
 fn append(
     file: &mut OutputFile,

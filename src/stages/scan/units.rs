@@ -5,12 +5,12 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::ScanOptions;
-use crate::checkpoint::{Unit, fields, push_field};
+use crate::align::dna::{Cell, Counts, Hit, Scanner};
+use crate::base::checkpoint::{Unit, fields, push_field};
 use crate::formats::Reject;
-use crate::formats::dna::{Header, Part, Parts};
-use crate::nucleotide::{Cell, Counts, Hit, Scanner};
-use crate::stages::Error;
-use crate::stages::results::{Outcome, loaded, saved};
+use crate::input::dna::{Header, Part, Parts};
+use crate::job::Error;
+use crate::job::results::{Outcome, loaded, saved};
 
 /// A unit is closed once it would take one core this long, or has this many bases or parts.
 const UNIT_SECONDS: f64 = 2.0;

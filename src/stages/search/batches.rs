@@ -5,14 +5,14 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use rayon::prelude::*;
 
-use crate::checkpoint::Unit;
+use crate::base::checkpoint::Unit;
+use crate::base::progress::Monitor;
+use crate::bio::msa::Msa;
+use crate::engine::search::{Searcher, Slice};
 use crate::formats::Reject;
-use crate::msa::Msa;
-use crate::progress::Monitor;
-use crate::search::{Searcher, Slice};
-use crate::stages::Error;
-use crate::stages::profiles::{Profiler, Query};
-use crate::stages::source::Families;
+use crate::job::Error;
+use crate::job::profiles::{Profiler, Query};
+use crate::job::source::Families;
 
 /// A batch is closed once it would take this long against the largest slice.
 const UNIT_SECONDS: f64 = 1.0;

@@ -15,17 +15,15 @@ pub use databases::{beside, import};
 pub use listing::Listing;
 pub use products::{Destination, Product, Sink};
 
-use crate::formats::hits::Match;
-use crate::formats::hits::hhr::Layout;
-use crate::formats::query;
-use crate::iterate::trusted_pairs;
-use crate::msa::{self, Counts, FilterParams, Msa};
-use crate::progress::Monitor;
-use crate::search::{Found, align_pair};
-use crate::stages::job::{Job, with_job};
-use crate::stages::profiles::Profiler;
-use crate::stages::{Error, IterationParams, MatchColumns, Paths, ProfileOptions, RunOptions};
-use crate::stages::{SearchParams, StageOptions, Summary};
+use crate::base::progress::Monitor;
+use crate::bio::msa::{self, Counts, FilterParams, Msa};
+use crate::engine::iterate::{IterationParams, trusted_pairs};
+use crate::engine::search::{Found, SearchParams, align_pair};
+use crate::formats::{MatchColumns, query};
+use crate::job::profiles::Profiler;
+use crate::job::{Error, Job, Paths, ProfileOptions, RunOptions, StageOptions, Summary, with_job};
+use crate::output::hits::Match;
+use crate::output::hits::hhr::Layout;
 use engine::Engine;
 use products::Answer;
 

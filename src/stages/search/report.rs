@@ -4,17 +4,17 @@ use rayon::prelude::*;
 
 use super::SearchOptions;
 use super::saved::{load_found, malformed};
-use crate::align::Hit;
-use crate::checkpoint::fields;
+use crate::align::profile::Hit;
+use crate::base::checkpoint::fields;
+use crate::base::io::{OutputFile, tsv_cell};
+use crate::base::progress::Monitor;
 use crate::db::Database;
-use crate::formats::hits::{Document, Extras, Match, Named, Report};
-use crate::io::{OutputFile, tsv_cell};
-use crate::progress::Monitor;
-use crate::report::{FieldColumns, labels};
-use crate::search::{Found, Stats};
-use crate::stages::Error;
-use crate::stages::profiles::Query;
-use crate::stages::results::Results;
+use crate::engine::search::{Found, Stats};
+use crate::job::Error;
+use crate::job::profiles::Query;
+use crate::job::results::Results;
+use crate::output::fields::{FieldColumns, labels};
+use crate::output::hits::{Document, Extras, Match, Named, Report};
 
 /// A message names this many queries.
 const NAMED_QUERIES: usize = 5;

@@ -5,12 +5,12 @@
 
 use bytemuck::{Pod, Zeroable, bytes_of, cast_slice, pod_collect_to_vec, try_pod_read_unaligned};
 
-use crate::align::{Alignment, Hit};
-use crate::checkpoint::{fields, push_field};
-use crate::profile::Profile;
-use crate::search::Found;
-use crate::stages::profiles::Query;
-use crate::stages::{Error, ErrorKind};
+use crate::align::profile::{Alignment, Hit};
+use crate::base::checkpoint::{fields, push_field};
+use crate::bio::profile::Profile;
+use crate::engine::search::Found;
+use crate::job::profiles::Query;
+use crate::job::{Error, ErrorKind};
 
 pub fn malformed() -> Error {
     Error::new(ErrorKind::Checkpoint, "the checkpoint is malformed; pass --restart")

@@ -1,14 +1,13 @@
 //! `train genes`: fits the gene caller's model, which builds on no other.
 
 use super::{TrainOptions, WEIGHT};
-use crate::checkpoint::Unit;
+use crate::base::checkpoint::Unit;
+use crate::base::io::OutputDir;
+use crate::base::progress::Monitor;
+use crate::bio::genes::train::{self, CodingSequences, Reference, Unfit};
 use crate::formats::Reject;
-use crate::formats::samples::{Samples, Sequence};
-use crate::genes::train::{self, CodingSequences, Reference, Unfit};
-use crate::io::OutputDir;
-use crate::progress::Monitor;
-use crate::stages::job::with_job;
-use crate::stages::{Error, ErrorKind, Summary};
+use crate::input::samples::{Samples, Sequence};
+use crate::job::{Error, ErrorKind, Summary, with_job};
 
 pub(super) fn train(options: &TrainOptions, monitor: &Monitor) -> Result<Summary, Error> {
     with_job(options, monitor, |mut job| {

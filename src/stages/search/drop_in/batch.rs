@@ -5,18 +5,16 @@ use std::path::{Path, PathBuf};
 
 use super::engine::Engine;
 use super::{Frame, Request};
-use crate::checkpoint::{Unit, fields, push_field};
-use crate::formats::Reject;
+use crate::base::checkpoint::{Unit, fields, push_field};
+use crate::base::io::{AtPath, Mapped, OutputFile, hash_file, plain_text, with_suffix};
+use crate::base::progress::Monitor;
+use crate::bio::msa::Msa;
 use crate::formats::ffindex::{self, IndexEntry, Writer, read_index};
-use crate::formats::query;
-use crate::io::{AtPath, Mapped, OutputFile, hash_file, plain_text, with_suffix};
-use crate::msa::Msa;
-use crate::progress::Monitor;
-use crate::stages::job::with_job;
+use crate::formats::{Duplicates, Reject, query};
+use crate::job::source::{Claim, Names};
+use crate::job::{Error, Summary, with_job};
 use crate::stages::msa::{batch_columns, is_huge, saved_pass};
 use crate::stages::search::saved::malformed;
-use crate::stages::source::{Claim, Names};
-use crate::stages::{Duplicates, Error, Summary};
 
 /// With one slice, a batch is closed once its rounds would take this long.
 const UNIT_SECONDS: f64 = 2.0;

@@ -4,14 +4,14 @@ use std::path::{Path, PathBuf};
 
 use super::batch::pair;
 use super::{Destination, Request};
+use crate::base::io::{OutputFile, resolve, shell_word, with_suffix};
+use crate::base::progress::Monitor;
+use crate::bio::models::Models;
 use crate::db::{Database, hhsuite};
 use crate::formats::DATABASE_MANIFEST;
-use crate::io::{OutputFile, resolve, shell_word, with_suffix};
-use crate::models::Models;
-use crate::progress::Monitor;
+use crate::job::source::{Caller, find_prefix};
+use crate::job::{Error, ErrorKind, ProfileOptions, RunOptions, Summary};
 use crate::stages::build::{self, ImportOptions, cached};
-use crate::stages::source::{Caller, find_prefix};
-use crate::stages::{Error, ErrorKind, ProfileOptions, RunOptions, Summary};
 
 /// Beside an import lies a list of the sizes of its source, which no copying changes.
 const SIZES: &str = ".sizes.tsv";

@@ -4,19 +4,18 @@ use rayon::prelude::*;
 
 use super::products::Answer;
 use super::{Product, Request, databases};
-use crate::align::Hit;
+use crate::align::profile::Hit;
+use crate::base::progress::Monitor;
+use crate::bio::msa::Msa;
 use crate::db::Database;
 use crate::db::hhsuite::{KEY_FIELD, TITLE_FIELD, stem};
-use crate::formats::hits::{Match, Named};
-use crate::iterate::{Grown, Iteration, Pass};
-use crate::msa::Msa;
-use crate::progress::Monitor;
-use crate::search::{Found, Searcher};
-use crate::stages::job::Job;
-use crate::stages::profiles::{Profiler, Query};
+use crate::engine::iterate::{Grown, Iteration, IterationParams, Pass};
+use crate::engine::search::{Found, SearchParams, Searcher};
+use crate::job::profiles::{Profiler, Query};
+use crate::job::source::Caller;
+use crate::job::{Error, Job};
+use crate::output::hits::{Match, Named};
 use crate::stages::search::open_for;
-use crate::stages::source::Caller;
-use crate::stages::{Error, IterationParams, SearchParams};
 
 /// A list of N hits is first sought up to an E-value of this many times N,
 const SURPLUS: f64 = 1.5;

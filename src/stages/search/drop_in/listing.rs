@@ -1,7 +1,7 @@
 //! How many hits a report lists.
 
-use crate::encode::calibration::Calibration;
-use crate::formats::hits::Match;
+use crate::output::hits::Match;
+use crate::stats::calibration::Calibration;
 
 /// The fewest and the most hits of a list. The most wins.
 pub type Bounds = [usize; 2];

@@ -6,11 +6,11 @@ use std::path::{Path, PathBuf};
 
 use super::Request;
 use super::listing::Bounds;
-use crate::formats::hits::{Report, classic, hhr};
+use crate::base::io::{AtPath, OutputFile, is_stream};
+use crate::bio::msa::{Counts, FilterParams, Msa};
 use crate::formats::{a3m, hhm};
-use crate::io::{AtPath, OutputFile, is_stream};
-use crate::msa::{Counts, FilterParams, Msa};
-use crate::stages::Error;
+use crate::job::Error;
+use crate::output::hits::{Report, classic, hhr};
 
 /// A kind of output.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,0 +1,255 @@
+//! All models against both strands of some pieces.
+
+use bytemuck::{Pod, Zeroable};
+use rayon::prelude::*;
+
+use super::band::Sweeper;
+use super::cloud::Extender;
+use super::division::{Share, divide};
+use super::layout::Layouts;
+use super::seeds::{Seed, filter_bias, seeds};
+use super::ssv::{Filter, Overflow};
+use super::text::Text;
+use super::{Counts, Cutter, Hit, Model, Piece};
+use crate::base::checkpoint::runs;
+use crate::base::progress::{Cancelled, Monitor};
+use crate::base::simd::Level;
+use crate::bio::genes::Strand;
+
+/// The models of a group have about this many columns, whose scores stay in the second cache.
+const GROUP_COLUMNS: f64 = 16_000.0;
+/// A piece has this many bases of its own, or so few that it has about `PIECE_CELLS`.
+const CORE: usize = 1 << 18;
+const PIECE_CELLS: usize = 1 << 40;
+/// What the filter takes for a cell, and reading for a base.
+const CELL_SECONDS: f64 = 1e-11;
+const BASE_SECONDS: f64 = 2e-7;
+
+/// A hit of the SSV filter. All is counted from 0.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
+pub struct Cell {
+    /// On the forward strand, from the start of its piece's core.
+    pub base: u32,
+    pub model: u32,
+    is_reverse: u32,
+    pub column: u32,
+}
+
+impl Cell {
+    pub fn strand(&self) -> Strand {
+        if self.is_reverse == 0 { Strand::Forward } else { Strand::Reverse }
+    }
+
+    /// Its fields in their order, as one number that is quick to compare.
+    fn rank(&self) -> u128 {
+        let fields = [self.base, self.model, self.is_reverse, self.column];
+        fields.into_iter().fold(0, |rank, field| rank << 32 | u128::from(field))
+    }
+}
+
+/// Models of similar length that share a filter.
+struct Group {
+    members: Vec<usize>,
+    longest: usize,
+    filter: Filter,
+}
+
+/// Models that are ready to scan with.
+pub struct Scanner<'a> {
+    models: &'a [Model],
+    pvalue: f64,
+    groups: Vec<Group>,
+    columns: usize,
+    level: Level,
+    monitor: &'a Monitor,
+}
+
+impl<'a> Scanner<'a> {
+    /// `pvalue` is that of the SSV filter.
+    pub fn new(models: &'a [Model], pvalue: f64, level: Level, monitor: &'a Monitor) -> Self {
+        let mut order: Vec<usize> = (0..models.len()).collect();
+        order.sort_by_key(|&model| models[model].columns());
+        let group = |members: &[usize]| {
+            let own = members.iter().map(|&model| &models[model]);
+            let filter =
+                Filter::new(own.map(|model| (model, model.ungapped_threshold(pvalue))), level);
+            Group {
+                members: members.into(),
+                longest: models[members[members.len() - 1]].columns(),
+                filter,
+            }
+        };
+        let groups = runs(&order, |&model| models[model].columns() as f64 / GROUP_COLUMNS);
+        let groups = groups.into_par_iter().map(group).collect();
+        let columns = models.iter().map(Model::columns).sum();
+        Self { models, pvalue, groups, columns, level, monitor }
+    }
+
+    pub fn models(&self) -> &'a [Model] {
+        self.models
+    }
+
+    /// The pieces depend on the models alone.
+    pub fn cutter(&self) -> Cutter {
+        let margin = self.models.iter().map(Model::reach).max().unwrap_or(0);
+        Cutter::new((PIECE_CELLS / (2 * self.columns).max(1)).min(CORE).max(4 * margin), margin)
+    }
+
+    /// About the seconds that a base takes.
+    pub fn cost(&self) -> f64 {
+        2.0 * self.columns as f64 * CELL_SECONDS + BASE_SECONDS
+    }
+
+    /// Calls `work` for each group and each batch of pieces, and gives its results by piece.
+    fn tasks<T: Send>(
+        &self,
+        pieces: &[&Piece],
+        work: impl Fn(&Group, &[Text<'_>], &mut Counts) -> Vec<(usize, T)> + Sync,
+    ) -> Result<(Vec<Vec<T>>, Counts), Cancelled> {
+        let batch = |pieces: &[&Piece]| {
+            let texts =
+                pieces.iter().enumerate().flat_map(|(number, piece)| Text::both(number, piece));
+            let texts: Vec<_> = texts.collect();
+            let task = |group| {
+                let mut counts = Counts::default();
+                self.monitor.check().map(|()| (work(group, &texts, &mut counts), counts))
+            };
+            let done: Result<Vec<_>, _> =
+                self.groups.par_iter().with_max_len(1).map(task).collect();
+            done.map(|done| (pieces.len(), done))
+        };
+        let batches = runs(pieces, |piece| piece.codes.len() as f64 / CORE as f64);
+        let batches: Result<Vec<_>, _> =
+            batches.into_par_iter().with_max_len(1).map(batch).collect();
+        let (mut results, mut all) = (Vec::new(), Counts::default());
+        for (pieces, done) in batches? {
+            let first = results.len();
+            results.resize_with(first + pieces, Vec::new);
+            for (found, counts) in done {
+                found.into_iter().for_each(|(piece, item)| results[first + piece].push(item));
+                all += counts;
+            }
+        }
+        Ok((results, all))
+    }
+
+    /// The filter's hits in a text's core. They are those of the whole sequence, since every
+    /// diagonal that reaches the core is followed from its start.
+    fn overflows(group: &Group, text: &Text<'_>, counts: &mut Counts) -> Vec<Overflow> {
+        let (core, mut hits) = (text.core(), Vec::new());
+        let start = core.start.saturating_sub(group.longest);
+        group.filter.run(&text.codes[start..core.end], &mut hits);
+        hits.retain_mut(|hit| {
+            hit.row += start as u32;
+            hit.row as usize >= core.start
+        });
+        counts.overflows += hits.len() as u64;
+        hits
+    }
+
+    /// The hits of the SSV filter in each piece, by position.
+    pub fn cells(&self, pieces: &[&Piece]) -> Result<(Vec<Vec<Cell>>, Counts), Cancelled> {
+        let (mut cells, counts) = self.tasks(pieces, |group, texts, counts| {
+            let mut cells = Vec::new();
+            for text in texts {
+                cells.extend(Self::overflows(group, text, counts).into_iter().map(|hit| {
+                    let (row, model) = (hit.row as usize, group.members[hit.model as usize] as u32);
+                    let base = (text.placed(row..row + 1).start - text.piece.core.start) as u32;
+                    let is_reverse = (text.strand == Strand::Reverse).into();
+                    (text.number, Cell { base, model, is_reverse, column: hit.column })
+                }));
+            }
+            cells
+        })?;
+        cells.iter_mut().for_each(|cells| cells.sort_unstable_by_key(Cell::rank));
+        Ok((cells, counts))
+    }
+
+    /// The seeds that pass the bias filter, with their model and text, by model.
+    fn seeds<'t>(
+        &self,
+        group: &Group,
+        texts: &'t [Text<'t>],
+        counts: &mut Counts,
+    ) -> Vec<(usize, &'t Text<'t>, Vec<Seed>)> {
+        let mut seeded = Vec::new();
+        for text in texts {
+            let mut hits = Self::overflows(group, text, counts);
+            hits.sort_unstable_by_key(|hit| (hit.model, hit.row.wrapping_sub(hit.column), hit.row));
+            for hits in hits.chunk_by(|a, b| a.model == b.model) {
+                let number = group.members[hits[0].model as usize];
+                let model = &self.models[number];
+                let mut seeds = seeds(model, &text.codes, hits);
+                counts.seeds += seeds.len() as u64;
+                filter_bias(&mut seeds, &text.codes, model.ungapped_threshold(self.pvalue));
+                counts.unbiased += seeds.len() as u64;
+                seeded.extend((!seeds.is_empty()).then_some((number, text, seeds)));
+            }
+        }
+        seeded.sort_by_key(|&(number, ..)| number);
+        seeded
+    }
+
+    /// The hits in each piece, for a [`Joiner`](super::pieces::Joiner). Only those are aligned whose
+    /// score is `wanted`.
+    pub fn hits(
+        &self,
+        pieces: &[&Piece],
+        wanted: impl Fn(&Model, f32) -> bool + Sync,
+    ) -> Result<(Vec<Vec<Hit>>, Counts), Cancelled> {
+        self.tasks(pieces, |group, texts, counts| {
+            let present = texts.iter().fold(0, |present, text| present | text.present);
+            let (mut layouts, mut loaded) = (Layouts::default(), None);
+            let (mut sweeper, mut hits) = (Sweeper::new(self.level), Vec::new());
+            let sides = &mut Default::default();
+            for (number, text, seeds) in self.seeds(group, texts, counts) {
+                let model = &self.models[number];
+                if loaded.replace(number) != Some(number) {
+                    layouts.load(model, present);
+                }
+                let (codes, reversed) = (&text.codes, &text.reversed);
+                let (layouts, sweeper) = (&layouts, &mut sweeper);
+                let mut extender = Extender { model, layouts, sweeper, codes, reversed, sides };
+                let clouds = extender.clouds(seeds, counts);
+                for Share { cloud, rows } in divide(&clouds, model.entry()) {
+                    counts.envelopes += 1;
+                    let scores = extender.score(&clouds[cloud], &rows);
+                    if wanted(model, scores.0) {
+                        let hit = extender.align(&clouds[cloud], rows, number, scores);
+                        let (bases, envelope) = (text.placed(hit.bases), text.placed(hit.envelope));
+                        hits.push((
+                            text.number,
+                            Hit { strand: text.strand, bases, envelope, ..hit },
+                        ));
+                    }
+                }
+            }
+            hits
+        })
+    }
+
+    /// The hits in whole sequences, each one's by position.
+    pub fn hits_in(
+        &self,
+        sequences: &[&[u8]],
+        wanted: impl Fn(&Model, f32) -> bool + Sync,
+    ) -> Result<Vec<Vec<Hit>>, Cancelled> {
+        let (mut cutter, mut pieces, mut counts) = (self.cutter(), Vec::new(), Vec::new());
+        for letters in sequences {
+            let own = cutter.push(letters);
+            counts.push(own.len() + 1);
+            pieces.extend(own.into_iter().chain([cutter.finish()]));
+        }
+        let (hits, _) = self.hits(&pieces.iter().collect::<Vec<_>>(), wanted)?;
+        let (mut found, mut joiner) = (pieces.iter().zip(hits), cutter.joiner());
+        let join = |count: usize| {
+            let own = (1..=count).zip(&mut found);
+            let parts = own.map(|(at, (piece, hits))| {
+                joiner.push(hits, (at < count).then_some(piece.core.end))
+            });
+            parts.flatten().collect()
+        };
+        Ok(counts.into_iter().map(join).collect())
+    }
+}

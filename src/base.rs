@@ -1,0 +1,6 @@
+//! What knows nothing of biology: vectors, files, progress and the journal of finished work.
+
+pub mod checkpoint;
+pub mod io;
+pub mod progress;
+pub mod simd;

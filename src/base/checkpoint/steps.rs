@@ -1,0 +1,58 @@
+//! Work in which each piece needs the result of the one before: a chain of steps within a unit.
+
+use super::{Checkpoint, Error};
+use crate::base::progress::Monitor;
+
+/// Marks the frame of a step; below it come the unit's number, and 32 bits for the step's.
+pub(super) const STEP: u64 = 1 << 63;
+
+/// The steps of one unit. Each is saved as it finishes, so a long unit resumes where it stopped.
+///
+/// A unit that is begun again asks for the same steps in the same order, and gets the saved bytes
+/// back without the work. A chain such as training is one unit, whose steps use all threads
+/// through rayon:
+///
+/// ```text
+/// let mut state = first_state();
+/// for epoch in 0..epochs {
+///     state = outcome.steps.next(1, || Ok::<_, Error>(train(&state, epoch)))?;
+/// }
+/// ```
+pub struct Steps<'a> {
+    checkpoint: &'a Checkpoint,
+    monitor: &'a Monitor,
+    frame: u64,
+    /// The part of the unit's weight that no step has reported.
+    pub(super) weight_left: u64,
+}
+
+impl<'a> Steps<'a> {
+    pub(super) fn new(
+        checkpoint: &'a Checkpoint,
+        monitor: &'a Monitor,
+        unit: u64,
+        weight: u64,
+    ) -> Self {
+        Self { checkpoint, monitor, frame: STEP | unit << 32, weight_left: weight }
+    }
+
+    /// The bytes of the next step, from an earlier run or else from `work`. Its `weight` is a
+    /// part of the unit's. Fails if the run is to stop.
+    pub fn next<E: From<Error>>(
+        &mut self,
+        weight: u64,
+        work: impl FnOnce() -> Result<Vec<u8>, E>,
+    ) -> Result<Vec<u8>, E> {
+        self.monitor.check().map_err(Error::from)?;
+        let (frame, weight) = (self.frame, weight.min(self.weight_left));
+        (self.frame, self.weight_left) = (frame + 1, self.weight_left - weight);
+        if self.checkpoint.holds(frame) {
+            self.monitor.observer().skip(weight);
+            return Ok(self.checkpoint.result(frame)?);
+        }
+        let bytes = work()?;
+        self.checkpoint.save(frame, &bytes)?;
+        self.monitor.observer().advance(weight);
+        Ok(bytes)
+    }
+}

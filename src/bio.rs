@@ -1,0 +1,9 @@
+//! The values of the field: residues, alignments, profiles, structures and genes, and the trained
+//! networks that make one from another.
+
+pub mod alphabet;
+pub mod genes;
+pub mod models;
+pub mod msa;
+pub mod profile;
+pub mod structure;

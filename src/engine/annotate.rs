@@ -1,0 +1,139 @@
+//! Proteins against profile databases, in tiers that spend effort only on what is still unexplained.
+//!
+//! 1. [`fast`]: each sequence against each family's probabilistic model.
+//! 2. [`sensitive`]: unexplained stretches become profiles, and meet the families that they came near.
+//! 3. [`deep`]: what is left gets an alignment of its homologs, and meets all families.
+//!
+//! Each tier's hits compete for the residues that are still free: [`architecture`].
+
+mod architecture;
+mod deep;
+mod fast;
+mod features;
+mod library;
+mod memo;
+mod params;
+mod record;
+mod remote;
+mod sensitive;
+
+use std::collections::HashMap;
+
+pub use deep::{Relatives, SAMPLE_THRESHOLDS};
+pub use features::{FEATURE_SPACE, features};
+pub use library::{Library, MAX_COLUMNS};
+pub use params::AnnotationParams;
+pub use record::{Annotation, Contig, Domain, Protein, Record, Tier};
+pub use remote::has_unexplained;
+
+use crate::base::progress::{Cancelled, Monitor};
+use crate::bio::alphabet::{UNKNOWN, encode};
+use crate::db;
+use crate::engine::encode::Encoder;
+use memo::Memo;
+
+/// Why proteins cannot be annotated.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Error {
+    #[error(transparent)]
+    Database(#[from] db::Error),
+    #[error(transparent)]
+    Cancelled(#[from] Cancelled),
+    #[error(transparent)]
+    TooLarge(#[from] crate::engine::iterate::TooLarge),
+}
+
+/// A protein on its way through the tiers.
+pub struct Subject<'a> {
+    name: &'a str,
+    codes: Vec<u8>,
+    pub annotation: Annotation,
+}
+
+impl<'a> Subject<'a> {
+    /// A protein with what is known of it so far.
+    pub fn new(protein: &'a Protein) -> Self {
+        Self { name: &protein.name, codes: codes(protein), annotation: protein.annotation.clone() }
+    }
+}
+
+/// A stop counts as an unknown residue.
+fn codes(protein: &Protein) -> Vec<u8> {
+    protein.residues.bytes().map(|letter| encode(letter).min(UNKNOWN)).collect()
+}
+
+/// Annotates proteins with the families of a library.
+pub struct Annotator<'a> {
+    library: &'a Library<'a>,
+    encoder: &'a Encoder,
+    params: &'a AnnotationParams,
+    /// Whether outcompeted domains are kept, also where no later tier needs them.
+    keeps_all: bool,
+    monitor: &'a Monitor,
+    memo: Memo,
+}
+
+impl<'a> Annotator<'a> {
+    /// The library's databases must have been built with the encoder's models.
+    pub fn new(
+        library: &'a Library<'a>,
+        encoder: &'a Encoder,
+        params: &'a AnnotationParams,
+        keeps_all: bool,
+        monitor: &'a Monitor,
+    ) -> Self {
+        Self { library, encoder, params, keeps_all, monitor, memo: Memo::default() }
+    }
+
+    /// About the seconds that one core takes for a residue, in the tiers of [`Self::annotate`].
+    pub fn cost(&self) -> f64 {
+        let fast = 1e-7 + self.library.columns() as f64 / 70e9;
+        if self.params.mode == Tier::Fast { fast } else { 3e-6 + 2.0 * fast }
+    }
+
+    /// What the tiers before the deep one find. No protein's result depends on the others.
+    pub fn annotate(&self, proteins: &[&Protein]) -> Result<Vec<Annotation>, Error> {
+        let key = |protein: &&Protein| memo::key(protein, self.params.exclude_self);
+        let keys: Vec<_> = proteins.iter().map(key).collect();
+        let (mut known, mut new, mut new_keys) = (HashMap::new(), Vec::new(), Vec::new());
+        for (protein, &key) in proteins.iter().zip(&keys) {
+            known.entry(key).or_insert_with(|| {
+                self.memo.get(&key).unwrap_or_else(|| {
+                    new.push(Subject::new(protein));
+                    new_keys.push(key);
+                    Annotation::default()
+                })
+            });
+        }
+        let near = self.fast_tier(&mut new)?;
+        if self.params.mode > Tier::Fast {
+            self.sensitive_tier(&mut new, &near)?;
+        }
+        for (key, mut subject) in new_keys.into_iter().zip(new) {
+            if !self.keeps_all && self.params.mode != Tier::Deep {
+                subject.annotation.outcompeted = Vec::new();
+            }
+            self.memo.put(key, &subject.annotation);
+            known.insert(key, subject.annotation);
+        }
+        Ok(keys.iter().map(|key| known[key].clone()).collect())
+    }
+
+    /// Whether proteins with one sequence can get different results.
+    pub fn tells_names_apart(&self) -> bool {
+        self.params.exclude_self
+    }
+
+    /// Whether a family is the protein itself, and is to be passed over.
+    fn excludes(&self, subject: &Subject<'_>, family: usize) -> Result<bool, db::Error> {
+        Ok(self.params.exclude_self && self.library.name(family)? == subject.name)
+    }
+
+    /// Lets a tier's hits compete for a protein's free residues.
+    fn settle(&self, subject: &mut Subject<'_>, mut claims: Vec<architecture::Claim>) {
+        let clan = |domain: &Domain| self.library.clan(domain.database, domain.entry);
+        let Annotation { domains, outcompeted } = &mut subject.annotation;
+        claims.retain(|claim| !architecture::repeats_a_loser(claim, outcompeted, clan));
+        outcompeted.extend(architecture::extend(domains, claims, clan));
+    }
+}

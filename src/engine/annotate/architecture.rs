@@ -1,0 +1,309 @@
+//! From overlapping hits to an architecture, in which no residue belongs to two domains.
+//!
+//! The most significant domain chooses first. A later one loses if it shares much with an earlier
+//! one, and otherwise gives up the shared residues. A domain does not own its long insertions, so
+//! another can nest there.
+
+use std::ops::Range;
+
+use super::Domain;
+use crate::align::sequence::Piece;
+
+/// An insertion of this many residues could be a domain.
+const LONG_INSERTION: u32 = 30;
+/// The share of the shorter of two domains that they may have in common and both stand: within a
+/// clan, where they are rival names for one thing, and otherwise.
+const CLAN_OVERLAP: f32 = 0.1;
+const OTHER_OVERLAP: f32 = 0.35;
+/// A domain that matches less of its family's columns is partial.
+const WHOLE_SHARE: f32 = 0.6;
+/// Two pieces of one domain may share this many columns.
+const SHARED_COLUMNS: u32 = 15;
+
+/// A domain that asks for a place.
+#[derive(Clone, Debug)]
+pub struct Claim {
+    domain: Domain,
+    /// Residues and columns, at least one pair.
+    matches: Vec<(u32, u32)>,
+    /// The length of the family.
+    columns: usize,
+    /// If not, it is believed only beside another domain of its family.
+    stands_alone: bool,
+}
+
+impl Claim {
+    /// The domain's ranges and flags are set from the matches.
+    pub fn new(
+        domain: Domain,
+        matches: Vec<(u32, u32)>,
+        columns: usize,
+        stands_alone: bool,
+    ) -> Self {
+        let mut claim = Self { domain, matches, columns, stands_alone };
+        claim.measure(&[]);
+        claim
+    }
+
+    /// A gap counts as a long insertion also if any of it is `taken`.
+    fn measure(&mut self, taken: &[Range<usize>]) {
+        let (first, last) = (self.matches[0], self.matches[self.matches.len() - 1]);
+        let domain = &mut self.domain;
+        domain.query = first.0 as usize..last.0 as usize + 1;
+        domain.target = first.1 as usize..last.1 as usize + 1;
+        domain.is_partial = (self.matches.len() as f32) < WHOLE_SHARE * self.columns as f32;
+        let gaps = self.matches.windows(2).map(|pair| pair[0].0 as usize + 1..pair[1].0 as usize);
+        let is_long = |gap: &Range<usize>| {
+            gap.len() >= LONG_INSERTION as usize
+                || (!gap.is_empty() && shared(taken, [gap.clone()]) > 0)
+        };
+        domain.insertions = gaps.filter(is_long).collect();
+    }
+}
+
+/// The stretches that a domain owns.
+fn segments(domain: &Domain) -> Vec<Range<usize>> {
+    between(domain.query.clone(), &domain.insertions)
+}
+
+/// What is left of a range without some sorted, disjoint ranges in it.
+fn between(whole: Range<usize>, holes: &[Range<usize>]) -> Vec<Range<usize>> {
+    let starts = [whole.start].into_iter().chain(holes.iter().map(|hole| hole.end));
+    let ends = holes.iter().map(|hole| hole.start).chain([whole.end]);
+    starts.zip(ends).map(|(start, end)| start..end).filter(|range| !range.is_empty()).collect()
+}
+
+fn shared(these: &[Range<usize>], those: impl IntoIterator<Item = Range<usize>>) -> usize {
+    let with = |b: Range<usize>| {
+        these.iter().map(|a| a.end.min(b.end).saturating_sub(a.start.max(b.start))).sum::<usize>()
+    };
+    those.into_iter().map(with).sum()
+}
+
+fn size(ranges: &[Range<usize>]) -> usize {
+    ranges.iter().map(Range::len).sum()
+}
+
+fn encloses(outer: &Range<usize>, inner: &Range<usize>) -> bool {
+    outer.start < inner.start && inner.end < outer.end
+}
+
+/// The stretches of a protein that belong to no domain.
+pub fn unexplained(domains: &[Domain], length: usize) -> Vec<Range<usize>> {
+    let mut taken: Vec<_> = domains.iter().flat_map(segments).collect();
+    taken.sort_by_key(|range| range.start);
+    between(0..length, &taken)
+}
+
+/// Joins consecutive alignments with one family that continue each other in its columns. Across a
+/// long insertion or deletion, both must be `real`.
+pub fn chain(pieces: Vec<Piece>, is_real: impl Fn(&Piece) -> bool) -> Vec<Piece> {
+    let mut chained: Vec<Piece> = Vec::new();
+    for piece in pieces {
+        if let Some(before) = chained.last_mut() {
+            let (end, start) = (before.matches[before.matches.len() - 1], piece.matches[0]);
+            let overlap = (end.1 + 1).saturating_sub(start.1);
+            let shorter = before.matches.len().min(piece.matches.len()) as u32;
+            let gap = start.0.saturating_sub(end.0).abs_diff(start.1.saturating_sub(end.1));
+            if end.0 < start.0
+                && overlap <= SHARED_COLUMNS.min(shorter / 3)
+                && (gap < LONG_INSERTION || (is_real(before) && is_real(&piece)))
+            {
+                before.matches.extend(piece.matches.iter().filter(|pair| pair.1 > end.1));
+                (before.score, before.bias) =
+                    (before.score + piece.score, before.bias + piece.bias);
+                continue;
+            }
+        }
+        chained.push(piece);
+    }
+    chained
+}
+
+/// Whether a claim is mostly a part of a domain that has lost, as its own family or one of its clan.
+pub fn repeats_a_loser(
+    claim: &Claim,
+    losers: &[Domain],
+    clan: impl Fn(&Domain) -> Option<u32>,
+) -> bool {
+    let (own, wanted) = (&claim.domain, segments(&claim.domain));
+    let is_kin = |other: &&Domain| {
+        (other.database, other.entry) == (own.database, own.entry)
+            || clan(own).is_some_and(|own| clan(other) == Some(own))
+    };
+    losers.iter().filter(is_kin).any(|loser| 2 * shared(&wanted, segments(loser)) > size(&wanted))
+}
+
+/// Adds the claims that find a place to an architecture, and returns the others.
+pub fn extend(
+    domains: &mut Vec<Domain>,
+    mut claims: Vec<Claim>,
+    clan: impl Fn(&Domain) -> Option<u32>,
+) -> Vec<Domain> {
+    claims.sort_by(|a, b| {
+        let place = |domain: &Domain| (domain.database, domain.entry, domain.query.start);
+        let (a, b) = (&a.domain, &b.domain);
+        a.domain_log_evalue.total_cmp(&b.domain_log_evalue).then_with(|| place(a).cmp(&place(b)))
+    });
+    let mut lost = Vec::new();
+    for claim in claims {
+        match fitted(&claim, domains, &clan) {
+            Some(domain) => domains.push(domain),
+            None => lost.push(claim.domain),
+        }
+    }
+    domains.sort_by_key(|domain| domain.query.start);
+    let mut reach = 0;
+    for domain in domains {
+        domain.is_nested = domain.query.end < reach;
+        reach = reach.max(domain.query.end);
+    }
+    lost
+}
+
+/// What remains of a claim beside the domains that have a place, unless it loses to them.
+fn fitted(
+    claim: &Claim,
+    domains: &[Domain],
+    clan: impl Fn(&Domain) -> Option<u32>,
+) -> Option<Domain> {
+    let Claim { domain: own, .. } = claim;
+    let is_kin = |other: &Domain| (other.database, other.entry) == (own.database, own.entry);
+    if !claim.stands_alone && !domains.iter().any(is_kin) {
+        return None;
+    }
+    let (wanted, mut taken) = (segments(own), Vec::new());
+    let rivals = || {
+        domains
+            .iter()
+            .filter(|other| shared(std::slice::from_ref(&other.query), [own.query.clone()]) > 0)
+    };
+    for other in rivals() {
+        let theirs = segments(other);
+        let is_same_clan = !is_kin(other) && clan(own).is_some() && clan(own) == clan(other);
+        let most = if is_same_clan { CLAN_OVERLAP } else { OTHER_OVERLAP };
+        if shared(&wanted, theirs.clone()) as f32 > most * size(&wanted).min(size(&theirs)) as f32 {
+            return None;
+        }
+        taken.extend(theirs);
+    }
+    let mut rest = claim.clone();
+    rest.matches.retain(|pair| !taken.iter().any(|range| range.contains(&(pair.0 as usize))));
+    if 2 * rest.matches.len() <= claim.matches.len() {
+        return None;
+    }
+    rest.measure(&taken);
+    let span = &rest.domain.query;
+    let is_apart_or_nested = |other: &Domain| {
+        let theirs = &other.query;
+        theirs.end <= span.start
+            || span.end <= theirs.start
+            || encloses(theirs, span)
+            || encloses(span, theirs)
+    };
+    rivals().all(is_apart_or_nested).then_some(rest.domain)
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{Rng, SeedableRng};
+
+    use super::*;
+    use crate::engine::annotate::Tier;
+
+    /// Blocks of residues that match the columns from `column` on.
+    fn piece(blocks: &[(u32, u32)], column: u32) -> Piece {
+        let residues = blocks.iter().flat_map(|&(start, end)| start..end);
+        Piece { matches: residues.zip(column..).collect(), score: 20.0, bias: 0.0 }
+    }
+
+    fn claim(entry: usize, log_evalue: f64, blocks: &[(u32, u32)]) -> Claim {
+        let domain =
+            Domain { domain_log_evalue: log_evalue, ..Domain::unplaced(0, entry, Tier::Fast) };
+        Claim::new(domain, piece(blocks, 0).matches, 100, true)
+    }
+
+    /// Entries from 10 on are one clan.
+    fn settled(claims: Vec<Claim>) -> Vec<Domain> {
+        let mut domains = Vec::new();
+        extend(&mut domains, claims, |domain| (domain.entry >= 10).then_some(0));
+        domains
+    }
+
+    fn spans(domains: &[Domain]) -> Vec<(usize, Range<usize>)> {
+        domains.iter().map(|domain| (domain.entry, domain.query.clone())).collect()
+    }
+
+    #[test]
+    fn a_small_overlap_is_trimmed_but_loses_within_a_clan() {
+        let pair = |a, b| settled(vec![claim(a, -9.0, &[(80, 180)]), claim(b, -20.0, &[(0, 100)])]);
+        assert_eq!(spans(&pair(1, 2)), [(2, 0..100), (1, 100..180)]);
+        assert_eq!(pair(1, 2)[1].target, 20..100);
+        assert_eq!(spans(&pair(11, 12)), [(12, 0..100)]);
+        assert_eq!(spans(&pair(11, 11)), [(11, 0..100), (11, 100..180)]);
+    }
+
+    #[test]
+    fn a_domain_nests_in_an_insertion_whichever_is_stronger() {
+        for inner in [-5.0, -50.0] {
+            let outer = claim(1, -20.0, &[(0, 50), (150, 200)]);
+            let domains = settled(vec![outer, claim(2, inner, &[(70, 130)])]);
+            assert_eq!(spans(&domains), [(1, 0..200), (2, 70..130)]);
+            assert_eq!([domains[0].is_nested, domains[1].is_nested], [false, true]);
+            assert_eq!([domains[0].is_partial, domains[1].is_partial], [false, true]);
+            assert_eq!(unexplained(&domains, 210), [50..70, 130..150, 200..210]);
+        }
+    }
+
+    #[test]
+    fn the_tail_of_a_loser_is_not_a_new_domain() {
+        let losers = [claim(11, -20.0, &[(0, 200)]).domain];
+        let repeats = |entry, blocks: &[_]| {
+            repeats_a_loser(&claim(entry, -9.0, blocks), &losers, |domain| {
+                (domain.entry >= 10).then_some(0)
+            })
+        };
+        assert!(repeats(11, &[(140, 210)]) && repeats(12, &[(140, 210)]));
+        assert!(!repeats(1, &[(140, 210)]) && !repeats(11, &[(190, 290)]));
+    }
+
+    #[test]
+    fn a_weak_repeat_falls_with_its_family() {
+        let weak = || Claim { stands_alone: false, ..claim(1, 0.0, &[(200, 300)]) };
+        assert_eq!(settled(vec![weak(), claim(1, -9.0, &[(0, 100)])]).len(), 2);
+        let rival = claim(2, -30.0, &[(0, 100)]);
+        let domains = settled(vec![weak(), claim(1, -9.0, &[(0, 100)]), rival]);
+        assert_eq!(spans(&domains), [(2, 0..100)]);
+    }
+
+    #[test]
+    fn pieces_that_continue_each_other_are_one_domain_and_repeats_are_not() {
+        let halves = || vec![piece(&[(0, 50)], 0), piece(&[(200, 255)], 45)];
+        let whole = chain(halves(), |_| true);
+        assert_eq!((whole.len(), whole[0].matches.len(), whole[0].score), (1, 100, 40.0));
+        assert_eq!(chain(halves(), |_| false).len(), 2);
+        assert_eq!(chain(vec![piece(&[(0, 50)], 0), piece(&[(52, 100)], 2)], |_| true).len(), 2);
+    }
+
+    #[test]
+    fn no_residue_is_owned_twice_and_spans_never_cross() {
+        let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
+        for _ in 0..500 {
+            let mut random = |entry| {
+                let (a, b) = (rng.random_range(0..400), rng.random_range(1..80));
+                let c = a + b + rng.random_range(0..2) * rng.random_range(0..150);
+                claim(entry, -rng.random_range(0.0..50.0), &[(a, a + b), (c, c + b)])
+            };
+            let domains = settled((5..15).map(&mut random).collect());
+            for (index, a) in domains.iter().enumerate() {
+                for b in &domains[..index] {
+                    assert_eq!(shared(&segments(a), segments(b)), 0);
+                    assert!(
+                        b.query.end <= a.query.start
+                            || (encloses(&b.query, &a.query) && a.is_nested)
+                    );
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,161 @@
+//! The deep tier: an unexplained stretch gets an alignment of its homologs, first from its cluster
+//! among the run's own proteins and then from any databases, and that profile meets all families.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::fast::WORKSPACE;
+use super::remote::Stretch;
+use super::{Annotator, Error, Subject, Tier};
+use crate::align::profile::Hit;
+use crate::bio::alphabet::{BLOSUM62, encode};
+use crate::bio::msa::{Msa, Row};
+use crate::engine::cluster::{Place, Thresholds, families};
+use crate::engine::iterate::Iteration;
+use crate::engine::search::{Found, Searcher};
+
+/// How the run's proteins are clustered. Assemblies cut many genes, so the coverage is low.
+pub const SAMPLE_THRESHOLDS: Thresholds = Thresholds { identity: 0.3, coverage: 0.6 };
+/// The BLOSUM62 score of a row within a stretch, which about one unrelated pair in 1,000 exceeds.
+const LEAST_SCORE: i32 = 55;
+const GAP_OPEN: i32 = 11;
+/// A cluster gives at most this many rows, evenly spread.
+const MOST_ROWS: usize = 300;
+
+/// The distinct proteins of a run, in their clusters.
+pub struct Relatives<'a> {
+    sequences: &'a [&'a [u8]],
+    places: Vec<Place>,
+    /// In the order of their representatives.
+    clusters: Vec<Vec<u32>>,
+}
+
+impl<'a> Relatives<'a> {
+    pub fn new(sequences: &'a [&'a [u8]], places: Vec<Place>) -> Self {
+        Self { sequences, clusters: families(&places), places }
+    }
+
+    /// Adds the rows of a member's cluster to the alignment of one of its stretches.
+    fn add_to(&self, msa: &mut Msa, member: u32, stretch: &Range<usize>) {
+        let place = &self.places[member as usize];
+        let cluster =
+            &self.clusters[self.clusters.partition_point(|c| c[0] < place.representative)];
+        let columns = self.sequences[place.representative as usize].len();
+        let (mut rows, mut symbols) = (Msa::default(), Vec::new());
+        for &other in cluster.iter().step_by(cluster.len().div_ceil(MOST_ROWS)) {
+            if other != member {
+                symbols.clear();
+                let sequence = self.sequences[other as usize];
+                self.places[other as usize].write_row(sequence, columns, &mut symbols);
+                rows.push(Row { header: "", symbols: &symbols }).expect("rows span the columns");
+            }
+        }
+        let pairs = place.blocks.iter().flat_map(|block| {
+            (block.row as usize..)
+                .zip(block.column as usize..(block.column + block.length) as usize)
+        });
+        let pairs = pairs.filter(|(residue, _)| stretch.contains(residue));
+        let pairs: Vec<_> =
+            pairs.map(|(residue, column)| (residue - stretch.start, column)).collect();
+        if rows.depth() > 0 {
+            let own = &self.sequences[member as usize][stretch.clone()];
+            msa.merge(&rows, &pairs, |paired| related_part(own, &pairs, paired));
+        }
+    }
+}
+
+/// The best-scoring range of the pairs, given a row's letter in each; empty if it is not significant.
+/// A row may owe its place in the cluster to other parts of the protein.
+fn related_part(own: &[u8], pairs: &[(usize, usize)], letters: &[u8]) -> Range<usize> {
+    let (mut best, mut start, mut sum, mut last) = ((LEAST_SCORE, 0..0), 0, 0, None);
+    for (index, (&pair, &letter)) in pairs.iter().zip(letters).enumerate() {
+        let row = BLOSUM62.get(usize::from(encode(own[pair.0])));
+        let Some(&score) = row.and_then(|row| row.get(usize::from(encode(letter)))) else {
+            continue;
+        };
+        if let Some((residue, column)) = last.replace(pair) {
+            let gap = (pair.0 - residue).max(pair.1 - column) as i32 - 1;
+            sum -= if gap > 0 { GAP_OPEN + gap } else { 0 };
+        }
+        if sum <= 0 {
+            (start, sum) = (index, 0);
+        }
+        sum += i32::from(score);
+        if sum > best.0 {
+            best = (sum, start..index + 1);
+        }
+    }
+    best.1
+}
+
+impl Annotator<'_> {
+    /// About the seconds that one core takes for an unexplained residue in the deep tier.
+    pub fn deep_cost(&self, iteration: Option<&Iteration<'_>>) -> f64 {
+        let slices = iteration.iter().flat_map(|it| it.slices().iter().map(|s| it.cost(1, s)));
+        5e-5 + self.library.columns() as f64 / 50e9 + 2.0 * slices.sum::<f64>()
+    }
+
+    /// Takes off the hits of a stretch what the fast tier would put down to its composition.
+    fn discount_composition(&self, residues: &[u8], hits: &mut [Hit]) {
+        WORKSPACE.with_borrow_mut(|(aligner, model)| {
+            for hit in hits {
+                model.load(
+                    &self.library.families[self.library.number(hit.database, hit.entry)].nodes,
+                );
+                let doubt = f64::from(aligner.guard(model, residues)) * std::f64::consts::LN_2;
+                (hit.log_pvalue, hit.log_evalue) = (hit.log_pvalue + doubt, hit.log_evalue + doubt);
+            }
+        });
+    }
+
+    /// Adds the deep tier's domains to proteins, each given with its number among the `relatives`.
+    pub fn deep_tier(
+        &self,
+        subjects: &mut [(u32, Subject<'_>)],
+        relatives: &Relatives<'_>,
+        iteration: Option<&Iteration<'_>>,
+    ) -> Result<(), Error> {
+        let (mut stretches, mut msas) = (Vec::new(), Vec::new());
+        for (member, subject) in subjects.iter() {
+            let own = subject.stretches();
+            for range in &own {
+                let mut msa = subject.msa(range.clone());
+                relatives.add_to(&mut msa, *member, range);
+                msas.push(msa);
+            }
+            stretches.push(own);
+        }
+        if let Some(iteration) = iteration {
+            let grown = iteration.grow::<Error>(msas, |_, pass| pass())?;
+            msas = grown.into_iter().map(|grown| grown.msa).collect();
+        }
+        let profiles: Vec<_> = msas.par_iter().map(|msa| self.profile(msa)).collect();
+        let views: Vec<_> = profiles.iter().map(|profile| profile.view()).collect();
+
+        // All share one search, with the threshold of a protein that has a single stretch.
+        let params = self.search_params(1.0);
+        let searcher = Searcher::new(self.library.databases, self.encoder, &params);
+        let mut found = vec![Found::default(); views.len()];
+        for slice in searcher.slices() {
+            self.monitor.check()?;
+            for (merged, part) in found.iter_mut().zip(searcher.search(&views, &slice)?) {
+                merged.absorb(part, &params);
+            }
+        }
+        let mut found = found.into_iter();
+        for ((_, subject), own) in subjects.iter_mut().zip(&stretches) {
+            let mut claims = Vec::new();
+            for (range, Found { mut hits, .. }) in own.iter().zip(&mut found) {
+                let stretch =
+                    &Stretch { start: range.start, tier: Tier::Deep, factor: own.len() as f64 };
+                let limit = libm::log(self.params.evalue / stretch.factor);
+                self.discount_composition(&subject.codes[range.clone()], &mut hits);
+                hits.retain(|hit| hit.log_evalue <= limit);
+                claims.extend(self.claims(subject, stretch, hits)?);
+            }
+            self.settle(subject, claims);
+        }
+        Ok(())
+    }
+}

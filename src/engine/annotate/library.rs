@@ -1,0 +1,109 @@
+//! The families of all databases, as the fast tier needs them.
+
+use std::collections::BTreeMap;
+
+use rayon::prelude::*;
+
+use super::Error;
+use crate::align::sequence::{Filter, Node, log_pvalue};
+use crate::base::progress::Monitor;
+use crate::base::simd::Level;
+use crate::db::{self, Database};
+use crate::formats::field::{CLAN, GATHERING_THRESHOLD};
+
+/// The most columns of all families together. Each takes about 60 bytes of memory.
+pub const MAX_COLUMNS: u64 = 200_000_000;
+
+/// What the filter's threshold is raised by, for a model of HMMER's and for that of a profile. These
+/// keep over 99% of hmmsearch's hits with an E-value of at most 1e-5.
+const FILTER_BITS: [f32; 2] = [-0.5, -2.25];
+/// Shuffled proteins score this much less with the model of a profile than with one of HMMER's.
+const PROFILE_BITS: f32 = 0.7;
+
+/// One entry of a database.
+pub(super) struct Family {
+    pub database: usize,
+    pub entry: usize,
+    pub nodes: Vec<Node>,
+    is_hmmer: bool,
+    /// The least scores of a protein and of a domain, if it came as an HMMER model with these.
+    pub gathering: Option<[f32; 2]>,
+}
+
+impl Family {
+    pub fn log_pvalue(&self, score: f32) -> f64 {
+        log_pvalue(score + if self.is_hmmer { 0.0 } else { PROFILE_BITS }, self.nodes.len())
+    }
+}
+
+/// The families, numbered through all databases.
+pub struct Library<'a> {
+    pub(super) databases: &'a [Database],
+    pub(super) families: Vec<Family>,
+    pub(super) filter: Filter,
+    /// For each entry of each database, the number of its clan.
+    clans: Vec<Vec<Option<u32>>>,
+}
+
+impl<'a> Library<'a> {
+    /// A family that came as an HMMER model gets that very model, and any other its profile's.
+    pub fn new(databases: &'a [Database], monitor: &Monitor) -> Result<Self, Error> {
+        let load = |database: usize, entry: usize| {
+            monitor.check()?;
+            let open = &databases[database];
+            let given = open.hmmer_columns(entry)?;
+            let is_hmmer = given.is_some();
+            let (nodes, gathering) = match given {
+                Some(columns) => {
+                    let text = open.fields(entry)?.get(GATHERING_THRESHOLD).copied();
+                    (Node::all(&columns), text.and_then(thresholds))
+                }
+                None => (Node::of_profile(open.profile(entry)?.columns), None),
+            };
+            Ok::<_, Error>(Family { database, entry, nodes, is_hmmer, gathering })
+        };
+        let (mut families, mut clans, mut numbers) = (Vec::new(), Vec::new(), BTreeMap::new());
+        for (database, open) in databases.iter().enumerate() {
+            let loaded = open.entries().into_par_iter().map(|entry| load(database, entry));
+            families.extend(loaded.collect::<Result<Vec<_>, _>>()?);
+            let clan = |entry| {
+                let next = numbers.len() as u32;
+                Ok(open.fields(entry)?.get(CLAN).map(|&name| *numbers.entry(name).or_insert(next)))
+            };
+            clans.push(open.entries().map(clan).collect::<Result<_, db::Error>>()?);
+        }
+        let bits = |family: &Family| FILTER_BITS[usize::from(!family.is_hmmer)];
+        let models: Vec<_> = families.iter().map(|one| (&one.nodes[..], bits(one))).collect();
+        let filter = Filter::new(Level::current(), &models);
+        Ok(Self { databases, families, filter, clans })
+    }
+
+    pub(super) fn columns(&self) -> u64 {
+        self.databases.iter().map(Database::columns).sum()
+    }
+
+    /// The number of an entry.
+    pub(super) fn number(&self, database: usize, entry: usize) -> usize {
+        self.databases[..database].iter().map(Database::len).sum::<usize>() + entry
+    }
+
+    pub(super) fn name(&self, family: usize) -> Result<&str, db::Error> {
+        let Family { database, entry, .. } = self.families[family];
+        self.databases[database].name(entry)
+    }
+
+    pub(super) fn clan(&self, database: usize, entry: usize) -> Option<u32> {
+        self.clans[database][entry]
+    }
+
+    /// How many families have gathering thresholds that apply.
+    pub fn with_gathering(&self) -> usize {
+        self.families.iter().filter(|family| family.gathering.is_some()).count()
+    }
+}
+
+fn thresholds(text: &str) -> Option<[f32; 2]> {
+    let mut numbers = text.split_whitespace().map(|word| word.parse::<f32>().ok());
+    let protein = numbers.next()??;
+    Some([protein, numbers.next().flatten().unwrap_or(protein)])
+}

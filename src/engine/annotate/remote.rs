@@ -1,0 +1,120 @@
+//! Unexplained stretches against families, profile against profile: what the sensitive and the deep
+//! tier share.
+
+use std::ops::Range;
+
+use super::architecture::{Claim, chain, unexplained};
+use super::{Annotator, Domain, Error, Protein, Subject, Tier, codes};
+use crate::align::profile::Hit;
+use crate::align::sequence::{Node, Piece};
+use crate::bio::alphabet::{LETTERS, UNKNOWN};
+use crate::bio::msa::{Counts, FilterParams, Msa, Row};
+use crate::bio::profile::Profile;
+use crate::engine::search::SearchParams;
+
+/// A stretch needs this many known residues to be searched.
+const LEAST_RESIDUES: usize = 30;
+/// A protein's own residues must fit a family by this many standard deviations. Otherwise its
+/// homologs alone could give it a domain that it lacks.
+const LEAST_AGREEMENT: f32 = 2.5;
+/// The most hits of one stretch that compete.
+const MOST_HITS: usize = 500;
+
+/// Whether the deep tier has anything to search in a protein.
+pub fn has_unexplained(protein: &Protein) -> bool {
+    !stretches(&codes(protein), &protein.annotation.domains).is_empty()
+}
+
+fn stretches(codes: &[u8], domains: &[Domain]) -> Vec<Range<usize>> {
+    let known = |stretch: &Range<usize>| {
+        codes[stretch.clone()].iter().filter(|&&code| code != UNKNOWN).count()
+    };
+    let mut stretches = unexplained(domains, codes.len());
+    stretches.retain(|stretch| known(stretch) >= LEAST_RESIDUES);
+    stretches
+}
+
+impl Subject<'_> {
+    /// The stretches that are worth a search.
+    pub(super) fn stretches(&self) -> Vec<Range<usize>> {
+        stretches(&self.codes, &self.annotation.domains)
+    }
+
+    /// A stretch as an alignment of one row.
+    pub(super) fn msa(&self, stretch: Range<usize>) -> Msa {
+        let symbols: Vec<u8> =
+            self.codes[stretch].iter().map(|&code| LETTERS[usize::from(code)]).collect();
+        let mut msa = Msa::new("", "");
+        msa.push(Row { header: "", symbols: &symbols }).expect("a first row always fits");
+        msa
+    }
+}
+
+/// Where a searched profile lies in its protein, and how its hits count.
+pub(super) struct Stretch {
+    pub start: usize,
+    pub tier: Tier,
+    /// What its E-values are multiplied by, since the protein has more residues to try.
+    pub factor: f64,
+}
+
+impl Annotator<'_> {
+    pub(super) fn profile(&self, msa: &Msa) -> Profile {
+        self.encoder.encode(&Counts::from_msa(msa, &FilterParams::default()))
+    }
+
+    pub(super) fn search_params(&self, factor: f64) -> SearchParams {
+        let evalue = self.params.evalue / factor;
+        SearchParams { evalue, max_hits: MOST_HITS, ..SearchParams::default() }
+    }
+
+    /// The domains behind the hits of a stretch.
+    pub(super) fn claims(
+        &self,
+        subject: &Subject<'_>,
+        stretch: &Stretch,
+        mut hits: Vec<Hit>,
+    ) -> Result<Vec<Claim>, Error> {
+        hits.sort_by_key(|hit| (hit.database, hit.entry, hit.alignment.query_range().start));
+        let (mut claims, shift) = (Vec::new(), libm::log(stretch.factor));
+        for hits in hits.chunk_by(|a, b| (a.database, a.entry) == (b.database, b.entry)) {
+            let best = hits.iter().min_by(|a, b| a.best_first(b)).expect("a chunk is not empty");
+            let family = self.library.number(best.database, best.entry);
+            if self.excludes(subject, family)? {
+                continue;
+            }
+            let piece = |hit: &Hit| {
+                let pairs = hit.alignment.pairs.iter();
+                let matches = pairs.map(|pair| (pair.query + stretch.start as u32, pair.target));
+                Piece { matches: matches.collect(), score: hit.score, bias: 0.0 }
+            };
+            for piece in chain(hits.iter().map(piece).collect(), |_| true) {
+                // Pieces that were chained count as the best of them.
+                let is_part = |hit: &&Hit| {
+                    let first = hit.alignment.pairs[0];
+                    piece.matches.contains(&(first.query + stretch.start as u32, first.target))
+                };
+                let own =
+                    hits.iter().filter(is_part).min_by(|a, b| a.best_first(b)).unwrap_or(best);
+                let entries = self.library.families.len();
+                let domain = Domain {
+                    score: best.score,
+                    log_evalue: best.log_evalue + shift,
+                    probability: self
+                        .encoder
+                        .calibration()
+                        .probability(best.log_pvalue + shift, entries),
+                    domain_score: own.score,
+                    domain_log_evalue: own.log_evalue + shift,
+                    ..Domain::unplaced(best.database, best.entry, stretch.tier)
+                };
+                let nodes = &self.library.families[family].nodes;
+                if Node::agreement(nodes, &subject.codes, &piece.matches) < LEAST_AGREEMENT {
+                    continue;
+                }
+                claims.push(Claim::new(domain, piece.matches, nodes.len(), true));
+            }
+        }
+        Ok(claims)
+    }
+}

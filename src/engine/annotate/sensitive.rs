@@ -1,0 +1,115 @@
+//! The sensitive tier. Making a profile takes as long as the fast tier does with thousands of
+//! families. So only the surroundings of a near miss become one, and it meets only those families.
+
+use std::ops::Range;
+
+use super::fast::WORKSPACE;
+use super::remote::Stretch;
+use super::{Annotator, Error, Subject, Tier};
+use crate::engine::search::Searcher;
+
+/// The bits by which the filter's threshold is lowered.
+const FILTER_SLACK: i8 = 2;
+/// A sequence comes near a family if their E-value is below the library's columns over these.
+/// So this tier's time keeps in step with the filter's.
+const NEAR_COLUMNS: f64 = 1.5e6;
+/// That E-value is at least this, and the P-value at most this.
+const LEAST_NEAR_EVALUE: f64 = 0.04;
+const MOST_NEAR_PVALUE: f64 = 3e-3;
+/// A window reaches as far beyond an alignment as the family does, within these bounds.
+const FLANKS: [usize; 2] = [15, 70];
+/// The E-values of a single sequence's profile are cautious, and more so further out in the tail,
+/// where a larger library asks. They are multiplied by this over the square root of its size, within
+/// these bounds. Shuffled proteins then pass about half as often as in the fast tier.
+const CAUTION: f64 = 3.6;
+const CAUTIONS: [f64; 2] = [0.2, 2.0];
+
+/// Residues of a protein, and the database and entry of each family that they came near.
+type Window = (Range<usize>, Vec<(usize, usize)>);
+
+impl Annotator<'_> {
+    /// The bits by which the filter's threshold is lowered for this tier, and the logarithm of the
+    /// P-value with which a sequence comes near a family.
+    pub(super) fn nearness(&self) -> (i8, f64) {
+        if self.params.mode == Tier::Fast {
+            return (0, f64::NEG_INFINITY);
+        }
+        let size = self.library.columns() as f64 / NEAR_COLUMNS;
+        let families = self.library.families.len() as f64;
+        let pvalue = (size.max(LEAST_NEAR_EVALUE) / families).min(MOST_NEAR_PVALUE);
+        (FILTER_SLACK, libm::log(pvalue.max(10.0 * self.params.evalue / families)))
+    }
+
+    /// Each subject comes with the families that the whole of it came near.
+    pub(super) fn sensitive_tier(
+        &self,
+        subjects: &mut [Subject<'_>],
+        near: &[Vec<usize>],
+    ) -> Result<(), Error> {
+        let families = self.library.families.len() as f64;
+        let caution = (CAUTION / families.sqrt()).clamp(CAUTIONS[0], CAUTIONS[1]);
+        for (subject, near) in subjects.iter_mut().zip(near).filter(|(_, near)| !near.is_empty()) {
+            let (stretches, mut claims) = (subject.stretches(), Vec::new());
+            let unexplained: usize = stretches.iter().map(Range::len).sum();
+            for stretch in stretches {
+                for (window, targets) in self.windows(subject, stretch, near) {
+                    self.monitor.check()?;
+                    let factor = caution * unexplained as f64 / window.len() as f64;
+                    let place = Stretch { start: window.start, tier: Tier::Sensitive, factor };
+                    let (profile, params) =
+                        (self.profile(&subject.msa(window)), self.search_params(factor));
+                    let searcher = Searcher::new(self.library.databases, self.encoder, &params);
+                    let hits = searcher.search_among(profile.view(), targets)?.hits;
+                    claims.extend(self.claims(subject, &place, hits)?);
+                }
+            }
+            self.settle(subject, claims);
+        }
+        Ok(())
+    }
+
+    /// Where a stretch comes near some of these families, by more than its composition.
+    fn windows(
+        &self,
+        subject: &Subject<'_>,
+        stretch: Range<usize>,
+        families: &[usize],
+    ) -> Vec<Window> {
+        let ((_, limit), residues) = (self.nearness(), &subject.codes[stretch.clone()]);
+        let mut found = Vec::new();
+        WORKSPACE.with_borrow_mut(|(aligner, model)| {
+            for family in families.iter().map(|&number| &self.library.families[number]) {
+                model.load(&family.nodes);
+                let score = aligner.forward(model, residues);
+                if family.log_pvalue(score) > limit {
+                    continue;
+                }
+                let pieces = aligner.pieces(model, residues);
+                if family.log_pvalue(score - aligner.guard(model, residues)) > limit {
+                    continue;
+                }
+                for matches in pieces.iter().map(|piece| &piece.matches) {
+                    let (first, last) = (matches[0], matches[matches.len() - 1]);
+                    let missing = [first.1 as usize, family.nodes.len() - 1 - last.1 as usize];
+                    let [before, after] =
+                        missing.map(|columns| (columns + FLANKS[0]).min(FLANKS[1]));
+                    let start = stretch.start + (first.0 as usize).saturating_sub(before);
+                    let end = stretch.end.min(stretch.start + last.0 as usize + 1 + after);
+                    found.push((start..end, (family.database, family.entry)));
+                }
+            }
+        });
+        found.sort_by_key(|(range, _)| range.start);
+        let mut windows: Vec<Window> = Vec::new();
+        for (range, target) in found {
+            match windows.last_mut().filter(|(last, _)| range.start <= last.end) {
+                Some((last, targets)) => {
+                    last.end = last.end.max(range.end);
+                    targets.extend((!targets.contains(&target)).then_some(target));
+                }
+                None => windows.push((range, vec![target])),
+            }
+        }
+        windows
+    }
+}

@@ -1,0 +1,76 @@
+//! From an alignment's counts to all that a search needs: columns, states and calibration.
+
+pub mod states;
+mod tags;
+
+use crate::bio::models::{ModelKind, Models};
+use crate::bio::msa::Counts;
+use crate::bio::profile::{self, Column, Profile, ProfileView, Summary};
+use crate::stats::Trial;
+use crate::stats::calibration::Calibration;
+use crate::stats::ranking::Ranking;
+use states::Alphabet;
+
+/// A set of models, ready for use.
+pub struct Encoder {
+    models: Models,
+    alphabet: Alphabet,
+    calibration: Calibration,
+    ranking: Option<Ranking>,
+    /// Whether the columns of purification tags match nothing in particular.
+    pub masks_tags: bool,
+}
+
+impl Encoder {
+    /// Prepares the models.
+    pub fn new(models: Models) -> Self {
+        let alphabet =
+            models.get(ModelKind::Alphabet).map(Alphabet::from_model).unwrap_or_default();
+        let mut calibration =
+            models.get(ModelKind::Calibration).map(Calibration::from_model).unwrap_or_default();
+        let ranking = models.get(ModelKind::Ranking).and_then(Ranking::from_model);
+        if let Some(ranking) = &ranking {
+            calibration.settings.log_odds = ranking.knots;
+        }
+        Self { models, alphabet, calibration, ranking, masks_tags: false }
+    }
+
+    /// Its models.
+    pub fn models(&self) -> &Models {
+        &self.models
+    }
+
+    /// The column states of the prefilter.
+    pub fn alphabet(&self) -> &Alphabet {
+        &self.alphabet
+    }
+
+    /// What turns scores into E-values.
+    pub fn calibration(&self) -> &Calibration {
+        &self.calibration
+    }
+
+    /// Whether it has a ranking model.
+    pub fn ranks(&self) -> bool {
+        self.ranking.is_some()
+    }
+
+    /// What gives the alignments of two profiles their P-values.
+    pub fn trial<'a>(&'a self, query: ProfileView<'a>, target: ProfileView<'a>) -> Trial<'a> {
+        Trial::new(&self.calibration.settings, self.ranking.as_ref(), [query, target])
+    }
+
+    /// The profile of at least one column of counts.
+    pub fn encode(&self, counts: &Counts) -> Profile {
+        let masked = self.masks_tags.then(|| tags::masked(counts)).flatten();
+        let counts = masked.as_ref().unwrap_or(counts);
+        let (columns, neff) = (profile::columns(counts, &self.models), counts.neff());
+        let calibration = self.calibration.place(&columns, neff);
+        Profile { columns, summary: Summary { neff, calibration } }
+    }
+
+    /// The nearest state of each column.
+    pub fn states(&self, columns: &[Column]) -> Vec<u8> {
+        self.alphabet.states(columns)
+    }
+}

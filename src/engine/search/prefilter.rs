@@ -1,0 +1,184 @@
+//! The prefilter's two steps and their thresholds.
+//!
+//! A threshold is the score that the asked number of unrelated targets would pass. It is read off
+//! the query's own scores against a sample of the slice, so it holds for any length and
+//! composition. Everything that reaches it passes: there is no cap, and so no tie to break.
+
+use rayon::prelude::*;
+
+use super::rescore::Rescorer;
+use super::{Slice, Stats};
+use crate::align::filter::{ColumnScores, GapCosts, GappedQuery, UngappedQueries};
+use crate::bio::profile::ProfileView;
+use crate::db::{Database, Error};
+use crate::engine::encode::states::UNITS_PER_BIT;
+
+const GAPS: GapCosts = GapCosts::new(16, 1);
+/// With gaps that cheap, chance scores grow by this many bits as a length doubles.
+const BITS_PER_DOUBLING: f32 = 1.25;
+/// Targets whose scores set a threshold.
+const SAMPLE: usize = 256;
+/// However the sample scores, this many bits above chance pass: the sample may be all homologs.
+const STRONG_BITS: f32 = 14.0;
+/// Query columns that share one pass over the targets.
+const BATCH_COLUMNS: usize = 2048;
+/// Target columns of one task.
+const PIECE_COLUMNS: usize = 1 << 19;
+/// Gapped alignments of one task.
+const PIECE_TARGETS: usize = 512;
+
+/// The entries that passed for one query.
+pub struct Survivors {
+    pub best_first: Vec<usize>,
+    pub stats: Stats,
+}
+
+/// The state strings of a slice.
+struct Targets<'a> {
+    strings: Vec<&'a [u8]>,
+    /// What each one's length adds to a chance score.
+    chance: Vec<f32>,
+    sample: Vec<usize>,
+}
+
+/// The survivors of each query.
+pub fn survivors(
+    rescorer: &Rescorer<'_>,
+    database: &Database,
+    slice: &Slice,
+    queries: &[ProfileView<'_>],
+) -> Result<Vec<Survivors>, Error> {
+    let strings = database.state_strings(slice.entries.clone())?;
+    let chance = strings.chunk_by(|a, b| a.len() == b.len());
+    let chance =
+        chance.flat_map(|run| std::iter::repeat_n(chance_units(run[0].len()), run.len())).collect();
+    let targets = Targets { sample: sample(&strings), chance, strings };
+
+    let mut columns = 0;
+    let batches = queries.chunk_by(|query, _| {
+        columns = if columns < BATCH_COLUMNS {
+            columns + query.columns.len()
+        } else {
+            query.columns.len()
+        };
+        columns < BATCH_COLUMNS
+    });
+    let batch = |queries: &[ProfileView<'_>]| {
+        let table = |query: &ProfileView<'_>| rescorer.encoder.alphabet().scores(query.columns);
+        let tables: Vec<_> = queries.iter().map(table).collect();
+        let share = |evalue: f64| (evalue / rescorer.entries as f64) as f32;
+        let passed = targets.ungapped(&tables, share(rescorer.params.ungapped_passes()));
+        let one = |(table, passed): (&Vec<ColumnScores>, Vec<usize>)| {
+            let best = targets.gapped(table, &passed, share(rescorer.params.gapped_evalue));
+            let stats = Stats {
+                ungapped: passed.len() as u64,
+                gapped: best.len() as u64,
+                ..Stats::default()
+            };
+            Survivors {
+                best_first: best.iter().map(|index| slice.entries.start + index).collect(),
+                stats,
+            }
+        };
+        tables.par_iter().zip(passed).map(one).collect::<Vec<_>>()
+    };
+    Ok(batches.collect::<Vec<_>>().into_par_iter().flat_map_iter(batch).collect())
+}
+
+/// Evenly spaced strings, whatever the order of those that are equally long.
+fn sample(strings: &[&[u8]]) -> Vec<usize> {
+    let step = strings.len().div_ceil(SAMPLE);
+    let mut order: Vec<usize> = (0..strings.len()).collect();
+    let mut first = 0;
+    for run in strings.chunk_by(|a, b| a.len() == b.len()) {
+        let end = first + run.len();
+        if (first + step - step / 2).next_multiple_of(step) < end + step - step / 2 {
+            order[first..end].sort_unstable_by_key(|&index| strings[index]);
+        }
+        first = end;
+    }
+    order.into_iter().skip(step / 2).step_by(step).collect()
+}
+
+fn chance_units(length: usize) -> f32 {
+    UNITS_PER_BIT * BITS_PER_DOUBLING * libm::log2f(length as f32)
+}
+
+/// The score that `share` of the unrelated targets pass, from a Gumbel distribution through the
+/// sample's median and its highest tenth.
+fn threshold(mut sample: Vec<f32>, share: f32, query_length: usize) -> f32 {
+    if share >= 0.5 || sample.len() < SAMPLE / 4 {
+        return f32::MIN;
+    }
+    sample.sort_by(f32::total_cmp);
+    let reduced = |share: f32| -libm::logf(-libm::log1pf(-share));
+    let (median, high) = (sample[sample.len() / 2], sample[sample.len() * 9 / 10]);
+    let steps = (reduced(share) - reduced(0.5)) / (reduced(0.1) - reduced(0.5));
+    (median + steps * (high - median)).min(chance_units(query_length) + STRONG_BITS * UNITS_PER_BIT)
+}
+
+impl Targets<'_> {
+    /// For each query, the targets whose ungapped stretches pass.
+    fn ungapped(&self, tables: &[Vec<ColumnScores>], share: f32) -> Vec<Vec<usize>> {
+        if share >= 0.5 {
+            return vec![(0..self.strings.len()).collect(); tables.len()];
+        }
+        let queries = UngappedQueries::new(&tables.iter().map(Vec::as_slice).collect::<Vec<_>>());
+        let mut samples = vec![Vec::new(); tables.len()];
+        let strings: Vec<&[u8]> = self.sample.iter().map(|&index| self.strings[index]).collect();
+        queries.scan(&strings, |query, target, score| {
+            samples[query].push(f32::from(score) - self.chance[self.sample[target]]);
+        });
+        let least = samples.into_iter().zip(tables);
+        let least: Vec<f32> =
+            least.map(|(sample, table)| threshold(sample, share, table.len())).collect();
+
+        let mut pieces = Vec::new();
+        let (mut start, mut columns) = (0, 0);
+        for (index, string) in self.strings.iter().enumerate() {
+            columns += string.len();
+            if columns >= PIECE_COLUMNS || index + 1 == self.strings.len() {
+                pieces.push(start..index + 1);
+                (start, columns) = (index + 1, 0);
+            }
+        }
+        let scan = |piece: std::ops::Range<usize>| {
+            let mut passed = vec![Vec::new(); tables.len()];
+            queries.scan(&self.strings[piece.clone()], |query, target, score| {
+                let target = piece.start + target;
+                if score == u8::MAX || f32::from(score) - self.chance[target] >= least[query] {
+                    passed[query].push(target);
+                }
+            });
+            passed
+        };
+        let parts: Vec<Vec<Vec<usize>>> = pieces.into_par_iter().map(scan).collect();
+        let join = |query: usize| parts.iter().flat_map(|part| &part[query]).copied().collect();
+        (0..tables.len()).map(join).collect()
+    }
+
+    /// Those of `passed` whose gapped score passes, the best first.
+    fn gapped(&self, table: &[ColumnScores], passed: &[usize], share: f32) -> Vec<usize> {
+        let query = GappedQuery::new(table, GAPS);
+        let mut all = [passed, &self.sample].concat();
+        all.sort_unstable();
+        all.dedup();
+        let score = |targets: &[usize]| {
+            let strings: Vec<&[u8]> = targets.iter().map(|&index| self.strings[index]).collect();
+            let scores = query.scores(&strings).into_iter().zip(targets);
+            scores.map(|(score, &index)| score as f32 - self.chance[index]).collect::<Vec<f32>>()
+        };
+        let scores: Vec<f32> = all.par_chunks(PIECE_TARGETS).flat_map_iter(score).collect();
+        let of = |index: &usize| scores[all.partition_point(|other| other < index)];
+        let least = threshold(self.sample.iter().map(of).collect(), share, table.len());
+        let mut best: Vec<_> = passed
+            .iter()
+            .map(|index| (of(index), *index))
+            .filter(|&(score, _)| score >= least)
+            .collect();
+        best.sort_by(|a, b| {
+            b.0.total_cmp(&a.0).then_with(|| self.strings[a.1].cmp(self.strings[b.1]))
+        });
+        best.into_iter().map(|(_, index)| index).collect()
+    }
+}

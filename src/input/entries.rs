@@ -1,0 +1,157 @@
+//! One family or sequence of the input files, from being found to being parsed.
+
+mod stream;
+
+use std::fs::File;
+use std::os::unix::fs::FileExt;
+use std::sync::Arc;
+
+pub use stream::Entries;
+
+use super::inputs::{Kind, Source};
+use super::structure_files;
+use crate::base::progress::Monitor;
+use crate::bio::msa::Msa;
+use crate::formats::detect::Signature;
+use crate::formats::fasta::{self, MAX_RECORD_BYTES};
+use crate::formats::records::{self, Record};
+use crate::formats::reject::unreadable;
+use crate::formats::rows::{ALIGNMENT, check_protein, too_long};
+use crate::formats::{InputFormat, InputOptions, Reject, a3m, aligned, detect};
+
+enum Content {
+    /// A whole file, not read yet.
+    Alignment(InputFormat),
+    /// Part of an ffindex data file, not read yet.
+    Slice {
+        data: Arc<File>,
+        offset: u64,
+    },
+    Sequence {
+        text: Vec<u8>,
+        line: u64,
+    },
+    /// One of the alignments or models of a file.
+    Record(Record),
+    /// A chain of a structure that was read ahead.
+    Chain(Box<Msa>),
+    /// A structure file, not read yet; only from [`Entries::with_whole_structures`].
+    Structure,
+    Fault(Box<Reject>),
+}
+
+/// One family or sequence that has been found but not parsed.
+pub struct Entry {
+    source: Arc<Source>,
+    options: InputOptions,
+    name: String,
+    new_name: Option<String>,
+    content: Content,
+    size: u64,
+    weight: u64,
+}
+
+impl Entry {
+    /// The name that the alignment will have.
+    pub fn name(&self) -> &str {
+        self.new_name.as_ref().unwrap_or(&self.name)
+    }
+
+    /// Its file, as the user named it.
+    pub fn file(&self) -> &str {
+        &self.source.label
+    }
+
+    /// Its bytes: a measure of its work that depends on the input alone.
+    pub fn size(&self) -> u64 {
+        self.size
+    }
+
+    /// Its share of [`Inputs::weight`](super::Inputs::weight), for progress only.
+    pub fn weight(&self) -> u64 {
+        self.weight
+    }
+
+    /// A fault of this entry, with its place.
+    pub fn reject(&self, mut fault: Reject) -> Reject {
+        if let Content::Sequence { line, .. } | Content::Record(Record { line, .. }) = self.content
+        {
+            fault = fault.or_on_line(line);
+        }
+        fault.of(&self.source.label, self.name())
+    }
+
+    /// Reads and checks it. The alignment has at least one row and one match column.
+    pub fn parse(&self, monitor: &Monitor) -> Result<Msa, Reject> {
+        let mut msa = self.read(monitor).map_err(|fault| self.reject(fault))?;
+        if let Some(name) = &self.new_name {
+            msa.name.clone_from(name);
+        }
+        Ok(msa)
+    }
+
+    /// Like [`Self::parse`], for an entry that may be a whole structure, with any number of chains.
+    pub fn parse_all(&self, monitor: &Monitor) -> Result<Vec<Msa>, Reject> {
+        match self.content {
+            Content::Structure => structure_files::read(&self.source).map_err(|f| self.reject(f)),
+            _ => Ok(vec![self.parse(monitor)?]),
+        }
+    }
+
+    fn read(&self, monitor: &Monitor) -> Result<Msa, Reject> {
+        match &self.content {
+            Content::Fault(fault) => Err((**fault).clone()),
+            Content::Chain(msa) => Ok((**msa).clone()),
+            Content::Structure => unreachable!("whole structures are read by parse_all"),
+            Content::Sequence { text, line } => {
+                let msa = fasta::parse(&self.name, text, *line)?;
+                check_protein(&msa)?;
+                if text.len() < MAX_RECORD_BYTES { Ok(msa) } else { Err(too_long()) }
+            }
+            Content::Record(record @ Record { signature, text, line }) => {
+                record.check_size()?;
+                records::parse(*signature, &self.name, text, *line, self.options.chosen_columns())
+            }
+            Content::Slice { data, offset } => {
+                ALIGNMENT.check(self.size, 0).map_err(unreadable)?;
+                let mut text = vec![0; self.size as usize];
+                data.read_exact_at(&mut text, *offset).map_err(unreadable)?;
+                self.read_alignment(&text, InputFormat::A3m, monitor)
+            }
+            Content::Alignment(format) => {
+                self.read_alignment(&self.source.whole_text(ALIGNMENT)?, *format, monitor)
+            }
+        }
+    }
+
+    fn read_alignment(
+        &self,
+        text: &[u8],
+        format: InputFormat,
+        monitor: &Monitor,
+    ) -> Result<Msa, Reject> {
+        if let Some(signature) = Signature::of(text) {
+            return records::parse(signature, &self.name, text, 1, self.options.chosen_columns());
+        }
+        if let Kind::Ffindex { manifest: Some(_), .. } = self.source.kind {
+            return a3m::parse(&self.name, text);
+        }
+        detect::check_not_foreign(text)?;
+        let padded = || aligned::parse(&self.name, text, self.options.match_columns);
+        let msa = match format {
+            InputFormat::AlignedFasta => padded()?,
+            _ => match a3m::parse(&self.name, text) {
+                // A lone sequence in lower case.
+                Ok(msa) if msa.depth() == 1 && msa.columns() == 0 => padded()?,
+                // Several aligners write every gap as a dot and call that A2M.
+                Err(fault) if format == InputFormat::A2m => padded().map_err(|_| fault)?,
+                other => other?,
+            },
+        };
+        check_protein(&msa)?;
+        if let Some(note) = detect::skipped_lines(text) {
+            monitor.note(format!("{}: {note}", self.source.label));
+        }
+        Ok(msa)
+    }
+}

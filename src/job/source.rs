@@ -1,0 +1,233 @@
+//! The families that a stage reads: those of files, of a database, or of one of HH-suite's.
+
+mod names;
+
+use std::path::{Path, PathBuf};
+
+pub(crate) use names::{Claim, Names};
+
+use super::{Error, ErrorKind, Job};
+use crate::base::io::{Hasher, hash_file, is_stream, resolve};
+use crate::base::progress::Monitor;
+use crate::bio::msa::Msa;
+use crate::db::Database;
+use crate::db::hhsuite::{self, HhSuite};
+use crate::formats::{Duplicates, InputOptions, Reject};
+use crate::input::{Entry, Inputs};
+
+pub(crate) enum Source {
+    Files(Inputs),
+    Database(Box<Database>),
+    HhSuite(Box<HhSuite>),
+}
+
+/// A family that has not been read yet.
+pub(crate) enum Family<'a> {
+    File(Entry),
+    Stored(&'a Database, usize),
+    HhSuite(hhsuite::Family<'a>),
+    Renamed(Box<Self>, String),
+    /// With the reason and the cure.
+    Refused(Box<Self>, [&'static str; 2]),
+}
+
+pub(crate) type Families<'a> = Box<dyn Iterator<Item = Result<Family<'a>, Error>> + Send + 'a>;
+
+/// Who asks the cache for one of HH-suite's databases.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Caller {
+    Stage,
+    /// Its copy keeps the titles that HH-suite's reports show.
+    DropIn,
+    /// The user, on behalf of the drop-in programs: no database is too large.
+    Import,
+}
+
+/// The prefix of the HH-suite database that a path means.
+pub(crate) fn find_prefix(path: &Path) -> Result<PathBuf, Error> {
+    hhsuite::locate(path).ok_or_else(|| {
+        let shown = path.display();
+        let message = format!(
+            "there is no {shown}_a3m.ffindex, {shown}_ca3m.ffindex or {shown}_hhm.ffindex; give \
+             the part of those names before the last underscore"
+        );
+        Error::new(ErrorKind::Input, message)
+    })
+}
+
+impl Source {
+    /// Opens the inputs, and adds their content to the job's fingerprint.
+    pub fn open(
+        job: &mut Job<'_>,
+        paths: &[PathBuf],
+        options: InputOptions,
+    ) -> Result<Self, Error> {
+        // The plain alignments of an HH-suite database can be read as any ffindex pair can.
+        let prefix = |path: &Path| {
+            let prefix = hhsuite::locate(path)?;
+            let has = |part| hhsuite::pair(&prefix, part)[0].exists();
+            if path.is_dir() && has("a3m") && has("hhm") {
+                let prefix = prefix.display();
+                job.monitor.warn(format!(
+                    "only the a3m part of {prefix} is read; give {prefix} to import all parts"
+                ));
+            }
+            (!path.exists() || (has("ca3m") && !has("a3m"))).then_some(prefix)
+        };
+        let found = |path: &PathBuf| match Database::is_at(path) {
+            true => Some((path.clone(), None)),
+            false => prefix(path).map(|prefix| (path.clone(), Some(prefix))),
+        };
+        let Some((path, prefix)) = paths.iter().filter(|path| !is_stream(path)).find_map(found)
+        else {
+            return Ok(Self::Files(job.inputs(paths, options)?));
+        };
+        if paths.len() > 1 {
+            let message = format!(
+                "{} is a database, so it must be the only input; to combine it with others, \
+                 use `hhforge db add` or `hhforge db merge`",
+                path.display()
+            );
+            return Err(Error::new(ErrorKind::Usage, message));
+        }
+        if let Some(prefix) = prefix {
+            return Self::import(job, &prefix, false);
+        }
+        let database = Database::open(path)?;
+        job.fingerprint.set_content("input 1", "a database", database.manifest().sources_hash());
+        Ok(Self::Database(Box::new(database)))
+    }
+
+    /// Like [`Self::open`], for the prefix of an HH-suite database.
+    pub fn import(job: &mut Job<'_>, prefix: &Path, keeps_titles: bool) -> Result<Self, Error> {
+        let (mut database, mut hasher) = (HhSuite::open(prefix, job.monitor)?, Hasher::new());
+        database.keeps_titles = keeps_titles;
+        if keeps_titles {
+            job.fingerprint.set("the use", "the drop-in programs");
+        }
+        for file in hhsuite::files(prefix) {
+            job.monitor.check()?;
+            hasher.update(hash_file(&file)?.as_bytes());
+        }
+        job.fingerprint.set_content("input 1", "an HH-suite database", hasher.finalize());
+        Ok(Self::HhSuite(Box::new(database)))
+    }
+
+    /// What a database says that it was made from, if this was opened from `paths`.
+    pub fn names(&self, paths: &[PathBuf]) -> Vec<String> {
+        let name = |path: &PathBuf| match resolve(path).file_name() {
+            Some(name) if !is_stream(path) => name.to_string_lossy().into_owned(),
+            _ => "-".into(),
+        };
+        match self {
+            Self::Database(database) => database.manifest().recipe.sources.clone(),
+            _ => paths.iter().map(name).collect(),
+        }
+    }
+
+    /// About what the weights of its families add up to.
+    pub fn weight(&self) -> u64 {
+        match self {
+            Self::Files(inputs) => inputs.weight(),
+            Self::Database(database) => database.columns(),
+            Self::HhSuite(database) => database.extent().1,
+        }
+    }
+
+    pub fn families(&self, duplicates: Duplicates, monitor: &Monitor) -> Families<'_> {
+        match self {
+            Self::Files(inputs) => {
+                Box::new(inputs.entries(duplicates, monitor).map(|entry| Ok(Family::File(entry?))))
+            }
+            Self::Database(database) => {
+                Box::new((0..database.len()).map(|entry| Ok(Family::Stored(database, entry))))
+            }
+            Self::HhSuite(database) => with_unique_names(
+                Box::new(database.families().map(|family| Ok(Family::HhSuite(family)))),
+                Names::new(None, duplicates, monitor),
+                "an earlier family has the same name",
+                "pass --duplicates rename to keep both",
+            ),
+        }
+    }
+}
+
+/// Renames each family whose name is taken, or rejects it for this reason.
+pub(crate) fn with_unique_names<'a>(
+    families: Families<'a>,
+    mut names: Names<'a>,
+    reason: &'static str,
+    cure: &'static str,
+) -> Families<'a> {
+    Box::new(families.map(move |family| {
+        let family = family?;
+        Ok(match names.claim(family.name()?)? {
+            Claim::Free => family,
+            Claim::Renamed(name) => Family::Renamed(Box::new(family), name),
+            Claim::Taken => Family::Refused(Box::new(family), [reason, cure]),
+        })
+    }))
+}
+
+impl Family<'_> {
+    fn name(&self) -> Result<&str, Error> {
+        Ok(match self {
+            Self::File(entry) => entry.name(),
+            Self::Stored(database, entry) => database.name(*entry)?,
+            Self::HhSuite(family) => family.name(),
+            Self::Renamed(_, name) => name,
+            Self::Refused(family, _) => family.name()?,
+        })
+    }
+
+    /// A fault of this family, with its place.
+    fn reject(&self, fault: Reject) -> Result<Reject, Error> {
+        Ok(match self {
+            Self::File(entry) => entry.reject(fault),
+            Self::Stored(database, _) => fault.of(&database.path().to_string_lossy(), self.name()?),
+            Self::HhSuite(family) => family.reject(fault),
+            Self::Renamed(family, _) | Self::Refused(family, _) => family.reject(fault)?,
+        })
+    }
+
+    /// About its bytes as text: a measure of its work that depends on the input alone.
+    pub fn size(&self) -> Result<u64, Error> {
+        Ok(match *self {
+            Self::File(ref entry) => entry.size(),
+            Self::Stored(database, entry) => {
+                (database.rows(entry)? * database.length(entry)) as u64
+            }
+            Self::Renamed(ref family, _) | Self::Refused(ref family, _) => family.size()?,
+            Self::HhSuite(ref family) => family.size(),
+        })
+    }
+
+    pub fn weight(&self) -> u64 {
+        match *self {
+            Self::File(ref entry) => entry.weight(),
+            Self::Stored(database, entry) => database.length(entry) as u64,
+            Self::Renamed(ref family, _) | Self::Refused(ref family, _) => family.weight(),
+            Self::HhSuite(ref family) => family.stored_bytes(),
+        }
+    }
+
+    /// A bad record is rejected, but a damaged database ends the run: rebuilding it in place
+    /// without the entry would lose that for good.
+    pub fn read(&self, monitor: &Monitor) -> Result<Result<Msa, Reject>, Error> {
+        monitor.check()?;
+        Ok(match *self {
+            Self::File(ref entry) => entry.parse(monitor),
+            Self::Stored(database, entry) => Ok(database.msa(entry)?),
+            Self::HhSuite(ref family) => family.read(monitor),
+            Self::Renamed(ref family, ref name) => family.read(monitor)?.map(|mut msa| {
+                msa.name.clone_from(name);
+                msa
+            }),
+            // A fault of its own says more.
+            Self::Refused(ref family, [reason, cure]) => match family.read(monitor)? {
+                Ok(_) => Err(family.reject(Reject::new(reason, cure))?),
+                fault => fault,
+            },
+        })
+    }
+}

@@ -1,0 +1,7 @@
+//! Every table, GFF3 file, HHR report and page of results.
+
+pub mod annotation;
+pub mod fields;
+pub mod hits;
+pub mod html;
+pub mod scan;

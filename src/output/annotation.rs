@@ -1,0 +1,184 @@
+//! The files of an annotation run, written as its records pass. `docs/reports.md` describes them.
+//!
+//! Memory grows with the families that were hit and with the samples, never with the proteins. The
+//! bytes depend on nothing but the records and their order.
+
+mod counts;
+mod domtblout;
+mod excerpt;
+mod families;
+mod features;
+pub(super) mod gff3;
+mod grouped;
+mod page;
+mod placement;
+mod row;
+mod sink;
+mod summary;
+mod tables;
+#[cfg(test)]
+mod tests;
+
+use std::path::{Path, PathBuf};
+
+pub use summary::{Tally, Totals};
+
+use crate::align::dna::Model;
+use crate::base::io::FileError;
+use crate::db::{self, Database};
+use crate::engine::annotate::{Record, Tier};
+use excerpt::Excerpt;
+use families::Families;
+use grouped::Grouped;
+use row::ProteinRow;
+use sink::Sink;
+
+const DOMAINS: &str = "domains.tsv";
+const PROTEINS: &str = "proteins.tsv";
+const FEATURES: &str = "annotations.gff3";
+const DNA_FEATURES: &str = "dna-features.tsv";
+const SEQUENCES: &str = "proteins.faa";
+const COUNTS: &str = "counts.tsv";
+const SUMMARY: &str = "summary.json";
+const PAGE: &str = "report.html";
+const DOMTBLOUT: &str = "domains.domtblout";
+
+/// Why a report cannot be written.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error(transparent)]
+    File(#[from] FileError),
+    #[error(transparent)]
+    Database(#[from] db::Error),
+    /// A record names a sample or a family that the run does not have.
+    #[error("a saved result names an unknown {0}; pass --restart")]
+    Unknown(&'static str),
+}
+
+/// What a report holds besides the records.
+#[derive(Clone, Debug, Default)]
+pub struct Settings {
+    /// The last tier that ran.
+    pub mode: Tier,
+    /// Whether to write HMMER's table too.
+    pub domtblout: bool,
+    /// Whether `domains.tsv` lists the outcompeted domains too.
+    pub all_domains: bool,
+    /// The options of the run, which the summary and the page show as they are.
+    pub options: serde_json::Value,
+}
+
+/// The files of one run, while they are written.
+pub struct Report<'a> {
+    folder: PathBuf,
+    databases: &'a [Database],
+    dna_models: &'a [Model],
+    samples: Vec<String>,
+    settings: Settings,
+    families: Families<'a>,
+    tallies: Vec<Tally>,
+    excerpt: Excerpt,
+    shown_features: features::Shown<'a>,
+    dna_features: Option<Sink>,
+    domains: Sink,
+    proteins: Sink,
+    features: Sink,
+    sequences: Sink,
+    domtblout: Option<Grouped>,
+}
+
+impl<'a> Report<'a> {
+    /// Begins the files in a folder that exists. They are neither atomic nor synced, so the folder
+    /// should be a draft.
+    pub fn create(
+        folder: &Path,
+        databases: &'a [Database],
+        dna_models: &'a [Model],
+        samples: &[String],
+        settings: Settings,
+    ) -> Result<Self, Error> {
+        let families = Families::new(databases);
+        let begin = |name, header: &str| Sink::create(&folder.join(name), header);
+        Ok(Self {
+            domains: begin(DOMAINS, &tables::domains_header(families.headings()))?,
+            proteins: begin(PROTEINS, tables::PROTEINS_HEADER)?,
+            features: begin(FEATURES, gff3::HEADER)?,
+            sequences: begin(SEQUENCES, "")?,
+            domtblout: settings.domtblout.then(|| Grouped::new(folder, grouped::RUN_BYTES)),
+            dna_features: dna_models
+                .first()
+                .map(|_| begin(DNA_FEATURES, features::HEADER))
+                .transpose()?,
+            shown_features: features::Shown::new(samples.len()),
+            dna_models,
+            folder: folder.into(),
+            databases,
+            samples: samples.into(),
+            settings,
+            families,
+            tallies: vec![Tally::default(); samples.len()],
+            excerpt: Excerpt::new(samples.len(), excerpt::BUDGET),
+        })
+    }
+
+    /// Writes one contig or protein.
+    pub fn add(&mut self, record: &Record) -> Result<(), Error> {
+        let sample = self.samples.get(record.sample).ok_or(Error::Unknown("sample"))?;
+        let contig = record.contig.as_ref();
+        let models = self.dna_models;
+        if contig.iter().flat_map(|contig| &contig.features).any(|hit| hit.model >= models.len()) {
+            return Err(Error::Unknown("model"));
+        }
+        if let (Some(contig), Some(file)) = (contig, &mut self.dna_features) {
+            file.add(|out| features::table(sample, contig, models, out))?;
+            self.shown_features.offer(record.sample, contig, models);
+        }
+        let mut rows = Vec::with_capacity(record.proteins.len());
+        for protein in &record.proteins {
+            rows.push(ProteinRow::new(protein, contig, &mut self.families)?);
+        }
+        for row in &rows {
+            self.families.count(record.sample, row.kept().iter().map(|domain| domain.family));
+        }
+        self.tallies[record.sample].add(contig, &rows);
+        self.excerpt.offer(record, &rows);
+
+        let families = &self.families;
+        self.features.add(|out| gff3::write(contig, &rows, families, models, out))?;
+        for row in &rows {
+            let listed = if self.settings.all_domains { &row.domains } else { row.kept() };
+            self.domains.add(|out| tables::domains(row, listed, sample, families, out))?;
+            self.proteins.add(|out| tables::protein(row, contig, sample, families, out))?;
+            self.sequences.add(|out| tables::sequence(row.protein, out))?;
+            if let Some(lines) = &mut self.domtblout {
+                domtblout::add(row, families, lines)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Writes what needs all records. `rejected` counts the input that could not be read.
+    pub fn finish(self, rejected: u64) -> Result<Totals, Error> {
+        let begin = |name, header: &str| Sink::create(&self.folder.join(name), header);
+        for file in [self.domains, self.proteins, self.features, self.sequences]
+            .into_iter()
+            .chain(self.dna_features)
+        {
+            file.finish()?;
+        }
+        if let Some(lines) = self.domtblout {
+            let mut file = begin(DOMTBLOUT, domtblout::HEADER)?;
+            lines.drain(&mut file)?;
+            file.add(domtblout::footer)?;
+            file.finish()?;
+        }
+        counts::write(&self.families, &self.samples, begin(COUNTS, "")?)?;
+
+        let totals = Totals::new(self.tallies, &self.families, rejected);
+        let summary = summary::Summary::new(&totals, &self.samples, self.databases, &self.settings);
+        begin(SUMMARY, &summary.text())?.finish()?;
+        let page = page::text(&summary, &self.families, self.excerpt, &self.shown_features);
+        begin(PAGE, &page)?.finish()?;
+        Ok(totals)
+    }
+}

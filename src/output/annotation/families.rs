@@ -1,0 +1,128 @@
+//! The families that a run has hit: their texts, and how many proteins of each sample have them.
+
+use std::cmp::Reverse;
+use std::collections::HashMap;
+use std::ops::Index;
+
+use super::{Error, tables};
+use crate::db::Database;
+use crate::formats::field;
+use crate::output::fields::{FieldColumns, labels};
+
+pub struct Family<'a> {
+    pub database: usize,
+    pub name: &'a str,
+    pub description: &'a str,
+    pub length: usize,
+    /// Its text under each of [`Families::headings`].
+    pub fields: Vec<&'a str>,
+    /// The proteins whose architecture has it.
+    pub proteins: u64,
+    /// The same for each sample that has any, in the order of the samples.
+    pub by_sample: Vec<(usize, u64)>,
+}
+
+/// Families are numbered as they are first met.
+pub struct Families<'a> {
+    databases: &'a [Database],
+    labels: Vec<String>,
+    columns: FieldColumns<'a>,
+    numbers: HashMap<(usize, usize), usize>,
+    all: Vec<Family<'a>>,
+    /// The columns of the two fields that GFF3 and `domtblout` show.
+    accession: Option<usize>,
+    clan: Option<usize>,
+    distinct: Vec<usize>,
+}
+
+impl<'a> Families<'a> {
+    pub fn new(databases: &'a [Database]) -> Self {
+        let own = Vec::from_iter(tables::DOMAIN_COLUMNS.split('\t'));
+        let columns = FieldColumns::beside(databases, &own);
+        Self {
+            databases,
+            labels: labels(databases),
+            accession: columns.position(field::ACCESSION),
+            clan: columns.position(field::CLAN),
+            columns,
+            numbers: HashMap::new(),
+            all: Vec::new(),
+            distinct: Vec::new(),
+        }
+    }
+
+    /// The number of an entry of a database.
+    pub fn number(&mut self, database: usize, entry: usize) -> Result<usize, Error> {
+        if let Some(&number) = self.numbers.get(&(database, entry)) {
+            return Ok(number);
+        }
+        let source = self.databases.get(database).filter(|source| entry < source.len());
+        let source = source.ok_or(Error::Unknown("family"))?;
+        self.all.push(Family {
+            database,
+            name: source.name(entry)?,
+            description: source.description(entry)?,
+            length: source.length(entry),
+            fields: self.columns.texts(source, entry)?,
+            proteins: 0,
+            by_sample: Vec::new(),
+        });
+        self.numbers.insert((database, entry), self.all.len() - 1);
+        Ok(self.all.len() - 1)
+    }
+
+    /// Counts a protein once for each family of its architecture.
+    pub fn count(&mut self, sample: usize, architecture: impl Iterator<Item = usize>) {
+        self.distinct.clear();
+        self.distinct.extend(architecture);
+        self.distinct.sort_unstable();
+        self.distinct.dedup();
+        for &number in &self.distinct {
+            let family = &mut self.all[number];
+            family.proteins += 1;
+            match family.by_sample.binary_search_by_key(&sample, |&(sample, _)| sample) {
+                Ok(place) => family.by_sample[place].1 += 1,
+                Err(place) => family.by_sample.insert(place, (sample, 1)),
+            }
+        }
+    }
+
+    /// Those that are in some architecture, the most frequent first.
+    pub fn ranked(&self) -> Vec<usize> {
+        let mut numbers = Vec::from_iter((0..self.all.len()).filter(|&n| self[n].proteins > 0));
+        numbers
+            .sort_unstable_by_key(|&n| (Reverse(self[n].proteins), self[n].name, self[n].database));
+        numbers
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &Family<'a>> {
+        self.all.iter()
+    }
+
+    pub fn headings(&self) -> &[String] {
+        &self.columns.headings
+    }
+
+    /// What a family's database is called.
+    pub fn label(&self, family: &Family<'_>) -> &str {
+        &self.labels[family.database]
+    }
+
+    /// Empty if it has none.
+    pub fn accession(&self, family: &Family<'a>) -> &'a str {
+        self.accession.map_or("", |column| family.fields[column])
+    }
+
+    /// Empty if it has none.
+    pub fn clan(&self, family: &Family<'a>) -> &'a str {
+        self.clan.map_or("", |column| family.fields[column])
+    }
+}
+
+impl<'a> Index<usize> for Families<'a> {
+    type Output = Family<'a>;
+
+    fn index(&self, number: usize) -> &Family<'a> {
+        &self.all[number]
+    }
+}

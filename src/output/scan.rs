@@ -1,0 +1,173 @@
+//! The hits of nucleotide models as text. `docs/scan.md` describes the formats.
+
+use std::borrow::Cow;
+use std::fmt::{Result, Write};
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use super::annotation::gff3;
+use crate::align::dna::{Cell, Hit, Model};
+use crate::base::io::{spreadsheet_cell, tsv_cell, without_compression_suffix};
+use crate::bio::genes::Strand;
+use crate::input::dna::Header;
+use crate::output::hits::numbers::{general, tenths};
+
+pub const CELLS_HEADER: &str = "model\tsequence\tstrand\tmodel_position\tsequence_position\tfile\n";
+const TSV_HEADER: &str = "model\tsequence\tstart\tend\tstrand\tscore\tevalue\tbias\tmodel_start\t\
+    model_end\tmodel_length\tenvelope_start\tenvelope_end\tsequence_length\tidentity\tcigar\t\
+    accession\tdescription\tfile\n";
+const TBLOUT_HEADER: &str = "\
+# target name        accession  query name           accession  hmmfrom hmm to alifrom  ali to \
+envfrom  env to  sq len strand   E-value  score  bias  description of target
+#------------------- ---------- -------------------- ---------- ------- ------- ------- ------- \
+------- ------- ------- ------ --------- ------ ----- ---------------------
+";
+
+/// A format in which the hits of a scan are written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum ScanFormat {
+    /// Tab-separated, with a header
+    Tsv,
+    /// The table of nhmmer --tblout
+    Tblout,
+    /// BED with six columns
+    Bed,
+    /// GFF3
+    Gff3,
+}
+
+/// A hit with all that is written of it.
+#[derive(Clone, Copy)]
+pub struct Scanned<'a> {
+    pub hit: &'a Hit,
+    pub model: &'a Model,
+    pub sequence: &'a Header,
+    pub file: &'a str,
+    pub length: usize,
+    pub log_evalue: f64,
+}
+
+impl ScanFormat {
+    /// The format that a file's extension stands for.
+    pub(crate) fn of(path: &Path) -> Self {
+        let name = path.file_name().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
+        match without_compression_suffix(&name).rsplit_once('.').map_or("", |(_, end)| end) {
+            "tbl" | "tblout" => Self::Tblout,
+            "bed" => Self::Bed,
+            "gff" | "gff3" => Self::Gff3,
+            _ => Self::Tsv,
+        }
+    }
+
+    /// What stands before the hits, and after them.
+    pub(crate) fn frame(self) -> [&'static str; 2] {
+        match self {
+            Self::Tsv => [TSV_HEADER, ""],
+            Self::Tblout => [TBLOUT_HEADER, "#\n# Program:         hhforge scan\n# [ok]\n"],
+            Self::Bed => ["", ""],
+            Self::Gff3 => [gff3::HEADER, ""],
+        }
+    }
+
+    pub(crate) fn write(self, row: &Scanned<'_>, out: &mut String) -> Result {
+        let (Scanned { hit, model, sequence, .. }, evalue) = (row, general(row.log_evalue, 2));
+        match self {
+            Self::Tsv => tsv(row, &evalue, out),
+            Self::Tblout => tblout(row, &evalue, out),
+            Self::Gff3 => gff3::dna_feature(&gff3::seqid(&sequence.name), hit, model, &evalue, out),
+            Self::Bed => writeln!(
+                out,
+                "{}\t{}\t{}\t{}\t{:.0}\t{}",
+                word(&sequence.name),
+                hit.bases.start,
+                hit.bases.end,
+                word(&model.name),
+                hit.score.clamp(0.0, 1000.0),
+                hit.strand.sign(),
+            ),
+        }
+    }
+}
+
+/// A name in a table without quoting, whose readers skip the lines that begin with `#`.
+fn word(name: &str) -> Cow<'_, str> {
+    let cell = tsv_cell(if name.is_empty() { "-" } else { name });
+    match cell.strip_prefix('#') {
+        Some(rest) => format!("%23{}", rest.replace(char::is_whitespace, "_")).into(),
+        None if cell.contains(char::is_whitespace) => cell.replace(char::is_whitespace, "_").into(),
+        None => cell,
+    }
+}
+
+fn tsv(row: &Scanned<'_>, evalue: &str, out: &mut String) -> Result {
+    let Scanned { hit, model, sequence, length, .. } = row;
+    let Hit { bases, columns, envelope, identity, cigar, .. } = hit;
+    writeln!(
+        out,
+        "{}\t{}\t{}\t{}\t{}\t{}\t{evalue}\t{}\t{}\t{}\t{}\t{}\t{}\t{length}\t{identity:.3}\t{cigar}\t\
+         {}\t{}\t{}",
+        spreadsheet_cell(&model.name),
+        spreadsheet_cell(&sequence.name),
+        bases.start + 1,
+        bases.end,
+        hit.strand.sign(),
+        tenths(hit.score),
+        tenths(hit.bias),
+        columns.start + 1,
+        columns.end,
+        model.columns(),
+        envelope.start + 1,
+        envelope.end,
+        spreadsheet_cell(&model.accession),
+        spreadsheet_cell(&model.description),
+        spreadsheet_cell(row.file),
+    )
+}
+
+fn tblout(row: &Scanned<'_>, evalue: &str, out: &mut String) -> Result {
+    let Scanned { hit, model, sequence, length, .. } = row;
+    let [[from, to], [envelope_from, envelope_to]] = [&hit.bases, &hit.envelope].map(|range| {
+        let (low, high) = (range.start + 1, range.end);
+        if hit.strand == Strand::Forward { [low, high] } else { [high, low] }
+    });
+    writeln!(
+        out,
+        "{:<20} -          {:<20} {:<10} {:>7} {:>7} {from:>7} {to:>7} {envelope_from:>7} \
+         {envelope_to:>7} {length:>7} {:>4}   {evalue:>9} {:>6} {:>5}  {}",
+        word(&sequence.name),
+        word(&model.name),
+        word(&model.accession),
+        hit.columns.start + 1,
+        hit.columns.end,
+        hit.strand.sign(),
+        tenths(hit.score),
+        tenths(hit.bias),
+        tsv_cell(if sequence.description.is_empty() { "-" } else { &sequence.description }),
+    )
+}
+
+/// The hits of the SSV filter in the piece of a sequence whose core begins at `start`.
+pub fn write_cells(
+    cells: &[Cell],
+    start: usize,
+    models: &[Model],
+    [sequence, file]: [&str; 2],
+    out: &mut String,
+) {
+    let [sequence, file] = [sequence, file].map(spreadsheet_cell);
+    // There are millions of rows, and `write!` would take a tenth as long as the filter.
+    let [forward, reverse] =
+        [Strand::Forward, Strand::Reverse].map(|it| format!("\t{sequence}\t{}\t", it.sign()));
+    let (end, mut digits) = (format!("\t{file}\n"), itoa::Buffer::new());
+    for cell in cells {
+        out.push_str(&spreadsheet_cell(&models[cell.model as usize].name));
+        out.push_str(if cell.strand() == Strand::Forward { &forward } else { &reverse });
+        out.push_str(digits.format(cell.column + 1));
+        out.push('\t');
+        out.push_str(digits.format(start + cell.base as usize + 1));
+        out.push_str(&end);
+    }
+}

@@ -1,0 +1,225 @@
+//! `db`: its subcommands, and those of them that only look into a database.
+
+mod export;
+mod upkeep;
+
+use std::path::{Path, PathBuf};
+
+use export::{ExportOptions, export};
+use upkeep::{MergeOptions, Selection};
+
+use super::build::{AddOptions, ImportOptions, add, import};
+use crate::base::io::{OutputDir, OutputFile, is_stream, safe_file_name, tsv_cell};
+use crate::base::progress::Monitor;
+use crate::bio::models::Models;
+use crate::bio::msa::FilterParams;
+use crate::db::Database;
+use crate::formats::a3m;
+use crate::job::{Error, ErrorKind, Summary};
+use crate::output::fields::FieldColumns;
+
+/// A subcommand of `hhforge db`. Programs use [`Database`] instead.
+#[derive(Clone, Debug, clap::Subcommand)]
+#[doc(hidden)]
+// A doc comment on a variant would replace its options' own in the help.
+#[allow(missing_docs, clippy::large_enum_variant)]
+#[non_exhaustive]
+pub enum Inspect {
+    /// Print what a database holds and how it was built
+    #[command(after_help = "Example:\n  hhforge db info families.db")]
+    Info {
+        /// The database
+        #[arg(value_name = "DB")]
+        database: PathBuf,
+    },
+    /// Print a TSV of the entries, shortest first
+    #[command(after_help = "Example:\n  hhforge db list families.db > entries.tsv")]
+    List {
+        /// The database
+        #[arg(value_name = "DB")]
+        database: PathBuf,
+    },
+    /// Write the alignments of entries as A3M, or the HMMs that they came as
+    #[command(after_help = "Examples:
+  hhforge db get families.db globin > globin.a3m
+  hhforge db get families.db --all -o msas")]
+    Get {
+        /// The database
+        #[arg(value_name = "DB")]
+        database: PathBuf,
+        /// The entries
+        #[arg(value_name = "NAME", required_unless_present = "all")]
+        names: Vec<String>,
+        /// Take every entry
+        #[arg(long, conflicts_with = "names")]
+        all: bool,
+        /// A file for one entry; for several, a folder of NAME.a3m files
+        #[arg(short, long, value_name = "OUT", default_value = "-")]
+        output: PathBuf,
+    },
+    /// Check every checksum, and that the parts agree with each other
+    #[command(after_help = "Example:\n  hhforge db verify families.db")]
+    Verify {
+        /// The database
+        #[arg(value_name = "DB")]
+        database: PathBuf,
+    },
+    Add(AddOptions),
+    /// Take entries out of a database
+    #[command(after_help = "Example:
+  hhforge db remove families.db globin fn3")]
+    Remove(Selection),
+    Merge(MergeOptions),
+    /// Copy some entries to a database of their own
+    #[command(after_help = "Example:
+  hhforge db list pfam.db | grep CL0016 | hhforge db subset pfam.db --names - -o kinases.db")]
+    Subset {
+        #[command(flatten)]
+        selection: Selection,
+        /// The database to write or replace
+        #[arg(short, long, value_name = "OUT")]
+        output: PathBuf,
+    },
+    /// Rewrite an updated database as one segment, without its removed entries
+    #[command(after_help = "Example:\n  hhforge db compact families.db")]
+    Compact {
+        /// The database
+        #[arg(value_name = "DB")]
+        database: PathBuf,
+    },
+    Import(ImportOptions),
+    Export(ExportOptions),
+}
+
+impl Inspect {
+    /// Writes the answer to standard output, or to the output that was named.
+    pub fn run(&self, monitor: &Monitor) -> Result<(), Error> {
+        self.summarise(monitor).map(drop)
+    }
+
+    /// The same. A subcommand that does work gives its name, and what it did.
+    pub fn summarise(&self, monitor: &Monitor) -> Result<Option<(&'static str, Summary)>, Error> {
+        match self {
+            Self::Info { database } => print(&info(&Database::open(database)?))?,
+            Self::List { database } => list(&Database::open(database)?, monitor)?,
+            Self::Get { database, names, output, .. } => {
+                get(&Database::open(database)?, names, output, monitor)?;
+            }
+            Self::Verify { database: path } => {
+                let database = Database::open(path)?;
+                database.verify()?;
+                print(&format!("{}: {} entries, all sound\n", path.display(), database.len()))?;
+            }
+            Self::Add(options) => return done("db add", add(options, monitor)),
+            Self::Remove(entries) => return done("db remove", upkeep::remove(entries, monitor)),
+            Self::Merge(options) => return done("db merge", upkeep::merge(options, monitor)),
+            Self::Subset { selection, output } => {
+                return done("db subset", upkeep::subset(selection, output, monitor));
+            }
+            Self::Compact { database } => {
+                return done("db compact", upkeep::compact(database, monitor));
+            }
+            Self::Import(options) => return done("db import", import(options, monitor)),
+            Self::Export(options) => return done("db export", export(options, monitor)),
+        }
+        Ok(None)
+    }
+}
+
+fn done<N>(name: N, result: Result<Summary, Error>) -> Result<Option<(N, Summary)>, Error> {
+    result.map(|summary| Some((name, summary)))
+}
+
+fn print(text: &str) -> Result<(), Error> {
+    let mut output = OutputFile::create(Path::new("-"))?;
+    output.append(text.as_bytes())?;
+    Ok(output.commit()?)
+}
+
+fn info(database: &Database) -> String {
+    let manifest = database.manifest();
+    let recipe = &manifest.recipe;
+    let parts = manifest.segments.iter().flat_map(|segment| segment.parts.values());
+    let FilterParams { identity, coverage, query_identity, diversity } = recipe.filter.into();
+    let removed = manifest.segments.iter().filter_map(|segment| segment.removed.as_ref());
+    let yes_or_no = |yes| if yes { "yes" } else { "no" }.to_owned();
+    let mut lines = vec![
+        ("format-version", manifest.version.to_string()),
+        ("checksum", manifest.checksum.clone()),
+        ("entries", database.len().to_string()),
+        ("columns", database.columns().to_string()),
+        ("segments", manifest.segments.len().to_string()),
+        ("bytes", parts.map(|part| part.bytes).sum::<u64>().to_string()),
+        ("blocks", yes_or_no(database.has_blocks())),
+        ("sources", recipe.sources.join(", ")),
+        ("filter-identity", identity.to_string()),
+        ("filter-coverage", coverage.to_string()),
+        ("filter-query-identity", query_identity.to_string()),
+        ("filter-diversity", diversity.to_string()),
+        ("built-in-models", yes_or_no(recipe.models == Models::embedded().ids())),
+        ("removed-entries", removed.map(|removed| removed.entries).sum::<u64>().to_string()),
+        ("fields", Vec::from_iter(database.field_names()).join(", ")),
+    ];
+    lines.extend(recipe.models.iter().map(|(name, id)| ("model", format!("{name} {id}"))));
+    lines.iter().map(|(key, value)| format!("{key:22} {}\n", tsv_cell(value))).collect()
+}
+
+fn list(database: &Database, monitor: &Monitor) -> Result<(), Error> {
+    let mut output = OutputFile::create(Path::new("-"))?;
+    let fields = FieldColumns::new(std::slice::from_ref(database));
+    output
+        .append(format!("name\tlength\trows\tneff\tdescription{}\n", fields.header()).as_bytes())?;
+    for entry in 0..database.len() {
+        monitor.check()?;
+        let line = format!(
+            "{}\t{}\t{}\t{:.2}\t{}{}\n",
+            tsv_cell(database.name(entry)?),
+            database.length(entry),
+            database.rows(entry)?,
+            database.summary(entry)?.neff,
+            tsv_cell(database.description(entry)?),
+            fields.cells(database, entry)?
+        );
+        output.append(line.as_bytes())?;
+    }
+    Ok(output.commit()?)
+}
+
+/// What an entry was built from, and the extension of such a file.
+fn source(database: &Database, entry: usize) -> Result<(Vec<u8>, &'static str), Error> {
+    let (msa, mut text) = (database.msa(entry)?, Vec::new());
+    if let Some(model) = msa.model() {
+        let is_hmmer = model.text.trim_ascii_start().starts_with(b"HMMER");
+        return Ok((model.text.clone(), if is_hmmer { ".hmm" } else { ".hhm" }));
+    }
+    a3m::write(&msa, &mut text);
+    Ok((text, ".a3m"))
+}
+
+/// With no names, every entry.
+fn get(database: &Database, names: &[String], path: &Path, monitor: &Monitor) -> Result<(), Error> {
+    let find = |name: &String| {
+        database.find(name)?.ok_or_else(|| {
+            let shown = database.path().display();
+            let message = format!("{shown} has no entry {name}; `hhforge db list` shows them all");
+            Error::new(ErrorKind::Input, message)
+        })
+    };
+    let named = names.iter().map(find).collect::<Result<Vec<usize>, Error>>()?;
+    let entries = named.into_iter().chain(0..if names.is_empty() { database.len() } else { 0 });
+    if is_stream(path) || names.len() == 1 {
+        let mut output = OutputFile::create(path)?;
+        for entry in entries {
+            monitor.check()?;
+            output.append(&source(database, entry)?.0)?;
+        }
+        return Ok(output.commit()?);
+    }
+    let folder = OutputDir::create(path, "alignment folder")?;
+    for entry in entries {
+        monitor.check()?;
+        let (text, extension) = source(database, entry)?;
+        folder.write(&(safe_file_name(database.name(entry)?) + extension), &text)?;
+    }
+    Ok(folder.commit()?)
+}

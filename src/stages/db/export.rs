@@ -1,0 +1,192 @@
+//! `db export`: a database in the form that HH-suite's programs read.
+
+use std::path::PathBuf;
+
+use rayon::prelude::*;
+use serde::Serialize;
+
+use crate::base::checkpoint::{fields, push_field};
+use crate::base::io::{AtPath, OutputFile, is_stream};
+use crate::base::progress::Monitor;
+use crate::bio::msa::{Counts, Msa};
+use crate::db::Database;
+use crate::db::hhsuite::{Library, NAME_FIELD, is_good_key, pair};
+use crate::formats::{a3m, ffindex, hhm};
+use crate::job::options::defaults;
+use crate::job::source::Family;
+use crate::job::{Error, Paths, RunOptions, StageOptions, Summary, with_job};
+use crate::stages::build::units;
+use crate::stages::search::saved::malformed;
+
+/// HH-suite opens no database without the last one's index, so that file appears last.
+const PARTS: [&str; 3] = ["a3m", "hhm", "cs219"];
+
+/// Write a database in HH-suite's format
+#[derive(Clone, Debug, clap::Args, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[command(after_help = "Example:
+  hhforge db export families.db -o hh/families
+  hhsearch -i query.a3m -d hh/families")]
+pub struct ExportOptions {
+    /// The database
+    #[arg(value_name = "DB")]
+    database: PathBuf,
+    /// The start of the files' names: PREFIX_a3m.ffdata, PREFIX_a3m.ffindex, and so on
+    #[arg(short, long, value_name = "PREFIX")]
+    output: PathBuf,
+    /// Your copy of HH-suite's cs219.lib, without which the result serves only hhsearch, not hhblits
+    #[arg(long, value_name = "FILE")]
+    cs219_lib: Option<PathBuf>,
+    #[command(flatten)]
+    #[serde(flatten)]
+    run: RunOptions,
+}
+
+impl Default for ExportOptions {
+    fn default() -> Self {
+        defaults()
+    }
+}
+
+impl StageOptions for ExportOptions {
+    const NAME: &'static str = "db export";
+    const REVISION: u32 = 1;
+    const REJECTS: Option<&'static str> = None;
+    /// Nothing is written at the prefix itself.
+    const IN_PLACE: bool = true;
+
+    fn paths(&mut self) -> Paths<'_> {
+        let inputs = [&mut self.database].into_iter().chain(&mut self.cs219_lib).collect();
+        Paths { inputs, outputs: vec![&mut self.output] }
+    }
+
+    fn run_options(&mut self) -> &mut RunOptions {
+        &mut self.run
+    }
+
+    fn check(&self) -> Result<(), Error> {
+        let is_folder = self.output.as_os_str().as_encoded_bytes().ends_with(b"/");
+        if is_stream(&self.output) || is_folder || self.output.file_name().is_none() {
+            return Err(Error::option("output", "must be the start of a file name, as in hh/pfam"));
+        }
+        Ok(())
+    }
+}
+
+pub fn export(options: &ExportOptions, monitor: &Monitor) -> Result<Summary, Error> {
+    with_job(options, monitor, |mut job| {
+        let database = &Database::open(&options.database)?;
+        job.fingerprint.set_content("the database", "its content", database.content_hash());
+        let library = options.cs219_lib.as_deref().map(Library::read).transpose()?;
+        if let Some(library) = &library {
+            job.fingerprint.set_content("--cs219-lib", "a library", library.hash());
+        }
+        let mut parts = Vec::new();
+        for [index, data] in PARTS.map(|part| pair(&options.output, part)) {
+            parts.push((job.create_file(&index)?, ffindex::Writer::new(job.create_file(&data)?)));
+        }
+
+        let families = database.entries().map(|entry| Ok(Family::Stored(database, entry)));
+        let results = job.run(database.columns(), units(Box::new(families)), |unit, outcome| {
+            let texts = |family: &Family<'_>| {
+                let &Family::Stored(_, entry) = family else { unreachable!("all are stored") };
+                monitor.check()?;
+                entry_fields(database, entry, library.as_ref())
+            };
+            for bytes in unit.par_iter().map(texts).collect::<Vec<_>>() {
+                push_field(&mut outcome.bytes, &bytes?);
+                outcome.records += 1;
+            }
+            Ok(())
+        })?;
+
+        for unit in results.units() {
+            for entry in fields(&unit?) {
+                let mut texts = fields(entry);
+                let key = texts.next().and_then(|key| str::from_utf8(key).ok());
+                for ((index, data), text) in parts.iter_mut().zip(texts) {
+                    let pushed = data.push(key.ok_or_else(malformed)?, text);
+                    pushed.at("write", &index.path().with_extension("ffdata"))?;
+                }
+            }
+        }
+        let mut files = Vec::new();
+        for (mut index, data) in parts {
+            let data = data.finish(&mut index);
+            files.extend([data.at("write", index.path())?, index]);
+        }
+        for file in &mut files {
+            std::io::Write::flush(file).at("write", file.path())?;
+        }
+        let summary = results.commit_with(|| {
+            // So that the parts of an earlier export are never searched together with these.
+            let _ = std::fs::remove_file(files[files.len() - 1].path());
+            Ok(files.into_iter().try_for_each(OutputFile::commit)?)
+        })?;
+        if library.is_none() {
+            monitor.warn(
+                "the export serves hhsearch, but hhblits would miss hits in it: its cs219 part needs \
+                 the states of your own cs219.lib. For hhblits, export again with --cs219-lib FILE \
+                 (in Debian, /usr/share/hhsuite/data/cs219.lib)",
+            );
+        }
+        Ok(summary)
+    })
+}
+
+/// The key, and then the entry of each of [`PARTS`].
+fn entry_fields(
+    database: &Database,
+    entry: usize,
+    library: Option<&Library>,
+) -> Result<Vec<u8>, Error> {
+    let mut msa = database.msa(entry)?;
+    let mut key = msa.name.clone();
+    if !is_good_key(&key) {
+        msa.fields.insert(NAME_FIELD.into(), std::mem::replace(&mut key, entry.to_string()));
+        while database.find(&key)?.is_some() {
+            key.insert(0, '0');
+        }
+    }
+    let (alignment, mut model) = (alignment(&msa), Vec::new());
+    let counts = Counts::from_msa(&msa, &database.manifest().recipe.filter.into());
+    hhm::write(&msa, &counts, &mut model);
+    let states = match library {
+        Some(library) => {
+            let columns = counts.columns.iter().zip(database.profile(entry)?.columns);
+            columns.map(|(counts, column)| library.state(counts, column)).collect()
+        }
+        None => database.state_strings(entry..entry + 1)?.concat(),
+    };
+    let mut bytes = Vec::new();
+    for text in [key.as_bytes(), &alignment, &model, &states] {
+        push_field(&mut bytes, text);
+    }
+    Ok(bytes)
+}
+
+/// A3M that HH-suite reads as we do. It takes every header that starts like an annotation's for
+/// one, unless an `@` comes first, and stops at a lone row that is named like a consensus.
+fn alignment(msa: &Msa) -> Vec<u8> {
+    let mut text = Vec::new();
+    a3m::write(msa, &mut text);
+    let lines: Vec<&[u8]> = text.split_inclusive(|&byte| byte == b'\n').collect();
+    let (head, rows) = lines.split_at(lines.len() - 2 * msa.depth());
+    let mut safe = Vec::new();
+    if !text.starts_with(b"#") && msa.depth() == 1 && msa.name.contains("_consensus") {
+        // The header is about to stop giving the name.
+        safe.extend(format!("#{} {}\n", msa.name, msa.description).bytes());
+    }
+    safe.extend(head.concat());
+    for [header, symbols] in rows.as_chunks().0 {
+        let mut header = String::from_utf8_lossy(header);
+        if msa.depth() == 1 {
+            header = header.replace("_consensus", "-consensus").into();
+        }
+        if [">ss_", ">sa_", ">aa_"].iter().any(|start| header.starts_with(start)) {
+            header.to_mut().insert(1, '@');
+        }
+        safe.extend(header.as_bytes().iter().chain(*symbols));
+    }
+    safe
+}

@@ -1,0 +1,250 @@
+//! `db remove`, `merge`, `subset` and `compact`. They encode nothing: entries are copied as they
+//! are stored, so they have no checkpoints.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+
+use crate::base::io::{OutputFile, decode_text, is_stream, resolve, shell_word, with_suffix};
+use crate::base::progress::Monitor;
+use crate::bio::msa::FilterParams;
+use crate::db::{Database, Lock, Writer};
+use crate::formats::{Duplicates, NAME_LIST, Reject};
+use crate::job::results::{REJECTS, UPDATE_REJECTS, forget_rejects};
+use crate::job::source::{Claim, Names};
+use crate::job::{Error, ErrorKind, LOGGED_REJECTS, Summary, check_outside_databases};
+use crate::stages::build::check_segments;
+
+/// Some entries of a database.
+#[derive(Clone, Debug, clap::Args)]
+pub struct Selection {
+    /// The database
+    #[arg(value_name = "DB")]
+    database: PathBuf,
+    /// The entries
+    #[arg(value_name = "NAME", required_unless_present = "list")]
+    names: Vec<String>,
+    /// A file with a name at the start of each line, as `db list` prints them; - for standard input
+    #[arg(long = "names", value_name = "FILE")]
+    list: Option<PathBuf>,
+    /// Change nothing if a name is unknown, instead of reporting it and going on
+    #[arg(long)]
+    strict: bool,
+}
+
+impl Selection {
+    /// The entries, rising, and a reject for each name that is none's.
+    fn find(&self, database: &Database) -> Result<(Vec<usize>, Vec<Reject>), Error> {
+        let bytes = self.list.as_deref().map_or(Ok(Vec::new()), |path| NAME_LIST.read(path))?;
+        let text = decode_text(&bytes);
+        let listed = text.lines().map(|line| line.split('\t').next().unwrap_or_default().trim());
+        let skipped = usize::from(text.starts_with("name\tlength\t"));
+        let listed = listed.skip(skipped).filter(|name| !name.is_empty());
+        let (mut entries, mut rejects) = (Vec::new(), Vec::new());
+        for name in self.names.iter().map(String::as_str).chain(listed) {
+            let unquoted = name.trim_matches('"');
+            match database.find(name)?.map_or_else(|| database.find(unquoted), |at| Ok(Some(at)))? {
+                Some(entry) => entries.push(entry),
+                None => rejects.push(
+                    Reject::new("there is no such entry", "`hhforge db list` shows them all")
+                        .of(&self.database.to_string_lossy(), name),
+                ),
+            }
+        }
+        if self.strict || entries.is_empty() {
+            rejects.first().map_or(Ok(()), |first| Err(first.clone()))?;
+        }
+        entries.sort_unstable();
+        entries.dedup();
+        Ok((entries, rejects))
+    }
+}
+
+pub fn remove(selection: &Selection, monitor: &Monitor) -> Result<Summary, Error> {
+    let (lock, database) = Lock::open(&selection.database)?;
+    let (entries, rejects) = selection.find(&database)?;
+    if entries.len() == database.len() {
+        let message =
+            format!("that would leave {} empty; delete it instead", database.path().display());
+        return Err(Error::new(ErrorKind::Input, message));
+    }
+    let summary = report(entries.len(), &rejects, &list_of(&selection.database, true), monitor)?;
+    lock.remove(&database, &entries)?;
+    Ok(summary)
+}
+
+pub fn subset(selection: &Selection, output: &Path, monitor: &Monitor) -> Result<Summary, Error> {
+    let (lock, databases) = open_for(output, std::slice::from_ref(&selection.database))?;
+    let database = &databases[0];
+    let (entries, rejects) = selection.find(database)?;
+    if entries.is_empty() {
+        return Err(Error::option("names", "gives a file without names"));
+    }
+    let mut writer = Writer::create(&lock, database.has_blocks())?;
+    let chosen = entries.iter().map(|&entry| (database, entry, None));
+    copy(chosen, entries.len(), &mut writer, monitor)?;
+    let list = list_of(output, resolve(output) == resolve(database.path()));
+    let summary = report(entries.len(), &rejects, &list, monitor)?;
+    writer.publish(database.manifest().recipe.clone())?;
+    Ok(summary)
+}
+
+pub fn compact(path: &Path, monitor: &Monitor) -> Result<Summary, Error> {
+    let (lock, database) = Lock::open(path)?;
+    if matches!(&database.manifest().segments[..], [only] if only.removed.is_none()) {
+        monitor.note(format!("{} is compact already", path.display()));
+    } else {
+        let mut writer = Writer::create(&lock, database.has_blocks())?;
+        let all = database.entries().map(|entry| (&database, entry, None));
+        copy(all, database.len(), &mut writer, monitor)?;
+        writer.publish(database.manifest().recipe.clone())?;
+    }
+    Ok(Summary { records: database.len() as u64, units: 1, ..Summary::default() })
+}
+
+/// Make one database of several
+#[derive(Clone, Debug, clap::Args)]
+#[command(after_help = "Examples:
+  hhforge db merge pfam.db phrogs.db -o both.db
+  hhforge db merge pfam.db mine.db -o pfam.db    # copies only mine.db")]
+pub struct MergeOptions {
+    /// The databases
+    #[arg(value_name = "DB", required = true, num_args = 2..)]
+    databases: Vec<PathBuf>,
+    /// The database to write or replace
+    #[arg(short, long, value_name = "OUT")]
+    output: PathBuf,
+    /// What to do with an entry whose name an earlier database has
+    #[arg(long, value_name = "ACTION", value_enum, default_value_t)]
+    duplicates: Duplicates,
+    /// Change nothing if an entry is rejected, instead of reporting it and going on
+    #[arg(long)]
+    strict: bool,
+}
+
+pub fn merge(options: &MergeOptions, monitor: &Monitor) -> Result<Summary, Error> {
+    let (lock, databases) = open_for(&options.output, &options.databases)?;
+    let (first, others) = databases.split_first().expect("clap asks for two");
+    let mut recipe = first.manifest().recipe.clone();
+    let mut names = Names::new(Some(first), options.duplicates, monitor);
+    let (mut new_names, mut rejects) = (HashMap::new(), Vec::new());
+    let in_place = resolve(first.path()) == resolve(&options.output);
+    let kept = if in_place { 0..0 } else { first.entries() };
+    let mut chosen: Vec<(usize, usize)> = kept.map(|entry| (0, entry)).collect();
+    for (index, database) in (1..).zip(others) {
+        check_alike(first, database)?;
+        recipe.add_sources(database.manifest().recipe.sources.iter().cloned());
+        for entry in database.entries() {
+            monitor.check()?;
+            match names.claim(database.name(entry)?)? {
+                Claim::Free => {}
+                Claim::Renamed(name) => drop(new_names.insert((index, entry), name)),
+                Claim::Taken => {
+                    let cure = "pass --duplicates rename to keep both";
+                    let reject = Reject::new("an earlier database has the same name", cure)
+                        .of(&database.path().to_string_lossy(), database.name(entry)?);
+                    if options.strict {
+                        return Err(reject.into());
+                    }
+                    rejects.push(reject);
+                    continue;
+                }
+            }
+            chosen.push((index, entry));
+        }
+    }
+    let list = list_of(&options.output, in_place);
+    if chosen.is_empty() {
+        return report(0, &rejects, &list, monitor);
+    }
+    if in_place {
+        check_segments(first)?;
+    }
+    chosen.sort_by_key(|&(index, entry)| databases[index].length(entry));
+    let mut writer = Writer::create(&lock, first.has_blocks())?;
+    let named =
+        |at: &(usize, usize)| (&databases[at.0], at.1, new_names.get(at).map(String::as_str));
+    copy(chosen.iter().map(named), chosen.len(), &mut writer, monitor)?;
+    let summary = report(chosen.len(), &rejects, &list, monitor)?;
+    if in_place { writer.append(first, &[], recipe) } else { writer.publish(recipe) }?;
+    Ok(summary)
+}
+
+/// Refuses profiles that one build could not have made together.
+fn check_alike(first: &Database, other: &Database) -> Result<(), Error> {
+    let [ours, theirs] = [first, other].map(|database| &database.manifest().recipe);
+    let [one, two] = [first, other].map(|database| shell_word(database.path()));
+    let message = if ours.models != theirs.models {
+        format!(
+            "{one} and {two} were built with different models; encode the older one again with \
+             `hhforge build DB -o DB`"
+        )
+    } else if ours.filter != theirs.filter {
+        let FilterParams { identity, coverage, query_identity, diversity } = ours.filter.into();
+        format!(
+            "{one} and {two} were built with different filters; make them alike with `hhforge \
+             build {two} -o {two} --filter-identity {identity} --filter-coverage {coverage} \
+             --filter-query-identity {query_identity} --filter-diversity {diversity}`"
+        )
+    } else {
+        return Ok(());
+    };
+    Err(Error::new(ErrorKind::Input, message))
+}
+
+/// Locks the output, and then opens the inputs, of which it may be one.
+fn open_for(output: &Path, inputs: &[PathBuf]) -> Result<(Lock, Vec<Database>), Error> {
+    if is_stream(output) {
+        return Err(Error::option("output", "is a folder; give it a name"));
+    }
+    check_outside_databases(output)?;
+    let lock = Lock::acquire(output)?;
+    Ok((lock, inputs.iter().map(Database::open).collect::<Result<_, _>>()?))
+}
+
+/// Gives the writer `count` entries that come by length, each with any new name.
+fn copy<'a>(
+    mut entries: impl Iterator<Item = (&'a Database, usize, Option<&'a str>)>,
+    count: usize,
+    writer: &mut Writer<'_>,
+    monitor: &Monitor,
+) -> Result<(), Error> {
+    monitor.observer().start("copying", Some(count as u64));
+    let copied = entries.try_for_each(|(database, entry, new_name)| {
+        monitor.check()?;
+        let mut entry = database.entry(entry)?;
+        entry.name = new_name.unwrap_or(entry.name);
+        monitor.observer().advance(1);
+        Ok(writer.push(&entry)?)
+    });
+    monitor.observer().finish();
+    copied
+}
+
+/// Where the rejects go.
+fn list_of(output: &Path, is_update: bool) -> PathBuf {
+    with_suffix(output, if is_update { UPDATE_REJECTS } else { REJECTS })
+}
+
+/// Lists any rejects, in place of an earlier run's.
+fn report(
+    records: usize,
+    rejects: &[Reject],
+    list: &Path,
+    monitor: &Monitor,
+) -> Result<Summary, Error> {
+    let (records, rejected) = (records as u64, rejects.len() as u64);
+    let mut summary = Summary { records, rejected, units: 1, ..Summary::default() };
+    forget_rejects(list)?;
+    if rejected > 0 {
+        let mut file = OutputFile::create(list)?;
+        file.append(Reject::TSV_HEADER.as_bytes())?;
+        rejects.iter().try_for_each(|reject| file.append(reject.tsv_line().as_bytes()))?;
+        summary.rejects_file = Some(file.path().into());
+        file.commit()?;
+    }
+    rejects
+        .iter()
+        .take(LOGGED_REJECTS as usize)
+        .for_each(|reject| monitor.warn(format!("rejected {reject}")));
+    Ok(summary)
+}
