@@ -1,6 +1,7 @@
 //! What knows nothing of biology: vectors, files, progress and the journal of finished work.
 
 pub mod checkpoint;
+pub mod error;
 pub mod io;
 pub mod progress;
 pub mod simd;

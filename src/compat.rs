@@ -1,5 +1,6 @@
 //! HH-suite's command lines, translated. `docs/hh-suite.md` says what each flag becomes.
 
+mod drop_in;
 mod flags;
 mod line;
 mod pack;
@@ -14,7 +15,7 @@ pub use setup::Setup;
 
 use crate::base::progress::Monitor;
 use crate::job::{Error, Summary};
-use crate::stages::drop_in::{self, Destination};
+use drop_in::Destination;
 use line::Line;
 
 /// A program that hhforge stands in for.

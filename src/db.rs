@@ -10,6 +10,7 @@ pub(crate) mod fuzzing;
 pub(crate) mod hhsuite;
 mod lengths;
 mod manifest;
+mod models;
 mod order;
 mod packed_msa;
 mod part;
@@ -34,6 +35,7 @@ pub(crate) use writer::Writer;
 
 use crate::align::profile::block::WIDTH;
 use crate::align::sequence::Probabilities;
+use crate::bio::models::Models;
 use crate::bio::msa::Msa;
 use crate::bio::profile::{ProfileView, Summary};
 use crate::formats::a3m;
@@ -50,6 +52,7 @@ pub struct Database {
     manifest: Manifest,
     segments: Vec<Segment>,
     order: Order,
+    models: Option<Models>,
     /// The families of what it stands for that it lacks.
     lost: u64,
 }
@@ -61,13 +64,22 @@ impl Database {
         let (mut manifest, mut is_retry) = (Manifest::read(path)?, false);
         loop {
             let segments = manifest.segments.iter().map(|listed| Segment::open(path, listed));
-            let error = match segments.collect::<Result<Vec<_>>>() {
-                Ok(segments) => {
-                    let order = Order::new(&segments);
-                    return Ok(Self { path: path.into(), manifest, segments, order, lost: 0 });
-                }
-                Err(error) => error,
-            };
+            let segments = segments.collect::<Result<Vec<_>>>();
+            let error =
+                match segments.and_then(|all| Ok((all, models::load(path, &manifest.recipe)?))) {
+                    Ok((segments, models)) => {
+                        let order = Order::new(&segments);
+                        return Ok(Self {
+                            path: path.into(),
+                            manifest,
+                            segments,
+                            order,
+                            models,
+                            lost: 0,
+                        });
+                    }
+                    Err(error) => error,
+                };
             // An update may have taken files away since the manifest was read, and a second one
             // may even have brought them back.
             match Manifest::read(path) {
@@ -135,6 +147,7 @@ impl Database {
     pub fn verify(&self) -> Result<()> {
         let mut segments = self.segments.iter().zip(&self.manifest.segments);
         segments.try_for_each(|(segment, listed)| segment.verify(listed))?;
+        models::read(&self.path, &self.manifest.recipe)?;
         let damaged = |what: String| Error::damaged(&self.path.join(manifest::FILE), what);
         if (self.len() as u64, self.columns()) != (self.manifest.entries, self.manifest.columns) {
             return Err(damaged("its counts are not those of its segments".into()));
@@ -145,6 +158,17 @@ impl Database {
         };
         let entries = 0..if self.segments.len() > 1 { self.len() } else { 0 };
         entries.into_par_iter().find_map_first(|entry| unique(entry).err()).map_or(Ok(()), Err)
+    }
+
+    /// Fails if the database has been changed since it was opened. A rebuild in place asks once it
+    /// holds the lock, so that it loses no update.
+    pub(crate) fn check_current(&self) -> Result<()> {
+        if Manifest::read(&self.path)? == self.manifest {
+            return Ok(());
+        }
+        let error =
+            std::io::Error::other("another run has just changed it; run the same command again");
+        Err(Error::Io { path: self.path.clone(), action: "read", error })
     }
 
     /// Whether a path is meant as a database, whole or not.
@@ -179,6 +203,11 @@ impl Database {
     /// The content hash of each model that the profiles were made with.
     pub(crate) fn model_ids(&self) -> &BTreeMap<String, String> {
         &self.manifest.recipe.models
+    }
+
+    /// The models that the profiles were made with, unless it lacks them and they are not built in.
+    pub(crate) fn models(&self) -> Option<&Models> {
+        self.models.as_ref()
     }
 
     /// The names of the fields that some entry has.

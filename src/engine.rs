@@ -1,8 +1,274 @@
 //! The work itself, on values in memory.
+//!
+//! An [`Engine`] opens profile databases once. It then searches, grows alignments and annotates from
+//! any number of threads, and reads and writes no other file. A [`DnaEngine`] does the same for
+//! nucleotide models. Each call spreads its work over the current rayon thread pool. The stages, the
+//! drop-in programs and the Python package all go through these two.
+//!
+//! ```
+//! use hhforge::engine::{Engine, Query, SearchParams};
+//!
+//! let engine = Engine::open(&["tests/fixtures/version-1/families.db"])?;
+//! let query = Query::from_sequence(
+//!     "HBA_HUMAN",
+//!     "VLSPADKTNVKAAWGKVGAHAGEYGAEALERMFLSFPTTKTYFPHFDLSHGSAQVKGHGKKVADALTNAVAHVDDMPNALSALSDLHAHKL",
+//! )?;
+//! let hits = engine.search(&[query], &SearchParams::default())?;
+//! let best = &hits[0][0];
+//! assert_eq!(best.target.name, "globin");
+//! println!("{}\n{}", best.alignment.query_row, best.alignment.target_row);
+//! # Ok::<(), hhforge::engine::Error>(())
+//! ```
 
 pub(crate) mod annotate;
+mod answers;
+pub(crate) mod candidates;
 pub(crate) mod cluster;
 pub(crate) mod encode;
 pub(crate) mod iterate;
+pub(crate) mod profiler;
+mod query;
+mod scan;
 pub(crate) mod search;
 pub(crate) mod train;
+
+use std::path::Path;
+use std::sync::{Arc, OnceLock};
+
+use rayon::prelude::*;
+
+pub use annotate::{AnnotationParams, Tier};
+pub use answers::{Alignment, Domain, Grown, Hit, Hits, Target};
+pub use iterate::IterationParams;
+pub use query::Query;
+pub use scan::{DnaEngine, DnaHit, ScanParams};
+pub use search::SearchParams;
+
+pub use crate::align::dna::Cutoff;
+pub use crate::align::profile::{AlignedPair, Mode};
+use crate::base::checkpoint::{Phases, runs};
+pub use crate::base::error::{Error, ErrorKind};
+use crate::base::io::shell_word;
+use crate::base::progress::Monitor;
+use crate::base::simd::Level;
+pub use crate::bio::genes::Strand;
+use crate::bio::models::Models;
+use crate::bio::msa::FilterParams;
+use crate::db::Database;
+use annotate::{Annotator, DarkProteins, Library, Protein};
+use encode::Encoder;
+use iterate::Iteration;
+use profiler::Profiler;
+use search::Searcher;
+
+/// Open databases with their models. They count as one for E-values.
+///
+/// A clone is cheap, and shares them.
+#[derive(Clone)]
+pub struct Engine {
+    databases: Arc<[Database]>,
+    profiler: Arc<Profiler>,
+    /// Laid out when the first proteins are annotated.
+    library: Arc<OnceLock<Library>>,
+    monitor: Monitor,
+}
+
+impl Engine {
+    /// Opens the databases in these folders.
+    pub fn open(paths: &[impl AsRef<Path>]) -> Result<Self, Error> {
+        Self::new(paths.iter().map(Database::open).collect::<Result<_, _>>()?)
+    }
+
+    /// An engine for databases that are open already. All must have been built with the same models.
+    pub fn new(databases: Vec<Database>) -> Result<Self, Error> {
+        let models = models_of(&databases, None)?;
+        let profiler = Profiler { encoder: Encoder::new(models), filter: FilterParams::default() };
+        Self::with_profiler(databases, profiler)
+    }
+
+    /// An engine whose profiler has the models that [`models_of`] chose.
+    pub(crate) fn with_profiler(
+        databases: Vec<Database>,
+        profiler: Profiler,
+    ) -> Result<Self, Error> {
+        Level::from_environment().map_err(|error| Error::new(ErrorKind::Usage, error))?;
+        let (library, monitor) = Default::default();
+        Ok(Self { databases: databases.into(), profiler: Arc::new(profiler), library, monitor })
+    }
+
+    /// The same engine, whose calls [`Monitor::cancel`] can stop.
+    pub fn with_monitor(&self, monitor: &Monitor) -> Self {
+        Self { monitor: monitor.clone(), ..self.clone() }
+    }
+
+    /// Its databases, in the order in which they were given.
+    pub fn databases(&self) -> &[Database] {
+        &self.databases
+    }
+
+    /// The hits of each query, as `hhforge search` finds them.
+    pub fn search(&self, queries: &[Query], params: &SearchParams) -> Result<Vec<Hits>, Error> {
+        params.check()?;
+        let searcher = self.searcher(params);
+        let columns = searcher.batch_columns() as f64;
+        let mut all = Vec::with_capacity(queries.len());
+        for batch in runs(queries, |query| query.columns() as f64 / columns) {
+            let profiles: Vec<_> =
+                batch.par_iter().map(|query| self.profiler.profile(&query.0)).collect();
+            let views: Vec<_> = profiles.iter().map(|named| named.profile.view()).collect();
+            for (view, found) in
+                views.iter().zip(searcher.search_all(&views, &mut |_, pass| pass())?)
+            {
+                let is_cut = found.is_cut() || found.stats.repeats_cut > 0;
+                let hits =
+                    found.hits.into_iter().map(|hit| Hit::new(hit, view.columns, &self.databases));
+                all.push(Hits { hits: hits.collect::<Result<_, _>>()?, is_cut });
+            }
+        }
+        Ok(all)
+    }
+
+    /// A deep alignment for each query, as `hhforge msa` grows it.
+    pub fn grow(&self, queries: &[Query], params: &IterationParams) -> Result<Vec<Grown>, Error> {
+        params.check()?;
+        let iteration = self.iteration(params, u64::MAX);
+        let columns = iteration.batch_columns() as f64;
+        let mut all = Vec::with_capacity(queries.len());
+        for batch in runs(queries, |query| query.columns() as f64 / columns) {
+            let msas = batch.iter().map(|query| query.0.clone()).collect();
+            for iterate::Grown { msa, profile, hits, rounds, cuts, .. } in
+                iteration.grow(msas, &mut |_, pass| pass())?
+            {
+                let hits = hits
+                    .into_iter()
+                    .map(|listed| Hit::new(listed.hit, &profile.columns, &self.databases));
+                let hits = Hits {
+                    hits: hits.collect::<Result<_, _>>()?,
+                    is_cut: cuts.hits || cuts.alignments,
+                };
+                all.push(Grown { alignment: Query(msa), hits, rounds });
+            }
+        }
+        Ok(all)
+    }
+
+    /// The domains of each protein from its N terminus on, as `hhforge annotate` finds them. Of an
+    /// alignment, the first row is the protein.
+    ///
+    /// The deep tier takes homologs from among the proteins, and from the databases of `homologs`.
+    pub fn annotate(
+        &self,
+        proteins: &[Query],
+        params: &AnnotationParams,
+        homologs: Option<&Self>,
+    ) -> Result<Vec<Vec<Domain>>, Error> {
+        let annotator = self.annotator(params, false)?;
+        let protein = |query: &Query| {
+            let letters =
+                query.0.row(0).symbols.iter().filter(|symbol| symbol.is_ascii_alphabetic());
+            let residues = letters.map(|letter| char::from(letter.to_ascii_uppercase())).collect();
+            let (description, annotation) = Default::default();
+            Protein { name: query.name().into(), description, residues, locus: None, annotation }
+        };
+        let proteins: Vec<Protein> = proteins.iter().map(protein).collect();
+        let mut annotations = annotator.annotate(&Vec::from_iter(&proteins))?;
+        if params.mode == Tier::Deep {
+            let mut dark = DarkProteins::new(&annotator);
+            for (protein, annotation) in proteins.into_iter().zip(&annotations) {
+                dark.push(Protein { annotation: annotation.clone(), ..protein })?;
+            }
+            let (rounds, homologs) = (
+                IterationParams::default(),
+                homologs.map(|other| other.with_monitor(&self.monitor)),
+            );
+            let iteration = homologs.as_ref().map(|other| other.iteration(&rounds, u64::MAX));
+            for (at, deeper) in
+                dark.search(iteration.as_ref(), &mut Phases::in_memory(&self.monitor))?
+            {
+                annotations[at] = deeper;
+            }
+        }
+        let describe = |domain| Domain::new(domain, &self.databases);
+        annotations.into_iter().map(|all| all.domains.into_iter().map(describe).collect()).collect()
+    }
+
+    /// The entries of all databases.
+    pub(crate) fn entries(&self) -> usize {
+        self.databases.iter().map(Database::len).sum()
+    }
+
+    pub(crate) fn profiler(&self) -> &Profiler {
+        &self.profiler
+    }
+
+    /// A search that a stage can cut into units.
+    pub(crate) fn searcher<'a>(&'a self, params: &'a SearchParams) -> Searcher<'a> {
+        Searcher::new(&self.databases, &self.profiler.encoder, params, &self.monitor)
+    }
+
+    /// An iterative search that a stage can cut into units. The deepest hits may take `spare` bytes.
+    pub(crate) fn iteration<'a>(
+        &'a self,
+        params: &'a IterationParams,
+        spare: u64,
+    ) -> Iteration<'a> {
+        let Profiler { encoder, filter } = &*self.profiler;
+        Iteration::new(&self.databases, encoder, *filter, params, spare, &self.monitor)
+    }
+
+    /// An annotation that a stage can cut into units. With `keeps_all`, it keeps outcompeted domains.
+    pub(crate) fn annotator<'a>(
+        &'a self,
+        params: &'a AnnotationParams,
+        keeps_all: bool,
+    ) -> Result<Annotator<'a>, Error> {
+        params.check()?;
+        // Two threads may both lay it out: waiting for the other could stall a pool that they share.
+        if self.library.get().is_none() {
+            let _ = self.library.set(Library::new(&self.databases, &self.monitor)?);
+        }
+        let library = self.library.get().expect("it has just been set");
+        if params.gathering && library.with_gathering() == 0 {
+            let fault = "needs families that were built from HMMER models with GA lines";
+            return Err(Error::option("gathering", fault));
+        }
+        Ok(Annotator::new(library, &self.profiler.encoder, params, keeps_all, &self.monitor))
+    }
+}
+
+/// The models to search these databases with: the `given` ones, or else their own.
+///
+/// Given models may bring another ranking, but must be those that made the profiles.
+pub(crate) fn models_of(databases: &[Database], given: Option<Models>) -> Result<Models, Error> {
+    let first = databases
+        .first()
+        .ok_or_else(|| Error::option("database", "is empty; give at least one"))?;
+    let is_given = given.is_some();
+    let models = given.or_else(|| first.models().cloned());
+    for database in databases {
+        let word = shell_word(database.path());
+        let fits = |models: &Models| match database.models() {
+            Some(own) if !is_given => own.describe() == models.describe(),
+            _ => is_given && *database.model_ids() == models.ids(),
+        };
+        let fault = match &models {
+            _ if database.is_empty() => "has no entries; build it again".into(),
+            Some(models) if fits(models) => continue,
+            _ if is_given => format!(
+                "was built with other models than those of --models; leave that out, or encode it \
+                 again with `hhforge db upgrade {word} --models DIR`"
+            ),
+            _ if database.models().is_none() => format!(
+                "only names its models, which are not built in; run `hhforge db upgrade {word}` \
+                 once, or give them with --models"
+            ),
+            _ => format!(
+                "has other models than {}, so their scores cannot be compared; search them apart, \
+                 or give both the same models with `hhforge db upgrade`",
+                first.path().display()
+            ),
+        };
+        return Err(Error::input(format!("{} {fault}", database.path().display())));
+    }
+    Ok(models.expect("every database has passed"))
+}

@@ -82,7 +82,7 @@ pub const DNA: Target = Target {
     seeds: seeds::dna,
     read: |data| {
         let monitor = Monitor::default();
-        let cutter = Scanner::new(&[], SSV_PVALUE, Level::current(), &monitor).cutter();
+        let cutter = Scanner::new(Vec::new(), SSV_PVALUE, Level::current(), &monitor).cutter();
         let parts = Parts::new(&inputs(&[file("x", data)]), cutter, &monitor).map_while(Result::ok);
         parts.flat_map(|(_, part)| part).for_each(|part| assert!(!part.piece.core.is_empty()));
     },
@@ -95,7 +95,7 @@ pub const DNA_MODELS: Target = Target {
         let ([text, bases], monitor) = (&pieces(data)[..], Monitor::default()) else { return };
         let models = read_models(&inputs(&[file("x", text)]), usize::MAX, &monitor).unwrap();
         let models: Vec<_> = models.into_iter().flatten().collect();
-        let scanner = Scanner::new(&models, SSV_PVALUE, Level::current(), &monitor);
+        let scanner = Scanner::new(models.clone(), SSV_PVALUE, Level::current(), &monitor);
         for hit in &scanner.hits_in(&[bases], |_, _| true).unwrap()[0] {
             assert!(hit.score.is_finite() && !hit.bases.is_empty(), "{hit:?}");
             assert!(hit.bases.end <= bases.len() && hit.columns.end <= models[hit.model].columns());
@@ -144,7 +144,7 @@ pub const TABLE: Target = Target {
         let _ = Sheet::read(&path);
         let packed = db::fuzzing::packed_entry();
         let entry = db::Entry::unpack(&packed).unwrap();
-        if let Ok(mut tables) = stages::Tables::read(&[path]) {
+        if let Ok(mut tables) = crate::input::Tables::read(&[path]) {
             tables.notice(&entry);
             for mut join in tables.joins() {
                 join.fields(&entry);
@@ -223,7 +223,7 @@ fn families(path: &Path, data: &[u8]) {
         options.match_columns = MatchColumns::MaxGaps(50.0);
     }
     let monitor = Monitor::default();
-    let Ok(inputs) = Inputs::find(&[path.into()], options, None, &monitor) else { return };
+    let Ok(inputs) = Inputs::find(&[path.into()], options, &monitor) else { return };
     let entries = inputs.entries(Duplicates::Rename, &monitor).map_while(Result::ok);
     entries.flat_map(|entry| entry.parse(&monitor)).for_each(|msa| check(&msa));
 }
@@ -249,7 +249,7 @@ fn check(msa: &Msa) {
 }
 
 fn inputs(paths: &[PathBuf]) -> Inputs {
-    Inputs::find(paths, InputOptions::default(), None, &Monitor::default()).unwrap()
+    Inputs::find(paths, InputOptions::default(), &Monitor::default()).unwrap()
 }
 
 fn samples(paths: &[PathBuf]) {

@@ -5,12 +5,18 @@
 
 pub mod dna;
 mod entries;
+mod fields;
 mod inputs;
+mod names;
 pub mod samples;
+mod source;
 mod structure_files;
 #[cfg(test)]
 mod tests;
 
 pub use entries::{Entries, Entry};
+pub use fields::Tables;
 pub use inputs::Inputs;
+pub use names::{Claim, Names};
+pub use source::{Families, Family, Source, find_prefix, with_unique_names};
 pub use structure_files::NO_PROTEIN;

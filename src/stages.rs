@@ -28,8 +28,6 @@ mod train;
 
 pub use align::{AlignOptions, align};
 pub use annotate::{AnnotateOptions, annotate};
-#[cfg(fuzzing)]
-pub(crate) use build::Tables;
 pub use build::{BuildOptions, build};
 pub use cluster::{ClusterOptions, Representatives, cluster};
 pub use convert::{ConvertOptions, convert};
@@ -38,7 +36,6 @@ pub use filter::{FilterOptions, filter};
 pub use ingest::{IngestOptions, ingest};
 pub use msa::{MsaOptions, msa};
 pub use scan::{ScanOptions, scan};
-pub(crate) use search::drop_in;
 pub use search::{SearchOptions, search};
 pub use train::{TrainOptions, train};
 
@@ -157,6 +154,8 @@ pub(crate) fn key_of(argument: &clap::Arg) -> String {
 
 #[cfg(test)]
 mod tests {
+    use clap::FromArgMatches;
+
     use super::*;
 
     #[test]
@@ -172,5 +171,30 @@ mod tests {
             let example = command.get_after_help().map(ToString::to_string).unwrap_or_default();
             assert!(example.contains(&format!("hhforge {name} ")), "{name}");
         }
+    }
+
+    fn prefilters(flags: &str) -> [f64; 2] {
+        let of = |stage: &str| {
+            let line = format!("hhforge {stage} q -d db -o out {flags}");
+            let matches = Stage::commands().get_matches_from(line.split_whitespace());
+            let params = match Stage::from_arg_matches(&matches).unwrap() {
+                Stage::Search(options) => options.with_preset().unwrap().search,
+                Stage::Msa(options) => options.with_preset().unwrap().iteration.search(),
+                _ => unreachable!(),
+            };
+            [params.ungapped_evalue, params.gapped_evalue]
+        };
+        assert_eq!(of("search"), of("msa"));
+        of("search")
+    }
+
+    #[test]
+    fn each_preset_loads_and_flags_override_it() {
+        let [fast, default, sensitive] =
+            ["fast", "default", "sensitive"].map(|name| prefilters(&format!("--preset {name}")));
+        assert_eq!(default, prefilters(""), "configs/default.toml must hold the defaults");
+        assert!((0..2).all(|step| fast[step] < default[step] && default[step] < sensitive[step]));
+        let flags = format!("--gapped-evalue {} --preset fast", default[1]);
+        assert_eq!(prefilters(&flags), [fast[0], default[1]]);
     }
 }

@@ -29,7 +29,7 @@ mod score;
 mod tests;
 mod viterbi;
 
-pub use hit::{AlignedPair, Alignment, Hit};
+pub use hit::{AlignedPair, Alignment, Hit, Position};
 pub use pair::{BothWays, Candidate, Pair, Workspace};
 pub use query::{Query, reversed};
 pub use region::Mode;

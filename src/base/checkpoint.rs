@@ -16,22 +16,26 @@ mod fingerprint;
 pub mod fuzzing;
 mod journal;
 mod lease;
+mod payload;
 mod peers;
 mod phases;
 mod shard;
 mod steps;
+mod units;
 
 use std::path::{Path, PathBuf};
 use std::sync::{Barrier, Mutex, MutexGuard, PoisonError};
 
 pub use files::{Files, lease_of};
 pub use fingerprint::Fingerprint;
-use journal::Journal;
+use journal::{Journal, outdated};
 pub use lease::{Holder, Lease, host, unix_seconds};
+pub use payload::{fields, loaded, push_field, saved};
 use peers::Peers;
-pub use phases::{Phases, runs};
+pub use phases::Phases;
 pub use shard::{Role, Shard, ranges};
 pub use steps::Steps;
+pub use units::{Unit, fill_units, runs};
 
 use crate::base::io::FileError;
 use crate::base::progress::{Cancelled, Monitor};
@@ -55,6 +59,9 @@ pub(crate) enum Error {
     /// It is damaged, or a later release wrote it.
     #[error("{} {fault}, or pass --restart to discard it", path.display())]
     Unusable { path: PathBuf, fault: String },
+    /// A unit's bytes are not what its stage writes.
+    #[error("the checkpoint is malformed; pass --restart")]
+    Malformed,
     /// Some other file has its name.
     #[error("{} is not an hhforge checkpoint; move it, or choose another output", path.display())]
     Foreign { path: PathBuf },
@@ -71,14 +78,6 @@ impl Error {
         let fault = format!("has lost unit {unit}; run the same command again");
         Self::Unusable { path: path.into(), fault }
     }
-}
-
-/// Some seconds of work.
-pub struct Unit<T> {
-    /// What is to be done.
-    pub work: T,
-    /// Its share of the whole, for progress only.
-    pub weight: u64,
 }
 
 /// How many units a stream had.
@@ -157,6 +156,10 @@ impl Checkpoint {
         if let Role::Merge(count) = role {
             peers.require(&files, count)?;
         }
+        for shard in peers.of_earlier_releases().filter(|_| own.is_none()) {
+            monitor.warn(outdated(&files.journal(shard)));
+            files.discard_one(shard)?;
+        }
         // Success would remove them, and only the user may give up finished work.
         for (shard, refusal) in peers.of_other_runs().filter(|_| own.is_none()) {
             if restart { files.discard_one(shard) } else { Err(refusal) }?;
@@ -167,11 +170,6 @@ impl Checkpoint {
             files: Some(files),
             role,
         })
-    }
-
-    /// The fingerprint of the finished work at `path`, if there is any that can be read.
-    pub fn fingerprint_at(path: &Path) -> Option<Fingerprint> {
-        Journal::fingerprint_at(path)
     }
 
     /// The number of finished units.
@@ -297,22 +295,6 @@ impl Checkpoint {
         lock(&self.journal).remove()?;
         self.files.as_ref().map_or(Ok(()), Files::discard)
     }
-}
-
-/// Appends a byte string with its length, for units whose result has several parts.
-pub fn push_field(out: &mut Vec<u8>, field: &[u8]) {
-    out.extend_from_slice(&(field.len() as u64).to_le_bytes());
-    out.extend_from_slice(field);
-}
-
-/// The byte strings that [`push_field`] wrote.
-pub fn fields(mut bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
-    std::iter::from_fn(move || {
-        let (length, rest) = bytes.split_first_chunk()?;
-        let (field, rest) = rest.split_at_checked(u64::from_le_bytes(*length).try_into().ok()?)?;
-        bytes = rest;
-        Some(field)
-    })
 }
 
 #[cfg(test)]

@@ -45,7 +45,8 @@ pub enum ModelKind {
 }
 
 impl ModelKind {
-    const ALL: [Self; 6] = [
+    /// The kinds that make up a set.
+    pub(crate) const ALL: [Self; 6] = [
         Self::Context,
         Self::SecondaryStructure,
         Self::Features,
@@ -107,6 +108,12 @@ pub enum ModelError {
     /// A file is no usable model.
     #[error("cannot use {}: {}; write it again with `hhforge train {}`", .0.display(), .2, .1.name())]
     Unusable(PathBuf, ModelKind, String),
+}
+
+impl From<ModelError> for crate::base::error::Error {
+    fn from(error: ModelError) -> Self {
+        Self::input(error)
+    }
 }
 
 #[derive(Debug)]
@@ -219,15 +226,14 @@ impl Models {
         models.map(|(kind, loaded)| (kind.name().into(), loaded.id.clone())).collect()
     }
 
-    /// The hash of the ranking model, if the set has one.
-    pub fn ranking_id(&self) -> Option<&str> {
-        self.loaded.get(&ModelKind::Ranking).map(|loaded| loaded.id.as_str())
+    /// The name, the hash and the file of each model, the ranking included.
+    pub fn all(&self) -> impl Iterator<Item = (&'static str, &str, &[u8])> {
+        self.loaded.iter().map(|(kind, loaded)| (kind.name(), &*loaded.id, &*loaded.file))
     }
 
-    /// The same set without the ranking model.
-    pub fn without_ranking(mut self) -> Self {
-        self.loaded.remove(&ModelKind::Ranking);
-        self
+    /// The names and hashes of all its models, for a fingerprint or a message.
+    pub fn describe(&self) -> String {
+        Vec::from_iter(self.all().map(|(name, id, _)| format!("{name} {id}"))).join(", ")
     }
 
     /// One model, if the set has it.

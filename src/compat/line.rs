@@ -6,11 +6,11 @@ use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 
 use super::Program;
+use super::drop_in::Destination;
 use super::flags::{RESTART, Rule, rule};
 use crate::bio::msa::FilterParams;
 use crate::formats::MatchColumns;
 use crate::job::{Error, ErrorKind};
-use crate::stages::drop_in::Destination;
 
 /// The accepted flags in their order, each with its value. Of equal ones, the last counts.
 pub struct Line {

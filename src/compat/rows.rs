@@ -3,13 +3,13 @@
 use std::path::PathBuf;
 
 use super::Kind;
+use super::drop_in::Destination;
 use super::line::{Line, usage};
 use crate::base::progress::Monitor;
 use crate::base::simd::Level;
 use crate::bio::msa::{self, Counts, FilterParams, Msa};
 use crate::formats::{MatchColumns, MsaFormat, check_not_model, hhm, query, write_msa};
 use crate::job::Error;
-use crate::stages::drop_in::Destination;
 
 #[derive(Clone, Copy)]
 enum Form {

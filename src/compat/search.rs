@@ -2,6 +2,7 @@
 
 use std::num::NonZeroUsize;
 
+use super::drop_in::{Destination, Listing, Product, Request};
 use super::flags::RESTART;
 use super::line::{Line, path_of, usage};
 use super::{Kind, standard_output};
@@ -12,7 +13,6 @@ use crate::engine::iterate::IterationParams;
 use crate::engine::search::SearchParams;
 use crate::job::{Error, ProfileOptions, RunOptions};
 use crate::output::hits::hhr::Layout;
-use crate::stages::drop_in::{Destination, Listing, Product, Request};
 
 /// Each with whether it appends.
 const OUTPUTS: [(&str, Product, bool); 9] = [

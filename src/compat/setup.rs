@@ -4,10 +4,11 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::PROGRAMS;
+use super::drop_in;
 use crate::base::io::{AtPath, own_program, resolve, shell_word};
 use crate::base::progress::Monitor;
+use crate::job::databases::import_beside;
 use crate::job::{Error, ErrorKind, RunOptions, Summary};
-use crate::stages::drop_in;
 
 /// A subcommand of `hhforge compat`.
 #[derive(Clone, Debug, clap::Subcommand)]
@@ -50,7 +51,7 @@ impl Setup {
         match self {
             Self::Install { folder, force } => install(folder, *force, monitor).map(|()| None),
             Self::Import { prefix, output, cache, run } => {
-                let output = output.clone().or_else(|| (!cache).then(|| drop_in::beside(prefix)));
+                let output = output.clone().or_else(|| (!cache).then(|| import_beside(prefix)));
                 drop_in::import(prefix, output, run, monitor).map(Some)
             }
         }

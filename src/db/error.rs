@@ -3,6 +3,8 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
+use crate::base::error::{self, ErrorKind};
+
 /// A database that cannot be read or written.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -68,5 +70,12 @@ impl Error {
 
     pub(super) fn writing(path: &Path) -> impl FnOnce(io::Error) -> Self {
         move |error| Self::Io { path: path.into(), action: "write", error }
+    }
+}
+
+impl From<Error> for error::Error {
+    fn from(error: Error) -> Self {
+        let refused = matches!(error, Error::Io { .. });
+        Self::new(if refused { ErrorKind::Io } else { ErrorKind::Input }, error)
     }
 }

@@ -7,14 +7,14 @@ use serde::{Deserialize, Serialize};
 
 use super::part::{ID_DIGITS, Kind};
 use super::{Error, Result};
+use crate::bio::models::Models;
 use crate::bio::msa::FilterParams;
 use crate::formats::DATABASE_FORMAT as FORMAT;
 pub use crate::formats::DATABASE_MANIFEST as FILE;
 
 /// Raised by any change that an older reader would misread. New keys, parts and fields that it
-/// may ignore, and drop in an update, do not raise it. Only a database with removed entries is written with it.
-const VERSION: u64 = 2;
-const PLAIN_VERSION: u64 = 1;
+/// may ignore, and drop in an update, do not raise it.
+const VERSION: u64 = 3;
 /// The manifest is read at every opening, so it does not list thousands of files.
 const LISTED_SOURCES: usize = 20;
 
@@ -41,14 +41,28 @@ pub struct Manifest {
 /// What profiles were made from, and with.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Recipe {
-    /// The content hash of each model, by name.
+    /// The content hash of each model that the profiles depend on, by name.
     pub models: BTreeMap<String, String>,
+    /// The content hash of each model whose file lies in the folder. Versions 1 and 2 have none.
+    #[serde(default, rename = "model-files")]
+    pub model_files: BTreeMap<String, String>,
     pub filter: Filter,
     /// The inputs' file names.
     pub sources: Vec<String>,
 }
 
+/// The name of the file of the model with this hash.
+pub fn model_file(id: &str) -> String {
+    format!("{id}.{}", Kind::Model.extension())
+}
+
 impl Recipe {
+    /// A recipe without sources.
+    pub fn new(models: &Models, filter: FilterParams) -> Self {
+        let (model_files, sources) = Default::default();
+        Self { models: models.ids(), model_files, filter: filter.into(), sources }
+    }
+
     /// Adds the names of inputs. Past the first few, they are only counted.
     pub fn add_sources(&mut self, names: impl IntoIterator<Item = String>) {
         let counted = |name: &str| name.strip_prefix("and ")?.strip_suffix(" more")?.parse().ok();
@@ -145,7 +159,7 @@ impl Manifest {
         let removed = || segments.iter().filter_map(|segment| segment.removed.as_ref());
         let mut manifest = Self {
             format: FORMAT.into(),
-            version: if removed().count() == 0 { PLAIN_VERSION } else { VERSION },
+            version: VERSION,
             checksum: String::new(),
             entries: segments.iter().map(|segment| segment.entries).sum::<u64>()
                 - removed().map(|removed| removed.entries).sum::<u64>(),
@@ -176,7 +190,8 @@ impl Manifest {
 
     /// The names of all its other files.
     pub(super) fn files(&self) -> BTreeSet<String> {
-        let mut files = BTreeSet::new();
+        let mut files: BTreeSet<_> =
+            self.recipe.model_files.values().map(|id| model_file(id)).collect();
         for segment in &self.segments {
             files.extend(segment.parts.keys().map(|extension| segment.file_name(extension)));
             files.extend(segment.removed.iter().map(Removed::file_name));
@@ -235,8 +250,9 @@ impl Manifest {
             return Err(Error::damaged(&path, "its text does not match its checksum"));
         }
         let is_id = |id: &str| id.len() == ID_DIGITS && id.bytes().all(|b| b.is_ascii_hexdigit());
-        if !manifest.segments.iter().all(|segment| is_id(&segment.id)) {
-            return Err(Error::damaged(&path, "the id of a segment is malformed"));
+        let segments = manifest.segments.iter().map(|segment| &segment.id);
+        if !segments.chain(manifest.recipe.model_files.values()).all(|id| is_id(id)) {
+            return Err(Error::damaged(&path, "the id of a segment or a model is malformed"));
         }
         Ok(manifest)
     }

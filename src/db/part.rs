@@ -19,7 +19,7 @@ pub const ID_DIGITS: usize = 16;
 #[cfg(not(all(target_endian = "little", target_pointer_width = "64")))]
 compile_error!("databases are mapped as they are stored: little-endian, with 64-bit offsets");
 
-/// The files of a segment.
+/// The files of a segment, and those of the models.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
     Lengths,
@@ -33,6 +33,7 @@ pub enum Kind {
     MsaIndex,
     Checksums,
     Removed,
+    Model,
 }
 
 impl Kind {
@@ -49,6 +50,7 @@ impl Kind {
             Self::MsaIndex => "msa.ffindex",
             Self::Checksums => "checksums",
             Self::Removed => "removed",
+            Self::Model => "model",
         }
     }
 
@@ -57,7 +59,7 @@ impl Kind {
         use Kind::*;
         let all = [
             Lengths, Entries, Meta, Names, States, Profiles, Blocks, MsaData, MsaIndex, Checksums,
-            Removed,
+            Removed, Model,
         ];
         name.split_once('.').is_some_and(|(id, extension)| {
             id.len() == ID_DIGITS

@@ -46,7 +46,7 @@ fn families(seed: u64, count: usize) -> Vec<Family> {
 }
 
 fn writer<'a>(lock: &'a Lock, families: &[Family], blocks: bool) -> Writer<'a> {
-    let mut writer = Writer::create(lock, blocks).unwrap();
+    let mut writer = Writer::create(lock, blocks, None).unwrap();
     for Family { msa, profile, states } in families {
         let packed = Entry::pack(msa, 1, profile, states).unwrap();
         writer.push(&Entry::unpack(&packed).unwrap()).unwrap();
@@ -55,7 +55,7 @@ fn writer<'a>(lock: &'a Lock, families: &[Family], blocks: bool) -> Writer<'a> {
 }
 
 fn recipe() -> Recipe {
-    Recipe { models: BTreeMap::new(), filter: FilterParams::default().into(), sources: Vec::new() }
+    Recipe::new(&Default::default(), FilterParams::default())
 }
 
 fn write(path: &Path, families: &[Family], blocks: bool) {

@@ -100,7 +100,7 @@ impl<'a> Draft<'a> {
         Ok(Self { path, destination })
     }
 
-    fn write(&self, name: &str, bytes: &[u8]) -> Result<()> {
+    pub fn write(&self, name: &str, bytes: &[u8]) -> Result<()> {
         let path = self.path.join(name);
         let write = || {
             let mut file = File::create(&path)?;

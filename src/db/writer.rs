@@ -14,6 +14,7 @@ use super::segment::{index_line, interleaved};
 use super::update::{Draft, rename};
 use super::{Database, Entry, Error, Lock, Manifest, Recipe, Result};
 use crate::align::profile::block;
+use crate::bio::models::Models;
 use crate::bio::profile::Column;
 
 /// Bytes gathered before they are hashed and written.
@@ -68,6 +69,7 @@ impl PartWriter {
 /// Writes one segment: a whole database, or an addition to one.
 pub struct Writer<'a> {
     draft: Draft<'a>,
+    model_files: BTreeMap<String, String>,
     records: PartWriter,
     meta: PartWriter,
     states: PartWriter,
@@ -86,9 +88,13 @@ pub struct Writer<'a> {
 }
 
 impl<'a> Writer<'a> {
-    /// Begins a hidden draft for the database that is locked.
-    pub fn create(lock: &'a Lock, blocks: bool) -> Result<Self> {
-        let draft = Draft::create(lock)?;
+    /// Begins a hidden draft for the database that is locked, with the files of its models.
+    pub fn create(lock: &'a Lock, blocks: bool, models: Option<&Models>) -> Result<Self> {
+        let (draft, mut model_files) = (Draft::create(lock)?, BTreeMap::new());
+        for (name, id, file) in models.into_iter().flat_map(Models::all) {
+            draft.write(&manifest::model_file(id), file)?;
+            model_files.insert(name.into(), id.into());
+        }
         let create = |kind| PartWriter::create(&draft.path, kind);
         Ok(Self {
             records: create(Kind::Entries)?,
@@ -103,6 +109,7 @@ impl<'a> Writer<'a> {
             names: String::new(),
             name_offsets: vec![0],
             waiting: Vec::new(),
+            model_files,
             draft,
         })
     }
@@ -202,13 +209,15 @@ impl<'a> Writer<'a> {
     /// Puts the segment in place as a whole database.
     pub fn publish(mut self, recipe: Recipe) -> Result<()> {
         let segments = vec![self.finish_segment()?];
-        self.draft.publish(&Manifest::new(recipe, segments))
+        self.draft
+            .publish(&Manifest::new(Recipe { model_files: self.model_files, ..recipe }, segments))
     }
 
     /// Adds the segment to the database that is locked, and takes out the `replaced` entries.
     pub fn append(mut self, database: &Database, replaced: &[usize], recipe: Recipe) -> Result<()> {
         let mut segments = self.draft.without(database, replaced)?;
         segments.push(self.finish_segment()?);
-        self.draft.publish(&Manifest::new(recipe, segments))
+        self.draft
+            .publish(&Manifest::new(Recipe { model_files: self.model_files, ..recipe }, segments))
     }
 }

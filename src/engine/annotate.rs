@@ -7,6 +7,8 @@
 //! Each tier's hits compete for the residues that are still free: [`architecture`].
 
 mod architecture;
+mod contigs;
+mod dark;
 mod deep;
 mod fast;
 mod features;
@@ -19,40 +21,40 @@ mod sensitive;
 
 use std::collections::HashMap;
 
-pub use deep::{Relatives, SAMPLE_THRESHOLDS};
+use rayon::prelude::*;
+
+pub use contigs::record_of;
+pub use dark::DarkProteins;
 pub use features::{FEATURE_SPACE, features};
-pub use library::{Library, MAX_COLUMNS};
+pub use library::Library;
 pub use params::AnnotationParams;
 pub use record::{Annotation, Contig, Domain, Protein, Record, Tier};
-pub use remote::has_unexplained;
 
-use crate::base::progress::{Cancelled, Monitor};
+use crate::base::checkpoint::runs;
+use crate::base::error::Error;
+use crate::base::progress::Monitor;
 use crate::bio::alphabet::{UNKNOWN, encode};
 use crate::db;
 use crate::engine::encode::Encoder;
 use memo::Memo;
 
-/// Why proteins cannot be annotated.
-#[derive(Debug, thiserror::Error)]
-pub(crate) enum Error {
-    #[error(transparent)]
-    Database(#[from] db::Error),
-    #[error(transparent)]
-    Cancelled(#[from] Cancelled),
-    #[error(transparent)]
-    TooLarge(#[from] crate::engine::iterate::TooLarge),
-}
+/// A unit's proteins have about this many cells with the library in the fast mode, and half of them
+/// in the others.
+const UNIT_CELLS: u64 = 1 << 37;
+const MOST_UNIT_RESIDUES: u64 = 1 << 20;
+/// One thread takes this share of a unit at a time.
+const TASKS: f64 = 5.0;
 
 /// A protein on its way through the tiers.
-pub struct Subject<'a> {
+struct Subject<'a> {
     name: &'a str,
     codes: Vec<u8>,
-    pub annotation: Annotation,
+    annotation: Annotation,
 }
 
 impl<'a> Subject<'a> {
     /// A protein with what is known of it so far.
-    pub fn new(protein: &'a Protein) -> Self {
+    fn new(protein: &'a Protein) -> Self {
         Self { name: &protein.name, codes: codes(protein), annotation: protein.annotation.clone() }
     }
 }
@@ -64,7 +66,7 @@ fn codes(protein: &Protein) -> Vec<u8> {
 
 /// Annotates proteins with the families of a library.
 pub struct Annotator<'a> {
-    library: &'a Library<'a>,
+    library: &'a Library,
     encoder: &'a Encoder,
     params: &'a AnnotationParams,
     /// Whether outcompeted domains are kept, also where no later tier needs them.
@@ -76,7 +78,7 @@ pub struct Annotator<'a> {
 impl<'a> Annotator<'a> {
     /// The library's databases must have been built with the encoder's models.
     pub fn new(
-        library: &'a Library<'a>,
+        library: &'a Library,
         encoder: &'a Encoder,
         params: &'a AnnotationParams,
         keeps_all: bool,
@@ -85,14 +87,21 @@ impl<'a> Annotator<'a> {
         Self { library, encoder, params, keeps_all, monitor, memo: Memo::default() }
     }
 
-    /// About the seconds that one core takes for a residue, in the tiers of [`Self::annotate`].
-    pub fn cost(&self) -> f64 {
-        let fast = 1e-7 + self.library.columns() as f64 / 70e9;
-        if self.params.mode == Tier::Fast { fast } else { 3e-6 + 2.0 * fast }
+    /// The residues of one unit of work, in the tiers of [`Self::annotate`].
+    pub fn unit_residues(&self) -> u64 {
+        let cells = if self.params.mode == Tier::Fast { UNIT_CELLS } else { UNIT_CELLS / 2 };
+        (cells / self.library.columns()).clamp(1, MOST_UNIT_RESIDUES)
     }
 
     /// What the tiers before the deep one find. No protein's result depends on the others.
     pub fn annotate(&self, proteins: &[&Protein]) -> Result<Vec<Annotation>, Error> {
+        let residues = self.unit_residues() as f64 / TASKS;
+        let tasks = runs(proteins, |protein| protein.residues.len() as f64 / residues);
+        let done = tasks.into_par_iter().with_max_len(1).map(|task| self.annotate_together(task));
+        Ok(done.collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect())
+    }
+
+    fn annotate_together(&self, proteins: &[&Protein]) -> Result<Vec<Annotation>, Error> {
         let key = |protein: &&Protein| memo::key(protein, self.params.exclude_self);
         let keys: Vec<_> = proteins.iter().map(key).collect();
         let (mut known, mut new, mut new_keys) = (HashMap::new(), Vec::new(), Vec::new());
@@ -117,11 +126,6 @@ impl<'a> Annotator<'a> {
             known.insert(key, subject.annotation);
         }
         Ok(keys.iter().map(|key| known[key].clone()).collect())
-    }
-
-    /// Whether proteins with one sequence can get different results.
-    pub fn tells_names_apart(&self) -> bool {
-        self.params.exclude_self
     }
 
     /// Whether a family is the protein itself, and is to be passed over.

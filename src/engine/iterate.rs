@@ -17,20 +17,26 @@ use rayon::prelude::*;
 pub use growth::{Grown, Stop};
 pub use guard::trusted_pairs;
 pub use params::IterationParams;
-pub use room::TooLarge;
 
 use crate::align::profile::{Hit, Mode};
-use crate::base::progress::{Cancelled, Monitor};
+use crate::base::error::Error;
+use crate::base::progress::Monitor;
 use crate::bio::msa::{FilterParams, Msa};
 use crate::bio::profile::ProfileView;
-use crate::db::{self, Database};
+use crate::db::Database;
+use crate::engine::candidates::Slice;
 use crate::engine::encode::Encoder;
-use crate::engine::search::{Found, SearchParams, Searcher, Slice, WAVE, align_pair};
+use crate::engine::search::{Found, RunPass, SearchParams, Searcher, WAVE, align_pair};
 use growth::Growth;
 use room::Room;
 
-/// One part of a round's search, which gives what each query that still grows has found.
-pub type Pass<'a, E> = &'a dyn Fn() -> Result<Vec<Found>, E>;
+/// The most query columns that grow together; they bound the memory of a batch.
+const BATCH_COLUMNS: u64 = 4096;
+/// Databases with more columns may not stay in memory, so more queries share each pass over them.
+const HUGE_COLUMNS: u64 = 1 << 30;
+const HUGE_BATCH_COLUMNS: u64 = 16_384;
+/// With one slice, a batch is at most as much work as this many batches of a search.
+const BATCH_PASSES: u64 = 4;
 
 /// An iterative search of some databases, which count as one for E-values.
 pub struct Iteration<'a> {
@@ -57,7 +63,7 @@ impl<'a> Iteration<'a> {
         monitor: &'a Monitor,
     ) -> Self {
         let search = params.search();
-        let slices = Searcher::new(databases, encoder, &search).slices();
+        let slices = Searcher::new(databases, encoder, &search, monitor).slices();
         Self {
             databases,
             encoder,
@@ -76,35 +82,43 @@ impl<'a> Iteration<'a> {
     }
 
     fn searcher(&self) -> Searcher<'_> {
-        Searcher::new(self.databases, self.encoder, &self.search)
+        Searcher::new(self.databases, self.encoder, &self.search, self.monitor)
     }
 
-    /// The pieces of the databases that each round passes over.
-    pub fn slices(&self) -> &[Slice] {
-        &self.slices
+    /// The cells of one query column with all databases, in all rounds.
+    pub fn cells_per_column(&self) -> u64 {
+        let columns: u64 = self.slices.iter().map(|slice| slice.columns).sum();
+        columns.saturating_mul(self.params.rounds.get() as u64)
     }
 
-    /// About the seconds that one core takes to search a slice in all rounds.
-    pub fn cost(&self, query_columns: usize, slice: &Slice) -> f64 {
-        self.params.rounds.get() as f64 * self.searcher().cost(query_columns, slice)
+    /// Whether all threads should read the same slice, since the databases may not fit in memory.
+    pub fn is_huge(&self) -> bool {
+        self.slices.iter().map(|slice| slice.columns).sum::<u64>() > HUGE_COLUMNS
+    }
+
+    /// The query columns that grow together, as one unit of work.
+    pub fn batch_columns(&self) -> u64 {
+        match self.slices.len() {
+            _ if self.is_huge() => HUGE_BATCH_COLUMNS,
+            1 => self.unsaved_columns().clamp(1, BATCH_COLUMNS),
+            _ => BATCH_COLUMNS,
+        }
+    }
+
+    /// Whether queries with so many columns together are enough work to save each pass.
+    pub fn is_long(&self, columns: usize) -> bool {
+        self.slices.len() > 1 || columns as u64 > 2 * self.unsaved_columns()
+    }
+
+    fn unsaved_columns(&self) -> u64 {
+        BATCH_PASSES * self.searcher().batch_columns() / self.params.rounds.get() as u64
     }
 
     /// Grows each query. All share each pass over a slice, but no result depends on the others.
-    ///
-    /// Every pass goes through `run`, with its share of the whole work. The same queries give the
-    /// same passes in the same order, so `run` may save their results and replay them.
-    pub fn grow<E>(
-        &self,
-        queries: Vec<Msa>,
-        mut run: impl FnMut(f64, Pass<'_, E>) -> Result<Vec<Found>, E>,
-    ) -> Result<Vec<Grown>, E>
-    where
-        E: From<db::Error> + From<Cancelled> + From<TooLarge> + Send,
-    {
+    pub fn grow(&self, queries: Vec<Msa>, run: RunPass<'_>) -> Result<Vec<Grown>, Error> {
         let mut all: Vec<Growth> =
             queries.into_par_iter().map(|query| Growth::new(query, self)).collect();
-        let columns: u64 = self.slices.iter().map(Slice::columns).sum();
-        let work = columns as f64 * self.params.rounds.get() as f64;
+        let work = self.cells_per_column() as f64;
         loop {
             let growing: Vec<&mut Growth> = all.iter_mut().filter(|one| one.grows()).collect();
             if growing.is_empty() {
@@ -116,22 +130,19 @@ impl<'a> Iteration<'a> {
             let skip = |query: usize, database, entry| growing[query].holds(database, entry);
             for slice in &self.slices {
                 self.monitor.check()?;
-                let search = || Ok(self.searcher().search_except(&profiles, slice, skip)?);
-                let parts = run(slice.columns() as f64 / work, &search)?;
+                let search = || self.searcher().search_except(&profiles, slice, skip);
+                let parts = run(slice.columns as f64 / work, &search)?;
                 for (merged, part) in found.iter_mut().zip(parts) {
                     merged.absorb(part, &self.search);
                 }
             }
-            let advance = |(growth, found): (&mut Growth, Found)| growth.advance::<E>(found, self);
+            let advance = |(growth, found): (&mut Growth, Found)| growth.advance(found, self);
             growing.into_par_iter().zip(found).with_max_len(1).try_for_each(advance)?;
         }
     }
 
     /// What the included targets match in other stretches of the query, now that these are deeper.
-    fn revisit<E>(&self, growth: &Growth) -> Result<Found, E>
-    where
-        E: From<db::Error> + From<Cancelled> + Send,
-    {
+    fn revisit(&self, growth: &Growth) -> Result<Found, Error> {
         let entries: usize = self.databases.iter().map(Database::len).sum();
         let query = growth.profile();
         let align = |((database, entry), stretch): ((usize, usize), Range<usize>),
@@ -153,7 +164,7 @@ impl<'a> Iteration<'a> {
             // A stretch keeps the calibration of the whole query, so these E-values are like the rest.
             let mut params = found.remaining(&self.search);
             params.evalue = params.evalue.min(self.params.inclusion) / entries as f64;
-            let parts: Result<Vec<Found>, E> =
+            let parts: Result<Vec<Found>, Error> =
                 wave.par_iter().map(|stretch| align(stretch.clone(), &params)).collect();
             found = Found::merge([found].into_iter().chain(parts?), &self.search);
         }

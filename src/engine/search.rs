@@ -1,14 +1,14 @@
 //! Queries against databases: a cascade in which each step is cheap for what it rejects.
 //!
 //! 1. [`prefilter`]: ungapped, then gapped alignment with the targets' column states.
-//!    An exhaustive search has [`score`] in its place: score-only Viterbi, one target a lane.
+//!    An exhaustive search has [`exhaustive`] in its place: score-only Viterbi, one target a lane.
 //! 2. [`rescore`]: Viterbi, Forward and the final score; then realignment of what is reported.
 
+mod exhaustive;
 mod found;
 mod params;
 mod prefilter;
 mod rescore;
-mod score;
 
 use std::ops::Range;
 
@@ -19,41 +19,47 @@ pub use params::SearchParams;
 pub use rescore::align_pair;
 
 use crate::align::profile::block::WIDTH;
+use crate::base::error::Error;
+use crate::base::progress::Monitor;
 use crate::bio::profile::ProfileView;
-use crate::db::{Database, Error};
+use crate::db::Database;
+use crate::engine::candidates::{Candidate, CandidateFilter, Shortlist, Slice};
 use crate::engine::encode::Encoder;
+use exhaustive::Exhaustive;
+use prefilter::Prefilter;
 use rescore::{Prepared, Rescorer};
 
 /// Columns of a slice: in an exhaustive search its blocks take 170 MB, and otherwise its states 32 MB.
 const EXHAUSTIVE_SLICE: u64 = 4 << 20;
 const PREFILTER_SLICE: u64 = 32 << 20;
+/// A batch of queries has about this many cells with a slice, and a sixteenth of them if every
+/// target is to be scored.
+const BATCH_CELLS: u64 = 1 << 36;
+const MOST_BATCH_COLUMNS: u64 = 1 << 15;
 
-/// Consecutive entries of one database.
-#[derive(Clone, Debug)]
-pub struct Slice {
-    database: usize,
-    entries: Range<usize>,
-    columns: u64,
-}
-
-impl Slice {
-    /// The match columns of its entries.
-    pub fn columns(&self) -> u64 {
-        self.columns
-    }
-}
+/// One part of a search, which gives what each of its queries has found.
+pub type Pass<'a> = &'a dyn Fn() -> Result<Vec<Found>, Error>;
+/// Does a pass, given its share of the whole work. The same queries give the same passes in the same
+/// order, so it may save their results and replay them.
+pub type RunPass<'a> = &'a mut dyn FnMut(f64, Pass<'_>) -> Result<Vec<Found>, Error>;
 
 /// A search of some databases, which count as one for E-values.
 pub struct Searcher<'a> {
     databases: &'a [Database],
     rescorer: Rescorer<'a>,
+    monitor: &'a Monitor,
 }
 
 impl<'a> Searcher<'a> {
     /// The databases must have been built with the encoder's models.
-    pub fn new(databases: &'a [Database], encoder: &'a Encoder, params: &'a SearchParams) -> Self {
+    pub fn new(
+        databases: &'a [Database],
+        encoder: &'a Encoder,
+        params: &'a SearchParams,
+        monitor: &'a Monitor,
+    ) -> Self {
         let entries = databases.iter().map(Database::len).sum();
-        Self { databases, rescorer: Rescorer::new(encoder, params, entries) }
+        Self { databases, rescorer: Rescorer::new(encoder, params, entries), monitor }
     }
 
     /// Whether the prefilter runs: it saves no time where much of the database would pass it.
@@ -80,16 +86,42 @@ impl<'a> Searcher<'a> {
         slices
     }
 
-    /// About the seconds that one core takes for a query of this length.
-    pub fn cost(&self, query_columns: usize, slice: &Slice) -> f64 {
-        const PREFILTER_SECONDS: f64 = 1.0 / 100e9;
-        const SCORE_SECONDS: f64 = 1.0 / 5e9;
-        let Rescorer { params, entries, .. } = self.rescorer;
-        let cell = match self.prefilters() {
-            true => PREFILTER_SECONDS + SCORE_SECONDS * params.gapped_evalue / entries as f64,
-            false => SCORE_SECONDS,
-        };
-        query_columns as f64 * slice.columns as f64 * cell
+    /// The query columns that pass over a slice together, as one unit of work.
+    pub fn batch_columns(&self) -> u64 {
+        let slice = self.slices().iter().map(|slice| slice.columns).max().unwrap_or(1);
+        let cells = if self.rescorer.params.exhaustive { BATCH_CELLS / 16 } else { BATCH_CELLS };
+        (cells / slice).clamp(1, MOST_BATCH_COLUMNS)
+    }
+
+    /// What each query finds in all slices. Each slice is a pass.
+    pub fn search_all(
+        &self,
+        queries: &[ProfileView<'_>],
+        run: RunPass<'_>,
+    ) -> Result<Vec<Found>, Error> {
+        let columns: u64 = self.databases.iter().map(Database::columns).sum();
+        let mut found = vec![Found::default(); queries.len()];
+        for slice in self.slices() {
+            let parts =
+                run(slice.columns as f64 / columns as f64, &|| self.search(queries, &slice))?;
+            found
+                .iter_mut()
+                .zip(parts)
+                .for_each(|(all, part)| all.absorb(part, self.rescorer.params));
+        }
+        Ok(found)
+    }
+
+    /// The filter that chooses the candidates in a slice.
+    fn filter<'q>(
+        &self,
+        slice: &Slice,
+    ) -> Result<Box<dyn CandidateFilter<ProfileView<'q>> + 'a>, Error> {
+        let (rescorer, database) = (self.rescorer, &self.databases[slice.database]);
+        Ok(match self.prefilters() {
+            true => Box::new(Prefilter::new(rescorer, database, slice)?),
+            false => Box::new(Exhaustive { rescorer, database, entries: slice.entries.clone() }),
+        })
     }
 
     /// What each query finds in a slice.
@@ -104,35 +136,27 @@ impl<'a> Searcher<'a> {
         slice: &Slice,
         skip: impl Fn(usize, usize, usize) -> bool + Sync,
     ) -> Result<Vec<Found>, Error> {
-        let database = &self.databases[slice.database];
-        let survivors = match self.prefilters() {
-            true => Some(prefilter::survivors(&self.rescorer, database, slice, queries)?),
-            false => None,
-        };
-        let one = |(index, &profile): (usize, &ProfileView<'_>)| {
-            let (query, rescorer) = (&Prepared::new(profile), &self.rescorer);
+        let shortlists = self.filter(slice)?.shortlists(queries)?;
+        let one = |(index, (&profile, list)): (usize, (&ProfileView<'_>, Shortlist))| {
+            self.monitor.check()?;
             let known = |entry: usize| skip(index, slice.database, entry);
-            let mut found = match &survivors {
-                Some(survivors) => {
-                    let prefilter::Survivors { best_first, stats } = &survivors[index];
-                    let patience = rescorer.params.patience();
-                    let found = self.align(query, slice.database, best_first, known, patience)?;
-                    Found { stats: found.stats + *stats, ..found }
-                }
-                None => {
-                    let scorer = score::Scorer { rescorer, database, query };
-                    let entries = scorer.candidates(slice.entries.clone())?;
-                    let mut found =
-                        self.align(query, slice.database, &entries, known, usize::MAX)?;
-                    found.stats.scored = slice.entries.len() as u64;
-                    found.stats.cells = slice.columns * profile.columns.len() as u64;
-                    found
-                }
-            };
-            found.stats.pairs = slice.entries.len() as u64;
+            let patience =
+                if list.is_ranked { self.rescorer.params.patience() } else { usize::MAX };
+            let query = Prepared::new(profile);
+            let mut found =
+                self.align(&query, slice.database, &list.candidates, known, patience)?;
+            let stats = &mut found.stats;
+            stats.pairs = slice.entries.len() as u64;
+            if list.is_ranked {
+                (stats.ungapped, stats.gapped) =
+                    (list.first_step as u64, list.candidates.len() as u64);
+            } else {
+                (stats.scored, stats.cells) =
+                    (stats.pairs, slice.columns * profile.columns.len() as u64);
+            }
             Ok(found)
         };
-        queries.par_iter().enumerate().with_max_len(1).map(one).collect()
+        queries.par_iter().zip(shortlists).enumerate().with_max_len(1).map(one).collect()
     }
 
     /// What a query finds among some entries, each given with the number of its database.
@@ -156,7 +180,7 @@ impl<'a> Searcher<'a> {
         &self,
         query: &Prepared,
         database: usize,
-        entries: &[usize],
+        entries: &[Candidate],
         known: impl Fn(usize) -> bool + Sync,
         patience: usize,
     ) -> Result<Found, Error> {
@@ -169,7 +193,7 @@ impl<'a> Searcher<'a> {
             }
             let stricter = found.remaining(params);
             let rescorer = Rescorer::new(self.rescorer.encoder, &stricter, self.rescorer.entries);
-            let one = |&entry: &usize| {
+            let one = |&Candidate { target: entry, .. }: &Candidate| {
                 if known(entry) {
                     return Ok(None);
                 }

@@ -94,3 +94,9 @@ impl fmt::Display for Reject {
 }
 
 impl std::error::Error for Reject {}
+
+impl From<Reject> for crate::base::error::Error {
+    fn from(reject: Reject) -> Self {
+        Self::input(reject)
+    }
+}

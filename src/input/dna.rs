@@ -3,5 +3,7 @@
 mod models;
 mod sequences;
 
+#[cfg(fuzzing)]
 pub use models::read_models;
+pub use models::usable_models;
 pub use sequences::{Header, Part, Parts, file_names};

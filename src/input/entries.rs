@@ -10,6 +10,8 @@ pub use stream::Entries;
 
 use super::inputs::{Kind, Source};
 use super::structure_files;
+use crate::base::checkpoint::{Unit, fill_units};
+use crate::base::error::Error;
 use crate::base::progress::Monitor;
 use crate::bio::msa::Msa;
 use crate::formats::detect::Signature;
@@ -52,6 +54,15 @@ pub struct Entry {
 }
 
 impl Entry {
+    /// Groups entries into units, each closed once it has so many bytes or entries.
+    pub fn units(
+        entries: Entries,
+        [bytes, count]: [u64; 2],
+    ) -> impl Iterator<Item = Result<Unit<Vec<Self>>, Error>> + Send {
+        let measure = |entry: &Self| Ok((entry.weight(), [entry.size(), 1]));
+        fill_units(entries.map(|entry| Ok(entry?)), [bytes, count], measure)
+    }
+
     /// The name that the alignment will have.
     pub fn name(&self) -> &str {
         self.new_name.as_ref().unwrap_or(&self.name)

@@ -189,10 +189,6 @@ impl Source {
             }
             hasher.update(data.as_bytes());
         }
-        // A checkpoint that took such a file for a reject has other units, and must not match.
-        if self.signature().is_some() || self.structure_format().is_some() {
-            hasher.update(b"signed");
-        }
         // The file's name is the family's.
         let name = self.file_name().unwrap_or_default();
         Ok(hasher.update(blake3::hash(name.as_bytes()).as_bytes()).finalize())
@@ -209,15 +205,12 @@ pub struct Inputs {
 
 impl Inputs {
     /// Lists folders, and copies standard input and pipes to the temporary folder.
-    ///
-    /// `output` is never taken as an input, should it lie in one of the folders.
     pub fn find(
         paths: &[PathBuf],
         options: InputOptions,
-        output: Option<&Path>,
         monitor: &Monitor,
     ) -> Result<Self, FileError> {
-        let mut finder = Finder::new(output, monitor);
+        let mut finder = Finder::new(monitor);
         let mut arguments = Vec::new();
         for path in paths {
             let before = finder.sources.len();
@@ -232,6 +225,17 @@ impl Inputs {
             arguments.push((name, finder.sources.len()));
         }
         Ok(Self { sources: finder.sources.into_iter().map(Arc::new).collect(), options, arguments })
+    }
+
+    /// Every file that is read.
+    pub fn files(&self) -> impl Iterator<Item = PathBuf> {
+        self.sources.iter().flat_map(|source| {
+            let data = match &source.kind {
+                Kind::Ffindex { data, .. } => Some(data.clone()),
+                _ => None,
+            };
+            data.into_iter().chain([source.path.clone()])
+        })
     }
 
     /// The stored bytes, which the weights of all entries add up to, roughly.

@@ -13,7 +13,7 @@ mod structures;
 
 fn read_paths(paths: &[PathBuf], options: InputOptions) -> Vec<Result<Msa, Reject>> {
     let monitor = Monitor::default();
-    let inputs = Inputs::find(paths, options, None, &monitor).unwrap();
+    let inputs = Inputs::find(paths, options, &monitor).unwrap();
     inputs.entries(Duplicates::Rename, &monitor).map(|e| e.unwrap().parse(&monitor)).collect()
 }
 

@@ -5,13 +5,14 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-use super::source::Source;
-use super::{Error, Job};
+use super::run::{Job, Plan};
+use crate::base::error::Error;
 use crate::base::io::granted_memory;
 use crate::base::progress::Monitor;
 use crate::db::Database;
 use crate::engine::search::SearchParams;
 use crate::formats::Duplicates;
+use crate::input::Source;
 
 const MIB: u64 = 1 << 20;
 /// The models, the readers and the writers.
@@ -129,15 +130,18 @@ pub(crate) fn of_hits(databases: &[Database], params: &SearchParams, columns: us
     12 * params.max_hits.min(entries) as u64 * columns.min(HIT_COLUMNS) as u64
 }
 
-/// Lowers the job's threads and units at once until it fits the limit, if there is one. Gives the
-/// bytes that are left of an `asked` limit.
+/// Lowers the plan's threads and units at once until they fit the limit, if there is one. Also gives
+/// the bytes that are left of an `asked` limit.
 pub(crate) fn fit(
-    job: &mut Job<'_>,
+    job: &Job<'_>,
+    plan: Plan,
     asked: Option<MemorySize>,
     source: &Source,
     demand: impl Fn(Extent) -> Demand,
-) -> Result<u64, Error> {
-    let Some(limit) = asked.map(|size| size.0).or_else(granted_memory) else { return Ok(u64::MAX) };
+) -> Result<(Plan, u64), Error> {
+    let Some(limit) = asked.map(|size| size.0).or_else(granted_memory) else {
+        return Ok((plan, u64::MAX));
+    };
     let (all, monitor) = (job.options.thread_count(), job.monitor);
     // Threads leave the rest to the deepest hits.
     let planned = limit / 4 * 3;
@@ -166,11 +170,11 @@ pub(crate) fn fit(
     };
     if threads < all {
         monitor.note(format!("{} of memory allows {threads} of {all} threads", MemorySize(limit)));
-        job.use_threads(threads)?;
     }
-    job.units_at_once = job.units_at_once.min(units);
+    let units_at_once = Some(plan.units_at_once.map_or(units, |most| most.min(units)));
+    let plan = Plan { threads: (threads < all).then_some(threads), units_at_once, ..plan };
     let left = limit.saturating_sub(demand.total(threads, units).max(of_harmless));
-    Ok(asked.map_or(u64::MAX, |_| left))
+    Ok((plan, asked.map_or(u64::MAX, |_| left)))
 }
 
 /// Goes through the queries. One is not read if its size alone shows it to be `harmless`.

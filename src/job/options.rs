@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::results::REJECTS;
-use super::{Error, ErrorKind};
+use super::rejects::REJECTS;
 use crate::base::checkpoint::{Fingerprint, Shard};
+use crate::base::error::{Error, ErrorKind};
 
 /// How a stage runs. None of these changes its result.
 #[derive(Clone, Debug, Default, clap::Args, Serialize, Deserialize)]
@@ -72,7 +72,7 @@ pub(crate) struct Paths<'a> {
 pub(crate) trait StageOptions: Clone + Default + Serialize + Sync {
     /// The subcommand.
     const NAME: &'static str;
-    /// Raised whenever a release changes the units, their bytes, a default or the result.
+    /// Raised whenever a release changes the units, their bytes or the result.
     const REVISION: u32;
     /// Whether its output may be one of its inputs.
     const IN_PLACE: bool = false;
@@ -88,8 +88,9 @@ pub(crate) trait StageOptions: Clone + Default + Serialize + Sync {
         false
     }
 
-    /// Resets any further options of its own that change only how it runs, such as `--memory`.
-    fn forget_tuning(&mut self) {}
+    /// Resets any further options of its own that change only how it runs, such as `--memory`, and
+    /// replaces those that were left open by the values that they stand for.
+    fn resolve(&mut self) {}
 
     fn run_options(&mut self) -> &mut RunOptions;
 
@@ -105,7 +106,8 @@ pub(crate) trait StageOptions: Clone + Default + Serialize + Sync {
         options.check().map(|()| options)
     }
 
-    /// Identifies the trained models that the result depends on.
+    /// Identifies the built-in models that the result depends on. Those of a database or a folder
+    /// count as inputs.
     fn models(&self) -> Option<String> {
         None
     }
@@ -135,7 +137,7 @@ pub(crate) fn defaults<T: clap::Args>() -> T {
 pub(crate) fn values<T: StageOptions>(options: &T) -> Map<String, Value> {
     let mut options = options.clone();
     *options.run_options() = RunOptions::default();
-    options.forget_tuning();
+    options.resolve();
     let Paths { inputs, outputs } = options.paths();
     inputs.into_iter().chain(outputs).for_each(PathBuf::clear);
     let Ok(Value::Object(mut values)) = serde_json::to_value(&options) else {
@@ -151,19 +153,15 @@ pub(crate) fn values<T: StageOptions>(options: &T) -> Map<String, Value> {
 }
 
 /// All that a stage's result depends on, but for the content of its inputs.
-///
-/// Options at their default are left out, so that a release can add one and still resume.
 pub(crate) fn fingerprint<T: StageOptions>(options: &T) -> Fingerprint {
-    let mut fingerprint = Fingerprint::default();
-    fingerprint.set("the stage", T::NAME);
-    fingerprint.set("the stage's format version", T::REVISION);
+    let mut fingerprint = Fingerprint::of_stage(T::NAME, T::REVISION);
     if let Some(models) = options.models() {
         fingerprint.set("the set of models", models);
     }
     let defaults = values(&T::default());
     for (key, value) in values(options) {
-        if defaults.get(&key) != Some(&value) {
-            fingerprint.set(format!("--{key}"), value);
+        if !value.is_null() {
+            fingerprint.set_option(&key, &value, defaults.get(&key) == Some(&value));
         }
     }
     fingerprint

@@ -1,6 +1,6 @@
 //! `--preset`: named settings, which flags and keys override.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use clap::parser::ValueSource;
 use clap::{Arg, ArgMatches, Command};
@@ -8,7 +8,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::Error;
+use crate::base::error::Error;
 use crate::base::io::{FileError, decode_text};
 use crate::engine::iterate::IterationParams;
 use crate::engine::search::SearchParams;
@@ -29,6 +29,9 @@ pub(crate) struct Preset {
     /// The keys of the flags on the command line: their values alone do not tell them from defaults.
     #[serde(skip)]
     flags: Vec<String>,
+    /// The file that was applied, which no output may replace.
+    #[serde(skip)]
+    pub file: Option<PathBuf>,
 }
 
 impl Preset {
@@ -41,6 +44,7 @@ impl Preset {
         given: &[String],
     ) -> Result<(), Error> {
         let Some(name) = self.preset.take() else { return Ok(()) };
+        self.file = BUILT_IN.iter().all(|(known, _)| *known != name).then(|| folder.join(&name));
         let fault = |fault: String| Error::option(KEY, format!("is {name:?}, {fault}"));
         let known = [values(&SearchParams::default()), values(&IterationParams::default())];
         let (defaults, present) = (values(&P::default()), values(params));
@@ -103,44 +107,10 @@ impl clap::FromArgMatches for Preset {
         let ids = matches.ids().map(clap::Id::as_str);
         let flags = ids.filter(|id| matches.value_source(id) == Some(ValueSource::CommandLine));
         let flags = flags.map(|id| id.replace('_', "-")).collect();
-        Ok(Self { preset: matches.get_one(KEY).cloned(), flags })
+        Ok(Self { preset: matches.get_one(KEY).cloned(), flags, file: None })
     }
 
     fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
         Self::from_arg_matches(matches).map(|parsed| *self = parsed)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use clap::FromArgMatches;
-
-    use super::*;
-    use crate::job::StageOptions;
-    use crate::stages::Stage;
-
-    fn prefilters(flags: &str) -> [f64; 2] {
-        let of = |stage: &str| {
-            let line = format!("hhforge {stage} q -d db -o out {flags}");
-            let matches = Stage::commands().get_matches_from(line.split_whitespace());
-            let params = match Stage::from_arg_matches(&matches).unwrap() {
-                Stage::Search(options) => options.with_preset().unwrap().search,
-                Stage::Msa(options) => options.with_preset().unwrap().iteration.search(),
-                _ => unreachable!(),
-            };
-            [params.ungapped_evalue, params.gapped_evalue]
-        };
-        assert_eq!(of("search"), of("msa"));
-        of("search")
-    }
-
-    #[test]
-    fn each_preset_loads_and_flags_override_it() {
-        let [fast, default, sensitive] =
-            BUILT_IN.map(|(name, _)| prefilters(&format!("--preset {name}")));
-        assert_eq!(default, prefilters(""), "configs/default.toml must hold the defaults");
-        assert!((0..2).all(|step| fast[step] < default[step] && default[step] < sensitive[step]));
-        let flags = format!("--gapped-evalue {} --preset fast", default[1]);
-        assert_eq!(prefilters(&flags), [fast[0], default[1]]);
     }
 }

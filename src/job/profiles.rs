@@ -1,17 +1,16 @@
-//! From alignments to profiles, for every stage that builds or searches them.
+//! The options of every stage that makes profiles.
 
 use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Error, ErrorKind, Job};
-use crate::base::io::shell_word;
+use super::run::Job;
+use crate::base::error::Error;
+use crate::base::io::list_dir;
 use crate::bio::models::{ModelKind, Models};
-use crate::bio::msa::{Counts, FilterParams, Msa};
-use crate::bio::profile::Profile;
-use crate::db::Database;
+use crate::bio::msa::FilterParams;
 use crate::engine::encode::Encoder;
-use crate::output::hits::{Extras, Match, Named, Report};
+use crate::engine::profiler::Profiler;
 use crate::stats::ranking::Ranking;
 
 /// How an alignment becomes a profile. The filter chooses the rows that are counted.
@@ -32,7 +31,7 @@ pub struct ProfileOptions {
     /// Count only the most diverse rows, about this many in each region; 0 for all [default: 100]
     #[arg(long, value_name = "ROWS")]
     pub filter_diversity: Option<usize>,
-    /// A folder of models from `hhforge train`, to use in place of the built-in ones
+    /// A folder of models from `hhforge train`, to use in place of the built-in ones or a database's own
     #[arg(long, value_name = "DIR")]
     pub models: Option<PathBuf>,
 }
@@ -54,130 +53,50 @@ impl ProfileOptions {
 
     /// Identifies the built-in models, if they are used. A folder of others is an input.
     pub(crate) fn embedded_models(&self) -> Option<String> {
-        self.models.is_none().then(|| describe(&Models::embedded()))
+        self.models.is_none().then(|| Models::embedded().describe())
     }
 
-    /// The same for a stage that searches, whose result depends on the ranking model too.
-    pub(crate) fn embedded_search_models(&self) -> Option<String> {
-        let ranking = Models::embedded().ranking_id().map(|id| format!(", ranking {id}"));
-        Some(self.embedded_models()? + &ranking.unwrap_or_default())
-    }
-
-    /// Like [`Self::profiler`], for a search that can be resumed.
-    pub(crate) fn search_profiler(&self, job: &mut Job<'_>) -> Result<Profiler, Error> {
-        const PART: &str = "the ranking model";
-        let mut profiler = self.profiler(FilterParams::default(), job)?;
-        let models = profiler.encoder.models();
-        match models.ranking_id() {
-            Some(_) if job.resumes_without(PART) => {
-                job.monitor.note(format!(
-                    "this run began without {PART}, and ends without it; --restart would use it"
-                ));
-                profiler.encoder = Encoder::new(models.clone().without_ranking());
-            }
-            Some(id) => job.fingerprint.set(PART, id),
-            None => {}
+    /// The models in the folder of `--models`, if that was given.
+    pub(crate) fn given_models(&self, job: &mut Job<'_>) -> Result<Option<Models>, Error> {
+        let Some(folder) = &self.models else { return Ok(None) };
+        let models = Models::load(folder)?;
+        job.reads(list_dir(folder)?)?;
+        if models.get(ModelKind::Ranking).is_some_and(|model| Ranking::from_model(model).is_none())
+        {
+            let message = "ranking.model is from another release; write it again with `hhforge train ranking`";
+            return Err(Error::input(message));
         }
-        Ok(profiler)
+        Ok(Some(models))
     }
 
-    /// Loads the models. Filter settings that were not given are those of `base`.
+    /// The filter. Settings that were not given are those of `base`.
+    pub(crate) fn filter(&self, base: FilterParams) -> FilterParams {
+        FilterParams {
+            identity: self.filter_identity.unwrap_or(base.identity),
+            coverage: self.filter_coverage.unwrap_or(base.coverage),
+            query_identity: self.filter_query_identity.unwrap_or(base.query_identity),
+            diversity: self.filter_diversity.unwrap_or(base.diversity),
+        }
+    }
+
+    /// A profiler with the given models, or else the built-in ones.
     pub(crate) fn profiler(
         &self,
         base: FilterParams,
         job: &mut Job<'_>,
     ) -> Result<Profiler, Error> {
-        let models = match &self.models {
-            Some(folder) => Models::load(folder).map_err(|e| Error::new(ErrorKind::Input, e))?,
-            None => Models::embedded(),
-        };
-        if models.get(ModelKind::Ranking).is_some_and(|model| Ranking::from_model(model).is_none())
-        {
-            let message = "ranking.model is from another release; write it again with `hhforge train ranking`";
-            return Err(Error::new(ErrorKind::Input, message));
-        }
-        let filter = FilterParams {
-            identity: self.filter_identity.unwrap_or(base.identity),
-            coverage: self.filter_coverage.unwrap_or(base.coverage),
-            query_identity: self.filter_query_identity.unwrap_or(base.query_identity),
-            diversity: self.filter_diversity.unwrap_or(base.diversity),
-        };
-        job.fingerprint.set("the set of models", describe(&models));
-        Ok(Profiler { encoder: Encoder::new(models), filter })
+        let models = self.given_models(job)?.unwrap_or_else(Models::embedded);
+        Ok(profiler(models, self.filter(base), job))
     }
 }
 
-pub(crate) fn describe(models: &Models) -> String {
-    let ids: Vec<String> = models.ids().iter().map(|(name, id)| format!("{name} {id}")).collect();
-    ids.join(", ")
-}
-
-/// Refuses a database whose profiles other models made than those of `options`, the encoder's.
-pub(crate) fn check_models(
-    database: &Database,
-    options: &ProfileOptions,
-    encoder: &Encoder,
-) -> Result<(), Error> {
-    if *database.model_ids() == encoder.models().ids() {
-        return Ok(());
-    }
-    let word = shell_word(database.path());
-    let mut command = format!("hhforge build {word} -o {word}");
-    if let Some(folder) = &options.models {
-        command += &format!(" --models {}", shell_word(folder));
-    }
-    if !database.has_blocks() {
-        command += " --no-blocks";
-    }
-    let message = format!(
-        "{} was built with other models than this run uses, so the scores would be wrong; \
-         encode its alignments again with `{command}`",
-        database.path().display()
+/// A profiler, whose models and filter go into the job's fingerprint.
+pub(crate) fn profiler(models: Models, filter: FilterParams, job: &mut Job<'_>) -> Profiler {
+    let FilterParams { identity, coverage, query_identity, diversity } = filter;
+    job.fingerprint.set("the set of models", models.describe());
+    job.fingerprint.set(
+        "the filter",
+        format!("identity {identity}, coverage {coverage}, query identity {query_identity}, diversity {diversity}"),
     );
-    Err(Error::new(ErrorKind::Input, message))
-}
-
-pub(crate) struct Profiler {
-    pub encoder: Encoder,
-    pub filter: FilterParams,
-}
-
-impl Profiler {
-    /// The profile, and the number of rows that passed the filter.
-    pub fn profile(&self, msa: &Msa) -> (Profile, usize) {
-        let counts = Counts::from_msa(msa, &self.filter);
-        (self.encoder.encode(&counts), counts.rows_kept)
-    }
-
-    pub fn query(&self, msa: Msa) -> Query {
-        let counts @ Counts { rows, rows_kept, .. } = Counts::from_msa(&msa, &self.filter);
-        let profile = self.encoder.encode(&counts);
-        Query { name: msa.name, description: msa.description, profile, rows, rows_kept }
-    }
-}
-
-/// A profile with all that a report says of it.
-pub(crate) struct Query {
-    pub name: String,
-    pub description: String,
-    pub profile: Profile,
-    pub rows: usize,
-    pub rows_kept: usize,
-}
-
-impl Query {
-    pub fn named(&self) -> Named<'_> {
-        Named { name: &self.name, description: &self.description, profile: self.profile.view() }
-    }
-
-    pub fn report<'a>(&'a self, searched: usize, matches: &'a [Match<'a>]) -> Report<'a> {
-        Report {
-            query: self.named(),
-            rows: self.rows,
-            rows_kept: self.rows_kept,
-            searched,
-            matches,
-            extras: Extras::default(),
-        }
-    }
+    Profiler { encoder: Encoder::new(models), filter }
 }

@@ -1,25 +1,19 @@
 //! What units produce, and how it becomes a stage's output, rejects file and summary.
 
 use std::fmt;
-use std::fs::File;
-use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::{Error, ErrorKind, Job};
-use crate::base::checkpoint::{Checkpoint, Phases, Steps, Tally};
-use crate::base::io::{AtPath, OutputDir, OutputFile, is_stream, with_suffix};
+use super::rejects::{RejectLog, forget_rejects};
+use crate::base::checkpoint::{self, Checkpoint, Phases, Role, Steps, Tally};
+use crate::base::error::Error;
+use crate::base::io::{OutputDir, OutputFile};
 use crate::base::progress::Monitor;
 use crate::formats::Reject;
 
 pub(crate) const NO_RECORDS: &str = "the input holds no records";
 const REJECTS_FILE: &str = "rejects.tsv";
-/// What the name of that list adds to that of an output that it does not lie in.
-pub(crate) const REJECTS: &str = ".rejects.tsv";
-/// An update of a database keeps its own list, so that the one of the build stays.
-pub(crate) const UPDATE_REJECTS: &str = ".update-rejects.tsv";
 
 /// What a finished stage did.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -71,12 +65,12 @@ pub(crate) struct Outcome<'a, 'b> {
     /// For a long unit in which each piece needs the one before.
     pub steps: &'a mut Steps<'b>,
     rejects: Vec<Reject>,
-    job: &'a Job<'a>,
+    log: &'a RejectLog,
 }
 
 impl<'a, 'b> Outcome<'a, 'b> {
-    pub(crate) fn new(job: &'a Job<'a>, steps: &'a mut Steps<'b>) -> Self {
-        Self { bytes: Vec::new(), records: 0, steps, rejects: Vec::new(), job }
+    pub(crate) fn new(log: &'a RejectLog, steps: &'a mut Steps<'b>) -> Self {
+        Self { bytes: Vec::new(), records: 0, steps, rejects: Vec::new(), log }
     }
 
     /// Counts a record that was parsed elsewhere, as used or as rejected.
@@ -86,9 +80,8 @@ impl<'a, 'b> Outcome<'a, 'b> {
                 self.records += 1;
                 Ok(Some(record))
             }
-            Err(reject) if self.job.options.strict => Err(reject.into()),
             Err(reject) => {
-                self.job.log(&reject);
+                self.log.add(&reject)?;
                 self.rejects.push(reject);
                 Ok(None)
             }
@@ -109,19 +102,6 @@ impl<'a, 'b> Outcome<'a, 'b> {
     }
 }
 
-/// A result as a checkpoint holds it: JSON in a zstd frame.
-pub(crate) fn saved<T: Serialize + ?Sized>(result: &T) -> Vec<u8> {
-    let text = serde_json::to_vec(result).expect("plain fields serialise");
-    zstd::bulk::compress(&text, 1).expect("compressing in memory cannot fail")
-}
-
-/// What [`saved`] was given.
-pub(crate) fn loaded<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, Error> {
-    let result = zstd::decode_all(bytes).ok().and_then(|text| serde_json::from_slice(&text).ok());
-    let message = "a unit of the checkpoint is malformed; pass --restart";
-    result.ok_or_else(|| Error::new(ErrorKind::Checkpoint, message))
-}
-
 struct Saved {
     bytes: Vec<u8>,
     records: u64,
@@ -129,13 +109,6 @@ struct Saved {
 }
 
 impl Saved {
-    fn load(checkpoint: &Checkpoint, unit: u64) -> Result<Self, Error> {
-        Self::decode(checkpoint.result(unit)?).ok_or_else(|| {
-            let message = format!("unit {unit} of the checkpoint is malformed; pass --restart");
-            Error::new(ErrorKind::Checkpoint, message)
-        })
-    }
-
     fn decode(mut bytes: Vec<u8>) -> Option<Self> {
         let (rest, length) = bytes.split_last_chunk()?;
         let length = usize::try_from(u64::from_le_bytes(*length)).ok()?;
@@ -145,15 +118,21 @@ impl Saved {
     }
 }
 
-/// The records that a finished unit used.
-pub(crate) fn records_of(checkpoint: &Checkpoint, unit: u64) -> Result<u64, Error> {
-    Ok(Saved::load(checkpoint, unit)?.records)
+/// What the results of a job need to know of it.
+pub(super) struct Context<'a> {
+    pub name: &'static str,
+    pub monitor: &'a Monitor,
+    pub pool: &'a rayon::ThreadPool,
+    pub log: &'a RejectLog,
+    pub role: Role,
+    pub rejects_file: Option<&'a Path>,
+    pub keeps_checkpoint: bool,
 }
 
-/// The results of all units, of which at least one has a usable record.
+/// The results of the units. Unless the job is a shard, at least one has a usable record.
 pub(crate) struct Results<'a> {
     pub summary: Summary,
-    job: &'a Job<'a>,
+    job: Context<'a>,
     checkpoint: Checkpoint,
     /// The units that read the records; those of any later phases follow.
     units: u64,
@@ -162,15 +141,14 @@ pub(crate) struct Results<'a> {
 }
 
 impl<'a> Results<'a> {
-    /// `records` and `rejected` are the counts of the units done in this run.
-    pub(crate) fn new(
-        job: &'a Job<'a>,
+    /// The `summary` counts only the records of the units that were done in this run.
+    pub(super) fn new(
+        job: Context<'a>,
         checkpoint: Checkpoint,
-        Tally { units, resumed: resumed_units }: Tally,
-        mut records: u64,
-        mut rejected: u64,
+        summary: Summary,
+        accepts_empty_input: bool,
     ) -> Result<Self, Error> {
-        let summary = Summary { units, resumed_units, ..Summary::default() };
+        let Summary { mut records, mut rejected, units, resumed_units, .. } = summary;
         let mut results = Self { summary, job, checkpoint, units, late_rejects: Vec::new() };
         let mut first_reject = None;
         if resumed_units > 0 || records == 0 {
@@ -182,31 +160,42 @@ impl<'a> Results<'a> {
                 first_reject = first_reject.or(saved.rejects.into_iter().next());
             }
         }
-        if records == 0 && !(rejected == 0 && job.accepts_empty_input) {
+        (results.summary.records, results.summary.rejected) = (records, rejected);
+        if let Role::Shard { shard, .. } = results.job.role {
+            results.summary.units = results.own_units().count() as u64;
+            if results.summary.units == 0 {
+                results
+                    .job
+                    .monitor
+                    .note(format!("there is too little work to give shard {shard} any"));
+            }
+        } else if records == 0 && !(rejected == 0 && accepts_empty_input) {
             results.checkpoint.remove()?;
-            let message = match first_reject {
+            return Err(Error::input(match first_reject {
                 Some(reject) if rejected == 1 => reject.to_string(),
                 Some(reject) => {
                     format!("none of {rejected} records can be used; the first is {reject}")
                 }
                 None => NO_RECORDS.into(),
-            };
-            return Err(Error::new(ErrorKind::Input, message));
-        }
-        if let Some(reject) = first_reject.filter(|_| job.options.strict) {
+            }));
+        } else if let Some(reject) = first_reject.filter(|_| results.job.log.is_strict) {
             return Err(reject.into());
         }
-        (results.summary.records, results.summary.rejected) = (records, rejected);
+        results.job.log.release();
         Ok(results)
+    }
+
+    fn own_units(&self) -> impl Iterator<Item = u64> {
+        (0..self.units).filter(|&unit| self.job.role.needs(unit))
     }
 
     fn load(&self, unit: u64) -> Result<Saved, Error> {
         self.job.monitor.check()?;
-        Saved::load(&self.checkpoint, unit)
+        Ok(Saved::decode(self.checkpoint.result(unit)?).ok_or(checkpoint::Error::Malformed)?)
     }
 
     fn saved(&self) -> impl Iterator<Item = Result<Saved, Error>> {
-        (0..self.units).map(|unit| self.load(unit))
+        self.own_units().map(|unit| self.load(unit))
     }
 
     /// The bytes of one unit, read from the checkpoint.
@@ -225,28 +214,32 @@ impl<'a> Results<'a> {
         body: impl FnOnce(&mut Phases<'_>) -> Result<R, Error>,
     ) -> Result<R, Error> {
         let tally = Tally { units: self.summary.units, resumed: self.summary.resumed_units };
-        let mut phases = Phases::new(&self.checkpoint, self.job.pool(), self.job.monitor, tally);
+        let mut phases = Phases::new(&self.checkpoint, self.job.pool, self.job.monitor, tally);
         let result = body(&mut phases)?;
         Tally { units: self.summary.units, resumed: self.summary.resumed_units } = phases.tally;
         Ok(result)
     }
 
-    /// Follows the last phase. A shard ends here; any other run goes on to write.
-    pub fn end_of_work(self) -> Result<Self, Error> {
-        if self.job.is_shard() {
-            Err(self.job.end_shard(self.checkpoint, self.summary))
-        } else {
-            Ok(self)
-        }
+    /// Ends the job. A shard marks its journal as finished and leaves the output to the merge. Any
+    /// other run calls `write`, which must end in one of the `commit` methods.
+    pub fn publish(
+        self,
+        write: impl FnOnce(Self) -> Result<Summary, Error>,
+    ) -> Result<Summary, Error> {
+        let Some(shard) = self.job.role.shard() else { return write(self) };
+        self.checkpoint.seal()?;
+        self.job.monitor.note(format!(
+            "{}: shard {shard} is finished; once all are, --merge {} writes the output",
+            self.job.name, shard.count
+        ));
+        // The merge lists and counts the rejects.
+        Ok(Summary { rejected: 0, ..self.summary })
     }
 
     /// Adds a fault that no unit could see. A resumed run must add it again.
     pub fn reject(&mut self, reject: Reject) -> Result<(), Error> {
-        if self.job.options.strict {
-            return Err(reject.into());
-        }
-        self.job.log(&reject);
-        self.job.release_log();
+        self.job.log.add(&reject)?;
+        self.job.log.release();
         self.summary.rejected += 1;
         self.late_rejects.push(reject);
         Ok(())
@@ -278,12 +271,11 @@ impl<'a> Results<'a> {
         mut self,
         publish: impl FnOnce() -> Result<(), Error>,
     ) -> Result<Summary, Error> {
-        if let Some(suffix) = self.job.rejects_suffix.filter(|_| !is_stream(&self.job.output)) {
-            let path = with_suffix(&self.job.output, suffix);
+        if let Some(path) = self.job.rejects_file {
             if self.summary.rejected > 0 {
-                self.summary.rejects_file = self.write_rejects(OutputFile::create(&path)?)?;
+                self.summary.rejects_file = self.write_rejects(OutputFile::create(path)?)?;
             } else {
-                forget_rejects(&path)?;
+                forget_rejects(path)?;
             }
         }
         publish()?;
@@ -298,19 +290,9 @@ impl<'a> Results<'a> {
     }
 
     fn finish(self) -> Result<Summary, Error> {
-        if !self.job.options.keeps_checkpoint {
+        if !self.job.keeps_checkpoint {
             self.checkpoint.remove()?;
         }
         Ok(self.summary)
     }
-}
-
-/// Removes the list that an earlier run left.
-pub(crate) fn forget_rejects(path: &Path) -> Result<(), Error> {
-    let mut head = [0; Reject::TSV_HEADER.len()];
-    let is_read = File::open(path).and_then(|mut file| file.read_exact(&mut head)).is_ok();
-    if is_read && head == Reject::TSV_HEADER.as_bytes() {
-        std::fs::remove_file(path).at("remove", path)?;
-    }
-    Ok(())
 }

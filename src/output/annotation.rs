@@ -182,3 +182,13 @@ impl<'a> Report<'a> {
         Ok(totals)
     }
 }
+
+impl From<Error> for crate::base::error::Error {
+    fn from(error: Error) -> Self {
+        match error {
+            Error::File(error) => error.into(),
+            Error::Database(error) => error.into(),
+            other => Self::new(crate::base::error::ErrorKind::Checkpoint, other),
+        }
+    }
+}

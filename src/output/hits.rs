@@ -16,17 +16,22 @@ use serde::{Deserialize, Serialize};
 pub use document::Document;
 pub use extras::{Extras, extra_headings};
 
-use crate::align::profile::Hit;
+use crate::align::profile::{Hit, Position};
+use crate::base::io::without_compression_suffix;
 use crate::bio::alphabet::{BLOSUM62, UNKNOWN, encode};
-use crate::bio::profile::{Column, ProfileView};
+use crate::bio::profile::ProfileView;
+use crate::db::{self, Database};
+use crate::engine::profiler::NamedProfile;
 
 /// A format in which hits are written.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum HitFormat {
-    /// Tab-separated, with a header
+    /// As the extension of OUT says: .tsv, .hhr, .m8, .jsonl or .html
     #[default]
+    Auto,
+    /// Tab-separated, with a header
     Tsv,
     /// Lined up for reading in a terminal
     Table,
@@ -70,7 +75,40 @@ pub struct Report<'a> {
     pub extras: Extras<'a>,
 }
 
+impl<'a> From<&'a NamedProfile> for Named<'a> {
+    fn from(NamedProfile { name, description, profile, .. }: &'a NamedProfile) -> Self {
+        Self { name, description, profile: profile.view() }
+    }
+}
+
+impl<'a> Report<'a> {
+    /// A report without further fields.
+    pub fn new(query: &'a NamedProfile, searched: usize, matches: &'a [Match<'a>]) -> Self {
+        let NamedProfile { rows, rows_kept, .. } = *query;
+        Self { query: query.into(), rows, rows_kept, searched, matches, extras: Extras::default() }
+    }
+}
+
 impl HitFormat {
+    /// The format to write to `path`: this one, or that of the extension, or else the `usual` one.
+    pub(crate) fn resolve(self, path: &std::path::Path, usual: Self) -> Self {
+        let name = path.file_name().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
+        match without_compression_suffix(&name).rsplit_once('.').unwrap_or_default().1 {
+            _ if self != Self::Auto => self,
+            "tsv" => Self::Tsv,
+            "hhr" => Self::Hhr,
+            "m8" | "blast" => Self::Blast,
+            "jsonl" | "ndjson" | "json" => Self::Jsonl,
+            "html" | "htm" => Self::Html,
+            _ => usual,
+        }
+    }
+
+    /// Whether it is a line for each hit, which says nothing of the other hits.
+    pub(crate) fn is_by_line(self) -> bool {
+        matches!(self, Self::Tsv | Self::Blast | Self::Jsonl)
+    }
+
     /// The line that names the columns, if the format has one.
     pub(crate) fn header(self) -> &'static str {
         if self == Self::Tsv { tables::TSV_HEADER } else { "" }
@@ -80,7 +118,7 @@ impl HitFormat {
     pub(crate) fn write(self, report: &Report<'_>) -> String {
         let mut text = String::new();
         let write = match self {
-            Self::Tsv => tables::tsv,
+            Self::Auto | Self::Tsv => tables::tsv,
             Self::Table => tables::readable,
             Self::Hhr => hhr::write,
             Self::Blast => tables::blast,
@@ -89,25 +127,6 @@ impl HitFormat {
         };
         write(report, &mut text).expect("a string takes any text");
         text
-    }
-}
-
-/// One position of an alignment as it is printed: a pair, or a column opposite a gap.
-#[derive(Clone, Copy)]
-struct Position<'a> {
-    query: Option<&'a Column>,
-    target: Option<&'a Column>,
-    posterior: f32,
-}
-
-impl Position<'_> {
-    fn pair(&self) -> Option<(&Column, &Column)> {
-        self.query.zip(self.target)
-    }
-
-    /// The posterior in tenths, rounded down; `gap` outside pairs.
-    fn confidence(&self, gap: char) -> char {
-        self.pair().map_or(gap, |_| char::from(b'0' + ((self.posterior * 10.0) as u8).min(9)))
     }
 }
 
@@ -131,22 +150,23 @@ impl Totals {
 }
 
 impl<'a> Match<'a> {
-    /// Where both sides skip columns between two pairs, the query's come first.
+    /// A hit with its target. `labels` names the databases.
+    pub fn new(
+        hit: &'a Hit,
+        databases: &'a [Database],
+        labels: &'a [String],
+    ) -> Result<Self, db::Error> {
+        let database = &databases[hit.database];
+        let target = Named {
+            name: database.name(hit.entry)?,
+            description: database.description(hit.entry)?,
+            profile: database.profile(hit.entry)?,
+        };
+        Ok(Self { hit, target, database: &labels[hit.database] })
+    }
+
     fn positions(&self, query: &Named<'a>) -> Vec<Position<'a>> {
-        let (queries, targets) = (query.profile.columns, self.target.profile.columns);
-        let alignment = &self.hit.alignment;
-        let mut next = (alignment.query_range().start, alignment.target_range().start);
-        let mut positions = Vec::with_capacity(alignment.pairs.len());
-        let gap = |query, target| Position { query, target, posterior: 0.0 };
-        for pair in &alignment.pairs {
-            let (i, j) = (pair.query as usize, pair.target as usize);
-            positions.extend(queries[next.0..i].iter().map(|column| gap(Some(column), None)));
-            positions.extend(targets[next.1..j].iter().map(|column| gap(None, Some(column))));
-            let (query, target) = (Some(&queries[i]), Some(&targets[j]));
-            positions.push(Position { query, target, posterior: pair.posterior });
-            next = (i + 1, j + 1);
-        }
-        positions
+        self.hit.alignment.positions(query.profile.columns, self.target.profile.columns)
     }
 
     fn totals(&self, query: &Named<'_>) -> Totals {

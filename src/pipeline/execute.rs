@@ -104,7 +104,9 @@ impl Run<'_> {
             let fingerprint = job.shard.is_none().then(|| step.fingerprint(&mut self.hashes));
             let fingerprint = fingerprint.transpose()?;
             let earlier = self.record.stages.get(&step.name).map(|done| &done.fingerprint);
-            if earlier.is_some() && earlier == fingerprint.as_ref() && !step.prints() {
+            let is_same =
+                fingerprint.as_ref().zip(earlier).is_some_and(|(now, then)| now.matches(then));
+            if is_same && !step.prints() {
                 self.amend(step, |done| done.is_being_mended = true)?;
             }
             Ok::<_, Error>((fingerprint, stage.run(self.monitor)?))

@@ -4,18 +4,15 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use super::search::check_params;
 use crate::align::profile::Mode;
-use crate::base::io::OutputFile;
 use crate::base::progress::Monitor;
 use crate::bio::msa::{FilterParams, Msa};
 use crate::engine::search::{Found, SearchParams, align_pair};
 use crate::formats::{Duplicates, InputOptions};
-use crate::input::Inputs;
 use crate::job::options::defaults;
 use crate::job::with_job;
 use crate::job::{Error, ErrorKind, Job, Paths, ProfileOptions, RunOptions, StageOptions, Summary};
-use crate::output::hits::{Document, HitFormat, Match};
+use crate::output::hits::{Document, HitFormat, Match, Named, Report};
 
 /// Align the profiles of two alignments or sequences
 #[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]
@@ -30,8 +27,8 @@ pub struct AlignOptions {
     /// The file to write
     #[arg(short, long, value_name = "OUT", default_value = "-")]
     pub output: PathBuf,
-    /// How the alignments are written
-    #[arg(long, value_enum, default_value_t = HitFormat::Hhr)]
+    /// How the alignments are written; without a known extension, auto is hhr
+    #[arg(long, value_enum, default_value_t)]
     pub format: HitFormat,
     /// Where alignments may begin and end; scores and E-values are always those of local ones
     #[arg(long, value_enum, default_value_t)]
@@ -91,7 +88,7 @@ impl Default for AlignOptions {
 
 impl StageOptions for AlignOptions {
     const NAME: &'static str = "align";
-    const REVISION: u32 = 1;
+    const REVISION: u32 = 2;
     const SPREADS: bool = false;
 
     fn paths(&mut self) -> Paths<'_> {
@@ -106,12 +103,16 @@ impl StageOptions for AlignOptions {
         &mut self.run
     }
 
+    fn resolve(&mut self) {
+        self.format = self.format.resolve(&self.output, HitFormat::Hhr);
+    }
+
     fn models(&self) -> Option<String> {
-        self.profiles.embedded_search_models()
+        self.profiles.embedded_models()
     }
 
     fn check(&self) -> Result<(), Error> {
-        check_params(&self.params())?;
+        self.params().check()?;
         self.profiles.check()
     }
 }
@@ -120,11 +121,13 @@ impl StageOptions for AlignOptions {
 pub fn align(options: &AlignOptions, monitor: &Monitor) -> Result<Summary, Error> {
     with_job(options, monitor, |mut job| {
         let profiler = options.profiles.profiler(FilterParams::default(), &mut job)?;
-        let read = |path| read_one(path, options.reading, &job).map(|msa| profiler.query(msa));
+        let mut read =
+            |path| read_one(path, options.reading, &mut job).map(|msa| profiler.profile(&msa));
         let (query, target) = (read(&options.query)?, read(&options.target)?);
-        let mut output = OutputFile::create(&options.output)?;
+        let mut output = job.create_file(&options.output)?;
 
-        let target = target.named();
+        let (target, format) =
+            (Named::from(&target), options.format.resolve(&options.output, HitFormat::Hhr));
         let Found { hits, stats } =
             align_pair(query.profile.view(), target.profile, &profiler.encoder, &options.params());
         monitor.check()?;
@@ -135,18 +138,18 @@ pub fn align(options: &AlignOptions, monitor: &Monitor) -> Result<Summary, Error
             monitor.warn("--max-alignments was reached, so further repeats may be missing");
         }
         let matches: Vec<_> = hits.iter().map(|hit| Match { hit, target, database: "" }).collect();
-        let mut document = Document::new(options.format);
+        let mut document = Document::new(format);
         output.append(document.start(&[]).as_bytes())?;
         output
-            .append(document.admit(&options.format.write(&query.report(1, &matches))).as_bytes())?;
+            .append(document.admit(&format.write(&Report::new(&query, 1, &matches))).as_bytes())?;
         output.append(document.end().as_bytes())?;
         output.commit()?;
         Ok(Summary { records: 2, units: 1, ..Summary::default() })
     })
 }
 
-fn read_one(path: &PathBuf, options: InputOptions, job: &Job<'_>) -> Result<Msa, Error> {
-    let inputs = Inputs::find(std::slice::from_ref(path), options, None, job.monitor)?;
+fn read_one(path: &PathBuf, options: InputOptions, job: &mut Job<'_>) -> Result<Msa, Error> {
+    let inputs = job.inputs("input", std::slice::from_ref(path), options)?;
     let mut entries = inputs.entries(Duplicates::Reject, job.monitor);
     let fault = match (entries.next().transpose()?, entries.next().transpose()?) {
         (Some(entry), None) => return Ok(entry.parse(job.monitor)?),

@@ -3,26 +3,27 @@
 //! A unit is a batch of the input's sequences, and its result their
 //! [records](crate::engine::annotate::Record). The deep tier follows in phases, since it needs all proteins.
 
-mod deep;
 mod units;
 
+use std::collections::HashMap;
 use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use super::scan::open_models;
-use super::search::open_databases;
-use crate::align::dna::{SSV_PVALUE, Scanner};
+use crate::align::dna::SSV_PVALUE;
+use crate::base::checkpoint::loaded;
 use crate::base::progress::Monitor;
-use crate::base::simd::Level;
 use crate::bio::genes::GeneticCode;
 use crate::db::Database;
-use crate::engine::annotate::{self, AnnotationParams, Annotator, Library, Protein, Tier};
+use crate::engine::annotate::{Annotation, Annotator, DarkProteins, Protein, Record};
+use crate::engine::{AnnotationParams, Engine, IterationParams, Tier};
 use crate::formats::InputOptions;
 use crate::input::samples::Samples;
 use crate::job::options::{defaults, values};
-use crate::job::with_job;
-use crate::job::{Error, ErrorKind, Paths, ProfileOptions, RunOptions, StageOptions, Summary};
+use crate::job::results::Results;
+use crate::job::{
+    Error, Paths, Plan, ProfileOptions, RunOptions, Sharing, StageOptions, Summary, with_job,
+};
 use crate::output::annotation::{Report, Settings, Totals};
 
 /// Find the genes of contigs, and the domains of proteins
@@ -66,7 +67,7 @@ pub struct AnnotateOptions {
     #[arg(long = "msa-db", value_name = "DB", help_heading = "Search")]
     #[serde(rename = "msa-db")]
     pub msa_databases: Vec<PathBuf>,
-    /// A folder of models from `hhforge train`, to use in place of the built-in ones
+    /// A folder of models from `hhforge train`, to use in place of the databases' own
     #[arg(long, value_name = "DIR", help_heading = "Search")]
     pub models: Option<PathBuf>,
     /// How the stage runs.
@@ -88,10 +89,6 @@ impl AnnotateOptions {
             output: output.into(),
             ..Self::default()
         }
-    }
-
-    fn profiles(&self) -> ProfileOptions {
-        ProfileOptions { models: self.models.clone(), ..ProfileOptions::default() }
     }
 
     fn code(&self) -> Result<Option<GeneticCode>, Error> {
@@ -124,7 +121,7 @@ impl Default for AnnotateOptions {
 
 impl StageOptions for AnnotateOptions {
     const NAME: &'static str = "annotate";
-    const REVISION: u32 = 1;
+    const REVISION: u32 = 2;
 
     fn paths(&mut self) -> Paths<'_> {
         let databases = self.databases.iter_mut().chain(&mut self.msa_databases);
@@ -146,25 +143,13 @@ impl StageOptions for AnnotateOptions {
         &mut self.run
     }
 
-    fn models(&self) -> Option<String> {
-        self.profiles().embedded_search_models()
-    }
-
     fn check(&self) -> Result<(), Error> {
         if self.databases.is_empty() {
             return Err(Error::option("database", "is empty; give at least one"));
         }
-        if !(self.search.evalue > 0.0 && self.search.evalue <= 10.0) {
-            return Err(Error::option("evalue", "must be above 0 and at most 10"));
-        }
+        self.search.check()?;
         if !self.msa_databases.is_empty() && self.search.mode != Tier::Deep {
             return Err(Error::option("msa-db", "is only used by the mode deep; ask for that too"));
-        }
-        if self.search.gathering && self.search.mode != Tier::Fast {
-            return Err(Error::option(
-                "gathering",
-                "fits only HMMER's kind of score; ask for the mode fast too",
-            ));
         }
         self.code().map(|_| ())
     }
@@ -173,77 +158,92 @@ impl StageOptions for AnnotateOptions {
 /// Annotates the samples, and writes a folder of tables with a report.
 pub fn annotate(options: &AnnotateOptions, monitor: &Monitor) -> Result<Summary, Error> {
     with_job(options, monitor, |mut job| {
-        let (profiles, code) = (options.profiles(), options.code()?);
-        let encoder = profiles.search_profiler(&mut job)?.encoder;
-        let mut open =
-            |key, paths: &[PathBuf]| open_databases(key, paths, &profiles, &encoder, &mut job);
-        let databases = open("database", &options.databases)?;
-        let msa_databases = open("msa-db", &options.msa_databases)?;
-        check_size(&databases)?;
-        let opened = options.dna_models.as_deref().map(|path| open_models(path, &mut job));
-        let (dna_models, rejects) = opened.transpose()?.unwrap_or_default();
+        let profiles = ProfileOptions { models: options.models.clone(), ..Default::default() };
+        let homologs = (!options.msa_databases.is_empty())
+            .then(|| job.engine("msa-db", &options.msa_databases, &profiles));
+        let (homologs, engine) =
+            (homologs.transpose()?, job.engine("database", &options.databases, &profiles)?);
+        let dna = options.dna_models.as_deref().map(|path| job.dna_engine(path, SSV_PVALUE));
+        let (dna, rejects) = dna.transpose()?.unzip();
+        let dna_models = dna.as_ref().map_or(&[][..], |dna| dna.0.models());
         if let all @ 1.. = dna_models.len() {
             let rrna = dna_models.iter().filter(|model| model.is_rrna()).count();
             monitor.note(format!(
                 "annotate: {rrna} of {all} nucleotide model(s) count as rRNA, by their names"
             ));
         }
-        let inputs = job.inputs(&options.inputs, InputOptions::default())?;
+        let (inputs, code) =
+            (job.inputs("input", &options.inputs, InputOptions::default())?, options.code()?);
         let samples = Samples::new(&inputs, code, monitor)?;
         let names = samples.names().to_vec();
         job.fingerprint.set("the names of the samples", names.join(", "));
-        job.accepts_empty_input = true;
-        job.has_phases = options.search.mode == Tier::Deep;
         let folder = job.create_folder(&options.output, "annotation")?;
 
-        let library = Library::new(&databases, monitor)?;
-        if options.search.gathering && library.with_gathering() == 0 {
-            let fault = "needs families that were built from HMMER models with GA lines";
-            return Err(Error::option("gathering", fault));
-        }
-        let keeps_all = options.all_domains || options.domtblout;
-        let annotator = Annotator::new(&library, &encoder, &options.search, keeps_all, monitor);
-        let total = samples.weight();
-        let scanner = (!dna_models.is_empty())
-            .then(|| Scanner::new(&dna_models, SSV_PVALUE, Level::current(), monitor));
-        let units = units::batches(samples, &annotator, scanner.as_ref());
-        let mut results = job.run(total, units, |batch, outcome| {
-            units::annotate(batch, code, &annotator, scanner.as_ref(), outcome)
-        })?;
-        let mut deepened = match options.search.mode {
-            Tier::Deep => {
-                let tier = deep::Deepening { annotator: &annotator, encoder: &encoder, monitor };
-                tier.run(&msa_databases, &mut results)?
-            }
-            _ => deep::Deepened::default(),
-        };
+        let annotator =
+            engine.annotator(&options.search, options.all_domains || options.domtblout)?;
+        let is_deep = options.search.mode == Tier::Deep;
+        let sharing = if is_deep { Sharing::Phases } else { Sharing::InTurn };
+        let plan = Plan { sharing, accepts_empty_input: true, ..Plan::new(samples.weight()) };
+        let mut results =
+            job.run(plan, units::batches(samples, &annotator, dna.as_ref()), |batch, outcome| {
+                units::annotate(batch, code, &annotator, dna.as_ref(), outcome)
+            })?;
+        let deepened = is_deep.then(|| deepen(&annotator, homologs.as_ref(), &mut results));
+        let mut deepened = deepened.transpose()?.unwrap_or_default();
 
-        let mut results = results.end_of_work()?;
-        rejects.into_iter().try_for_each(|reject| results.reject(reject))?;
-        let mut report =
-            Report::create(folder.work_dir(), &databases, &dna_models, &names, options.settings())?;
-        let mut broken = vec![0; names.len()];
-        for unit in results.units() {
-            for mut record in units::records(&unit?)? {
-                record.proteins.iter_mut().for_each(|protein| deepened.apply(protein));
-                let has_stop =
-                    |protein: &&Protein| protein.locus.is_some() && protein.residues.contains('*');
-                report.add(&record)?;
-                broken[record.sample] += record.proteins.iter().filter(has_stop).count();
+        results.publish(|mut results| {
+            rejects.into_iter().flatten().try_for_each(|reject| results.reject(reject))?;
+            let (databases, settings) = (engine.databases(), options.settings());
+            let mut report =
+                Report::create(folder.work_dir(), databases, dna_models, &names, settings)?;
+            let (mut broken, mut places) = (vec![0; names.len()], 0..);
+            for unit in results.units() {
+                for mut record in loaded::<Vec<Record>>(&unit?)? {
+                    for (protein, place) in record.proteins.iter_mut().zip(&mut places) {
+                        if let Some(annotation) = deepened.remove(&place) {
+                            protein.annotation = annotation;
+                        }
+                    }
+                    let has_stop = |protein: &&Protein| {
+                        protein.locus.is_some() && protein.residues.contains('*')
+                    };
+                    report.add(&record)?;
+                    broken[record.sample] += record.proteins.iter().filter(has_stop).count();
+                }
             }
-        }
-        let totals = report.finish(results.summary.rejected)?;
-        let mut summary = results.commit_dir(folder)?;
-        summary.rejected += databases.iter().chain(&msa_databases).map(Database::lost).sum::<u64>();
-        for (name, count) in names.iter().zip(broken).filter(|&(_, count)| count > 0) {
-            monitor.warn(format!(
-                "annotate: {count} gene(s) of {name} have internal stops; if that is many, \
-                 check that the GFF3 is of these contigs, and its IDs and genetic code"
-            ));
-        }
-        tell(&totals, &names, monitor);
-        Ok(summary)
+            let totals = report.finish(results.summary.rejected)?;
+            let mut summary = results.commit_dir(folder)?;
+            let opened = databases.iter().chain(homologs.iter().flat_map(Engine::databases));
+            summary.rejected += opened.map(Database::lost).sum::<u64>();
+            for (name, count) in names.iter().zip(broken).filter(|&(_, count)| count > 0) {
+                monitor.warn(format!(
+                    "annotate: {count} gene(s) of {name} have internal stops; if that is many, \
+                     check that the GFF3 is of these contigs, and its IDs and genetic code"
+                ));
+            }
+            tell(&totals, &names, monitor);
+            Ok(summary)
+        })
     })
+}
+
+/// Runs the deep tier in phases. Gives the annotations that it added to, by the proteins' places.
+fn deepen(
+    annotator: &Annotator<'_>,
+    homologs: Option<&Engine>,
+    results: &mut Results<'_>,
+) -> Result<HashMap<usize, Annotation>, Error> {
+    let mut dark = DarkProteins::new(annotator);
+    for unit in results.units() {
+        let records: Vec<Record> = loaded(&unit?)?;
+        records
+            .into_iter()
+            .flat_map(|record| record.proteins)
+            .try_for_each(|one| dark.push(one))?;
+    }
+    let params = IterationParams::default();
+    let iteration = homologs.map(|engine| engine.iteration(&params, u64::MAX));
+    results.phases(|phases| dark.search(iteration.as_ref(), phases))
 }
 
 fn tell(totals: &Totals, samples: &[String], monitor: &Monitor) {
@@ -259,28 +259,5 @@ fn tell(totals: &Totals, samples: &[String], monitor: &Monitor) {
     ));
     if all.dna_features > 0 {
         monitor.note(format!("annotate: {} feature(s) of DNA", all.dna_features));
-    }
-}
-
-fn check_size(databases: &[Database]) -> Result<(), Error> {
-    let columns: u64 = databases.iter().map(Database::columns).sum();
-    if columns <= annotate::MAX_COLUMNS {
-        return Ok(());
-    }
-    let message = format!(
-        "the databases have {columns} columns, and annotate takes at most {}; \
-         give a sequence database as --msa-db, or use `hhforge search`",
-        annotate::MAX_COLUMNS
-    );
-    Err(Error::new(ErrorKind::Input, message))
-}
-
-impl From<annotate::Error> for Error {
-    fn from(error: annotate::Error) -> Self {
-        match error {
-            annotate::Error::Database(error) => error.into(),
-            annotate::Error::Cancelled(error) => error.into(),
-            annotate::Error::TooLarge(error) => error.into(),
-        }
     }
 }

@@ -96,7 +96,7 @@ impl Default for ClusterOptions {
 
 impl StageOptions for ClusterOptions {
     const NAME: &'static str = "cluster";
-    const REVISION: u32 = 1;
+    const REVISION: u32 = 2;
 
     fn paths(&mut self) -> Paths<'_> {
         let inputs = self.inputs.iter_mut().chain(&mut self.members).collect();
@@ -131,10 +131,9 @@ impl StageOptions for ClusterOptions {
 /// Groups the sequences into families, and writes a folder that any stage takes as an input.
 pub fn cluster(options: &ClusterOptions, monitor: &Monitor) -> Result<Summary, Error> {
     with_job(options, monitor, |mut job| {
-        let inputs = job.inputs(&options.inputs, options.reading)?;
+        let inputs = job.inputs("input", &options.inputs, options.reading)?;
         let table = options.members.as_ref().map(|path| Table::read(path, &mut job)).transpose()?;
         let folder = job.create_folder(&options.output, "family folder")?;
-        job.has_phases = true;
         let (mut results, records) = Records::read(&job, &inputs, options.duplicates)?;
         let sequences = records.sequences();
         let places = if let Some(table) = table {
@@ -154,22 +153,23 @@ pub fn cluster(options: &ClusterOptions, monitor: &Monitor) -> Result<Summary, E
             }
             Representatives::Structures => Vec::new(),
         };
-        let results = results.end_of_work()?;
-        let clustered = Clustered {
-            records: &records,
-            sequences: &sequences,
-            places: &places,
-            families: &families,
-            consensuses: &consensuses,
-        };
-        members::write(&families, &records, &folder)?;
-        monitor.observer().start("cluster, writing", Some(families.len() as u64));
-        let written = write(&clustered, options.representatives, &folder, monitor);
-        monitor.observer().finish();
-        written?;
-        let noun = if families.len() == 1 { "family" } else { "families" };
-        monitor.note(format!("cluster: {} {noun}", families.len()));
-        results.commit_dir(folder)
+        results.publish(|results| {
+            let clustered = Clustered {
+                records: &records,
+                sequences: &sequences,
+                places: &places,
+                families: &families,
+                consensuses: &consensuses,
+            };
+            members::write(&families, &records, &folder)?;
+            monitor.observer().start("cluster, writing", Some(families.len() as u64));
+            let written = write(&clustered, options.representatives, &folder, monitor);
+            monitor.observer().finish();
+            written?;
+            let noun = if families.len() == 1 { "family" } else { "families" };
+            monitor.note(format!("cluster: {} {noun}", families.len()));
+            results.commit_dir(folder)
+        })
     })
 }
 

@@ -4,16 +4,15 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use super::ingest::{for_each_family, normalise, write_pair};
-use crate::base::io::{AtPath, is_stream, resolve};
+use crate::base::io::{AtPath, is_stream};
 use crate::base::progress::Monitor;
 use crate::bio::models::Models;
 use crate::bio::msa::Msa;
 use crate::bio::profile::predict_structure;
 use crate::formats::write_msa;
 use crate::formats::{Duplicates, InputOptions, MsaFormat, a3m, check_not_model, ffindex};
+use crate::job::families::{for_each_family, normalise, write_pair};
 use crate::job::options::defaults;
-use crate::job::profiles::describe;
 use crate::job::{Error, ErrorKind, Paths, RunOptions, StageOptions, Summary, with_job};
 
 /// Write alignments in another format
@@ -82,7 +81,7 @@ impl Default for ConvertOptions {
 
 impl StageOptions for ConvertOptions {
     const NAME: &'static str = "convert";
-    const REVISION: u32 = 1;
+    const REVISION: u32 = 2;
 
     fn paths(&mut self) -> Paths<'_> {
         Paths { inputs: vec![&mut self.input], outputs: vec![&mut self.output] }
@@ -93,7 +92,7 @@ impl StageOptions for ConvertOptions {
     }
 
     fn models(&self) -> Option<String> {
-        self.add_structure.then(|| describe(&Models::embedded()))
+        self.add_structure.then(|| Models::embedded().describe())
     }
 
     fn check(&self) -> Result<(), Error> {
@@ -112,17 +111,16 @@ pub fn convert(options: &ConvertOptions, monitor: &Monitor) -> Result<Summary, E
         Ok(())
     };
     with_job(options, monitor, |mut job| {
-        let inputs = job.inputs(std::slice::from_ref(&options.input), options.reading)?;
+        let inputs = job.inputs("input", std::slice::from_ref(&options.input), options.reading)?;
         if format == MsaFormat::Ffindex {
             let halves = ["ffdata", "ffindex"].map(|half| options.output.with_extension(half));
-            if halves.iter().any(|half| resolve(half) == resolve(&options.input)) {
-                return Err(Error::option("output", "would replace the input; choose another"));
-            }
             let mut data = job.create_file(&halves[0])?;
             let mut index = job.create_file(&halves[1])?;
             let results = normalise(&job, &inputs, options.duplicates, None, amend)?;
-            write_pair(&results, &mut data, &mut index, |_, _| ())?;
-            return results.commit_with(|| Ok(ffindex::commit(data, index)?));
+            return results.publish(|results| {
+                write_pair(&results, &mut data, &mut index, |_, _| ())?;
+                results.commit_with(|| Ok(ffindex::commit(data, index)?))
+            });
         }
 
         let mut entries = inputs.entries(Duplicates::Reject, &Monitor::default());
@@ -137,10 +135,12 @@ pub fn convert(options: &ConvertOptions, monitor: &Monitor) -> Result<Summary, E
         }
         let mut output = job.create_file(&options.output)?;
         let results = normalise(&job, &inputs, options.duplicates, None, amend)?;
-        for_each_family(&results, |name, text| {
-            let msa = a3m::parse(name, text)?;
-            Ok(write_msa(&msa, format, &mut output).at("write", &options.output)?)
-        })?;
-        results.commit_file(output)
+        results.publish(|results| {
+            for_each_family(&results, |name, text| {
+                let msa = a3m::parse(name, text)?;
+                Ok(write_msa(&msa, format, &mut output).at("write", &options.output)?)
+            })?;
+            results.commit_file(output)
+        })
     })
 }

@@ -1,21 +1,24 @@
 //! `db`: its subcommands, and those of them that only look into a database.
 
+mod add;
 mod export;
+mod import;
 mod upkeep;
 
 use std::path::{Path, PathBuf};
 
+use add::{AddOptions, add};
 use export::{ExportOptions, export};
+use import::{ImportOptions, UpgradeOptions, import, upgrade};
 use upkeep::{MergeOptions, Selection};
 
-use super::build::{AddOptions, ImportOptions, add, import};
-use crate::base::io::{OutputDir, OutputFile, is_stream, safe_file_name, tsv_cell};
+use crate::base::io::{Footprint, OutputDir, OutputFile, is_stream, tsv_cell};
 use crate::base::progress::Monitor;
 use crate::bio::models::Models;
 use crate::bio::msa::FilterParams;
 use crate::db::Database;
 use crate::formats::a3m;
-use crate::job::{Error, ErrorKind, Summary};
+use crate::job::{Error, ErrorKind, Summary, check_output};
 use crate::output::fields::FieldColumns;
 
 /// A subcommand of `hhforge db`. Programs use [`Database`] instead.
@@ -87,6 +90,7 @@ pub enum Inspect {
         #[arg(value_name = "DB")]
         database: PathBuf,
     },
+    Upgrade(UpgradeOptions),
     Import(ImportOptions),
     Export(ExportOptions),
 }
@@ -119,6 +123,7 @@ impl Inspect {
             Self::Compact { database } => {
                 return done("db compact", upkeep::compact(database, monitor));
             }
+            Self::Upgrade(options) => return done("db upgrade", upgrade(options, monitor)),
             Self::Import(options) => return done("db import", import(options, monitor)),
             Self::Export(options) => return done("db export", export(options, monitor)),
         }
@@ -157,6 +162,7 @@ fn info(database: &Database) -> String {
         ("filter-query-identity", query_identity.to_string()),
         ("filter-diversity", diversity.to_string()),
         ("built-in-models", yes_or_no(recipe.models == Models::embedded().ids())),
+        ("carries-models", yes_or_no(!recipe.model_files.is_empty())),
         ("removed-entries", removed.map(|removed| removed.entries).sum::<u64>().to_string()),
         ("fields", Vec::from_iter(database.field_names()).join(", ")),
     ];
@@ -205,6 +211,9 @@ fn get(database: &Database, names: &[String], path: &Path, monitor: &Monitor) ->
             Error::new(ErrorKind::Input, message)
         })
     };
+    let mut footprint = Footprint::default();
+    footprint.read([database.path().into()])?;
+    check_output(path, &mut footprint)?;
     let named = names.iter().map(find).collect::<Result<Vec<usize>, Error>>()?;
     let entries = named.into_iter().chain(0..if names.is_empty() { database.len() } else { 0 });
     if is_stream(path) || names.len() == 1 {
@@ -219,7 +228,7 @@ fn get(database: &Database, names: &[String], path: &Path, monitor: &Monitor) ->
     for entry in entries {
         monitor.check()?;
         let (text, extension) = source(database, entry)?;
-        folder.write(&(safe_file_name(database.name(entry)?) + extension), &text)?;
+        folder.write(&folder.free_name(database.name(entry)?, extension), &text)?;
     }
     Ok(folder.commit()?)
 }

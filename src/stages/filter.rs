@@ -5,12 +5,13 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::io::{AtPath, OutputFile, is_stream};
+use crate::base::io::{AtPath, is_stream};
 use crate::base::progress::Monitor;
 use crate::bio::msa::{self, FilterParams, Msa};
 use crate::formats::{Duplicates, InputOptions, MsaFormat, check_not_model, write_msa};
+use crate::input::Entry;
 use crate::job::options::defaults;
-use crate::job::{Error, ErrorKind, Paths, RunOptions, StageOptions, Summary, batches, with_job};
+use crate::job::{Error, ErrorKind, Paths, Plan, RunOptions, StageOptions, Summary, with_job};
 
 /// Remove redundant, short or distant rows from an alignment
 #[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]
@@ -104,7 +105,7 @@ impl Default for FilterOptions {
 
 impl StageOptions for FilterOptions {
     const NAME: &'static str = "filter";
-    const REVISION: u32 = 1;
+    const REVISION: u32 = 2;
     const SPREADS: bool = false;
 
     fn paths(&mut self) -> Paths<'_> {
@@ -125,8 +126,8 @@ impl StageOptions for FilterOptions {
 pub fn filter(options: &FilterOptions, monitor: &Monitor) -> Result<Summary, Error> {
     let format = options.output_format()?;
     with_job(options, monitor, |mut job| {
-        let inputs = job.inputs(std::slice::from_ref(&options.input), options.reading)?;
-        let mut units = batches(inputs.entries(Duplicates::Reject, monitor), u64::MAX, 2);
+        let inputs = job.inputs("input", std::slice::from_ref(&options.input), options.reading)?;
+        let mut units = Entry::units(inputs.entries(Duplicates::Reject, monitor), [u64::MAX, 2]);
         let unit = units.next().transpose()?;
         if unit.as_ref().is_some_and(|unit| unit.work.len() > 1) {
             let message = format!(
@@ -136,20 +137,21 @@ pub fn filter(options: &FilterOptions, monitor: &Monitor) -> Result<Summary, Err
             );
             return Err(Error::new(ErrorKind::Input, message));
         }
-        let mut output = OutputFile::create(&options.output)?;
-        let results = job.run(inputs.weight(), unit.into_iter().map(Ok), |entries, outcome| {
-            monitor.check()?;
-            let entry = &entries[0];
-            let read = entry.parse(monitor).and_then(|msa| {
-                check_not_model(&msa).map_err(|fault| entry.reject(fault))?;
-                Ok(msa)
-            });
-            if let Some(msa) = outcome.count(read)? {
-                let kept = options.apply(&msa, monitor);
-                write_msa(&kept, format, &mut outcome.bytes).at("write", &options.output)?;
-            }
-            Ok(())
-        })?;
+        let mut output = job.create_file(&options.output)?;
+        let results =
+            job.run(Plan::new(inputs.weight()), unit.into_iter().map(Ok), |entries, outcome| {
+                monitor.check()?;
+                let entry = &entries[0];
+                let read = entry.parse(monitor).and_then(|msa| {
+                    check_not_model(&msa).map_err(|fault| entry.reject(fault))?;
+                    Ok(msa)
+                });
+                if let Some(msa) = outcome.count(read)? {
+                    let kept = options.apply(&msa, monitor);
+                    write_msa(&kept, format, &mut outcome.bytes).at("write", &options.output)?;
+                }
+                Ok(())
+            })?;
         output.append(&results.unit(0)?)?;
         results.commit_file(output)
     })

@@ -11,36 +11,21 @@ use std::path::PathBuf;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::search::saved::{load_found, malformed, save_found};
-use super::search::{check_params, open_databases};
-use crate::base::checkpoint::{Steps, Unit, fields};
 use crate::base::progress::Monitor;
 use crate::bio::msa::Msa;
 use crate::db::Database;
-use crate::engine::iterate::{Iteration, IterationParams, Pass, TooLarge};
-use crate::engine::search::Found;
-use crate::formats::{Duplicates, InputOptions, MsaFormat, Reject};
+use crate::engine::IterationParams;
+use crate::formats::{Duplicates, InputOptions, MsaFormat};
+use crate::input::Source;
 use crate::job::memory::{self, Demand, Extent, MemorySize};
 use crate::job::options::defaults;
 use crate::job::preset::Preset;
-use crate::job::source::{Families, Source};
-use crate::job::{Error, Job, Paths, ProfileOptions, RunOptions, StageOptions, Summary, with_job};
+use crate::job::queries::{self, BATCH_BYTES};
+use crate::job::saved::saved_pass;
+use crate::job::{Error, Paths, Plan, ProfileOptions, RunOptions, StageOptions, Summary, with_job};
 use output::{Layout, Output};
 use report::{Reporter, Tables};
 
-/// A batch is closed once its rounds would take this long on the largest slice.
-const UNIT_SECONDS: f64 = 4.0;
-/// A batch that takes longer than this saves its passes, even if there is only one slice.
-const LONG_SECONDS: f64 = 10.0;
-/// These bound the memory of a batch.
-const BATCH_COLUMNS: usize = 4096;
-const BATCH_BYTES: u64 = 16 << 20;
-const BATCH_QUERIES: usize = 256;
-/// Databases with more columns may not stay in memory, so more queries share each pass over them.
-const HUGE_COLUMNS: u64 = 1 << 30;
-const HUGE_BATCH_COLUMNS: usize = 16_384;
-/// The inclusion E-value of a checkpoint that names none.
-const UNNAMED_INCLUSION: f64 = 0.001;
 /// What a row is expected to hold besides its symbols.
 const HEADER_BYTES: u64 = 128;
 /// A query is not expected to fill its list of hits in more rounds than this.
@@ -121,11 +106,11 @@ impl MsaOptions {
     }
 
     /// What a run needs if every query fills its alignment and its list of hits.
-    fn demand(&self, databases: &[Database], queries: Extent) -> Demand {
+    fn demand(&self, databases: &[Database], batch_columns: u64, queries: Extent) -> Demand {
         let params = &self.iteration;
         let rows = |columns| params.row_limit(columns).get() as u64;
         let cells = |columns| rows(columns).saturating_mul(columns as u64);
-        let others = batch_columns(databases).min(queries.other_columns);
+        let others = queries.other_columns.min(batch_columns as usize);
         let hits = |columns| memory::of_hits(databases, &params.search(), columns);
         let mut demand = Demand::of_search(databases, queries);
         // A row with its inserts takes up to 1.5 bytes a column. Between rounds it is held once,
@@ -151,7 +136,7 @@ impl Default for MsaOptions {
 
 impl StageOptions for MsaOptions {
     const NAME: &'static str = "msa";
-    const REVISION: u32 = 1;
+    const REVISION: u32 = 2;
 
     fn paths(&mut self) -> Paths<'_> {
         let inputs = self.queries.iter_mut().chain(&mut self.databases);
@@ -163,43 +148,27 @@ impl StageOptions for MsaOptions {
     }
 
     fn writes_folder(&self) -> bool {
-        matches!(Layout::of(self), Ok(Layout::Folder(..)))
+        matches!(Layout::of(&self.output, self.format), Ok(Layout::Folder(..)))
     }
 
     fn run_options(&mut self) -> &mut RunOptions {
         &mut self.run
     }
 
-    fn forget_tuning(&mut self) {
-        self.memory = None;
+    fn resolve(&mut self) {
+        (self.memory, self.stats) = (None, false);
     }
 
     fn apply_preset(&mut self, folder: &std::path::Path, given: &[String]) -> Result<(), Error> {
         self.preset.apply(&mut self.iteration, folder, given)
     }
 
-    fn models(&self) -> Option<String> {
-        self.profiles.embedded_search_models()
-    }
-
     fn check(&self) -> Result<(), Error> {
         if self.databases.is_empty() {
             return Err(Error::option("database", "is empty; give at least one"));
         }
-        Layout::of(self)?;
-        let params = &self.iteration;
-        for (key, value) in
-            [("inclusion", Some(params.inclusion)), ("report-evalue", params.report_evalue)]
-        {
-            if value.is_some_and(|value| !(value.is_finite() && value > 0.0)) {
-                return Err(Error::option(key, "must be a finite number above 0"));
-            }
-        }
-        if !(1.0..=20.0).contains(&params.max_neff) {
-            return Err(Error::option("max-neff", "must be from 1 to 20"));
-        }
-        params.filter().validate().map_err(|error| Error::option(error.key, error))?;
-        check_params(&params.search())?;
+        Layout::of(&self.output, self.format)?;
+        self.iteration.check()?;
         self.profiles.check()
     }
 }
@@ -207,40 +176,33 @@ impl StageOptions for MsaOptions {
 /// Grows an alignment for each query by searching the databases in rounds.
 pub fn msa(options: &MsaOptions, monitor: &Monitor) -> Result<Summary, Error> {
     let options = &options.with_preset()?;
-    let layout = Layout::of(options)?;
-    // The units do not depend on these, so a resumed run may change them.
-    let work = MsaOptions { stats: false, format: None, ..options.clone() };
-    with_job(&work, monitor, |mut job| {
-        let profiler = options.profiles.search_profiler(&mut job)?;
-        let (encoder, params) = (&profiler.encoder, &with_inclusion(&options.iteration, &mut job));
-        let databases =
-            open_databases("database", &options.databases, &options.profiles, encoder, &mut job)?;
-        let source = Source::open(&mut job, &options.queries, options.reading)?;
-        if options.hits.is_some() {
-            job.fingerprint.set("--hits", "given");
-        }
-        if is_huge(&databases) {
-            // All threads read the same slice, and the next batch fills the gaps.
-            job.units_at_once = 2;
-        }
-        let demand = |all| options.demand(&databases, all);
-        let spare = memory::fit(&mut job, options.memory, &source, demand)?;
-        let mut output = Output::create(&job, &options.output, layout, &source)?;
-        let mut tables = Tables::create(&job, options)?;
+    let layout = Layout::of(&options.output, options.format)?;
+    // The units do not depend on the format, so a resumed run may change it.
+    with_job(&MsaOptions { format: None, ..options.clone() }, monitor, |mut job| {
+        job.reads(options.preset.file.clone())?;
+        let engine = job.engine("database", &options.databases, &options.profiles)?;
+        let databases = engine.databases();
+        let reporter =
+            Reporter::new(databases, options.hits.is_some().then(|| job.labels(databases)));
+        let source = job.source(Source::open(&options.queries, options.reading, monitor)?)?;
+        let mut output = Output::create(&mut job, &options.output, layout, &source)?;
+        let mut tables = Tables::create(&mut job, &options.hits, &options.query_table, &reporter)?;
 
-        let iteration =
-            Iteration::new(&databases, encoder, profiler.filter, params, spare, monitor);
-        let reporter = Reporter::new(&databases, options.hits.is_some());
-        let queries = source.families(Duplicates::Rename, monitor);
-        let units = units(queries, &iteration, batch_columns(&databases), monitor);
-        let results = job.run(weight(source.weight()), units, |batch, outcome| {
-            outcome.records += batch.queries.len() as u64;
-            for reject in batch.rejects {
-                outcome.count::<()>(Err(reject))?;
-            }
-            let long = iteration.slices().len() > 1 || batch.seconds > LONG_SECONDS;
-            let grown = iteration.grow(batch.queries, |share, pass| match long {
-                true => saved_pass(outcome.steps, (share * batch.weight as f64) as u64, pass),
+        let sizes = engine.iteration(&options.iteration, 0);
+        // In huge databases all threads read the same slice, and the next batch fills the gaps.
+        let units_at_once = sizes.is_huge().then_some(2);
+        let plan = Plan { units_at_once, ..Plan::new(queries::weight(source.weight())) };
+        let demand = |extent| options.demand(databases, sizes.batch_columns(), extent);
+        let (plan, spare) = memory::fit(&job, plan, options.memory, &source, demand)?;
+        let iteration = engine.iteration(&options.iteration, spare);
+        let families = source.families(Duplicates::Rename, monitor);
+        let units = queries::batches(families, iteration.batch_columns(), monitor);
+        let results = job.run(plan, units, |batch, outcome| {
+            let usable = batch.into_iter().filter_map(|read| outcome.count(read).transpose());
+            let queries: Vec<Msa> = usable.collect::<Result<_, _>>()?;
+            let is_long = iteration.is_long(queries.iter().map(Msa::columns).sum());
+            let grown = iteration.grow(queries, &mut |share, pass| match is_long {
+                true => saved_pass(outcome.steps, share, pass),
                 false => pass(),
             })?;
             let records: Vec<_> = grown.into_par_iter().map(|one| reporter.record(one)).collect();
@@ -250,110 +212,13 @@ pub fn msa(options: &MsaOptions, monitor: &Monitor) -> Result<Summary, Error> {
             Ok(())
         })?;
 
-        output.write(&results, |record| tables.add(record))?;
-        let totals = tables.commit()?;
-        let mut summary = output.commit(results)?;
-        summary.rejected += databases.iter().map(Database::lost).sum::<u64>();
-        totals.tell(options, monitor);
-        Ok(summary)
+        results.publish(|results| {
+            output.write(&results, |record| tables.add(record))?;
+            let totals = tables.commit()?;
+            let mut summary = output.commit(results)?;
+            summary.rejected += databases.iter().map(Database::lost).sum::<u64>();
+            totals.tell(options.stats, monitor);
+            Ok(summary)
+        })
     })
-}
-
-/// The parameters of a job. A checkpoint that names no inclusion E-value was begun with
-/// [`UNNAMED_INCLUSION`], which then stays in place of the default.
-fn with_inclusion(params: &IterationParams, job: &mut Job<'_>) -> IterationParams {
-    const PART: &str = "--inclusion";
-    let mut params = params.clone();
-    if params.inclusion == IterationParams::default().inclusion && job.resumes_without(PART) {
-        job.monitor.warn(format!(
-            "this run began with {PART} {UNNAMED_INCLUSION}, and keeps it; --restart would use {}",
-            params.inclusion
-        ));
-        params.inclusion = UNNAMED_INCLUSION;
-    }
-    match params.inclusion == UNNAMED_INCLUSION {
-        true => job.fingerprint.unset(PART),
-        false => job.fingerprint.set(PART, serde_json::Value::from(params.inclusion)),
-    }
-    params
-}
-
-impl From<TooLarge> for Error {
-    fn from(TooLarge { name, rows, missing }: TooLarge) -> Self {
-        let missing = MemorySize::from_bytes(missing);
-        let fault = format!(
-            "is {missing} short of what the {rows} rows of the hit {name} need; raise it or lower \
-             --threads, and the run will resume"
-        );
-        Error::option("memory", fault)
-    }
-}
-
-/// The result of a pass, as a step of the checkpoint.
-pub(super) fn saved_pass(
-    steps: &mut Steps<'_>,
-    weight: u64,
-    pass: Pass<'_, Error>,
-) -> Result<Vec<Found>, Error> {
-    let bytes = steps.next(weight, || {
-        let mut bytes = Vec::new();
-        pass()?.iter().for_each(|found| save_found(found, &mut bytes));
-        Ok::<_, Error>(bytes)
-    })?;
-    fields(&bytes).map(load_found).collect::<Option<_>>().ok_or_else(malformed)
-}
-
-pub(super) fn is_huge(databases: &[Database]) -> bool {
-    databases.iter().map(Database::columns).sum::<u64>() > HUGE_COLUMNS
-}
-
-pub(super) fn batch_columns(databases: &[Database]) -> usize {
-    if is_huge(databases) { HUGE_BATCH_COLUMNS } else { BATCH_COLUMNS }
-}
-
-/// The progress that some queries make. The scale keeps the share of each pass above 0.
-fn weight(of_queries: u64) -> u64 {
-    of_queries << 16
-}
-
-/// Queries that go through the rounds together.
-#[derive(Default)]
-struct Batch {
-    queries: Vec<Msa>,
-    rejects: Vec<Reject>,
-    seconds: f64,
-    weight: u64,
-}
-
-fn units<'a>(
-    mut families: Families<'a>,
-    iteration: &'a Iteration<'a>,
-    most_columns: usize,
-    monitor: &'a Monitor,
-) -> impl Iterator<Item = Result<Unit<Batch>, Error>> + Send + 'a {
-    let largest = iteration.slices().iter().max_by_key(|slice| slice.columns());
-    // With several slices, time is bounded by the steps.
-    let most_seconds = if iteration.slices().len() > 1 { f64::MAX } else { UNIT_SECONDS };
-    let mut next = move || {
-        let (mut batch, mut count, mut columns, mut bytes) = (Batch::default(), 0, 0, 0);
-        while count < BATCH_QUERIES
-            && columns < most_columns
-            && bytes < BATCH_BYTES
-            && batch.seconds < most_seconds
-        {
-            let Some(family) = families.next().transpose()? else { break };
-            (count, bytes) = (count + 1, bytes + family.size()?);
-            batch.weight += weight(family.weight());
-            match family.read(monitor)? {
-                Ok(msa) => {
-                    columns += msa.columns();
-                    batch.seconds = largest.map_or(0.0, |slice| iteration.cost(columns, slice));
-                    batch.queries.push(msa);
-                }
-                Err(reject) => batch.rejects.push(reject),
-            }
-        }
-        Ok((count > 0).then_some(Unit { weight: batch.weight, work: batch }))
-    };
-    std::iter::from_fn(move || next().transpose())
 }

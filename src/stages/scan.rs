@@ -10,14 +10,13 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use crate::align::dna::{Cutoff, MAX_COLUMNS, Model, SSV_PVALUE, Scanner};
-use crate::base::io::named_twice;
+use crate::align::dna::{Cutoff, Model, SSV_PVALUE};
 use crate::base::progress::Monitor;
-use crate::base::simd::Level;
-use crate::formats::{InputOptions, Reject};
-use crate::input::dna::{Parts, file_names, read_models};
+use crate::engine::ScanParams;
+use crate::formats::InputOptions;
+use crate::input::dna::{Parts, file_names};
 use crate::job::options::defaults;
-use crate::job::{Error, ErrorKind, Job, Paths, RunOptions, StageOptions, Summary, with_job};
+use crate::job::{Error, Paths, Plan, RunOptions, StageOptions, Summary, with_job};
 use crate::output::scan::ScanFormat;
 
 /// Scan DNA with nucleotide profile HMMs, as for rRNA genes and repeats
@@ -51,7 +50,7 @@ pub struct ScanOptions {
     #[arg(long, value_name = "FILE")]
     pub gff3: Option<PathBuf>,
     /// Highest E-value of a hit. It counts the chance hits of one model in all the DNA
-    #[arg(short, long, value_name = "E", default_value_t = 0.01, help_heading = "Search")]
+    #[arg(short, long, value_name = "E", default_value_t = ScanParams::default().evalue, help_heading = "Search")]
     pub evalue: f64,
     /// Report by this score of each model that has it, and not by the E-value
     #[arg(long, value_enum, help_heading = "Search")]
@@ -94,21 +93,9 @@ impl ScanOptions {
         [main].into_iter().chain(more.filter_map(|(path, format)| Some((path.as_deref()?, format))))
     }
 
-    /// The bases that E-values count, if the DNA has so many on one strand.
-    fn space(&self, bases: u64) -> f64 {
-        2.0 * self.search_space.map_or(bases as f64, |millions| millions * 1e6)
-    }
-
-    fn cutoff_of(&self, model: &Model) -> Option<f32> {
-        model.cutoffs[self.cutoff? as usize]
-    }
-
-    /// Whether a score is reported, if the DNA has so many bases.
-    fn reports(&self, model: &Model, score: f32, bases: u64) -> bool {
-        match self.cutoff_of(model) {
-            Some(cutoff) => score >= cutoff,
-            None => model.log_evalue(score, self.space(bases)) <= libm::log(self.evalue),
-        }
+    fn params(&self) -> ScanParams {
+        let Self { evalue, cutoff, search_space, .. } = *self;
+        ScanParams { evalue, cutoff, search_space }
     }
 }
 
@@ -120,7 +107,7 @@ impl Default for ScanOptions {
 
 impl StageOptions for ScanOptions {
     const NAME: &'static str = "scan";
-    const REVISION: u32 = 1;
+    const REVISION: u32 = 2;
 
     fn paths(&mut self) -> Paths<'_> {
         let more = [&mut self.tblout, &mut self.bed, &mut self.gff3].into_iter().flatten();
@@ -135,19 +122,13 @@ impl StageOptions for ScanOptions {
     }
 
     fn check(&self) -> Result<(), Error> {
-        let is_positive = |value: f64| value > 0.0 && value.is_finite();
+        self.params().check()?;
         if self.inputs.is_empty() {
             Err(Error::option("inputs", "is empty; give at least one file of DNA"))
-        } else if !is_positive(self.evalue) {
-            Err(Error::option("evalue", "must be above 0"))
-        } else if !self.search_space.is_none_or(is_positive) {
-            Err(Error::option("search-space", "must be above 0"))
         } else if !(self.ssv_pvalue > 0.0 && self.ssv_pvalue < 1.0) {
             Err(Error::option("ssv-pvalue", "must be above 0 and below 1"))
         } else if self.ssv_only && self.outputs().any(|(_, format)| format != ScanFormat::Tsv) {
             Err(Error::option("ssv-only", "writes only a TSV; ask for no other format"))
-        } else if named_twice(self.outputs().map(|(path, _)| path)).is_some() {
-            Err(Error::option("output", "and --tblout, --bed and --gff3 must be different files"))
         } else {
             Ok(())
         }
@@ -160,60 +141,39 @@ pub fn scan(options: &ScanOptions, monitor: &Monitor) -> Result<Summary, Error> 
     // The units do not depend on these, so a resumed run may change them.
     let work = ScanOptions { stats: false, format: None, ..options.clone() };
     with_job(&work, monitor, |mut job| {
-        let (models, rejects) = open_models(&options.models, &mut job)?;
-        check_cutoffs(options, &models, monitor)?;
-        let inputs = job.inputs(&options.inputs, InputOptions::default())?;
+        let (engine, rejects) = job.dna_engine(&options.models, options.ssv_pvalue)?;
+        let (scanner, params, ssv_only) = (&engine.0, &options.params(), options.ssv_only);
+        check_cutoffs(options.cutoff, scanner.models(), monitor)?;
+        let inputs = job.inputs("input", &options.inputs, InputOptions::default())?;
         let files = options.outputs().map(|(path, format)| Ok((job.create_file(path)?, format)));
         let mut files = files.collect::<Result<Vec<_>, Error>>()?;
 
-        let scanner = Scanner::new(&models, options.ssv_pvalue, Level::current(), monitor);
         let units =
-            units::batches(Parts::new(&inputs, scanner.cutter(), monitor), &scanner, options);
-        let mut results = job.run(inputs.weight(), units, |batch, outcome| {
-            units::scan(batch, &scanner, options, outcome)
+            units::batches(Parts::new(&inputs, scanner.cutter(), monitor), &engine, ssv_only);
+        let results = job.run(Plan::new(inputs.weight()), units, |batch, outcome| {
+            units::scan(batch, scanner, (!ssv_only).then_some(params), outcome)
         })?;
-        rejects.into_iter().try_for_each(|reject| results.reject(reject))?;
-        output::write(&results, &scanner, options, &file_names(&inputs), &mut files, monitor)?;
-        results
-            .commit_with(|| Ok(files.into_iter().rev().try_for_each(|(file, _)| file.commit())?))
+        results.publish(|mut results| {
+            rejects.into_iter().try_for_each(|reject| results.reject(reject))?;
+            let (inputs, with_stats) = (&file_names(&inputs), options.stats);
+            let listing = output::Listing { scanner, params, inputs, ssv_only, with_stats };
+            listing.write(&results, &mut files, monitor)?;
+            results.commit_with(|| {
+                Ok(files.into_iter().rev().try_for_each(|(file, _)| file.commit())?)
+            })
+        })
     })
 }
 
-/// Reads at least one model, and adds them to the job's fingerprint. The rejects are those that
-/// cannot be used.
-pub(super) fn open_models(
-    path: &Path,
-    job: &mut Job<'_>,
-) -> Result<(Vec<Model>, Vec<Reject>), Error> {
-    let inputs = job.named_inputs("nucleotide models", &[path.into()], InputOptions::default())?;
-    let (mut models, mut rejects) = (Vec::new(), Vec::new());
-    for model in read_models(&inputs, MAX_COLUMNS, job.monitor)? {
-        match model {
-            Ok(model) => models.push(model),
-            Err(reject) if job.options.strict => return Err(reject.into()),
-            Err(reject) => reject.check_lasting().map(|()| rejects.push(reject))?,
-        }
-    }
-    let message = match &rejects[..] {
-        _ if models.iter().map(Model::columns).sum::<usize>() > MAX_COLUMNS => {
-            format!("{} has more than the limit of {MAX_COLUMNS} columns; split it", path.display())
-        }
-        _ if !models.is_empty() => return Ok((models, rejects)),
-        [] => format!("{} holds no model", path.display()),
-        [only] => only.to_string(),
-        [first, ..] => {
-            format!("none of {} models can be used; the first is {first}", rejects.len())
-        }
-    };
-    Err(Error::new(ErrorKind::Input, message))
-}
-
-fn check_cutoffs(options: &ScanOptions, models: &[Model], monitor: &Monitor) -> Result<(), Error> {
-    let lacking = models.iter().filter(|model| options.cutoff_of(model).is_none()).count();
-    if options.cutoff.is_some() && lacking == models.len() {
+fn check_cutoffs(cutoff: Option<Cutoff>, models: &[Model], monitor: &Monitor) -> Result<(), Error> {
+    let Some(cutoff) = cutoff else { return Ok(()) };
+    let (lacking, all) = (
+        models.iter().filter(|model| model.cutoffs[cutoff as usize].is_none()).count(),
+        models.len(),
+    );
+    if lacking == all {
         return Err(Error::option("cutoff", "names a score (GA, TC or NC) that no model has"));
-    } else if options.cutoff.is_some() && lacking > 0 {
-        let all = models.len();
+    } else if lacking > 0 {
         monitor
             .warn(format!("scan: {lacking} of {all} models lack the cut-off, and go by --evalue"));
     }

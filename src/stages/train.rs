@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use crate::base::checkpoint::Unit;
-use crate::base::io::{OutputDir, decode_text, hash_file};
+use crate::base::io::decode_text;
 use crate::base::progress::Monitor;
 use crate::bio::models::{ModelKind, Models};
 use crate::bio::msa::Msa;
@@ -18,8 +18,7 @@ use crate::engine::train::{AlphabetTraining, CalibrationTraining, ContextTrainin
 use crate::engine::train::{FeatureTraining, Lever, RankingTraining, StructureTraining, Training};
 use crate::formats::{Duplicates, InputOptions, cells};
 use crate::job::options::defaults;
-use crate::job::profiles::describe;
-use crate::job::{Error, ErrorKind, Paths, RunOptions, StageOptions, Summary, with_job};
+use crate::job::{Error, ErrorKind, Paths, Plan, RunOptions, StageOptions, Summary, with_job};
 
 /// The weight of the whole training, for progress.
 const WEIGHT: u64 = 1 << 20;
@@ -135,7 +134,7 @@ impl Default for TrainOptions {
 
 impl StageOptions for TrainOptions {
     const NAME: &'static str = "train";
-    const REVISION: u32 = 1;
+    const REVISION: u32 = 2;
     const SPREADS: bool = false;
 
     fn paths(&mut self) -> Paths<'_> {
@@ -157,7 +156,7 @@ impl StageOptions for TrainOptions {
     fn models(&self) -> Option<String> {
         let builds_on_built_in = self.models.is_none()
             && !matches!(self.model, Some(ModelKind::Context | ModelKind::Genes));
-        builds_on_built_in.then(|| describe(&Models::embedded()))
+        builds_on_built_in.then(|| Models::embedded().describe())
     }
 
     fn check(&self) -> Result<(), Error> {
@@ -192,17 +191,17 @@ pub fn train(options: &TrainOptions, monitor: &Monitor) -> Result<Summary, Error
         let given =
             options.models.as_deref().map_or_else(|| Ok(Models::embedded()), Models::load_some);
         let mut models = given.and_then(|models| models.base_of(kind)).map_err(input_error)?;
-        job.fingerprint.set("the set of models", describe(&models));
+        job.fingerprint.set("the set of models", models.describe());
         for (key, path) in [("labels", &options.labels), ("pairs", &options.pairs)] {
             if let Some(path) = path {
-                job.fingerprint.set_content(key, "its content", hash_file(path)?);
+                job.maps(key, "its content", std::slice::from_ref(path))?;
             }
         }
-        let inputs = job.inputs(&options.inputs, options.reading)?;
-        let folder = OutputDir::create(&options.output, "model folder")?;
+        let inputs = job.inputs("input", &options.inputs, options.reading)?;
+        let folder = job.create_folder(&options.output, "model folder")?;
 
         let whole = std::iter::once(Ok(Unit { work: (), weight: WEIGHT }));
-        let results = job.run(WEIGHT, whole, |(), outcome| {
+        let results = job.run(Plan::new(WEIGHT), whole, |(), outcome| {
             let (mut entries, mut msas) = (inputs.entries(Duplicates::Reject, monitor), Vec::new());
             loop {
                 let batch = entries.by_ref().take(BATCH).collect::<Result<Vec<_>, _>>()?;
@@ -217,7 +216,7 @@ pub fn train(options: &TrainOptions, monitor: &Monitor) -> Result<Summary, Error
             let training = options.training(&msas, &models)?;
             let (units, mut state) = (training.units(), Vec::new());
             for unit in 0..units {
-                state = outcome.steps.next(WEIGHT / (units as u64 + 1), || {
+                state = outcome.steps.next(1.0 / (units + 1) as f64, || {
                     let (state, report) = training.advance(unit, &state);
                     monitor.note(format!("train: {} of {units}: {report}", unit + 1));
                     Ok::<_, Error>(state)

@@ -275,7 +275,7 @@ fn no_output_replaces_a_database_or_fails_over_a_file_that_nobody_asked_for() {
     for command in
         ["hhblits_omp -i Q -d hh -oa3m hh_a3m", "hhsearch -i q.fa -d hh -o hh_a3m.ffdata"]
     {
-        call(&sandbox, command).exits(2).says("would replace a part of the database hh");
+        call(&sandbox, command).exits(2).says("would replace the input hh_a3m.ff");
     }
     assert_eq!(sandbox.read("hh_a3m.ffdata"), before);
     call(&sandbox, "hhsearch -i q.fa -d hh -o same -blasttab ./same").exits(2).says("two outputs");

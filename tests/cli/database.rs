@@ -77,9 +77,10 @@ fn bad_and_duplicate_records_are_reported() {
 fn only_a_database_is_replaced() {
     let sandbox = Sandbox::new();
     sandbox.write("msas/x.fa", proteins(3, 30)).write("notes/a.txt", "mine");
-    for output in ["notes", "notes/a.txt", "msas"] {
+    for output in ["notes", "notes/a.txt"] {
         sandbox.run(&format!("build msas -o {output}")).exits(1).says("is not a database");
     }
+    sandbox.run("build msas -o msas").exits(2).says("would replace the input msas/x.fa");
     sandbox.run("build msas -o /dev/full").exits(2).says("folder");
     sandbox.run("search msas -d msas").exits(1).says("hhforge build");
     sandbox.run("search msas -d absent").exits(1).says("absent: no such database");
@@ -129,25 +130,7 @@ fn a_search_never_reads_the_alignments() {
 #[test]
 fn a_newer_database_is_refused() {
     let sandbox = example();
-    let manifest = sandbox.read("db/manifest.json").replace("\"version\": 1", "\"version\": 3");
+    let manifest = sandbox.read("db/manifest.json").replace("\"version\": 3", "\"version\": 4");
     let run = sandbox.write("db/manifest.json", manifest).run("search data/queries.fa -d db");
-    run.exits(1).says("db/manifest.json: format version 3").says("upgrade");
-}
-
-#[test]
-fn other_models_are_refused_with_the_command_that_cures_it() {
-    let sandbox = example();
-    let whole = sandbox.snapshot("db");
-    let mut manifest: serde_json::Value =
-        serde_json::from_str(&sandbox.read("db/manifest.json")).unwrap();
-    manifest["models"]["context"] = "of another release".into();
-    manifest["checksum"] = "".into();
-    manifest["checksum"] = blake3::hash(manifest.to_string().as_bytes()).to_string().into();
-    sandbox.write("db/manifest.json", manifest.to_string());
-
-    let run = sandbox.run("search data/queries.fa -d db").exits(1).says("other models");
-    let command = run.stderr.split('`').nth(1).unwrap().strip_prefix("hhforge ").unwrap();
-    sandbox.run(command).exits(0);
-    assert!(sandbox.snapshot("db") == whole);
-    sandbox.run("search data/queries.fa -d db --models absent").exits(1).says("absent");
+    run.exits(1).says("db/manifest.json: format version 4").says("upgrade");
 }

@@ -145,8 +145,13 @@ fn newly_trained_models_search_once_the_database_is_encoded_again() {
 
     sandbox.run("build families -o db").exits(0);
     let search = "search families/fn3.a3m -d db --models own";
-    sandbox.run(search).exits(1).says("`hhforge build db -o db --models own`");
-    sandbox.run("build db -o db --models own").exits(0);
+    sandbox.run(search).exits(1).says("`hhforge db upgrade db --models DIR`");
+    sandbox.run("db upgrade db --models own").exits(0);
+    // The database now carries them.
+    assert_eq!(
+        sandbox.run("search families/fn3.a3m -d db").exits(0).stdout,
+        sandbox.run(search).stdout
+    );
     assert_eq!(Hits::new(&sandbox.run(search).exits(0).stdout).column("target")[0], "fn3");
     let ranking = "train ranking chains --labels labels.tsv --steps 60 --models own -o all";
     sandbox.run(ranking).exits(1).says("too little data");
@@ -154,27 +159,6 @@ fn newly_trained_models_search_once_the_database_is_encoded_again() {
     sandbox.run("train context chains --steps 30 --seed 2 -o other").exits(0);
     std::fs::copy(sandbox.path("other/context.model"), sandbox.path("own/context.model")).unwrap();
     sandbox.run(search).exits(1).says("trained on top of other models");
-}
-
-#[test]
-fn a_search_that_began_without_the_ranking_model_ends_without_it() {
-    let sandbox = with_families();
-    let install = |name: &str| {
-        let path = format!("{}/src/bio/models/trained/{name}.model", env!("CARGO_MANIFEST_DIR"));
-        sandbox.write(&format!("set/{name}.model"), std::fs::read(path).unwrap());
-    };
-    for name in ["context", "secondary-structure", "features", "alphabet", "calibration"] {
-        install(name);
-    }
-    sandbox.write("q.fa", proteins(1100, 20) + ">empty\n").run("build families -o db").exits(0);
-    let search = |flags: &str| sandbox.run(&format!("search q.fa -d db --models set -t 1 {flags}"));
-    search("-o plain.tsv").exits(3);
-    search("-o resumed.tsv --strict").exits(1);
-    install("ranking");
-    search("-o resumed.tsv").exits(3).says("ends without it").says("skipped");
-    search("-o ranked.tsv").exits(3);
-    assert!(sandbox.read("resumed.tsv") == sandbox.read("plain.tsv"));
-    assert!(sandbox.read("ranked.tsv") != sandbox.read("plain.tsv"));
 }
 
 #[test]

@@ -137,10 +137,11 @@ fn limits_are_kept_and_told() {
     let (count, _, told) = run("-n 1 -d copy --identity 1 --max-hits 1");
     assert_eq!(count, 31);
     told.says("--max-hits cut off hits");
-    for wrong in ["--identity 90", "--inclusion 0", "--max-neff 0", "--greediness 2", "--hits x"] {
+    for wrong in ["--identity 90", "--inclusion 0", "--max-neff 0", "--greediness 2"] {
         let key = wrong.split(['-', ' ']).nth(2).unwrap();
         sandbox.run(&format!("msa q.fa -d db -o x {wrong}")).exits(2).says(key);
     }
+    sandbox.run("msa q.fa -d db -o x --hits x").exits(2).says("two outputs");
 }
 
 #[test]
@@ -214,18 +215,6 @@ fn the_fields_and_the_structure_of_a_query_reach_the_output() {
     let grown = sandbox.read("out.a3m");
     let (_, given) = given.split_once('\n').unwrap();
     assert!(grown.contains(given) && grown.contains(">bridge0"), "{grown}");
-}
-
-#[test]
-fn a_run_that_began_with_the_first_default_inclusion_keeps_it() {
-    let sandbox = bridged();
-    sandbox.write("many.fa", proteins(300, 20) + ">empty\n");
-    let msa = |flags: &str| sandbox.run(&format!("msa many.fa -d db -t 1 {flags}"));
-    msa("-o resumed.sto -e 0.001 --strict").exits(1);
-    msa("-o resumed.sto -e 0.01").exits(1).says("--inclusion");
-    msa("-o resumed.sto").exits(3).says("began with --inclusion 0.001").says("skipped");
-    msa("-o whole.sto -e 0.001").exits(3);
-    assert!(sandbox.read("resumed.sto") == sandbox.read("whole.sto"));
 }
 
 #[test]

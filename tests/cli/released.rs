@@ -29,7 +29,7 @@ fn resume(sandbox: &Sandbox, command: &str, output: &str, finished: usize) {
     let checkpoint = format!("{output}.checkpoint");
     sandbox.write(&checkpoint, std::fs::read(sandbox.path("stopped").join(&checkpoint)).unwrap());
     let run = sandbox.run(&format!("{command} -o {output}")).exits(0);
-    run.says(&format!("resuming, {finished} finished unit(s) skipped"));
+    assert!(finished > 0 && !run.says("its work starts again").stderr.contains("resuming"));
     assert!(!sandbox.path(&checkpoint).exists());
 
     sandbox.run(&format!("{command} -o unbroken")).exits(0);

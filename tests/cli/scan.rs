@@ -99,7 +99,7 @@ fn the_formats_give_the_same_hits_on_both_strands() {
     sandbox.write("b/operon.fa", sandbox.read("operon.fa"));
     let files = cells(&sandbox.run("scan rrna.sto operon.fa b/operon.fa").exits(0).stdout, "file");
     assert_eq!(files[2..4], ["operon.fa", "b/operon.fa"]);
-    sandbox.run("scan rrna.sto operon.fa -o x.bed --bed x.bed").exits(2).says("different files");
+    sandbox.run("scan rrna.sto operon.fa -o x.bed --bed x.bed").exits(2).says("two outputs");
     let run = sandbox.run("scan rrna.sto operon.fa -o x.tsv --bed operon.fa");
     run.exits(2).says("operon.fa would replace the input");
 }

@@ -50,17 +50,17 @@ fn a_database_of_the_first_release_is_searched_and_updated() {
     let sandbox = with_fixtures();
     sandbox.run("db verify old/db").exits(0);
     sandbox.run("build families -o new/db").exits(0);
-    assert!(sandbox.snapshot("old/db") == sandbox.snapshot("new/db"));
+    let hits = |db: &str| stdout(&sandbox, &format!("search data/queries.fa -d {db} --format hhr"));
+    assert_eq!(hits("old/db"), hits("new/db"));
     let best = || Hits::new(&stdout(&sandbox, "search data/queries.fa -d old/db -e 0.001")).best();
     assert_eq!(best(), ["SNRPA_DROME:RRM_1", "7LESS_DROME:fn3"]);
 
     sandbox.run("db add old/db data/families/globin.a3m").exits(0);
-    assert!(sandbox.read("old/db/manifest.json").contains("\"version\": 1"));
+    assert!(stdout(&sandbox, "db info old/db").contains("carries-models         yes"));
     sandbox.run("db remove old/db fn3").exits(0);
-    assert!(sandbox.read("old/db/manifest.json").contains("\"version\": 2"));
     assert_eq!(best(), ["HBB_HUMAN:globin", "SNRPA_DROME:RRM_1"]);
     sandbox.run("db compact old/db").exits(0);
-    assert!(sandbox.read("old/db/manifest.json").contains("\"version\": 1"));
+    sandbox.run("db verify old/db").exits(0);
 }
 
 #[test]
@@ -80,14 +80,14 @@ fn an_updated_database_of_version_two_opens_whole() {
 }
 
 #[test]
-fn a_checkpoint_of_the_first_release_is_resumed() {
+fn a_checkpoint_of_the_first_release_starts_again() {
     let sandbox = with_fixtures();
     let family = |name: &str| sandbox.read(&format!("data/families/{name}.a3m"));
     // The blank lines fill the first unit.
     sandbox.write("in/RRM_1.a3m", family("RRM_1") + &"\n".repeat(512 << 10));
     sandbox.write("in/empty.a3m", "");
     sandbox.write("in/fn3.a3m", family("fn3")).write("in/globin.a3m", family("globin"));
-    sandbox.run("build in -o half.db").exits(3).says("1 finished unit(s) skipped");
+    sandbox.run("build in -o half.db").exits(3).says("its work starts again");
     sandbox.run("build in -o whole.db").exits(3);
     assert!(sandbox.snapshot("half.db") == sandbox.snapshot("whole.db"));
 }

@@ -139,12 +139,13 @@ fn a_change_that_keeps_size_and_time_is_seen() {
 }
 
 #[test]
-fn the_record_of_an_earlier_release_still_counts() {
+fn the_record_of_an_earlier_release_says_why_its_stage_runs_again() {
     let sandbox = Sandbox::new();
     sandbox.write("pipeline.toml", "[stages.convert]\ninput = 'x.fa'\noutput = 'x.sto'\n");
     sandbox.write("x.fa", ">a\nMKV\n").run("convert x.fa -o x.sto").exits(0);
     sandbox.write("pipeline.run.json", include_str!("../fixtures/version-1/pipeline.run.json"));
-    assert_eq!(status(&sandbox, "")["convert"]["state"], "done");
+    assert_eq!(status(&sandbox, "")["convert"]["state"], "outdated");
+    sandbox.run("run").exits(0).says("this release of hhforge gives other results");
     sandbox.run("run").exits(0).says("convert is up to date");
 }
 

@@ -21,9 +21,6 @@ const GROUP_COLUMNS: f64 = 16_000.0;
 /// A piece has this many bases of its own, or so few that it has about `PIECE_CELLS`.
 const CORE: usize = 1 << 18;
 const PIECE_CELLS: usize = 1 << 40;
-/// What the filter takes for a cell, and reading for a base.
-const CELL_SECONDS: f64 = 1e-11;
-const BASE_SECONDS: f64 = 2e-7;
 
 /// A hit of the SSV filter. All is counted from 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
@@ -56,18 +53,18 @@ struct Group {
 }
 
 /// Models that are ready to scan with.
-pub struct Scanner<'a> {
-    models: &'a [Model],
+pub struct Scanner {
+    models: Vec<Model>,
     pvalue: f64,
     groups: Vec<Group>,
     columns: usize,
     level: Level,
-    monitor: &'a Monitor,
+    monitor: Monitor,
 }
 
-impl<'a> Scanner<'a> {
+impl Scanner {
     /// `pvalue` is that of the SSV filter.
-    pub fn new(models: &'a [Model], pvalue: f64, level: Level, monitor: &'a Monitor) -> Self {
+    pub fn new(models: Vec<Model>, pvalue: f64, level: Level, monitor: &Monitor) -> Self {
         let mut order: Vec<usize> = (0..models.len()).collect();
         order.sort_by_key(|&model| models[model].columns());
         let group = |members: &[usize]| {
@@ -83,11 +80,11 @@ impl<'a> Scanner<'a> {
         let groups = runs(&order, |&model| models[model].columns() as f64 / GROUP_COLUMNS);
         let groups = groups.into_par_iter().map(group).collect();
         let columns = models.iter().map(Model::columns).sum();
-        Self { models, pvalue, groups, columns, level, monitor }
+        Self { models, pvalue, groups, columns, level, monitor: monitor.clone() }
     }
 
-    pub fn models(&self) -> &'a [Model] {
-        self.models
+    pub fn models(&self) -> &[Model] {
+        &self.models
     }
 
     /// The pieces depend on the models alone.
@@ -96,9 +93,9 @@ impl<'a> Scanner<'a> {
         Cutter::new((PIECE_CELLS / (2 * self.columns).max(1)).min(CORE).max(4 * margin), margin)
     }
 
-    /// About the seconds that a base takes.
-    pub fn cost(&self) -> f64 {
-        2.0 * self.columns as f64 * CELL_SECONDS + BASE_SECONDS
+    /// The cells of the filter for a base, on both strands.
+    pub fn cells_per_base(&self) -> u64 {
+        2 * self.columns as u64
     }
 
     /// Calls `work` for each group and each batch of pieces, and gives its results by piece.

@@ -304,7 +304,7 @@ fn a_growing_band_keeps_the_paths_that_matter() {
 
 fn scan(models: &[Model], text: &[u8], level: Level) -> Vec<Hit> {
     let monitor = Monitor::default();
-    let scanner = Scanner::new(models, SSV_PVALUE, level, &monitor);
+    let scanner = Scanner::new(models.into(), SSV_PVALUE, level, &monitor);
     scanner.hits_in(&[text], |_, score| score > 25.0).unwrap().remove(0)
 }
 
@@ -358,7 +358,7 @@ fn composition_alone_makes_no_hit_and_evalues_hold_on_random_dna() {
     let models: Vec<_> = (0..20).map(|at| model_of(&letters(&mut rng, 60 + 10 * at))).collect();
     let (text, monitor) = (letters(&mut rng, 3_000_000), Monitor::default());
     let wanted = |model: &Model, score| model.log_evalue(score, 6e6) <= libm::log(0.5);
-    let scanner = Scanner::new(&models, SSV_PVALUE, Level::current(), &monitor);
+    let scanner = Scanner::new(models.to_vec(), SSV_PVALUE, Level::current(), &monitor);
     let hits = scanner.hits_in(&[&text], wanted).unwrap()[0].len();
     assert!((1..=20).contains(&hits), "{hits} hits, where 10 are expected");
 }

@@ -82,9 +82,9 @@ pub struct Passed {
 }
 
 impl Passed {
-    /// Whether it would also have passed a threshold that is this many bits higher.
-    pub fn exceeds(&self, bits: i8) -> bool {
-        i32::from(self.excess) > UNITS_PER_BIT as i32 * i32::from(bits)
+    /// The bits by which its score lies above the threshold.
+    pub fn margin(&self) -> f32 {
+        f32::from(self.excess) / UNITS_PER_BIT
     }
 }
 

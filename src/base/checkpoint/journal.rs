@@ -34,6 +34,12 @@ pub(super) fn frame_header(unit: u64, payload: &[u8]) -> [u8; FRAME_HEADER] {
     header
 }
 
+/// What the user is told of a journal whose results this release would not give.
+pub(super) fn outdated(path: &Path) -> String {
+    let path = path.display();
+    format!("{path} is from a release that gave other results, so its work starts again")
+}
+
 /// The start of a frame.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Header([u8; FRAME_HEADER]);
@@ -108,12 +114,6 @@ impl Journal {
         Ok(Some(journal))
     }
 
-    pub fn fingerprint_at(path: &Path) -> Option<Fingerprint> {
-        let journal = Self::reader(path).ok()??;
-        let (fingerprint, start) = journal.head().ok()??;
-        journal.frame_at(start).ok()?.map(|_| fingerprint)
-    }
-
     /// The format version, which is 0 if it is cut off; `None` if this is some other file.
     fn version(&self) -> io::Result<Option<u32>> {
         let mut preamble = vec![0; self.end.min(PREAMBLE) as usize];
@@ -162,8 +162,13 @@ impl Journal {
             self.frames.extend(header.is_work().then_some((header.unit(), offset)));
             offset += header.size();
         }
-        if earlier != *fingerprint && !self.frames.is_empty() {
-            let changes = fingerprint.changes_since(&earlier);
+        if fingerprint.outdates(&earlier) && !self.frames.is_empty() {
+            monitor.warn(outdated(&self.path));
+            self.frames.clear();
+            return Ok(false);
+        }
+        let changes = fingerprint.changes_since(&earlier);
+        if !changes.is_empty() && !self.frames.is_empty() {
             return Err(Error::Changed { path: self.path.clone(), units: self.units(), changes });
         }
         if offset < self.end {

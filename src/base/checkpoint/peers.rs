@@ -18,6 +18,7 @@ struct Peer {
     /// Where its sound frames end, once it is known to have our fingerprint.
     end: Option<u64>,
     is_finished: bool,
+    is_outdated: bool,
     /// How the run that it belongs to differs from ours, if it does, and its number of units.
     other_run: Option<(Vec<String>, usize)>,
 }
@@ -43,7 +44,7 @@ impl Peers {
         shards.dedup();
         let peer = |shard| {
             let path = files.journal(shard);
-            Peer { shard, path, end: None, is_finished: false, other_run: None }
+            Peer { shard, path, end: None, is_finished: false, is_outdated: false, other_run: None }
         };
         let peers = shards.into_iter().map(peer).collect();
         let mut peers = Self { fingerprint: fingerprint.clone(), peers, ..Self::default() };
@@ -61,8 +62,9 @@ impl Peers {
         for (index, peer) in self.peers.iter_mut().enumerate() {
             let Some(journal) = Journal::reader(&peer.path)? else { continue };
             let Some((theirs, start)) = journal.head()? else { continue };
-            if theirs != self.fingerprint {
-                let changes = self.fingerprint.changes_since(&theirs);
+            let changes = self.fingerprint.changes_since(&theirs);
+            if !changes.is_empty() {
+                peer.is_outdated = self.fingerprint.outdates(&theirs);
                 peer.other_run = Some((changes, journal.numbers().count()));
                 continue;
             }
@@ -73,7 +75,7 @@ impl Peers {
                 end += frame.size();
             }
             // It may have been restarted with other options while it was read.
-            if journal.head()?.is_some_and(|(still, _)| still == theirs) {
+            if journal.head()?.is_some_and(|(still, _)| theirs.matches(&still)) {
                 self.frames.extend(found.into_iter().filter(|(_, (.., frame))| frame.is_work()));
                 peer.end = Some(end);
                 peer.is_finished = journal.is_sealed() && end == journal.len();
@@ -109,9 +111,14 @@ impl Peers {
         Err(Error::Incomplete { output: files.output().into(), faults, count })
     }
 
-    /// The shards that hold finished work of a different run, each with the error that says so.
+    /// The shards whose results this release would not give.
+    pub fn of_earlier_releases(&self) -> impl Iterator<Item = Option<Shard>> {
+        self.peers.iter().filter(|peer| peer.is_outdated).map(|peer| peer.shard)
+    }
+
+    /// The other shards that hold finished work of a different run, each with the error that says so.
     pub fn of_other_runs(&self) -> impl Iterator<Item = (Option<Shard>, Error)> {
-        self.peers.iter().filter_map(|peer| {
+        self.peers.iter().filter(|peer| !peer.is_outdated).filter_map(|peer| {
             let (changes, units) = peer.other_run.clone().filter(|(_, units)| *units > 0)?;
             Some((peer.shard, Error::Changed { path: peer.path.clone(), units, changes }))
         })

@@ -1,8 +1,8 @@
 //! Work in phases: the units of a phase are independent, and need the results of earlier phases.
 
-use std::ops::Range;
+use rayon::prelude::*;
 
-use super::{Checkpoint, Error, Tally, Unit};
+use super::{Checkpoint, Error, Tally, Unit, runs};
 use crate::base::progress::{Cancelled, Monitor};
 
 /// Numbers the units of one phase after those of the last.
@@ -10,8 +10,8 @@ use crate::base::progress::{Cancelled, Monitor};
 /// A run that is begun again asks for the same phases in the same order, and gets the saved
 /// results back without the work.
 pub struct Phases<'a> {
-    checkpoint: &'a Checkpoint,
-    pool: &'a rayon::ThreadPool,
+    /// Without a checkpoint and its threads, results stay in memory.
+    saving: Option<(&'a Checkpoint, &'a rayon::ThreadPool)>,
     /// Long units should check it now and then.
     pub monitor: &'a Monitor,
     /// The units so far, with those before the first phase.
@@ -29,39 +29,48 @@ impl<'a> Phases<'a> {
         monitor: &'a Monitor,
         tally: Tally,
     ) -> Self {
-        Self { checkpoint, pool, monitor, tally }
+        Self { saving: Some((checkpoint, pool)), monitor, tally }
+    }
+
+    /// Phases that save nothing, and run on the current threads.
+    pub fn in_memory(monitor: &'a Monitor) -> Self {
+        Self { saving: None, monitor, tally: Tally::default() }
     }
 
     /// Does the units of the next phase, and joins their results in order.
     pub fn run(&mut self, task: &str, units: usize, work: &Work<'_>) -> Result<Vec<u32>, Error> {
         let bytes = |unit| Ok(work(unit)?.into_iter().flat_map(u32::to_le_bytes).collect());
         let mut words = Vec::new();
-        for unit in self.finish::<Error>(task, units, &bytes)? {
-            self.monitor.check()?;
-            let bytes = self.checkpoint.result(unit)?;
+        self.finish::<Error>(task, units, &bytes, &mut |bytes| {
             words.extend(bytes.as_chunks().0.iter().copied().map(u32::from_le_bytes));
-        }
+        })?;
         Ok(words)
     }
 
-    /// Does the units of the next phase, and gives their numbers.
+    /// Does the units of the next phase, and gives their bytes to `take` in order.
     fn finish<E: From<Error> + Send>(
         &mut self,
         task: &str,
         units: usize,
         work: &(dyn Fn(usize) -> Result<Vec<u8>, E> + Sync),
-    ) -> Result<Range<u64>, E> {
-        let Self { checkpoint, pool, monitor, tally: before } = *self;
-        if units == 0 {
-            return Ok(0..0);
-        }
+        take: &mut dyn FnMut(Vec<u8>),
+    ) -> Result<(), E> {
+        let Self { saving, monitor, tally: before } = *self;
+        let Some((checkpoint, pool)) = saving.filter(|_| units > 0) else {
+            let results: Vec<_> = (0..units).into_par_iter().map(work).collect();
+            return results.into_iter().try_for_each(|bytes| bytes.map(&mut *take));
+        };
         let units = (0..units).map(|work| Ok(Unit { work, weight: 1 }));
         monitor.observer().start(task, Some(units.len() as u64));
         let tally =
             checkpoint.run_after(before, pool, usize::MAX, monitor, units, |unit, _| work(unit));
         monitor.observer().finish();
         self.tally = tally?;
-        Ok(before.units..self.tally.units)
+        for unit in before.units..self.tally.units {
+            monitor.check().map_err(Error::from)?;
+            take(checkpoint.result(unit)?);
+        }
+        Ok(())
     }
 
     /// A phase whose units are runs of items. `cost` is an item's share of a unit.
@@ -84,22 +93,8 @@ impl<'a> Phases<'a> {
         cost: impl Fn(&T) -> f64,
         work: impl Fn(&[T]) -> Result<Vec<u8>, E> + Sync,
     ) -> Result<Vec<Vec<u8>>, E> {
-        let runs = runs(items, cost);
-        let units = self.finish(task, runs.len(), &|unit| work(runs[unit]))?;
-        units.map(|unit| Ok(self.checkpoint.result(unit)?)).collect()
+        let (runs, mut results) = (runs(items, cost), Vec::new());
+        self.finish(task, runs.len(), &|unit| work(runs[unit]), &mut |bytes| results.push(bytes))?;
+        Ok(results)
     }
-}
-
-/// Consecutive items, each run of them closed once its `cost` has reached 1.
-pub fn runs<T>(items: &[T], cost: impl Fn(&T) -> f64) -> Vec<&[T]> {
-    let mut sum = 0.0;
-    let is_last = |item: &T| {
-        sum += cost(item);
-        let is_full = sum >= 1.0;
-        if is_full {
-            sum = 0.0;
-        }
-        is_full
-    };
-    items.split_inclusive(is_last).collect()
 }

@@ -82,7 +82,7 @@ pub enum Role {
 }
 
 impl Role {
-    pub(super) fn shard(self) -> Option<Shard> {
+    pub fn shard(self) -> Option<Shard> {
         match self {
             Self::Whole | Self::Merge(_) => None,
             Self::Shard { shard, .. } | Self::Partner(shard) => Some(shard),

@@ -15,13 +15,14 @@ pub(super) const STEP: u64 = 1 << 63;
 /// ```text
 /// let mut state = first_state();
 /// for epoch in 0..epochs {
-///     state = outcome.steps.next(1, || Ok::<_, Error>(train(&state, epoch)))?;
+///     state = outcome.steps.next(1.0 / epochs as f64, || Ok::<_, Error>(train(&state, epoch)))?;
 /// }
 /// ```
 pub struct Steps<'a> {
     checkpoint: &'a Checkpoint,
     monitor: &'a Monitor,
     frame: u64,
+    weight: u64,
     /// The part of the unit's weight that no step has reported.
     pub(super) weight_left: u64,
 }
@@ -33,18 +34,19 @@ impl<'a> Steps<'a> {
         unit: u64,
         weight: u64,
     ) -> Self {
-        Self { checkpoint, monitor, frame: STEP | unit << 32, weight_left: weight }
+        Self { checkpoint, monitor, frame: STEP | unit << 32, weight, weight_left: weight }
     }
 
-    /// The bytes of the next step, from an earlier run or else from `work`. Its `weight` is a
-    /// part of the unit's. Fails if the run is to stop.
+    /// The bytes of the next step, from an earlier run or else from `work`. It is this `share`
+    /// of the unit's work. Fails if the run is to stop.
     pub fn next<E: From<Error>>(
         &mut self,
-        weight: u64,
+        share: f64,
         work: impl FnOnce() -> Result<Vec<u8>, E>,
     ) -> Result<Vec<u8>, E> {
         self.monitor.check().map_err(Error::from)?;
-        let (frame, weight) = (self.frame, weight.min(self.weight_left));
+        let (frame, weight) =
+            (self.frame, self.weight_left.min((share * self.weight as f64) as u64));
         (self.frame, self.weight_left) = (frame + 1, self.weight_left - weight);
         if self.checkpoint.holds(frame) {
             self.monitor.observer().skip(weight);

@@ -62,7 +62,7 @@ fn a_chain_of_steps_resumes_within_its_unit() {
         let units = [10u8, 20].into_iter().map(|work| Ok(Unit { work, weight: 3 }));
         let tally = checkpoint.run(&pool, 1, &monitor, units, |first, steps| {
             (0..3).try_fold(vec![first], |state, step| {
-                steps.next(1, || {
+                steps.next(1.0, || {
                     if done.fetch_add(1, Relaxed) + 1 == limit {
                         monitor.cancel();
                     }

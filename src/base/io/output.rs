@@ -172,6 +172,8 @@ pub struct OutputDir {
     new: PathBuf,
     /// `None` for a stand-in, which has no draft.
     lock: Option<File>,
+    /// The names from [`Self::free_name`], in lower case.
+    taken: std::sync::Mutex<std::collections::HashSet<String>>,
 }
 
 impl OutputDir {
@@ -186,7 +188,15 @@ impl OutputDir {
             fs::create_dir_all(&draft)?;
             let lock = Some(open_locked(&draft.join("lock"))?);
             let new = draft.join("new");
-            let output = Self { path: path.into(), kind, destination, draft, new, lock };
+            let output = Self {
+                path: path.into(),
+                kind,
+                destination,
+                draft,
+                new,
+                lock,
+                taken: Default::default(),
+            };
             output.clear()?;
             fs::create_dir(&output.new)?;
             Ok(output)
@@ -198,7 +208,15 @@ impl OutputDir {
     pub fn stand_in(path: &Path, kind: &'static str) -> Result<Self, FileError> {
         check_replaceable(path, kind).at("write", path)?;
         let [destination, draft, new] = ["/dev/null"; 3].map(PathBuf::from);
-        Ok(Self { path: path.into(), kind, destination, draft, new, lock: None })
+        Ok(Self {
+            path: path.into(),
+            kind,
+            destination,
+            draft,
+            new,
+            lock: None,
+            taken: Default::default(),
+        })
     }
 
     /// The destination as it was given.
@@ -209,6 +227,22 @@ impl OutputDir {
     /// Where the files are until the commit.
     pub fn work_dir(&self) -> &Path {
         &self.new
+    }
+
+    /// A file name for a record that no file of the folder has yet. `extension` begins with its dot.
+    ///
+    /// Names that differ only in case count as the same on every file system, so that the folder
+    /// can be copied to one that ignores case.
+    pub fn free_name(&self, record: &str, extension: &str) -> String {
+        let mut taken = self.taken.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
+        let mut stem = super::text::safe_file_name(record);
+        // A file system may also take two spellings of one accented letter for the same.
+        while !taken.insert(format!("{stem}{extension}").to_lowercase())
+            || self.new.join(format!("{stem}{extension}")).exists()
+        {
+            stem.push('~');
+        }
+        stem + extension
     }
 
     /// A new file in the folder, never compressed. Commit it before the folder.
@@ -263,6 +297,11 @@ impl Drop for OutputDir {
         let _ = fs::remove_file(self.draft.join("lock"));
         let _ = fs::remove_dir(&self.draft);
     }
+}
+
+/// Whether an [`OutputDir`] made this folder.
+pub fn is_result_folder(folder: &Path) -> bool {
+    folder.join(INVENTORY).exists()
 }
 
 fn file_names(folder: &Path) -> io::Result<Vec<String>> {

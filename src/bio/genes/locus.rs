@@ -9,7 +9,9 @@ use super::GeneticCode;
 /// A strand of DNA.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Strand {
+    /// The strand that the file gives.
     Forward,
+    /// Its reverse complement.
     Reverse,
 }
 

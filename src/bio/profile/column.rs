@@ -83,6 +83,16 @@ pub struct Column {
 }
 
 impl Column {
+    /// The symbol of a column or a gap in a printed row. Every column has a letter, so that counting
+    /// letters gives column numbers.
+    pub fn letter(column: Option<&Self>) -> char {
+        match column.map(|column| column.residue) {
+            Some(residue) if residue.is_ascii_alphabetic() => char::from(residue),
+            Some(_) => 'x',
+            None => '-',
+        }
+    }
+
     /// Rounds the parts of the column score: positive `odds`, `features` in square roots of a
     /// bit, and an `offset` in bits.
     pub fn from_floats(odds: &Distribution, features: &[f32; FEATURES], offset: f32) -> Self {

@@ -90,12 +90,6 @@ fn related_part(own: &[u8], pairs: &[(usize, usize)], letters: &[u8]) -> Range<u
 }
 
 impl Annotator<'_> {
-    /// About the seconds that one core takes for an unexplained residue in the deep tier.
-    pub fn deep_cost(&self, iteration: Option<&Iteration<'_>>) -> f64 {
-        let slices = iteration.iter().flat_map(|it| it.slices().iter().map(|s| it.cost(1, s)));
-        5e-5 + self.library.columns() as f64 / 50e9 + 2.0 * slices.sum::<f64>()
-    }
-
     /// Takes off the hits of a stretch what the fast tier would put down to its composition.
     fn discount_composition(&self, residues: &[u8], hits: &mut [Hit]) {
         WORKSPACE.with_borrow_mut(|(aligner, model)| {
@@ -110,7 +104,7 @@ impl Annotator<'_> {
     }
 
     /// Adds the deep tier's domains to proteins, each given with its number among the `relatives`.
-    pub fn deep_tier(
+    pub(super) fn deep_tier(
         &self,
         subjects: &mut [(u32, Subject<'_>)],
         relatives: &Relatives<'_>,
@@ -127,7 +121,7 @@ impl Annotator<'_> {
             stretches.push(own);
         }
         if let Some(iteration) = iteration {
-            let grown = iteration.grow::<Error>(msas, |_, pass| pass())?;
+            let grown = iteration.grow(msas, &mut |_, pass| pass())?;
             msas = grown.into_iter().map(|grown| grown.msa).collect();
         }
         let profiles: Vec<_> = msas.par_iter().map(|msa| self.profile(msa)).collect();
@@ -135,15 +129,8 @@ impl Annotator<'_> {
 
         // All share one search, with the threshold of a protein that has a single stretch.
         let params = self.search_params(1.0);
-        let searcher = Searcher::new(self.library.databases, self.encoder, &params);
-        let mut found = vec![Found::default(); views.len()];
-        for slice in searcher.slices() {
-            self.monitor.check()?;
-            for (merged, part) in found.iter_mut().zip(searcher.search(&views, &slice)?) {
-                merged.absorb(part, &params);
-            }
-        }
-        let mut found = found.into_iter();
+        let searcher = Searcher::new(&self.library.databases, self.encoder, &params, self.monitor);
+        let mut found = searcher.search_all(&views, &mut |_, pass| pass())?.into_iter();
         for ((_, subject), own) in subjects.iter_mut().zip(&stretches) {
             let mut claims = Vec::new();
             for (range, Found { mut hits, .. }) in own.iter().zip(&mut found) {

@@ -3,10 +3,11 @@
 use std::cell::RefCell;
 
 use super::architecture::{Claim, chain};
-use super::library::Family;
+use super::library::{Family, SequenceFilter};
 use super::{Annotator, Domain, Error, Subject, Tier};
-use crate::align::sequence::{Aligner, Model, Piece, Sequences};
+use crate::align::sequence::{Aligner, Model, Piece};
 use crate::base::simd::Level;
+use crate::engine::candidates::{Candidate, CandidateFilter};
 
 /// In a protein that has a family, a domain needs only this P-value.
 const DOMAIN_PVALUE: f64 = 0.001;
@@ -26,24 +27,28 @@ impl Annotator<'_> {
         let pvalue = self.params.evalue / self.library.families.len() as f64;
         let bits = -libm::log2(pvalue / 1e-5).clamp(0.0, 8.0) as i8;
         let (slack, near_limit) = self.nearness();
-        let mut sequences = Sequences::default();
-        subjects.iter().for_each(|subject| sequences.push(&subject.codes, bits - slack));
-        let passed = self.library.filter.scan(&sequences);
+        let filter = SequenceFilter { library: self.library, bits: bits - slack };
+        let codes: Vec<&[u8]> = subjects.iter().map(|subject| &subject.codes[..]).collect();
+        let mut passed: Vec<(usize, Candidate)> = Vec::new();
+        for (at, list) in filter.shortlists(&codes)?.into_iter().enumerate() {
+            passed.extend(list.candidates.into_iter().map(|candidate| (at, candidate)));
+        }
+        // By family, so that each model is loaded once.
+        passed.sort_unstable_by_key(|(at, candidate)| (candidate.target, *at));
 
         let mut claims: Vec<Vec<Claim>> = subjects.iter().map(|_| Vec::new()).collect();
         let mut near = vec![Vec::new(); subjects.len()];
         WORKSPACE.with_borrow_mut(|(aligner, model)| {
-            for pairs in passed.chunk_by(|a, b| a.profile == b.profile) {
+            for pairs in passed.chunk_by(|a, b| a.1.target == b.1.target) {
                 self.monitor.check()?;
-                let number = pairs[0].profile as usize;
+                let number = pairs[0].1.target;
                 let family = &self.library.families[number];
                 model.load(&family.nodes);
-                for pair in pairs {
-                    let at = pair.sequence as usize;
+                for &(at, Candidate { margin, .. }) in pairs {
                     let (subject, residues) = (&subjects[at], &subjects[at].codes);
                     let forward = aligner.forward(model, residues);
                     let is_near = family.log_pvalue(forward) <= near_limit;
-                    let is_hit = pair.exceeds(slack) && self.is_hit(family, forward, 0.0);
+                    let is_hit = margin > f32::from(slack) && self.is_hit(family, forward, 0.0);
                     if !(is_near || is_hit) || self.excludes(subject, number)? {
                         continue;
                     }

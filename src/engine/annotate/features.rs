@@ -10,7 +10,7 @@ pub const FEATURE_SPACE: f64 = 1e7;
 const FEATURE_EVALUE: f64 = 1e-6;
 
 /// The features of each contig, by position.
-pub fn features(scanner: &Scanner<'_>, contigs: &[&[u8]]) -> Result<Vec<Vec<Hit>>, Cancelled> {
+pub fn features(scanner: &Scanner, contigs: &[&[u8]]) -> Result<Vec<Vec<Hit>>, Cancelled> {
     let is_significant =
         |model: &Model, score| model.log_evalue(score, FEATURE_SPACE) <= libm::log(FEATURE_EVALUE);
     Ok(scanner.hits_in(contigs, is_significant)?.into_iter().map(winners).collect())

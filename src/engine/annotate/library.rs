@@ -1,18 +1,20 @@
 //! The families of all databases, as the fast tier needs them.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::Error;
-use crate::align::sequence::{Filter, Node, log_pvalue};
+use crate::align::sequence::{Filter, Node, Sequences, log_pvalue};
+use crate::base::error::Error;
 use crate::base::progress::Monitor;
 use crate::base::simd::Level;
 use crate::db::{self, Database};
+use crate::engine::candidates::{Candidate, CandidateFilter, Shortlist};
 use crate::formats::field::{CLAN, GATHERING_THRESHOLD};
 
 /// The most columns of all families together. Each takes about 60 bytes of memory.
-pub const MAX_COLUMNS: u64 = 200_000_000;
+const MAX_COLUMNS: u64 = 200_000_000;
 
 /// What the filter's threshold is raised by, for a model of HMMER's and for that of a profile. These
 /// keep over 99% of hmmsearch's hits with an E-value of at most 1e-5.
@@ -37,17 +39,44 @@ impl Family {
 }
 
 /// The families, numbered through all databases.
-pub struct Library<'a> {
-    pub(super) databases: &'a [Database],
+pub struct Library {
+    pub(super) databases: Arc<[Database]>,
     pub(super) families: Vec<Family>,
-    pub(super) filter: Filter,
+    filter: Filter,
     /// For each entry of each database, the number of its clan.
     clans: Vec<Vec<Option<u32>>>,
 }
 
-impl<'a> Library<'a> {
+/// The sequence filter over a whole library. Its queries are residue codes.
+pub(super) struct SequenceFilter<'a> {
+    pub library: &'a Library,
+    /// What the threshold is raised by.
+    pub bits: i8,
+}
+
+impl CandidateFilter<&[u8]> for SequenceFilter<'_> {
+    fn shortlists(&self, queries: &[&[u8]]) -> Result<Vec<Shortlist>, Error> {
+        let mut sequences = Sequences::default();
+        queries.iter().for_each(|codes| sequences.push(codes, self.bits));
+        let mut lists = vec![Shortlist::default(); queries.len()];
+        for pair in self.library.filter.scan(&sequences) {
+            let candidate = Candidate { target: pair.profile as usize, margin: pair.margin() };
+            lists[pair.sequence as usize].candidates.push(candidate);
+        }
+        Ok(lists)
+    }
+}
+
+impl Library {
     /// A family that came as an HMMER model gets that very model, and any other its profile's.
-    pub fn new(databases: &'a [Database], monitor: &Monitor) -> Result<Self, Error> {
+    pub fn new(databases: &Arc<[Database]>, monitor: &Monitor) -> Result<Self, Error> {
+        let columns: u64 = databases.iter().map(Database::columns).sum();
+        if columns > MAX_COLUMNS {
+            return Err(Error::input(format!(
+                "the databases have {columns} columns, and annotate takes at most {MAX_COLUMNS}; \
+                 give a sequence database as --msa-db, or use `hhforge search`"
+            )));
+        }
         let load = |database: usize, entry: usize| {
             monitor.check()?;
             let open = &databases[database];
@@ -75,7 +104,7 @@ impl<'a> Library<'a> {
         let bits = |family: &Family| FILTER_BITS[usize::from(!family.is_hmmer)];
         let models: Vec<_> = families.iter().map(|one| (&one.nodes[..], bits(one))).collect();
         let filter = Filter::new(Level::current(), &models);
-        Ok(Self { databases, families, filter, clans })
+        Ok(Self { databases: Arc::clone(databases), families, filter, clans })
     }
 
     pub(super) fn columns(&self) -> u64 {

@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Tier;
+use super::record::Tier;
+use crate::base::error::Error;
 
 /// How hard proteins are searched, and which hits count.
 #[derive(Clone, Debug, PartialEq, clap::Args, Serialize, Deserialize)]
@@ -27,5 +28,19 @@ pub struct AnnotationParams {
 impl Default for AnnotationParams {
     fn default() -> Self {
         Self { mode: Tier::default(), evalue: 0.0005, gathering: false, exclude_self: false }
+    }
+}
+
+impl AnnotationParams {
+    /// Refuses a value that is out of its range.
+    pub(crate) fn check(&self) -> Result<(), Error> {
+        if !(self.evalue > 0.0 && self.evalue <= 10.0) {
+            return Err(Error::option("evalue", "must be above 0 and at most 10"));
+        }
+        if self.gathering && self.mode != Tier::Fast {
+            let fault = "fits only HMMER's kind of score; ask for the mode fast too";
+            return Err(Error::option("gathering", fault));
+        }
+        Ok(())
     }
 }

@@ -21,7 +21,7 @@ const LEAST_AGREEMENT: f32 = 2.5;
 const MOST_HITS: usize = 500;
 
 /// Whether the deep tier has anything to search in a protein.
-pub fn has_unexplained(protein: &Protein) -> bool {
+pub(super) fn has_unexplained(protein: &Protein) -> bool {
     !stretches(&codes(protein), &protein.annotation.domains).is_empty()
 }
 

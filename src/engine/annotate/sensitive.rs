@@ -58,7 +58,8 @@ impl Annotator<'_> {
                     let place = Stretch { start: window.start, tier: Tier::Sensitive, factor };
                     let (profile, params) =
                         (self.profile(&subject.msa(window)), self.search_params(factor));
-                    let searcher = Searcher::new(self.library.databases, self.encoder, &params);
+                    let searcher =
+                        Searcher::new(&self.library.databases, self.encoder, &params, self.monitor);
                     let hits = searcher.search_among(profile.view(), targets)?.hits;
                     claims.extend(self.claims(subject, &place, hits)?);
                 }

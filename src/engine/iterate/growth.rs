@@ -8,9 +8,9 @@ use rayon::prelude::*;
 
 use super::Iteration;
 use super::guard::{Guard, trusted_pairs};
-use super::room::{Room, TooLarge};
+use super::room::Room;
 use crate::align::profile::Hit;
-use crate::base::progress::Cancelled;
+use crate::base::error::Error;
 use crate::bio::msa::{Counts, FilterParams, Msa, filter, most_diverse};
 use crate::bio::profile::{Profile, ProfileView};
 use crate::db;
@@ -138,10 +138,7 @@ impl Growth {
     }
 
     /// Merges what a round found, and either makes the next profile or stops.
-    pub fn advance<E>(&mut self, found: Found, iteration: &Iteration<'_>) -> Result<(), E>
-    where
-        E: From<db::Error> + From<Cancelled> + From<TooLarge>,
-    {
+    pub fn advance(&mut self, found: Found, iteration: &Iteration<'_>) -> Result<(), Error> {
         let (params, grown) = (iteration.params, &mut self.grown);
         (grown.rounds, grown.stats) = (grown.rounds + 1, grown.stats + found.stats);
         let bar = libm::log(params.inclusion);
@@ -150,7 +147,7 @@ impl Growth {
         grown.cuts.hits |= found.is_cut();
         grown.cuts.alignments |= found.stats.repeats_cut > 0;
 
-        let mut rows = self.merge::<E>(&found.hits[..significant], iteration)?;
+        let mut rows = self.merge(&found.hits[..significant], iteration)?;
         let any = rows.iter().any(|&count| count > 0);
         rows.resize(found.hits.len(), 0);
         self.grown.hits.retain(|listed| listed.round > 0);
@@ -173,10 +170,7 @@ impl Growth {
     }
 
     /// Appends the rows of the hits, the best target first, and returns their number for each hit.
-    fn merge<E>(&mut self, hits: &[Hit], iteration: &Iteration<'_>) -> Result<Vec<usize>, E>
-    where
-        E: From<db::Error> + From<Cancelled> + From<TooLarge>,
-    {
+    fn merge(&mut self, hits: &[Hit], iteration: &Iteration<'_>) -> Result<Vec<usize>, Error> {
         let mut by_target = BTreeMap::<Target, Vec<usize>>::new();
         for (index, hit) in hits.iter().enumerate() {
             by_target.entry((hit.database, hit.entry)).or_default().push(index);
@@ -210,8 +204,7 @@ impl Growth {
                 let (_turn, (family, cuts)) = match family {
                     Some(family) => (None, family),
                     None => {
-                        let turn =
-                            iteration.room.enter::<E>(&iteration.databases[database], entry)?;
+                        let turn = iteration.room.enter(&iteration.databases[database], entry)?;
                         (Some(turn), load(target)?)
                     }
                 };

@@ -4,6 +4,7 @@ use std::num::NonZeroUsize;
 
 use serde::{Deserialize, Serialize};
 
+use crate::base::error::Error;
 use crate::bio::msa::FilterParams;
 use crate::engine::search::SearchParams;
 
@@ -94,6 +95,22 @@ impl Default for IterationParams {
 }
 
 impl IterationParams {
+    /// Refuses a value that is out of its range.
+    pub(crate) fn check(&self) -> Result<(), Error> {
+        for (key, value) in
+            [("inclusion", Some(self.inclusion)), ("report-evalue", self.report_evalue)]
+        {
+            if value.is_some_and(|value| !(value.is_finite() && value > 0.0)) {
+                return Err(Error::option(key, "must be a finite number above 0"));
+            }
+        }
+        if !(1.0..=20.0).contains(&self.max_neff) {
+            return Err(Error::option("max-neff", "must be from 1 to 20"));
+        }
+        self.filter().validate().map_err(|error| Error::option(error.key, error))?;
+        self.search().check()
+    }
+
     /// The search of each round.
     pub(crate) fn search(&self) -> SearchParams {
         SearchParams {

@@ -2,6 +2,7 @@
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use crate::base::error::Error;
 use crate::db::{self, Database};
 
 /// Each thread has room for an alignment that needs this much.
@@ -10,17 +11,6 @@ pub const ORDINARY_BYTES: u64 = 24 << 20;
 const ROW_BYTES: u64 = 128;
 /// It is held as text, as rows, in the filter, and as the rows that pass.
 const COPIES: u64 = 4;
-
-/// An alignment does not fit the memory that is left.
-#[derive(Debug, thiserror::Error)]
-#[error("the alignment of {name} is too large")]
-pub struct TooLarge {
-    /// The entry's name.
-    pub name: String,
-    pub rows: usize,
-    /// The bytes that are missing.
-    pub missing: u64,
-}
 
 /// Lets larger alignments in one at a time.
 pub struct Room {
@@ -41,15 +31,17 @@ impl Room {
     }
 
     /// Waits until no other large alignment is held. Its holder must start no parallel work.
-    pub fn enter<E>(&self, database: &Database, entry: usize) -> Result<MutexGuard<'_, ()>, E>
-    where
-        E: From<db::Error> + From<TooLarge>,
-    {
+    pub fn enter(&self, database: &Database, entry: usize) -> Result<MutexGuard<'_, ()>, Error> {
         match Self::excess(database, entry)?.saturating_sub(self.spare) {
             0 => Ok(self.turn.lock().unwrap_or_else(PoisonError::into_inner)),
             missing => {
-                let (name, rows) = (database.name(entry)?.into(), database.rows(entry)?);
-                Err(TooLarge { name, rows, missing }.into())
+                let (name, rows) = (database.name(entry)?, database.rows(entry)?);
+                let fault = format!(
+                    "is {}M short of what the {rows} rows of the hit {name} need; raise it or lower \
+                     --threads, and the run will resume",
+                    missing.div_ceil(1 << 20)
+                );
+                Err(Error::option("memory", fault))
             }
         }
     }

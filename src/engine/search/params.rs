@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::align::profile::Mode;
+use crate::base::error::Error;
 
 const DEFAULT: SearchParams = SearchParams {
     evalue: 1.0,
@@ -57,15 +58,6 @@ impl Default for SearchParams {
     }
 }
 
-/// A parameter is out of its range.
-#[derive(Clone, Debug, thiserror::Error)]
-#[error("{name} is {value}, but must be {range}")]
-pub struct OutOfRange {
-    name: &'static str,
-    value: f64,
-    range: &'static str,
-}
-
 impl SearchParams {
     /// The more significant a hit must be, the better the prefilter ranks it. So its limits shrink
     /// below an E-value of 1, to a quarter from 0.06 down.
@@ -83,7 +75,8 @@ impl SearchParams {
         (self.gapped_evalue * self.leniency()).ceil() as usize
     }
 
-    pub(crate) fn validate(&self) -> Result<(), OutOfRange> {
+    /// Refuses a value that is out of its range.
+    pub(crate) fn check(&self) -> Result<(), Error> {
         let positive = [
             ("evalue", self.evalue),
             ("max-hits", self.max_hits as f64),
@@ -92,12 +85,17 @@ impl SearchParams {
             ("gapped-evalue", self.gapped_evalue),
         ];
         let bad = positive.into_iter().find(|(_, value)| !(value.is_finite() && *value > 0.0));
-        if let Some((name, value)) = bad {
-            return Err(OutOfRange { name, value, range: "a finite number above 0" });
+        if let Some((key, value)) = bad {
+            return Err(Error::option(
+                key,
+                format!("is {value}, but must be a finite number above 0"),
+            ));
         }
         match self.greediness {
             0.0..=1.0 => Ok(()),
-            value => Err(OutOfRange { name: "greediness", value, range: "from 0 to 1" }),
+            value => {
+                Err(Error::option("greediness", format!("is {value}, but must be from 0 to 1")))
+            }
         }
     }
 }

@@ -7,10 +7,12 @@
 use rayon::prelude::*;
 
 use super::rescore::Rescorer;
-use super::{Slice, Stats};
 use crate::align::filter::{ColumnScores, GapCosts, GappedQuery, UngappedQueries};
+use crate::base::checkpoint::runs;
+use crate::base::error::Error;
 use crate::bio::profile::ProfileView;
-use crate::db::{Database, Error};
+use crate::db::Database;
+use crate::engine::candidates::{Candidate, CandidateFilter, Shortlist, Slice};
 use crate::engine::encode::states::UNITS_PER_BIT;
 
 const GAPS: GapCosts = GapCosts::new(16, 1);
@@ -27,62 +29,35 @@ const PIECE_COLUMNS: usize = 1 << 19;
 /// Gapped alignments of one task.
 const PIECE_TARGETS: usize = 512;
 
-/// The entries that passed for one query.
-pub struct Survivors {
-    pub best_first: Vec<usize>,
-    pub stats: Stats,
-}
-
-/// The state strings of a slice.
-struct Targets<'a> {
+/// The prefilter, prepared for one slice.
+pub struct Prefilter<'a> {
+    rescorer: Rescorer<'a>,
+    first_entry: usize,
+    /// The state string of each entry.
     strings: Vec<&'a [u8]>,
     /// What each one's length adds to a chance score.
     chance: Vec<f32>,
     sample: Vec<usize>,
 }
 
-/// The survivors of each query.
-pub fn survivors(
-    rescorer: &Rescorer<'_>,
-    database: &Database,
-    slice: &Slice,
-    queries: &[ProfileView<'_>],
-) -> Result<Vec<Survivors>, Error> {
-    let strings = database.state_strings(slice.entries.clone())?;
-    let chance = strings.chunk_by(|a, b| a.len() == b.len());
-    let chance =
-        chance.flat_map(|run| std::iter::repeat_n(chance_units(run[0].len()), run.len())).collect();
-    let targets = Targets { sample: sample(&strings), chance, strings };
-
-    let mut columns = 0;
-    let batches = queries.chunk_by(|query, _| {
-        columns = if columns < BATCH_COLUMNS {
-            columns + query.columns.len()
-        } else {
-            query.columns.len()
-        };
-        columns < BATCH_COLUMNS
-    });
-    let batch = |queries: &[ProfileView<'_>]| {
-        let table = |query: &ProfileView<'_>| rescorer.encoder.alphabet().scores(query.columns);
-        let tables: Vec<_> = queries.iter().map(table).collect();
-        let share = |evalue: f64| (evalue / rescorer.entries as f64) as f32;
-        let passed = targets.ungapped(&tables, share(rescorer.params.ungapped_passes()));
-        let one = |(table, passed): (&Vec<ColumnScores>, Vec<usize>)| {
-            let best = targets.gapped(table, &passed, share(rescorer.params.gapped_evalue));
-            let stats = Stats {
-                ungapped: passed.len() as u64,
-                gapped: best.len() as u64,
-                ..Stats::default()
+impl CandidateFilter<ProfileView<'_>> for Prefilter<'_> {
+    fn shortlists(&self, queries: &[ProfileView<'_>]) -> Result<Vec<Shortlist>, Error> {
+        let Rescorer { encoder, params, entries, .. } = self.rescorer;
+        let share = |evalue: f64| (evalue / entries as f64) as f32;
+        let batch = |queries: &[ProfileView<'_>]| {
+            let table = |query: &ProfileView<'_>| encoder.alphabet().scores(query.columns);
+            let tables: Vec<_> = queries.iter().map(table).collect();
+            let passed = self.ungapped(&tables, share(params.ungapped_passes()));
+            let shortlist = |(table, passed): (&Vec<ColumnScores>, Vec<usize>)| Shortlist {
+                candidates: self.gapped(table, &passed, share(params.gapped_evalue)),
+                is_ranked: true,
+                first_step: passed.len(),
             };
-            Survivors {
-                best_first: best.iter().map(|index| slice.entries.start + index).collect(),
-                stats,
-            }
+            tables.par_iter().zip(passed).map(shortlist).collect::<Vec<_>>()
         };
-        tables.par_iter().zip(passed).map(one).collect::<Vec<_>>()
-    };
-    Ok(batches.collect::<Vec<_>>().into_par_iter().flat_map_iter(batch).collect())
+        let batches = runs(queries, |query| query.columns.len() as f64 / BATCH_COLUMNS as f64);
+        Ok(batches.into_par_iter().flat_map_iter(batch).collect())
+    }
 }
 
 /// Evenly spaced strings, whatever the order of those that are equally long.
@@ -117,7 +92,20 @@ fn threshold(mut sample: Vec<f32>, share: f32, query_length: usize) -> f32 {
     (median + steps * (high - median)).min(chance_units(query_length) + STRONG_BITS * UNITS_PER_BIT)
 }
 
-impl Targets<'_> {
+impl<'a> Prefilter<'a> {
+    pub fn new(
+        rescorer: Rescorer<'a>,
+        database: &'a Database,
+        slice: &Slice,
+    ) -> Result<Self, Error> {
+        let strings = database.state_strings(slice.entries.clone())?;
+        let lengths = strings.chunk_by(|a, b| a.len() == b.len());
+        let chance =
+            lengths.flat_map(|run| std::iter::repeat_n(chance_units(run[0].len()), run.len()));
+        let (chance, first_entry) = (chance.collect(), slice.entries.start);
+        Ok(Self { rescorer, first_entry, sample: sample(&strings), chance, strings })
+    }
+
     /// For each query, the targets whose ungapped stretches pass.
     fn ungapped(&self, tables: &[Vec<ColumnScores>], share: f32) -> Vec<Vec<usize>> {
         if share >= 0.5 {
@@ -158,7 +146,7 @@ impl Targets<'_> {
     }
 
     /// Those of `passed` whose gapped score passes, the best first.
-    fn gapped(&self, table: &[ColumnScores], passed: &[usize], share: f32) -> Vec<usize> {
+    fn gapped(&self, table: &[ColumnScores], passed: &[usize], share: f32) -> Vec<Candidate> {
         let query = GappedQuery::new(table, GAPS);
         let mut all = [passed, &self.sample].concat();
         all.sort_unstable();
@@ -179,6 +167,10 @@ impl Targets<'_> {
         best.sort_by(|a, b| {
             b.0.total_cmp(&a.0).then_with(|| self.strings[a.1].cmp(self.strings[b.1]))
         });
-        best.into_iter().map(|(_, index)| index).collect()
+        let candidate = |(score, index): (f32, usize)| Candidate {
+            target: self.first_entry + index,
+            margin: (score - least) / UNITS_PER_BIT,
+        };
+        best.into_iter().map(candidate).collect()
     }
 }

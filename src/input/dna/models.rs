@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use crate::align::dna::{Model, Tail, Tails};
+use crate::align::dna::{self, Model, Tail, Tails};
+use crate::base::error::Error;
 use crate::base::io::decode_text;
 use crate::base::progress::{Cancelled, Monitor};
 use crate::formats::detect::{Signature, check_not_foreign};
@@ -22,6 +23,32 @@ use crate::input::inputs::Source;
 const BATCH_BYTES: usize = 1 << 24;
 const GIVE_MODELS: &str =
     "give HMMER3 models or Stockholm alignments of DNA or RNA first, and then the DNA";
+
+/// At least one model from the inputs at `path`, and the faults of those that cannot be used.
+pub fn usable_models(
+    inputs: &Inputs,
+    path: &std::path::Path,
+    monitor: &Monitor,
+) -> Result<(Vec<Model>, Vec<Reject>), Error> {
+    let (mut models, mut rejects, most) = (Vec::new(), Vec::new(), dna::MAX_COLUMNS);
+    for model in read_models(inputs, most, monitor)? {
+        match model {
+            Ok(model) => models.push(model),
+            Err(reject) => reject.check_lasting().map(|()| rejects.push(reject))?,
+        }
+    }
+    Err(Error::input(match &rejects[..] {
+        _ if models.iter().map(Model::columns).sum::<usize>() > most => {
+            format!("{} has more than the limit of {most} columns; split it", path.display())
+        }
+        _ if !models.is_empty() => return Ok((models, rejects)),
+        [] => format!("{} holds no model", path.display()),
+        [only] => only.to_string(),
+        [first, ..] => {
+            format!("none of {} models can be used; the first is {first}", rejects.len())
+        }
+    }))
+}
 
 /// Every model, in order, or why it cannot be used. No two have the same name. Reading ends once
 /// they have more than `most` columns.

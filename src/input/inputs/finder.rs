@@ -6,7 +6,9 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::{Kind, Source};
-use crate::base::io::{AtPath, FileError, is_standard, is_stream, list_dir, resolve};
+use crate::base::io::{
+    AtPath, FileError, is_result_folder, is_standard, is_stream, list_dir, resolve,
+};
 use crate::base::progress::Monitor;
 use crate::formats::detect::{self, Signature, StructureFormat};
 use crate::formats::families::{self, Manifest};
@@ -16,14 +18,12 @@ pub(super) struct Finder<'a> {
     pub sources: Vec<Source>,
     /// The folders being listed, so that a link back to one is not followed.
     above: Vec<PathBuf>,
-    output: Option<PathBuf>,
     monitor: &'a Monitor,
 }
 
 impl<'a> Finder<'a> {
-    /// It passes over `output`, should that lie in one of the folders.
-    pub fn new(output: Option<&Path>, monitor: &'a Monitor) -> Self {
-        Self { sources: Vec::new(), above: Vec::new(), output: output.map(resolve), monitor }
+    pub fn new(monitor: &'a Monitor) -> Self {
+        Self { sources: Vec::new(), above: Vec::new(), monitor }
     }
 
     pub fn add(&mut self, path: &Path) -> Result<(), FileError> {
@@ -83,14 +83,18 @@ impl<'a> Finder<'a> {
             self.monitor.note(format!("{}: skipped, since it is a database", folder.display()));
             return Ok(());
         }
+        if is_result_folder(folder) && !self.above.is_empty() {
+            self.monitor.note(format!("{}: skipped, since hhforge wrote it", folder.display()));
+            return Ok(());
+        }
         if let Some(manifest) = Manifest::read(folder)? {
             return self.add_pair(&folder.join(families::INDEX), Some(manifest));
         }
-        self.above.push(real.clone());
+        self.above.push(real);
         let mut skipped = Vec::new();
         for path in list_dir(folder)? {
             let name = path.file_name().unwrap_or_default();
-            if self.output == Some(real.join(name)) || is_bookkeeping(&path) {
+            if is_bookkeeping(&path) {
                 continue;
             }
             if path.is_dir() || is_input(&path) {

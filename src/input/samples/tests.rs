@@ -17,7 +17,7 @@ fn read(files: &[(&str, &str)]) -> (Vec<String>, Vec<String>) {
         path
     };
     let paths: Vec<PathBuf> = files.iter().map(write).collect();
-    let inputs = Inputs::find(&paths, InputOptions::default(), None, &monitor).unwrap();
+    let inputs = Inputs::find(&paths, InputOptions::default(), &monitor).unwrap();
     let samples = Samples::new(&inputs, None, &monitor).unwrap();
     let names = samples.names().to_vec();
     let describe = |item: Result<Item, FileError>| match item.unwrap().content {

@@ -73,14 +73,16 @@ pub fn jsonl(report: &Report<'_>, out: &mut String) -> Result {
         let row = |symbol: &dyn Fn(&Position<'_>) -> char| -> String {
             positions.iter().map(symbol).collect()
         };
-        // A letter for every column, so that counting letters gives column numbers.
-        let letter = |column: Option<&Column>| match column.map(|column| column.residue) {
-            Some(residue) if residue.is_ascii_alphabetic() => char::from(residue),
-            Some(_) => 'x',
-            None => '-',
-        };
-        write!(out, "\"query_alignment\":\"{}\",", row(&|position| letter(position.query)))?;
-        write!(out, "\"target_alignment\":\"{}\",", row(&|position| letter(position.target)))?;
+        write!(
+            out,
+            "\"query_alignment\":\"{}\",",
+            row(&|position| Column::letter(position.query))
+        )?;
+        write!(
+            out,
+            "\"target_alignment\":\"{}\",",
+            row(&|position| Column::letter(position.target))
+        )?;
         if found.hit.alignment.is_realigned() {
             write!(out, "\"confidence\":\"{}\"", row(&|position| position.confidence('-')))?;
         } else {

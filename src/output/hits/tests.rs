@@ -1,5 +1,6 @@
 use super::*;
 use crate::align::profile::{AlignedPair, Alignment};
+use crate::bio::profile::Column;
 use crate::bio::profile::{FEATURES, Profile, Structure, Summary};
 
 /// Columns that score far above 0 with their like, and far below with others.

@@ -2,50 +2,34 @@
 
 use rayon::prelude::*;
 
-use crate::align::dna::{Hit, Model, Scanner};
-use crate::base::checkpoint::{Unit, runs};
-use crate::bio::genes::{self, GeneticCode};
-use crate::engine::annotate::{self, Annotation, Annotator, Contig, Protein, Record};
-use crate::input::samples::{Gene, Item, Samples, Sequence};
+use crate::base::checkpoint::{Unit, fill_units, loaded, runs, saved};
+use crate::bio::genes::GeneticCode;
+use crate::engine::DnaEngine;
+use crate::engine::annotate::{self, Annotation, Annotator, Protein, Record, record_of};
+use crate::input::samples::{Item, Samples, Sequence};
 use crate::job::Error;
-use crate::job::results::{Outcome, loaded, saved};
+use crate::job::results::Outcome;
 
-/// A unit is closed once it would take one core this long, or has this many sequences.
-const UNIT_SECONDS: f64 = 3.0;
-const UNIT_ITEMS: usize = 20_000;
-/// The proteins of a long contig are saved in steps of this much work.
-const STEP_SECONDS: f64 = 10.0;
-/// The work of one thread at a time.
-const TASK_SECONDS: f64 = 0.5;
-/// What calling genes takes for a base.
-const CALLING_SECONDS: f64 = 3e-7;
+/// The most sequences of a unit.
+const UNIT_ITEMS: u64 = 20_000;
+/// The proteins of a long contig are saved in steps, each of so many units' residues.
+const STEP_UNITS: f64 = 4.0;
 
 /// Groups the sequences into units.
 pub fn batches(
-    mut samples: Samples,
+    samples: Samples,
     annotator: &Annotator<'_>,
-    scanner: Option<&Scanner<'_>>,
+    dna: Option<&DnaEngine>,
 ) -> impl Iterator<Item = Result<Unit<Vec<Item>>, Error>> + Send {
-    let (residue, scanning) = (annotator.cost(), scanner.map_or(0.0, Scanner::cost));
-    std::iter::from_fn(move || {
-        let (mut unit, mut seconds) = (Unit { work: Vec::new(), weight: 0 }, 0.0);
-        while seconds < UNIT_SECONDS && unit.work.len() < UNIT_ITEMS {
-            let item = match samples.next() {
-                Some(Ok(item)) => item,
-                Some(Err(error)) => return Some(Err(error.into())),
-                None => break,
-            };
-            seconds += match &item.content {
-                Ok((_, Sequence::Protein { residues, .. })) => residues.len() as f64 * residue,
-                Ok((_, Sequence::Contig { bases, .. })) => {
-                    bases.len() as f64 * (CALLING_SECONDS + residue / 3.0 + scanning)
-                }
-                Err(_) => 0.0,
-            };
-            unit.weight += item.weight;
-            unit.work.push(item);
-        }
-        (!unit.work.is_empty()).then_some(Ok(unit))
+    let limits =
+        [annotator.unit_residues(), dna.map_or(u64::MAX, DnaEngine::unit_bases), UNIT_ITEMS];
+    fill_units(samples.map(|item| Ok(item?)), limits, |item: &Item| {
+        let (residues, bases) = match &item.content {
+            Ok((_, Sequence::Protein { residues, .. })) => (residues.len(), 0),
+            Ok((_, Sequence::Contig { bases, .. })) => (bases.len() / 3, bases.len()),
+            Err(_) => (0, 0),
+        };
+        Ok((item.weight, [residues as u64, bases as u64, 1]))
     })
 }
 
@@ -54,98 +38,40 @@ pub fn annotate(
     batch: Vec<Item>,
     code: Option<GeneticCode>,
     annotator: &Annotator<'_>,
-    scanner: Option<&Scanner<'_>>,
+    dna: Option<&DnaEngine>,
     outcome: &mut Outcome<'_, '_>,
 ) -> Result<(), Error> {
-    let weight: u64 = batch.iter().map(|item| item.weight).sum();
-    let mut sequences = Vec::new();
-    for item in batch {
-        sequences.extend(outcome.count(item.content)?);
-    }
+    let usable = batch.into_iter().filter_map(|item| outcome.count(item.content).transpose());
+    let sequences: Vec<_> = usable.collect::<Result<_, _>>()?;
     let mut features = vec![Vec::new(); sequences.len()];
-    if let Some(scanner) = scanner {
+    if let Some(DnaEngine(scanner)) = dna {
         let contigs = sequences.iter().map(|(_, sequence)| match sequence {
             Sequence::Contig { bases, .. } => &bases[..],
             Sequence::Protein { .. } => &[],
         });
         let found =
             || Ok::<_, Error>(saved(&annotate::features(scanner, &Vec::from_iter(contigs))?));
-        features = loaded(&outcome.steps.next(0, found)?)?;
+        features = loaded(&outcome.steps.next(0.0, found)?)?;
     }
-    let models = scanner.map_or(&[][..], Scanner::models);
-    let record = |((sample, sequence), features)| record(sample, sequence, code, features, models);
+    let models = dna.map_or(&[][..], |dna| dna.0.models());
+    let record =
+        |((sample, sequence), features)| record_of(sample, sequence, code, features, models);
     let mut records: Vec<Record> = sequences.into_par_iter().zip(features).map(record).collect();
 
     let proteins: Vec<&Protein> = records.iter().flat_map(|record| &record.proteins).collect();
-    let seconds = |protein: &&Protein| protein.residues.len() as f64 * annotator.cost();
-    let run = |proteins: &[&Protein]| {
-        let tasks = runs(proteins, |protein| seconds(protein) / TASK_SECONDS);
-        let done = tasks.into_par_iter().with_max_len(1).map(|task| annotator.annotate(task));
-        Ok::<Vec<_>, Error>(done.collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect())
-    };
-    let steps = runs(&proteins, |protein| seconds(protein) / STEP_SECONDS);
+    let residues = STEP_UNITS * annotator.unit_residues() as f64;
+    let steps = runs(&proteins, |protein| protein.residues.len() as f64 / residues);
     let mut annotations: Vec<Annotation> = Vec::new();
     for (number, step) in (1..).zip(&steps) {
         if number == steps.len() {
-            annotations.append(&mut run(step)?);
+            annotations.append(&mut annotator.annotate(step)?);
         } else {
-            let share = weight / steps.len() as u64;
-            let bytes = outcome.steps.next(share, || run(step).map(|done| saved(&done)))?;
-            annotations.append(&mut loaded::<Vec<_>>(&bytes)?);
+            let work = || annotator.annotate(step).map(|done| saved(&done));
+            annotations.append(&mut loaded(&outcome.steps.next(1.0 / steps.len() as f64, work)?)?);
         }
     }
     let proteins = records.iter_mut().flat_map(|record| &mut record.proteins);
     proteins.zip(annotations).for_each(|(protein, annotation)| protein.annotation = annotation);
     outcome.bytes = saved(&records);
     Ok(())
-}
-
-/// A sequence with its proteins, not yet annotated.
-fn record(
-    sample: usize,
-    sequence: Sequence,
-    code: Option<GeneticCode>,
-    features: Vec<Hit>,
-    models: &[Model],
-) -> Record {
-    let protein = |name, description, residues, locus| Protein {
-        name,
-        description,
-        residues,
-        locus,
-        annotation: Annotation::default(),
-    };
-    match sequence {
-        Sequence::Protein { name, description, residues } => Record {
-            sample,
-            contig: None,
-            proteins: vec![protein(name, description, residues, None)],
-        },
-        Sequence::Contig { name, bases, genes } => {
-            let called = |(number, locus): (usize, _)| Gene {
-                name: format!("{name}_{number}"),
-                description: String::new(),
-                locus,
-            };
-            let rrna = features.iter().filter(|hit| models[hit.model].is_rrna());
-            let rrna: Vec<_> = rrna.map(|hit| hit.bases.clone()).collect();
-            let genes = genes.unwrap_or_else(|| {
-                (1..).zip(genes::call(&bases, code, &rrna)).map(called).collect()
-            });
-            let product = |Gene { name, description, locus }| {
-                protein(name, description, genes::translate(&bases, &locus), Some(locus))
-            };
-            let proteins = genes.into_iter().map(product).collect();
-            Record {
-                sample,
-                contig: Some(Contig { name, length: bases.len(), features }),
-                proteins,
-            }
-        }
-    }
-}
-
-/// The records of a finished unit.
-pub fn records(bytes: &[u8]) -> Result<Vec<Record>, Error> {
-    loaded(bytes)
 }

@@ -8,10 +8,10 @@ use crate::engine::cluster::{MAX_LENGTH, MAX_SEQUENCES};
 use crate::formats::{Duplicates, MAX_COLUMNS, Reject, a3m};
 use crate::input::{Entry, Inputs};
 use crate::job::results::Results;
-use crate::job::{Error, ErrorKind, Job, batches};
+use crate::job::{Error, ErrorKind, Job, Plan, Sharing};
 
-const UNIT_BYTES: u64 = 4 << 20;
-const UNIT_ENTRIES: usize = 1 << 14;
+/// The most bytes and entries of a unit.
+const UNIT_LIMITS: [u64; 2] = [4 << 20, 1 << 14];
 /// A record is its name, its description, its letters and, if it has more than those, its A3M.
 const PARTS: usize = 4;
 
@@ -31,8 +31,9 @@ impl Records {
         inputs: &Inputs,
         duplicates: Duplicates,
     ) -> Result<(Results<'a>, Self), Error> {
-        let units = batches(inputs.entries(duplicates, job.monitor), UNIT_BYTES, UNIT_ENTRIES);
-        let results = job.run(inputs.weight(), units, |entries, outcome| {
+        let units = Entry::units(inputs.entries(duplicates, job.monitor), UNIT_LIMITS);
+        let plan = Plan { sharing: Sharing::Phases, ..Plan::new(inputs.weight()) };
+        let results = job.run(plan, units, |entries, outcome| {
             for entry in &entries {
                 job.monitor.check()?;
                 let Some(msa) = outcome.count(sequence(entry, job.monitor))? else { continue };

@@ -12,11 +12,10 @@ use crate::bio::msa::{Counts, Msa};
 use crate::db::Database;
 use crate::db::hhsuite::{Library, NAME_FIELD, is_good_key, pair};
 use crate::formats::{a3m, ffindex, hhm};
+use crate::input::Family;
 use crate::job::options::defaults;
-use crate::job::source::Family;
-use crate::job::{Error, Paths, RunOptions, StageOptions, Summary, with_job};
-use crate::stages::build::units;
-use crate::stages::search::saved::malformed;
+use crate::job::saved::malformed;
+use crate::job::{Error, Paths, Plan, RunOptions, StageOptions, Summary, with_job};
 
 /// HH-suite opens no database without the last one's index, so that file appears last.
 const PARTS: [&str; 3] = ["a3m", "hhm", "cs219"];
@@ -50,7 +49,7 @@ impl Default for ExportOptions {
 
 impl StageOptions for ExportOptions {
     const NAME: &'static str = "db export";
-    const REVISION: u32 = 1;
+    const REVISION: u32 = 2;
     const REJECTS: Option<&'static str> = None;
     /// Nothing is written at the prefix itself.
     const IN_PLACE: bool = true;
@@ -87,19 +86,24 @@ pub fn export(options: &ExportOptions, monitor: &Monitor) -> Result<Summary, Err
         }
 
         let families = database.entries().map(|entry| Ok(Family::Stored(database, entry)));
-        let results = job.run(database.columns(), units(Box::new(families)), |unit, outcome| {
-            let texts = |family: &Family<'_>| {
-                let &Family::Stored(_, entry) = family else { unreachable!("all are stored") };
-                monitor.check()?;
-                entry_fields(database, entry, library.as_ref())
-            };
-            for bytes in unit.par_iter().map(texts).collect::<Vec<_>>() {
-                push_field(&mut outcome.bytes, &bytes?);
-                outcome.records += 1;
-            }
-            Ok(())
-        })?;
+        let results = job.run(
+            Plan::new(database.columns()),
+            Family::units(Box::new(families)),
+            |unit, outcome| {
+                let texts = |family: &Family<'_>| {
+                    let &Family::Stored(_, entry) = family else { unreachable!("all are stored") };
+                    monitor.check()?;
+                    entry_fields(database, entry, library.as_ref())
+                };
+                for bytes in unit.par_iter().map(texts).collect::<Vec<_>>() {
+                    push_field(&mut outcome.bytes, &bytes?);
+                    outcome.records += 1;
+                }
+                Ok(())
+            },
+        )?;
 
+        results.publish(|results| {
         for unit in results.units() {
             for entry in fields(&unit?) {
                 let mut texts = fields(entry);
@@ -131,6 +135,7 @@ pub fn export(options: &ExportOptions, monitor: &Monitor) -> Result<Summary, Err
             );
         }
         Ok(summary)
+    })
     })
 }
 

@@ -4,15 +4,15 @@
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
-use crate::base::io::{OutputFile, decode_text, is_stream, resolve, shell_word, with_suffix};
+use super::add::check_segments;
+use crate::base::io::{Footprint, OutputFile, decode_text, resolve, shell_word, with_suffix};
 use crate::base::progress::Monitor;
 use crate::bio::msa::FilterParams;
 use crate::db::{Database, Lock, Writer};
 use crate::formats::{Duplicates, NAME_LIST, Reject};
-use crate::job::results::{REJECTS, UPDATE_REJECTS, forget_rejects};
-use crate::job::source::{Claim, Names};
-use crate::job::{Error, ErrorKind, LOGGED_REJECTS, Summary, check_outside_databases};
-use crate::stages::build::check_segments;
+use crate::input::{Claim, Names};
+use crate::job::rejects::{LOGGED_REJECTS, REJECTS, UPDATE_REJECTS, forget_rejects};
+use crate::job::{Error, ErrorKind, Summary, check_output, encoding};
 
 /// Some entries of a database.
 #[derive(Clone, Debug, clap::Args)]
@@ -79,7 +79,7 @@ pub fn subset(selection: &Selection, output: &Path, monitor: &Monitor) -> Result
     if entries.is_empty() {
         return Err(Error::option("names", "gives a file without names"));
     }
-    let mut writer = Writer::create(&lock, database.has_blocks())?;
+    let mut writer = Writer::create(&lock, database.has_blocks(), database.models())?;
     let chosen = entries.iter().map(|&entry| (database, entry, None));
     copy(chosen, entries.len(), &mut writer, monitor)?;
     let list = list_of(output, resolve(output) == resolve(database.path()));
@@ -93,7 +93,7 @@ pub fn compact(path: &Path, monitor: &Monitor) -> Result<Summary, Error> {
     if matches!(&database.manifest().segments[..], [only] if only.removed.is_none()) {
         monitor.note(format!("{} is compact already", path.display()));
     } else {
-        let mut writer = Writer::create(&lock, database.has_blocks())?;
+        let mut writer = Writer::create(&lock, database.has_blocks(), database.models())?;
         let all = database.entries().map(|entry| (&database, entry, None));
         copy(all, database.len(), &mut writer, monitor)?;
         writer.publish(database.manifest().recipe.clone())?;
@@ -160,7 +160,7 @@ pub fn merge(options: &MergeOptions, monitor: &Monitor) -> Result<Summary, Error
         check_segments(first)?;
     }
     chosen.sort_by_key(|&(index, entry)| databases[index].length(entry));
-    let mut writer = Writer::create(&lock, first.has_blocks())?;
+    let mut writer = Writer::create(&lock, first.has_blocks(), first.models())?;
     let named =
         |at: &(usize, usize)| (&databases[at.0], at.1, new_names.get(at).map(String::as_str));
     copy(chosen.iter().map(named), chosen.len(), &mut writer, monitor)?;
@@ -176,7 +176,7 @@ fn check_alike(first: &Database, other: &Database) -> Result<(), Error> {
     let message = if ours.models != theirs.models {
         format!(
             "{one} and {two} were built with different models; encode the older one again with \
-             `hhforge build DB -o DB`"
+             `hhforge db upgrade DB`"
         )
     } else if ours.filter != theirs.filter {
         let FilterParams { identity, coverage, query_identity, diversity } = ours.filter.into();
@@ -193,10 +193,8 @@ fn check_alike(first: &Database, other: &Database) -> Result<(), Error> {
 
 /// Locks the output, and then opens the inputs, of which it may be one.
 fn open_for(output: &Path, inputs: &[PathBuf]) -> Result<(Lock, Vec<Database>), Error> {
-    if is_stream(output) {
-        return Err(Error::option("output", "is a folder; give it a name"));
-    }
-    check_outside_databases(output)?;
+    encoding::check_output(output)?;
+    check_output(output, &mut Footprint::default())?;
     let lock = Lock::acquire(output)?;
     Ok((lock, inputs.iter().map(Database::open).collect::<Result<_, _>>()?))
 }

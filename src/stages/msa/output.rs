@@ -3,16 +3,15 @@
 use std::io::Write;
 use std::path::Path;
 
-use super::MsaOptions;
 use super::report::Record;
 use crate::base::checkpoint::fields;
-use crate::base::io::{AtPath, OutputDir, OutputFile, is_stream, resolve, safe_file_name};
+use crate::base::io::{AtPath, OutputDir, OutputFile, is_stream};
 use crate::base::progress::Monitor;
 use crate::formats::{Duplicates, MsaFormat, a3m, ffindex, write_msa};
+use crate::input::Source;
 use crate::job::results::Results;
-use crate::job::source::Source;
+use crate::job::saved::malformed;
 use crate::job::{Error, Job, Summary};
-use crate::stages::search::saved::malformed;
 
 const PAIR: [&str; 2] = ["ffdata", "ffindex"];
 
@@ -25,14 +24,12 @@ pub enum Layout {
 }
 
 impl Layout {
-    /// Also refuses outputs that would overwrite each other, or an input.
-    pub fn of(options: &MsaOptions) -> Result<Self, Error> {
-        let path = &options.output;
+    pub fn of(path: &Path, format: Option<MsaFormat>) -> Result<Self, Error> {
         let name = path.file_name().unwrap_or_default().to_string_lossy();
         let slash = path.as_os_str().as_encoded_bytes().ends_with(b"/");
         let by_name = MsaFormat::from_file_name(&name).filter(|_| !slash);
         let is_pair = !slash && PAIR.iter().any(|half| path.extension() == Some(half.as_ref()));
-        let layout = match options.format.or(by_name).unwrap_or(MsaFormat::A3m) {
+        Ok(match format.or(by_name).unwrap_or(MsaFormat::A3m) {
             MsaFormat::Ffindex if is_pair => Self::Pair,
             MsaFormat::Ffindex => {
                 return Err(Error::option(
@@ -41,26 +38,11 @@ impl Layout {
                 ));
             }
             format if by_name.is_some() || is_stream(path) => Self::File(format),
-            format @ MsaFormat::A3m => Self::Folder(format, "a3m"),
-            format @ MsaFormat::A2m => Self::Folder(format, "a2m"),
-            format @ MsaFormat::AlignedFasta => Self::Folder(format, "afa"),
-            format @ MsaFormat::Stockholm => Self::Folder(format, "sto"),
-        };
-        let mut taken = match layout {
-            Self::Pair => PAIR.map(|half| resolve(&path.with_extension(half))).to_vec(),
-            _ => vec![resolve(path)],
-        };
-        if is_pair && options.queries.iter().any(|query| taken.contains(&resolve(query))) {
-            return Err(Error::option("output", "would replace the input; choose another"));
-        }
-        for (key, table) in [("hits", &options.hits), ("query-table", &options.query_table)] {
-            let Some(table) = table.as_deref().map(resolve) else { continue };
-            if taken.iter().any(|output| table.starts_with(output)) {
-                return Err(Error::option(key, "must be a file of its own, outside the output"));
-            }
-            taken.push(table);
-        }
-        Ok(layout)
+            format @ MsaFormat::A3m => Self::Folder(format, ".a3m"),
+            format @ MsaFormat::A2m => Self::Folder(format, ".a2m"),
+            format @ MsaFormat::AlignedFasta => Self::Folder(format, ".afa"),
+            format @ MsaFormat::Stockholm => Self::Folder(format, ".sto"),
+        })
     }
 }
 
@@ -72,7 +54,7 @@ pub enum Output {
 
 impl Output {
     pub fn create(
-        job: &Job<'_>,
+        job: &mut Job<'_>,
         path: &Path,
         layout: Layout,
         source: &Source,
@@ -128,12 +110,7 @@ impl Output {
                 Ok(index.flush().at("write", &paths[1])?)
             }
             Self::Folder(folder, format, extension) => each(&mut |record| {
-                // Some file systems take names that differ only in case for the same.
-                let mut stem = safe_file_name(record.name);
-                while folder.work_dir().join(format!("{stem}.{extension}")).exists() {
-                    stem.push('~');
-                }
-                let name = format!("{stem}.{extension}");
+                let name = folder.free_name(record.name, extension);
                 let mut file = folder.file(&name)?;
                 convert(record, *format, &mut file, &folder.path().join(name))?;
                 Ok(file.commit()?)

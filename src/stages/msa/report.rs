@@ -1,11 +1,11 @@
 //! A finished query as the checkpoint holds it, the two tables, and what the user is told.
 
 use std::fmt::Write;
+use std::path::PathBuf;
 
 use bytemuck::{bytes_of, try_pod_read_unaligned};
 use serde::{Deserialize, Serialize};
 
-use super::MsaOptions;
 use crate::base::checkpoint::{fields, push_field};
 use crate::base::io::{OutputFile, tsv_cell};
 use crate::base::progress::Monitor;
@@ -13,10 +13,10 @@ use crate::db::Database;
 use crate::engine::iterate::{Grown, Stop};
 use crate::engine::search::Stats;
 use crate::formats::a3m;
+use crate::job::queries::Group;
 use crate::job::{Error, Job};
-use crate::output::fields::{FieldColumns, labels};
-use crate::output::hits::{Extras, HitFormat, Named, Report};
-use crate::stages::search::report::{Group, matched};
+use crate::output::fields::FieldColumns;
+use crate::output::hits::{Extras, HitFormat, Match, Named, Report};
 
 /// The options that can cut something off, and what they cut.
 const LIMITS: [(&str, &str); 4] =
@@ -41,8 +41,6 @@ pub struct Record<'a> {
     hit_lines: &'a [u8],
     tally: Tally,
     stats: Stats,
-    /// The headings of the fields at the end of `hit_lines`.
-    field_header: &'a [u8],
 }
 
 impl<'a> Record<'a> {
@@ -54,26 +52,20 @@ impl<'a> Record<'a> {
             hit_lines: fields.next()?,
             tally: serde_json::from_slice(fields.next()?).ok()?,
             stats: try_pod_read_unaligned(fields.next()?).ok()?,
-            field_header: fields.next().unwrap_or_default(),
         })
     }
 }
 
 pub struct Reporter<'a> {
     databases: &'a [Database],
-    labels: Vec<String>,
+    /// The names of the databases, if hits are listed.
+    labels: Option<Vec<String>>,
     fields: FieldColumns<'a>,
-    lists_hits: bool,
 }
 
 impl<'a> Reporter<'a> {
-    pub fn new(databases: &'a [Database], lists_hits: bool) -> Self {
-        Self {
-            databases,
-            labels: labels(databases),
-            fields: FieldColumns::new(databases),
-            lists_hits,
-        }
+    pub fn new(databases: &'a [Database], labels: Option<Vec<String>>) -> Self {
+        Self { databases, labels, fields: FieldColumns::new(databases) }
     }
 
     /// One field, for [`Record::load`].
@@ -105,7 +97,6 @@ impl<'a> Reporter<'a> {
             push_field(&mut record, part);
         }
         drop(text);
-        push_field(&mut record, self.fields.header().as_bytes());
         push_field(&mut field, &record);
         Ok(field)
     }
@@ -116,8 +107,9 @@ impl<'a> Reporter<'a> {
             Named { name: &msa.name, description: &msa.description, profile: profile.view() };
         let (rows, searched) = (msa.depth(), self.databases.iter().map(Database::len).sum());
         let mut lines = String::new();
-        for listed in grown.hits.iter().filter(|_| self.lists_hits) {
-            let matches = &[matched(&listed.hit, self.databases, &self.labels)?];
+        let Some(labels) = &self.labels else { return Ok(lines) };
+        for listed in &grown.hits {
+            let matches = &[Match::new(&listed.hit, self.databases, labels)?];
             let extras = Extras::default();
             let report = Report { query, rows, rows_kept: rows, searched, matches, extras };
             let line = HitFormat::Tsv.write(&report);
@@ -134,15 +126,18 @@ impl<'a> Reporter<'a> {
 /// `--hits` and `--query-table`, while they are written.
 pub struct Tables {
     hits: Option<OutputFile>,
-    /// The first record ends the header of `hits`.
-    header_is_open: bool,
     queries: Option<OutputFile>,
     totals: Totals,
 }
 
 impl Tables {
-    pub fn create(job: &Job<'_>, options: &MsaOptions) -> Result<Self, Error> {
-        let create = |path: &Option<std::path::PathBuf>, header: &str| {
+    pub fn create(
+        job: &mut Job<'_>,
+        hits: &Option<PathBuf>,
+        queries: &Option<PathBuf>,
+        reporter: &Reporter<'_>,
+    ) -> Result<Self, Error> {
+        let mut create = |path: &Option<PathBuf>, header: &str| {
             let Some(path) = path else { return Ok::<_, Error>(None) };
             let mut file = job.create_file(path)?;
             file.append(header.as_bytes())?;
@@ -151,20 +146,20 @@ impl Tables {
         let header = "query\tquery_length\trounds\thits\tmerged_rows\trows\tstop\tcut_by\n";
         Ok(Self {
             hits: create(
-                &options.hits,
-                &format!("{}\tround\trows", HitFormat::Tsv.header().trim_end()),
+                hits,
+                &format!(
+                    "{}\tround\trows{}\n",
+                    HitFormat::Tsv.header().trim_end(),
+                    reporter.fields.header()
+                ),
             )?,
-            header_is_open: true,
-            queries: create(&options.query_table, header)?,
+            queries: create(queries, header)?,
             totals: Totals::default(),
         })
     }
 
     pub fn add(&mut self, record: &Record<'_>) -> Result<(), Error> {
         if let Some(file) = &mut self.hits {
-            if std::mem::take(&mut self.header_is_open) {
-                file.append(&[record.field_header, b"\n"].concat())?;
-            }
             file.append(record.hit_lines)?;
         }
         if let Some(file) = &mut self.queries {
@@ -214,9 +209,9 @@ impl Totals {
         groups.filter(|(_, member)| *member).for_each(|(group, _)| group.add(name));
     }
 
-    pub fn tell(&self, options: &MsaOptions, monitor: &Monitor) {
+    pub fn tell(&self, with_stats: bool, monitor: &Monitor) {
         let Self { hits, merged_rows, rows, .. } = self;
-        if options.stats {
+        if with_stats {
             monitor.note(self.stats.to_string());
         }
         monitor.note(format!(

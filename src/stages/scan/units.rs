@@ -4,20 +4,19 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::ScanOptions;
 use crate::align::dna::{Cell, Counts, Hit, Scanner};
-use crate::base::checkpoint::{Unit, fields, push_field};
+use crate::base::checkpoint::{Unit, fields, fill_units, loaded, push_field, saved};
+use crate::engine::{DnaEngine, ScanParams};
 use crate::formats::Reject;
 use crate::input::dna::{Header, Part, Parts};
 use crate::job::Error;
-use crate::job::results::{Outcome, loaded, saved};
+use crate::job::results::Outcome;
 
-/// A unit is closed once it would take one core this long, or has this many bases or parts.
-const UNIT_SECONDS: f64 = 2.0;
-const UNIT_BASES: usize = 4 << 20;
-const UNIT_PARTS: usize = 20_000;
-/// In a satellite, the filter has several hits for each base.
-const FILTERED_BASES: usize = 1 << 17;
+/// The most bases and parts of a unit.
+const UNIT_BASES: u64 = 4 << 20;
+const UNIT_PARTS: u64 = 20_000;
+/// The most bases if the filter's hits are kept: in a satellite, it has several for each base.
+const FILTERED_BASES: u64 = 1 << 17;
 
 pub struct Batch {
     parts: Vec<Result<Part, Reject>>,
@@ -28,7 +27,7 @@ pub struct Batch {
 /// The first field of what a unit saves.
 #[derive(Default, Serialize, Deserialize)]
 pub struct Tally {
-    /// Those of the sequences that end in it.
+    /// The bases of the sequences that end in the unit.
     pub bases: u64,
     /// The number and the length of each of them that has several pieces.
     pub lengths: Vec<(u64, usize)>,
@@ -48,39 +47,33 @@ pub struct Found {
 }
 
 pub fn batches(
-    mut parts: Parts,
-    scanner: &Scanner<'_>,
-    options: &ScanOptions,
+    parts: Parts,
+    engine: &DnaEngine,
+    ssv_only: bool,
 ) -> impl Iterator<Item = Result<Unit<Batch>, Error>> + Send {
-    let most = if options.ssv_only { FILTERED_BASES } else { UNIT_BASES };
-    let (most, mut finished) = (most.min((UNIT_SECONDS / scanner.cost()) as usize + 1), 0);
-    std::iter::from_fn(move || {
-        let (mut batch, mut weight, mut bases) =
-            (Batch { parts: Vec::new(), least_bases: u64::MAX }, 0, 0);
-        while bases < most && batch.parts.len() < UNIT_PARTS {
-            let (share, part) = match parts.next() {
-                Some(Ok(item)) => item,
-                Some(Err(error)) => return Some(Err(error.into())),
-                None => break,
-            };
-            if let Ok(Part { piece, is_last, .. }) = &part {
-                let reached = finished + piece.core.end as u64;
-                batch.least_bases = batch.least_bases.min(reached);
-                finished = if *is_last { reached } else { finished };
-                bases += piece.core.len();
-            }
-            weight += share;
-            batch.parts.push(part);
+    let bases = engine.unit_bases().min(if ssv_only { FILTERED_BASES } else { UNIT_BASES });
+    let measure = |(weight, part): &(u64, Result<Part, Reject>)| {
+        Ok((*weight, [part.as_ref().map_or(0, |part| part.piece.core.len() as u64), 1]))
+    };
+    let mut finished = 0;
+    fill_units(parts, [bases, UNIT_PARTS], measure).map(move |unit| {
+        let Unit { work, weight } = unit?;
+        let parts: Vec<_> = work.into_iter().map(|(_, part)| part).collect();
+        let mut least_bases = u64::MAX;
+        for Part { piece, is_last, .. } in parts.iter().flatten() {
+            let reached = finished + piece.core.end as u64;
+            least_bases = least_bases.min(reached);
+            finished = if *is_last { reached } else { finished };
         }
-        (!batch.parts.is_empty()).then_some(Ok(Unit { work: batch, weight }))
+        Ok(Unit { work: Batch { parts, least_bases }, weight })
     })
 }
 
-/// Does a unit.
+/// Does a unit. Without `params`, it keeps only the filter's hits.
 pub fn scan(
     batch: Batch,
-    scanner: &Scanner<'_>,
-    options: &ScanOptions,
+    scanner: &Scanner,
+    params: Option<&ScanParams>,
     outcome: &mut Outcome<'_, '_>,
 ) -> Result<(), Error> {
     let mut parts = Vec::new();
@@ -92,11 +85,11 @@ pub fn scan(
     }
     let pieces: Vec<_> = parts.iter().map(|part| &part.piece).collect();
     let (mut hits, mut cells, mut tally) = (Vec::new(), Vec::new(), Tally::default());
-    if options.ssv_only {
-        (cells, tally.counts) = scanner.cells(&pieces)?;
-    } else {
-        let may_count = |model: &_, score| options.reports(model, score, batch.least_bases);
+    if let Some(params) = params {
+        let may_count = |model: &_, score| params.reports(model, score, batch.least_bases);
         (hits, tally.counts) = scanner.hits(&pieces, may_count)?;
+    } else {
+        (cells, tally.counts) = scanner.cells(&pieces)?;
     }
     let (mut hits, mut cells, mut found) = (hits.into_iter(), cells.into_iter(), Vec::new());
     for Part { header, piece, is_last } in parts {
@@ -124,7 +117,7 @@ pub fn scan(
 
 /// The tally of a finished unit.
 pub fn tally(unit: &[u8]) -> Result<Tally, Error> {
-    loaded(fields(unit).next().unwrap_or_default())
+    Ok(loaded(fields(unit).next().unwrap_or_default())?)
 }
 
 /// What a finished unit found.

@@ -8,39 +8,34 @@ use rayon::prelude::*;
 use crate::base::checkpoint::Unit;
 use crate::base::progress::Monitor;
 use crate::bio::msa::Msa;
-use crate::engine::search::{Searcher, Slice};
+use crate::engine::candidates::Slice;
+use crate::engine::profiler::{NamedProfile, Profiler};
 use crate::formats::Reject;
 use crate::job::Error;
-use crate::job::profiles::{Profiler, Query};
-use crate::job::source::Families;
-
-/// A batch is closed once it would take this long against the largest slice.
-const UNIT_SECONDS: f64 = 1.0;
-/// What making a query's profile takes for each column.
-const ENCODING_SECONDS: f64 = 6e-6;
-/// These two bound the memory of a batch.
-pub const BATCH_BYTES: u64 = 16 << 20;
-const BATCH_QUERIES: usize = 1024;
+use crate::job::queries::Read;
 
 /// Queries that pass over each slice together.
 #[derive(Default)]
 pub struct Batch {
     pub rejects: Vec<Reject>,
     /// Each alignment is dropped once it is a profile.
-    queries: Vec<(Mutex<Msa>, OnceLock<Query>)>,
+    queries: Vec<(Mutex<Msa>, OnceLock<NamedProfile>)>,
     /// The first query that no thread has begun to encode.
     unclaimed: AtomicUsize,
-    weight: u64,
 }
 
 impl Batch {
     /// The profiles, made once for all slices. Threads that ask at the same time share the work.
-    pub fn queries(&self, profiler: &Profiler, monitor: &Monitor) -> Result<Vec<&Query>, Error> {
+    pub fn queries(
+        &self,
+        profiler: &Profiler,
+        monitor: &Monitor,
+    ) -> Result<Vec<&NamedProfile>, Error> {
         let query = |index: usize| {
             let (msa, query) = &self.queries[index];
             query.get_or_init(|| {
                 let msa = std::mem::take(&mut *msa.lock().unwrap_or_else(PoisonError::into_inner));
-                profiler.query(msa)
+                profiler.profile(&msa)
             })
         };
         let count = self.queries.len();
@@ -55,49 +50,29 @@ impl Batch {
     }
 }
 
-/// The progress that some queries make in all slices. The scale keeps each slice's share above 0.
-pub fn weight(of_queries: u64) -> u64 {
-    of_queries << 16
-}
-
 /// Each batch with the number of each slice, batch by batch.
-pub fn units<'a>(
-    mut families: Families<'a>,
-    searcher: &'a Searcher<'a>,
-    slices: &'a [Slice],
-    monitor: &'a Monitor,
-) -> impl Iterator<Item = Result<Unit<(Arc<Batch>, usize)>, Error>> + Send + 'a {
-    let columns = |slice: &Slice| slice.columns() as f64;
-    let largest = slices.iter().max_by_key(|slice| slice.columns());
-    let all_columns: f64 = slices.iter().map(columns).sum();
-    let mut next_batch = move || -> Result<Option<Batch>, Error> {
-        let (mut batch, mut seconds, mut bytes, mut count) = (Batch::default(), 0.0, 0, 0);
-        while seconds < UNIT_SECONDS && bytes < BATCH_BYTES && count < BATCH_QUERIES {
-            let Some(family) = families.next().transpose()? else { break };
-            (bytes, count) = (bytes + family.size()?, count + 1);
-            batch.weight += weight(family.weight());
-            match family.read(monitor)? {
-                Ok(msa) => {
-                    seconds += largest.map_or(0.0, |slice| searcher.cost(msa.columns(), slice));
-                    seconds += ENCODING_SECONDS * msa.columns() as f64 / slices.len() as f64;
-                    batch.queries.push((Mutex::new(msa), OnceLock::new()));
-                }
+pub fn units(
+    batches: impl Iterator<Item = Result<Unit<Vec<Read>>, Error>> + Send,
+    slices: &[Slice],
+) -> impl Iterator<Item = Result<Unit<(Arc<Batch>, usize)>, Error>> + Send {
+    let all_columns: u64 = slices.iter().map(|slice| slice.columns).sum();
+    batches.flat_map(move |unit| {
+        let Unit { work, weight } = match unit {
+            Ok(unit) => unit,
+            Err(error) => return vec![Err(error)],
+        };
+        let mut batch = Batch::default();
+        for read in work {
+            match read {
+                Ok(msa) => batch.queries.push((Mutex::new(msa), OnceLock::new())),
                 Err(reject) => batch.rejects.push(reject),
             }
         }
-        Ok((count > 0).then_some(batch))
-    };
-    let (mut batch, mut slice) = (Arc::default(), slices.len());
-    std::iter::from_fn(move || {
-        if slice == slices.len() {
-            match next_batch().transpose()? {
-                Ok(next) => (batch, slice) = (Arc::new(next), 0),
-                Err(error) => return Some(Err(error)),
-            }
-        }
-        let batch: Arc<Batch> = Arc::clone(&batch);
-        let weight = (batch.weight as f64 * columns(&slices[slice]) / all_columns) as u64;
-        slice += 1;
-        Some(Ok(Unit { work: (batch, slice - 1), weight }))
+        let batch = Arc::new(batch);
+        let unit = |(number, slice): (usize, &Slice)| {
+            let weight = (weight as f64 * slice.columns as f64 / all_columns as f64) as u64;
+            Ok(Unit { work: (Arc::clone(&batch), number), weight })
+        };
+        slices.iter().enumerate().map(unit).collect()
     })
 }

@@ -1,50 +1,25 @@
-//! From finished units to the output, and to what the user is told.
+//! From the hits of a unit to its bytes, and from those to the output and the log.
+//!
+//! A unit has two fields for each query. The first is the query, in the unit of a batch's first slice.
+//! The second is what it found. Where the format is a line for each hit, a unit keeps that line, and
+//! neither the query's profile nor the alignment: these are some fifty times as large.
 
+use bytemuck::{bytes_of, try_pod_read_unaligned};
 use rayon::prelude::*;
 
-use super::SearchOptions;
-use super::saved::{load_found, malformed};
 use crate::align::profile::Hit;
-use crate::base::checkpoint::fields;
+use crate::base::checkpoint::{fields, push_field};
 use crate::base::io::{OutputFile, tsv_cell};
 use crate::base::progress::Monitor;
 use crate::db::Database;
-use crate::engine::search::{Found, Stats};
+use crate::engine::profiler::NamedProfile;
+use crate::engine::search::{Found, SearchParams, Stats};
 use crate::job::Error;
-use crate::job::profiles::Query;
+use crate::job::queries::Group;
 use crate::job::results::Results;
-use crate::output::fields::{FieldColumns, labels};
-use crate::output::hits::{Document, Extras, Match, Named, Report};
-
-/// A message names this many queries.
-const NAMED_QUERIES: usize = 5;
-
-pub struct Reporter<'a> {
-    options: &'a SearchOptions,
-    databases: &'a [Database],
-    labels: Vec<String>,
-    fields: FieldColumns<'a>,
-}
-
-/// Queries that have something in common.
-#[derive(Default)]
-pub struct Group {
-    count: usize,
-    first: Vec<String>,
-}
-
-impl Group {
-    pub fn add(&mut self, name: &str) {
-        self.count += 1;
-        self.first.extend((self.count <= NAMED_QUERIES).then(|| name.to_owned()));
-    }
-
-    pub fn describe(&self) -> Option<String> {
-        let noun = if self.count == 1 { "query" } else { "queries" };
-        let more = if self.count > NAMED_QUERIES { ", ...; --query-table lists all" } else { "" };
-        (self.count > 0).then(|| format!("{} {noun} ({}{more})", self.count, self.first.join(", ")))
-    }
-}
+use crate::job::saved::{load_found, load_query, malformed, save_found, save_query};
+use crate::output::fields::FieldColumns;
+use crate::output::hits::{Document, Extras, HitFormat, Match, Report};
 
 /// Sums over all queries.
 #[derive(Default)]
@@ -67,8 +42,8 @@ impl Totals {
         groups.into_iter().filter(|(_, member)| *member).for_each(|(group, _)| group.add(query));
     }
 
-    pub fn tell(&self, options: &SearchOptions, monitor: &Monitor) {
-        if options.stats {
+    pub fn tell(&self, with_stats: bool, monitor: &Monitor) {
+        if with_stats {
             monitor.note(self.stats.to_string());
         }
         if let Some(queries) = self.without_hits.describe() {
@@ -88,24 +63,93 @@ impl Totals {
     }
 }
 
-/// A hit with its target.
-pub fn matched<'a>(
-    hit: &'a Hit,
+/// A query with what it has found in the slices so far.
+#[derive(Default)]
+struct Merged {
+    name: String,
+    columns: usize,
+    /// Only where the format is not a line for each hit.
+    profile: Option<NamedProfile>,
+    found: Found,
+    /// Each hit's line, if the format has lines.
+    lines: Vec<Vec<u8>>,
+}
+
+impl Merged {
+    fn load(query: &[u8]) -> Option<Self> {
+        let mut parts = fields(query);
+        let name = str::from_utf8(parts.next()?).ok()?.into();
+        let columns = try_pod_read_unaligned(parts.next()?).ok()?;
+        let profile = match parts.next() {
+            Some(profile) => Some(load_query(profile)?),
+            None => None,
+        };
+        Some(Self { name, columns, profile, ..Self::default() })
+    }
+
+    /// Adds what the query found in another slice, and keeps the best hits.
+    fn absorb(&mut self, saved: &[u8], params: &SearchParams) -> Option<()> {
+        let mut parts = fields(saved);
+        let part = load_found(parts.next()?)?;
+        self.lines.extend(parts.map(Vec::from));
+        let hits: Vec<&Hit> = self.found.hits.iter().chain(&part.hits).collect();
+        let mut lines: Vec<_> = hits.into_iter().zip(std::mem::take(&mut self.lines)).collect();
+        lines.sort_by(|a, b| a.0.best_first(b.0));
+        self.lines = lines.into_iter().take(params.max_hits).map(|(_, line)| line).collect();
+        self.found.absorb(part, params);
+        Some(())
+    }
+}
+
+pub struct Reporter<'a> {
+    format: HitFormat,
+    params: &'a SearchParams,
     databases: &'a [Database],
-    labels: &'a [String],
-) -> Result<Match<'a>, Error> {
-    let database = &databases[hit.database];
-    let target = Named {
-        name: database.name(hit.entry)?,
-        description: database.description(hit.entry)?,
-        profile: database.profile(hit.entry)?,
-    };
-    Ok(Match { hit, target, database: &labels[hit.database] })
+    labels: Vec<String>,
+    fields: FieldColumns<'a>,
 }
 
 impl<'a> Reporter<'a> {
-    pub fn new(options: &'a SearchOptions, databases: &'a [Database]) -> Self {
-        Self { options, databases, labels: labels(databases), fields: FieldColumns::new(databases) }
+    pub fn new(
+        format: HitFormat,
+        params: &'a SearchParams,
+        databases: &'a [Database],
+        labels: Vec<String>,
+    ) -> Self {
+        Self { format, params, databases, labels, fields: FieldColumns::new(databases) }
+    }
+
+    /// The bytes of a unit.
+    pub fn save(
+        &self,
+        queries: &[&NamedProfile],
+        found: Vec<Found>,
+        is_first: bool,
+    ) -> Result<Vec<u8>, Error> {
+        let one = |(query, mut found): (&&NamedProfile, Found)| {
+            let (mut head, mut hits, mut lines) = (Vec::new(), Vec::new(), Vec::new());
+            if is_first {
+                push_field(&mut head, query.name.as_bytes());
+                push_field(&mut head, bytes_of(&query.profile.columns.len()));
+            }
+            if self.format.is_by_line() {
+                for hit in &mut found.hits {
+                    push_field(&mut lines, self.text(query, std::slice::from_ref(hit))?.as_bytes());
+                    // The first pair breaks ties between hits.
+                    hit.alignment.pairs.truncate(1);
+                }
+            } else if is_first {
+                save_query(query, &mut head);
+            }
+            save_found(&found, &mut hits);
+            let mut bytes = Vec::new();
+            push_field(&mut bytes, &head);
+            push_field(&mut bytes, &[hits, lines].concat());
+            Ok(bytes)
+        };
+        let bytes =
+            queries.par_iter().zip(found).map(one).collect::<Result<Vec<_>, Error>>()?.concat();
+        Ok(zstd::bulk::compress(&bytes, 1).expect("compressing in memory cannot fail"))
     }
 
     pub fn write(
@@ -117,7 +161,7 @@ impl<'a> Reporter<'a> {
     ) -> Result<Totals, Error> {
         let mut list = |line: &str| query_table.as_mut().map(|t| t.append(line.as_bytes()));
         list("query\tquery_length\thits\tcut_off\n").transpose()?;
-        let mut document = Document::new(self.options.format);
+        let mut document = Document::new(self.format);
         output.append(document.start(&self.fields.headings).as_bytes())?;
         let mut totals = Totals::default();
         for first in (0..results.summary.units).step_by(slices) {
@@ -125,16 +169,19 @@ impl<'a> Reporter<'a> {
             // A few at a time, since alignments as text are far larger than hits.
             for some in batch.chunks(16 * rayon::current_num_threads()) {
                 let is_full = document.is_full();
-                let texts = some.par_iter().map(|(query, found)| {
-                    if is_full { Ok(String::new()) } else { self.text(query, &found.hits) }
+                let texts = some.par_iter().map(|query| match &query.profile {
+                    Some(_) if is_full => Ok(String::new()),
+                    Some(profile) => self.text(profile, &query.found.hits),
+                    None => String::from_utf8(query.lines.concat()).map_err(|_| malformed()),
                 });
-                for ((query, found), text) in some.iter().zip(texts.collect::<Vec<_>>()) {
+                for (Merged { name, columns, found, .. }, text) in
+                    some.iter().zip(texts.collect::<Vec<_>>())
+                {
                     output.append(document.admit(&text?).as_bytes())?;
-                    totals.add(&query.name, found);
-                    let (name, length) = (tsv_cell(&query.name), query.profile.columns.len());
+                    totals.add(name, found);
                     let cut = found.is_cut() || found.stats.repeats_cut > 0;
                     let (hits, cut) = (found.hits.len(), if cut { "yes" } else { "no" });
-                    list(&format!("{name}\t{length}\t{hits}\t{cut}\n")).transpose()?;
+                    list(&format!("{}\t{columns}\t{hits}\t{cut}\n", tsv_cell(name))).transpose()?;
                 }
             }
         }
@@ -146,33 +193,31 @@ impl<'a> Reporter<'a> {
     fn merge(
         &self,
         results: &Results<'_>,
-        mut units: std::ops::Range<u64>,
-    ) -> Result<Vec<(Query, Found)>, Error> {
-        let params = &self.options.search;
-        let bytes = results.unit(units.next().ok_or_else(malformed)?)?;
-        let all: Vec<&[u8]> = fields(&bytes).collect();
-        let (queries, found) = all.split_at(all.len() / 2);
-        let load = |(query, found): (&&[u8], &&[u8])| {
-            Some((Query::load(query)?, Found::merge([load_found(found)?], params)))
-        };
-        let batch: Option<Vec<_>> = queries.par_iter().zip(found).map(load).collect();
-        let mut batch = batch.ok_or_else(malformed)?;
+        units: std::ops::Range<u64>,
+    ) -> Result<Vec<Merged>, Error> {
+        let mut batch = Vec::new();
         for unit in units {
-            for ((_, merged), field) in batch.iter_mut().zip(fields(&results.unit(unit)?)) {
-                merged.absorb(load_found(field).ok_or_else(malformed)?, params);
+            let bytes = zstd::decode_all(&results.unit(unit)?[..]).map_err(|_| malformed())?;
+            for (at, [query, found]) in
+                Vec::from_iter(fields(&bytes)).as_chunks().0.iter().enumerate()
+            {
+                if at == batch.len() {
+                    batch.push(Merged::load(query).ok_or_else(malformed)?);
+                }
+                batch[at].absorb(found, self.params).ok_or_else(malformed)?;
             }
         }
         Ok(batch)
     }
 
-    fn text(&self, query: &Query, hits: &[Hit]) -> Result<String, Error> {
-        let matches = hits.iter().map(|hit| matched(hit, self.databases, &self.labels));
+    fn text(&self, query: &NamedProfile, hits: &[Hit]) -> Result<String, Error> {
+        let matches = hits.iter().map(|hit| Match::new(hit, self.databases, &self.labels));
         let matches = matches.collect::<Result<Vec<_>, _>>()?;
         let searched = self.databases.iter().map(Database::len).sum();
         let texts =
             hits.iter().map(|hit| self.fields.texts(&self.databases[hit.database], hit.entry));
         let texts = &texts.collect::<Result<Vec<_>, _>>()?;
         let extras = Extras { headings: &self.fields.headings, texts };
-        Ok(self.options.format.write(&Report { extras, ..query.report(searched, &matches) }))
+        Ok(self.format.write(&Report { extras, ..Report::new(query, searched, &matches) }))
     }
 }

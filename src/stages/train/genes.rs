@@ -2,19 +2,18 @@
 
 use super::{TrainOptions, WEIGHT};
 use crate::base::checkpoint::Unit;
-use crate::base::io::OutputDir;
 use crate::base::progress::Monitor;
 use crate::bio::genes::train::{self, CodingSequences, Reference, Unfit};
 use crate::formats::Reject;
 use crate::input::samples::{Samples, Sequence};
-use crate::job::{Error, ErrorKind, Summary, with_job};
+use crate::job::{Error, ErrorKind, Plan, Summary, with_job};
 
 pub(super) fn train(options: &TrainOptions, monitor: &Monitor) -> Result<Summary, Error> {
     with_job(options, monitor, |mut job| {
-        let inputs = job.inputs(&options.inputs, options.reading)?;
-        let folder = OutputDir::create(&options.output, "model folder")?;
+        let inputs = job.inputs("input", &options.inputs, options.reading)?;
+        let folder = job.create_folder(&options.output, "model folder")?;
         let whole = std::iter::once(Ok(Unit { work: (), weight: WEIGHT }));
-        let results = job.run(WEIGHT, whole, |(), outcome| {
+        let results = job.run(Plan::new(WEIGHT), whole, |(), outcome| {
             let (mut coding, mut references) = (CodingSequences::default(), Vec::new());
             for item in Samples::new(&inputs, None, monitor)? {
                 monitor.check()?;

@@ -1,21 +1,28 @@
-//! `db import`, and the cache of HH-suite databases that were given to a search.
+//! The cache of HH-suite databases that were given to a search.
 
 use std::fs::{self, DirBuilder, File};
 use std::os::unix::fs::{DirBuilderExt, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use super::{BuildOptions, build_from};
+use serde::Serialize;
+
+use super::encoding::{self, Build};
+use super::options::{Paths, RunOptions, StageOptions};
+use super::profiles::profiler;
+use super::rejects::REJECTS;
+use super::results::Summary;
+use super::run::with_job;
+use crate::base::error::{Error, ErrorKind};
 use crate::base::io::with_suffix;
 use crate::base::io::{AtPath, Hasher, OutputFile, list_dir, open_locked, resolve, shell_word};
 use crate::base::progress::Monitor;
 use crate::bio::models::Models;
+use crate::bio::msa::FilterParams;
 use crate::db::Database;
 use crate::db::hhsuite::{HhSuite, files};
 use crate::formats::Duplicates;
-use crate::job::profiles::describe;
-use crate::job::source::{Caller, Source, find_prefix};
-use crate::job::{Error, ErrorKind, ProfileOptions, RunOptions, Summary};
+use crate::input::{Source, Tables};
 
 /// A search imports no more than this unasked: some ten minutes of one core, and 2 GB of cache.
 const CACHED_BYTES: u64 = 1 << 30;
@@ -27,56 +34,58 @@ const FLEETING_AGE: Duration = Duration::from_secs(24 * 3600);
 /// How often a job looks whether another has finished the import.
 const POLL: Duration = Duration::from_millis(100);
 
-/// Make a database from one of HH-suite's
-#[derive(Clone, Debug, clap::Args)]
-#[command(after_help = "Example:
-  hhforge db import pdb70/pdb70 -o pdb70.db")]
-pub struct ImportOptions {
-    /// What hhsearch takes after -d: the start of PREFIX_a3m.ffindex, PREFIX_hhm.ffindex or
-    /// PREFIX_ca3m.ffindex
-    #[arg(value_name = "PREFIX")]
-    prefix: PathBuf,
-    /// The database folder to write or replace
-    #[arg(short, long, value_name = "DB")]
-    output: PathBuf,
-    /// What to do with a family whose name has been used before
-    #[arg(long, value_name = "ACTION", value_enum, default_value_t)]
-    duplicates: Duplicates,
-    /// A table of further fields, as for `hhforge build`
-    #[arg(long, value_name = "TSV")]
-    fields: Vec<PathBuf>,
-    /// Leave out the interleaved blocks: a smaller database, and a slower exhaustive search
-    #[arg(long)]
-    no_blocks: bool,
-    #[command(flatten)]
-    profiles: ProfileOptions,
-    #[command(flatten)]
-    run: RunOptions,
-    #[arg(skip)]
-    for_drop_in: bool,
+/// Who asks the cache for one of HH-suite's databases.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Caller {
+    Stage,
+    /// Its copy keeps the titles that HH-suite's reports show.
+    DropIn,
+    /// The user, on behalf of the drop-in programs: no database is too large.
+    Import,
 }
 
-impl ImportOptions {
-    /// An import that loses no family to a shared name. For the drop-in programs, its entries keep
-    /// the titles that HH-suite's reports show.
-    pub(in crate::stages) fn new(
-        prefix: PathBuf,
-        output: PathBuf,
-        run: RunOptions,
-        for_drop_in: bool,
-    ) -> Self {
-        let (duplicates, profiles) = (Duplicates::Rename, ProfileOptions::default());
-        let (fields, no_blocks) = (Vec::new(), false);
-        Self { prefix, output, duplicates, fields, no_blocks, profiles, run, for_drop_in }
+/// An import that loses no family to a shared name.
+#[derive(Clone, Default, Serialize)]
+pub struct Import {
+    pub output: PathBuf,
+    #[serde(skip)]
+    pub run: RunOptions,
+}
+
+impl StageOptions for Import {
+    const NAME: &'static str = "build";
+    const REVISION: u32 = encoding::REVISION;
+
+    fn paths(&mut self) -> Paths<'_> {
+        Paths { inputs: Vec::new(), outputs: vec![&mut self.output] }
+    }
+
+    fn run_options(&mut self) -> &mut RunOptions {
+        &mut self.run
     }
 }
 
-pub fn import(options: &ImportOptions, monitor: &Monitor) -> Result<Summary, Error> {
-    let ImportOptions { prefix, output, duplicates, fields, no_blocks, profiles, run, for_drop_in } =
-        options.clone();
-    let plain = BuildOptions::new([find_prefix(&prefix)?], output);
-    let options = BuildOptions { duplicates, fields, no_blocks, profiles, run, ..plain };
-    build_from(&options, monitor, |job| Source::import(job, &options.inputs[0], for_drop_in))
+impl Import {
+    /// Imports the HH-suite database at `prefix`, or goes on with an import that was stopped.
+    pub fn run(
+        &self,
+        prefix: &Path,
+        caller: Caller,
+        models: &Models,
+        monitor: &Monitor,
+    ) -> Result<Summary, Error> {
+        with_job(self, monitor, |mut job| {
+            let source = job.source(Source::import(prefix, caller != Caller::Stage, monitor)?)?;
+            let build = Build {
+                profiler: profiler(models.clone(), FilterParams::default(), &mut job),
+                tables: Tables::read(&[])?,
+                sources: source.names(&[prefix.into()]),
+                duplicates: Duplicates::Rename,
+                has_blocks: true,
+            };
+            build.run(&job, &source)
+        })
+    }
 }
 
 /// The HH-suite database at `prefix` as one of ours, imported now unless the cache has it.
@@ -86,7 +95,6 @@ pub fn import(options: &ImportOptions, monitor: &Monitor) -> Result<Summary, Err
 pub fn cached(
     prefix: &Path,
     caller: Caller,
-    profiles: &ProfileOptions,
     models: &Models,
     run: &RunOptions,
     monitor: &Monitor,
@@ -100,7 +108,8 @@ pub fn cached(
     for file in files(prefix) {
         hasher.update(resolve(&file).as_os_str().as_encoded_bytes()).update(&[0]);
     }
-    let place = &hasher.update(describe(models).as_bytes()).finalize().to_hex()[..32];
+    let encoding = format!("{} {}", encoding::REVISION, models.describe());
+    let place = &hasher.update(encoding.as_bytes()).finalize().to_hex()[..32];
     let stamp = stamp(prefix)?;
     let current = |folder: &Path| {
         let is_current = fs::read_to_string(folder.join("stamp")).is_ok_and(|text| text == stamp);
@@ -115,11 +124,16 @@ pub fn cached(
             if current(folder).is_none() {
                 monitor.note(format!("{shown} is an HH-suite database; importing it, only once"));
                 let run = RunOptions { threads: run.threads, ..RunOptions::default() };
-                let mut options =
-                    ImportOptions::new(prefix.into(), folder.join("db"), run, for_drop_in);
-                // The filter that a search is given is its queries'.
-                options.profiles.models.clone_from(&profiles.models);
-                fill(options, monitor)?;
+                let mut import = Import { output: folder.join("db"), run };
+                if let Err(error) = import.run(prefix, caller, models, monitor) {
+                    // The source has changed since an import was stopped.
+                    import.run.restart = error.kind() == ErrorKind::Checkpoint;
+                    if import.run.restart {
+                        import.run(prefix, caller, models, monitor)
+                    } else {
+                        Err(error)
+                    }?;
+                }
                 let mut file = OutputFile::create(&folder.join("stamp"))?;
                 file.append(stamp.as_bytes())?;
                 file.commit()?;
@@ -130,7 +144,7 @@ pub fn cached(
     };
     monitor.note(format!("{shown}: searching its import in {}", database.path().display()));
 
-    let rejects = with_suffix(database.path(), ".rejects.tsv");
+    let rejects = with_suffix(database.path(), REJECTS);
     let lost = fs::read_to_string(&rejects).map_or(0, |text| text.lines().skip(1).count());
     if lost > 0 {
         let list = rejects.display();
@@ -250,15 +264,4 @@ fn check_size(prefix: &Path, caller: Caller) -> Result<(), Error> {
         CACHED_BYTES >> 30
     );
     Err(Error::new(ErrorKind::Input, message))
-}
-
-/// Imports into a folder of the cache, or goes on with an import that was stopped.
-fn fill(mut options: ImportOptions, monitor: &Monitor) -> Result<(), Error> {
-    match import(&options, monitor) {
-        Err(error) if error.kind() == ErrorKind::Checkpoint => {
-            options.run.restart = true;
-            import(&options, monitor).map(drop)
-        }
-        other => other.map(drop),
-    }
 }

@@ -2,10 +2,10 @@
 
 use std::collections::HashMap;
 
+use crate::base::error::Error;
 use crate::base::progress::Monitor;
 use crate::db::Database;
 use crate::formats::Duplicates;
-use crate::job::Error;
 
 /// After this many, duplicates are renamed without a warning each.
 const RENAME_WARNINGS: u64 = 20;

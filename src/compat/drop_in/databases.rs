@@ -2,16 +2,15 @@
 
 use std::path::{Path, PathBuf};
 
-use super::batch::pair;
-use super::{Destination, Request};
-use crate::base::io::{OutputFile, resolve, shell_word, with_suffix};
+use crate::base::io::{OutputFile, shell_word, with_suffix};
 use crate::base::progress::Monitor;
 use crate::bio::models::Models;
 use crate::db::{Database, hhsuite};
 use crate::formats::DATABASE_MANIFEST;
-use crate::job::source::{Caller, find_prefix};
-use crate::job::{Error, ErrorKind, ProfileOptions, RunOptions, Summary};
-use crate::stages::build::{self, ImportOptions, cached};
+use crate::input::find_prefix;
+use crate::job::cache::{Caller, Import, cached};
+use crate::job::databases::import_beside;
+use crate::job::{Error, ErrorKind, Job, RunOptions, Summary, encoding};
 
 /// Beside an import lies a list of the sizes of its source, which no copying changes.
 const SIZES: &str = ".sizes.tsv";
@@ -28,32 +27,6 @@ fn sizes(path: &Path) -> String {
         format!("{}\t{size}\n", name.rsplit('_').next().unwrap_or_default())
     };
     files(path).into_iter().map(line).collect()
-}
-
-/// Refuses an output, or a half of its ffindex pair, that is a part of a database.
-pub(super) fn check_outputs(request: &Request) -> Result<(), Error> {
-    for target in &request.targets {
-        let folders =
-            [target.clone(), beside(target)].into_iter().filter(|path| Database::is_at(path));
-        let parts: Vec<_> =
-            files(target).into_iter().chain(folders).map(|path| resolve(&path)).collect();
-        for (_, Destination { path, .. }) in &request.outputs {
-            let mut written =
-                pair(path).into_iter().chain([path.clone()]).map(|file| resolve(&file));
-            if written.any(|file| parts.iter().any(|part| file.starts_with(part))) {
-                let (path, target) = (path.display(), target.display());
-                let message =
-                    format!("{path} would replace a part of the database {target}; name another");
-                return Err(Error::new(ErrorKind::Usage, message));
-            }
-        }
-    }
-    Ok(())
-}
-
-/// Where the import of a prefix is looked for first. AlphaFold asks that `PREFIX_*` exist.
-pub fn beside(path: &Path) -> PathBuf {
-    with_suffix(&hhsuite::locate(path).unwrap_or_else(|| path.into()), "_hhforge")
 }
 
 /// Refuses an import if the files at `prefix` are not those that it was made from.
@@ -74,11 +47,12 @@ fn check_sizes(prefix: &Path, import: &Path) -> Result<(), Error> {
 }
 
 /// A database of ours, or else the prefix of one of HH-suite's.
-pub(super) fn find(path: &Path, monitor: &Monitor) -> Result<PathBuf, Error> {
+pub(super) fn find(path: &Path, job: &mut Job<'_>) -> Result<PathBuf, Error> {
+    job.reads(files(path))?;
     if Database::is_at(path) {
         return Ok(path.into());
     }
-    let import = beside(path);
+    let import = import_beside(path);
     if !Database::is_at(&import) {
         return find_prefix(path);
     }
@@ -87,7 +61,7 @@ pub(super) fn find(path: &Path, monitor: &Monitor) -> Result<PathBuf, Error> {
     let time = |file: &Path| file.metadata().and_then(|found| found.modified()).ok();
     let imported = time(&import.join(DATABASE_MANIFEST));
     if let Some(file) = files(path).iter().find(|file| time(file) > imported) {
-        monitor.warn(format!(
+        job.monitor.warn(format!(
             "{} is newer than {}, which is searched; if it has changed, run `hhforge compat import {}`",
             file.display(),
             import.display(),
@@ -106,8 +80,10 @@ pub fn import(
 ) -> Result<Summary, Error> {
     if let Some(output) = output {
         let (record, sizes) = (with_suffix(&output, SIZES), sizes(prefix));
-        let options = ImportOptions::new(prefix.into(), output, run.clone(), true);
-        let summary = build::import(&options, monitor)?;
+        encoding::check_output(&output)?;
+        let import = Import { output, run: run.clone() };
+        let summary =
+            import.run(&find_prefix(prefix)?, Caller::Import, &Models::embedded(), monitor)?;
         if run.shard.is_none() {
             let mut file = OutputFile::create(&record)?;
             file.append(format!("{SIZES_VERSION}{sizes}").as_bytes())?;
@@ -115,7 +91,7 @@ pub fn import(
         }
         return Ok(summary);
     }
-    let (prefix, profiles) = (find_prefix(prefix)?, ProfileOptions::default());
-    let database = cached(&prefix, Caller::Import, &profiles, &Models::embedded(), run, monitor)?;
+    let database =
+        cached(&find_prefix(prefix)?, Caller::Import, &Models::embedded(), run, monitor)?;
     Ok(Summary { records: database.len() as u64, rejected: database.lost(), ..Summary::default() })
 }

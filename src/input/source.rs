@@ -1,28 +1,31 @@
 //! The families that a stage reads: those of files, of a database, or of one of HH-suite's.
 
-mod names;
-
 use std::path::{Path, PathBuf};
 
-pub(crate) use names::{Claim, Names};
-
-use super::{Error, ErrorKind, Job};
-use crate::base::io::{Hasher, hash_file, is_stream, resolve};
+use super::names::{Claim, Names};
+use super::{Entry, Inputs};
+use crate::base::checkpoint::{Unit, fill_units};
+use crate::base::error::{Error, ErrorKind};
+use crate::base::io::{is_stream, resolve};
 use crate::base::progress::Monitor;
 use crate::bio::msa::Msa;
 use crate::db::Database;
 use crate::db::hhsuite::{self, HhSuite};
 use crate::formats::{Duplicates, InputOptions, Reject};
-use crate::input::{Entry, Inputs};
 
-pub(crate) enum Source {
+/// The limits of a unit of families that are encoded. Lone sequences are the most work for their size.
+const UNIT_BYTES: u64 = 512 << 10;
+const UNIT_FAMILIES: u64 = 4096;
+
+pub enum Source {
     Files(Inputs),
     Database(Box<Database>),
-    HhSuite(Box<HhSuite>),
+    /// With the paths of its files.
+    HhSuite(Box<HhSuite>, Vec<PathBuf>),
 }
 
 /// A family that has not been read yet.
-pub(crate) enum Family<'a> {
+pub enum Family<'a> {
     File(Entry),
     Stored(&'a Database, usize),
     HhSuite(hhsuite::Family<'a>),
@@ -31,20 +34,10 @@ pub(crate) enum Family<'a> {
     Refused(Box<Self>, [&'static str; 2]),
 }
 
-pub(crate) type Families<'a> = Box<dyn Iterator<Item = Result<Family<'a>, Error>> + Send + 'a>;
-
-/// Who asks the cache for one of HH-suite's databases.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Caller {
-    Stage,
-    /// Its copy keeps the titles that HH-suite's reports show.
-    DropIn,
-    /// The user, on behalf of the drop-in programs: no database is too large.
-    Import,
-}
+pub type Families<'a> = Box<dyn Iterator<Item = Result<Family<'a>, Error>> + Send + 'a>;
 
 /// The prefix of the HH-suite database that a path means.
-pub(crate) fn find_prefix(path: &Path) -> Result<PathBuf, Error> {
+pub fn find_prefix(path: &Path) -> Result<PathBuf, Error> {
     hhsuite::locate(path).ok_or_else(|| {
         let shown = path.display();
         let message = format!(
@@ -56,11 +49,11 @@ pub(crate) fn find_prefix(path: &Path) -> Result<PathBuf, Error> {
 }
 
 impl Source {
-    /// Opens the inputs, and adds their content to the job's fingerprint.
+    /// Opens files and folders, or one database.
     pub fn open(
-        job: &mut Job<'_>,
         paths: &[PathBuf],
         options: InputOptions,
+        monitor: &Monitor,
     ) -> Result<Self, Error> {
         // The plain alignments of an HH-suite database can be read as any ffindex pair can.
         let prefix = |path: &Path| {
@@ -68,7 +61,7 @@ impl Source {
             let has = |part| hhsuite::pair(&prefix, part)[0].exists();
             if path.is_dir() && has("a3m") && has("hhm") {
                 let prefix = prefix.display();
-                job.monitor.warn(format!(
+                monitor.warn(format!(
                     "only the a3m part of {prefix} is read; give {prefix} to import all parts"
                 ));
             }
@@ -80,7 +73,7 @@ impl Source {
         };
         let Some((path, prefix)) = paths.iter().filter(|path| !is_stream(path)).find_map(found)
         else {
-            return Ok(Self::Files(job.inputs(paths, options)?));
+            return Ok(Self::Files(Inputs::find(paths, options, monitor)?));
         };
         if paths.len() > 1 {
             let message = format!(
@@ -90,27 +83,17 @@ impl Source {
             );
             return Err(Error::new(ErrorKind::Usage, message));
         }
-        if let Some(prefix) = prefix {
-            return Self::import(job, &prefix, false);
+        match prefix {
+            Some(prefix) => Self::import(&prefix, false, monitor),
+            None => Ok(Self::Database(Box::new(Database::open(path)?))),
         }
-        let database = Database::open(path)?;
-        job.fingerprint.set_content("input 1", "a database", database.manifest().sources_hash());
-        Ok(Self::Database(Box::new(database)))
     }
 
-    /// Like [`Self::open`], for the prefix of an HH-suite database.
-    pub fn import(job: &mut Job<'_>, prefix: &Path, keeps_titles: bool) -> Result<Self, Error> {
-        let (mut database, mut hasher) = (HhSuite::open(prefix, job.monitor)?, Hasher::new());
+    /// Opens the HH-suite database with this prefix.
+    pub fn import(prefix: &Path, keeps_titles: bool, monitor: &Monitor) -> Result<Self, Error> {
+        let mut database = HhSuite::open(prefix, monitor)?;
         database.keeps_titles = keeps_titles;
-        if keeps_titles {
-            job.fingerprint.set("the use", "the drop-in programs");
-        }
-        for file in hhsuite::files(prefix) {
-            job.monitor.check()?;
-            hasher.update(hash_file(&file)?.as_bytes());
-        }
-        job.fingerprint.set_content("input 1", "an HH-suite database", hasher.finalize());
-        Ok(Self::HhSuite(Box::new(database)))
+        Ok(Self::HhSuite(Box::new(database), hhsuite::files(prefix)))
     }
 
     /// What a database says that it was made from, if this was opened from `paths`.
@@ -130,7 +113,7 @@ impl Source {
         match self {
             Self::Files(inputs) => inputs.weight(),
             Self::Database(database) => database.columns(),
-            Self::HhSuite(database) => database.extent().1,
+            Self::HhSuite(database, _) => database.extent().1,
         }
     }
 
@@ -142,7 +125,7 @@ impl Source {
             Self::Database(database) => {
                 Box::new((0..database.len()).map(|entry| Ok(Family::Stored(database, entry))))
             }
-            Self::HhSuite(database) => with_unique_names(
+            Self::HhSuite(database, _) => with_unique_names(
                 Box::new(database.families().map(|family| Ok(Family::HhSuite(family)))),
                 Names::new(None, duplicates, monitor),
                 "an earlier family has the same name",
@@ -153,7 +136,7 @@ impl Source {
 }
 
 /// Renames each family whose name is taken, or rejects it for this reason.
-pub(crate) fn with_unique_names<'a>(
+pub fn with_unique_names<'a>(
     families: Families<'a>,
     mut names: Names<'a>,
     reason: &'static str,
@@ -170,6 +153,14 @@ pub(crate) fn with_unique_names<'a>(
 }
 
 impl Family<'_> {
+    /// Groups families into the units of a stage that encodes or writes each.
+    pub fn units(
+        families: Families<'_>,
+    ) -> impl Iterator<Item = Result<Unit<Vec<Family<'_>>>, Error>> + Send {
+        let measure = |family: &Family<'_>| Ok((family.weight(), [family.size()?, 1]));
+        fill_units(families, [UNIT_BYTES, UNIT_FAMILIES], measure)
+    }
+
     fn name(&self) -> Result<&str, Error> {
         Ok(match self {
             Self::File(entry) => entry.name(),

@@ -5,16 +5,16 @@ use std::path::PathBuf;
 
 use serde::Serialize;
 
-use super::join::Tables;
-use super::{encode, write_by_length};
 use crate::base::io::shell_word;
 use crate::base::progress::Monitor;
 use crate::db::{Database, Lock, Writer};
+use crate::engine::models_of;
 use crate::formats::{Duplicates, InputOptions};
+use crate::input::{Names, Source, Tables, with_unique_names};
+use crate::job::encoding::{self, encode, write_by_length};
 use crate::job::options::defaults;
-use crate::job::profiles::check_models;
-use crate::job::results::UPDATE_REJECTS;
-use crate::job::source::{Names, Source, with_unique_names};
+use crate::job::profiles::profiler;
+use crate::job::rejects::UPDATE_REJECTS;
 use crate::job::with_job;
 use crate::job::{Error, ErrorKind, Paths, ProfileOptions, RunOptions, StageOptions, Summary};
 
@@ -43,7 +43,7 @@ pub struct AddOptions {
     /// A table of further fields for the new entries, as for `hhforge build`
     #[arg(long, value_name = "TSV")]
     fields: Vec<PathBuf>,
-    /// The folder of models that the database was built with, if not the built-in ones
+    /// The folder of models that the database was built with, if it only names them
     #[arg(long, value_name = "DIR")]
     models: Option<PathBuf>,
     #[command(flatten)]
@@ -62,7 +62,7 @@ impl Default for AddOptions {
 
 impl StageOptions for AddOptions {
     const NAME: &'static str = "db add";
-    const REVISION: u32 = super::BuildOptions::REVISION;
+    const REVISION: u32 = encoding::REVISION;
     const REJECTS: Option<&'static str> = Some(UPDATE_REJECTS);
 
     fn paths(&mut self) -> Paths<'_> {
@@ -96,12 +96,11 @@ pub fn add(options: &AddOptions, monitor: &Monitor) -> Result<Summary, Error> {
         check_segments(&database)?;
         let mut recipe = database.manifest().recipe.clone();
         let profiles = ProfileOptions { models: options.models.clone(), ..Default::default() };
-        let profiler = profiles.profiler(recipe.filter.into(), &mut job)?;
-        check_models(&database, &profiles, &profiler.encoder)?;
-        job.fingerprint.set("the filter", format!("{:?}", profiler.filter));
+        let models = models_of(std::slice::from_ref(&database), profiles.given_models(&mut job)?)?;
+        let profiler = profiler(models, recipe.filter.into(), &mut job);
         let mut tables = Tables::read(&options.fields)?;
         tables.notice_all(&database);
-        let source = Source::open(&mut job, &options.inputs, options.reading)?;
+        let source = job.source(Source::open(&options.inputs, options.reading, monitor)?)?;
         recipe.add_sources(source.names(&options.inputs));
 
         let mut families = source.families(options.duplicates, monitor);
@@ -113,28 +112,31 @@ pub fn add(options: &AddOptions, monitor: &Monitor) -> Result<Summary, Error> {
             families =
                 with_unique_names(families, names, "the database has this name already", cure);
         }
-        let results = encode(&job, source.weight(), families, &profiler)?;
-
-        let lock = lock.expect("a shard has ended by now");
-        let (mut writer, mut replaced) =
-            (Writer::create(&lock, database.has_blocks())?, Vec::new());
-        let mut lost = BTreeSet::new();
-        write_by_length(&job, &results, tables, &mut writer, |entry| {
-            if let Some(old) = database.find(entry.name)? {
-                replaced.push(old);
-                let fields = database.fields(old)?.into_keys();
-                lost.extend(fields.filter(|name| !entry.fields.contains_key(name)));
+        encode(&job, source.weight(), families, &profiler)?.publish(|results| {
+            let lock = lock.expect("only a shard lacks it");
+            let models = database.models().unwrap_or(profiler.encoder.models());
+            let (mut writer, mut replaced) =
+                (Writer::create(&lock, database.has_blocks(), Some(models))?, Vec::new());
+            let mut lost = BTreeSet::new();
+            write_by_length(&job, &results, tables, &mut writer, |entry| {
+                if let Some(old) = database.find(entry.name)? {
+                    replaced.push(old);
+                    let fields = database.fields(old)?.into_keys();
+                    lost.extend(fields.filter(|name| !entry.fields.contains_key(name)));
+                }
+                Ok(())
+            })?;
+            let summary =
+                results.commit_with(|| Ok(writer.append(&database, &replaced, recipe)?))?;
+            if options.replace {
+                monitor.note(format!("{} of the records replaced an entry", replaced.len()));
             }
-            Ok(())
-        })?;
-        let summary = results.commit_with(|| Ok(writer.append(&database, &replaced, recipe)?))?;
-        if options.replace {
-            monitor.note(format!("{} of the records replaced an entry", replaced.len()));
-        }
-        if !lost.is_empty() {
-            let names = Vec::from_iter(lost).join(", ");
-            monitor.warn(format!("replaced entries lost the fields {names}; --fields adds them"));
-        }
-        Ok(summary)
+            if !lost.is_empty() {
+                let names = Vec::from_iter(lost).join(", ");
+                monitor
+                    .warn(format!("replaced entries lost the fields {names}; --fields adds them"));
+            }
+            Ok(summary)
+        })
     })
 }

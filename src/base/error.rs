@@ -1,11 +1,10 @@
-//! Why a stage or a pipeline did not finish.
+//! Why the engine, a stage or a pipeline did not finish.
 
 use std::fmt;
 
 use crate::base::checkpoint;
-use crate::base::io::FileError;
+use crate::base::io::{Clash, FileError};
 use crate::base::progress::Cancelled;
-use crate::formats::Reject;
 
 /// What kind of thing went wrong.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,6 +42,11 @@ impl Error {
         Self { option: Some(key), ..Self::new(ErrorKind::Usage, format!("{key} {fault}")) }
     }
 
+    /// An input that cannot be used.
+    pub(crate) fn input(message: impl fmt::Display) -> Self {
+        Self::new(ErrorKind::Input, message)
+    }
+
     /// The same failure, said to have happened in `place`.
     pub(crate) fn within(self, place: &str) -> Self {
         Self::new(self.kind, format!("{place}: {self}"))
@@ -75,32 +79,15 @@ impl From<FileError> for Error {
     }
 }
 
+impl From<Clash> for Error {
+    fn from(clash: Clash) -> Self {
+        Self::new(ErrorKind::Usage, clash)
+    }
+}
+
 impl From<Cancelled> for Error {
     fn from(error: Cancelled) -> Self {
         Self::new(ErrorKind::Interrupted, error)
-    }
-}
-
-impl From<crate::db::Error> for Error {
-    fn from(error: crate::db::Error) -> Self {
-        let refused = matches!(error, crate::db::Error::Io { .. });
-        Self::new(if refused { ErrorKind::Io } else { ErrorKind::Input }, error)
-    }
-}
-
-impl From<crate::output::annotation::Error> for Error {
-    fn from(error: crate::output::annotation::Error) -> Self {
-        match error {
-            crate::output::annotation::Error::File(error) => error.into(),
-            crate::output::annotation::Error::Database(error) => error.into(),
-            other => Self::new(ErrorKind::Checkpoint, other),
-        }
-    }
-}
-
-impl From<Reject> for Error {
-    fn from(error: Reject) -> Self {
-        Self::new(ErrorKind::Input, error)
     }
 }
 

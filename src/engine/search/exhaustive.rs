@@ -8,9 +8,11 @@ use rayon::prelude::*;
 use super::rescore::{Prepared, Rescorer};
 use crate::align::profile::BlockScorer;
 use crate::align::profile::block::{self, WIDTH};
+use crate::base::error::Error;
 use crate::base::simd::{Aligned, Level};
-use crate::bio::profile::Column;
-use crate::db::{Database, Error};
+use crate::bio::profile::{Column, ProfileView};
+use crate::db::Database;
+use crate::engine::candidates::{Candidate, CandidateFilter, Shortlist};
 
 /// The time of a cell when one pair is aligned alone, in cells of a block.
 const PAIR_COST: usize = 2;
@@ -23,23 +25,30 @@ thread_local! {
         RefCell::new((BlockScorer::new(Level::current()), Aligned::default()));
 }
 
-/// Scores one query against entries of one database.
-pub struct Scorer<'a> {
-    pub rescorer: &'a Rescorer<'a>,
+/// Scores queries against every entry of a slice, which must start at a block.
+pub struct Exhaustive<'a> {
+    pub rescorer: Rescorer<'a>,
     pub database: &'a Database,
-    pub query: &'a Prepared,
+    pub entries: Range<usize>,
 }
 
-impl Scorer<'_> {
-    /// The candidates among whole blocks of entries.
-    pub fn candidates(&self, entries: Range<usize>) -> Result<Vec<usize>, Error> {
-        let all: Vec<usize> = entries.collect();
-        let score = |entries: &[usize]| self.block(entries, self.database.block(entries[0])?);
-        Ok(all.par_chunks(WIDTH).map(score).collect::<Result<Vec<_>, _>>()?.concat())
+impl CandidateFilter<ProfileView<'_>> for Exhaustive<'_> {
+    fn shortlists(&self, queries: &[ProfileView<'_>]) -> Result<Vec<Shortlist>, Error> {
+        let all: Vec<usize> = self.entries.clone().collect();
+        let shortlist = |&query: &ProfileView<'_>| {
+            let query = Prepared::new(query);
+            let blocks = all.par_chunks(WIDTH).map(|entries| self.block(&query, entries));
+            let candidates = blocks.collect::<Result<Vec<_>, _>>()?.concat();
+            Ok(Shortlist { candidates, ..Shortlist::default() })
+        };
+        queries.par_iter().with_max_len(1).map(shortlist).collect()
     }
+}
 
+impl Exhaustive<'_> {
     /// The candidates among at most one block of entries, shortest first.
-    fn block(&self, entries: &[usize], stored: Option<&[u8]>) -> Result<Vec<usize>, Error> {
+    fn block(&self, query: &Prepared, entries: &[usize]) -> Result<Vec<Candidate>, Error> {
+        let stored = self.database.block(entries[0])?;
         let length = |entry: &usize| self.database.length(*entry);
         // A few giants would leave most lanes idle for most of the block: they go on unscored.
         let mut lanes = entries.len();
@@ -65,16 +74,16 @@ impl Scorer<'_> {
                     gathered
                 }
             };
-            Ok::<_, Error>(scorer.score(&self.query.columns.forward, block))
+            Ok::<_, Error>(scorer.score(&query.columns.forward, block))
         })?;
         scores[lanes..].fill(BlockScorer::SATURATED);
 
         let mut candidates = Vec::new();
         for (&entry, score) in entries.iter().zip(scores) {
             let target = self.database.summary(entry)?;
-            let least = self.rescorer.least_viterbi(&self.query.summary, &target, 0);
+            let least = self.rescorer.least_viterbi(&query.summary, &target, 0);
             if score >= least.min(BlockScorer::SATURATED) {
-                candidates.push(entry);
+                candidates.push(Candidate { target: entry, margin: (score - least).max(0.0) });
             }
         }
         Ok(candidates)

@@ -7,11 +7,11 @@ use std::path::PathBuf;
 
 use table::{Header, Table};
 
+use crate::base::error::Error;
 use crate::base::progress::Monitor;
 use crate::db::hhsuite::KEY_FIELD;
 use crate::db::{Database, Entry};
 use crate::formats::field::ACCESSION;
-use crate::job::Error;
 
 /// Stands between the values of several rows.
 const SEPARATOR: &str = ";";

@@ -3,10 +3,10 @@
 use std::collections::HashSet;
 use std::path::Path;
 
+use crate::base::error::{Error, ErrorKind};
 use crate::base::io::{decode_text, without_compression_suffix};
 pub use crate::formats::cells::Row;
 use crate::formats::cells::{read, rows, separator};
-use crate::job::{Error, ErrorKind};
 
 const MAX_COLUMNS: usize = 1000;
 /// A header is looked for in this many rows.

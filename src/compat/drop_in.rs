@@ -2,30 +2,30 @@
 
 mod batch;
 mod databases;
-mod engine;
 mod listing;
 mod products;
+mod session;
 
 use std::path::PathBuf;
 
 use serde::Serialize;
 
 pub use batch::search_many;
-pub use databases::{beside, import};
+pub use databases::import;
 pub use listing::Listing;
 pub use products::{Destination, Product, Sink};
 
+use crate::base::io::Footprint;
 use crate::base::progress::Monitor;
 use crate::bio::msa::{self, Counts, FilterParams, Msa};
 use crate::engine::iterate::{IterationParams, trusted_pairs};
 use crate::engine::search::{Found, SearchParams, align_pair};
 use crate::formats::{MatchColumns, query};
-use crate::job::profiles::Profiler;
 use crate::job::{Error, Job, Paths, ProfileOptions, RunOptions, StageOptions, Summary, with_job};
-use crate::output::hits::Match;
 use crate::output::hits::hhr::Layout;
-use engine::Engine;
+use crate::output::hits::{Match, Report};
 use products::Answer;
+use session::Session;
 
 /// A command line, translated.
 #[derive(Clone, Debug, Default)]
@@ -65,7 +65,7 @@ struct Frame {
 
 impl StageOptions for Frame {
     const NAME: &'static str = "drop-in search";
-    const REVISION: u32 = 1;
+    const REVISION: u32 = 2;
 
     fn paths(&mut self) -> Paths<'_> {
         Paths {
@@ -84,12 +84,6 @@ impl Request {
         Frame { run: self.run.clone(), ..Frame::default() }
     }
 
-    fn profiler(&self, job: &mut Job<'_>) -> Result<Profiler, Error> {
-        let mut profiler = self.profiles.search_profiler(job)?;
-        profiler.encoder.masks_tags = self.masks_tags;
-        Ok(profiler)
-    }
-
     /// Whether an output that someone will read is of this kind.
     fn wants(&self, kind: impl Fn(Product) -> bool) -> bool {
         self.outputs.iter().any(|(product, to)| kind(*product) && !to.is_null())
@@ -100,7 +94,17 @@ impl Request {
     }
 
     /// Opens the outputs, so that one which cannot be written ends the run before its work.
-    fn sinks(&self) -> Result<Vec<Sink>, Error> {
+    ///
+    /// As in HH-suite, the query's own alignment may take the place of its file.
+    fn sinks(&self, job: &mut Job<'_>) -> Result<Vec<Sink>, Error> {
+        let mut query = Footprint::default();
+        query.read([self.query.clone()])?;
+        for (product, destination) in &self.outputs {
+            job.writes(&destination.path)?;
+            if *product != Product::A3m {
+                query.write(&destination.path)?;
+            }
+        }
         self.outputs.iter().map(|(_, destination)| destination.open()).collect()
     }
 }
@@ -114,25 +118,27 @@ fn publish(sinks: Vec<Sink>, texts: &[Vec<u8>]) -> Result<Summary, Error> {
 pub fn search_one(request: &Request, monitor: &Monitor) -> Result<Summary, Error> {
     with_job(&request.frame(), monitor, |mut job| {
         let query = query::read(&request.query, request.match_columns, monitor)??;
-        let sinks = request.sinks()?;
-        let engine = Engine::open(request, &mut job)?;
-        publish(sinks, &engine.answer(vec![query], |_, pass| pass())?[0])
+        let sinks = request.sinks(&mut job)?;
+        let session = Session::open(request, &mut job)?;
+        publish(sinks, &session.answer(vec![query], &mut |_, pass| pass())?[0])
     })
 }
 
 /// Aligns one query with each of some files.
 pub fn align(request: &Request, monitor: &Monitor) -> Result<Summary, Error> {
     with_job(&request.frame(), monitor, |mut job| {
-        let mut profiler = request.profiler(&mut job)?;
+        job.reads(request.targets.iter().cloned())?;
+        let mut profiler = request.profiles.profiler(FilterParams::default(), &mut job)?;
+        profiler.encoder.masks_tags = request.masks_tags;
         let read =
             |path: &PathBuf| Ok::<_, Error>(query::read(path, request.match_columns, monitor)??);
         let mut msa = request.prepared(read(&request.query)?, &profiler.filter);
         let families = request.targets.iter().map(read).collect::<Result<Vec<_>, _>>()?;
-        let sinks = request.sinks()?;
-        let query = profiler.query(msa.clone());
+        let sinks = request.sinks(&mut job)?;
+        let query = profiler.profile(&msa);
         // Targets get the profiles that they would have in a database.
         let filter = std::mem::take(&mut profiler.filter);
-        let targets: Vec<_> = families.iter().map(|msa| profiler.query(msa.clone())).collect();
+        let targets: Vec<_> = families.iter().map(|msa| profiler.profile(msa)).collect();
 
         // With one target, an E-value of 1 lets any best alignment through.
         let params = SearchParams { evalue: 1.0, max_hits: usize::MAX, ..request.search.clone() };
@@ -156,11 +162,11 @@ pub fn align(request: &Request, monitor: &Monitor) -> Result<Summary, Error> {
         }
         let matches = found.hits.iter();
         let matches: Vec<_> = matches
-            .map(|hit| Match { hit, target: targets[hit.entry].named(), database: "" })
+            .map(|hit| Match { hit, target: (&targets[hit.entry]).into(), database: "" })
             .collect();
         let keys: Vec<_> = matches.iter().map(|found| found.target.name).collect();
         let answer =
-            Answer { report: query.report(targets.len(), &matches), keys: &keys, msa: &msa };
+            Answer { report: Report::new(&query, targets.len(), &matches), keys: &keys, msa: &msa };
         publish(sinks, &answer.texts(request, &filter))
     })
 }

@@ -1,0 +1,39 @@
+//! The models that a database carries, so that no retraining makes it unsearchable.
+
+use std::path::Path;
+
+use super::Error;
+use super::manifest::{Recipe, model_file};
+use crate::bio::models::{ModelKind, Models};
+
+/// The models that made a database's profiles; `None` if it only names them, and they are no longer
+/// built in. Files that equal the built-in models are not read.
+pub(super) fn load(folder: &Path, recipe: &Recipe) -> Result<Option<Models>, Error> {
+    let built_in = Models::embedded();
+    if recipe.model_files.is_empty() {
+        return Ok((recipe.models == built_in.ids()).then_some(built_in));
+    }
+    let is_listed = |(name, id, _): (&str, &str, &[u8])| {
+        recipe.model_files.get(name).is_some_and(|listed| listed == id)
+    };
+    if built_in.all().all(is_listed) {
+        return Ok(Some(built_in));
+    }
+    read(folder, recipe).map(Some)
+}
+
+/// Reads the files of the models, and checks them against their hashes.
+pub(super) fn read(folder: &Path, recipe: &Recipe) -> Result<Models, Error> {
+    let mut models = Models::default();
+    for kind in ModelKind::ALL {
+        let Some(id) = recipe.model_files.get(kind.name()) else { continue };
+        let path = folder.join(model_file(id));
+        let file = std::fs::read(&path).map_err(Error::reading(&path))?;
+        let is_sound = models.add(kind, file.into()).is_ok();
+        if !(is_sound && models.all().any(|(_, own, _)| own == id)) {
+            let what = format!("this file is not the {} model that it was made with", kind.name());
+            return Err(Error::damaged(&path, what));
+        }
+    }
+    Ok(models)
+}

@@ -1,0 +1,51 @@
+//! From a sequence of a sample to its proteins.
+
+use super::record::{Annotation, Contig, Protein, Record};
+use crate::align::dna::{Hit, Model};
+use crate::bio::genes::{self, GeneticCode};
+use crate::input::samples::{Gene, Sequence};
+
+/// A sequence with its proteins, not yet annotated.
+pub fn record_of(
+    sample: usize,
+    sequence: Sequence,
+    code: Option<GeneticCode>,
+    features: Vec<Hit>,
+    models: &[Model],
+) -> Record {
+    let protein = |name, description, residues, locus| Protein {
+        name,
+        description,
+        residues,
+        locus,
+        annotation: Annotation::default(),
+    };
+    match sequence {
+        Sequence::Protein { name, description, residues } => Record {
+            sample,
+            contig: None,
+            proteins: vec![protein(name, description, residues, None)],
+        },
+        Sequence::Contig { name, bases, genes } => {
+            let called = |(number, locus): (usize, _)| Gene {
+                name: format!("{name}_{number}"),
+                description: String::new(),
+                locus,
+            };
+            let rrna = features.iter().filter(|hit| models[hit.model].is_rrna());
+            let rrna: Vec<_> = rrna.map(|hit| hit.bases.clone()).collect();
+            let genes = genes.unwrap_or_else(|| {
+                (1..).zip(genes::call(&bases, code, &rrna)).map(called).collect()
+            });
+            let product = |Gene { name, description, locus }| {
+                protein(name, description, genes::translate(&bases, &locus), Some(locus))
+            };
+            let proteins = genes.into_iter().map(product).collect();
+            Record {
+                sample,
+                contig: Some(Contig { name, length: bases.len(), features }),
+                proteins,
+            }
+        }
+    }
+}

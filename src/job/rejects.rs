@@ -1,0 +1,71 @@
+//! Records that cannot be used: their place in the log, and the file that lists them.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+use std::sync::{Mutex, PoisonError};
+
+use crate::base::error::Error;
+use crate::base::io::AtPath;
+use crate::base::progress::Monitor;
+use crate::formats::Reject;
+
+/// What the name of a list of rejects adds to that of an output that it does not lie in.
+pub(crate) const REJECTS: &str = ".rejects.tsv";
+/// An update of a database keeps its own list, so that the one of the build stays.
+pub(crate) const UPDATE_REJECTS: &str = ".update-rejects.tsv";
+/// The log shows this many rejects, if a file will hold them all.
+pub(crate) const LOGGED_REJECTS: u64 = 20;
+
+/// Tells the user of rejects, from any thread.
+pub(crate) struct RejectLog {
+    monitor: Monitor,
+    pub is_strict: bool,
+    has_file: bool,
+    /// The number of rejects, and the first. That one is held back, since it becomes the error if it
+    /// is the only record, and is then said once.
+    seen: Mutex<(u64, Option<Reject>)>,
+}
+
+impl RejectLog {
+    pub fn new(monitor: &Monitor, is_strict: bool, has_file: bool) -> Self {
+        Self { monitor: monitor.clone(), is_strict, has_file, seen: Mutex::default() }
+    }
+
+    /// Logs a reject, or fails with it under `--strict`.
+    pub fn add(&self, reject: &Reject) -> Result<(), Error> {
+        if self.is_strict {
+            return Err(reject.clone().into());
+        }
+        let (count, first) = &mut *self.seen.lock().unwrap_or_else(PoisonError::into_inner);
+        *count += 1;
+        if *count == 1 {
+            *first = Some(reject.clone());
+        } else if *count <= LOGGED_REJECTS || !self.has_file {
+            first.take().iter().chain([reject]).for_each(|reject| self.warn(reject));
+        } else if *count == LOGGED_REJECTS + 1 {
+            self.monitor.warn("more records are rejected; the rejects file will list them all");
+        }
+        Ok(())
+    }
+
+    /// Logs the reject that was held back, if any.
+    pub fn release(&self) {
+        let (_, first) = &mut *self.seen.lock().unwrap_or_else(PoisonError::into_inner);
+        first.take().inspect(|reject| self.warn(reject));
+    }
+
+    fn warn(&self, reject: &Reject) {
+        self.monitor.warn(format!("rejected {reject}"));
+    }
+}
+
+/// Removes the list that an earlier run left.
+pub(crate) fn forget_rejects(path: &Path) -> Result<(), Error> {
+    let mut head = [0; Reject::TSV_HEADER.len()];
+    let is_read = File::open(path).and_then(|mut file| file.read_exact(&mut head)).is_ok();
+    if is_read && head == Reject::TSV_HEADER.as_bytes() {
+        std::fs::remove_file(path).at("remove", path)?;
+    }
+    Ok(())
+}

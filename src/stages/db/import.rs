@@ -1,0 +1,139 @@
+//! `db import` and `db upgrade`: a whole database, encoded from another.
+
+use std::path::PathBuf;
+
+use serde::Serialize;
+
+use crate::base::progress::Monitor;
+use crate::bio::msa::FilterParams;
+use crate::db::Database;
+use crate::formats::Duplicates;
+use crate::input::{Source, Tables, find_prefix};
+use crate::job::encoding::{self, Build};
+use crate::job::options::defaults;
+use crate::job::{Error, Paths, ProfileOptions, RunOptions, StageOptions, Summary, with_job};
+
+/// Make a database from one of HH-suite's
+#[derive(Clone, Debug, clap::Args, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[command(after_help = "Example:
+  hhforge db import pdb70/pdb70 -o pdb70.db")]
+pub struct ImportOptions {
+    /// What hhsearch takes after -d: the start of PREFIX_a3m.ffindex, PREFIX_hhm.ffindex or
+    /// PREFIX_ca3m.ffindex
+    #[arg(value_name = "PREFIX")]
+    prefix: PathBuf,
+    /// The database folder to write or replace
+    #[arg(short, long, value_name = "DB")]
+    output: PathBuf,
+    /// What to do with a family whose name has been used before
+    #[arg(long, value_name = "ACTION", value_enum, default_value_t)]
+    duplicates: Duplicates,
+    /// A table of further fields, as for `hhforge build`
+    #[arg(long, value_name = "TSV")]
+    fields: Vec<PathBuf>,
+    /// Leave out the interleaved blocks: a smaller database, and a slower exhaustive search
+    #[arg(long)]
+    no_blocks: bool,
+    #[command(flatten)]
+    #[serde(flatten)]
+    profiles: ProfileOptions,
+    #[command(flatten)]
+    #[serde(flatten)]
+    run: RunOptions,
+}
+
+impl Default for ImportOptions {
+    fn default() -> Self {
+        defaults()
+    }
+}
+
+impl StageOptions for ImportOptions {
+    const NAME: &'static str = "build";
+    const REVISION: u32 = encoding::REVISION;
+
+    fn paths(&mut self) -> Paths<'_> {
+        let inputs = self.fields.iter_mut().chain(&mut self.profiles.models);
+        Paths {
+            inputs: inputs.chain([&mut self.prefix]).collect(),
+            outputs: vec![&mut self.output],
+        }
+    }
+
+    fn run_options(&mut self) -> &mut RunOptions {
+        &mut self.run
+    }
+
+    fn check(&self) -> Result<(), Error> {
+        encoding::check_output(&self.output).and_then(|()| self.profiles.check())
+    }
+}
+
+pub fn import(options: &ImportOptions, monitor: &Monitor) -> Result<Summary, Error> {
+    let options = &ImportOptions { prefix: find_prefix(&options.prefix)?, ..options.clone() };
+    with_job(options, monitor, |mut job| {
+        let source = job.source(Source::import(&options.prefix, false, monitor)?)?;
+        let build = Build {
+            profiler: options.profiles.profiler(FilterParams::default(), &mut job)?,
+            tables: Tables::read(&options.fields)?,
+            sources: source.names(std::slice::from_ref(&options.prefix)),
+            duplicates: options.duplicates,
+            has_blocks: !options.no_blocks,
+        };
+        build.run(&job, &source)
+    })
+}
+
+/// Encode a database again, with this release's models and in its format
+#[derive(Clone, Debug, clap::Args, Serialize)]
+#[command(after_help = "Example:
+  hhforge db upgrade families.db")]
+pub struct UpgradeOptions {
+    /// The database to change. It keeps its alignments, fields and filter
+    #[arg(value_name = "DB")]
+    database: PathBuf,
+    /// A folder of models from `hhforge train`, to use in place of the built-in ones
+    #[arg(long, value_name = "DIR")]
+    models: Option<PathBuf>,
+    #[command(flatten)]
+    #[serde(flatten)]
+    run: RunOptions,
+}
+
+impl Default for UpgradeOptions {
+    fn default() -> Self {
+        defaults()
+    }
+}
+
+impl StageOptions for UpgradeOptions {
+    const NAME: &'static str = "db upgrade";
+    const REVISION: u32 = encoding::REVISION;
+    const REJECTS: Option<&'static str> = None;
+
+    fn paths(&mut self) -> Paths<'_> {
+        Paths { inputs: self.models.iter_mut().collect(), outputs: vec![&mut self.database] }
+    }
+
+    fn run_options(&mut self) -> &mut RunOptions {
+        &mut self.run
+    }
+}
+
+pub fn upgrade(options: &UpgradeOptions, monitor: &Monitor) -> Result<Summary, Error> {
+    let database = Database::open(&options.database)?;
+    let (recipe, has_blocks) = (database.manifest().recipe.clone(), database.has_blocks());
+    with_job(options, monitor, |mut job| {
+        let source = job.source(Source::Database(Box::new(database)))?;
+        let profiles = ProfileOptions { models: options.models.clone(), ..Default::default() };
+        let build = Build {
+            profiler: profiles.profiler(recipe.filter.into(), &mut job)?,
+            tables: Tables::read(&[])?,
+            sources: recipe.sources,
+            duplicates: Duplicates::Reject,
+            has_blocks,
+        };
+        build.run(&job, &source)
+    })
+}

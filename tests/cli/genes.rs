@@ -1,0 +1,1 @@
+//! Genes as their files give them, and as they are called.

@@ -1,0 +1,1 @@
+//! Permissions, links, shares and limits on memory.

@@ -1,0 +1,1 @@
+//! What is handed to Slurm, and what a pipeline costs and logs.

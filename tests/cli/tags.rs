@@ -1,0 +1,1 @@
+//! Expression tags, and proteins without homologs.
