@@ -1,6 +1,7 @@
 //! Files: decompression, atomic outputs, locks, mapping and hashing. No biology.
 
 mod compression;
+mod escape;
 mod footprint;
 mod guard;
 mod hold;
@@ -19,6 +20,7 @@ pub use blake3::{Hash, Hasher};
 pub use compression::without_compression_suffix;
 #[cfg(fuzzing)]
 pub use compression::{decompress, is_compressed};
+pub use escape::{percent_encoded, quoted, safe_file_name, shell_word, spreadsheet_cell, tsv_cell};
 pub use footprint::{Clash, Footprint};
 pub use guard::{check_records, guarded_text};
 pub use hold::{Allowance, LONGEST_LINE, append, check_line, read_line, reserve};
@@ -27,8 +29,7 @@ pub use map::Mapped;
 pub use memory::{check_room, granted_memory};
 pub use output::{OutputDir, OutputFile, is_result_folder, is_stream, sync_dir};
 pub use recode::plain_text;
-pub use text::{break_spaces, decode_text, percent_encoded, safe_file_name, shell_word};
-pub use text::{quoted, spreadsheet_cell, tsv_cell};
+pub use text::{break_spaces, decode_text};
 
 /// An input or output error, with the file and what was being done to it.
 #[derive(Debug, thiserror::Error)]

@@ -235,7 +235,7 @@ impl OutputDir {
     /// can be copied to one that ignores case.
     pub fn free_name(&self, record: &str, extension: &str) -> String {
         let mut taken = self.taken.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
-        let mut stem = super::text::safe_file_name(record);
+        let mut stem = super::escape::safe_file_name(record);
         // A file system may also take two spellings of one accented letter for the same.
         while !taken.insert(format!("{stem}{extension}").to_lowercase())
             || self.new.join(format!("{stem}{extension}")).exists()
