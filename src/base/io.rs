@@ -10,6 +10,7 @@ mod map;
 mod memory;
 mod output;
 mod recode;
+mod table;
 mod text;
 
 use std::collections::HashSet;
@@ -20,7 +21,7 @@ pub use blake3::{Hash, Hasher};
 pub use compression::without_compression_suffix;
 #[cfg(fuzzing)]
 pub use compression::{decompress, is_compressed};
-pub use escape::{percent_encoded, quoted, safe_file_name, shell_word, spreadsheet_cell, tsv_cell};
+pub use escape::{percent_encoded, quoted, safe_file_name, shell_word, tsv_cell};
 pub use footprint::{Clash, Footprint};
 pub use guard::{check_records, guarded_text};
 pub use hold::{Allowance, LONGEST_LINE, append, check_line, read_line, reserve};
@@ -29,6 +30,7 @@ pub use map::Mapped;
 pub use memory::{check_room, granted_memory};
 pub use output::{OutputDir, OutputFile, is_result_folder, is_stream, sync_dir};
 pub use recode::plain_text;
+pub use table::{Row, extension, first_cell, spreadsheet_cell, unguarded};
 pub use text::{break_spaces, decode_text};
 
 /// An input or output error, with the file and what was being done to it.
@@ -109,14 +111,27 @@ pub fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
     name.into()
 }
 
-/// An absolute path without links, `.` or `..`, of a file that need not exist yet.
+/// An absolute path without links, `.` or `..`, of a file that need not exist yet. A link to such
+/// a file is followed too.
 pub fn resolve(path: &Path) -> PathBuf {
-    let absolute = std::path::absolute(path).unwrap_or_else(|_| path.into());
-    absolute.canonicalize().unwrap_or_else(|_| match (absolute.parent(), absolute.file_name()) {
-        (Some(parent), Some(name)) => resolve(parent).join(name),
-        (Some(parent), None) => resolve(parent).parent().unwrap_or(parent).into(),
-        (None, _) => absolute.clone(),
-    })
+    fn follow(path: &Path, links_left: &mut u8) -> PathBuf {
+        path.canonicalize().unwrap_or_else(|_| match (path.parent(), path.file_name()) {
+            (Some(parent), Some(name)) => {
+                let parent = follow(parent, links_left);
+                match std::fs::read_link(parent.join(name)) {
+                    Ok(target) if *links_left > 0 => {
+                        *links_left -= 1;
+                        follow(&parent.join(target), links_left)
+                    }
+                    _ => parent.join(name),
+                }
+            }
+            (Some(parent), None) => follow(parent, links_left).parent().unwrap_or(parent).into(),
+            (None, _) => path.into(),
+        })
+    }
+    // Linux too gives up after 40 links, which are then a loop.
+    follow(&std::path::absolute(path).unwrap_or_else(|_| path.into()), &mut 40)
 }
 
 /// The first file that two of the paths lead to.

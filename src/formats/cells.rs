@@ -1,12 +1,14 @@
 //! The cells of a table, as people and spreadsheets save it: TSV, or CSV with commas or semicolons.
 
+use std::io::{Cursor, SeekFrom};
 use std::path::Path;
 
-use crate::base::io::{Allowance, AtPath, FileError, check_room};
+use crate::base::io::{Allowance, AtPath, FileError, check_room, decode_text, unguarded};
 
 pub type Row = Vec<Box<str>>;
 
 const TABLE: Allowance = Allowance { bytes: 2 << 30, of: "a table", per_byte: 2, per_line: 256 };
+const LINE_ENDS: [char; 2] = ['\r', '\n'];
 /// The memory of a cell, beside its text.
 const CELL_BYTES: u64 = 48;
 
@@ -16,6 +18,24 @@ pub fn read(path: &Path) -> Result<Vec<u8>, FileError> {
     let cells = b"\t,;".map(|separator| memchr::memchr_iter(separator, &text).count());
     check_room(CELL_BYTES * cells.into_iter().max().unwrap_or(0) as u64).at("read", path)?;
     Ok(text)
+}
+
+/// The text of a table, with what stands between its cells.
+pub fn read_text(path: &Path) -> Result<(String, char), FileError> {
+    let text = decode_text(&read(path)?).into_owned();
+    if text.contains('\0') {
+        return Err(FileError::other("read", path, "it is not text; save it as TSV or CSV"));
+    }
+    let separator = separator(text.lines().filter(|line| !line.trim().is_empty()));
+    Ok((text, separator))
+}
+
+/// Whether a row is a remark: it begins with `#` and a blank, with `##`, or with `#` and has no
+/// second cell. `#7 gut` with further cells is a row like any other.
+pub fn is_comment(row: &Row) -> bool {
+    row[0].strip_prefix('#').is_some_and(|rest| {
+        rest.is_empty() || rest.starts_with([' ', '#']) || row[1..].iter().all(|c| c.is_empty())
+    })
 }
 
 /// What stands between the cells, judged by the first of the lines that are not blank.
@@ -33,15 +53,9 @@ pub fn separator<'a>(lines: impl Iterator<Item = &'a str>) -> char {
     if 2 * lines_with(&'\t') >= lines_with(&other) { '\t' } else { other }
 }
 
-/// Each row with the number of its first line. A row has at least one cell.
+/// All of [`each_row`].
 pub fn rows(text: &str, separator: char) -> Vec<(usize, Row)> {
-    let (mut rows, mut rest, mut line) = (Vec::new(), text, 1);
-    while !rest.is_empty() {
-        let (row, after) = next_row(rest, separator);
-        rows.push((line, row));
-        line += rest[..rest.len() - after.len()].matches('\n').count();
-        rest = after;
-    }
+    let mut rows = Vec::from_iter(each_row(text, separator));
     // R's write.table quotes the header, and gives it no cell for the names of the rows.
     if let [(_, header), body @ ..] = &mut rows[..]
         && text.lines().take(2).filter(|line| line.starts_with('"')).count() == 2
@@ -53,36 +67,52 @@ pub fn rows(text: &str, separator: char) -> Vec<(usize, Row)> {
     rows
 }
 
-/// The cells of the first row, without blanks around them, and the text after it.
-fn next_row(mut text: &str, separator: char) -> (Row, &str) {
-    let mut row = Row::new();
-    loop {
-        let (cell, rest) = quoted(text.trim_start_matches(' '), separator).unwrap_or_else(|| {
-            let (cell, rest) = text.split_at(text.find([separator, '\n']).unwrap_or(text.len()));
-            (cell.into(), rest)
-        });
-        // MySQL, from which Pfam's tables come, writes an empty cell so.
-        row.push(if cell.trim() == r"\N" { "" } else { cell.trim() }.into());
-        match rest.strip_prefix(separator) {
-            Some(rest) => text = rest,
-            None => return (row, rest.strip_prefix('\n').unwrap_or(rest)),
+/// Each row that is not an empty line, with the number of its first line. A row has at least one
+/// cell. Cells have no blanks around them, and our guard against formulas is undone.
+pub fn each_row(text: &str, separator: char) -> impl Iterator<Item = (usize, Row)> {
+    let mut builder = csv::ReaderBuilder::new();
+    builder.delimiter(separator as u8).has_headers(false).flexible(true);
+    let mut reader = builder.from_reader(Cursor::new(text));
+    let (mut record, mut counted, mut line) = (csv::StringRecord::new(), 0, 1);
+    std::iter::from_fn(move || {
+        let rest = text.get(reader.position().byte() as usize..)?.trim_start_matches(LINE_ENDS);
+        reader.read_record(&mut record).ok().filter(|&is_read| is_read)?;
+        let start = text.len() - rest.len();
+        line += text[counted..start].matches('\n').count();
+        counted = start;
+        if are_quotes_sound(&record, rest) {
+            return Some((line, record.iter().map(cell).collect()));
         }
+        // A stray quote is a character like the rest, so that it swallows no rows.
+        let own = rest.split(LINE_ENDS).next()?;
+        let mut next = csv::Position::new();
+        next.set_byte((start + own.len()) as u64);
+        reader.seek_raw(SeekFrom::Start(next.byte()), next).ok()?;
+        let unquoted = |text: &str| {
+            let inside = text.trim().strip_prefix('"').and_then(|text| text.strip_suffix('"'));
+            inside.map_or_else(|| cell(text), |inside| cell(&inside.replace("\"\"", "\"")))
+        };
+        Some((line, own.split(separator).map(unquoted).collect()))
+    })
+}
+
+fn cell(text: &str) -> Box<str> {
+    match text.trim() {
+        // MySQL, from which Pfam's tables come, writes an empty cell so.
+        r"\N" => Box::default(),
+        text => unguarded(text).replace("\r\n", "\n").into(),
     }
 }
 
-/// A whole cell in double quotes, and the text after it. Any other quote is a character like the
-/// rest, so that a stray one swallows no rows.
-fn quoted(text: &str, separator: char) -> Option<(String, &str)> {
-    let (inside, mut end) = (text.strip_prefix('"')?, 0);
-    loop {
-        end += inside[end..].find('"')?;
-        if !inside[end + 1..].starts_with('"') {
-            break;
-        }
-        end += 2;
-    }
-    let (cell, rest) = (&inside[..end], inside[end + 1..].trim_start_matches([' ', '\r']));
-    let spans_rows = cell.contains('\n') && cell.contains('\t');
-    (!spans_rows && (rest.is_empty() || rest.starts_with([separator, '\n'])))
-        .then(|| (cell.replace("\"\"", "\"").replace("\r\n", "\n"), rest))
+/// Whether the quotes of a record, which `text` begins with, enclose whole cells and no rows.
+fn are_quotes_sound(record: &csv::StringRecord, mut text: &str) -> bool {
+    record.iter().all(|cell| {
+        let is_quoted = text.trim_start_matches(' ').starts_with('"');
+        let rest = match is_quoted {
+            true => text.strip_prefix(&format!("\"{}\"", cell.replace('"', "\"\""))),
+            false => text.strip_prefix(cell),
+        };
+        text = rest.and_then(|rest| rest.get(1..)).unwrap_or_default();
+        rest.is_some() && !(cell.contains('\n') && cell.contains('\t'))
+    })
 }

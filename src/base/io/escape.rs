@@ -4,19 +4,18 @@ use std::borrow::Cow;
 use std::fmt::Write;
 use std::path::Path;
 
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode, utf8_percent_encode};
+
 /// Leaves room for an extension within the usual limit of 255 bytes.
 const LONGEST_FILE_NAME: usize = 200;
 
-/// Text for one cell of a TSV file. Tabs, line ends and other control characters become spaces,
-/// and a leading `"`, with which table readers would swallow the cells that follow, becomes `'`.
+/// Text on one line, without tabs: control characters and line separators become blanks. A cell of
+/// a table needs more, and goes through [`super::Row`].
 pub fn tsv_cell(text: &str) -> Cow<'_, str> {
     let breaks = |c: char| c.is_control() || matches!(c, '\u{2028}' | '\u{2029}');
-    if text.starts_with('"') {
-        Cow::Owned(text.replace('"', "'").replace(breaks, " "))
-    } else if !is_printable_ascii(text) && text.contains(breaks) {
-        Cow::Owned(text.replace(breaks, " "))
-    } else {
-        Cow::Borrowed(text)
+    match !is_printable_ascii(text) && text.contains(breaks) {
+        true => text.replace(breaks, " ").into(),
+        false => text.into(),
     }
 }
 
@@ -25,48 +24,27 @@ fn is_printable_ascii(text: &str) -> bool {
     text.bytes().fold(true, |all, byte| all & matches!(byte, b' '..=b'~'))
 }
 
-/// A [`tsv_cell`] that a spreadsheet does not take for a formula: `'` goes before a leading `=`,
-/// `+`, `-` or `@`, unless the text is a number or that sign alone.
-pub fn spreadsheet_cell(text: &str) -> Cow<'_, str> {
-    let cell = tsv_cell(text);
-    let start = cell.trim_start();
-    let is_number = || start.parse::<f64>().is_ok_and(f64::is_finite);
-    if start.len() > 1 && start.starts_with(['=', '+', '-', '@']) && !is_number() {
-        Cow::Owned(format!("'{cell}"))
-    } else {
-        cell
-    }
-}
-
-/// Text with the bytes of each `reserved` character written as `%XX`.
+/// Text with the bytes of each `reserved` character, which is no letter or digit, written as `%XX`.
 pub fn percent_encoded(text: &str, reserved: impl Fn(char) -> bool) -> Cow<'_, str> {
     if !text.contains(&reserved) {
-        return Cow::Borrowed(text);
+        return text.into();
     }
-    let mut encoded = String::with_capacity(text.len() + 8);
-    for symbol in text.chars() {
-        if reserved(symbol) {
-            for byte in symbol.encode_utf8(&mut [0; 4]).bytes() {
-                let _ = write!(encoded, "%{byte:02X}");
-            }
-        } else {
-            encoded.push(symbol);
-        }
-    }
-    Cow::Owned(encoded)
+    let encode = |piece| {
+        let (plain, symbol) =
+            str::split_at(piece, str::find(piece, &reserved).unwrap_or(piece.len()));
+        [plain].into_iter().chain(utf8_percent_encode(symbol, NON_ALPHANUMERIC))
+    };
+    text.split_inclusive(&reserved).flat_map(encode).collect()
 }
 
 /// One harmless path component for a name; different names give different results. Unusual bytes
 /// are written as `%XX`, and a very long name ends in a hash.
 pub fn safe_file_name(name: &str) -> String {
-    let mut safe = String::with_capacity(name.len());
-    for (index, byte) in name.bytes().enumerate() {
-        if byte.is_ascii_alphanumeric() || byte == b'_' || (index > 0 && b".-+".contains(&byte)) {
-            safe.push(char::from(byte));
-        } else {
-            let _ = write!(safe, "%{byte:02X}");
-        }
-    }
+    const FIRST: &AsciiSet = &NON_ALPHANUMERIC.remove(b'_');
+    const LATER: &AsciiSet = &FIRST.remove(b'.').remove(b'-').remove(b'+');
+    let (first, later) = name.as_bytes().split_at(name.len().min(1));
+    let mut safe: String =
+        percent_encode(first, FIRST).chain(percent_encode(later, LATER)).collect();
     if safe.is_empty() || safe.len() > LONGEST_FILE_NAME {
         safe.truncate(LONGEST_FILE_NAME - 34);
         let _ = write!(safe, "%%{}", &blake3::hash(name.as_bytes()).to_hex()[..32]);
@@ -83,9 +61,10 @@ pub fn shell_word(path: &Path) -> String {
 
 /// Text as one argument of a shell command.
 pub fn quoted(text: &str) -> String {
-    let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"_./+-=:,@%".contains(&byte);
-    let plain = !text.is_empty() && text.bytes().all(is_plain);
-    if plain { text.into() } else { format!("'{}'", text.replace('\'', r"'\''")) }
+    let quote = |text| shlex::Quoter::new().allow_nul(true).quote(text).unwrap_or_default();
+    // These signs mean nothing in an argument, and `--mem=4G` reads better without quotes.
+    let bare = text.replace(['=', ',', '%'], "_");
+    if quote(&bare) == bare { text.into() } else { quote(text).into() }
 }
 
 #[cfg(test)]
@@ -106,24 +85,18 @@ mod tests {
     #[test]
     fn words_stay_words() {
         assert_eq!(shell_word(Path::new("-a/b.db")), "./-a/b.db");
-        assert_eq!(shell_word(Path::new("it's $x")), r"'it'\''s $x'");
+        assert_eq!(quoted("--mem=4G"), "--mem=4G");
+        for word in ["it's $x", "", "a=b c", "`x`\\\n!", "~é*"] {
+            let script = format!("printf '[%s]' {}", quoted(word));
+            let shown = std::process::Command::new("sh").args(["-c", &script]).output().unwrap();
+            assert_eq!(shown.stdout, format!("[{word}]").as_bytes());
+        }
     }
 
     #[test]
     fn cells_stay_cells() {
         assert_eq!(tsv_cell("a\tb\r\nc"), "a b  c");
-        assert_eq!(tsv_cell("\"open"), "'open");
         assert_eq!(tsv_cell("é\u{85}\u{2028}"), "é  ");
-    }
-
-    #[test]
-    fn formulas_stay_text() {
-        for formula in ["=1+1", "+A1", "-2+3", "@SUM(A1)", " =A1", "-inf"] {
-            assert_eq!(spreadsheet_cell(formula), format!("'{formula}"));
-        }
-        for plain in ["a=b", "-", "-1.5", "+3", ""] {
-            assert_eq!(spreadsheet_cell(plain), plain);
-        }
     }
 
     #[test]

@@ -10,7 +10,7 @@ use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 
 use super::compression::Encoder;
-use super::{AtPath, FileError, is_standard, open_locked, resolve};
+use super::{AtPath, FileError, is_standard, open_locked, resolve, table};
 
 /// Lists what we put in an output folder, so that we never replace anything else.
 const INVENTORY: &str = ".hhforge-files";
@@ -43,6 +43,9 @@ fn draft_names(path: &Path) -> io::Result<(PathBuf, PathBuf)> {
     let (Some(parent), Some(name)) = (destination.parent(), destination.file_name()) else {
         return Err(io::Error::other("it has no file name"));
     };
+    if destination.is_symlink() {
+        return Err(io::Error::other("it is a link that leads in a circle"));
+    }
     fs::create_dir_all(parent)?;
     let mut hidden = OsString::from(".");
     hidden.push(name);
@@ -125,6 +128,22 @@ impl OutputFile {
     /// Appends bytes; unlike [`Write`], with the path in any error.
     pub fn append(&mut self, bytes: &[u8]) -> Result<(), FileError> {
         self.writer.write_all(bytes).at("write", &self.path)
+    }
+
+    /// Begins a table with the line of its headings. Fails if the name promises another format.
+    pub fn begin_table(&mut self, header: &str) -> Result<(), FileError> {
+        table::check_name(&self.path).at("write", &self.path)?;
+        self.append_rows(header.as_bytes())
+    }
+
+    /// Appends whole lines from [`super::Row::line`], as CSV if the name ends in `.csv`.
+    pub fn append_rows(&mut self, lines: &[u8]) -> Result<(), FileError> {
+        if table::extension(&self.path) != "csv" {
+            return self.append(lines);
+        }
+        let mut text = Vec::new();
+        table::write_csv(lines, &mut text).at("write", &self.path)?;
+        self.append(&text)
     }
 
     /// Flushes and syncs the file, and gives it its final name.
