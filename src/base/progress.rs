@@ -2,12 +2,12 @@
 
 mod gauge;
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
 
 pub(crate) use gauge::{Gauge, Reading};
 
-/// Receives the events of a run, from any thread. Every method does nothing unless overridden.
+/// Receives the events of a run, from any thread. No method needs to be overridden.
 pub trait Observer: Send + Sync {
     /// A task begins. The weights of its units add up to about `total_weight`, if that is known.
     fn start(&self, _task: &str, _total_weight: Option<u64>) {}
@@ -19,6 +19,11 @@ pub trait Observer: Send + Sync {
     fn finish(&self) {}
     /// Something worth knowing that needs no action.
     fn note(&self, _message: &str) {}
+    /// Counts and steps that only some users want, as `--verbose` shows them. Unless this is
+    /// overridden, they are notes.
+    fn detail(&self, message: &str) {
+        self.note(message);
+    }
     /// Something that the user should look at.
     fn warn(&self, _message: &str) {}
 }
@@ -37,6 +42,8 @@ pub(crate) struct Cancelled;
 pub struct Monitor {
     observer: Arc<dyn Observer>,
     cancelled: Arc<AtomicBool>,
+    /// Collects what [`Self::total`] is told, for the line that ends a stage.
+    totals: Option<Arc<Mutex<Vec<String>>>>,
 }
 
 impl Default for Monitor {
@@ -48,7 +55,7 @@ impl Default for Monitor {
 impl Monitor {
     /// A monitor that reports to `observer`.
     pub fn new(observer: Arc<dyn Observer>) -> Self {
-        Self { observer, cancelled: Arc::default() }
+        Self { observer, cancelled: Arc::default(), totals: None }
     }
 
     /// Asks the work to stop soon. Finished units stay in their checkpoint.
@@ -64,7 +71,7 @@ impl Monitor {
     /// A monitor that stops with this one, and a gauge that sees its events on their way here.
     pub(crate) fn with_gauge(&self) -> (Self, Arc<Gauge>) {
         let gauge = Arc::new(Gauge::before(self.observer.clone()));
-        (Self { observer: gauge.clone(), cancelled: self.cancelled.clone() }, gauge)
+        (Self { observer: gauge.clone(), ..self.clone() }, gauge)
     }
 
     pub(crate) fn observer(&self) -> &dyn Observer {
@@ -73,6 +80,27 @@ impl Monitor {
 
     pub(crate) fn note(&self, message: impl AsRef<str>) {
         self.observer.note(message.as_ref());
+    }
+
+    pub(crate) fn detail(&self, message: impl AsRef<str>) {
+        self.observer.detail(message.as_ref());
+    }
+
+    /// Gives a few words on what a stage has found, such as `12 families`, for its last line.
+    pub(crate) fn total(&self, words: impl Into<String>) {
+        match &self.totals {
+            Some(totals) => {
+                totals.lock().unwrap_or_else(PoisonError::into_inner).push(words.into())
+            }
+            None => self.note(words.into()),
+        }
+    }
+
+    /// The result of `work`, and the totals that it gave.
+    pub(crate) fn with_totals<R>(&self, work: impl FnOnce(&Self) -> R) -> (R, Vec<String>) {
+        let totals = Arc::new(Mutex::default());
+        let result = work(&Self { totals: Some(totals.clone()), ..self.clone() });
+        (result, std::mem::take(&mut *totals.lock().unwrap_or_else(PoisonError::into_inner)))
     }
 
     pub(crate) fn warn(&self, message: impl AsRef<str>) {

@@ -87,6 +87,10 @@ impl Observer for Gauge {
         self.next.note(message);
     }
 
+    fn detail(&self, message: &str) {
+        self.next.detail(message);
+    }
+
     fn warn(&self, message: &str) {
         self.next.warn(message);
     }
