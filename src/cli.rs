@@ -13,7 +13,7 @@ use hhforge::compat::{Program, Setup};
 use hhforge::pipeline::commands::{Outcome, Workflow};
 use hhforge::progress::{Monitor, Observer};
 use hhforge::stages::{Error, ErrorKind, Inspect, Stage, Summary};
-use log::Log;
+use log::{Log, Verbosity};
 use manual::Manual;
 
 /// How a run ended. Scripts rely on these numbers.
@@ -45,6 +45,9 @@ struct Arguments {
     /// Print only warnings and errors
     #[arg(short, long, global = true, help_heading = "Running")]
     quiet: bool,
+    /// Print each step of a stage, and its counts
+    #[arg(long, global = true, conflicts_with = "quiet", help_heading = "Running")]
+    verbose: bool,
 }
 
 #[derive(clap::Subcommand)]
@@ -67,19 +70,31 @@ enum Command {
 pub fn main() -> ExitCode {
     let mut words = std::env::args_os();
     let Some(program) = words.next().and_then(|word| Program::called(&word)) else {
-        let Arguments { command, quiet } = Arguments::parse();
-        return supervise(quiet, |monitor, log| run(command, monitor, log));
+        let Arguments { command, quiet, verbose } = Arguments::parse();
+        return supervise(verbosity(quiet, verbose), |monitor, log| run(command, monitor, log));
     };
     let call = program.parse(words.collect());
-    supervise(call.as_ref().is_ok_and(|call| call.is_quiet), |monitor, log| {
+    let level = call.as_ref().map_or(2, |call| call.verbosity);
+    supervise(verbosity(level < 2, level > 2), |monitor, log| {
         let done = call?.run(monitor)?;
         Ok(done.map_or(Exit::Success, |summary| report(program.name(), &summary, log)))
     })
 }
 
+fn verbosity(quiet: bool, verbose: bool) -> Verbosity {
+    match (quiet, verbose) {
+        (true, _) => Verbosity::Quiet,
+        (_, true) => Verbosity::Verbose,
+        _ => Verbosity::Normal,
+    }
+}
+
 /// Does the work with a log, and stops it at a signal.
-fn supervise(quiet: bool, work: impl FnOnce(&Monitor, &Log) -> Result<Exit, Error>) -> ExitCode {
-    let log = Arc::new(Log::new(quiet));
+fn supervise(
+    verbosity: Verbosity,
+    work: impl FnOnce(&Monitor, &Log) -> Result<Exit, Error>,
+) -> ExitCode {
+    let log = Arc::new(Log::new(verbosity));
     let monitor = Monitor::new(log.clone());
     let exit = match signals::watch(monitor.clone(), log.clone()) {
         Ok(()) => work(&monitor, &log).unwrap_or_else(|error| fail(&error, &log)),
@@ -118,7 +133,10 @@ fn run(command: Command, monitor: &Monitor, log: &Log) -> Result<Exit, Error> {
             }
             _ => Ok(Exit::Success),
         },
-        Command::Stage(stage) => Ok(report(stage.name(), &stage.run(monitor)?, log)),
+        Command::Stage(stage) => {
+            let summary = stage.run_as(stage.name(), None, monitor)?;
+            Ok(if summary.rejected > 0 { Exit::Rejects } else { Exit::Success })
+        }
     }
 }
 

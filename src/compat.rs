@@ -116,28 +116,28 @@ impl Program {
     pub fn parse(self, words: Vec<OsString>) -> Result<Call, Error> {
         let asks_help = |word: &OsString| ["-h", "-help", "--help"].iter().any(|own| word == own);
         if words.iter().any(asks_help) || (self.kind == Kind::Pack && words == ["-v"]) {
-            return Ok(Call { task: Task::Help(self), is_quiet: true });
+            return Ok(Call { task: Task::Help(self), verbosity: 0 });
         }
         if self.kind == Kind::Pack {
-            return Ok(Call { task: Task::Pack(pack::Packing::new(words)?), is_quiet: true });
+            return Ok(Call { task: Task::Pack(pack::Packing::new(words)?), verbosity: 0 });
         }
         let line = Line::parse(self, words)?;
-        let is_quiet = line.is_quiet()?;
+        let verbosity = line.verbosity()?;
         let task = match self.kind {
             Kind::Blits | Kind::Search | Kind::Align => {
                 Task::Search(self, Box::new(search::request(&line)?))
             }
             _ => Task::Rows(rows::Rewriting::new(&line)?),
         };
-        Ok(Call { task, is_quiet })
+        Ok(Call { task, verbosity })
     }
 }
 
 /// A command line that is ready to run.
 pub struct Call {
     task: Task,
-    /// Whether it asks for no more than warnings and errors.
-    pub is_quiet: bool,
+    /// The value of `-v`: below 2 it asks for only warnings and errors, and above for detail.
+    pub verbosity: usize,
 }
 
 enum Task {

@@ -141,6 +141,31 @@ stages! {
 }
 
 impl Stage {
+    /// Like [`Self::run`], but also tells the monitor that the stage `name` begins, for a `reason`
+    /// if it runs again, and ends with one line that has its totals and its output.
+    pub fn run_as(
+        &self,
+        name: &str,
+        reason: Option<&str>,
+        monitor: &Monitor,
+    ) -> Result<Summary, Error> {
+        monitor.observer().begin(name, reason);
+        let (summary, mut remarks) = monitor.with_totals(|monitor| self.run(monitor));
+        let summary = summary?;
+        remarks.extend(self.result().map(|path| format!("wrote {}", path.display())));
+        summary.tell(name, &remarks, monitor);
+        Ok(summary)
+    }
+
+    /// What the user will want to open: the output, or the report in it. A shard has none.
+    pub(crate) fn result(&self) -> Option<std::path::PathBuf> {
+        let mut stage = self.clone();
+        let is_shard = stage.run_options().shard.is_some();
+        let output = stage.paths().outputs.into_iter().next();
+        let output = output.filter(|output| !is_shard && !crate::base::io::is_stream(output))?;
+        Some(Some(output.join("report.html")).filter(|it| it.is_file()).unwrap_or(output.clone()))
+    }
+
     /// The subcommands, as clap describes them.
     pub(crate) fn commands() -> clap::Command {
         <Self as clap::Subcommand>::augment_subcommands(clap::Command::new("hhforge"))

@@ -9,6 +9,11 @@ pub(crate) use gauge::{Gauge, Reading};
 
 /// Receives the events of a run, from any thread. No method needs to be overridden.
 pub trait Observer: Send + Sync {
+    /// A stage of a pipeline or of the command line begins, and tasks follow. The `reason` says
+    /// why it runs again; unless this is overridden, that is a note.
+    fn begin(&self, stage: &str, reason: Option<&str>) {
+        reason.inspect(|reason| self.note(&format!("{stage} runs again: {reason}")));
+    }
     /// A task begins. The weights of its units add up to about `total_weight`, if that is known.
     fn start(&self, _task: &str, _total_weight: Option<u64>) {}
     /// A unit of work is done.

@@ -1,4 +1,5 @@
-//! Progress and messages on standard error: a bar on a terminal, timed lines in a log.
+//! Progress and messages on standard error. A stage has a bar on a terminal; in a log it has a
+//! timed line when it begins, and further ones only if it takes long.
 
 use std::io::{IsTerminal, Write};
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -18,7 +19,6 @@ struct Task {
     skipped: u64,
     units: u64,
     started: Instant,
-    last_line: Instant,
     bar: Option<ProgressBar>,
 }
 
@@ -37,17 +37,35 @@ impl Task {
     }
 }
 
+/// How much is printed beside warnings and errors.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Verbosity {
+    Quiet,
+    Normal,
+    Verbose,
+}
+
 pub struct Log {
-    quiet: bool,
+    verbosity: Verbosity,
     terminal: bool,
     started: Instant,
-    task: Mutex<Option<Task>>,
+    state: Mutex<State>,
+}
+
+struct State {
+    /// The name of the current stage, which may differ from that of its command.
+    stage: Option<String>,
+    task: Option<Task>,
+    stage_started: Instant,
+    last_line: Instant,
 }
 
 impl Log {
-    pub fn new(quiet: bool) -> Self {
+    pub fn new(verbosity: Verbosity) -> Self {
         let terminal = std::io::stderr().is_terminal() && !ProgressBar::new(0).is_hidden();
-        Self { quiet, terminal, started: Instant::now(), task: Mutex::new(None) }
+        let started = Instant::now();
+        let state = State { stage: None, task: None, stage_started: started, last_line: started };
+        Self { verbosity, terminal, started, state: Mutex::new(state) }
     }
 
     pub fn error(&self, message: &str) {
@@ -55,12 +73,14 @@ impl Log {
         print(&format!("error: {message}"));
     }
 
-    fn task(&self) -> MutexGuard<'_, Option<Task>> {
-        self.task.lock().unwrap_or_else(PoisonError::into_inner)
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn line(&self, text: &str) {
-        match self.task().as_ref().and_then(|task| task.bar.as_ref()) {
+        let mut state = self.state();
+        state.last_line = Instant::now();
+        match state.task.as_ref().and_then(|task| task.bar.as_ref()) {
             Some(bar) => bar.suspend(|| print(text)),
             None if self.terminal => print(text),
             None => print(&format!("[{}] {text}", FormattedDuration(self.started.elapsed()))),
@@ -68,17 +88,17 @@ impl Log {
     }
 
     fn count(&self, done: u64, skipped: u64) {
-        let mut guard = self.task();
-        let Some(task) = guard.as_mut() else { return };
+        let mut guard = self.state();
+        let State { task: Some(task), stage_started, last_line, .. } = &mut *guard else { return };
         task.done += done;
         task.skipped += skipped;
         task.units += 1;
-        let pause = (task.started.elapsed() / 10).clamp(SHORTEST_PAUSE, LONGEST_PAUSE);
+        let pause = (stage_started.elapsed() / 10).clamp(SHORTEST_PAUSE, LONGEST_PAUSE);
         if let Some(bar) = &task.bar {
             bar.set_position(task.done + task.skipped);
             bar.set_message(task.status());
-        } else if task.last_line.elapsed() >= pause {
-            task.last_line = Instant::now();
+        } else if last_line.elapsed() >= pause {
+            *last_line = Instant::now();
             let text = format!("{}: {}", task.name, task.status());
             drop(guard);
             self.line(&text);
@@ -86,41 +106,51 @@ impl Log {
     }
 }
 
-/// Messages quote users' files, whose control characters must not reach the terminal. A log that
-/// cannot be written is no reason to stop the work.
+/// Messages quote users' files, whose control characters must not reach the terminal.
+fn printable(text: &str) -> String {
+    text.replace(|c: char| c.is_control() && c != '\n', " ")
+}
+
+/// A log that cannot be written is no reason to stop the work.
 fn print(text: &str) {
-    let text = text.replace(|c: char| c.is_control() && c != '\n', " ") + "\n";
-    let _ = std::io::stderr().write_all(text.as_bytes());
+    let _ = std::io::stderr().write_all((printable(text) + "\n").as_bytes());
 }
 
 impl Observer for Log {
-    fn start(&self, name: &str, total: Option<u64>) {
+    fn begin(&self, stage: &str, reason: Option<&str>) {
+        let mut state = self.state();
+        (state.stage, state.stage_started) = (Some(stage.into()), Instant::now());
+        drop(state);
+        match reason {
+            Some(reason) => self.note(&format!("{stage} runs again: {reason}")),
+            None if self.terminal => {}
+            None => self.note(&format!("{stage}: started")),
+        }
+    }
+
+    fn start(&self, task: &str, total: Option<u64>) {
         self.finish();
-        if self.quiet {
+        if self.verbosity == Verbosity::Quiet {
             return;
         }
+        // A task is called `COMMAND` or `COMMAND, PHASE`.
+        let stage = self.state().stage.clone();
+        let name = match (stage, task.split_once(", ")) {
+            (Some(stage), Some((_, phase))) => format!("{stage}, {phase}"),
+            (Some(stage), None) => stage,
+            (None, _) => task.to_owned(),
+        };
         let bar = self.terminal.then(|| {
             let style = ProgressStyle::with_template("{prefix} [{bar:24}] {elapsed} {wide_msg}");
             let style = style.expect("the template is valid").progress_chars("=> ");
             let bar = total.map_or_else(ProgressBar::no_length, ProgressBar::new);
-            let bar = bar.with_style(style).with_prefix(name.to_owned());
+            let bar = bar.with_style(style).with_prefix(printable(&name));
             bar.enable_steady_tick(Duration::from_millis(500));
             bar
         });
-        if bar.is_none() {
-            self.line(&format!("{name}: started"));
-        }
-        let (name, started) = (name.to_owned(), Instant::now());
-        *self.task() = Some(Task {
-            name,
-            total,
-            done: 0,
-            skipped: 0,
-            units: 0,
-            started,
-            last_line: started,
-            bar,
-        });
+        self.detail(&format!("{task}: started"));
+        let started = Instant::now();
+        self.state().task = Some(Task { name, total, done: 0, skipped: 0, units: 0, started, bar });
     }
 
     fn advance(&self, weight: u64) {
@@ -132,13 +162,19 @@ impl Observer for Log {
     }
 
     fn finish(&self) {
-        if let Some(bar) = self.task().take().and_then(|task| task.bar) {
+        if let Some(bar) = self.state().task.take().and_then(|task| task.bar) {
             bar.finish_and_clear();
         }
     }
 
     fn note(&self, message: &str) {
-        if !self.quiet {
+        if self.verbosity >= Verbosity::Normal {
+            self.line(message);
+        }
+    }
+
+    fn detail(&self, message: &str) {
+        if self.verbosity == Verbosity::Verbose {
             self.line(message);
         }
     }

@@ -115,8 +115,8 @@ impl Line {
         Ok(self.number(flag, 0.0..=100.0)?.map_or(default, |percent| percent / 100.0))
     }
 
-    pub fn is_quiet(&self) -> Result<bool, Error> {
-        Ok(self.count("-v", 0, 2)? < 2)
+    pub fn verbosity(&self) -> Result<usize, Error> {
+        self.count("-v", 0, 2)
     }
 
     pub fn input(&self) -> Result<PathBuf, Error> {

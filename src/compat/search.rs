@@ -101,7 +101,8 @@ fn outputs(line: &Line) -> Result<Vec<(Product, Destination)>, Error> {
     }
     // Last, so that a reader who leaves early costs no file.
     outputs.sort_by_key(|(_, destination)| is_stream(&destination.path));
-    if !line.is_quiet()? && outputs.iter().all(|(_, to)| to.is_null() || !is_stream(&to.path)) {
+    if line.verbosity()? >= 2 && outputs.iter().all(|(_, to)| to.is_null() || !is_stream(&to.path))
+    {
         outputs.push((Product::Summary, standard_output()));
     }
     Ok(outputs)

@@ -35,8 +35,8 @@ pub struct Summary {
 
 impl Summary {
     /// Tells the monitor what the stage `name` did, as a warning if it rejected records.
-    pub(crate) fn tell(&self, name: &str, monitor: &Monitor) {
-        let message = format!("{name}: {self}");
+    pub(crate) fn tell(&self, name: &str, remarks: &[String], monitor: &Monitor) {
+        let message = [&[format!("{name}: {self}")], remarks].concat().join("; ");
         if self.rejected == 0 { monitor.note(message) } else { monitor.warn(message) }
     }
 }

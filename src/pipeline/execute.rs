@@ -68,7 +68,7 @@ impl Run<'_> {
         let verdict = step.verdict(earlier, self.overrides.strict, &mut self.hashes)?;
         if let (Some(earlier), Verdict::UpToDate) = (earlier, &verdict) {
             let summary = earlier.summary.clone();
-            summary.tell(&format!("{name} {verdict}"), self.monitor);
+            summary.tell(&format!("{name} {verdict}"), &[], self.monitor);
             if earlier.is_being_mended {
                 self.amend(step, |done| {
                     (done.is_being_mended, done.has_checkpoint) = (false, true)
@@ -82,7 +82,6 @@ impl Run<'_> {
             self.monitor.note(format!("{name} {verdict}"));
         }
         let summary = self.work(step)?;
-        summary.tell(&name, self.monitor);
         Ok(StageReport { name, up_to_date: false, summary })
     }
 
@@ -109,7 +108,7 @@ impl Run<'_> {
             if is_same && !step.prints() {
                 self.amend(step, |done| done.is_being_mended = true)?;
             }
-            Ok::<_, Error>((fingerprint, stage.run(self.monitor)?))
+            Ok::<_, Error>((fingerprint, stage.run_as(&step.name, None, self.monitor)?))
         });
         (job.seconds, job.peak_memory_bytes) = (clock.elapsed().as_millis() as f64 / 1000.0, peak);
         match result {
