@@ -3,5 +3,6 @@
 pub mod checkpoint;
 pub mod error;
 pub mod io;
+pub mod names;
 pub mod progress;
 pub mod simd;

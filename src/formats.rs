@@ -16,6 +16,7 @@ pub mod gff3;
 pub mod hhm;
 pub mod hmmer;
 pub mod mmcif;
+pub mod molecule;
 mod options;
 pub mod pdb;
 pub mod query;
@@ -23,6 +24,7 @@ pub mod records;
 pub mod reject;
 pub mod rows;
 pub mod stockholm;
+pub mod symbols;
 mod write;
 
 pub use chains::is_date;

@@ -1,8 +1,8 @@
 //! Aligned FASTA: rows of one length, whose match columns a rule chooses. Case is ignored.
 
-use super::a3m::{Builder, unshielded};
-use super::rows::check_width;
-use super::{MatchColumns, Reject};
+use super::a3m::{Builder, fields, is_annotation, unshielded};
+use super::rows::{RawRows, check_width};
+use super::{InputFormat, MatchColumns, Reject};
 use crate::bio::alphabet::{AMINO_ACIDS, GAP, encode};
 use crate::bio::msa::{Msa, Row};
 
@@ -95,4 +95,51 @@ fn columns_with_few_gaps(rows: &[&[u8]], width: usize, percent: f64) -> Vec<bool
         residues > 0.0 && 100.0 * gaps <= (percent + 1e-9) * (residues + gaps)
     };
     residues.into_iter().zip(gaps).map(passes).collect()
+}
+
+/// What the records in the beginning of a file are; `whole` if that is all of it.
+///
+/// Equal length alone never makes an alignment: it takes gaps, inserts or annotation rows.
+pub(crate) fn by_content(head: &[u8], whole: bool) -> InputFormat {
+    let mut rows: Vec<_> = RawRows::new(head, 1).collect();
+    if !whole {
+        rows.pop();
+    }
+    if fields(RawRows::new(head, 1).preamble).next().is_some() {
+        return InputFormat::A3m;
+    }
+    let annotated = rows.iter().any(|row| {
+        matches!(row.name(), "ss_pred" | "ss_conf" | "ss_dssp") && is_annotation("ss_", row.body)
+    });
+    rows.retain(|row| !(annotated && is_annotation(&row.header, row.body)));
+
+    let (mut lengths, mut matches, mut gapped) = (Vec::new(), Vec::new(), 0);
+    // Rows with dots may be proteins with stops, unless they line up.
+    let mut dashed = 0;
+    let mut symbols = Vec::new();
+    for row in &rows {
+        if row.read_symbols(true, &mut symbols).is_ok() {
+            lengths.push(symbols.len());
+            matches.push(symbols.iter().filter(|&&s| s.is_ascii_uppercase() || s == b'-').count());
+            // Some gene callers end a protein with a dot.
+            let inner = symbols.strip_suffix(b".").unwrap_or(&symbols);
+            gapped += usize::from(!inner.iter().all(u8::is_ascii_alphabetic));
+            dashed += usize::from(row.body.contains(&b'-') && inner.contains(&b'-'));
+        }
+    }
+    if !annotated && lengths.len() < 2 {
+        return InputFormat::Fasta;
+    }
+    // The last row of a cut-off alignment is short, and must not hide what the file is.
+    let compared = if lengths.len() > 2 { lengths.len() - 1 } else { lengths.len() };
+    let equal = |counts: &[usize]| counts[..compared].windows(2).all(|pair| pair[0] == pair[1]);
+    let has_inserts = lengths[..compared] != matches[..compared];
+    let is_a3m = equal(&matches) && has_inserts && matches[0] > 0;
+    if is_a3m && (gapped > 0 || annotated || !equal(&lengths)) {
+        InputFormat::A3m
+    } else if annotated || (gapped > 0 && equal(&lengths)) || 2 * dashed > lengths.len() {
+        if equal(&lengths) || !has_inserts { InputFormat::AlignedFasta } else { InputFormat::A3m }
+    } else {
+        InputFormat::Fasta
+    }
 }

@@ -1,6 +1,5 @@
 //! Telling formats apart, by file name and by content.
 
-use super::a3m::{fields, is_annotation};
 use super::rows::{RawRows, header_of, is_blank};
 use super::{InputFormat, MsaFormat, Reject};
 use crate::base::io::without_compression_suffix;
@@ -182,48 +181,4 @@ pub(crate) fn skipped_lines(text: &[u8]) -> Option<String> {
         Some((last, _)) => format!("lines {first} to {last}, above the first header, were skipped"),
         None => format!("line {first}, above the first header, was skipped"),
     })
-}
-
-/// What the records in the beginning of a file are; `whole` if that is all of it.
-///
-/// Equal length alone never makes an alignment: it takes gaps, inserts or annotation rows.
-pub(crate) fn by_content(head: &[u8], whole: bool) -> InputFormat {
-    let mut rows: Vec<_> = RawRows::new(head, 1).collect();
-    if !whole {
-        rows.pop();
-    }
-    if fields(RawRows::new(head, 1).preamble).next().is_some() {
-        return InputFormat::A3m;
-    }
-    let annotated = rows.iter().any(|row| {
-        matches!(row.name(), "ss_pred" | "ss_conf" | "ss_dssp") && is_annotation("ss_", row.body)
-    });
-    rows.retain(|row| !(annotated && is_annotation(&row.header, row.body)));
-
-    let (mut lengths, mut matches, mut gapped) = (Vec::new(), Vec::new(), 0);
-    let mut symbols = Vec::new();
-    for row in &rows {
-        if row.read_symbols(true, &mut symbols).is_ok() {
-            lengths.push(symbols.len());
-            matches.push(symbols.iter().filter(|&&s| s.is_ascii_uppercase() || s == b'-').count());
-            // Some gene callers end a protein with a dot.
-            let inner = symbols.strip_suffix(b".").unwrap_or(&symbols);
-            gapped += usize::from(!inner.iter().all(u8::is_ascii_alphabetic));
-        }
-    }
-    if !annotated && lengths.len() < 2 {
-        return InputFormat::Fasta;
-    }
-    // The last row of a cut-off alignment is short, and must not hide what the file is.
-    let compared = if lengths.len() > 2 { lengths.len() - 1 } else { lengths.len() };
-    let equal = |counts: &[usize]| counts[..compared].windows(2).all(|pair| pair[0] == pair[1]);
-    let has_inserts = lengths[..compared] != matches[..compared];
-    let is_a3m = equal(&matches) && has_inserts && matches[0] > 0;
-    if is_a3m && (gapped > 0 || annotated || !equal(&lengths)) {
-        InputFormat::A3m
-    } else if annotated || (gapped > 0 && equal(&lengths)) || 2 * gapped > lengths.len() {
-        if equal(&lengths) || !has_inserts { InputFormat::AlignedFasta } else { InputFormat::A3m }
-    } else {
-        InputFormat::Fasta
-    }
 }

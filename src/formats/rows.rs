@@ -4,7 +4,9 @@ use std::borrow::Cow;
 use std::mem::replace;
 use std::str::FromStr;
 
+use super::molecule::Molecule;
 use super::reject::unreadable;
+use super::symbols::{Marks, place_stops};
 use super::{MAX_ALIGNMENT_BYTES, MAX_COLUMNS, Reject};
 use crate::base::io::{Allowance, check_room, decode_text};
 use crate::bio::msa::Msa;
@@ -15,11 +17,17 @@ pub(crate) const ALIGNMENT: Allowance =
 /// Most columns of padded rows, with those of inserts.
 const MAX_WIDTH: usize = 20 * MAX_COLUMNS;
 
-/// The text after the `>`, if this is a header line. Joining files puts NULs and byte order marks
-/// before one, and pasting indents it.
+/// Whether a byte may stand before a header's `>`. Joining files puts NULs and byte order marks
+/// there, and pasting indents it.
+#[inline]
+pub(crate) fn is_stray(byte: &u8) -> bool {
+    matches!(byte, 0 | b' ' | b'\t' | 0xef | 0xbb | 0xbf)
+}
+
+/// The text after the `>`, if this is a header line.
+#[inline]
 pub(crate) fn header_of(line: &[u8]) -> Option<&[u8]> {
-    let start = line.iter().position(|byte| !b"\0 \t\xef\xbb\xbf".contains(byte))?;
-    line[start..].strip_prefix(b">")
+    line[line.iter().position(|byte| !is_stray(byte))?..].strip_prefix(b">")
 }
 
 /// The first word and the rest.
@@ -113,15 +121,13 @@ impl RawRow<'_> {
         split_header(&self.header).0
     }
 
-    /// Replaces `symbols` with the row's letters, `-` and, if `keep_dots`, `.`.
-    ///
-    /// Blanks and position numbers are dropped. A stop inside the sequence becomes `X`, so that
-    /// coordinates hold. Returns whether a stop was dropped from the very end.
+    /// Replaces `symbols` with the row's letters, `-` and, if `keep_dots`, `.`. Returns whether a
+    /// stop was dropped from the very end.
     pub fn read_symbols(&self, keep_dots: bool, symbols: &mut Vec<u8>) -> Result<bool, Reject> {
         self.read_with_stops(b'X', keep_dots, symbols)
     }
 
-    /// The same, with `stop` for a stop inside the sequence.
+    // Until samples/ has switched.
     pub fn read_with_stops(
         &self,
         stop: u8,
@@ -129,57 +135,17 @@ impl RawRow<'_> {
         symbols: &mut Vec<u8>,
     ) -> Result<bool, Reject> {
         symbols.clear();
-        let mut last_stop = None;
-        let mut start = 0;
-        let ends = memchr::memchr_iter(b'\n', self.body).chain([self.body.len()]);
-        for (end, number) in ends.zip(self.line + 1..) {
-            let line = self.body[start..end].trim_ascii();
-            start = end + 1;
-            // No early exit, so that the test is vectorised.
-            if line
-                .iter()
-                .fold(true, |all, &byte| all & (byte.is_ascii_alphabetic() | (byte == b'-')))
-            {
-                symbols.extend_from_slice(line);
-                continue;
-            }
-            if matches!(line, [b'#' | b';', ..] | b"//") {
-                continue;
-            }
-            for symbol in decode_text(line).chars() {
-                match symbol {
-                    'A'..='Z' | 'a'..='z' | '-' => symbols.push(symbol as u8),
-                    '.' if keep_dots => symbols.push(b'.'),
-                    '_' | '~' => symbols.push(b'-'),
-                    '?' => symbols.push(b'X'),
-                    '*' => {
-                        last_stop = Some(symbols.len());
-                        symbols.push(stop);
-                    }
-                    '.' | '0'..='9' | '\0' | '\x1a' | '\u{feff}' | '\u{200b}' => {}
-                    _ if symbol.is_whitespace() => {}
-                    _ => return Err(self.bad_symbol(symbol, stop).on_line(number)),
-                }
-            }
-        }
-        match last_stop {
-            Some(at) if at + 1 == symbols.len() => return Ok(symbols.pop().is_some()),
-            Some(at) if !symbols[at + 1..].iter().any(u8::is_ascii_alphabetic) => {
-                symbols[at] = b'-'
-            }
-            _ => {}
-        }
-        Ok(false)
+        let marks = if keep_dots { Marks::PADDED } else { Marks::A3M };
+        marks
+            .read(self.body, self.line + 1, symbols)
+            .map_err(|fault| in_row(fault, self.name()))?;
+        Ok(place_stops(symbols, stop) && symbols.pop().is_some())
     }
+}
 
-    fn bad_symbol(&self, symbol: char, unknown: u8) -> Reject {
-        let cure = match symbol {
-            '>' => "start each header on a line of its own (joined files need a final newline)",
-            _ if unknown == b'N' => "remove it, or write N for an unknown base",
-            _ => "remove it, or write X for an unknown residue",
-        };
-        Reject::new(format!("the sequence of {} holds {symbol:?}", self.name()), cure)
-    }
+/// A fault of one row of an alignment.
+pub(crate) fn in_row(fault: Reject, name: &str) -> Reject {
+    Reject { reason: format!("in the row {name}, {}", fault.reason), ..fault }
 }
 
 /// Refuses what is well formed but no protein that we can work on.
@@ -198,7 +164,8 @@ pub(crate) fn check_protein(msa: &Msa) -> Result<(), Reject> {
     if !msa.rows().any(|row| row.symbols.iter().any(u8::is_ascii_alphabetic)) {
         return Err(Reject::new("it holds only gaps", "add its sequences, or remove it"));
     }
-    if looks_like_nucleotides(msa) {
+    let letters = if msa.depth() == 1 { msa.row(0).symbols.len() } else { usize::MAX };
+    if Molecule::of_rows(msa.rows().map(|row| row.symbols), letters) == Some(Molecule::Dna) {
         return Err(Reject::new(
             "it looks like DNA or RNA, not protein",
             "translate it, or call its genes, first",
@@ -226,47 +193,15 @@ pub(crate) fn too_long() -> Reject {
     )
 }
 
+// Until samples/ has switched.
 /// Whether a letter, in either case, stands for no base. Such letters are a third of a protein.
 #[inline]
 pub(crate) fn is_only_amino_acid(letter: u8) -> bool {
     matches!(letter & !32, b'E' | b'F' | b'I' | b'J' | b'L' | b'O' | b'P' | b'Q' | b'Z')
 }
 
+// Until samples/ has switched.
 /// Whether so many `foreign` letters, which only proteins have, are too many for DNA.
 pub(crate) fn is_protein(foreign: usize, letters: usize) -> bool {
     foreign * 20 > letters
-}
-
-/// Nearly all letters are bases, and all four bases occur. The second test lets through silks,
-/// antifreeze proteins and other repeats of alanine, glycine and threonine.
-fn looks_like_nucleotides(msa: &Msa) -> bool {
-    const SHORTEST: usize = 20;
-    const SAMPLE: usize = 2000;
-    const OTHER: u8 = 4;
-    const NEITHER: u8 = 5;
-    const CLASSES: [u8; 256] = {
-        let mut classes = [OTHER; 256];
-        let (letters, of_letter) = (b"ACGTUNX-", [0, 1, 2, 3, 3, NEITHER, NEITHER, NEITHER]);
-        let mut index = 0;
-        while index < letters.len() {
-            classes[letters[index] as usize] = of_letter[index];
-            classes[letters[index].to_ascii_lowercase() as usize] = of_letter[index];
-            index += 1;
-        }
-        classes
-    };
-    let mut counts = [0; 6];
-    let (mut bases, mut others) = (0, 0);
-    for chunk in msa.rows().flat_map(|row| row.symbols.chunks(64)) {
-        for &symbol in chunk {
-            counts[usize::from(CLASSES[usize::from(symbol)])] += 1;
-        }
-        (bases, others) = (counts[..4].iter().sum(), counts[usize::from(OTHER)]);
-        if bases >= SAMPLE || others * 19 > SAMPLE {
-            break;
-        }
-    }
-    bases >= SHORTEST
-        && others * 19 <= bases
-        && counts[..4].iter().all(|&count| count * 50 >= bases)
 }

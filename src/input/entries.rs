@@ -13,13 +13,12 @@ use super::structure_files;
 use crate::base::checkpoint::{Unit, fill_units};
 use crate::base::error::Error;
 use crate::base::progress::Monitor;
-use crate::bio::msa::Msa;
+use crate::bio::msa::{Msa, Row};
 use crate::formats::detect::Signature;
-use crate::formats::fasta::{self, MAX_RECORD_BYTES};
 use crate::formats::records::{self, Record};
 use crate::formats::reject::unreadable;
-use crate::formats::rows::{ALIGNMENT, check_protein, too_long};
-use crate::formats::{InputFormat, InputOptions, Reject, a3m, aligned, detect};
+use crate::formats::rows::{ALIGNMENT, check_protein};
+use crate::formats::{InputFormat, InputOptions, Reject, a3m, aligned, detect, fasta};
 
 enum Content {
     /// A whole file, not read yet.
@@ -29,10 +28,7 @@ enum Content {
         data: Arc<File>,
         offset: u64,
     },
-    Sequence {
-        text: Vec<u8>,
-        line: u64,
-    },
+    Sequence(fasta::Record),
     /// One of the alignments or models of a file.
     Record(Record),
     /// A chain of a structure that was read ahead.
@@ -85,9 +81,10 @@ impl Entry {
 
     /// A fault of this entry, with its place.
     pub fn reject(&self, mut fault: Reject) -> Reject {
-        if let Content::Sequence { line, .. } | Content::Record(Record { line, .. }) = self.content
-        {
-            fault = fault.or_on_line(line);
+        match &self.content {
+            Content::Sequence(record) => fault = fault.or_on_line(record.header.line),
+            Content::Record(record) => fault = fault.or_on_line(record.line),
+            _ => {}
         }
         fault.of(&self.source.label, self.name())
     }
@@ -114,10 +111,11 @@ impl Entry {
             Content::Fault(fault) => Err((**fault).clone()),
             Content::Chain(msa) => Ok((**msa).clone()),
             Content::Structure => unreachable!("whole structures are read by parse_all"),
-            Content::Sequence { text, line } => {
-                let msa = fasta::parse(&self.name, text, *line)?;
-                check_protein(&msa)?;
-                if text.len() < MAX_RECORD_BYTES { Ok(msa) } else { Err(too_long()) }
+            Content::Sequence(fasta::Record { header, symbols, .. }) => {
+                let symbols = symbols.as_ref().map_err(Reject::clone)?;
+                let mut msa = Msa::new(&self.name, header.description());
+                msa.push(Row { header: &header.text, symbols }).expect("a first row always fits");
+                check_protein(&msa).map(|()| msa)
             }
             Content::Record(record @ Record { signature, text, line }) => {
                 record.check_size()?;

@@ -1,6 +1,6 @@
 //! Cutting the input files into entries, each with a name of its own.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::VecDeque;
 use std::fs::File;
 use std::io::{Cursor, Read};
 use std::sync::Arc;
@@ -8,28 +8,40 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::{Content, Entry};
 use crate::base::io::{AtPath, FileError};
+use crate::base::names::Numbering;
 use crate::base::progress::Monitor;
 use crate::formats::detect::{self, Signature};
-use crate::formats::fasta::Splitter;
 use crate::formats::ffindex::{IndexEntry, read_index, unlisted};
+use crate::formats::molecule::Molecule;
 use crate::formats::records::RecordSplitter;
 use crate::formats::reject::unreadable;
 use crate::formats::rows::{RawRows, split_header};
-use crate::formats::{Duplicates, InputFormat, InputOptions, Reject, a3m};
+use crate::formats::{Duplicates, InputFormat, InputOptions, Reject, a3m, aligned, fasta};
 use crate::input::Inputs;
 use crate::input::inputs::{Kind, Source};
 use crate::input::structure_files::{self, FILES_AHEAD, NO_PROTEIN};
 
 /// How much of a file its format is judged by: several rows of the longest proteins.
 const HEAD_BYTES: u64 = 1 << 20;
-/// After this many, duplicates are renamed without a warning each.
-const RENAME_WARNINGS: u64 = 20;
 
 /// The file whose entries are being given out.
 enum Open {
-    Sequences { splitter: Splitter, position: Arc<AtomicU64>, counted: u64, plain: bool },
-    Records { splitter: RecordSplitter, stem: String, position: Arc<AtomicU64>, counted: u64 },
-    Pair { data: Arc<File>, index: std::vec::IntoIter<IndexEntry> },
+    Sequences {
+        reader: Box<fasta::Reader<Box<dyn Read + Send>>>,
+        position: Arc<AtomicU64>,
+        counted: u64,
+        plain: bool,
+    },
+    Records {
+        splitter: RecordSplitter,
+        stem: String,
+        position: Arc<AtomicU64>,
+        counted: u64,
+    },
+    Pair {
+        data: Arc<File>,
+        index: std::vec::IntoIter<IndexEntry>,
+    },
 }
 
 /// An iterator over the entries of [`Inputs`]. An error ends the run; a bad record is an entry
@@ -45,9 +57,7 @@ pub struct Entries {
     open: Option<(Arc<Source>, Open)>,
     options: InputOptions,
     duplicates: Duplicates,
-    /// How often each name has come, by its hash: names themselves would take far more memory.
-    seen: HashMap<[u8; 16], u32>,
-    renamed: u64,
+    names: Numbering,
     monitor: Monitor,
 }
 
@@ -65,8 +75,7 @@ impl Entries {
             open: None,
             options: inputs.options,
             duplicates,
-            seen: HashMap::new(),
-            renamed: 0,
+            names: Numbering::new(monitor),
             monitor: monitor.clone(),
         }
     }
@@ -172,7 +181,7 @@ impl Entries {
             return Err(a3m::no_sequences(&head));
         }
         if format == InputFormat::Auto {
-            format = detect::by_content(&head, (head.len() as u64) < HEAD_BYTES);
+            format = aligned::by_content(&head, (head.len() as u64) < HEAD_BYTES);
             if format != InputFormat::Fasta && by_name.is_some() {
                 self.monitor.note(format!(
                     "{}: its rows are aligned, so it is read as one alignment; for separate \
@@ -195,9 +204,9 @@ impl Entries {
             self.monitor.note(format!("{}: {note}", source.label));
         }
         let plain = position.load(Ordering::Relaxed) >= head.len() as u64;
-        let splitter =
-            Splitter::new(Box::new(Cursor::new(head).chain(reader))).map_err(unreadable)?;
-        let open = Open::Sequences { splitter, position, counted: 0, plain };
+        let text: Box<dyn Read + Send> = Box::new(Cursor::new(head).chain(reader));
+        let reader = Box::new(fasta::Reader::new(text, Molecule::Protein));
+        let open = Open::Sequences { reader, position, counted: 0, plain };
         self.open = Some((Arc::clone(source), open));
         Ok(None)
     }
@@ -246,20 +255,13 @@ impl Entries {
                 *counted += entry.weight;
                 entry
             }
-            Open::Sequences { splitter, position, counted, plain } => {
-                let (line, text) = match splitter.next_record() {
-                    Ok(record) => record?,
-                    Err(error) => {
-                        let fault = unreadable(error).on_line(splitter.lines() + 1);
-                        return Some(self.fault(&source, fault));
-                    }
+            Open::Sequences { reader, position, counted, plain } => {
+                let record = match reader.next()? {
+                    Ok(record) => record,
+                    Err(fault) => return Some(self.fault(&source, fault)),
                 };
-                let header = text.split(|&byte| byte == b'\n').next().unwrap_or_default();
-                let name = RawRows::new(header, line).next().map(|row| row.name().to_owned());
-                let name = name.filter(|name| !name.is_empty());
-                let name = name.unwrap_or_else(|| format!("unnamed_line_{line}"));
-                let size = text.len() as u64;
-                let mut entry = self.entry(&source, &name, Content::Sequence { text, line }, size);
+                let (name, size) = (record.header.name().into_owned(), record.bytes);
+                let mut entry = self.entry(&source, &name, Content::Sequence(record), size);
                 // Reading runs ahead in large steps. Protein text compresses to about a half, so
                 // this hands out the stored bytes smoothly.
                 let share = if *plain { size } else { size * 2 / 3 };
@@ -272,50 +274,25 @@ impl Entries {
         Some(entry)
     }
 
-    /// Counts a use of the name, and returns which use it is.
-    fn count(&mut self, name: &str) -> u32 {
-        let key = *blake3::hash(name.as_bytes()).as_bytes().first_chunk().expect("32 bytes");
-        let uses = self.seen.entry(key).or_default();
-        *uses += 1;
-        *uses
-    }
-
-    fn give(&mut self, entry: Entry) -> Result<Entry, FileError> {
-        if let Content::Fault(fault) = &entry.content {
-            entry.reject((**fault).clone()).check_lasting()?;
+    /// Fails at a fault that must end the run, and gives the entry a name of its own.
+    fn give(&mut self, mut entry: Entry) -> Result<Entry, FileError> {
+        if let Content::Sequence(fasta::Record { symbols: Err(fault), .. }) = &entry.content {
+            entry.reject(fault.clone()).check_lasting()?;
         }
-        Ok(self.make_unique(entry))
-    }
-
-    fn make_unique(&mut self, mut entry: Entry) -> Entry {
-        if matches!(entry.content, Content::Fault(_) | Content::Structure) {
-            return entry;
+        match (&entry.content, self.duplicates) {
+            (Content::Fault(fault), _) => entry.reject((**fault).clone()).check_lasting()?,
+            (Content::Structure, _) => {}
+            _ if self.names.take(&entry.name) => {}
+            (_, Duplicates::Rename) => {
+                entry.new_name = Some(self.names.unique(&entry.name, &entry.source.label));
+            }
+            (_, Duplicates::Reject) => {
+                let cure = "give each its own name, or pass --duplicates rename";
+                let fault = entry.reject(Reject::new("an earlier record has the same name", cure));
+                entry.content = Content::Fault(Box::new(fault));
+            }
         }
-        let uses = self.count(&entry.name);
-        if uses == 1 {
-            return entry;
-        }
-        if self.duplicates == Duplicates::Reject {
-            let fault = entry.reject(Reject::new(
-                "an earlier record has the same name",
-                "give each its own name, or pass --duplicates rename",
-            ));
-            entry.content = Content::Fault(Box::new(fault));
-            return entry;
-        }
-        let mut candidates = (uses..).map(|number| format!("{}~{number}", entry.name));
-        entry.new_name = candidates.find(|name| self.count(name) == 1);
-        self.renamed += 1;
-        if self.renamed <= RENAME_WARNINGS {
-            let more = if self.renamed == RENAME_WARNINGS { " (more are not shown)" } else { "" };
-            self.monitor.warn(format!(
-                "{}: the name {} is used again, so this record is called {}{more}",
-                entry.source.label,
-                entry.name,
-                entry.name()
-            ));
-        }
-        entry
+        Ok(entry)
     }
 }
 
