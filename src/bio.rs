@@ -7,3 +7,4 @@ pub mod models;
 pub mod msa;
 pub mod profile;
 pub mod structure;
+pub mod tags;

@@ -34,6 +34,7 @@ use crate::base::checkpoint::runs;
 use crate::base::error::Error;
 use crate::base::progress::Monitor;
 use crate::bio::alphabet::{UNKNOWN, encode};
+use crate::bio::tags;
 use crate::db;
 use crate::engine::encode::Encoder;
 use memo::Memo;
@@ -59,9 +60,12 @@ impl<'a> Subject<'a> {
     }
 }
 
-/// A stop counts as an unknown residue.
+/// A stop, and each residue of an expression tag, counts as an unknown residue.
 fn codes(protein: &Protein) -> Vec<u8> {
-    protein.residues.bytes().map(|letter| encode(letter).min(UNKNOWN)).collect()
+    tags::masked(protein.residues.as_bytes())
+        .into_iter()
+        .map(|letter| encode(letter).min(UNKNOWN))
+        .collect()
 }
 
 /// Annotates proteins with the families of a library.

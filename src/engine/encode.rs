@@ -17,7 +17,7 @@ pub struct Encoder {
     alphabet: Alphabet,
     calibration: Calibration,
     ranking: Option<Ranking>,
-    /// Whether the columns of purification tags match nothing in particular.
+    /// Whether the columns of expression tags are masked, as they are by default.
     pub masks_tags: bool,
 }
 
@@ -32,7 +32,7 @@ impl Encoder {
         if let Some(ranking) = &ranking {
             calibration.settings.log_odds = ranking.knots;
         }
-        Self { models, alphabet, calibration, ranking, masks_tags: false }
+        Self { models, alphabet, calibration, ranking, masks_tags: true }
     }
 
     /// Its models.
@@ -60,10 +60,22 @@ impl Encoder {
         Trial::new(&self.calibration.settings, self.ranking.as_ref(), [query, target])
     }
 
-    /// The profile of at least one column of counts.
+    /// The profile of at least one column of counts. Beside any masked columns, it has the very
+    /// columns and calibration of the alignment without its tags.
     pub fn encode(&self, counts: &Counts) -> Profile {
-        let masked = self.masks_tags.then(|| tags::masked(counts)).flatten();
-        let counts = masked.as_ref().unwrap_or(counts);
+        let Some(is_tag) = self.masks_tags.then(|| tags::tagged_columns(counts)).flatten() else {
+            return self.encode_unmasked(counts);
+        };
+        let rest = tags::without_tags(counts, &is_tag);
+        let Profile { columns, summary } = match rest.columns.is_empty() {
+            true => Profile { columns: Vec::new(), ..self.encode_unmasked(counts) },
+            false => self.encode_unmasked(&rest),
+        };
+        Profile { columns: tags::with_masked(columns, counts, &is_tag), summary }
+    }
+
+    /// The profile of counts in which no tag is looked for, such as those of a protein's inner part.
+    pub fn encode_unmasked(&self, counts: &Counts) -> Profile {
         let (columns, neff) = (profile::columns(counts, &self.models), counts.neff());
         let calibration = self.calibration.place(&columns, neff);
         Profile { columns, summary: Summary { neff, calibration } }

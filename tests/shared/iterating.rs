@@ -58,3 +58,12 @@ fn a_protein_as_long_as_titin_is_aligned_end_to_end_in_two_gigabytes() {
     hits.with("target", "same").spans("query", 1, 35_146, 3);
     assert!(sandbox.read("q.a3m").contains(&relative[10..35_136]));
 }
+
+#[test]
+fn his_tagged_proteins_find_only_their_own_templates() {
+    let sandbox = with_cases();
+    sandbox.run("build cases/msa/his-tag/tagged-templates -o db").exits(0);
+    let table = sandbox.run("search cases/msa/his-tag/histag.fa -d db -e 0.01").exits(0).stdout;
+    let hits = Hits::new(&table);
+    assert_eq!([hits.column("query"), hits.column("target")], [["tagged_hba"], ["4HHB_A"]]);
+}

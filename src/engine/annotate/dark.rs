@@ -7,6 +7,7 @@ use super::remote::has_unexplained;
 use super::{Annotation, Annotator, Protein, Subject};
 use crate::base::checkpoint::{Phases, loaded, saved};
 use crate::base::error::Error;
+use crate::bio::tags;
 use crate::engine::cluster::{self, MAX_SEQUENCES};
 use crate::engine::iterate::Iteration;
 
@@ -27,7 +28,7 @@ struct Dark {
 pub struct DarkProteins<'a> {
     annotator: &'a Annotator<'a>,
     /// Each distinct sequence's number, and its last place among the dark.
-    seen: HashMap<String, (u32, Option<usize>)>,
+    seen: HashMap<Vec<u8>, (u32, Option<usize>)>,
     dark: Vec<Dark>,
     proteins: usize,
 }
@@ -49,7 +50,7 @@ impl<'a> DarkProteins<'a> {
         if protein.residues.is_empty() || protein.residues.len() > cluster::MAX_LENGTH {
             return Ok(());
         }
-        let sequence = protein.residues.replace('*', "X");
+        let sequence = tags::masked(protein.residues.replace('*', "X").as_bytes());
         let (member, last) = self.seen.entry(sequence).or_insert((next as u32, None));
         match *last {
             // With `exclude-self`, proteins with one sequence can get different results.
@@ -75,7 +76,7 @@ impl<'a> DarkProteins<'a> {
         }
         let mut sequences: Vec<&[u8]> = vec![&[]; seen.len()];
         for (sequence, &(member, _)) in &seen {
-            sequences[member as usize] = sequence.as_bytes();
+            sequences[member as usize] = sequence;
         }
         let places = cluster::cluster(&sequences, SAMPLE_THRESHOLDS, phases)?;
         let relatives = Relatives::new(&sequences, places);

@@ -5,10 +5,12 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use crate::align::sequence::{Filter, Node, Sequences, log_pvalue};
+use crate::align::sequence::{Filter, Node, Probabilities, Sequences, log_pvalue};
 use crate::base::error::Error;
 use crate::base::progress::Monitor;
 use crate::base::simd::Level;
+use crate::bio::alphabet::{AMINO_ACIDS, BACKGROUND, LETTERS};
+use crate::bio::tags;
 use crate::db::{self, Database};
 use crate::engine::candidates::{Candidate, CandidateFilter, Shortlist};
 use crate::formats::field::{CLAN, GATHERING_THRESHOLD};
@@ -83,7 +85,8 @@ impl Library {
             let given = open.hmmer_columns(entry)?;
             let is_hmmer = given.is_some();
             let (nodes, gathering) = match given {
-                Some(columns) => {
+                Some(mut columns) => {
+                    mask_tags(&mut columns);
                     let text = open.fields(entry)?.get(GATHERING_THRESHOLD).copied();
                     (Node::all(&columns), text.and_then(thresholds))
                 }
@@ -128,6 +131,18 @@ impl Library {
     /// How many families have gathering thresholds that apply.
     pub fn with_gathering(&self) -> usize {
         self.families.iter().filter(|family| family.gathering.is_some()).count()
+    }
+}
+
+/// Gives the background to the columns of an HMMER model whose consensus is an expression tag.
+fn mask_tags(columns: &mut [Probabilities]) {
+    let consensus = |column: &Probabilities| {
+        let by_emission =
+            |a: &usize, b: &usize| column.emissions[*a].total_cmp(&column.emissions[*b]);
+        LETTERS[(0..AMINO_ACIDS).max_by(by_emission).unwrap_or(AMINO_ACIDS)]
+    };
+    for tag in tags::find(&columns.iter().map(consensus).collect::<Vec<_>>()) {
+        columns[tag].iter_mut().for_each(|column| column.emissions = BACKGROUND);
     }
 }
 

@@ -59,8 +59,9 @@ pub(super) struct Stretch {
 }
 
 impl Annotator<'_> {
+    /// The profile of a stretch. Tags were masked in the whole protein, where its ends are known.
     pub(super) fn profile(&self, msa: &Msa) -> Profile {
-        self.encoder.encode(&Counts::from_msa(msa, &FilterParams::default()))
+        self.encoder.encode_unmasked(&Counts::from_msa(msa, &FilterParams::default()))
     }
 
     pub(super) fn search_params(&self, factor: f64) -> SearchParams {
