@@ -16,6 +16,7 @@ from comparison import (
     clients,
     clustering,
     databases,
+    engine,
     genes,
     iteration,
     levers,
@@ -49,6 +50,7 @@ PARTS = {
     **annotation.PARTS,
     **scanning.PARTS,
     **clients.PARTS,
+    **engine.PARTS,
     "training-data": material.link_training_data,
 }
 

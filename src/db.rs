@@ -8,6 +8,7 @@ mod error;
 #[cfg(fuzzing)]
 pub(crate) mod fuzzing;
 pub(crate) mod hhsuite;
+mod kind;
 mod lengths;
 mod manifest;
 mod models;
@@ -26,6 +27,7 @@ use std::path::{Path, PathBuf};
 
 pub(crate) use entry::Entry;
 pub use error::Error;
+use error::Result;
 pub(crate) use manifest::{Manifest, Recipe};
 use order::Order;
 use rayon::prelude::*;
@@ -39,8 +41,6 @@ use crate::bio::models::Models;
 use crate::bio::msa::Msa;
 use crate::bio::profile::{ProfileView, Summary};
 use crate::formats::a3m;
-
-type Result<T> = std::result::Result<T, Error>;
 
 /// An open profile database.
 ///

@@ -1,4 +1,4 @@
-//! From keyword arguments to a stage.
+//! From keyword arguments to a stage, or to the parameters of the engine.
 //!
 //! They go through the stage's command line, not through serde: only there are required options
 //! checked, and does a keyword override a preset even with its default value.
@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 use std::ffi::OsString;
 
-use clap::{Arg, ArgAction, Command, FromArgMatches, Subcommand};
+use clap::{Arg, ArgAction, Args, Command, FromArgMatches, Subcommand};
 use hhforge::stages::Stage;
 use pyo3::prelude::*;
 
@@ -24,16 +24,29 @@ fn keyword(argument: &Arg) -> String {
     argument.get_long().unwrap_or(argument.get_id().as_str()).replace('-', "_")
 }
 
-pub fn parse(stage: &str, options: &Options) -> PyResult<Stage> {
+pub fn stage(stage: &str, options: &Options) -> PyResult<Stage> {
     let commands = Stage::augment_subcommands(Command::new("hhforge"));
     let Some(command) = commands.find_subcommand(stage) else {
         let known: Vec<_> = commands.get_subcommands().map(Command::get_name).collect();
         return Err(usage(format!("{stage:?} is no stage; choose from {}", known.join(", "))));
     };
-    let words =
-        command_line(command, options).map_err(|fault| usage(format!("{stage} {fault}")))?;
-    let matches = commands.try_get_matches_from(words);
-    matches.and_then(|matches| Stage::from_arg_matches(&matches)).map_err(|error| {
+    let words = command_line(command, options)?;
+    parse(commands, ["hhforge".into()].into_iter().chain(words))
+}
+
+/// The parameters of the engine's method `name`.
+pub fn params<T: Args>(name: &'static str, options: &Options) -> PyResult<T> {
+    let command = T::augment_args(Command::new(name));
+    let words = command_line(&command, options)?;
+    parse(command, words)
+}
+
+fn parse<T: FromArgMatches>(
+    command: Command,
+    words: impl IntoIterator<Item = OsString>,
+) -> PyResult<T> {
+    let matches = command.try_get_matches_from(words);
+    matches.and_then(|matches| T::from_arg_matches(&matches)).map_err(|error| {
         // The paragraphs after the first are about the shell.
         let text = error.to_string();
         let fault = text.split("\n\n").next().unwrap_or_default();
@@ -41,12 +54,16 @@ pub fn parse(stage: &str, options: &Options) -> PyResult<Stage> {
     })
 }
 
-fn command_line(command: &Command, options: &Options) -> Result<Vec<OsString>, String> {
+fn command_line(command: &Command, options: &Options) -> PyResult<Vec<OsString>> {
+    words(command, options).map_err(|fault| usage(format!("{} {fault}", command.get_name())))
+}
+
+fn words(command: &Command, options: &Options) -> Result<Vec<OsString>, String> {
     let known: Vec<_> = command.get_arguments().map(keyword).collect();
     if let Some(key) = options.keys().find(|key| !known.contains(key)) {
         return Err(format!("has no option {key}; choose from {}", known.join(", ")));
     }
-    let mut flags = vec![OsString::from("hhforge"), command.get_name().into()];
+    let mut flags = vec![OsString::from(command.get_name())];
     let mut positionals = vec![OsString::from("--")];
     for (argument, key) in command.get_arguments().zip(&known) {
         let flag = argument.get_long().map(|long| format!("--{long}"));

@@ -22,7 +22,7 @@ mod striped;
 mod tests;
 mod ungapped;
 
-pub use gapped::{GapCosts, GappedQuery};
+pub use gapped::GappedQuery;
 pub use ungapped::UngappedQueries;
 
 /// Number of column states.
@@ -36,3 +36,19 @@ const TABLE_ROWS: usize = 256;
 
 /// A score of 0 in the 8-bit kernels. With it, a saturating sum also restarts a local alignment.
 const FLOOR: i8 = i8::MIN;
+
+/// A gap of `n` columns costs `open + (n - 1) * extend`, in the unit of the scores.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct GapCosts {
+    open: i8,
+    extend: i8,
+}
+
+impl GapCosts {
+    /// # Panics
+    /// Unless `1 <= extend <= open`.
+    pub const fn new(open: i8, extend: i8) -> Self {
+        assert!(1 <= extend && extend <= open);
+        Self { open, extend }
+    }
+}

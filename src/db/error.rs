@@ -5,6 +5,8 @@ use std::path::{Path, PathBuf};
 
 use crate::base::error::{self, ErrorKind};
 
+pub(super) type Result<T> = std::result::Result<T, Error>;
+
 /// A database that cannot be read or written.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]

@@ -7,8 +7,9 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::Path;
 
+use super::kind::Kind;
 use super::manifest::{FILE, ListedPart, ListedSegment};
-use super::part::{Kind, PAGE};
+use super::part::PAGE;
 use super::segment::index_line;
 use super::{Database, Entry, Lock, Manifest, Recipe, Result, Writer};
 use crate::align::profile::block::WIDTH;

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::part::{ID_DIGITS, Kind};
+use super::kind::{ID_DIGITS, Kind};
 use super::{Error, Result};
 use crate::bio::models::Models;
 use crate::bio::msa::FilterParams;

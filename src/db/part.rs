@@ -7,67 +7,16 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use bytemuck::Pod;
 
+pub(super) use super::kind::Kind;
 use super::manifest::ListedSegment;
 use super::{Error, Result};
 use crate::base::io::Mapped;
 
 /// Bytes under one CRC-32: a memory page, so that checking reads nothing that was not needed.
 pub const PAGE: usize = 4096;
-/// Hexadecimal digits of a segment's id.
-pub const ID_DIGITS: usize = 16;
 
 #[cfg(not(all(target_endian = "little", target_pointer_width = "64")))]
 compile_error!("databases are mapped as they are stored: little-endian, with 64-bit offsets");
-
-/// The files of a segment, and those of the models.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
-    Lengths,
-    Entries,
-    Meta,
-    Names,
-    States,
-    Profiles,
-    Blocks,
-    MsaData,
-    MsaIndex,
-    Checksums,
-    Removed,
-    Model,
-}
-
-impl Kind {
-    pub fn extension(self) -> &'static str {
-        match self {
-            Self::Lengths => "lengths",
-            Self::Entries => "entries",
-            Self::Meta => "meta",
-            Self::Names => "names",
-            Self::States => "cs219",
-            Self::Profiles => "profiles",
-            Self::Blocks => "blocks",
-            Self::MsaData => "msa.ffdata",
-            Self::MsaIndex => "msa.ffindex",
-            Self::Checksums => "checksums",
-            Self::Removed => "removed",
-            Self::Model => "model",
-        }
-    }
-
-    /// Whether a file name is that of a part of some segment.
-    pub fn names_a_part(name: &str) -> bool {
-        use Kind::*;
-        let all = [
-            Lengths, Entries, Meta, Names, States, Profiles, Blocks, MsaData, MsaIndex, Checksums,
-            Removed, Model,
-        ];
-        name.split_once('.').is_some_and(|(id, extension)| {
-            id.len() == ID_DIGITS
-                && id.bytes().all(|digit| digit.is_ascii_hexdigit())
-                && all.iter().any(|kind| kind.extension() == extension)
-        })
-    }
-}
 
 /// A mapped file of the size that the manifest gives.
 #[derive(Debug)]

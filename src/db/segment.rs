@@ -9,9 +9,10 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::entry::{MODEL_TEXT, PACKED_MSA, Record};
+use super::kind::Kind;
 use super::lengths::{LengthCount, Lengths};
 use super::manifest::{DESCRIPTION, FIELDS, ListedSegment, NAME, Removed};
-use super::part::{File, Kind, Part};
+use super::part::{File, Part};
 use super::{Entry, Error, Result, packed_msa};
 use crate::align::profile::block;
 use crate::align::sequence::Probabilities;

@@ -7,9 +7,10 @@ use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
 
+use super::kind::{ID_DIGITS, Kind};
 use super::lengths::LengthCount;
 use super::manifest::{self, ListedPart, ListedSegment};
-use super::part::{ID_DIGITS, Kind, PAGE};
+use super::part::PAGE;
 use super::segment::{index_line, interleaved};
 use super::update::{Draft, rename};
 use super::{Database, Entry, Error, Lock, Manifest, Recipe, Result};

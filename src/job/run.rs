@@ -26,6 +26,8 @@ pub(crate) struct Job<'a> {
     pub options: RunOptions,
     pub output: PathBuf,
     footprint: Footprint,
+    /// The outputs among its options that are in the footprint, but have not been begun.
+    declared: Vec<PathBuf>,
     /// Where the rejects of an output that is no folder of results are listed.
     rejects_file: Option<PathBuf>,
     log: RejectLog,
@@ -90,7 +92,8 @@ pub(crate) fn with_job<T: StageOptions>(
     footprint.read(
         paths.inputs.iter().map(|input| (*input).clone()).filter(|input| !is_rewritten(input)),
     )?;
-    outputs.into_iter().try_for_each(|path| check_output(path, &mut footprint))?;
+    let declared: Vec<PathBuf> = outputs.map(Into::into).collect();
+    declared.iter().try_for_each(|path| check_output(path, &mut footprint))?;
 
     let mut options = options.run_options().clone();
     check_shards(&options, &output)?;
@@ -115,6 +118,7 @@ pub(crate) fn with_job<T: StageOptions>(
         options,
         output: output.clone(),
         footprint,
+        declared,
         rejects_file,
         log,
         pool,
@@ -162,7 +166,11 @@ impl<'a> Job<'a> {
 
     /// Says that the job replaces this file, which must not be one that it reads.
     pub fn writes(&mut self, path: &Path) -> Result<(), Error> {
-        check_output(path, &mut self.footprint)
+        match self.declared.iter().position(|declared| declared == path) {
+            Some(at) => drop(self.declared.swap_remove(at)),
+            None => check_output(path, &mut self.footprint)?,
+        }
+        Ok(())
     }
 
     /// Adds files that will be mapped to the fingerprint. No unit is saved once one has changed.

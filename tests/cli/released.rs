@@ -1,99 +1,161 @@
-//! Half-finished runs of release 0.1.0, which every later release must finish.
-//!
-//! `tests/fixtures/README.md` says how they were made.
+//! What earlier releases stored. `tests/fixtures/README.md` says how it was made.
 
-use std::os::unix::fs::symlink;
 use std::path::Path;
+use std::process::Command;
 
 use hhforge::db::Database;
 
+use crate::hits::Hits;
 use crate::support::Sandbox;
 
+/// A copy of the fixtures of commit 8e92394, with the older ones and the example data beside them.
 fn with_fixtures() -> Sandbox {
-    let sandbox = Sandbox::new();
+    let (sandbox, root) = (Sandbox::new(), Path::new(env!("CARGO_MANIFEST_DIR")));
     for (name, source) in [
+        (".", "tests/fixtures/8e92394/."),
         ("data", "examples/data"),
         ("stopped", "tests/fixtures/half-finished"),
-        ("domains.db", "tests/fixtures/half-finished/domains.db"),
-        ("families.db", "tests/fixtures/version-1/families.db"),
     ] {
-        symlink(Path::new(env!("CARGO_MANIFEST_DIR")).join(source), sandbox.path(name)).unwrap();
+        let copy =
+            Command::new("cp").arg("-R").args([root.join(source), sandbox.path(name)]).status();
+        assert!(copy.unwrap().success());
     }
     sandbox
 }
 
-/// Resumes `command -o output`, which must skip its finished units and give the bytes of an
-/// unbroken run.
-#[track_caller]
-fn resume(sandbox: &Sandbox, command: &str, output: &str, finished: usize) {
-    let checkpoint = format!("{output}.checkpoint");
-    sandbox.write(&checkpoint, std::fs::read(sandbox.path("stopped").join(&checkpoint)).unwrap());
-    let run = sandbox.run(&format!("{command} -o {output}")).exits(0);
-    assert!(finished > 0 && !run.says("its work starts again").stderr.contains("resuming"));
-    assert!(!sandbox.path(&checkpoint).exists());
+const SEARCH: &str = "search data/queries.fa -d plain.db -d updated.db";
 
-    sandbox.run(&format!("{command} -o unbroken")).exits(0);
-    if sandbox.path(output).is_dir() {
-        assert!(sandbox.snapshot(output) == sandbox.snapshot("unbroken"));
-    } else {
-        assert_eq!(sandbox.read(output), sandbox.read("unbroken"));
+#[test]
+fn databases_open_whole_and_give_the_same_hits() {
+    let sandbox = with_fixtures();
+    for (path, entries) in [
+        ("plain.db", &["RRM_1", "globin"][..]),
+        ("updated.db", &["RRM_1", "globin"]),
+        ("stopped/domains.db", &["HAMP", "LacI_HTH", "Receiver", "globin"]),
+    ] {
+        let database = Database::open(sandbox.path(path)).unwrap();
+        database.verify().unwrap();
+        assert_eq!(database.names().map(Result::unwrap).collect::<Vec<_>>(), entries);
+        assert_eq!(database.a3m(entries.len() - 1).unwrap().matches('>').count(), 4);
+    }
+    assert_eq!(sandbox.run(SEARCH).exits(0).stdout, sandbox.read("hits.tsv"));
+}
+
+/// Changes a database's manifest, and makes its checksum right again.
+fn amend(sandbox: &Sandbox, database: &str, change: impl FnOnce(&mut serde_json::Value)) {
+    let path = format!("{database}/manifest.json");
+    let mut manifest: serde_json::Value = serde_json::from_str(&sandbox.read(&path)).unwrap();
+    change(&mut manifest);
+    manifest["checksum"] = "".into();
+    manifest["checksum"] = blake3::hash(manifest.to_string().as_bytes()).to_string().into();
+    sandbox.write(&path, manifest.to_string());
+}
+
+#[test]
+fn a_database_whose_models_are_no_longer_built_in_is_upgraded() {
+    let sandbox = with_fixtures();
+    for database in ["plain.db", "updated.db"] {
+        let list = sandbox.run(&format!("db list {database}")).exits(0).stdout;
+        amend(&sandbox, database, |manifest| {
+            manifest["models"]["context"] = "0123456789abcdef".into()
+        });
+        assert_eq!(sandbox.run(&format!("db list {database}")).exits(0).stdout, list);
+
+        let run = sandbox.run(SEARCH).exits(1).says("only names its models");
+        let command = run.stderr.split('`').nth(1).unwrap().strip_prefix("hhforge ").unwrap();
+        assert_eq!(command, format!("db upgrade {database}"));
+        sandbox.run(command).exits(0);
+        assert_eq!(sandbox.run(&format!("db list {database}")).exits(0).stdout, list);
+        let info = sandbox.run(&format!("db info {database}")).stdout.replace(' ', "");
+        assert!(info.contains("carries-modelsyes") && info.contains("blocksno"), "{info}");
+    }
+    assert_eq!(sandbox.run(SEARCH).exits(0).stdout, sandbox.read("hits.tsv"));
+}
+
+#[test]
+fn a_part_that_this_release_does_not_know_survives_an_addition() {
+    let sandbox = with_fixtures();
+    let columns = vec![7; 2 * (71 + 141)];
+    let mut file = String::new();
+    amend(&sandbox, "plain.db", |manifest| {
+        let (segment, hash) = (&mut manifest["segments"][0], blake3::hash(&columns).to_string());
+        segment["parts"]["later"] =
+            serde_json::json!({"bytes": columns.len(), "blake3": hash, "first-checksum": 0});
+        file = format!("plain.db/{}.later", segment["id"].as_str().unwrap());
+    });
+    assert_eq!(
+        sandbox.write(&file, &columns).run(SEARCH).exits(0).stdout,
+        sandbox.read("hits.tsv")
+    );
+    sandbox.run("db add plain.db data/families/fn3.a3m").exits(0);
+    assert!(sandbox.read("plain.db/manifest.json").contains("later"));
+    assert_eq!(sandbox.size(&file), columns.len() as u64);
+}
+
+#[test]
+fn family_folders_open_whole() {
+    let sandbox = with_fixtures();
+    sandbox.run("build clusters -o clusters.db").exits(0);
+    let list = sandbox.run("db list clusters.db").exits(0).stdout;
+    let members = sandbox.read("clusters/members.tsv");
+    let (mut built, mut listed) =
+        (Hits::new(&list).column("name"), Hits::new(&members).column("family"));
+    listed.sort_unstable();
+    listed.dedup();
+    built.sort_unstable();
+    assert_eq!((built.len(), built), (8, listed));
+
+    sandbox.run("build ingested -o ingested.db").exits(0);
+    assert!(sandbox.run("db get ingested.db globin").exits(0).stdout.starts_with("HHsearch"));
+    assert_eq!(
+        sandbox.run("db get ingested.db RRM_1").stdout,
+        sandbox.run("db get plain.db RRM_1").stdout
+    );
+}
+
+#[test]
+fn pipelines_keep_their_meaning_and_their_records_say_why_they_run_again() {
+    let sandbox = with_fixtures();
+    for (folder, output) in [("pipeline-1", "${plain}.sto"), ("pipeline-2", "gut.sto")] {
+        let (output, files) = (format!("{folder}/{output}"), sandbox.list(folder));
+        let (before, run) = (sandbox.read(&output), format!("run {folder}/pipeline.toml"));
+        let status = sandbox.run(&format!("status {folder}/pipeline.toml")).stdout;
+        assert!(status.contains("this release of hhforge gives other results"), "{status}");
+        sandbox.run(&run).exits(0);
+        assert_eq!(sandbox.read(&output), before);
+        assert_eq!(sandbox.list(folder), files);
+        let status = sandbox.run(&format!("status {folder}/pipeline.toml --json")).stdout;
+        assert!(status.contains("\"done\""), "{status}");
     }
 }
 
 #[test]
-fn the_database_opens_whole() {
-    let database = Database::open(with_fixtures().path("domains.db")).unwrap();
-    database.verify().unwrap();
-    let names: Vec<_> = database.names().map(Result::unwrap).collect();
-    assert_eq!(names, ["HAMP", "LacI_HTH", "Receiver", "globin"]);
-    assert_eq!(database.a3m(3).unwrap().matches('>').count(), 4);
-}
-
-#[test]
-fn a_search_is_finished() {
+fn checkpoints_of_other_results_say_so_and_start_again() {
     let sandbox = with_fixtures();
-    let queries = "data/families/RRM_1.a3m data/families/globin.a3m";
-    resume(&sandbox, &format!("search {queries} -d domains.db -d families.db"), "hits.tsv", 1);
-    let hits = sandbox.read("hits.tsv");
-    // The first is from the checkpoint, and the second is not.
-    assert!(hits.contains("\nglobin\tglobin\t") && hits.contains("\nRRM_1\tRRM_1\t"));
-}
+    for (command, output) in [
+        (
+            "search data/families/RRM_1.a3m data/families/globin.a3m -d stopped/domains.db",
+            "hits.tsv",
+        ),
+        ("msa data/families/globin.a3m -d stopped/domains.db", "msas"),
+        ("annotate data/queries.fa -d stopped/domains.db", "annotation"),
+        ("annotate data/seeds.fa -d stopped/domains.db --mode deep", "deep"),
+        ("scan data/rrna.sto data/operon.fa.gz", "scan.tsv"),
+    ] {
+        let checkpoint = format!("{output}.checkpoint");
+        let stopped = std::fs::read(sandbox.path("stopped").join(&checkpoint)).unwrap();
+        let shard = format!("{output}.shard-1-of-2.checkpoint");
+        sandbox.write(&checkpoint, &stopped).write(&shard, &stopped);
+        let run = sandbox.run(&format!("{command} -o {output}")).exits(0);
+        assert_eq!(run.stderr.matches("gave other results, so its work starts again").count(), 2);
+        assert!(!sandbox.path(&checkpoint).exists() && !sandbox.path(&shard).exists());
 
-#[test]
-fn an_msa_is_finished_from_the_steps_of_its_unit() {
-    let sandbox = with_fixtures();
-    resume(&sandbox, "msa data/queries.fa -d domains.db -d families.db", "msas", 2);
-    assert!(sandbox.read("msas/HBB_HUMAN.a3m").matches('>').count() > 1);
-}
-
-#[test]
-fn an_annotation_is_finished() {
-    let sandbox = with_fixtures();
-    // This contig fills the first unit.
-    sandbox.write("gap.fa", format!(">gap\n{}\n", "N".repeat(10_000_000)));
-    let command = "annotate data/contigs.fa.gz gap.fa data/queries.fa -d domains.db -d families.db";
-    resume(&sandbox, command, "annotation", 1);
-    let domains = sandbox.read("annotation/domains.tsv");
-    assert!(domains.contains("\nlac_4\tLacI_HTH\t") && domains.contains("\nHBB_HUMAN\tglobin\t"));
-}
-
-#[test]
-fn a_deep_annotation_is_finished_from_within_its_phases() {
-    let sandbox = with_fixtures();
-    resume(&sandbox, "annotate data/contigs.fa.gz -d domains.db --mode deep", "deep", 16);
-    assert!(sandbox.read("deep/domains.tsv").contains("\nomp_2\tHAMP\t"));
-}
-
-#[test]
-fn a_scan_is_finished() {
-    let sandbox = with_fixtures();
-    // This sequence begins in the first unit and ends in the second.
-    sandbox.write("gap.fa", format!(">gap\n{}\n", "N".repeat(5_000_000)));
-    resume(
-        &sandbox,
-        "scan data/rrna.sto data/operon.fa.gz gap.fa data/operon.fa.gz",
-        "scan.tsv",
-        1,
-    );
-    assert_eq!(sandbox.read("scan.tsv").matches("\n16S_rRNA\toperon\t2301\t3842\t").count(), 2);
+        let unbroken = format!("unbroken-{output}");
+        sandbox.run(&format!("{command} -o {unbroken}")).exits(0);
+        if sandbox.path(output).is_dir() {
+            assert!(sandbox.snapshot(output) == sandbox.snapshot(&unbroken));
+        } else {
+            assert_eq!(sandbox.read(output), sandbox.read(&unbroken));
+        }
+    }
 }

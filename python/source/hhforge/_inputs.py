@@ -45,11 +45,16 @@ def _is_biopython(value: object) -> bool:
     return hasattr(value, "reverse_complement")
 
 
-def _record(header: str, value: object) -> str:
+def letters(header: object, value: object) -> str:
+    """The letters of a `str`, or of one of Biopython's sequences or records."""
     sequence = getattr(value, "seq", value)
     if not isinstance(sequence, str) and not _is_biopython(sequence):
         raise InputError(f"{header!r} has {sequence!r:.60} in place of a sequence")
-    residues = str(sequence)
+    return str(sequence)
+
+
+def _record(header: str, value: object) -> str:
+    residues = letters(header, value)
     if "\n" in header or "\r" in header:
         raise InputError(f"{header!r} must be a name of one line")
     if ">" in residues:

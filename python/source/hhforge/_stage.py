@@ -29,18 +29,17 @@ class Summary:
     records: int
     """Families or sequences that were used."""
     rejected: int
-    """Those that could not be."""
+    """Records that could not be used."""
     rejects_file: Path | None
-    """The file that lists these."""
+    """The file that lists the rejected records."""
     units: int
     """Units of work in all."""
     resumed_units: int
-    """Those that an earlier call had finished."""
+    """The units that an earlier call had finished."""
 
 
 def run(stage: str, /, **options: Option) -> Summary:
     """Runs or resumes a stage, such as `cluster`, with the keys of its table in a pipeline file."""
-    given = {key: _words(key, value) for key, value in options.items() if value is not None}
     reasons: list[str] = []
 
     def tell(message: str, is_warning: bool) -> None:
@@ -51,7 +50,7 @@ def run(stage: str, /, **options: Option) -> Summary:
         else:
             _warn(RunWarning(message))
 
-    summary = Summary(**_native.run(stage, given, tell))
+    summary = Summary(**_native.run(stage, as_words(options), tell))
     if summary.rejected:
         count = f"{stage}: {summary.rejected} record(s) were rejected"
         warning = RejectWarning("\n".join([count, *reasons]))
@@ -65,6 +64,11 @@ def expanded(path: StrPath) -> str:
     """A path with the home folder in place of a leading `~/`, as in a shell or in pandas."""
     text = os.fsdecode(path)
     return os.path.expanduser(text) if text.startswith("~/") else text
+
+
+def as_words(options: Mapping[str, Option]) -> dict[str, bool | list[str]]:
+    """Keyword arguments as the values of flags."""
+    return {key: _words(key, value) for key, value in options.items() if value is not None}
 
 
 def _words(key: str, value: Option) -> bool | list[str]:

@@ -14,29 +14,13 @@
 
 use std::cmp::Reverse;
 
-use super::ColumnScores;
 use super::interleaved::InterleavedQuery;
 use super::striped::StripedQuery;
+use super::{ColumnScores, GapCosts};
 use crate::base::simd::Level;
 
 /// The time of a cell in the striped kernel, in cells of the interleaved one.
 const STRIPED_COST: usize = 3;
-
-/// A gap of `n` columns costs `open + (n - 1) * extend`, in the unit of the scores.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct GapCosts {
-    pub(super) open: i8,
-    pub(super) extend: i8,
-}
-
-impl GapCosts {
-    /// # Panics
-    /// Unless `1 <= extend <= open`.
-    pub const fn new(open: i8, extend: i8) -> Self {
-        assert!(1 <= extend && extend <= open);
-        Self { open, extend }
-    }
-}
 
 /// A query prepared for gapped alignment. It takes 256 bytes a column, and up to 1,536 more once
 /// the wider kernels have been needed. Threads may share it.

@@ -49,9 +49,9 @@ impl Footprint {
         self.outputs.iter().try_for_each(|(output, _, old)| check(output, *old, inputs))
     }
 
-    /// Adds a file or folder that will be replaced. Adding the same path again changes nothing.
+    /// Adds a file or folder that will be replaced.
     pub fn write(&mut self, path: &Path) -> Result<(), Clash> {
-        if is_stream(path) || self.outputs.iter().any(|(known, ..)| known == path) {
+        if is_stream(path) {
             return Ok(());
         }
         let (real, old) = (resolve(path), identity(path));
