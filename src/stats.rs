@@ -3,7 +3,7 @@
 pub mod calibration;
 mod panel;
 pub mod ranking;
-mod verdict;
+mod significance;
 
 pub use panel::Panel;
-pub use verdict::{Judge, Opinion, Trial};
+pub use significance::{PairScorer, Reranking, Significance};

@@ -1,6 +1,6 @@
 //! A plain sequence against a profile HMM, in the manner of HMMER (Eddy 2011).
 //!
-//! A profile's columns become a probabilistic [`Model`], whose local alignments may repeat. The
+//! A profile's columns become a probabilistic [`StripedHmm`], whose local alignments may repeat. The
 //! 8-bit [`Filter`] sees every pair, [`Aligner::forward`] scores those that pass, and
 //! [`Aligner::pieces`] divides the score of a hit. Sequences are residue codes.
 
@@ -15,7 +15,7 @@ mod tests;
 
 pub use domains::{Aligner, Piece};
 pub use filter::{Filter, Sequences};
-pub use model::{LANES, Model, SCAN_STEPS, scan_weights, trimmed};
+pub use model::{LANES, SCAN_STEPS, StripedHmm, scan_weights, trimmed};
 pub use node::{Node, Probabilities, Weights};
 pub use rows::{join, scan_step};
 

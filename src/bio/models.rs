@@ -3,14 +3,23 @@
 mod file;
 pub mod matrix;
 mod network;
+mod optimiser;
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, LazyLock};
 
-pub use file::Model;
-pub use network::{Network, Shape, Track};
+pub use file::ModelFile;
+pub use network::{Network, OUTPUTS, Shape, Track};
+pub use optimiser::{AdamW, Schedule};
+
+/// The inputs that describe a column's counts.
+pub const COUNT_INPUTS: usize = 32;
+/// The inputs that hold the counts and the predictions. Hidden layers follow them.
+pub const SHARED_INPUTS: usize = 64;
+/// The inputs that describe a whole profile.
+pub const CALIBRATION_INPUTS: usize = 40;
 
 /// The models, in the order of training: each builds on those before it.
 #[derive(
@@ -55,7 +64,7 @@ impl ModelKind {
         Self::Ranking,
     ];
 
-    /// Its name on the command line and in manifests.
+    /// The model's name on the command line and in manifests.
     pub fn name(self) -> &'static str {
         [
             "context",
@@ -83,16 +92,15 @@ impl ModelKind {
         }
     }
 
-    /// The sizes of its network. They are part of the program: the layers share one input row.
-    pub(crate) fn shape(self) -> Option<Shape> {
-        let (inputs, width, dilations, outputs): (_, _, &[usize], _) = match self {
-            Self::Context => (32, 64, &[1, 2, 4, 1, 3], 32),
-            Self::SecondaryStructure => (128, 96, &[1, 2, 4, 8, 16, 1, 3], 32),
-            Self::Features => (224, 64, &[1, 3], 32),
-            Self::Alphabet | Self::Ranking | Self::Genes => return None,
-            Self::Calibration => (40, 32, &[], 32),
-        };
-        Some(Shape { inputs, width, dilations: dilations.to_vec(), outputs })
+    /// How many numbers the program reads from the model, beside any network.
+    pub(crate) const fn numbers(self) -> usize {
+        match self {
+            Self::SecondaryStructure => 102,
+            Self::Alphabet => 7900,
+            Self::Calibration => 11,
+            Self::Ranking => 107,
+            _ => 0,
+        }
     }
 }
 
@@ -118,7 +126,7 @@ impl From<ModelError> for crate::base::error::Error {
 
 #[derive(Debug)]
 struct Loaded {
-    model: Model,
+    model: ModelFile,
     id: String,
     file: Cow<'static, [u8]>,
 }
@@ -193,20 +201,41 @@ impl Models {
         let unusable = |reason: &dyn ToString| {
             ModelError::Unusable(self.folder.join(kind.file_name()), kind, reason.to_string())
         };
-        let (model, id) = Model::from_bytes(&file).map_err(|reason| unusable(&reason))?;
-        if model.network.as_ref().map(|network| &network.shape) != kind.shape().as_ref() {
-            return Err(unusable(&"it is another kind of model, or from another release"));
-        }
+        let (model, id) = ModelFile::from_bytes(&file).map_err(|reason| unusable(&reason))?;
         if model.needs != self.needs_of(kind) {
             return Err(unusable(&"it was trained on top of other models than those beside it"));
+        }
+        let inputs = model.network.as_ref().map(|network| network.shape.inputs);
+        let sizes = [
+            ("network inputs", inputs.unwrap_or(0), self.inputs_of(kind)),
+            ("numbers", model.numbers.len(), kind.numbers()),
+        ];
+        if let Some((what, found, wanted)) = sizes.iter().find(|size| size.1 != size.2) {
+            let reason = format!("it has {found} {what}, and this release needs {wanted}");
+            return Err(unusable(&reason));
         }
         self.loaded.insert(kind, Arc::new(Loaded { model, id, file }));
         Ok(())
     }
 
+    /// How many inputs a network has on top of this set; 0 for a model without one. The networks
+    /// along a profile each read the last hidden layers of those before them.
+    pub fn inputs_of(&self, kind: ModelKind) -> usize {
+        let width = |kind| self.network(kind).map_or(0, |network| network.shape.width);
+        match kind {
+            ModelKind::Context => COUNT_INPUTS,
+            ModelKind::SecondaryStructure => SHARED_INPUTS + width(ModelKind::Context),
+            ModelKind::Features => {
+                SHARED_INPUTS + width(ModelKind::Context) + width(ModelKind::SecondaryStructure)
+            }
+            ModelKind::Calibration => CALIBRATION_INPUTS,
+            ModelKind::Alphabet | ModelKind::Ranking | ModelKind::Genes => 0,
+        }
+    }
+
     /// The file of a model that was trained on top of this set.
-    pub fn file_of(&self, kind: ModelKind, model: Model) -> Vec<u8> {
-        Model { needs: self.needs_of(kind), ..model }.to_bytes()
+    pub fn file_of(&self, kind: ModelKind, model: ModelFile) -> Vec<u8> {
+        ModelFile { needs: self.needs_of(kind), ..model }.to_bytes()
     }
 
     fn needs_of(&self, kind: ModelKind) -> BTreeMap<String, String> {
@@ -237,7 +266,7 @@ impl Models {
     }
 
     /// One model, if the set has it.
-    pub fn get(&self, kind: ModelKind) -> Option<&Model> {
+    pub fn get(&self, kind: ModelKind) -> Option<&ModelFile> {
         self.loaded.get(&kind).map(|loaded| &loaded.model)
     }
 

@@ -4,9 +4,9 @@ mod codes;
 mod consensus;
 mod counts;
 mod filter;
+mod hmm;
 mod identity;
 mod merge;
-mod model;
 #[cfg(test)]
 mod testing;
 mod weights;
@@ -17,7 +17,7 @@ use std::sync::Arc;
 pub use counts::{ColumnCounts, Counts};
 pub(crate) use counts::{gap_state_neff, normalise};
 pub use filter::{FilterParams, filter, most_diverse};
-pub use model::Model;
+pub use hmm::{SourceHmm, SourceHmm as Model};
 
 /// Secondary-structure rows that came with an alignment, one symbol per match column.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -62,16 +62,16 @@ pub struct RaggedRow {
 pub struct Msa {
     /// The family's or query's name.
     pub name: String,
-    /// Free text about it; may be empty.
+    /// Free text about the family; may be empty.
     pub description: String,
-    /// Further named texts about it, such as `accession` or `clan`.
+    /// Further named texts about the family, such as `accession` or `clan`.
     pub fields: BTreeMap<String, String>,
     /// Secondary structure given with the input.
     pub structure: StructureRows,
     /// The master is a consensus: it gives coordinates and letters, but adds no counts.
     pub consensus_master: bool,
-    /// The HMM that it came as, and how many rows it had then.
-    model: Option<(Arc<Model>, usize)>,
+    /// The HMM that the family came as, and how many rows it had then.
+    model: Option<(Arc<SourceHmm>, usize)>,
     columns: usize,
     headers: String,
     symbols: Vec<u8>,
@@ -121,14 +121,14 @@ impl Msa {
         (0..self.depth()).map(|index| self.row(index))
     }
 
-    /// The HMM that it came as, whose counts stand in for those of its few rows. It is gone once
+    /// The HMM that the family came as, whose counts stand in for those of its few rows. It is gone once
     /// rows are added or removed.
-    pub fn model(&self) -> Option<&Model> {
+    pub fn model(&self) -> Option<&SourceHmm> {
         self.model.as_ref().filter(|(_, depth)| *depth == self.depth()).map(|(model, _)| &**model)
     }
 
-    /// Makes it stand for this HMM, which has as many columns.
-    pub(crate) fn set_model(&mut self, model: Model) {
+    /// Makes the alignment stand for this HMM, which has as many columns.
+    pub(crate) fn set_model(&mut self, model: SourceHmm) {
         assert_eq!(model.columns.len(), self.columns);
         self.model = Some((Arc::new(model), self.depth()));
     }

@@ -20,7 +20,7 @@ use bytemuck::{Pod, Zeroable};
 
 pub use column::{
     BIAS_PER_BIT, Column, FEATURE_PRODUCT_PER_BIT, FEATURE_SIGNS, FEATURES, GAP_PER_BIT, Gaps,
-    LEARNED_FEATURES, STRUCTURE_FEATURES,
+    LEARNED_FEATURES, STRUCTURE_FEATURES, rough_log2,
 };
 pub use draft::{Draft, columns};
 pub use evidence::{Evidence, call_structure, predict_structure, refined, softmax};
@@ -33,9 +33,9 @@ pub const CALIBRATION_VALUES: usize = 11;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
 #[repr(C)]
 pub struct Summary {
-    /// The mean effective number of sequences of its columns.
+    /// The mean effective number of sequences of the profile's columns.
     pub neff: f32,
-    /// Its share of the null distribution of any pair that it is in.
+    /// The profile's share of the null distribution of any pair that it is in.
     pub calibration: [f32; CALIBRATION_VALUES],
 }
 
@@ -58,7 +58,7 @@ pub struct ProfileView<'a> {
 }
 
 impl Profile {
-    /// Borrows it.
+    /// The profile, borrowed.
     pub fn view(&self) -> ProfileView<'_> {
         ProfileView { columns: &self.columns, summary: self.summary }
     }

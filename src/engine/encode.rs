@@ -6,7 +6,7 @@ mod tags;
 use crate::bio::models::{ModelKind, Models};
 use crate::bio::msa::Counts;
 use crate::bio::profile::{self, Column, Profile, ProfileView, Summary};
-use crate::stats::Trial;
+use crate::stats::Significance;
 use crate::stats::calibration::Calibration;
 use crate::stats::ranking::Ranking;
 use states::Alphabet;
@@ -28,14 +28,14 @@ impl Encoder {
             models.get(ModelKind::Alphabet).map(Alphabet::from_model).unwrap_or_default();
         let mut calibration =
             models.get(ModelKind::Calibration).map(Calibration::from_model).unwrap_or_default();
-        let ranking = models.get(ModelKind::Ranking).and_then(Ranking::from_model);
+        let ranking = models.get(ModelKind::Ranking).map(Ranking::from_model);
         if let Some(ranking) = &ranking {
             calibration.settings.log_odds = ranking.knots;
         }
         Self { models, alphabet, calibration, ranking, masks_tags: true }
     }
 
-    /// Its models.
+    /// The encoder's models.
     pub fn models(&self) -> &Models {
         &self.models
     }
@@ -45,19 +45,23 @@ impl Encoder {
         &self.alphabet
     }
 
-    /// What turns scores into E-values.
+    /// The model that turns scores into E-values.
     pub fn calibration(&self) -> &Calibration {
         &self.calibration
     }
 
-    /// Whether it has a ranking model.
+    /// Whether the set has a ranking model.
     pub fn ranks(&self) -> bool {
         self.ranking.is_some()
     }
 
-    /// What gives the alignments of two profiles their P-values.
-    pub fn trial<'a>(&'a self, query: ProfileView<'a>, target: ProfileView<'a>) -> Trial<'a> {
-        Trial::new(&self.calibration.settings, self.ranking.as_ref(), [query, target])
+    /// The P-values of the alignments of two profiles.
+    pub fn significance<'a>(
+        &'a self,
+        query: ProfileView<'a>,
+        target: ProfileView<'a>,
+    ) -> Significance<'a> {
+        Significance::new(&self.calibration.settings, self.ranking.as_ref(), [query, target])
     }
 
     /// The profile of at least one column of counts. Beside any masked columns, it has the very

@@ -6,17 +6,17 @@
 //! only with the stretches of the query to which it gave no rows.
 
 mod growth;
-mod guard;
 mod params;
 mod room;
+mod row_filter;
 
 use std::ops::Range;
 
 use rayon::prelude::*;
 
 pub use growth::{Grown, Stop};
-pub use guard::trusted_pairs;
 pub use params::IterationParams;
+pub use row_filter::trusted_pairs;
 
 use crate::align::profile::{Hit, Mode};
 use crate::base::error::Error;
@@ -27,7 +27,7 @@ use crate::db::Database;
 use crate::engine::candidates::Slice;
 use crate::engine::encode::Encoder;
 use crate::engine::search::{Found, RunPass, SearchParams, Searcher, WAVE, align_pair};
-use growth::Growth;
+use growth::{Context, Growth};
 use room::Room;
 
 /// The most query columns that grow together; they bound the memory of a batch.
@@ -40,15 +40,9 @@ const BATCH_PASSES: u64 = 4;
 
 /// An iterative search of some databases, which count as one for E-values.
 pub struct Iteration<'a> {
-    databases: &'a [Database],
-    encoder: &'a Encoder,
-    /// Chooses the rows that a profile is counted from.
-    profile_filter: FilterParams,
-    params: &'a IterationParams,
+    context: Context<'a>,
     search: SearchParams,
     slices: Vec<Slice>,
-    room: Room,
-    monitor: &'a Monitor,
 }
 
 impl<'a> Iteration<'a> {
@@ -64,31 +58,25 @@ impl<'a> Iteration<'a> {
     ) -> Self {
         let search = params.search();
         let slices = Searcher::new(databases, encoder, &search, monitor).slices();
-        Self {
-            databases,
-            encoder,
-            profile_filter,
-            params,
-            search,
-            slices,
-            room: Room::new(spare),
-            monitor,
-        }
+        let room = Room::new(spare);
+        let context = Context { databases, encoder, profile_filter, params, room, monitor };
+        Self { context, search, slices }
     }
 
-    /// The same, with alignments of this mode, and perhaps without their realignment.
+    /// The search with alignments of this mode, and perhaps without their realignment.
     pub fn aligning(self, mode: Mode, no_realign: bool) -> Self {
         Self { search: SearchParams { mode, no_realign, ..self.search }, ..self }
     }
 
     fn searcher(&self) -> Searcher<'_> {
-        Searcher::new(self.databases, self.encoder, &self.search, self.monitor)
+        let Context { databases, encoder, monitor, .. } = self.context;
+        Searcher::new(databases, encoder, &self.search, monitor)
     }
 
     /// The cells of one query column with all databases, in all rounds.
     pub fn cells_per_column(&self) -> u64 {
         let columns: u64 = self.slices.iter().map(|slice| slice.columns).sum();
-        columns.saturating_mul(self.params.rounds.get() as u64)
+        columns.saturating_mul(self.context.params.rounds.get() as u64)
     }
 
     /// Whether all threads should read the same slice, since the databases may not fit in memory.
@@ -111,13 +99,13 @@ impl<'a> Iteration<'a> {
     }
 
     fn unsaved_columns(&self) -> u64 {
-        BATCH_PASSES * self.searcher().batch_columns() / self.params.rounds.get() as u64
+        BATCH_PASSES * self.searcher().batch_columns() / self.context.params.rounds.get() as u64
     }
 
     /// Grows each query. All share each pass over a slice, but no result depends on the others.
     pub fn grow(&self, queries: Vec<Msa>, run: RunPass<'_>) -> Result<Vec<Grown>, Error> {
         let mut all: Vec<Growth> =
-            queries.into_par_iter().map(|query| Growth::new(query, self)).collect();
+            queries.into_par_iter().map(|query| Growth::new(query, &self.context)).collect();
         let work = self.cells_per_column() as f64;
         loop {
             let growing: Vec<&mut Growth> = all.iter_mut().filter(|one| one.grows()).collect();
@@ -129,41 +117,43 @@ impl<'a> Iteration<'a> {
             let profiles: Vec<_> = growing.iter().map(|growth| growth.profile()).collect();
             let skip = |query: usize, database, entry| growing[query].holds(database, entry);
             for slice in &self.slices {
-                self.monitor.check()?;
+                self.context.monitor.check()?;
                 let search = || self.searcher().search_except(&profiles, slice, skip);
                 let parts = run(slice.columns as f64 / work, &search)?;
                 for (merged, part) in found.iter_mut().zip(parts) {
                     merged.absorb(part, &self.search);
                 }
             }
-            let advance = |(growth, found): (&mut Growth, Found)| growth.advance(found, self);
+            let advance =
+                |(growth, found): (&mut Growth, Found)| growth.advance(found, &self.context);
             growing.into_par_iter().zip(found).with_max_len(1).try_for_each(advance)?;
         }
     }
 
     /// What the included targets match in other stretches of the query, now that these are deeper.
     fn revisit(&self, growth: &Growth) -> Result<Found, Error> {
-        let entries: usize = self.databases.iter().map(Database::len).sum();
+        let entries: usize = self.context.databases.iter().map(Database::len).sum();
         let query = growth.profile();
         let align = |((database, entry), stretch): ((usize, usize), Range<usize>),
                      params: &SearchParams| {
-            self.monitor.check()?;
+            self.context.monitor.check()?;
             let part = ProfileView { columns: &query.columns[stretch.clone()], ..query };
-            let target = self.databases[database].profile(entry)?;
+            let target = self.context.databases[database].profile(entry)?;
             let place = |mut hit: Hit| {
                 hit.alignment.pairs.iter_mut().for_each(|pair| pair.query += stretch.start as u32);
                 let log_evalue = hit.log_pvalue + libm::log(entries as f64);
-                let probability = self.encoder.calibration().probability(hit.log_pvalue, entries);
+                let probability =
+                    self.context.encoder.calibration().probability(hit.log_pvalue, entries);
                 Hit { database, entry, log_evalue, probability, ..hit }
             };
-            let Found { hits, stats } = align_pair(part, target, self.encoder, params);
+            let Found { hits, stats } = align_pair(part, target, self.context.encoder, params);
             Ok(Found { hits: hits.into_iter().map(place).collect(), stats })
         };
         let mut found = Found::default();
         for wave in growth.open_stretches(self.search.max_alignments).chunks(WAVE) {
             // A stretch keeps the calibration of the whole query, so these E-values are like the rest.
             let mut params = found.remaining(&self.search);
-            params.evalue = params.evalue.min(self.params.inclusion) / entries as f64;
+            params.evalue = params.evalue.min(self.context.params.inclusion) / entries as f64;
             let parts: Result<Vec<Found>, Error> =
                 wave.par_iter().map(|stretch| align(stretch.clone(), &params)).collect();
             found = Found::merge([found].into_iter().chain(parts?), &self.search);

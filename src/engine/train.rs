@@ -17,7 +17,7 @@ mod ranking;
 mod regression;
 mod sample;
 mod structure;
-mod survey;
+mod targets;
 
 use rand::SeedableRng;
 use rayon::prelude::*;
@@ -29,10 +29,8 @@ pub use features::FeatureTraining;
 pub use ranking::RankingTraining;
 pub use structure::StructureTraining;
 
-use crate::bio::models::{Model, ModelKind};
-use gradient::{Descent, Learner, Schedule};
-
-type Random = rand_xoshiro::Xoshiro256PlusPlus;
+use crate::bio::models::{ModelFile, Schedule, Shape};
+use gradient::{Descent, Learner, Random};
 
 /// Steps of descent in a unit.
 const UNIT_STEPS: usize = 250;
@@ -51,7 +49,7 @@ pub trait Training: Sync {
         Ok(())
     }
     /// The model from the last unit's state.
-    fn finish(&self, state: &[u8]) -> Model;
+    fn finish(&self, state: &[u8]) -> ModelFile;
 }
 
 /// The data cannot train the model.
@@ -75,22 +73,21 @@ fn sum<const N: usize>(figures: impl IntoIterator<Item = [f64; N]>) -> [f64; N] 
 }
 
 /// The descent of one network.
-#[derive(Clone, Copy)]
-struct Course {
-    kind: ModelKind,
+struct NetworkFit {
+    shape: Shape,
     seed: u64,
     schedule: Schedule,
     dropout: f32,
 }
 
-impl Course {
+impl NetworkFit {
     fn units(&self) -> usize {
         self.schedule.steps.div_ceil(UNIT_STEPS)
     }
 
     fn resume(&self, state: &[u8]) -> Descent {
-        let shape = self.kind.shape().expect("only models with a network take a course");
-        let mut descent = Descent::new(gradient::untrained(shape, &mut random(self.seed, &[])));
+        let network = gradient::untrained(self.shape.clone(), &mut random(self.seed, &[]));
+        let mut descent = Descent::new(network, self.schedule);
         if !state.is_empty() {
             descent.restore(state);
         }
@@ -120,7 +117,7 @@ impl Course {
             for other in others {
                 gradient.iter_mut().zip(other).for_each(|(sum, value)| *sum += *value);
             }
-            descent.step(gradient, step, self.schedule);
+            descent.step(gradient, step);
         }
         totals
     }

@@ -7,11 +7,10 @@ use serde::{Deserialize, Serialize};
 use super::run::Job;
 use crate::base::error::Error;
 use crate::base::io::list_dir;
-use crate::bio::models::{ModelKind, Models};
+use crate::bio::models::Models;
 use crate::bio::msa::FilterParams;
 use crate::engine::encode::Encoder;
 use crate::engine::profiler::Profiler;
-use crate::stats::ranking::Ranking;
 
 /// How an alignment becomes a profile. The filter chooses the rows that are counted.
 #[derive(Clone, Debug, Default, clap::Args, Serialize, Deserialize)]
@@ -61,11 +60,6 @@ impl ProfileOptions {
         let Some(folder) = &self.models else { return Ok(None) };
         let models = Models::load(folder)?;
         job.reads(list_dir(folder)?)?;
-        if models.get(ModelKind::Ranking).is_some_and(|model| Ranking::from_model(model).is_none())
-        {
-            let message = "ranking.model is from another release; write it again with `hhforge train ranking`";
-            return Err(Error::input(message));
-        }
         Ok(Some(models))
     }
 

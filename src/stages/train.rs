@@ -9,7 +9,6 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use crate::base::checkpoint::Unit;
-use crate::base::io::decode_text;
 use crate::base::progress::Monitor;
 use crate::bio::models::{ModelKind, Models};
 use crate::bio::msa::Msa;
@@ -122,7 +121,7 @@ fn table<T>(
     parse: impl FnOnce(&str) -> Result<Vec<T>, BadLine>,
 ) -> Result<Vec<T>, Error> {
     let Some(path) = path else { return Ok(Vec::new()) };
-    parse(&decode_text(&cells::read(path)?))
+    parse(&cells::read_text(path)?.0)
         .map_err(|fault| Error::new(ErrorKind::Input, format!("{}, {fault}", path.display())))
 }
 

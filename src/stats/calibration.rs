@@ -17,19 +17,19 @@ use bytemuck::{Pod, Zeroable};
 
 use super::Panel;
 use crate::bio::alphabet::{AMINO_ACIDS, BACKGROUND, Distribution, encode};
-use crate::bio::models::{Model, Network, Track};
+use crate::bio::models::{ModelFile, ModelKind, Network, Track};
 use crate::bio::profile::{CALIBRATION_VALUES, Column, FEATURES};
 
 /// A profile's share of the null distribution.
 pub type Placement = [f32; CALIBRATION_VALUES];
 /// Where `a`, and after it `b`, lie for Viterbi scores.
 pub const VITERBI: usize = 0;
-/// Where they lie for final scores.
+/// Where `a` and `b` lie for final scores.
 pub const FINAL: usize = 2;
 /// Where `c` lies.
 pub const AFFINITY: Range<usize> = 4..CALIBRATION_VALUES;
 /// Inputs of the network.
-pub const DESCRIPTION: usize = 40;
+pub const DESCRIPTION: usize = crate::bio::models::CALIBRATION_INPUTS;
 /// The natural logarithms of the E-values at which the probability is tabulated.
 pub const KNOTS: [f32; 7] = [-40.0, -14.0, -7.0, -3.0, 0.0, 3.0, 12.0];
 
@@ -57,14 +57,14 @@ pub fn affinity(query: &Placement, target: &Placement) -> f32 {
 /// The distribution of a pair's chance scores.
 #[derive(Clone, Copy, Debug)]
 pub struct Gumbel {
-    /// Its mode, in bits.
+    /// The mode, in bits.
     pub location: f32,
-    /// The bits over which its tail falls by a factor of e.
+    /// The bits over which the tail falls by a factor of e.
     pub scale: f32,
 }
 
 impl Gumbel {
-    /// That of the [`VITERBI`] or the [`FINAL`] score of a pair.
+    /// The distribution of the [`VITERBI`] or the [`FINAL`] score of a pair.
     #[inline]
     pub fn of(which: usize, query: &Placement, target: &Placement) -> Self {
         Self {
@@ -116,21 +116,21 @@ pub struct Settings {
 /// The calibration model.
 #[derive(Clone, Debug, Default)]
 pub struct Calibration {
-    /// From a description to a placement.
+    /// The network from a profile's description to its placement.
     pub network: Option<Network>,
-    /// What profiles are scored against.
+    /// The profiles that every other is scored against.
     pub panel: Panel,
-    /// How scores are made up, and what they mean.
+    /// The weights of the score's terms, and the probabilities.
     pub settings: Settings,
 }
 
 impl Calibration {
-    pub fn from_model(model: &Model) -> Self {
-        let settings = bytemuck::try_pod_read_unaligned(bytemuck::cast_slice(&model.numbers));
+    pub fn from_model(model: &ModelFile) -> Self {
+        const { assert!(size_of::<Settings>() == 4 * ModelKind::Calibration.numbers()) };
         Self {
             network: model.network.clone(),
             panel: Panel::new(&bytemuck::pod_collect_to_vec(&model.bytes)),
-            settings: settings.unwrap_or_default(),
+            settings: bytemuck::pod_read_unaligned(bytemuck::cast_slice(&model.numbers)),
         }
     }
 

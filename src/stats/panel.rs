@@ -14,7 +14,7 @@ impl Panel {
     pub const LENGTH: usize = 96;
     /// Blocks of members.
     pub const BLOCKS: usize = 4;
-    /// Members.
+    /// Members in all.
     pub const SIZE: usize = Self::BLOCKS * WIDTH;
     /// Numbers that [`Self::describe`] gives.
     pub const FIGURES: usize = 2 * Self::BLOCKS + 4;

@@ -2,108 +2,109 @@
 //!
 //! Two pairs with one Forward score can be very different evidence: homologs match their conserved
 //! columns, share their pattern of buried residues, and align over whole domains. A logistic model
-//! weighs such [`signs()`]. Its log-odds `L` have an exponential tail among unrelated pairs, so
+//! weighs such [`features()`]. Its log-odds `L` have an exponential tail among unrelated pairs, so
 //!
 //! ```text
 //! z = -ln P = PIVOT + (L - location) / scale
 //! ```
 //!
-//! with a location and a scale that are linear in the [`Circumstances`] of the pair. The model has
-//! seen only borderline hits, so it may move the `z` of the Forward score by an [`allowance`] that
-//! fades for chance hits and for certain ones.
+//! with a location and a scale that are linear in the [`Covariates`] of the pair. The model has
+//! seen only borderline hits, so it may move the `z` of the Forward score by at most a
+//! [`shift_limit`], which falls to 0 for chance hits and for certain ones.
 
-mod circumstances;
-mod signs;
+mod covariates;
+mod features;
 
 use bytemuck::{Pod, Zeroable};
 
-pub use circumstances::{CIRCUMSTANCES, Circumstances, Texture, circumstances, texture};
-pub use signs::{REALIGNMENT, SIGNS, Signs, signs};
+pub use covariates::{COVARIATES, Covariates, OrderFeatures, covariates, order_features};
+pub use features::{HIT_FEATURES, HitFeatures, REALIGNMENT, features};
 
 use super::calibration::KNOTS;
-use crate::bio::models::Model;
+use crate::bio::models::{ModelFile, ModelKind};
 use crate::bio::profile::ProfileView;
 
 /// The `z` at which the location is given: an E-value of 2 among 3,600 entries.
 pub const PIVOT: f32 = 7.5;
-/// The model has seen no pair whose Viterbi score has a lower `z`, and has no say there.
+/// The model has seen no pair whose Viterbi score has a lower `z`, and is not used there.
 pub const LEAST_VITERBI: f32 = 3.0;
-/// The range of `z` in which the model has a say.
+/// The range of `z` in which the model is used.
 const BORDERLINE: std::ops::Range<f32> = 3.0..30.0;
-/// The allowance rises and falls by this much for each unit of `z`.
+/// The shift limit rises and falls by this much for each unit of `z`.
 const RISE: f32 = 1.0;
 const FALL: f32 = 0.6;
-const LARGEST_ALLOWANCE: f32 = 6.0;
-/// The share of the allowance by which a `z` may be lowered. With this and [`FALL`] below 1, a
+const LARGEST_SHIFT: f32 = 6.0;
+/// The share of the shift limit by which a `z` may be lowered. With this and [`FALL`] below 1, a
 /// higher score never gives a worse P-value.
 const DOWNWARDS: f32 = 0.8;
 
-/// The fitted numbers.
+/// The ranking model's weights.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub struct Ranking {
-    /// The weight of each sign in the log-odds.
-    pub weights: Signs,
-    /// The weight of each texture in the log-odds that a profile lacks local order.
-    pub disorder: Texture,
-    /// The weight of each circumstance in the location,
-    pub location: Circumstances,
-    /// and in the natural logarithm of the scale.
-    pub scale: Circumstances,
+    /// The weight of each feature in the log-odds.
+    pub weights: HitFeatures,
+    /// The weight of each order feature in the log-odds that a profile lacks local order.
+    pub disorder: OrderFeatures,
+    /// The weight of each covariate in the location.
+    pub location: Covariates,
+    /// The weight of each covariate in the natural logarithm of the scale.
+    pub scale: Covariates,
     /// The log-odds of homology at each of the [`KNOTS`] of the final E-value.
     pub knots: [f32; KNOTS.len()],
 }
 
 impl Ranking {
-    /// `None` if the model has other numbers than these.
-    pub fn from_model(model: &Model) -> Option<Self> {
-        bytemuck::try_pod_read_unaligned(bytemuck::cast_slice(&model.numbers)).ok()
+    /// The weights in a model of a set, whose number was checked when it was added.
+    pub fn from_model(model: &ModelFile) -> Self {
+        const { assert!(size_of::<Self>() == 4 * ModelKind::Ranking.numbers()) };
+        bytemuck::pod_read_unaligned(bytemuck::cast_slice(&model.numbers))
     }
 
     /// The probability that a profile lacks local order.
     pub fn disorder_of(&self, profile: ProfileView<'_>) -> f32 {
-        1.0 / (1.0 + libm::expf(-dot(&self.disorder, &texture(profile))))
+        1.0 / (1.0 + libm::expf(-dot(&self.disorder, &order_features(profile))))
     }
 
-    /// Those of a pair.
-    pub fn circumstances(&self, profiles: [ProfileView<'_>; 2]) -> Circumstances {
-        circumstances(profiles, profiles.map(|profile| self.disorder_of(profile)))
+    /// The covariates of a pair.
+    pub fn covariates(&self, profiles: [ProfileView<'_>; 2]) -> Covariates {
+        covariates(profiles, profiles.map(|profile| self.disorder_of(profile)))
     }
 
-    /// Those of an alignment, in nats.
-    pub fn log_odds_of(&self, signs: &Signs) -> f32 {
-        dot(&self.weights, signs)
+    /// The log-odds of homology, in nats, from an alignment's features.
+    pub fn log_odds_of(&self, features: &HitFeatures) -> f32 {
+        dot(&self.weights, features)
     }
 
     /// The `z` of some log-odds, before any limit.
-    pub fn surprise(&self, log_odds: f32, circumstances: &Circumstances) -> f32 {
-        let excess = log_odds - dot(&self.location, circumstances);
-        PIVOT + excess * libm::expf(-dot(&self.scale, circumstances))
+    pub fn z_of(&self, log_odds: f32, covariates: &Covariates) -> f32 {
+        let excess = log_odds - dot(&self.location, covariates);
+        PIVOT + excess * libm::expf(-dot(&self.scale, covariates))
     }
 }
 
 /// By how much the model may raise a `z`.
-pub fn allowance(z: f32) -> f32 {
-    (RISE * (z - BORDERLINE.start)).min(FALL * (BORDERLINE.end - z)).clamp(0.0, LARGEST_ALLOWANCE)
+pub fn shift_limit(z: f32) -> f32 {
+    (RISE * (z - BORDERLINE.start)).min(FALL * (BORDERLINE.end - z)).clamp(0.0, LARGEST_SHIFT)
 }
 
 /// The least `z` that the model can raise to this one.
 pub fn least_raised_to(z: f32) -> f32 {
     let rising = (z + RISE * BORDERLINE.start) / (1.0 + RISE);
     let falling = (z - FALL * BORDERLINE.end) / (1.0 - FALL);
-    rising.max(z - LARGEST_ALLOWANCE).max(falling).min(z)
+    rising.max(z - LARGEST_SHIFT).max(falling).min(z)
 }
 
 /// The logarithm of a P-value after the model has asked to add `gain` to its `z`.
 pub fn adjusted(log_pvalue: f64, gain: f32) -> f64 {
-    let allowance = allowance(-log_pvalue as f32);
-    log_pvalue - f64::from(gain.clamp(-DOWNWARDS * allowance, allowance))
+    let limit = shift_limit(-log_pvalue as f32);
+    log_pvalue - f64::from(gain.clamp(-DOWNWARDS * limit, limit))
 }
 
-/// The same for a P-value of the score alone that the reversal guard has turned into `guarded`.
-/// What looks like a trap to the guard gains nothing.
-pub fn final_log_pvalue(plain: f64, guarded: f64, gain: f32) -> f64 {
-    adjusted(guarded, if guarded > plain { gain.min(0.0) } else { gain })
+/// The logarithm of the reported P-value, from those before and after the reversal correction.
+/// A hit whose score was corrected can only lose by the ranking model.
+pub fn final_log_pvalue(plain: f64, corrected: f64, gain: f32) -> f64 {
+    adjusted(corrected, if corrected > plain { gain.min(0.0) } else { gain })
 }
 
 /// The sum of products, in order.
@@ -119,7 +120,7 @@ mod tests {
     fn the_least_z_is_raised_just_far_enough() {
         for z in (0..400).map(|tenths| tenths as f32 / 10.0) {
             let least = least_raised_to(z);
-            assert!((least + allowance(least) - z).abs() < 1e-4, "{z}");
+            assert!((least + shift_limit(least) - z).abs() < 1e-4, "{z}");
         }
     }
 

@@ -240,5 +240,5 @@ fn training_genes_needs_both_kinds_of_data_and_writes_one_file() {
     sandbox.run("train genes coding.fa --models x -o none").exits(2).says("no use for genes");
     sandbox.run("train genes coding.fa contigs.fa contigs.gff --steps 2 -o model").exits(0);
     let model = std::fs::read(sandbox.path("model/genes.model")).unwrap();
-    assert!(model.starts_with(b"HHFGENES\x01"));
+    assert!(model.starts_with(b"HHFMODEL\x01"));
 }

@@ -1,7 +1,7 @@
 //! What the composition of a sequence explains of its score. Both null models are HMMER 3's.
 
 use super::SYMBOLS;
-use super::model::{LANES, Model};
+use super::model::{LANES, StripedHmm};
 use crate::bio::alphabet::{AMINO_ACIDS, BACKGROUND, Distribution};
 
 /// The prior odds that a stretch only shares the composition of the columns that it matches.
@@ -18,7 +18,7 @@ fn as_odds(weights: Distribution) -> [f32; SYMBOLS] {
 
 /// The bits by which an alignment's residues fit the mean of its columns better than the
 /// background, weighed with the prior of that explanation.
-pub(super) fn of_alignment(model: &Model, residues: &[u8], matches: &[(u32, u32)]) -> f32 {
+pub(super) fn of_alignment(model: &StripedHmm, residues: &[u8], matches: &[(u32, u32)]) -> f32 {
     let span = &residues[matches[0].0 as usize..=matches[matches.len() - 1].0 as usize];
     let mut sums = [(span.len() - matches.len()) as f32; AMINO_ACIDS];
     for &(_, column) in matches {
@@ -31,7 +31,7 @@ pub(super) fn of_alignment(model: &Model, residues: &[u8], matches: &[(u32, u32)
 }
 
 /// The log-odds of a sequence if it switches between the background and the model's composition.
-pub(super) fn of_sequence(model: &Model, residues: &[u8]) -> f32 {
+pub(super) fn of_sequence(model: &StripedHmm, residues: &[u8]) -> f32 {
     let sum = |symbol: usize| {
         let mut lanes = [0.0; LANES];
         let own = &model.odds[symbol * model.vectors * LANES..][..model.vectors * LANES];

@@ -3,14 +3,14 @@
 use std::f64::consts::LN_2;
 use std::ops::Range;
 
-use super::model::{LANES, Model};
+use super::model::{LANES, StripedHmm};
 use super::rows::{RESCALE, Row, Rows, state_size};
 use super::{bias, log_pvalue};
 use crate::base::simd::{Aligned, Level};
 
 /// The best path scores less than the sum of all, so each of its alignments gains this factor.
 pub(super) const PATH_ALLOWANCE: f32 = 8.0;
-/// And each gap this, since the sum has it in several places. Domains then end where HMMER's do.
+/// Each gap gains this factor, since the sum has it in several places. Domains then end where HMMER's do.
 pub(super) const GAP_ALLOWANCE: f32 = 2.3;
 /// A domain's score includes the alignments that end up to this many residues after its path.
 const END_SLACK: usize = 30;
@@ -26,9 +26,9 @@ const KEPT_FLOATS: usize = 1 << 19;
 pub struct Piece {
     /// The residue and the column of each match, increasing in both.
     pub matches: Vec<(u32, u32)>,
-    /// Its share of the Forward score, in bits.
+    /// The alignment's share of the Forward score, in bits.
     pub score: f32,
-    /// How much of that its composition explains.
+    /// The bits of that score which its composition explains.
     pub bias: f32,
 }
 
@@ -38,7 +38,7 @@ pub struct Aligner {
     pub(super) kept_floats: usize,
     forward: Vec<Row>,
     pass_bits: f64,
-    tilted: Model,
+    tilted: StripedHmm,
     viterbi: Vec<Row>,
     states: Aligned<f32>,
     /// The state before each stretch of rows.
@@ -61,7 +61,7 @@ impl Aligner {
     }
 
     /// The log-odds, in bits, of all paths with at least one alignment.
-    pub fn forward(&mut self, model: &Model, residues: &[u8]) -> f32 {
+    pub fn forward(&mut self, model: &StripedHmm, residues: &[u8]) -> f32 {
         self.forward.clear();
         self.forward.resize(residues.len() + 2, Row::START);
         self.states.reset(state_size(model));
@@ -81,7 +81,7 @@ impl Aligner {
 
     /// The alignments of the best path, at least one. [`Self::forward`] must have been called last
     /// with the same pair.
-    pub fn pieces(&mut self, model: &Model, residues: &[u8]) -> Vec<Piece> {
+    pub fn pieces(&mut self, model: &StripedHmm, residues: &[u8]) -> Vec<Piece> {
         let mut tilted = std::mem::take(&mut self.tilted);
         tilted.tilt(model, GAP_ALLOWANCE);
         let paths = self.paths(&tilted, residues);
@@ -107,14 +107,14 @@ impl Aligner {
     /// The bits of a Forward score that need no homology: what the sequence's composition explains,
     /// or else what it scores above chance when it is reversed. That keeps its membrane helices and
     /// coiled coils.
-    pub fn guard(&mut self, model: &Model, residues: &[u8]) -> f32 {
+    pub fn sequence_bias(&mut self, model: &StripedHmm, residues: &[u8]) -> f32 {
         let reversed: Vec<u8> = residues.iter().rev().copied().collect();
         let above_chance = -log_pvalue(self.forward(model, &reversed), model.columns) / LN_2;
         bias::of_sequence(model, residues).max(above_chance as f32 - REVERSAL_BITS).max(0.0)
     }
 
     /// The matches of each alignment on the best path.
-    pub(super) fn paths(&mut self, model: &Model, residues: &[u8]) -> Vec<Vec<(u32, u32)>> {
+    pub(super) fn paths(&mut self, model: &StripedHmm, residues: &[u8]) -> Vec<Vec<(u32, u32)>> {
         let size = state_size(model);
         let height = (self.kept_floats / size).max(residues.len().isqrt()).min(residues.len());
         self.viterbi.clear();
@@ -153,7 +153,7 @@ impl Aligner {
 
 /// The weights of beginning an alignment and of a residue outside one. They are HMMER's, so the
 /// scores of its models are too: a sequence is expected to have two alignments and three flanks.
-pub(super) fn lengths(model: &Model, residues: &[u8]) -> (f32, f32) {
+pub(super) fn lengths(model: &StripedHmm, residues: &[u8]) -> (f32, f32) {
     let (length, columns) = (residues.len() as f32, model.columns as f32);
     let pass = length / (length + 3.0);
     (pass * 3.0 / ((length + 3.0) * columns * (columns + 1.0)), pass)
@@ -162,7 +162,7 @@ pub(super) fn lengths(model: &Model, residues: &[u8]) -> (f32, f32) {
 /// Viterbi's matrix, of which one stretch of rows is held at a time.
 struct Matrix<'a> {
     aligner: &'a mut Aligner,
-    model: &'a Model,
+    model: &'a StripedHmm,
     residues: &'a [u8],
     height: usize,
     first: usize,
@@ -257,7 +257,7 @@ enum State {
 
 /// One row of the matrix, worked out from the state before it.
 struct Cells<'a> {
-    model: &'a Model,
+    model: &'a StripedHmm,
     before: &'a [f32],
     residue: u8,
     row: Row,

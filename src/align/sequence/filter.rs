@@ -77,7 +77,7 @@ impl Sequences {
 pub struct Passed {
     pub profile: u32,
     pub sequence: u32,
-    /// Its score above the threshold.
+    /// The pair's score above the threshold.
     pub(super) excess: u8,
 }
 

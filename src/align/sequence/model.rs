@@ -18,7 +18,7 @@ const LEAST_WEIGHT: f32 = 1e-10;
 
 /// A profile HMM, striped (Farrar 2007): lane `l` of vector `v` is column `l * vectors + v`.
 #[derive(Clone, Debug, Default)]
-pub struct Model {
+pub struct StripedHmm {
     pub(super) columns: usize,
     pub(super) vectors: usize,
     /// Indexed by symbol, vector and lane; 0 past the last column.
@@ -29,7 +29,7 @@ pub struct Model {
     pub(super) across_lanes: [[f32; LANES]; SCAN_STEPS],
 }
 
-impl Model {
+impl StripedHmm {
     /// Becomes the model of at least one node, keeping its allocations.
     pub fn load(&mut self, nodes: &[Node]) {
         static ODDS: LazyLock<[f32; 256]> = LazyLock::new(|| {

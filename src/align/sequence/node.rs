@@ -22,7 +22,7 @@ const UNKNOWN_SCORE: i8 = -12;
 /// A profile's odds expect the spread of another profile's residues. Against one residue they are
 /// too sharp, and this power of them finds more.
 const FLATTENING: f32 = 0.8;
-/// For the same reason, its gaps are too cheap to extend.
+/// Against one sequence, a profile's gaps are too cheap to extend; their costs gain this factor.
 const EXTENSION_SCALE: f32 = 1.3;
 /// Bounds each transition, so that the ratio of two is bounded too.
 const LEAST_CLOSING: f32 = 0.02;
@@ -31,9 +31,9 @@ const LEAST_OPENING: f32 = 1e-5;
 /// A column's probabilities as HMMER writes them.
 #[derive(Clone, Copy, Debug)]
 pub struct Probabilities<const SYMBOLS: usize = AMINO_ACIDS> {
-    /// Those of the match state.
+    /// The match state's emissions.
     pub emissions: [f32; SYMBOLS],
-    /// To the next column, in the order MM, MI, MD, IM, II, DM, DD.
+    /// The transitions to the next column, in the order MM, MI, MD, IM, II, DM, DD.
     pub transitions: [f32; 7],
 }
 
@@ -47,7 +47,7 @@ pub struct Weights {
 }
 
 impl Weights {
-    /// Those of column `k`, and its probability of going from match to match.
+    /// The weights of column `k`, and its probability of going from match to match.
     pub fn of<const N: usize>(columns: &[Probabilities<N>], k: usize) -> (Self, f32) {
         let closing = |column: &Probabilities<N>| column.transitions[5].clamp(LEAST_CLOSING, 1.0);
         let [stay, insert, delete, leave, ..] =

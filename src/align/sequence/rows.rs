@@ -10,7 +10,7 @@
 
 use bytemuck::{cast_slice, cast_slice_mut};
 
-use super::model::{FIELDS, LANES, Model, SCAN_STEPS};
+use super::model::{FIELDS, LANES, SCAN_STEPS, StripedHmm};
 use crate::base::simd::{Backend, Kernel, Simd};
 
 /// Values are divided by this once `T` passes it. All stay within a float's range, since
@@ -20,7 +20,7 @@ pub(super) const RESCALE: f32 = (1u64 << RESCALE_BITS) as f32;
 
 /// What a row needs of the one before. In a slice of floats, for each vector `S` without the
 /// deletions from earlier lanes and the next `I`; then those deletions as they enter each lane.
-pub(super) fn state_size(model: &Model) -> usize {
+pub(super) fn state_size(model: &StripedHmm) -> usize {
     (2 * model.vectors + 1) * LANES
 }
 
@@ -47,7 +47,7 @@ impl Row {
 
 /// Fills a row for each residue.
 pub(super) struct Rows<'a, const IS_VITERBI: bool> {
-    pub model: &'a Model,
+    pub model: &'a StripedHmm,
     pub residues: &'a [u8],
     pub entry: f32,
     /// The weight of a residue outside all alignments.

@@ -90,7 +90,7 @@ fn plain(nodes: &[Node], residues: &[u8], (entry, pass): (f32, f32), is_viterbi:
     totals[1] - residues.len() as f64 * bits(pass)
 }
 
-/// The same bits for given alignments.
+/// The bits that given alignments score under the recurrence.
 fn path_bits(
     nodes: &[Node],
     residues: &[u8],
@@ -126,7 +126,7 @@ fn path_bits(
 
 #[test]
 fn forward_and_the_best_path_are_those_of_the_plain_recurrence() {
-    let (mut rng, mut model) = (Xoshiro256PlusPlus::seed_from_u64(1), Model::default());
+    let (mut rng, mut model) = (Xoshiro256PlusPlus::seed_from_u64(1), StripedHmm::default());
     let mut most_bits = 0.0f64;
     for round in 0..120 {
         let length = [1, 2, 15, 16, 17].get(round).copied().unwrap_or(rng.random_range(3..200));
@@ -163,7 +163,7 @@ fn forward_and_the_best_path_are_those_of_the_plain_recurrence() {
 
 #[test]
 fn each_repeat_is_a_piece_with_its_own_score() {
-    let (mut rng, mut model) = (Xoshiro256PlusPlus::seed_from_u64(2), Model::default());
+    let (mut rng, mut model) = (Xoshiro256PlusPlus::seed_from_u64(2), StripedHmm::default());
     let nodes = random_nodes(&mut rng, 60);
     let whole: Vec<u8> = nodes.iter().map(likeliest).collect();
     let flank = background(&mut rng, 50);
@@ -182,12 +182,12 @@ fn composition_alone_is_taken_off() {
     let mut column = Column::random(&mut Xoshiro256PlusPlus::seed_from_u64(3));
     (column.odds, column.gaps.insert_open, column.gaps.delete_open) = ([5; AMINO_ACIDS], 99, 99);
     column.odds[13] = 100;
-    let (mut model, mut aligner) = (Model::default(), Aligner::new(Level::current()));
+    let (mut model, mut aligner) = (StripedHmm::default(), Aligner::new(Level::current()));
     model.load(&Node::of_profile(&[column; 50]));
     let score = aligner.forward(&model, &[13; 50]);
     let bias: f32 = aligner.pieces(&model, &[13; 50]).iter().map(|piece| piece.bias).sum();
     assert!(score > 100.0 && score - bias < 10.0, "{score} less {bias}");
-    assert!(score - aligner.guard(&model, &[13; 50]) < 10.0);
+    assert!(score - aligner.sequence_bias(&model, &[13; 50]) < 10.0);
 }
 
 fn plain_filter(nodes: &[Node], residues: &[u8]) -> i32 {

@@ -10,7 +10,7 @@ pub(super) const DIRECT: usize = OUTPUT + HIDDEN;
 pub(super) const LINK_SCORES: usize = DIRECT + FEATURES;
 pub(super) const WEIGHTS: usize = LINK_SCORES + LINKS;
 
-/// Its weights, and after them the scores of the links between neighbours.
+/// The network's weights, and after them the scores of the links between neighbours.
 pub(super) struct Network(pub Vec<f32>);
 
 fn dot(one: &[f32], other: &[f32]) -> f32 {

@@ -7,14 +7,13 @@ use rand::seq::SliceRandom;
 use rand::{Rng, SeedableRng};
 
 pub use classes::CodingSequences;
+pub use examples::Reference;
 
-use super::Locus;
 use super::chain::posterior;
-use super::model::Model;
+use super::model::GeneModel;
 use super::network::{DIRECT, LINK_SCORES, Network, WEIGHTS};
-use examples::Example;
-
-type Random = rand_xoshiro::Xoshiro256PlusPlus;
+use crate::bio::models::{AdamW, Schedule};
+use examples::{Example, Random};
 
 /// The name of the model's file.
 pub const FILE_NAME: &str = "genes.model";
@@ -22,15 +21,9 @@ pub const FILE_NAME: &str = "genes.model";
 pub const STEPS: usize = 8000;
 /// The candidates in one step.
 const BATCH: usize = 1500;
-/// Adam's first rate, which falls to zero; and the decay of weights, as a share of the rate.
+/// The peak learning rate, and the decay of the hidden layer's weights as a share of it.
 const RATE: f32 = 0.01;
 const DECAY: f32 = 0.02;
-
-/// A contig with its true genes.
-pub struct Reference {
-    pub bases: Vec<u8>,
-    pub genes: Vec<Locus>,
-}
 
 /// Why no model was made.
 #[derive(Debug, thiserror::Error)]
@@ -64,7 +57,8 @@ pub fn train<E>(
     }
     let start = |at| if at < DIRECT { random.random_range(-0.25..0.25) } else { 0.0 };
     let mut network = Network((0..WEIGHTS).map(start).collect());
-    let (mut mean, mut square) = (vec![0.0_f32; WEIGHTS], vec![0.0_f32; WEIGHTS]);
+    let mut decaying = AdamW::new(DIRECT, Schedule { steps, rate: RATE, decay: DECAY });
+    let mut lasting = AdamW::new(WEIGHTS - DIRECT, Schedule { steps, rate: RATE, decay: 0.0 });
     let (mut queue, mut loss, mut genes) = (Vec::new(), 0.0, 0);
     for step in 1..=steps {
         let (mut gradient, mut size) = (vec![0.0; WEIGHTS], 0);
@@ -78,14 +72,9 @@ pub fn train<E>(
             size += example.spans.len();
             genes += example.truth.len();
         }
-        let rate = RATE * (1.0 - (step - 1) as f32 / steps as f32);
-        let correction = 1.0 - libm::powf(0.99, step as f32);
-        for (at, weight) in network.0.iter_mut().enumerate() {
-            mean[at] += 0.1 * (gradient[at] - mean[at]);
-            square[at] += 0.01 * (gradient[at] * gradient[at] - square[at]);
-            let decay = if at < DIRECT { DECAY * *weight } else { 0.0 };
-            *weight -= rate * (mean[at] / (libm::sqrtf(square[at] / correction) + 1e-6) + decay);
-        }
+        let (hidden, direct) = network.0.split_at_mut(DIRECT);
+        decaying.step(hidden, &gradient[..DIRECT], step - 1);
+        lasting.step(direct, &gradient[DIRECT..], step - 1);
         if step % 1000 == 0 {
             proceed(Some(format!(
                 "step {step} of {steps}: {:.3} nats a gene",
@@ -94,7 +83,7 @@ pub fn train<E>(
             (loss, genes) = (0.0, 0);
         }
     }
-    Ok(Model { classes, network }.to_bytes())
+    Ok(GeneModel { classes, network }.into_bytes())
 }
 
 /// Returns the negative logarithm of the probability of the true chain, and adds its gradient.

@@ -17,14 +17,14 @@ const ID_DIGITS: usize = 16;
 
 /// The content of a model file. What the numbers and bytes mean depends on the model.
 #[derive(Clone, Debug, Default)]
-pub struct Model {
+pub struct ModelFile {
     /// The ids of the models that it was trained on top of.
     pub needs: BTreeMap<String, String>,
-    /// Its network, if it has one.
+    /// The model's network, if it has one.
     pub network: Option<Network>,
     /// Further numbers.
     pub numbers: Vec<f32>,
-    /// Profile columns.
+    /// Profile columns, or the gene caller's tables.
     pub bytes: Vec<u8>,
 }
 
@@ -36,7 +36,7 @@ struct Header {
 }
 
 /// Why bytes are not a model.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Unreadable {
     /// Something else altogether.
     #[error("it is not an hhforge model")]
@@ -47,10 +47,13 @@ pub enum Unreadable {
     /// Cut off or changed.
     #[error("it is cut off or damaged")]
     Damaged,
+    /// A network of sizes that this release cannot run.
+    #[error("this release cannot run its network: {0}")]
+    Shape(String),
 }
 
-impl Model {
-    /// The bytes of its file.
+impl ModelFile {
+    /// The bytes of the model's file.
     pub fn to_bytes(&self) -> Vec<u8> {
         let header = Header {
             needs: self.needs.clone(),
@@ -84,14 +87,20 @@ impl Model {
         }
         let (rest, stored) = rest.split_last_chunk::<32>().ok_or(Unreadable::Damaged)?;
         let hash = blake3::hash(&file[..file.len() - stored.len()]);
-        let model = (hash == *stored).then(|| Self::parse(rest)).flatten();
-        Ok((model.ok_or(Unreadable::Damaged)?, hash.to_hex()[..ID_DIGITS].to_owned()))
+        let header = (hash == *stored).then(|| Self::header(rest)).flatten();
+        let (header, rest) = header.ok_or(Unreadable::Damaged)?;
+        header.network.iter().try_for_each(Shape::check).map_err(Unreadable::Shape)?;
+        let model = Self::content(header, rest).ok_or(Unreadable::Damaged)?;
+        Ok((model, hash.to_hex()[..ID_DIGITS].to_owned()))
     }
 
-    fn parse(body: &[u8]) -> Option<Self> {
-        let (len, mut rest) = body.split_first_chunk()?;
-        let header = rest.split_off(..u32::from_le_bytes(*len) as usize)?;
-        let header: Header = serde_json::from_slice(header).ok()?;
+    fn header(body: &[u8]) -> Option<(Header, &[u8])> {
+        let (len, rest) = body.split_first_chunk()?;
+        let (header, rest) = rest.split_at_checked(u32::from_le_bytes(*len) as usize)?;
+        Some((serde_json::from_slice(header).ok()?, rest))
+    }
+
+    fn content(header: Header, mut rest: &[u8]) -> Option<Self> {
         let mut floats = |count: usize| {
             let floats: Vec<f32> =
                 bytemuck::pod_collect_to_vec(rest.split_off(..count.checked_mul(4)?)?);
@@ -114,19 +123,19 @@ mod tests {
     fn a_model_round_trips_and_damage_is_found() {
         let shape = Shape { inputs: 8, width: 32, dilations: vec![2], outputs: 32 };
         let weights: Vec<f32> = (0..shape.weights()).map(|index| index as f32).collect();
-        let model = Model {
+        let model = ModelFile {
             needs: [("context".to_owned(), "abc".to_owned())].into(),
             network: Some(Network::new(shape, &weights)),
             numbers: vec![1.5],
             bytes: vec![1, 2, 3],
         };
         let mut file = model.to_bytes();
-        assert_eq!(Model::from_bytes(&file).unwrap().0.to_bytes(), file);
-        assert_eq!(Model::from_bytes(&file[..500]).unwrap_err(), Unreadable::Damaged);
-        assert_eq!(Model::from_bytes(b">x\nAC\n").unwrap_err(), Unreadable::Foreign);
+        assert_eq!(ModelFile::from_bytes(&file).unwrap().0.to_bytes(), file);
+        assert_eq!(ModelFile::from_bytes(&file[..500]).unwrap_err(), Unreadable::Damaged);
+        assert_eq!(ModelFile::from_bytes(b">x\nAC\n").unwrap_err(), Unreadable::Foreign);
         file[500] ^= 1;
-        assert_eq!(Model::from_bytes(&file).unwrap_err(), Unreadable::Damaged);
+        assert_eq!(ModelFile::from_bytes(&file).unwrap_err(), Unreadable::Damaged);
         file[8] = 2;
-        assert_eq!(Model::from_bytes(&file).unwrap_err(), Unreadable::Newer(2));
+        assert_eq!(ModelFile::from_bytes(&file).unwrap_err(), Unreadable::Newer(2));
     }
 }

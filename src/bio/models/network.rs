@@ -10,11 +10,15 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::matrix::{Left, ROW_STEP, add_product};
+use super::matrix::{COLUMN_STEP, Left, ROW_STEP, add_product};
 use crate::base::simd::Aligned;
 
 /// The widest dilation, and so the rows of zeros around a [`Track`].
 pub const MARGIN: usize = 16;
+/// The least outputs of a network; the program reads no more.
+pub const OUTPUTS: usize = COLUMN_STEP;
+/// The most numbers in a row, and the most layers.
+const LARGEST: usize = 4096;
 
 /// One row of numbers for each column of a profile, with zeros before and after.
 #[derive(Clone, Debug, Default)]
@@ -31,7 +35,7 @@ impl Track {
         Self { values: Aligned::zeroed(rows * width), len, width }
     }
 
-    /// Its number of rows.
+    /// The number of rows.
     pub fn len(&self) -> usize {
         self.len
     }
@@ -86,13 +90,13 @@ impl Track {
 /// The sizes of a network.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Shape {
-    /// Numbers that it reads from the start of each input row.
+    /// Numbers that the network reads from the start of each input row.
     pub inputs: usize,
     /// Hidden numbers of a column.
     pub width: usize,
     /// The dilation of each convolution, at most [`MARGIN`].
     pub dilations: Vec<usize>,
-    /// Numbers that it gives for each column.
+    /// Numbers that the network gives for each column.
     pub outputs: usize,
 }
 
@@ -106,6 +110,20 @@ pub struct Layer {
 }
 
 impl Shape {
+    /// Refuses sizes that the matrix products cannot take.
+    pub fn check(&self) -> Result<(), String> {
+        let fits = |size: usize| (1..=LARGEST).contains(&size) && size.is_multiple_of(COLUMN_STEP);
+        if !fits(self.width) || !fits(self.outputs) {
+            Err(format!("its width and outputs must be multiples of {COLUMN_STEP} up to {LARGEST}"))
+        } else if self.dilations.iter().any(|&dilation| dilation > MARGIN) {
+            Err(format!("its dilations must be at most {MARGIN}"))
+        } else if self.dilations.len() > LARGEST || self.inputs > 3 * LARGEST {
+            Err("it has too many layers or inputs".into())
+        } else {
+            Ok(())
+        }
+    }
+
     /// The stem, the convolutions and the head.
     pub fn layers(&self) -> Vec<Layer> {
         let mut end = 0;
@@ -134,7 +152,7 @@ impl Shape {
 /// A shape with its weights.
 #[derive(Clone, Debug)]
 pub struct Network {
-    /// Its sizes.
+    /// The network's sizes.
     pub shape: Shape,
     /// The weights, laid out as [`Shape::layers`] says.
     pub weights: Aligned<f32>,

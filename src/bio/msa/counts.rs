@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::codes::CodeMatrix;
 use super::filter::filter_on;
 use super::weights::{LocalWeights, WeightSink, global_weights};
-use super::{FilterParams, Model, Msa, Row, StructureRows};
+use super::{FilterParams, Msa, Row, StructureRows};
 use crate::base::simd::Level;
 use crate::bio::alphabet::{BACKGROUND, Distribution, GAP, UNKNOWN};
 
@@ -59,8 +59,9 @@ impl Counts {
     fn from_msa_on(level: Level, msa: &Msa, params: &FilterParams) -> Self {
         let master = msa.rows().next().map_or_else(Vec::new, |master| master.matches().collect());
         let structure = msa.structure.clone();
-        if let Some(&Model { ref columns, rows, rows_kept, .. }) = msa.model() {
-            return Self { columns: columns.clone(), master, structure, rows, rows_kept };
+        if let Some(hmm) = msa.model() {
+            let (columns, rows, rows_kept) = (hmm.columns.clone(), hmm.rows, hmm.rows_kept);
+            return Self { columns, master, structure, rows, rows_kept };
         }
         let kept = filter_on(level, msa, params);
         let skipped = usize::from(msa.consensus_master && kept.len() > 1);

@@ -183,13 +183,13 @@ fn regional_depths(span_edges: &[isize]) -> Vec<usize> {
 /// A row that is not kept so far.
 struct Candidate {
     row: usize,
-    /// Its place in the order by length; the master has 0.
+    /// The row's place in the order by length; the master has 0.
     rank: usize,
     span: Range<usize>,
     residues: u32,
     /// The kept rows before this index have been compared with it.
     compared: usize,
-    /// Its identity with the kept row that last blocked it.
+    /// The row's identity with the kept row that last blocked it.
     blocked_at: u32,
 }
 

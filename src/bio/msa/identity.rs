@@ -54,7 +54,7 @@ pub fn identical(a: &[Word], b: &[Word]) -> u32 {
     a.iter().zip(b).map(|pair| same(pair).count_ones()).sum()
 }
 
-/// The same word of [`LANES`] rows, as a low and a high half.
+/// One word of each of [`LANES`] rows, as a low and a high half.
 #[derive(Clone, Copy, Default)]
 #[repr(align(64))]
 struct InterleavedWord([[[u32; LANES]; PLANES]; 2]);

@@ -140,6 +140,11 @@ impl Column {
     }
 }
 
+/// The logarithm of a positive float to within 0.06, read off its bits.
+pub fn rough_log2(value: f32) -> f32 {
+    value.to_bits() as i32 as f32 / (1 << 23) as f32 - 126.943
+}
+
 fn norm(values: &[f32]) -> f32 {
     values.iter().map(|value| value * value).sum::<f32>().sqrt()
 }

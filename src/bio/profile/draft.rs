@@ -8,9 +8,9 @@ use crate::bio::alphabet::{AMINO_ACIDS, BACKGROUND, Distribution, LETTERS};
 use crate::bio::models::{ModelKind, Models, Track};
 use crate::bio::msa::{ColumnCounts, Counts};
 
-/// The composition of a column's surroundings is that of this many columns on each side,
+/// The composition of a column's surroundings is that of this many columns on each side.
 const COMPOSITION_REACH: usize = 50;
-/// with the background added as this many columns.
+/// The background is added to that composition as this many columns.
 const COMPOSITION_PRIOR: f32 = 40.0;
 /// How often above its background a residue may be before that lowers its odds.
 const TOLERATED_BIAS: f32 = 1.6;
@@ -33,13 +33,13 @@ const MIDDLING_CONFIDENCE: u8 = 4;
 pub struct Draft {
     /// Probabilities over the square root of the surrounding composition.
     pub odds: Distribution,
-    /// In square roots of a bit.
+    /// The features, in square roots of a bit.
     pub features: [f32; FEATURES],
-    /// In bits.
+    /// What is added to every score, in bits.
     pub offset: f32,
-    /// In bits, in the order of the fields of [`Gaps`].
+    /// The gap costs in bits, in the order of the fields of [`Gaps`].
     pub gaps: [f32; 5],
-    /// Given with the input, or else predicted.
+    /// The secondary structure: given with the input, or else predicted.
     pub structure: Structure,
 }
 
@@ -195,5 +195,60 @@ fn consensus(column: &ColumnCounts) -> u8 {
         0.6.. => LETTERS[best],
         0.3.. => LETTERS[best].to_ascii_lowercase(),
         _ => b'x',
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::bio::models::{ModelFile, Network, OUTPUTS, Shape};
+    use crate::bio::msa::{FilterParams, Msa, Row};
+
+    const NETWORKS: [ModelKind; 3] =
+        [ModelKind::Context, ModelKind::SecondaryStructure, ModelKind::Features];
+
+    /// Adds a model with made-up weights, whose last convolution's are multiplied by `last`.
+    fn add(models: &mut Models, kind: ModelKind, shape: Shape, last: f32) -> Result<(), String> {
+        let mut weights = Vec::from_iter((0..shape.weights()).map(|k| libm::sinf(k as f32) / 4.0));
+        let layer = shape.layers().remove(shape.dilations.len());
+        weights[layer.taps[0].1.start..layer.bias.end].iter_mut().for_each(|one| *one *= last);
+        let (network, numbers) = (Some(Network::new(shape, &weights)), vec![0.1; kind.numbers()]);
+        let file = models.file_of(kind, ModelFile { network, numbers, ..ModelFile::default() });
+        models.add(kind, file.into()).map_err(|error| error.to_string())
+    }
+
+    #[test]
+    fn networks_of_any_width_and_depth_are_used() {
+        let mut msa = Msa::default();
+        msa.push(Row { header: "", symbols: b"MQIFVKTLTGKTITLEVEPSDTIENVKAKIQDKEG" }).unwrap();
+        let counts = Counts::from_msa(&msa, &FilterParams::default());
+        let encoded = |silenced: Option<ModelKind>| {
+            let mut models = Models::default();
+            for (kind, width) in NETWORKS.into_iter().zip([96, 32, 128]) {
+                let inputs = models.inputs_of(kind);
+                let shape = Shape { inputs, width, dilations: vec![5, 2, 1], outputs: OUTPUTS };
+                add(&mut models, kind, shape, f32::from(silenced != Some(kind))).unwrap();
+            }
+            columns(&counts, &models)
+        };
+        let whole = encoded(None);
+        assert!(NETWORKS.into_iter().all(|kind| encoded(Some(kind)) != whole));
+    }
+
+    #[test]
+    fn a_model_that_cannot_be_used_is_refused_with_the_reason() {
+        for (inputs, width, dilation, reason) in [
+            (40, 32, 1, "it has 40 network inputs, and this release needs 32"),
+            (32, 48, 1, "multiples of 32"),
+            (32, 32, 17, "dilations must be at most 16"),
+        ] {
+            let shape = Shape { inputs, width, dilations: vec![dilation], outputs: OUTPUTS };
+            let error = add(&mut Models::default(), ModelKind::Context, shape, 1.0).unwrap_err();
+            assert!(error.contains(reason), "{error}");
+        }
+        let (mut models, numbers) = (Models::embedded(), vec![0.0; 120]);
+        let file = models.file_of(ModelKind::Ranking, ModelFile { numbers, ..Default::default() });
+        let error = models.add(ModelKind::Ranking, file.into()).unwrap_err().to_string();
+        assert!(error.contains("ranking.model: it has 120 numbers"), "{error}");
     }
 }

@@ -6,14 +6,11 @@
 use std::ops::Range;
 
 use crate::bio::alphabet::{AMINO_ACIDS, Distribution, substituted};
-use crate::bio::models::{ModelKind, Models, Track};
+use crate::bio::models::{COUNT_INPUTS, ModelKind, Models, SHARED_INPUTS, Track};
 use crate::bio::msa::{ColumnCounts, Counts, FilterParams, Msa};
 
-const WIDTH: usize = 224;
-const PREDICTED_RESIDUES: Range<usize> = 32..52;
-const PREDICTED_STRUCTURE: Range<usize> = 52..55;
-const CONTEXT_STATE: Range<usize> = 64..128;
-const STRUCTURE_STATE: Range<usize> = 128..224;
+const PREDICTED_RESIDUES: Range<usize> = COUNT_INPUTS..COUNT_INPUTS + AMINO_ACIDS;
+const PREDICTED_STRUCTURE: Range<usize> = PREDICTED_RESIDUES.end..PREDICTED_RESIDUES.end + 3;
 
 /// The share of pseudocounts is `SHARE / (1 + (neff - 1) / HALVING)`, as (`SHARE`, `HALVING`).
 /// The context network has seen the column's own counts, so its guess deserves more weight.
@@ -38,9 +35,10 @@ impl Evidence {
     /// profile, corrects the pseudocounts.
     pub const REFINEMENT: Range<usize> = 3..3 + AMINO_ACIDS;
 
-    /// Runs those of the two networks that `models` has.
+    /// Runs the context and secondary-structure networks, as far as `models` has them.
     pub fn new(columns: &[ColumnCounts], models: &Models) -> Self {
-        let mut track = Track::new(columns.len(), WIDTH);
+        let context_end = models.inputs_of(ModelKind::SecondaryStructure);
+        let mut track = Track::new(columns.len(), models.inputs_of(ModelKind::Features));
         columns.iter().zip(track.rows_mut()).for_each(|(column, row)| describe(column, row));
 
         let (mut log_odds, mut structure) = (Vec::<Distribution>::new(), Vec::new());
@@ -49,7 +47,7 @@ impl Evidence {
             log_odds = output.rows().map(|row| std::array::from_fn(|a| row[a])).collect();
             for ((row, state), log_odds) in track.rows_mut().zip(state.rows()).zip(&log_odds) {
                 let guess: Distribution = softmax(log_odds);
-                row[CONTEXT_STATE].copy_from_slice(state);
+                row[SHARED_INPUTS..context_end].copy_from_slice(state);
                 row[PREDICTED_RESIDUES].copy_from_slice(&guess.map(|p| 2.0 * p.sqrt() - 0.4));
             }
         }
@@ -57,7 +55,7 @@ impl Evidence {
             let (state, output) = network.run(&track);
             structure = output.rows().map(softmax::<3>).collect();
             for ((row, state), classes) in track.rows_mut().zip(state.rows()).zip(&structure) {
-                row[STRUCTURE_STATE].copy_from_slice(state);
+                row[context_end..].copy_from_slice(state);
                 row[PREDICTED_STRUCTURE].copy_from_slice(classes);
             }
             log_odds.iter_mut().zip(output.rows()).for_each(|(own, row)| *own = refined(own, row));

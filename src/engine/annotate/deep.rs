@@ -27,7 +27,7 @@ const MOST_ROWS: usize = 300;
 pub struct Relatives<'a> {
     sequences: &'a [&'a [u8]],
     places: Vec<Place>,
-    /// In the order of their representatives.
+    /// Each cluster's members, in the order of the representatives.
     clusters: Vec<Vec<u32>>,
 }
 
@@ -97,8 +97,9 @@ impl Annotator<'_> {
                 model.load(
                     &self.library.families[self.library.number(hit.database, hit.entry)].nodes,
                 );
-                let doubt = f64::from(aligner.guard(model, residues)) * std::f64::consts::LN_2;
-                (hit.log_pvalue, hit.log_evalue) = (hit.log_pvalue + doubt, hit.log_evalue + doubt);
+                let bias =
+                    f64::from(aligner.sequence_bias(model, residues)) * std::f64::consts::LN_2;
+                (hit.log_pvalue, hit.log_evalue) = (hit.log_pvalue + bias, hit.log_evalue + bias);
             }
         });
     }

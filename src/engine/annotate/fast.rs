@@ -5,7 +5,7 @@ use std::cell::RefCell;
 use super::architecture::{Claim, chain};
 use super::library::{Family, SequenceFilter};
 use super::{Annotator, Domain, Error, Subject, Tier};
-use crate::align::sequence::{Aligner, Model, Piece};
+use crate::align::sequence::{Aligner, Piece, StripedHmm};
 use crate::base::simd::Level;
 use crate::engine::candidates::{Candidate, CandidateFilter};
 
@@ -16,12 +16,12 @@ const DOMAIN_PVALUE: f64 = 0.001;
 const UNPLACED_BITS: f32 = 8.0;
 
 thread_local! {
-    pub(super) static WORKSPACE: RefCell<(Aligner, Model)> =
-        RefCell::new((Aligner::new(Level::current()), Model::default()));
+    pub(super) static WORKSPACE: RefCell<(Aligner, StripedHmm)> =
+        RefCell::new((Aligner::new(Level::current()), StripedHmm::default()));
 }
 
 impl Annotator<'_> {
-    /// Also gives the families that each protein came near, if a further tier follows.
+    /// Adds the fast tier's domains. Gives the families that each protein came near, for a further tier.
     pub(super) fn fast_tier(&self, subjects: &mut [Subject<'_>]) -> Result<Vec<Vec<usize>>, Error> {
         // A lenient E-value would otherwise lose most of its weak hits to the filter.
         let pvalue = self.params.evalue / self.library.families.len() as f64;
@@ -55,8 +55,8 @@ impl Annotator<'_> {
                     near[at].extend(is_near.then_some(number));
                     if is_hit {
                         let pieces = aligner.pieces(model, residues);
-                        let guard = aligner.guard(model, residues);
-                        claims[at].extend(self.domains(family, forward, guard, pieces));
+                        let bias = aligner.sequence_bias(model, residues);
+                        claims[at].extend(self.domains(family, forward, bias, pieces));
                     }
                 }
             }
@@ -74,16 +74,17 @@ impl Annotator<'_> {
         family.log_pvalue(score) + libm::log(self.library.families.len() as f64)
     }
 
-    /// An E-value is that of the score less the `doubt`.
-    fn is_hit(&self, family: &Family, score: f32, doubt: f32) -> bool {
+    /// Whether a score meets the threshold. An E-value is computed after `further_bias` is taken off:
+    /// the part of the sequence's bias that the score has not lost already.
+    fn is_hit(&self, family: &Family, score: f32, further_bias: f32) -> bool {
         match self.gathering(family) {
             Some([least, _]) => score >= least,
-            None => self.log_evalue(family, score - doubt) <= libm::log(self.params.evalue),
+            None => self.log_evalue(family, score - further_bias) <= libm::log(self.params.evalue),
         }
     }
 
     /// The domains of a pair, if it is still a hit once its composition is accounted for.
-    fn domains(&self, family: &Family, forward: f32, guard: f32, pieces: Vec<Piece>) -> Vec<Claim> {
+    fn domains(&self, family: &Family, forward: f32, bias: f32, pieces: Vec<Piece>) -> Vec<Claim> {
         let score = forward - pieces.iter().map(|piece| piece.bias).sum::<f32>();
         let own = |piece: &Piece| piece.score - piece.bias;
         let is_real = |piece: &Piece| {
@@ -95,8 +96,8 @@ impl Annotator<'_> {
         let best = pieces.iter().map(own).fold(f32::MIN, f32::max);
         // A biased stretch elsewhere must not hide a good domain.
         let score = score.min(placed + UNPLACED_BITS).max(best).min(forward);
-        let doubt = (guard - (forward - score)).max(0.0);
-        if !self.is_hit(family, score, doubt) || !pieces.iter().any(is_real) {
+        let further_bias = (bias - (forward - score)).max(0.0);
+        if !self.is_hit(family, score, further_bias) || !pieces.iter().any(is_real) {
             return Vec::new();
         }
         let stands = |piece: &Piece| match self.gathering(family) {
@@ -106,18 +107,19 @@ impl Annotator<'_> {
         let (calibration, entries) = (self.encoder.calibration(), self.library.families.len());
         let claim = |piece: Piece| {
             let domain_score = own(&piece).min(score);
-            // Each domain bears its share of the doubt.
-            let own_doubt = doubt * (domain_score / score.max(1.0)).clamp(0.0, 1.0);
+            // Each domain bears its share of that bias.
+            let own_bias = further_bias * (domain_score / score.max(1.0)).clamp(0.0, 1.0);
             let domain = Domain {
                 score,
-                log_evalue: self.log_evalue(family, score - doubt),
-                probability: calibration.probability(family.log_pvalue(score - doubt), entries),
+                log_evalue: self.log_evalue(family, score - further_bias),
+                probability: calibration
+                    .probability(family.log_pvalue(score - further_bias), entries),
                 domain_score,
-                domain_log_evalue: self.log_evalue(family, domain_score - own_doubt),
+                domain_log_evalue: self.log_evalue(family, domain_score - own_bias),
                 bias: piece.bias,
                 ..Domain::unplaced(family.database, family.entry, Tier::Fast)
             };
-            let stands_alone = self.is_hit(family, domain_score, own_doubt) || own(&piece) == best;
+            let stands_alone = self.is_hit(family, domain_score, own_bias) || own(&piece) == best;
             Claim::new(domain, piece.matches, family.nodes.len(), stands_alone)
         };
         pieces.into_iter().filter(stands).map(claim).collect()

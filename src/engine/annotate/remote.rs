@@ -54,7 +54,7 @@ impl Subject<'_> {
 pub(super) struct Stretch {
     pub start: usize,
     pub tier: Tier,
-    /// What its E-values are multiplied by, since the protein has more residues to try.
+    /// What the stretch's E-values are multiplied by, since the protein has more residues to try.
     pub factor: f64,
 }
 

@@ -13,16 +13,16 @@ const FILTER_SLACK: i8 = 2;
 /// A sequence comes near a family if their E-value is below the library's columns over these.
 /// So this tier's time keeps in step with the filter's.
 const NEAR_COLUMNS: f64 = 1.5e6;
-/// That E-value is at least this, and the P-value at most this.
+/// The least E-value and the highest P-value at which a sequence comes near a family.
 const LEAST_NEAR_EVALUE: f64 = 0.04;
 const MOST_NEAR_PVALUE: f64 = 3e-3;
 /// A window reaches as far beyond an alignment as the family does, within these bounds.
 const FLANKS: [usize; 2] = [15, 70];
-/// The E-values of a single sequence's profile are cautious, and more so further out in the tail,
+/// The E-values of a single sequence's profile are conservative, and more so further out in the tail,
 /// where a larger library asks. They are multiplied by this over the square root of its size, within
 /// these bounds. Shuffled proteins then pass about half as often as in the fast tier.
-const CAUTION: f64 = 3.6;
-const CAUTIONS: [f64; 2] = [0.2, 2.0];
+const EVALUE_FACTOR: f64 = 3.6;
+const EVALUE_FACTORS: [f64; 2] = [0.2, 2.0];
 
 /// Residues of a protein, and the database and entry of each family that they came near.
 type Window = (Range<usize>, Vec<(usize, usize)>);
@@ -40,21 +40,22 @@ impl Annotator<'_> {
         (FILTER_SLACK, libm::log(pvalue.max(10.0 * self.params.evalue / families)))
     }
 
-    /// Each subject comes with the families that the whole of it came near.
+    /// Adds the sensitive tier's domains. `near` has the families that each whole protein came near.
     pub(super) fn sensitive_tier(
         &self,
         subjects: &mut [Subject<'_>],
         near: &[Vec<usize>],
     ) -> Result<(), Error> {
         let families = self.library.families.len() as f64;
-        let caution = (CAUTION / families.sqrt()).clamp(CAUTIONS[0], CAUTIONS[1]);
+        let correction =
+            (EVALUE_FACTOR / families.sqrt()).clamp(EVALUE_FACTORS[0], EVALUE_FACTORS[1]);
         for (subject, near) in subjects.iter_mut().zip(near).filter(|(_, near)| !near.is_empty()) {
             let (stretches, mut claims) = (subject.stretches(), Vec::new());
             let unexplained: usize = stretches.iter().map(Range::len).sum();
             for stretch in stretches {
                 for (window, targets) in self.windows(subject, stretch, near) {
                     self.monitor.check()?;
-                    let factor = caution * unexplained as f64 / window.len() as f64;
+                    let factor = correction * unexplained as f64 / window.len() as f64;
                     let place = Stretch { start: window.start, tier: Tier::Sensitive, factor };
                     let (profile, params) =
                         (self.profile(&subject.msa(window)), self.search_params(factor));
@@ -86,7 +87,7 @@ impl Annotator<'_> {
                     continue;
                 }
                 let pieces = aligner.pieces(model, residues);
-                if family.log_pvalue(score - aligner.guard(model, residues)) > limit {
+                if family.log_pvalue(score - aligner.sequence_bias(model, residues)) > limit {
                     continue;
                 }
                 for matches in pieces.iter().map(|piece| &piece.matches) {

@@ -6,7 +6,8 @@
 
 use crate::align::filter::{ColumnScores, STATES};
 use crate::bio::alphabet::{AMINO_ACIDS, BACKGROUND};
-use crate::bio::models::{Model, Track};
+use crate::bio::models::{ModelFile, ModelKind, Track};
+use crate::bio::profile::rough_log2;
 use crate::bio::profile::{BIAS_PER_BIT, Column, FEATURE_PRODUCT_PER_BIT, FEATURE_SIGNS, FEATURES};
 
 /// Coordinates of a column.
@@ -97,12 +98,13 @@ impl Alphabet {
         weights: [f32; FEATURES],
         centres: &[[f32; DIMENSIONS]],
         columns: &[Column],
-    ) -> Model {
+    ) -> ModelFile {
         let numbers = [&weights, centres.as_flattened()].concat();
-        Model { numbers, bytes: bytemuck::cast_slice(columns).to_vec(), ..Model::default() }
+        ModelFile { numbers, bytes: bytemuck::cast_slice(columns).to_vec(), ..ModelFile::default() }
     }
 
-    pub(super) fn from_model(model: &Model) -> Self {
+    pub(super) fn from_model(model: &ModelFile) -> Self {
+        const { assert!(FEATURES + STATES * DIMENSIONS == ModelKind::Alphabet.numbers()) };
         let (weights, centres) =
             model.numbers.split_first_chunk().unwrap_or((&[0.0; FEATURES], &[]));
         Self::new(*weights, centres.as_chunks().0, &bytemuck::pod_collect_to_vec(&model.bytes))
@@ -147,9 +149,4 @@ impl Alphabet {
         }
         table
     }
-}
-
-/// The logarithm of a positive float to within 0.06, read off its bits.
-pub fn rough_log2(value: f32) -> f32 {
-    value.to_bits() as i32 as f32 / (1 << 23) as f32 - 126.943
 }

@@ -6,14 +6,16 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::Iteration;
-use super::guard::{Guard, trusted_pairs};
+use super::params::IterationParams;
 use super::room::Room;
+use super::row_filter::{RowFilter, trusted_pairs};
 use crate::align::profile::Hit;
 use crate::base::error::Error;
+use crate::base::progress::Monitor;
 use crate::bio::msa::{Counts, FilterParams, Msa, filter, most_diverse};
 use crate::bio::profile::{Profile, ProfileView};
-use crate::db;
+use crate::db::{self, Database};
+use crate::engine::encode::Encoder;
 use crate::engine::search::{Found, Stats};
 
 /// A stretch of the query this long may be a domain of its own.
@@ -30,9 +32,9 @@ type Target = (usize, usize);
 /// Why the rounds ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stop {
-    /// All that were asked for are done.
+    /// All rounds that were asked for are done.
     Rounds,
-    /// Another would find the same.
+    /// Another round would find the same hits.
     Converged,
     /// The alignment reached `max-neff`.
     Neff,
@@ -64,7 +66,7 @@ pub struct Listed {
 pub struct Grown {
     /// The query's first row stays first, and its columns never change.
     pub msa: Msa,
-    /// That of the last search.
+    /// The profile of the last search.
     pub profile: Profile,
     /// The included hits and the others of the last round, the best first.
     pub hits: Vec<Listed>,
@@ -72,8 +74,19 @@ pub struct Grown {
     pub rounds: usize,
     pub stop: Stop,
     pub cuts: Cuts,
-    /// Summed over the rounds.
+    /// The searches' counts, summed over the rounds.
     pub stats: Stats,
+}
+
+/// What all queries of an iterative search share.
+pub(super) struct Context<'a> {
+    pub databases: &'a [Database],
+    pub encoder: &'a Encoder,
+    /// Chooses the rows that a profile is counted from.
+    pub profile_filter: FilterParams,
+    pub params: &'a IterationParams,
+    pub room: Room,
+    pub monitor: &'a Monitor,
 }
 
 pub(super) struct Growth {
@@ -87,11 +100,11 @@ pub(super) struct Growth {
 }
 
 impl Growth {
-    pub fn new(msa: Msa, iteration: &Iteration<'_>) -> Self {
-        let counts = Counts::from_msa(&msa, &iteration.profile_filter);
+    pub fn new(msa: Msa, context: &Context<'_>) -> Self {
+        let counts = Counts::from_msa(&msa, &context.profile_filter);
         let grown = Grown {
             msa,
-            profile: iteration.encoder.encode(&counts),
+            profile: context.encoder.encode(&counts),
             hits: Vec::new(),
             rounds: 0,
             stop: Stop::Rounds,
@@ -138,8 +151,8 @@ impl Growth {
     }
 
     /// Merges what a round found, and either makes the next profile or stops.
-    pub fn advance(&mut self, found: Found, iteration: &Iteration<'_>) -> Result<(), Error> {
-        let (params, grown) = (iteration.params, &mut self.grown);
+    pub fn advance(&mut self, found: Found, context: &Context<'_>) -> Result<(), Error> {
+        let (params, grown) = (context.params, &mut self.grown);
         (grown.rounds, grown.stats) = (grown.rounds + 1, grown.stats + found.stats);
         let bar = libm::log(params.inclusion);
         let significant = found.hits.partition_point(|hit| hit.log_evalue <= bar);
@@ -147,7 +160,7 @@ impl Growth {
         grown.cuts.hits |= found.is_cut();
         grown.cuts.alignments |= found.stats.repeats_cut > 0;
 
-        let mut rows = self.merge(&found.hits[..significant], iteration)?;
+        let mut rows = self.merge(&found.hits[..significant], context)?;
         let any = rows.iter().any(|&count| count > 0);
         rows.resize(found.hits.len(), 0);
         self.grown.hits.retain(|listed| listed.round > 0);
@@ -160,7 +173,7 @@ impl Growth {
             self.grown.hits.push(Listed { hit, round, rows });
         }
         let stop = match any {
-            true => self.deepen(more_wait, iteration),
+            true => self.deepen(more_wait, context),
             false => Some(Stop::Converged),
         };
         if let Some(stop) = stop {
@@ -170,7 +183,7 @@ impl Growth {
     }
 
     /// Appends the rows of the hits, the best target first, and returns their number for each hit.
-    fn merge(&mut self, hits: &[Hit], iteration: &Iteration<'_>) -> Result<Vec<usize>, Error> {
+    fn merge(&mut self, hits: &[Hit], context: &Context<'_>) -> Result<Vec<usize>, Error> {
         let mut by_target = BTreeMap::<Target, Vec<usize>>::new();
         for (index, hit) in hits.iter().enumerate() {
             by_target.entry((hit.database, hit.entry)).or_default().push(index);
@@ -178,25 +191,24 @@ impl Growth {
         let mut targets: Vec<_> = by_target.into_iter().collect();
         targets.sort_by_key(|(_, indices)| indices[0]);
 
-        let (guard, mut rows) = (Guard::new(&self.counts), vec![0; hits.len()]);
-        let limit = iteration.params.row_limit(self.grown.msa.columns());
-        let depth = |hit: &Hit| iteration.databases[hit.database].rows(hit.entry);
+        let (row_filter, mut rows) = (RowFilter::new(&self.counts), vec![0; hits.len()]);
+        let limit = context.params.row_limit(self.grown.msa.columns());
+        let depth = |hit: &Hit| context.databases[hit.database].rows(hit.entry);
         let depths = hits.iter().map(depth).collect::<Result<_, _>>()?;
         let share = fair_share(depths, limit.get().saturating_mul(SURPLUS)).min(limit);
         // Coverage and identity to the query mean nothing in the target's own columns.
-        let params =
-            FilterParams { coverage: 0.0, query_identity: 0.0, ..iteration.params.filter() };
+        let params = FilterParams { coverage: 0.0, query_identity: 0.0, ..context.params.filter() };
         let load = |(database, entry): Target| {
-            let mut family = iteration.databases[database].msa(entry)?;
+            let mut family = context.databases[database].msa(entry)?;
             let cuts = thin(&mut family, &params, share);
             Ok((family, cuts))
         };
         let load_ordinary = |&(target @ (database, entry), _): &(Target, _)| {
-            let fits = Room::excess(&iteration.databases[database], entry)? == 0;
+            let fits = Room::excess(&context.databases[database], entry)? == 0;
             fits.then(|| load(target)).transpose()
         };
         for some in targets.chunks(rayon::current_num_threads()) {
-            iteration.monitor.check()?;
+            context.monitor.check()?;
             let families: Result<Vec<_>, db::Error> = some.par_iter().map(load_ordinary).collect();
             for (family, &(target @ (database, entry), ref indices)) in
                 families?.into_iter().zip(some)
@@ -204,18 +216,18 @@ impl Growth {
                 let (_turn, (family, cuts)) = match family {
                     Some(family) => (None, family),
                     None => {
-                        let turn = iteration.room.enter(&iteration.databases[database], entry)?;
+                        let turn = context.room.enter(&context.databases[database], entry)?;
                         (Some(turn), load(target)?)
                     }
                 };
                 self.note(cuts);
                 for &index in indices {
                     let pairs = trusted_pairs(&hits[index].alignment);
-                    let admit = |symbols: &[u8]| guard.admit(&pairs, symbols);
+                    let admit = |symbols: &[u8]| row_filter.admit(&pairs, symbols);
                     rows[index] = self.grown.msa.merge(&family, &pairs, admit);
                     // Bounds the rows that are held, at points that depend on the hits alone.
                     if rows[index] > 0 && self.grown.msa.depth() / 2 >= limit.get() {
-                        self.thin(iteration);
+                        self.thin(context);
                     }
                 }
             }
@@ -223,9 +235,9 @@ impl Growth {
         Ok(rows)
     }
 
-    fn thin(&mut self, iteration: &Iteration<'_>) {
-        let limit = iteration.params.row_limit(self.grown.msa.columns());
-        let cuts = thin(&mut self.grown.msa, &iteration.params.filter(), limit);
+    fn thin(&mut self, context: &Context<'_>) {
+        let limit = context.params.row_limit(self.grown.msa.columns());
+        let cuts = thin(&mut self.grown.msa, &context.params.filter(), limit);
         self.note(cuts);
     }
 
@@ -235,13 +247,13 @@ impl Growth {
     }
 
     /// Filters the alignment and makes its profile, unless there is a reason to stop.
-    fn deepen(&mut self, more_wait: bool, iteration: &Iteration<'_>) -> Option<Stop> {
-        let params = iteration.params;
-        self.thin(iteration);
+    fn deepen(&mut self, more_wait: bool, context: &Context<'_>) -> Option<Stop> {
+        let params = context.params;
+        self.thin(context);
         if self.grown.rounds == params.rounds.get() {
             return Some(Stop::Rounds);
         }
-        let counts = Counts::from_msa(&self.grown.msa, &iteration.profile_filter);
+        let counts = Counts::from_msa(&self.grown.msa, &context.profile_filter);
         if counts.columns == self.counts.columns && !more_wait {
             return Some(Stop::Converged);
         }
@@ -260,7 +272,7 @@ impl Growth {
         for (at, (now, before)) in counts.columns.iter().zip(&self.counts.columns).enumerate() {
             self.deepened.push(self.deepened[at] + usize::from(now.neff > DEEPER * before.neff));
         }
-        (self.grown.profile, self.counts) = (iteration.encoder.encode(&counts), counts);
+        (self.grown.profile, self.counts) = (context.encoder.encode(&counts), counts);
         None
     }
 }

@@ -76,7 +76,7 @@ impl Default for IterationParams {
         let search = SearchParams::default();
         Self {
             rounds: const { NonZeroUsize::new(2).unwrap() },
-            inclusion: 0.03,
+            inclusion: 0.001,
             report_evalue: None,
             max_neff: 14.0,
             max_hits: 2000,

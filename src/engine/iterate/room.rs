@@ -9,7 +9,7 @@ use crate::db::{self, Database};
 pub const ORDINARY_BYTES: u64 = 24 << 20;
 /// What a row needs besides its match columns: its header, inserts and place in the filter.
 const ROW_BYTES: u64 = 128;
-/// It is held as text, as rows, in the filter, and as the rows that pass.
+/// An alignment is held as text, as rows, in the filter, and as the rows that pass.
 const COPIES: u64 = 4;
 
 /// Lets larger alignments in one at a time.

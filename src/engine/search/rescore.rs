@@ -7,7 +7,7 @@ use crate::align::profile::{Alignment, BothWays, Hit, Mode, Pair, Workspace};
 use crate::base::simd::Level;
 use crate::bio::profile::{ProfileView, Summary};
 use crate::engine::encode::Encoder;
-use crate::stats::Opinion;
+use crate::stats::Reranking;
 use crate::stats::calibration::{Gumbel, VITERBI};
 use crate::stats::ranking::least_raised_to;
 use crate::stats::ranking::{LEAST_VITERBI, REALIGNMENT, adjusted, final_log_pvalue};
@@ -91,7 +91,8 @@ impl<'a> Rescorer<'a> {
     ) -> Found {
         let (params, calibration) = (self.params, self.encoder.calibration());
         let columns = query.columns.forward.columns();
-        let mut trial = self.encoder.trial(ProfileView { columns, summary: query.summary }, target);
+        let mut significance =
+            self.encoder.significance(ProfileView { columns, summary: query.summary }, target);
         let cells = (columns.len() * target.columns.len()) as f64;
         let most = (params.max_alignments as f64 * (REPEAT_CELLS / cells).min(1.0)).ceil() as usize;
         let mut found = Found::default();
@@ -102,12 +103,12 @@ impl<'a> Rescorer<'a> {
                 let Some(candidate) = pair.candidate(least) else { break };
                 found.stats.rescored = 1;
                 let limit = self.log_pvalues[rank.min(1)];
-                let best = trial.best_log_pvalue(&candidate);
+                let best = significance.best_log_pvalue(&candidate);
                 if best > limit {
                     break;
                 }
-                let Opinion { gain, realigned } = trial.opinion(&mut pair, &candidate);
-                let plain = trial.log_pvalue(&candidate);
+                let Reranking { gain, realigned } = significance.rerank(&mut pair, &candidate);
+                let plain = significance.log_pvalue(&candidate);
                 if adjusted(plain, gain) > limit {
                     break;
                 }
@@ -115,10 +116,10 @@ impl<'a> Rescorer<'a> {
                     found.stats.repeats_cut += u64::from(!found.hits.is_empty());
                     break;
                 }
-                let (score, guarded) = trial.guarded(&candidate, spare);
-                let log_pvalue = final_log_pvalue(plain, guarded, gain);
-                if guarded > plain {
-                    trial.distrust();
+                let (score, corrected) = significance.corrected(&candidate, spare);
+                let log_pvalue = final_log_pvalue(plain, corrected, gain);
+                if corrected > plain {
+                    significance.stop_ranking();
                 }
                 if log_pvalue > limit {
                     // A real domain may lie beside the stretch that was thrown out.

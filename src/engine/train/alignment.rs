@@ -3,8 +3,8 @@
 use crate::align::profile::exact::{Expected, GapOdds, PairModel};
 use crate::bio::models::Track;
 use crate::bio::models::matrix::{COLUMN_STEP, Left, add_product, transposed};
+use crate::bio::profile::rough_log2;
 use crate::bio::profile::{Draft, FEATURE_SIGNS, FEATURES, Gaps, LEARNED_FEATURES};
-use crate::engine::encode::states::rough_log2;
 
 /// Training pairs are all related, and nearly from end to end, so they would drive every score up.
 /// This spare output takes that up as an offset in half bits, which searches never read.

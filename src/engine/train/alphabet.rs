@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use super::{TooLittleData, Training, random};
 use crate::align::filter::STATES;
 use crate::bio::alphabet::AMINO_ACIDS;
-use crate::bio::models::{Model, Models};
+use crate::bio::models::{ModelFile, Models};
 use crate::bio::msa::{Counts, FilterParams, Msa};
 use crate::bio::profile::{self, BIAS_PER_BIT, Column, FEATURE_PRODUCT_PER_BIT, FEATURES};
 use crate::engine::encode::states::{Alphabet, DIMENSIONS, point};
@@ -107,7 +107,7 @@ impl Training for AlphabetTraining {
         (bytemuck::cast_slice(&centres).to_vec(), report)
     }
 
-    fn finish(&self, state: &[u8]) -> Model {
+    fn finish(&self, state: &[u8]) -> ModelFile {
         let centres: Centres = bytemuck::pod_collect_to_vec(state);
         let typical = |mut members: Vec<_>| {
             members.extend(self.columns.first().filter(|_| members.is_empty()));

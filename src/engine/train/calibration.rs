@@ -8,20 +8,20 @@ use bytemuck::{Pod, Zeroable};
 use rand::Rng;
 use rayon::prelude::*;
 
-use super::gradient::{Descent, Learner, Schedule, untrained};
+use super::gradient::{Descent, Learner, untrained};
 use super::labels::Label;
 use super::pool::{self, Change, Member, Mix, Pool, Relation};
 use super::probability::{self, Case};
-use super::survey::{Survey, UNIT_QUERIES, search_unit};
+use super::targets::{TargetBlocks, UNIT_QUERIES, search_unit};
 use super::{PARTS, TooLittleData, Training, random};
 use crate::align::profile::{BothWays, Pair, Workspace};
 use crate::base::simd::Level;
-use crate::bio::models::{Model, ModelKind, Models, Network, Track};
+use crate::bio::models::{ModelFile, Models, Network, OUTPUTS, Schedule, Shape, Track};
 use crate::bio::msa::Msa;
 use crate::bio::profile::Column;
 use crate::stats::calibration::{AFFINITY, DESCRIPTION, FINAL, Gumbel, KNOTS, OUTPUT_UNITS};
 use crate::stats::calibration::{Placement, Settings, VITERBI, describe, placement};
-use crate::stats::{Judge, Panel};
+use crate::stats::{PairScorer, Panel};
 
 const QUERIES: usize = 3000;
 const MIX: Mix = [
@@ -68,7 +68,7 @@ struct Sample {
     viterbi: f32,
     /// Where the tail begins for this pair.
     tail: f32,
-    /// The final score before the reversal guard, and the reversed score; `f32::MIN` if not computed.
+    /// The final score before the reversal correction, and the reversed score; `f32::MIN` if not computed.
     scores: [f32; 2],
     /// How many pairs it stands for in the random sample; 0 if it is not part of that.
     weight: f32,
@@ -78,7 +78,7 @@ struct Sample {
 pub struct CalibrationTraining {
     members: Vec<Member>,
     targets: usize,
-    survey: Survey,
+    blocks: TargetBlocks,
     panel: Vec<Column>,
     descriptions: Track,
     /// About how high each target scores by chance.
@@ -106,14 +106,15 @@ impl CalibrationTraining {
                 "labelled alignments of several folds, some of 96 columns or more",
             ));
         }
-        let survey =
-            Survey::new(&members.iter().map(|member| &member.columns[..]).collect::<Vec<_>>());
+        let blocks = TargetBlocks::new(
+            &members.iter().map(|member| &member.columns[..]).collect::<Vec<_>>(),
+        );
         members.extend(pool.queries(queries.unwrap_or(QUERIES), &MIX));
 
-        let blocks = Panel::new(&panel);
+        let scored = Panel::new(&panel);
         let rows: Vec<_> = members
             .par_iter()
-            .map(|member| describe(&member.columns, member.neff, &blocks))
+            .map(|member| describe(&member.columns, member.neff, &scored))
             .collect();
         let level = |(member, row): (&Member, &[f32; DESCRIPTION])| {
             libm::log2f(member.columns.len() as f32)
@@ -134,14 +135,14 @@ impl CalibrationTraining {
             entries: labels.iter().flatten().count() as f32,
             log_odds: [0.0; KNOTS.len()],
         };
-        Ok(Self { members, targets, survey, panel, descriptions, levels, settings, seed })
+        Ok(Self { members, targets, blocks, panel, descriptions, levels, settings, seed })
     }
 
     /// Searches half of the targets with one query.
     fn search(&self, query: usize, [work, spare]: &mut [Workspace; 2]) -> Vec<Sample> {
         let (own, rng) = (&self.members[query], &mut random(self.seed, &[4, query]));
         let prepared = BothWays::new(&own.columns);
-        let mut scores = self.survey.scores(&prepared.forward, query, 2);
+        let mut scores = self.blocks.scores(&prepared.forward, query, 2);
         scores.retain(|&(target, _)| own.relation(&self.members[target]) != Relation::Unknown);
         scores.sort_by(|a, b| (b.1 - self.levels[b.0]).total_cmp(&(a.1 - self.levels[a.0])));
         let is_unrelated =
@@ -156,12 +157,12 @@ impl CalibrationTraining {
             let mut sample = Sample { members, viterbi, tail: 0.0, scores: [f32::MIN; 2], weight };
             if (tail.len() as f32) < RESCORED_SHARE * unrelated {
                 let columns = &self.members[target].columns;
-                let judge =
-                    Judge { settings: &self.settings, query: &own.columns, target: columns };
+                let scorer =
+                    PairScorer { settings: &self.settings, query: &own.columns, target: columns };
                 if let Some(best) =
                     Pair::new(Level::current(), &prepared, columns, work).candidate(f32::MIN)
                 {
-                    sample.scores = [judge.score(&best), judge.reversed_score(&best, 0, spare)];
+                    sample.scores = [scorer.score(&best), scorer.reversed_score(&best, 0, spare)];
                     tail.extend(
                         is_unrelated(target).then_some(sample.scores[0] - self.levels[target]),
                     );
@@ -207,7 +208,7 @@ impl CalibrationTraining {
             }
         };
         let null = Gumbel::of(FINAL, ours, theirs);
-        let score = self.settings.guarded(sample.scores[0], sample.scores[1], null);
+        let score = self.settings.corrected(sample.scores[0], sample.scores[1], null);
         if score > sample.tail {
             add(FINAL, null, score, 1.0, 0.0);
         } else if sample.weight > 0.0 {
@@ -220,12 +221,13 @@ impl CalibrationTraining {
 
     fn fit_network(&self, unrelated: &[Sample]) -> Network {
         let rng = &mut random(self.seed, &[5]);
-        let mut network = untrained(ModelKind::Calibration.shape().expect("it has a network"), rng);
+        let shape = Shape { inputs: DESCRIPTION, width: 32, dilations: vec![], outputs: OUTPUTS };
+        let mut network = untrained(shape, rng);
         if self.panel.is_empty() {
             let width = network.shape.width;
             network.weights[LENGTH_AND_DEPTH * width..DESCRIPTION * width].fill(0.0);
         }
-        let mut descent = Descent::new(network);
+        let mut descent = Descent::new(network, FIT);
         for step in 0..FIT.steps {
             let learner = Learner::new(&descent.network, 0.0);
             let pass = learner.forward(self.descriptions.clone(), rng);
@@ -245,7 +247,7 @@ impl CalibrationTraining {
             }
             let mut gradient = vec![0.0; descent.network.weights.len()];
             learner.backward(&pass, &by_output, &mut gradient);
-            descent.step(&gradient, step, FIT);
+            descent.step(&gradient, step);
         }
         descent.network
     }
@@ -256,7 +258,7 @@ impl CalibrationTraining {
             let [ours, theirs] = sample.members.map(|member| &placements[member as usize]);
             let null = Gumbel::of(FINAL, ours, theirs);
             let log_pvalue =
-                null.log_pvalue(self.settings.guarded(sample.scores[0], sample.scores[1], null));
+                null.log_pvalue(self.settings.corrected(sample.scores[0], sample.scores[1], null));
             let log_evalue = log_pvalue as f32 + libm::logf(self.settings.entries);
             let homologous = query.relation(target) == Relation::Homologous;
             let case = Case { log_evalue, homologous, weight: 1.0 };
@@ -281,7 +283,7 @@ impl Training for CalibrationTraining {
         search_unit(queries, unit, state, |query, work| self.search(query, work))
     }
 
-    fn finish(&self, state: &[u8]) -> Model {
+    fn finish(&self, state: &[u8]) -> ModelFile {
         let samples: Vec<Sample> = bytemuck::pod_collect_to_vec(state);
         let counts = |sample: &&Sample| {
             let [query, target] = self.pair(sample);
@@ -292,11 +294,11 @@ impl Training for CalibrationTraining {
         let placements = self.placements(&network.run(&self.descriptions).1);
         let settings =
             Settings { log_odds: self.fit_probability(&samples, &placements), ..self.settings };
-        Model {
+        ModelFile {
             network: Some(network),
             numbers: bytemuck::cast_slice(&[settings]).to_vec(),
             bytes: bytemuck::cast_slice(&self.panel).to_vec(),
-            ..Model::default()
+            ..ModelFile::default()
         }
     }
 }

@@ -4,10 +4,10 @@
 use rand::seq::IndexedRandom;
 use rayon::prelude::*;
 
-use super::gradient::{Learner, Schedule};
+use super::gradient::Learner;
 use super::sample::Family;
-use super::{Course, Random, TooLittleData, Training, sum};
-use crate::bio::models::{Model, ModelKind, Models, Track};
+use super::{NetworkFit, Random, TooLittleData, Training, sum};
+use crate::bio::models::{COUNT_INPUTS, ModelFile, Models, OUTPUTS, Schedule, Shape, Track};
 use crate::bio::msa::Msa;
 use crate::bio::profile::Evidence;
 
@@ -18,7 +18,7 @@ const WINDOW: usize = 160;
 /// The fitting of the context network.
 pub struct ContextTraining {
     families: Vec<Family>,
-    course: Course,
+    fit: NetworkFit,
 }
 
 impl ContextTraining {
@@ -29,9 +29,11 @@ impl ContextTraining {
         if families.is_empty() {
             return Err(TooLittleData("alignments with rows under 45% identity to their first"));
         }
+        let inputs = COUNT_INPUTS;
+        let shape = Shape { inputs, width: 64, dilations: vec![1, 2, 4, 1, 3], outputs: OUTPUTS };
         let schedule = Schedule { steps: steps.unwrap_or(STEPS), rate: 3e-3, decay: 0.05 };
-        let course = Course { kind: ModelKind::Context, seed, schedule, dropout: 0.0 };
-        Ok(Self { families, course })
+        let fit = NetworkFit { shape, seed, schedule, dropout: 0.0 };
+        Ok(Self { families, fit })
     }
 
     /// Learns from one example; gives the bits gained over the background, and their weight.
@@ -57,18 +59,18 @@ impl ContextTraining {
 
 impl Training for ContextTraining {
     fn units(&self) -> usize {
-        self.course.units()
+        self.fit.units()
     }
 
     fn advance(&self, unit: usize, state: &[u8]) -> (Vec<u8>, String) {
-        let mut descent = self.course.resume(state);
-        let [gain, total] = self.course.descend(&mut descent, unit, |learner, rng, gradient| {
+        let mut descent = self.fit.resume(state);
+        let [gain, total] = self.fit.descend(&mut descent, unit, |learner, rng, gradient| {
             sum((0..EXAMPLES_IN_A_PART).map(|_| self.learn(learner, rng, gradient)))
         });
         (descent.to_bytes(), format!("{:.3} bits a residue over the background", gain / total))
     }
 
-    fn finish(&self, state: &[u8]) -> Model {
-        Model { network: Some(self.course.resume(state).network), ..Model::default() }
+    fn finish(&self, state: &[u8]) -> ModelFile {
+        ModelFile { network: Some(self.fit.resume(state).network), ..ModelFile::default() }
     }
 }

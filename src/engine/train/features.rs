@@ -8,11 +8,11 @@ use rand::seq::IndexedRandom;
 use rayon::prelude::*;
 
 use super::alignment::Summed;
-use super::gradient::{Learner, Schedule, drop_out};
+use super::gradient::{Learner, drop_out};
 use super::labels::Reference;
 use super::sample::{Family, some_rows};
-use super::{Course, Random, TooLittleData, Training, random, sum};
-use crate::bio::models::{Model, ModelKind, Models, Track};
+use super::{NetworkFit, Random, TooLittleData, Training, random, sum};
+use crate::bio::models::{ModelFile, ModelKind, Models, OUTPUTS, Schedule, Shape, Track};
 use crate::bio::msa::{Counts, FilterParams, Msa};
 use crate::bio::profile::{Draft, Evidence};
 
@@ -27,7 +27,7 @@ const SHIFT: f32 = 0.12;
 const INPUT_DROPOUT: f32 = 0.0625;
 /// The share of the learned gap corrections that is kept. In full they fit pairs that are known to
 /// be related, and let unrelated ones chain up distant pieces.
-const GAP_TRUST: f32 = 0.7;
+const GAP_SHRINKAGE: f32 = 0.7;
 
 /// One form of a domain, ready for the feature network.
 struct Variant {
@@ -45,7 +45,7 @@ pub struct FeatureTraining {
     /// The pairs of each domain that has any. Drawing a domain first keeps the huge superfamilies,
     /// whose pairs grow with the square of their size, from taking over.
     by_domain: Vec<Vec<usize>>,
-    course: Course,
+    fit: NetworkFit,
 }
 
 impl FeatureTraining {
@@ -74,9 +74,11 @@ impl FeatureTraining {
         };
         let variants = msas.par_iter().enumerate().map(prepare).collect();
         by_domain.retain(|pairs| !pairs.is_empty());
+        let inputs = base.inputs_of(ModelKind::Features);
+        let shape = Shape { inputs, width: 64, dilations: vec![1, 3], outputs: OUTPUTS };
         let schedule = Schedule { steps: steps.unwrap_or(STEPS), rate: 3e-3, decay: 0.2 };
-        let course = Course { kind: ModelKind::Features, seed, schedule, dropout: 0.125 };
-        Ok(Self { variants, references, by_domain, course })
+        let fit = NetworkFit { shape, seed, schedule, dropout: 0.125 };
+        Ok(Self { variants, references, by_domain, fit })
     }
 
     /// Learns from one pair. Gives the expected number of its true pairs on a path, and their number.
@@ -136,24 +138,24 @@ fn variants(msa: &Msa, base: &Models, rng: &mut Random) -> Vec<Variant> {
 
 impl Training for FeatureTraining {
     fn units(&self) -> usize {
-        self.course.units()
+        self.fit.units()
     }
 
     fn advance(&self, unit: usize, state: &[u8]) -> (Vec<u8>, String) {
-        let mut descent = self.course.resume(state);
-        let [found, all] = self.course.descend(&mut descent, unit, |learner, rng, gradient| {
+        let mut descent = self.fit.resume(state);
+        let [found, all] = self.fit.descend(&mut descent, unit, |learner, rng, gradient| {
             sum((0..PAIRS_IN_A_PART).map(|_| self.learn(learner, rng, gradient)))
         });
         (descent.to_bytes(), format!("{:.1}% of structural pairs aligned", 100.0 * found / all))
     }
 
-    fn finish(&self, state: &[u8]) -> Model {
-        let mut network = self.course.resume(state).network;
+    fn finish(&self, state: &[u8]) -> ModelFile {
+        let mut network = self.fit.resume(state).network;
         let (layers, outputs) = (network.shape.layers(), network.shape.outputs);
         let head = layers[layers.len() - 1].taps[0].1.start;
         for row in network.weights[head..].chunks_mut(outputs) {
-            row[Draft::GAPS].iter_mut().for_each(|weight| *weight *= GAP_TRUST);
+            row[Draft::GAPS].iter_mut().for_each(|weight| *weight *= GAP_SHRINKAGE);
         }
-        Model { network: Some(network), ..Model::default() }
+        ModelFile { network: Some(network), ..ModelFile::default() }
     }
 }

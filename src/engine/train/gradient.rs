@@ -1,10 +1,12 @@
-//! Gradients of a network, and their descent by AdamW (Loshchilov and Hutter 2019).
+//! Gradients of a network, and their descent.
 
 use rand::{Rng, RngCore};
 
-use super::Random;
 use crate::bio::models::matrix::{Left, add_product, transposed};
-use crate::bio::models::{Network, Shape, Track};
+use crate::bio::models::{AdamW, Network, Schedule, Shape, Track};
+
+/// The random numbers of all training.
+pub type Random = rand_xoshiro::Xoshiro256PlusPlus;
 
 /// A network with random weights, scaled so that its outputs start near zero.
 pub fn untrained(shape: Shape, rng: &mut Random) -> Network {
@@ -102,56 +104,35 @@ impl<'a> Learner<'a> {
     }
 }
 
-/// How fast and for how long to descend.
-#[derive(Clone, Copy, Debug)]
-pub struct Schedule {
-    /// Steps in all.
-    pub steps: usize,
-    /// The peak learning rate.
-    pub rate: f32,
-    /// The share by which weights shrink, per unit of learning rate.
-    pub decay: f32,
-}
-
-/// Weights, with Adam's running moments of their gradients.
-#[derive(Clone, Debug)]
+/// A network on its way down the gradient.
 pub struct Descent {
     /// The network so far.
     pub network: Network,
-    moments: Vec<[f32; 2]>,
+    optimiser: AdamW,
 }
 
 impl Descent {
     /// Starts from a network.
-    pub fn new(network: Network) -> Self {
-        Self { moments: vec![[0.0; 2]; network.weights.len()], network }
+    pub fn new(network: Network, schedule: Schedule) -> Self {
+        Self { optimiser: AdamW::new(network.weights.len(), schedule), network }
     }
 
-    /// Takes step number `step`. The rate rises for the first steps, then falls evenly to zero.
-    pub fn step(&mut self, gradient: &[f32], step: usize, schedule: Schedule) {
-        const MEMORY: [f32; 2] = [0.9, 0.99];
-        let done = (step + 1) as f32 / (schedule.steps + 1) as f32;
-        let rate = schedule.rate * (done * 30.0).min(1.0 - done);
-        let unbias = MEMORY.map(|memory| 1.0 / (1.0 - libm::powf(memory, (step + 1) as f32)));
-        let state = self.network.weights.iter_mut().zip(&mut self.moments);
-        for ((weight, [mean, square]), slope) in state.zip(gradient) {
-            *mean = MEMORY[0] * *mean + (1.0 - MEMORY[0]) * slope;
-            *square = MEMORY[1] * *square + (1.0 - MEMORY[1]) * (slope * slope + 1e-16);
-            let direction = *mean * unbias[0] / (*square * unbias[1]).sqrt();
-            *weight -= rate * (direction + schedule.decay * *weight);
-        }
+    /// Takes step number `step`.
+    pub fn step(&mut self, gradient: &[f32], step: usize) {
+        self.optimiser.step(&mut self.network.weights, gradient, step);
     }
 
     /// Everything that the next step depends on.
     pub fn to_bytes(&self) -> Vec<u8> {
-        [bytemuck::cast_slice(&self.network.weights), bytemuck::cast_slice(&self.moments)].concat()
+        let Self { network, optimiser } = self;
+        [bytemuck::cast_slice(&network.weights), bytemuck::cast_slice(&optimiser.moments)].concat()
     }
 
     /// Takes up the state that [`Self::to_bytes`] gave for the same shape.
     pub fn restore(&mut self, bytes: &[u8]) {
         let (weights, moments) = bytes.split_at(bytes.len() / 3);
         bytemuck::cast_slice_mut(&mut self.network.weights).copy_from_slice(weights);
-        bytemuck::cast_slice_mut(&mut self.moments).copy_from_slice(moments);
+        bytemuck::cast_slice_mut(&mut self.optimiser.moments).copy_from_slice(moments);
     }
 }
 

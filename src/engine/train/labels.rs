@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use crate::bio::msa::Msa;
+use crate::formats::cells;
 
 /// Folds that are thought to share ancestry, and so count as one: the Rossmann-like folds and the
 /// propellers (Steinegger et al. 2019).
@@ -30,22 +31,21 @@ pub struct Label {
 
 /// A structural alignment of two families.
 pub struct Reference {
-    /// Their positions among the alignments.
+    /// The families' positions among the alignments.
     pub families: [usize; 2],
-    /// Their aligned columns.
+    /// The aligned columns.
     pub pairs: Vec<[usize; 2]>,
 }
 
-/// The fields of each line that is neither blank nor a comment, with a way to blame the line.
-fn lines(text: &str) -> impl Iterator<Item = (Vec<&str>, impl Fn(&str) -> BadLine)> {
-    let lines =
-        text.lines().zip(1..).filter(|(text, _)| !text.trim().is_empty() && !text.starts_with('#'));
-    lines.map(|(text, line)| {
-        (text.split_whitespace().collect(), move |fault: &str| BadLine {
-            line,
-            fault: fault.into(),
-        })
-    })
+/// The words of each row that is neither blank nor a comment, with a way to blame its line. Blanks
+/// separate words as cells do.
+fn lines(text: &str) -> impl Iterator<Item = (Vec<String>, impl Fn(&str) -> BadLine)> {
+    let rows = cells::each_row(text, cells::separator(text.lines()));
+    let rows = rows.filter(|(_, row)| !cells::is_comment(row)).map(|(line, row)| {
+        let words = row.iter().flat_map(|cell| cell.split_whitespace()).map(String::from);
+        (Vec::from_iter(words), move |fault: &str| BadLine { line, fault: fault.into() })
+    });
+    rows.filter(|(words, _)| !words.is_empty())
 }
 
 fn positions(msas: &[Msa]) -> HashMap<&str, usize> {
@@ -69,7 +69,7 @@ pub fn parse_labels(text: &str, msas: &[Msa]) -> Result<Vec<Option<Label>>, BadL
         let fold = levels[..2].join(".");
         let group = RELATED_FOLDS.iter().find(|group| group.contains(&fold.as_str()));
         let fold = number(group.map_or(fold, |group| group[0].to_owned()));
-        if let Some(&position) = positions.get(fields[0]) {
+        if let Some(&position) = positions.get(&*fields[0]) {
             labels[position] = Some(Label { fold, superfamily: number(levels[..3].join(".")) });
         }
     }
@@ -82,10 +82,11 @@ pub fn parse_labels(text: &str, msas: &[Msa]) -> Result<Vec<Option<Label>>, BadL
 pub fn parse_references(text: &str, msas: &[Msa]) -> Result<Vec<Reference>, BadLine> {
     let (positions, mut references) = (positions(msas), Vec::new());
     for (fields, fault) in lines(text) {
-        let [first, second, .., cigar] = fields[..] else {
+        let [first, second, .., cigar] = &fields[..] else {
             return Err(fault("expected two names and a CIGAR string"));
         };
-        let (Some(&first), Some(&second)) = (positions.get(first), positions.get(second)) else {
+        let (Some(&first), Some(&second)) = (positions.get(&**first), positions.get(&**second))
+        else {
             continue;
         };
         let lengths = [msas[first].columns(), msas[second].columns()];
@@ -152,6 +153,15 @@ mod tests {
                 .to_string()
                 .starts_with("line 2")
         );
+    }
+
+    #[test]
+    fn labels_are_read_however_the_table_was_saved() {
+        let labels = |text: &str| parse_labels(text, &msas()).unwrap();
+        let clean = labels("x\ta.1.1.1\nz\tb.1.1.1\n");
+        for text in ["# a remark\nx a.1.1.1\nz  b.1.1.1", "\"x\",a.1.1.1\r\n,\r\nz,b.1.1.1\r\n"] {
+            assert_eq!(labels(text), clean, "{text}");
+        }
     }
 
     #[test]

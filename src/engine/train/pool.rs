@@ -22,9 +22,9 @@ pub struct Member {
     pub neff: f32,
     /// The alignments that it was made from.
     sources: Vec<usize>,
-    /// Their labels; none for an unlabelled family.
+    /// The labels of those alignments; none for an unlabelled family.
     pub labels: Vec<Label>,
-    /// Its columns were shuffled or reversed, so it has no relatives.
+    /// Whether the columns were shuffled or reversed, so that the member has no relatives.
     pub scrambled: bool,
 }
 
@@ -56,7 +56,7 @@ impl Member {
         }
     }
 
-    /// Whether it is one labelled domain as it is.
+    /// Whether the member is one labelled domain as it is.
     pub fn is_domain(&self) -> bool {
         self.labels.len() == 1 && !self.scrambled
     }

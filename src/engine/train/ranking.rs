@@ -1,6 +1,6 @@
 //! The ranking model, from searches among profiles whose relations are known.
 //!
-//! Each unit searches with some queries, by the very steps of `search`, and keeps the signs of the
+//! Each unit searches with some queries, by the very steps of `search`, and keeps the features of the
 //! borderline hits. Three fits follow: the log-odds of homology, their tail among unrelated pairs,
 //! and the probability that goes with an E-value.
 
@@ -16,17 +16,19 @@ use super::labels::Label;
 use super::pool::{Change, Member, Mix, Pool, Relation};
 use super::probability::{self, Case};
 use super::regression::logistic;
-use super::survey::{Survey, UNIT_QUERIES, search_unit};
+use super::targets::{TargetBlocks, UNIT_QUERIES, search_unit};
 use super::{TooLittleData, Training, random};
 use crate::align::profile::{BothWays, Pair, Workspace};
 use crate::base::simd::Level;
-use crate::bio::models::{Model, Models};
+use crate::bio::models::{ModelFile, Models};
 use crate::bio::msa::Msa;
 use crate::bio::profile::{ProfileView, Summary};
 use crate::engine::encode::Encoder;
-use crate::stats::Trial;
+use crate::stats::Significance;
 use crate::stats::calibration::{Gumbel, VITERBI};
-use crate::stats::ranking::{LEAST_VITERBI, Ranking, SIGNS, Signs, circumstances, texture};
+use crate::stats::ranking::{
+    HIT_FEATURES, HitFeatures, LEAST_VITERBI, Ranking, covariates, order_features,
+};
 use tail::Scored;
 
 const QUERIES: usize = 6000;
@@ -42,7 +44,7 @@ const MIX: Mix = [
 ];
 /// A query meets all of its homologs, and one in this many of the unrelated targets.
 const THINNING: usize = 2;
-/// The share of those that is kept whatever its score, to stand for all.
+/// The share of the unrelated targets that is kept whatever its score, to stand for all.
 const SAMPLED_SHARE: f32 = 0.005;
 /// The `z` from which a pair is kept.
 const LEAST_FINAL: f32 = 4.5;
@@ -67,9 +69,9 @@ struct Sample {
     members: [u32; 2],
     /// How many pairs it stands for.
     weight: f32,
-    /// Its `z` before and after the reversal guard; 0 for one that stands for all pairs.
+    /// The pair's `z` before and after the reversal correction; 0 for one that stands for all pairs.
     z: [f32; 2],
-    signs: Signs,
+    features: HitFeatures,
 }
 
 /// The fitting of the ranking model.
@@ -77,7 +79,7 @@ pub struct RankingTraining {
     members: Vec<Member>,
     summaries: Vec<Summary>,
     targets: usize,
-    survey: Survey,
+    blocks: TargetBlocks,
     /// The domains of each superfamily.
     sizes: HashMap<usize, f32>,
     encoder: Encoder,
@@ -99,8 +101,9 @@ impl RankingTraining {
         }
         members.extend(pool.odd_targets());
         let targets = members.len();
-        let survey =
-            Survey::new(&members.iter().map(|member| &member.columns[..]).collect::<Vec<_>>());
+        let blocks = TargetBlocks::new(
+            &members.iter().map(|member| &member.columns[..]).collect::<Vec<_>>(),
+        );
         members.extend(pool.queries(queries.unwrap_or(QUERIES), &MIX));
 
         let encoder = Encoder::new(base.clone());
@@ -113,7 +116,7 @@ impl RankingTraining {
         for label in labels.iter().flatten() {
             *sizes.entry(label.superfamily).or_default() += 1.0;
         }
-        Ok(Self { members, summaries, targets, survey, sizes, encoder, seed })
+        Ok(Self { members, summaries, targets, blocks, sizes, encoder, seed })
     }
 
     fn profile(&self, member: usize) -> ProfileView<'_> {
@@ -135,20 +138,25 @@ impl RankingTraining {
             let [ours, theirs] = [query, target].map(|member| &self.summaries[member].calibration);
             Gumbel::of(VITERBI, ours, theirs).score_at(LEAST_VITERBI)
         };
-        let sample = |target: usize, weight: f32, z: [f32; 2], signs: Signs| Sample {
+        let sample = |target: usize, weight: f32, z: [f32; 2], features: HitFeatures| Sample {
             members: [query as u32, target as u32],
             weight,
             z,
-            signs,
+            features,
         };
 
         let (mut samples, mut pairs) = (Vec::new(), Vec::new());
-        for (target, viterbi) in self.survey.scores(&prepared.forward, query, THINNING) {
+        for (target, viterbi) in self.blocks.scores(&prepared.forward, query, THINNING) {
             if own.relation(&self.members[target]) == Relation::Unrelated {
                 let weight = THINNING as f32;
                 pairs.extend((viterbi >= least(target)).then_some((target, weight)));
                 if rng.random::<f32>() < SAMPLED_SHARE {
-                    samples.push(sample(target, weight / SAMPLED_SHARE, [0.0; 2], [0.0; SIGNS]));
+                    samples.push(sample(
+                        target,
+                        weight / SAMPLED_SHARE,
+                        [0.0; 2],
+                        [0.0; HIT_FEATURES],
+                    ));
                 }
             }
         }
@@ -163,15 +171,17 @@ impl RankingTraining {
 
         for (target, weight) in pairs {
             let profile = self.profile(target);
-            let trial = Trial::new(settings, Some(&blank), [self.profile(query), profile]);
+            let significance =
+                Significance::new(settings, Some(&blank), [self.profile(query), profile]);
             let mut pair = Pair::new(Level::current(), &prepared, profile.columns, work);
             let Some(candidate) = pair.candidate(least(target)) else { continue };
-            let z = -trial.log_pvalue(&candidate) as f32;
+            let z = -significance.log_pvalue(&candidate) as f32;
             if z >= LEAST_FINAL {
-                let signs =
-                    trial.signs(&mut pair, &candidate).map_or([0.0; SIGNS], |found| found.0);
-                let guarded = -trial.guarded(&candidate, spare).1 as f32;
-                samples.push(sample(target, weight, [z, guarded], signs));
+                let features = significance
+                    .features(&mut pair, &candidate)
+                    .map_or([0.0; HIT_FEATURES], |found| found.0);
+                let corrected = -significance.corrected(&candidate, spare).1 as f32;
+                samples.push(sample(target, weight, [z, corrected], features));
             }
         }
         samples
@@ -199,17 +209,16 @@ impl RankingTraining {
             let weight = sample.weight
                 * if homologous { HOMOLOG_WEIGHT } else { 1.0 }
                 * if self.is_of_domains(sample) { 1.0 } else { PART_WEIGHT };
-            (&sample.signs, homologous, weight)
+            (&sample.features, homologous, weight)
         });
         let weights = logistic(&cases.collect::<Vec<_>>(), 0.3);
 
         // Whole proteins are left out, since the reversed ones keep their order.
         let members = self.members.iter().enumerate();
         let members = members.filter(|(_, one)| !(one.scrambled && one.labels.is_empty()));
-        let textures: Vec<_> =
-            members.map(|(at, one)| (texture(self.profile(at)), one.scrambled)).collect();
-        let cases: Vec<_> =
-            textures.iter().map(|(row, scrambled)| (row, *scrambled, 1.0)).collect();
+        let orders: Vec<_> =
+            members.map(|(at, one)| (order_features(self.profile(at)), one.scrambled)).collect();
+        let cases: Vec<_> = orders.iter().map(|(row, scrambled)| (row, *scrambled, 1.0)).collect();
         Ranking { weights, disorder: logistic(&cases, 0.3), ..Ranking::zeroed() }
     }
 }
@@ -229,7 +238,7 @@ impl Training for RankingTraining {
         let fitted = samples.iter().filter(|sample| FITTED.contains(&sample.z[0]));
         let (homologous, unrelated): (Vec<&Sample>, Vec<_>) =
             fitted.partition(|one| self.is_homologous(one));
-        match homologous.len().min(unrelated.len()) >= SIGNS {
+        match homologous.len().min(unrelated.len()) >= HIT_FEATURES {
             true => Ok(()),
             false => {
                 Err(TooLittleData("many borderline hits, of homologs and of unrelated domains"))
@@ -237,7 +246,7 @@ impl Training for RankingTraining {
         }
     }
 
-    fn finish(&self, state: &[u8]) -> Model {
+    fn finish(&self, state: &[u8]) -> ModelFile {
         let samples: Vec<Sample> = bytemuck::pod_collect_to_vec(state);
         let mut ranking = self.fit_weights(&samples);
         let disorder: Vec<f32> = (0..self.members.len())
@@ -248,9 +257,9 @@ impl Training for RankingTraining {
             let (members, query) = (sample.members.map(|at| at as usize), self.pair(sample)[0]);
             let is_stressed = query.scrambled && query.neff > 1.001;
             Scored {
-                log_odds: logistic_model.log_odds_of(&sample.signs),
+                log_odds: logistic_model.log_odds_of(&sample.features),
                 z: sample.z,
-                circumstances: circumstances(
+                covariates: covariates(
                     members.map(|at| self.profile(at)),
                     members.map(|at| disorder[at]),
                 ),
@@ -272,6 +281,6 @@ impl Training for RankingTraining {
             samples.iter().filter(|one| one.z[0] > 0.0 && self.is_of_domains(one)).map(case);
         let cases: Vec<_> = cases.filter(|case| case.log_evalue < HIGHEST_LOG_EVALUE).collect();
         let ranking = Ranking { knots: probability::fit(&cases), ..ranking };
-        Model { numbers: bytemuck::cast_slice(&[ranking]).to_vec(), ..Model::default() }
+        ModelFile { numbers: bytemuck::cast_slice(&[ranking]).to_vec(), ..ModelFile::default() }
     }
 }

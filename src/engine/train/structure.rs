@@ -9,10 +9,10 @@ use rand::Rng;
 use rand::seq::IndexedRandom;
 use rayon::prelude::*;
 
-use super::gradient::{Learner, Schedule};
+use super::gradient::Learner;
 use super::sample::{Family, MOST_ROWS, random_rows};
-use super::{Course, Random, TooLittleData, Training, random, sum};
-use crate::bio::models::{Model, ModelKind, Models, Network, Track};
+use super::{NetworkFit, Random, TooLittleData, Training, random, sum};
+use crate::bio::models::{ModelFile, ModelKind, Models, Network, OUTPUTS, Schedule, Shape, Track};
 use crate::bio::msa::{Counts, FilterParams, Msa};
 use crate::bio::profile::{Evidence, FEATURE_SIGNS, LEARNED_FEATURES, STRUCTURE_FEATURES};
 use crate::bio::profile::{Structure, call_structure, refined, softmax};
@@ -27,6 +27,7 @@ const SCORE_WEIGHT: f32 = 0.15;
 /// How often aligned columns of homologs share their class.
 const CONSERVED: f32 = 0.9;
 const KINDS: usize = Structure::KINDS_OF_EVIDENCE;
+const _: () = assert!(KINDS * STRUCTURE_FEATURES == ModelKind::SecondaryStructure.numbers());
 /// The kind of evidence of an observed helix; strand and coil follow.
 const OBSERVED: usize = KINDS - 3;
 
@@ -45,7 +46,7 @@ pub struct StructureTraining {
     /// Inputs and classes of the held-out chains: from the master alone, and from all rows.
     held_out: [Vec<(Track, Vec<Option<usize>>)>; 2],
     base: Models,
-    course: Course,
+    fit: NetworkFit,
 }
 
 impl StructureTraining {
@@ -77,14 +78,16 @@ impl StructureTraining {
             all.par_iter().step_by(HELD_OUT).map(input).collect()
         });
         let kept = all.into_iter().enumerate().filter(|(index, _)| index % HELD_OUT != 0);
+        let inputs = base.inputs_of(ModelKind::SecondaryStructure);
+        let shape =
+            Shape { inputs, width: 96, dilations: vec![1, 2, 4, 8, 16, 1, 3], outputs: OUTPUTS };
         let schedule = Schedule { steps: steps.unwrap_or(STEPS), rate: 2.5e-3, decay: 0.15 };
-        let course =
-            Course { kind: ModelKind::SecondaryStructure, seed, schedule, dropout: 0.0625 };
+        let fit = NetworkFit { shape, seed, schedule, dropout: 0.0625 };
         Ok(Self {
             chains: kept.map(|(_, chain)| chain).chain(others).collect(),
             held_out,
             base,
-            course,
+            fit,
         })
     }
 
@@ -145,12 +148,12 @@ impl StructureTraining {
 
 impl Training for StructureTraining {
     fn units(&self) -> usize {
-        self.course.units()
+        self.fit.units()
     }
 
     fn advance(&self, unit: usize, state: &[u8]) -> (Vec<u8>, String) {
-        let mut descent = self.course.resume(state);
-        let [gain, total] = self.course.descend(&mut descent, unit, |learner, rng, gradient| {
+        let mut descent = self.fit.resume(state);
+        let [gain, total] = self.fit.descend(&mut descent, unit, |learner, rng, gradient| {
             sum((0..EXAMPLES_IN_A_PART).map(|_| self.learn(learner, rng, gradient)))
         });
         let [alone, profile] = self.confusion(&descent.network).map(|confusion| {
@@ -164,12 +167,12 @@ impl Training for StructureTraining {
         (descent.to_bytes(), report)
     }
 
-    fn finish(&self, state: &[u8]) -> Model {
-        let network = self.course.resume(state).network;
+    fn finish(&self, state: &[u8]) -> ModelFile {
+        let network = self.fit.resume(state).network;
         let [alone, profile] = self.confusion(&network);
         let both = std::array::from_fn(|k| std::array::from_fn(|c| alone[k][c] + profile[k][c]));
-        let features = factorise(&score_table(&both), &mut random(self.course.seed, &[0]));
-        Model { network: Some(network), numbers: features.concat(), ..Model::default() }
+        let features = factorise(&score_table(&both), &mut random(self.fit.seed, &[0]));
+        ModelFile { network: Some(network), numbers: features.concat(), ..ModelFile::default() }
     }
 }
 

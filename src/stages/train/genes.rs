@@ -18,7 +18,7 @@ pub(super) fn train(options: &TrainOptions, monitor: &Monitor) -> Result<Summary
             for item in Samples::new(&inputs, None, monitor)? {
                 monitor.check()?;
                 let contig = item?.content.and_then(|(_, sequence)| match sequence {
-                    Sequence::Contig { name, bases, genes } => Ok((name, bases, genes)),
+                    Sequence::Contig { name, bases, genes, .. } => Ok((name, bases, genes)),
                     Sequence::Protein { name, .. } => {
                         Err(Reject::new("it is a protein", "give the DNA of its gene")
                             .of("", &name))

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use rand::Rng;
 
-use super::{Random, Reference};
+use crate::bio::genes::Locus;
 use crate::bio::genes::candidates::{Candidates, FEATURES};
 use crate::bio::genes::chain::{MAX_OVERLAP, Span, best};
 use crate::bio::genes::coding::Classes;
@@ -17,8 +17,16 @@ const LENGTHS: [Range<u32>; 3] = [300..2000, 2000..30_000, 60_000..600_000];
 /// A long piece is described as a whole, and then learnt in parts of this many genes.
 const PART_GENES: usize = 12;
 
+pub(super) type Random = rand_xoshiro::Xoshiro256PlusPlus;
+
+/// A contig with its true genes.
+pub struct Reference {
+    pub bases: Vec<u8>,
+    pub genes: Vec<Locus>,
+}
+
 pub(super) struct Example {
-    /// There is at least one.
+    /// The candidates, of which there is at least one.
     pub spans: Vec<Span>,
     pub features: Vec<[f32; FEATURES]>,
     /// The true chain.

@@ -3,16 +3,16 @@
 use std::ops::Range;
 
 use super::calibration::{FINAL, Gumbel, Settings, VITERBI};
-use super::ranking::{self, LEAST_VITERBI, Ranking, Signs, adjusted, allowance};
+use super::ranking::{self, HitFeatures, LEAST_VITERBI, Ranking, adjusted, shift_limit};
 use crate::align::profile::reversed;
 use crate::align::profile::{AlignedPair, Alignment, BothWays, Candidate, Pair, Workspace};
 use crate::base::simd::Level;
 use crate::bio::profile::{Column, ProfileView};
 
-/// A reversed query counts as a sign of trouble from this many scales above the usual chance score.
-const REVERSAL_ALLOWANCE: f32 = 4.0;
-/// The same beside the ranking model, which sees through the milder cases by itself.
-const RANKED_REVERSAL_ALLOWANCE: f32 = 6.0;
+/// What a reversed query scores beyond this many scales above the mode of chance scores is bias.
+const REVERSAL_THRESHOLD: f32 = 4.0;
+/// The threshold when the ranking model is used, which recognises milder bias by itself.
+const RANKED_REVERSAL_THRESHOLD: f32 = 6.0;
 
 /// A longer alignment is reversed in pieces, so that the time grows only with its length. Each
 /// further piece adds what it scores above chance.
@@ -25,8 +25,8 @@ const REVERSAL_SPAN: usize = 60;
 
 /// Scores the candidates of one pair.
 #[derive(Clone, Copy)]
-pub struct Judge<'a> {
-    /// How the score is made up.
+pub struct PairScorer<'a> {
+    /// The weights of the terms of the score.
     pub settings: &'a Settings,
     /// The query's columns.
     pub query: &'a [Column],
@@ -34,7 +34,7 @@ pub struct Judge<'a> {
     pub target: &'a [Column],
 }
 
-impl Judge<'_> {
+impl PairScorer<'_> {
     /// The Forward score with the correlation term, in bits.
     pub fn score(&self, candidate: &Candidate) -> f32 {
         let Settings { forward, correlation, .. } = *self.settings;
@@ -69,77 +69,81 @@ impl Judge<'_> {
 }
 
 impl Settings {
-    /// A score less what its reversed score has above chance.
-    pub fn guarded(&self, score: f32, reversed: f32, null: Gumbel) -> f32 {
-        score - self.excess(reversed, null, REVERSAL_ALLOWANCE)
+    /// A score less its bias, which is what the reversed score has above chance.
+    pub fn corrected(&self, score: f32, reversed: f32, null: Gumbel) -> f32 {
+        score - self.excess(reversed, null, REVERSAL_THRESHOLD)
     }
 
-    fn excess(&self, reversed: f32, null: Gumbel, allowance: f32) -> f32 {
-        self.reversal * (reversed - null.score_at(allowance)).max(0.0)
+    fn excess(&self, reversed: f32, null: Gumbel, threshold: f32) -> f32 {
+        self.reversal * (reversed - null.score_at(threshold)).max(0.0)
     }
 }
 
-/// What the ranking model makes of a candidate.
+/// The ranking model's output for a candidate.
 #[derive(Default)]
-pub struct Opinion {
-    /// By how much it would lower the logarithm of the P-value; for [`adjusted`].
+pub struct Reranking {
+    /// By how much the model would lower the logarithm of the P-value; for [`adjusted`].
     pub gain: f32,
-    /// The [usual realignment](ranking::REALIGNMENT), if it needed one.
+    /// The [usual realignment](ranking::REALIGNMENT), if the features needed it.
     pub realigned: Option<Alignment>,
 }
 
 /// Gives the candidates of one pair their P-values, as natural logarithms. Each step costs more
 /// than the one before, and can only lower the significance, so a search may stop at any.
-pub struct Trial<'a> {
-    judge: Judge<'a>,
+pub struct Significance<'a> {
+    scorer: PairScorer<'a>,
     ranking: Option<&'a Ranking>,
     profiles: [ProfileView<'a>; 2],
     null: Gumbel,
 }
 
-impl<'a> Trial<'a> {
-    /// Starts on a query and a target.
+impl<'a> Significance<'a> {
+    /// The significance of the alignments of a query with a target.
     pub fn new(
         settings: &'a Settings,
         ranking: Option<&'a Ranking>,
         profiles @ [query, target]: [ProfileView<'a>; 2],
     ) -> Self {
         let null = Gumbel::of(FINAL, &query.summary.calibration, &target.summary.calibration);
-        let judge = Judge { settings, query: query.columns, target: target.columns };
-        Self { judge, ranking, profiles, null: null.bounded() }
+        let scorer = PairScorer { settings, query: query.columns, target: target.columns };
+        Self { scorer, ranking, profiles, null: null.bounded() }
     }
 
-    /// Judges further candidates without the ranking model. Once a pair has shown a trap, parts of
-    /// that trap follow, which are too short for their reversal to stand out.
-    pub fn distrust(&mut self) {
+    /// Scores further candidates without the ranking model. Once a pair has shown a biased stretch,
+    /// parts of that stretch follow, which are too short for their reversed score to stand out.
+    pub fn stop_ranking(&mut self) {
         self.ranking = None;
     }
 
-    /// That of the score alone.
+    /// The P-value of the candidate's score, before the ranking model and the reversal correction.
     pub fn log_pvalue(&self, candidate: &Candidate) -> f64 {
-        self.null.reported_log_pvalue(self.judge.score(candidate))
+        self.null.reported_log_pvalue(self.scorer.score(candidate))
     }
 
-    /// The best that the candidate, or any with a lower score, can get.
+    /// The lowest P-value that the candidate, or any with a lower score, can end with.
     pub fn best_log_pvalue(&self, candidate: &Candidate) -> f64 {
         adjusted(self.log_pvalue(candidate), self.ranking.map_or(0.0, |_| f32::MAX))
     }
 
-    /// What the ranking model reads, if it has a say, and the realignment that was made for that.
-    pub fn signs(&self, pair: &mut Pair<'_>, candidate: &Candidate) -> Option<(Signs, Alignment)> {
+    /// The features of a borderline candidate, and the realignment that was made for them.
+    pub fn features(
+        &self,
+        pair: &mut Pair<'_>,
+        candidate: &Candidate,
+    ) -> Option<(HitFeatures, Alignment)> {
         let [query, target] = self.profiles.each_ref().map(|one| &one.summary.calibration);
-        let has_say = allowance(-self.log_pvalue(candidate) as f32) > 0.0
+        let applies = shift_limit(-self.log_pvalue(candidate) as f32) > 0.0
             && candidate.viterbi >= Gumbel::of(VITERBI, query, target).score_at(LEAST_VITERBI);
-        has_say.then(|| ranking::signs(self.profiles, pair, candidate))
+        applies.then(|| ranking::features(self.profiles, pair, candidate))
     }
 
-    /// Asks the ranking model.
-    pub fn opinion(&self, pair: &mut Pair<'_>, candidate: &Candidate) -> Opinion {
+    /// Runs the ranking model. The gain is 0 without one, or if the candidate is not borderline.
+    pub fn rerank(&self, pair: &mut Pair<'_>, candidate: &Candidate) -> Reranking {
         let ask = |ranking: &Ranking| {
-            let (signs, realigned) = self.signs(pair, candidate)?;
-            let circumstances = ranking.circumstances(self.profiles);
-            let z = ranking.surprise(ranking.log_odds_of(&signs), &circumstances);
-            Some(Opinion {
+            let (features, realigned) = self.features(pair, candidate)?;
+            let covariates = ranking.covariates(self.profiles);
+            let z = ranking.z_of(ranking.log_odds_of(&features), &covariates);
+            Some(Reranking {
                 gain: z + self.log_pvalue(candidate) as f32,
                 realigned: Some(realigned),
             })
@@ -147,14 +151,15 @@ impl<'a> Trial<'a> {
         self.ranking.and_then(ask).unwrap_or_default()
     }
 
-    /// The score after the reversal guard, and its P-value before any gain. The higher the
-    /// reversed score, the surer the trap, so its allowance is withdrawn as fast as it is exceeded.
-    pub fn guarded(&self, candidate: &Candidate, work: &mut Workspace) -> (f32, f64) {
+    /// The score after the reversal correction, and its P-value before any gain. The correction
+    /// subtracts the reversed score's excess over the threshold, and as much again up to the
+    /// threshold's own height. So a clearly biased pair loses all that it has above the mode.
+    pub fn corrected(&self, candidate: &Candidate, work: &mut Workspace) -> (f32, f64) {
         let margin = REVERSAL_SPAN.saturating_sub(candidate.path.pairs.len());
-        let reversed = self.judge.reversed_score(candidate, margin, work);
-        let allowance = self.ranking.map_or(REVERSAL_ALLOWANCE, |_| RANKED_REVERSAL_ALLOWANCE);
-        let excess = self.judge.settings.excess(reversed, self.null, allowance);
-        let score = self.judge.score(candidate) - excess - excess.min(allowance * self.null.scale);
+        let reversed = self.scorer.reversed_score(candidate, margin, work);
+        let threshold = self.ranking.map_or(REVERSAL_THRESHOLD, |_| RANKED_REVERSAL_THRESHOLD);
+        let excess = self.scorer.settings.excess(reversed, self.null, threshold);
+        let score = self.scorer.score(candidate) - excess - excess.min(threshold * self.null.scale);
         (score, self.null.reported_log_pvalue(score))
     }
 }

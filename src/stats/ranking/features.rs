@@ -1,22 +1,21 @@
-//! What an alignment shows besides its score. Every sign is symmetric in the two profiles.
+//! The ranking model's features of an alignment. Each is symmetric in the two profiles.
 
 use std::ops::Range;
 use std::sync::LazyLock;
 
 use crate::align::profile::{AlignedPair, Alignment, Candidate, Mode, Pair};
 use crate::bio::alphabet::{AMINO_ACIDS, Distribution, encode};
-use crate::bio::profile::ProfileView;
 use crate::bio::profile::{BIAS_PER_BIT, Column, FEATURE_PRODUCT_PER_BIT, LEARNED_FEATURES};
-use crate::engine::encode::states::rough_log2;
+use crate::bio::profile::{ProfileView, rough_log2};
 use crate::stats::calibration::{FINAL, Gumbel, VITERBI, affinity};
 
-/// How many there are.
-pub const SIGNS: usize = OF_SCORES + 2 * OF_EXTENT + SHIFTS.len() + OF_COLUMNS + TRAITS + 2;
+/// The number of features.
+pub const HIT_FEATURES: usize = OF_SCORES + 2 * OF_EXTENT + SHIFTS.len() + OF_COLUMNS + TRAITS + 2;
 const OF_SCORES: usize = 15;
 const OF_EXTENT: usize = 6;
 const OF_COLUMNS: usize = 32;
-/// One number for each.
-pub type Signs = [f32; SIGNS];
+/// The features of one alignment.
+pub type HitFeatures = [f32; HIT_FEATURES];
 
 /// The shift and the threshold of the realignment that is read: those of the default greediness.
 pub const REALIGNMENT: (f32, f32) = (0.0, 1.0 - 0.7);
@@ -61,7 +60,7 @@ static CONTRAST_WEIGHTS: LazyLock<[[f32; 8]; AMINO_ACIDS]> = LazyLock::new(|| {
 
 /// One column in floats, each near 0 for a usual one.
 struct Traits {
-    /// The square roots of its odds, scaled to a length of 1.
+    /// The square roots of the column's odds, scaled to a length of 1.
     roots: Distribution,
     /// Helix, strand and coil: the confidence of its class, and 0 for the others.
     structure: [f32; 3],
@@ -102,12 +101,12 @@ fn ordered([a, b]: [f32; 2]) -> [f32; 2] {
     [a.min(b), a.max(b)]
 }
 
-/// The signs of a candidate, and its realignment.
-pub fn signs(
+/// The features of a candidate, and its realignment.
+pub fn features(
     profiles: [ProfileView<'_>; 2],
     pair: &mut Pair<'_>,
     candidate: &Candidate,
-) -> (Signs, Alignment) {
+) -> (HitFeatures, Alignment) {
     let [query, target] = profiles.each_ref().map(|profile| &profile.summary.calibration);
     let (null, viterbi) =
         (Gumbel::of(FINAL, query, target).bounded(), Gumbel::of(VITERBI, query, target));
@@ -149,11 +148,11 @@ pub fn signs(
     });
     let posteriors = realigned.pairs.iter().map(|pair| pair.posterior).sum();
     let mut all = (scores.into_iter().chain(extent))
-        .chain(extent.map(|sign| sign * several.clamp(0.0, 1.0)))
+        .chain(extent.map(|feature| feature * several.clamp(0.0, 1.0)))
         .chain(shifted)
         .chain(best.zip(accurate).map(|(best, accurate)| best + accurate))
         .chain([realigned.pairs.len() as f32, posteriors]);
-    (std::array::from_fn(|_| all.next().expect("the parts add up to SIGNS")), realigned)
+    (std::array::from_fn(|_| all.next().expect("the parts add up to HIT_FEATURES")), realigned)
 }
 
 /// How much of its surroundings the alignment covers, and how alike those are.

@@ -15,14 +15,14 @@ use crate::bio::msa::Counts;
 const END_POSTERIOR: f32 = 0.5;
 /// A row needs this many residues, or 70% of a shorter query's columns.
 const FEWEST_RESIDUES: usize = 25;
-/// A row must score this many standard deviations above chance. The hit vouches for it already,
+/// A row must score this many standard deviations above chance. Its family is a hit already,
 /// so the bar is low: it passes nearly every remote homolog, and one unrelated row in forty.
 const LEAST_DEVIATIONS: f32 = 2.0;
 /// The bits above chance, for each unit of variance, that lie half way to a remote homolog's.
 const HALFWAY: f32 = 0.2;
-/// An end that falls this many bits short of half way is cut off,
+/// An end that falls this many bits short of half way is cut off.
 const END_LOSS: f32 = 8.0;
-/// if the rest gains more than the best stretch of an unrelated row would.
+/// Ends are cut only if the rest gains this many bits, more than any stretch of an unrelated row.
 const CORE_GAIN: f32 = 16.0;
 /// Substitution pseudocounts weigh as much as this many further sequences.
 const PSEUDOCOUNTS: f32 = 4.0;
@@ -39,18 +39,18 @@ pub fn trusted_pairs(alignment: &Alignment) -> Vec<(usize, usize)> {
 
 /// What each residue code says in one column of the query.
 struct Evidence {
-    /// Its log-odds in bits, less those expected of a random residue.
+    /// Each code's log-odds in bits, less those expected of a random residue.
     excess: [f32; GAP as usize + 1],
     variance: f32,
 }
 
-/// Judges single rows by the query's alignment as it was before the round.
-pub struct Guard {
+/// Scores single rows against the query's alignment as it was before the round.
+pub struct RowFilter {
     columns: Vec<Evidence>,
     fewest_residues: usize,
 }
 
-impl Guard {
+impl RowFilter {
     pub fn new(counts: &Counts) -> Self {
         let mean = |value: &dyn Fn(usize) -> f32| -> f32 {
             (0..AMINO_ACIDS).map(|a| BACKGROUND[a] * value(a)).sum()
@@ -132,15 +132,15 @@ mod tests {
         let query = copy(&[b'A'; 200], 0.0);
         let mut msa = Msa::default();
         msa.push(Row { header: "query", symbols: &query }).unwrap();
-        let guard = Guard::new(&Counts::from_msa(&msa, &FilterParams::default()));
+        let row_filter = RowFilter::new(&Counts::from_msa(&msa, &FilterParams::default()));
         let pairs: Vec<_> = (0..200).map(|column| (column, column)).collect();
         let count = |row: &mut dyn FnMut() -> Vec<u8>, holds: fn(Range<usize>) -> bool| {
-            (0..100).filter(|_| holds(guard.admit(&pairs, &row()))).count()
+            (0..100).filter(|_| holds(row_filter.admit(&pairs, &row()))).count()
         };
         assert!(count(&mut || copy(&query, 0.2), |kept| kept.len() == 200) >= 80);
         assert!(count(&mut || copy(&query, 0.0), |kept| kept.is_empty()) >= 90);
         let mut half = || [copy(&query[..100], 0.5), copy(&query[100..], 0.0)].concat();
         assert!(count(&mut half, |kept| kept.start == 0 && kept.end.abs_diff(100) < 30) >= 80);
-        assert!(guard.admit(&pairs[..24], &query[..24]).is_empty());
+        assert!(row_filter.admit(&pairs[..24], &query[..24]).is_empty());
     }
 }

@@ -1,27 +1,28 @@
-//! What moves a pair's chance log-odds, whatever its alignment.
+//! The covariates of a pair: lengths, depths and local order, which move its chance log-odds
+//! whatever its alignment.
 
-use super::signs::residue_score;
+use super::features::residue_score;
 use crate::bio::profile::{Column, ProfileView};
 
-/// How many there are.
-pub const CIRCUMSTANCES: usize = 6;
-/// One number for each; all are symmetric in the two profiles.
-pub type Circumstances = [f32; CIRCUMSTANCES];
+/// The number of covariates.
+pub const COVARIATES: usize = 6;
+/// The covariates of a pair; all are symmetric in the two profiles.
+pub type Covariates = [f32; COVARIATES];
 
 const MEASURES: usize = 6;
 /// How many numbers describe a profile's local order.
-pub const TEXTURES: usize = 2 * MEASURES + 1;
-/// One number for each.
-pub type Texture = [f32; TEXTURES];
+pub const ORDER_FEATURES: usize = 2 * MEASURES + 1;
+/// The features of a profile's local order.
+pub type OrderFeatures = [f32; ORDER_FEATURES];
 
 /// Between these binary logarithms of its length, a profile's chance log-odds rise.
 const LONG: [f32; 2] = [8.8, 10.0];
-/// And between these, they do so as it gets shorter.
+/// Between these binary logarithms of its length, they rise as a profile gets shorter.
 const SHORT: [f32; 2] = [3.0, 5.5];
 /// Added to a variance, so that what hardly varies has no correlation.
 const NOISE: f32 = 0.02;
 
-/// From 0 for one sequence to 1 for two or more effective ones.
+/// A profile's depth, from 0 for one sequence to 1 for two or more effective ones.
 fn depth(profile: ProfileView<'_>) -> f32 {
     libm::log2f(profile.summary.neff).clamp(0.0, 1.0)
 }
@@ -38,7 +39,7 @@ fn autocorrelation(columns: &[Column], value: impl Fn(&Column) -> f32) -> f32 {
 
 /// How much neighbouring columns have to do with each other. In a real family, conservation and
 /// gaps come in runs, and the secondary structure is clear.
-pub fn texture(profile: ProfileView<'_>) -> Texture {
+pub fn order_features(profile: ProfileView<'_>) -> OrderFeatures {
     let (columns, length) = (profile.columns, profile.columns.len() as f32);
     let mean = |value: fn(&Column) -> f32| columns.iter().map(value).sum::<f32>() / length;
     let step = |two: &[Column]| (two[0].gaps.bits()[1] - two[1].gaps.bits()[1]).abs();
@@ -56,9 +57,9 @@ pub fn texture(profile: ProfileView<'_>) -> Texture {
     std::array::from_fn(|k| factors.get(k / MEASURES).map_or(1.0, |f| f * measures[k % MEASURES]))
 }
 
-/// The circumstances of a pair, given the probability that each profile lacks local order. Such a
+/// The covariates of a pair, given the probability that each profile lacks local order. Such a
 /// profile shares no helices and strands with real ones, so it matches them less often.
-pub fn circumstances(profiles: [ProfileView<'_>; 2], disorder: [f32; 2]) -> Circumstances {
+pub fn covariates(profiles: [ProfileView<'_>; 2], disorder: [f32; 2]) -> Covariates {
     let bits = profiles.map(|profile| libm::log2f(profile.columns.len() as f32));
     let long = bits.map(|bits| bits.clamp(LONG[0], LONG[1]) - LONG[0]);
     let short = bits.map(|bits| SHORT[1] - bits.clamp(SHORT[0], SHORT[1]));

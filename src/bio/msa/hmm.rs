@@ -5,18 +5,18 @@ use crate::bio::alphabet::{Distribution, unsubstituted};
 
 /// The counts of an HMM, and its source.
 #[derive(Clone, Debug)]
-pub struct Model {
+pub struct SourceHmm {
     /// One entry per match state.
     pub columns: Vec<ColumnCounts>,
-    /// The sequences that it was made from.
+    /// The sequences that the HMM was made from.
     pub rows: usize,
-    /// Those of them that were counted.
+    /// The sequences that were counted.
     pub rows_kept: usize,
     /// The HMMER3 or HHM text, from which all else can be read again.
     pub text: Vec<u8>,
 }
 
-impl Model {
+impl SourceHmm {
     /// Estimates the frequencies in a column of `rows` sequences from its probabilities, of which
     /// about `share` are another program's pseudocounts. Ours then take their place, and the
     /// networks see what they were trained on.
@@ -30,10 +30,10 @@ impl Model {
     }
 }
 
-impl PartialEq for Model {
+impl PartialEq for SourceHmm {
     fn eq(&self, other: &Self) -> bool {
         self.text == other.text
     }
 }
 
-impl Eq for Model {}
+impl Eq for SourceHmm {}

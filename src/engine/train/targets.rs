@@ -14,9 +14,9 @@ use crate::bio::profile::Column;
 pub const UNIT_QUERIES: usize = 500;
 
 /// Profiles in order of length, each block with its members' positions.
-pub struct Survey(Vec<(Vec<usize>, Aligned<u8>)>);
+pub struct TargetBlocks(Vec<(Vec<usize>, Aligned<u8>)>);
 
-impl Survey {
+impl TargetBlocks {
     /// Interleaves the profiles.
     pub fn new(profiles: &[&[Column]]) -> Self {
         let mut order: Vec<usize> = (0..profiles.len()).collect();
