@@ -29,8 +29,8 @@ pub(super) fn read(folder: &Path, recipe: &Recipe) -> Result<Models, Error> {
         let Some(id) = recipe.model_files.get(kind.name()) else { continue };
         let path = folder.join(model_file(id));
         let file = std::fs::read(&path).map_err(Error::reading(&path))?;
-        let is_sound = models.add(kind, file.into()).is_ok();
-        if !(is_sound && models.all().any(|(_, own, _)| own == id)) {
+        models.add(kind, file.into()).map_err(|error| Error::damaged(&path, error.to_string()))?;
+        if !models.all().any(|(_, own, _)| own == id) {
             let what = format!("this file is not the {} model that it was made with", kind.name());
             return Err(Error::damaged(&path, what));
         }

@@ -40,6 +40,8 @@ pub enum Caller {
     Stage,
     /// Its copy keeps the titles that HH-suite's reports show.
     DropIn,
+    /// A drop-in program with `-tags`, whose copy also leaves expression tags their scores.
+    DropInWithTags,
     /// The user, on behalf of the drop-in programs: no database is too large.
     Import,
 }
@@ -76,8 +78,10 @@ impl Import {
     ) -> Result<Summary, Error> {
         with_job(self, monitor, |mut job| {
             let source = job.source(Source::import(prefix, caller != Caller::Stage, monitor)?)?;
+            let mut profiler = profiler(models.clone(), FilterParams::default(), &mut job);
+            profiler.encoder.masks_tags = caller != Caller::DropInWithTags;
             let build = Build {
-                profiler: profiler(models.clone(), FilterParams::default(), &mut job),
+                profiler,
                 tables: Tables::read(&[])?,
                 sources: source.names(&[prefix.into()]),
                 duplicates: Duplicates::Rename,
@@ -103,6 +107,9 @@ pub fn cached(
     let mut hasher = Hasher::new();
     if for_drop_in {
         hasher.update(b"drop-in\0");
+    }
+    if caller == Caller::DropInWithTags {
+        hasher.update(b"tags\0");
     }
     // Workflow managers give each task its own links to the same files.
     for file in files(prefix) {
@@ -142,7 +149,7 @@ pub fn cached(
             Database::open(folder.join("db"))?
         }
     };
-    monitor.note(format!("{shown}: searching its import in {}", database.path().display()));
+    monitor.detail(format!("{shown}: searching its import in {}", database.path().display()));
 
     let rejects = with_suffix(database.path(), REJECTS);
     let lost = fs::read_to_string(&rejects).map_or(0, |text| text.lines().skip(1).count());
