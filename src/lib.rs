@@ -18,6 +18,8 @@ pub mod pipeline;
 pub mod stages;
 mod stats;
 
+#[doc(hidden)]
+pub use base::io::Allocator;
 pub use base::progress;
 
 /// The kernels, for the benches. Not part of the stable interface.

@@ -2,6 +2,10 @@
 
 mod cli;
 
+#[global_allocator]
+static ALLOCATOR: hhforge::Allocator = hhforge::Allocator;
+
 fn main() -> std::process::ExitCode {
+    hhforge::Allocator::refuse_when_exhausted();
     cli::main()
 }

@@ -10,6 +10,7 @@
 //! A [`Shard`] has a journal of its own. Every run also reads the other journals of its output, so
 //! a merge is a resumed run, and no unit is lost when the number of shards changes.
 
+mod error;
 mod files;
 mod fingerprint;
 #[cfg(fuzzing)]
@@ -21,11 +22,12 @@ mod peers;
 mod phases;
 mod shard;
 mod steps;
+mod store;
 mod units;
 
-use std::path::{Path, PathBuf};
-use std::sync::{Barrier, Mutex, MutexGuard, PoisonError};
+use std::sync::{Barrier, Mutex, PoisonError};
 
+pub(crate) use error::Error;
 pub use files::{Files, lease_of};
 pub use fingerprint::Fingerprint;
 use journal::{Journal, outdated};
@@ -35,50 +37,11 @@ use peers::Peers;
 pub use phases::Phases;
 pub use shard::{Role, Shard, ranges};
 pub use steps::Steps;
+use store::{Store, lock};
 pub use units::{Unit, fill_units, runs};
 
-use crate::base::io::FileError;
-use crate::base::progress::{Cancelled, Monitor};
-
-/// Why a checkpoint cannot be used.
-#[derive(Debug, thiserror::Error)]
-pub(crate) enum Error {
-    /// It cannot be read or written.
-    #[error(transparent)]
-    File(#[from] FileError),
-    /// The run was stopped.
-    #[error(transparent)]
-    Cancelled(#[from] Cancelled),
-    /// It holds finished work of another run.
-    #[error(
-        "{} holds {units} finished unit(s) of a different run: {}; undo that to resume, choose \
-         another output, or pass --restart to discard them",
-        path.display(), changes.join("; ")
-    )]
-    Changed { path: PathBuf, units: usize, changes: Vec<String> },
-    /// It is damaged, or a later release wrote it.
-    #[error("{} {fault}, or pass --restart to discard it", path.display())]
-    Unusable { path: PathBuf, fault: String },
-    /// A unit's bytes are not what its stage writes.
-    #[error("the checkpoint is malformed; pass --restart")]
-    Malformed,
-    /// Some other file has its name.
-    #[error("{} is not an hhforge checkpoint; move it, or choose another output", path.display())]
-    Foreign { path: PathBuf },
-    /// A merge lacks shards.
-    #[error(
-        "cannot merge {}: {}; run the same command with --shard I/{count} for each of them",
-        output.display(), faults.join("; ")
-    )]
-    Incomplete { output: PathBuf, faults: Vec<String>, count: usize },
-}
-
-impl Error {
-    fn lost(path: &Path, unit: u64) -> Self {
-        let fault = format!("has lost unit {unit}; run the same command again");
-        Self::Unusable { path: path.into(), fault }
-    }
-}
+use crate::base::io::Access;
+use crate::base::progress::Monitor;
 
 /// How many units a stream had.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -89,10 +52,9 @@ pub struct Tally {
     pub resumed: u64,
 }
 
-/// The locked journal of one stage's output.
+/// The journal of one stage's output. The run's [`Lease`] keeps other writers from it.
 pub struct Checkpoint {
-    journal: Mutex<Journal>,
-    peers: Mutex<Peers>,
+    store: Store,
     files: Option<Files>,
     role: Role,
 }
@@ -113,11 +75,6 @@ impl<I, E> Queue<I, E> {
     }
 }
 
-/// A worker's panic is raised again by rayon, so a poisoned lock needs no report of its own.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
 impl Checkpoint {
     /// Opens or begins a journal; without `files`, a nameless one that cannot be resumed.
     ///
@@ -131,12 +88,15 @@ impl Checkpoint {
         monitor: &Monitor,
     ) -> Result<Self, Error> {
         let Some(files) = files else {
-            let journal = Mutex::new(Journal::temporary()?);
-            return Ok(Self { journal, peers: Mutex::default(), files: None, role });
+            let store = Store::new(Journal::temporary()?, Peers::default());
+            return Ok(Self { store, files: None, role });
         };
-        let own = role.shard();
-        let journal = Journal::open(&files.journal(own), fingerprint, restart, monitor)?;
-        let mut others = files.journals();
+        let (own, access) = (role.shard(), Access::of_work(files.output()));
+        if own.is_some() {
+            files.mark_shards()?;
+        }
+        let journal = Journal::open(&files.journal(own), access, fingerprint, restart, monitor)?;
+        let mut others = files.leases();
         match role {
             Role::Whole => {}
             Role::Merge(count) | Role::Partner(Shard { count, .. }) => {
@@ -155,6 +115,7 @@ impl Checkpoint {
         let peers = Peers::open(&files, others, fingerprint, monitor)?;
         if let Role::Merge(count) = role {
             peers.require(&files, count)?;
+            files.mark_shards()?;
         }
         for shard in peers.of_earlier_releases().filter(|_| own.is_none()) {
             monitor.warn(outdated(&files.journal(shard)));
@@ -164,31 +125,22 @@ impl Checkpoint {
         for (shard, refusal) in peers.of_other_runs().filter(|_| own.is_none()) {
             if restart { files.discard_one(shard) } else { Err(refusal) }?;
         }
-        Ok(Self {
-            journal: Mutex::new(journal),
-            peers: Mutex::new(peers),
-            files: Some(files),
-            role,
-        })
+        Ok(Self { store: Store::new(journal, peers), files: Some(files), role })
     }
 
     /// The number of finished units.
     pub fn finished(&self) -> usize {
-        let journal = lock(&self.journal);
-        journal.units() + lock(&self.peers).units().filter(|&unit| !journal.holds(unit)).count()
+        let journal = lock(&self.store.journal);
+        journal.units()
+            + lock(&self.store.peers).units().filter(|&unit| !journal.holds(unit)).count()
     }
 
-    fn holds(&self, unit: u64) -> bool {
-        let is_own = lock(&self.journal).holds(unit);
-        is_own || lock(&self.peers).holds(unit)
-    }
-
-    /// The same, after a look at what any partners have done meanwhile.
+    /// Whether a unit is finished, after a look at what any partners have done meanwhile.
     fn is_done(&self, unit: u64, monitor: &Monitor) -> Result<bool, Error> {
-        if matches!(self.role, Role::Partner(_)) && !self.holds(unit) {
-            lock(&self.peers).glance(monitor)?;
+        if matches!(self.role, Role::Partner(_)) && !self.store.holds(unit) {
+            lock(&self.store.peers).glance(monitor)?;
         }
-        Ok(self.holds(unit))
+        Ok(self.store.holds(unit))
     }
 
     /// Does every unit that is not finished yet, and journals the bytes that `work` returns.
@@ -229,8 +181,10 @@ impl Checkpoint {
                 return;
             }
             while let Some((number, unit)) = self.next_missing(&queue, monitor) {
-                let mut steps = Steps::new(self, monitor, number, unit.weight);
-                match work(unit.work, &mut steps).and_then(|bytes| Ok(self.save(number, &bytes)?)) {
+                let mut steps = Steps::new(&self.store, monitor, number, unit.weight);
+                match work(unit.work, &mut steps)
+                    .and_then(|bytes| Ok(self.store.save(number, &bytes)?))
+                {
                     Ok(()) => monitor.observer().advance(steps.weight_left),
                     Err(error) => lock(&queue).fail(number, error),
                 }
@@ -241,7 +195,7 @@ impl Checkpoint {
             None => Ok(queue.tally),
             Some((_, error)) => {
                 // The first error says more than a failure to sync after it would.
-                let _ = lock(&self.journal).sync();
+                let _ = lock(&self.store.journal).sync();
                 Err(error)
             }
         }
@@ -273,26 +227,19 @@ impl Checkpoint {
         None
     }
 
-    fn save(&self, number: u64, bytes: &[u8]) -> Result<(), Error> {
-        let frame = journal::frame_header(number, bytes);
-        Ok(lock(&self.journal).append(number, &frame, bytes)?)
-    }
-
     /// The bytes of a finished unit.
     pub fn result(&self, number: u64) -> Result<Vec<u8>, Error> {
-        let journal = lock(&self.journal);
-        let of_peer = (!journal.holds(number)).then(|| lock(&self.peers).read(number)).flatten();
-        of_peer.unwrap_or_else(|| journal.read(number))
+        self.store.read(number)
     }
 
     /// Marks a shard's journal as finished.
     pub fn seal(self) -> Result<(), Error> {
-        Ok(lock(&self.journal).seal()?)
+        Ok(lock(&self.store.journal).seal()?)
     }
 
     /// Removes all journals, once the output is in place.
     pub fn remove(self) -> Result<(), Error> {
-        lock(&self.journal).remove()?;
+        lock(&self.store.journal).remove()?;
         self.files.as_ref().map_or(Ok(()), Files::discard)
     }
 }

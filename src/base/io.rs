@@ -1,7 +1,10 @@
 //! Files: decompression, atomic outputs, locks, mapping and hashing. No biology.
 
+mod access;
+mod allocator;
 mod compression;
 mod escape;
+mod folder;
 mod footprint;
 mod guard;
 mod hold;
@@ -14,23 +17,29 @@ mod table;
 mod text;
 
 use std::collections::HashSet;
+use std::ffi::OsStr;
 use std::io;
 use std::path::{Path, PathBuf};
 
+pub use access::{Access, create_draft_folder, read_write};
+pub use allocator::Allocator;
 pub use blake3::{Hash, Hasher};
 pub use compression::without_compression_suffix;
 #[cfg(fuzzing)]
 pub use compression::{decompress, is_compressed};
 pub use escape::{percent_encoded, quoted, safe_file_name, shell_word, tsv_cell};
+pub use folder::{OutputDir, is_result_folder};
 pub use footprint::{Clash, Footprint};
 pub use guard::{check_records, guarded_text};
 pub use hold::{Allowance, LONGEST_LINE, append, check_line, read_line, reserve};
-pub use lock::{busy, open_locked};
+pub use lock::{LockFile, busy, open_locked};
 pub use map::Mapped;
-pub use memory::{check_room, granted_memory};
-pub use output::{OutputDir, OutputFile, is_result_folder, is_stream, sync_dir};
+pub use memory::{check_room, fallibly, granted_memory};
+pub use output::{OutputFile, is_stream, sync_dir};
 pub use recode::plain_text;
-pub use table::{Row, extension, first_cell, spreadsheet_cell, unguarded};
+pub use table::{
+    Row, as_csv, check_table_name, extension, first_cell, spreadsheet_cell, unguarded,
+};
 pub use text::{break_spaces, decode_text};
 
 /// An input or output error, with the file and what was being done to it.
@@ -93,13 +102,23 @@ pub fn hash_file(path: &Path) -> Result<Hash, FileError> {
     Ok(Hasher::new().update_reader(file).at("read", path)?.finalize())
 }
 
-/// The entries of a folder that are not hidden, in the byte order of their names.
+/// Whether a file manager, an office program, a notebook or a file server left this name in a
+/// folder that somebody only looked at.
+pub fn is_litter(name: &OsStr) -> bool {
+    const NAMES: &str = ".appledouble .directory .ds_store .ipynb_checkpoints .localized @eadir \
+        __macosx desktop.ini ehthumbs.db icon\r thumbs.db";
+    let name = name.to_string_lossy();
+    NAMES.split(' ').any(|litter| name.eq_ignore_ascii_case(litter))
+        || ["._", ".~lock.", "~$"].iter().any(|start| name.starts_with(start))
+}
+
+/// The entries of a folder that are neither hidden nor litter, in the byte order of their names.
 pub fn list_dir(folder: &Path) -> Result<Vec<PathBuf>, FileError> {
     let mut names = Vec::new();
     for entry in std::fs::read_dir(folder).at("list", folder)? {
         names.push(entry.at("list", folder)?.file_name());
     }
-    names.retain(|name| !name.as_encoded_bytes().starts_with(b"."));
+    names.retain(|name| !name.as_encoded_bytes().starts_with(b".") && !is_litter(name));
     names.sort_unstable();
     Ok(names.into_iter().map(|name| folder.join(name)).collect())
 }

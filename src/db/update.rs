@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use super::manifest::{self, ListedSegment, Removed};
 use super::part::Kind;
 use super::{Database, Error, Manifest, Result};
-use crate::base::io::{list_dir, open_locked, resolve, sync_dir};
+use crate::base::io::{Access, LockFile, create_draft_folder, list_dir, resolve, sync_dir};
 
 const DRAFT: &str = ".hhforge-draft";
 const LOCK: &str = ".hhforge-lock";
@@ -35,7 +35,7 @@ fn prepare(destination: &Path) -> Result<()> {
 /// Keeps other writers from a database, which need not exist yet. Readers take no lock.
 pub struct Lock {
     destination: PathBuf,
-    files: Vec<(PathBuf, File)>,
+    files: Vec<LockFile>,
 }
 
 impl Lock {
@@ -55,13 +55,17 @@ impl Lock {
     }
 
     fn take(&mut self, path: PathBuf) -> std::io::Result<()> {
-        open_locked(&path).map(|file| self.files.push((path, file)))
+        LockFile::take(path).map(|file| self.files.push(file))
     }
 
     /// Opens a database that nothing else can change until the lock is dropped.
     pub fn open(path: &Path) -> Result<(Self, Database)> {
         Manifest::read(path)?;
-        Ok((Self::acquire(path)?, Database::open(path)?))
+        let (lock, database) = (Self::acquire(path)?, Database::open(path)?);
+        // A run that was killed may have left these.
+        let _ = fs::remove_dir_all(path.join(DRAFT));
+        sweep(path, &database.manifest);
+        Ok((lock, database))
     }
 
     /// Takes entries out of the database that is locked.
@@ -69,14 +73,6 @@ impl Lock {
         let draft = Draft::create(self)?;
         let segments = draft.without(database, entries)?;
         draft.publish(&Manifest::new(database.manifest.recipe.clone(), segments))
-    }
-}
-
-impl Drop for Lock {
-    fn drop(&mut self) {
-        for (path, _) in &self.files {
-            let _ = fs::remove_file(path);
-        }
     }
 }
 
@@ -96,7 +92,7 @@ impl<'a> Draft<'a> {
         if path.exists() {
             fs::remove_dir_all(&path).map_err(Error::writing(&path))?;
         }
-        fs::create_dir_all(&path).map_err(Error::writing(&path))?;
+        create_draft_folder(&path, destination).map_err(Error::writing(&path))?;
         Ok(Self { path, destination })
     }
 
@@ -155,21 +151,33 @@ impl<'a> Draft<'a> {
             return sync_folder(&destination.join(".."));
         }
 
-        let files = manifest.files();
-        for file in files.iter().filter(|file| draft.join(file).exists()) {
-            rename(&draft.join(file), &destination.join(file))?;
-        }
-        sync_folder(destination)?;
-        rename(&draft.join(manifest::FILE), &destination.join(manifest::FILE))?;
-        sync_folder(destination)?;
-        // The change has been made; whatever cannot be removed now goes with the next.
-        for file in fs::read_dir(destination).into_iter().flatten().flatten() {
-            let name = file.file_name().to_string_lossy().into_owned();
-            if Kind::names_a_part(&name) && !files.contains(&name) {
-                let _ = fs::remove_file(file.path());
+        let usual = Access::of(&destination.join(manifest::FILE));
+        let move_in = |file: &str| {
+            let (new, old) = (draft.join(file), destination.join(file));
+            if let Some(access) = Access::of(&old).or(usual) {
+                access.give(&File::open(&new).map_err(Error::writing(&old))?);
             }
+            rename(&new, &old)
+        };
+        for file in manifest.files().iter().filter(|file| draft.join(file).exists()) {
+            move_in(file)?;
         }
+        sync_folder(destination)?;
+        move_in(manifest::FILE)?;
+        sync_folder(destination)?;
+        sweep(destination, manifest);
         Ok(())
+    }
+}
+
+/// Frees the files that a database no longer lists. What cannot be removed now goes the next time.
+fn sweep(folder: &Path, manifest: &Manifest) {
+    let listed = std::collections::HashSet::<_>::from_iter(manifest.files());
+    for file in fs::read_dir(folder).into_iter().flatten().flatten() {
+        let name = file.file_name().to_string_lossy().into_owned();
+        if Kind::names_a_part(&name) && !listed.contains(&name) {
+            let _ = fs::remove_file(file.path());
+        }
     }
 }
 

@@ -9,6 +9,7 @@
 
 mod assign;
 mod band;
+mod comparing;
 mod families;
 mod graph;
 mod groups;
@@ -21,58 +22,53 @@ mod tests;
 mod words;
 
 use std::cmp::Reverse;
-use std::ops::Range;
 
 use rayon::prelude::*;
 
+use comparing::{Clustering, EASY_IDENTITY, heads};
+use families::places;
 pub use families::{Place, consensuses, families};
-use graph::{Link, keep_best, links_of, words_of};
+use matrix::Block;
 use merge::Merging;
-use pairwise::{Aligner, Fit, cost};
-use seeds::Search;
+pub use pairwise::Thresholds;
+use pairwise::{Aligner, cost};
 pub use seeds::{MAX_LENGTH, MAX_SEQUENCES};
 
 use crate::base::checkpoint::{Error, Phases};
+use crate::bio::tags;
 
-/// Two sequences that fail by at most this are near: relatives of one may pass with the other.
-const NEAR: Fit = -30;
-/// A sequence is aligned with this many of those that share most seeds with it.
-const CANDIDATES: usize = 12;
-/// Of the pairs with fewer hits in 10,000 residues for each shape, under 3% pass at 30% identity.
-const LEAST_DENSITY: i32 = 14;
-/// From this identity on, one shape of longer seeds finds nearly every pair, and counting words
-/// rules out most of those that would fail.
-const EASY_IDENTITY: f64 = 0.5;
 /// Rounds of dissolving. Each shrinks a crowd of related families about threefold.
 const ROUNDS: usize = 8;
 
-/// What a member must reach in its best local alignment with its representative.
-#[derive(Clone, Copy, Debug)]
-pub struct Thresholds {
-    /// Identical pairs per column of the alignment, gaps included.
-    pub identity: f64,
-    /// The share of each of the two sequences that lies between the alignment's ends.
-    pub coverage: f64,
-}
-
 /// The place of each sequence. They are in upper case, not empty, and within [`MAX_LENGTH`] and
 /// [`MAX_SEQUENCES`]. Their order only decides which of identical ones is a representative.
+/// Expression tags at their ends count for nothing.
 pub fn cluster(
     sequences: &[&[u8]],
     thresholds: Thresholds,
     phases: &mut Phases<'_>,
 ) -> Result<Vec<Place>, Error> {
-    let letters = |index: &u32| sequences[*index as usize];
+    let cores: Vec<_> = sequences.par_iter().map(|whole| tags::untagged(whole)).collect();
+    let whole = |index: &u32| sequences[*index as usize];
+    let core = |index: &u32| &whole(index)[cores[*index as usize].clone()];
     let mut order: Vec<u32> = (0..sequences.len() as u32).collect();
-    order.par_sort_by_key(|index| (Reverse(letters(index).len()), letters(index)));
-    let copies: Vec<&[u32]> = order.chunk_by(|a, b| letters(a) == letters(b)).collect();
-    let distinct: Vec<&[u8]> = copies.iter().map(|copies| letters(&copies[0])).collect();
-    let found = Clustering { sequences: &distinct, thresholds }.run(phases)?;
+    order.par_sort_by_key(|index| (Reverse(core(index).len()), core(index), whole(index).len()));
+    let copies: Vec<&[u32]> = order.chunk_by(|a, b| core(a) == core(b)).collect();
+    let distinct: Vec<&[u8]> = copies.iter().map(|copies| core(&copies[0])).collect();
+    let found = run(&Clustering { sequences: &distinct, thresholds }, phases)?;
 
     let mut places = vec![Place { representative: 0, blocks: Vec::new() }; sequences.len()];
-    for (place, same) in found.into_iter().zip(&copies) {
-        let place = Place { representative: copies[place.representative as usize][0], ..place };
-        same.iter().for_each(|&copy| places[copy as usize].clone_from(&place));
+    for (Place { representative, blocks }, same) in found.into_iter().zip(&copies) {
+        let representative = copies[representative as usize][0];
+        for &copy in *same {
+            let [column, row] = [representative, copy].map(|it| cores[it as usize].start as u32);
+            let shifted =
+                |it: &Block| Block { column: it.column + column, row: it.row + row, ..*it };
+            places[copy as usize] = match whole(&copy) == whole(&representative) {
+                true => Place::own(representative, whole(&copy)),
+                false => Place { representative, blocks: blocks.iter().map(shifted).collect() },
+            };
+        }
     }
     Ok(places)
 }
@@ -102,112 +98,23 @@ pub fn align(
     Ok(places(sequences, &words))
 }
 
-/// Distinct sequences, longest first.
-#[derive(Clone, Copy)]
-struct Clustering<'a> {
-    sequences: &'a [&'a [u8]],
-    thresholds: Thresholds,
-}
-
-impl Clustering<'_> {
-    fn run(&self, phases: &mut Phases<'_>) -> Result<Vec<Place>, Error> {
-        let leaders = groups::leaders(self, phases)?;
-        let nodes = heads(&leaders);
-        let letters: Vec<_> = nodes.iter().map(|&node| self.sequences[node as usize]).collect();
-        let mut fits = Vec::new();
-        let (first, second) =
-            if self.thresholds.identity < EASY_IDENTITY { (3..5, 5..8) } else { (3..4, 4..5) };
-        self.compare(&nodes, &letters, first, &mut fits, phases)?;
-        let places = assign::assign(self, &leaders, &fits, phases)?;
-        let mut merging = Merging::new(self, places, fits);
-        merging.dissolve(phases)?;
-        merging.compare(second, phases)?;
-        for _ in 0..ROUNDS {
-            if !merging.dissolve(phases)? {
-                break;
-            }
+/// The four steps, for distinct sequences.
+fn run(clustering: &Clustering<'_>, phases: &mut Phases<'_>) -> Result<Vec<Place>, Error> {
+    let leaders = groups::leaders(clustering, phases)?;
+    let nodes = heads(&leaders);
+    let letters: Vec<_> = nodes.iter().map(|&node| clustering.sequences[node as usize]).collect();
+    let mut fits = Vec::new();
+    let (first, second) =
+        if clustering.thresholds.identity < EASY_IDENTITY { (3..5, 5..8) } else { (3..4, 4..5) };
+    clustering.compare(&nodes, &letters, first, &mut fits, phases)?;
+    let places = assign::assign(clustering, &leaders, &fits, phases)?;
+    let mut merging = Merging::new(clustering, places, fits);
+    merging.dissolve(phases)?;
+    merging.compare(second, phases)?;
+    for _ in 0..ROUNDS {
+        if !merging.dissolve(phases)? {
+            break;
         }
-        Ok(merging.places)
     }
-
-    /// The pairs of `nodes` whose `letters` share seeds, valued by their hits in 10,000 residues.
-    fn links(
-        &self,
-        nodes: &[u32],
-        letters: &[&[u8]],
-        search: &Search,
-        task: &str,
-        phases: &mut Phases<'_>,
-    ) -> Result<Vec<Link>, Error> {
-        let mut links = seeds::find(letters, search, task, phases)?;
-        for link in &mut links {
-            let value =
-                link.value.saturating_mul(10_000) / letters[link.from as usize].len() as i32;
-            *link = Link { from: nodes[link.from as usize], to: nodes[link.to as usize], value };
-        }
-        Ok(links)
-    }
-
-    /// Aligns the most promising pairs of `nodes` that `fits` lacks, and adds them.
-    fn compare(
-        &self,
-        nodes: &[u32],
-        letters: &[&[u8]],
-        shapes: Range<usize>,
-        fits: &mut Vec<Link>,
-        phases: &mut Phases<'_>,
-    ) -> Result<(), Error> {
-        let Self { sequences, thresholds } = *self;
-        let is_easy = thresholds.identity >= EASY_IDENTITY;
-        let search = Search {
-            shapes,
-            sampling: 1,
-            chance_hits: if is_easy { 6.0 } else { 45.0 },
-            window: 24,
-            agreeing: if is_easy { 13 } else { 11 },
-            coverage: thresholds.coverage,
-        };
-        let mut links = self.links(nodes, letters, &search, "cluster, seeding", phases)?;
-        links.retain(|link| link.value >= LEAST_DENSITY * search.shapes.len() as i32);
-        keep_best(&mut links, sequences.len(), CANDIDATES);
-        links.retain(|link| fits.binary_search_by_key(&link.pair(), Link::pair).is_err());
-        if is_easy {
-            // Leaves room for near pairs, and for those whose words lie only in the covered part.
-            let identity = (thresholds.identity - 0.1) * thresholds.coverage.sqrt().sqrt();
-            links = words::alike(sequences, &links, identity, thresholds.coverage, phases)?;
-        }
-        let cost = |link: &Link| cost(sequences[link.from as usize].len()) / 2.0;
-        let monitor = phases.monitor;
-        let words = phases.over("cluster, comparing", &links, cost, |links| {
-            let (mut aligner, mut links) = (Aligner::new(thresholds), links.to_vec());
-            for link in &mut links {
-                monitor.check()?;
-                let aligner = aligner.with(sequences[link.from as usize]);
-                link.value = aligner.estimate(sequences[link.to as usize]);
-            }
-            Ok(words_of(&links))
-        })?;
-        fits.extend(links_of(words));
-        fits.sort_by_key(Link::pair);
-        Ok(())
-    }
-}
-
-/// The sequences that lead themselves.
-fn heads(leaders: &[u32]) -> Vec<u32> {
-    (0..leaders.len() as u32).filter(|&index| leaders[index as usize] == index).collect()
-}
-
-/// How many sequences each one leads.
-fn sizes(leaders: &[u32]) -> Vec<u32> {
-    let mut sizes = vec![0; leaders.len()];
-    leaders.iter().for_each(|&leader| sizes[leader as usize] += 1);
-    sizes
-}
-
-/// The places that units have saved. Any other sequence is a representative.
-fn places(sequences: &[&[u8]], saved: &[u32]) -> Vec<Place> {
-    let mut places: Vec<_> = (0..).zip(sequences).map(|(at, own)| Place::own(at, own)).collect();
-    Place::load(saved).for_each(|(member, place)| places[member as usize] = place);
-    places
+    Ok(merging.places)
 }

@@ -3,11 +3,14 @@
 use std::io::{Cursor, SeekFrom};
 use std::path::Path;
 
+use super::NAME_LIST;
 use crate::base::io::{Allowance, AtPath, FileError, check_room, decode_text, unguarded};
 
 pub type Row = Vec<Box<str>>;
 
 const TABLE: Allowance = Allowance { bytes: 2 << 30, of: "a table", per_byte: 2, per_line: 256 };
+/// A header is looked for in this many rows.
+pub const HEAD_ROWS: usize = 10;
 const LINE_ENDS: [char; 2] = ['\r', '\n'];
 /// The memory of a cell, beside its text.
 const CELL_BYTES: u64 = 48;
@@ -22,12 +25,28 @@ pub fn read(path: &Path) -> Result<Vec<u8>, FileError> {
 
 /// The text of a table, with what stands between its cells.
 pub fn read_text(path: &Path) -> Result<(String, char), FileError> {
-    let text = decode_text(&read(path)?).into_owned();
-    if text.contains('\0') {
-        return Err(FileError::other("read", path, "it is not text; save it as TSV or CSV"));
-    }
-    let separator = separator(text.lines().filter(|line| !line.trim().is_empty()));
+    let text = as_text(&read(path)?, path)?;
+    let separator = separator(text.lines());
     Ok((text, separator))
+}
+
+/// The text of a table that may have a row for each sequence of a run, for [`each_row`].
+pub fn read_list(path: &Path) -> Result<String, FileError> {
+    as_text(&NAME_LIST.read(path)?, path)
+}
+
+fn as_text(bytes: &[u8], path: &Path) -> Result<String, FileError> {
+    match bytes.contains(&0) {
+        true => Err(FileError::other("read", path, "it is not text; save it as TSV or CSV")),
+        false => Ok(decode_text(bytes).into()),
+    }
+}
+
+/// Whether a cell is what people call a column of names or accessions.
+pub fn heads_keys(cell: &str) -> bool {
+    let heading = cell.trim_start_matches(['#', ' ']);
+    let mut words = "accession entry family gene id key model name names target".split(' ');
+    words.any(|word| word.eq_ignore_ascii_case(heading))
 }
 
 /// Whether a row is a remark: it begins with `#` and a blank, with `##`, or with `#` and has no
@@ -40,12 +59,14 @@ pub fn is_comment(row: &Row) -> bool {
 
 /// What stands between the cells, judged by the first of the lines that are not blank.
 pub fn separator<'a>(lines: impl Iterator<Item = &'a str>) -> char {
-    let head: Vec<&str> = lines.take(100).collect();
+    let head: Vec<&str> = lines.filter(|line| !line.trim().is_empty()).take(100).collect();
+    let has_plain = head.iter().any(|line| !line.starts_with('#'));
+    let is_remark = |line: &str| has_plain && line.starts_with('#');
     let lines_with = |separator: &char| {
-        head.iter().filter(|line| line.contains(*separator) && !line.starts_with('#')).count()
+        head.iter().filter(|line| line.contains(*separator) && !is_remark(line)).count()
     };
     // Where every line has both, as with decimal commas, the one that comes first decides.
-    let mut lines = head.iter().filter(|line| !line.starts_with('#'));
+    let mut lines = head.iter().filter(|line| !is_remark(line));
     let first = lines.find_map(|line| line.chars().find(|symbol| matches!(symbol, ';' | ',')));
     let rank = |separator: &char| (lines_with(separator), first == Some(*separator));
     let other = [';', ','].into_iter().max_by_key(rank).unwrap_or(',');

@@ -1,11 +1,12 @@
 //! `--fields`: giving entries the columns of tables, by name or by accession.
 
+mod pfam;
 mod table;
 
 use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
 
-use table::{Header, Table};
+use table::{Header, PFAM_FAMILIES, Table};
 
 use crate::base::error::Error;
 use crate::base::progress::Monitor;
@@ -99,6 +100,9 @@ impl<'a> Join<'a> {
             for (rows_of, key) in rows_of.iter_mut().zip([key, unversioned(key)]) {
                 rows_of.entry(key).or_default().push(row);
             }
+            if table.header == PFAM_FAMILIES {
+                rows_of[0].entry(&table.rows[row][1]).or_default().push(row);
+            }
         }
         let used = vec![false; table.rows.len()];
         Self { table, columns: table.columns(), rows_of, used, entries: 0 }
@@ -155,7 +159,7 @@ impl<'a> Join<'a> {
                 "{label}: nothing was joined, since its first column holds no entry's name or \
                  accession"
             )),
-            entries => monitor.note(format!("{label}: {entries} entries got {names}")),
+            entries => monitor.detail(format!("{label}: {entries} entries got {names}")),
         }
         let mut seen = HashSet::new();
         let unused = self
@@ -164,7 +168,8 @@ impl<'a> Join<'a> {
             .filter(|&row| !self.used[row])
             .map(|row| &*rows[row][self.table.key()]);
         let unused: Vec<&str> = unused.filter(|key| seen.insert(*key)).collect();
-        if !unused.is_empty() {
+        // Pfam describes all its families, of which a database often has only some.
+        if !unused.is_empty() && *header != PFAM_FAMILIES {
             let more = if unused.len() > NAMED_KEYS { ", ..." } else { "" };
             let first = unused[..unused.len().min(NAMED_KEYS)].join(", ");
             monitor.warn(format!("{label}: {} key(s) match no entry: {first}{more}", unused.len()));

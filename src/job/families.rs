@@ -6,7 +6,7 @@ use super::results::Results;
 use super::run::{Job, Plan};
 use crate::base::checkpoint::{fields, push_field};
 use crate::base::error::Error;
-use crate::base::io::{AtPath, OutputFile, decode_text, tsv_cell};
+use crate::base::io::{AtPath, OutputFile, Row, decode_text};
 use crate::bio::msa::Msa;
 use crate::formats::{Duplicates, Reject, a3m, ffindex, field};
 use crate::input::{Entry, Inputs, NO_PROTEIN};
@@ -38,9 +38,8 @@ pub fn normalise<'a>(
         for entry in &entries {
             job.monitor.check()?;
             let skip = |name: &str, reason: &str, bytes: &mut Vec<u8>| {
-                let cells = [entry.file(), name, reason].map(tsv_cell);
                 push_field(bytes, b"");
-                push_field(bytes, (cells.join("\t") + "\n").as_bytes());
+                push_field(bytes, Row::new(&[&entry.file(), &name, &reason]).line().as_bytes());
             };
             let families = match entry.parse_all(job.monitor) {
                 Ok(families) => families,

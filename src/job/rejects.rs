@@ -6,7 +6,7 @@ use std::path::Path;
 use std::sync::{Mutex, PoisonError};
 
 use crate::base::error::Error;
-use crate::base::io::AtPath;
+use crate::base::io::{AtPath, OutputFile, resolve};
 use crate::base::progress::Monitor;
 use crate::formats::Reject;
 
@@ -60,12 +60,19 @@ impl RejectLog {
     }
 }
 
+/// Begins the list at `path`, which is no more readable than the output that it is named after.
+pub(crate) fn create_rejects(path: &Path) -> Result<OutputFile, Error> {
+    let name = path.to_string_lossy();
+    let output = name.strip_suffix(REJECTS).or(name.strip_suffix(UPDATE_REJECTS));
+    Ok(OutputFile::create_beside(path, output.map_or(path, Path::new))?)
+}
+
 /// Removes the list that an earlier run left.
 pub(crate) fn forget_rejects(path: &Path) -> Result<(), Error> {
     let mut head = [0; Reject::TSV_HEADER.len()];
     let is_read = File::open(path).and_then(|mut file| file.read_exact(&mut head)).is_ok();
     if is_read && head == Reject::TSV_HEADER.as_bytes() {
-        std::fs::remove_file(path).at("remove", path)?;
+        std::fs::remove_file(resolve(path)).at("remove", path)?;
     }
     Ok(())
 }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::rejects::{RejectLog, forget_rejects};
+use super::rejects::{RejectLog, create_rejects, forget_rejects};
 use crate::base::checkpoint::{self, Checkpoint, Phases, Role, Steps, Tally};
 use crate::base::error::Error;
 use crate::base::io::{OutputDir, OutputFile};
@@ -273,7 +273,7 @@ impl<'a> Results<'a> {
     ) -> Result<Summary, Error> {
         if let Some(path) = self.job.rejects_file {
             if self.summary.rejected > 0 {
-                self.summary.rejects_file = self.write_rejects(OutputFile::create(path)?)?;
+                self.summary.rejects_file = self.write_rejects(create_rejects(path)?)?;
             } else {
                 forget_rejects(path)?;
             }

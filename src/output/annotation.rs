@@ -5,6 +5,7 @@
 
 mod counts;
 mod domtblout;
+mod error;
 mod excerpt;
 mod families;
 mod features;
@@ -21,12 +22,12 @@ mod tests;
 
 use std::path::{Path, PathBuf};
 
-pub use summary::{Tally, Totals};
+pub use error::Error;
+pub use summary::{Settings, Tally, Totals};
 
 use crate::align::dna::Model;
-use crate::base::io::FileError;
-use crate::db::{self, Database};
-use crate::engine::annotate::{Record, Tier};
+use crate::db::Database;
+use crate::engine::annotate::Record;
 use excerpt::Excerpt;
 use families::Families;
 use grouped::Grouped;
@@ -42,31 +43,6 @@ const COUNTS: &str = "counts.tsv";
 const SUMMARY: &str = "summary.json";
 const PAGE: &str = "report.html";
 const DOMTBLOUT: &str = "domains.domtblout";
-
-/// Why a report cannot be written.
-#[derive(Debug, thiserror::Error)]
-pub enum Error {
-    #[error(transparent)]
-    File(#[from] FileError),
-    #[error(transparent)]
-    Database(#[from] db::Error),
-    /// A record names a sample or a family that the run does not have.
-    #[error("a saved result names an unknown {0}; pass --restart")]
-    Unknown(&'static str),
-}
-
-/// What a report holds besides the records.
-#[derive(Clone, Debug, Default)]
-pub struct Settings {
-    /// The last tier that ran.
-    pub mode: Tier,
-    /// Whether to write HMMER's table too.
-    pub domtblout: bool,
-    /// Whether `domains.tsv` lists the outcompeted domains too.
-    pub all_domains: bool,
-    /// The options of the run, which the summary and the page show as they are.
-    pub options: serde_json::Value,
-}
 
 /// The files of one run, while they are written.
 pub struct Report<'a> {
@@ -180,15 +156,5 @@ impl<'a> Report<'a> {
         let page = page::text(&summary, &self.families, self.excerpt, &self.shown_features);
         begin(PAGE, &page)?.finish()?;
         Ok(totals)
-    }
-}
-
-impl From<Error> for crate::base::error::Error {
-    fn from(error: Error) -> Self {
-        match error {
-            Error::File(error) => error.into(),
-            Error::Database(error) => error.into(),
-            other => Self::new(crate::base::error::ErrorKind::Checkpoint, other),
-        }
     }
 }

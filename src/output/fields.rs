@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::base::io::{resolve, tsv_cell};
+use crate::base::io::resolve;
 use crate::db::{Database, Error};
 use crate::output::hits::extra_headings;
 
@@ -49,16 +49,5 @@ impl<'a> FieldColumns<'a> {
     pub fn texts(&self, database: &'a Database, entry: usize) -> Result<Vec<&'a str>, Error> {
         let fields = database.fields(entry)?;
         Ok(self.names.iter().map(|name| fields.get(name).copied().unwrap_or_default()).collect())
-    }
-
-    /// The same as the end of a TSV line, with a tab before each.
-    pub fn cells(&self, database: &'a Database, entry: usize) -> Result<String, Error> {
-        let texts = self.texts(database, entry)?;
-        Ok(texts.into_iter().map(|text| format!("\t{}", tsv_cell(text))).collect())
-    }
-
-    /// The headings in the same form.
-    pub fn header(&self) -> String {
-        self.headings.iter().map(|heading| format!("\t{heading}")).collect()
     }
 }

@@ -10,14 +10,17 @@ mod tables;
 #[cfg(test)]
 mod tests;
 
+use std::path::Path;
+
 use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
 
 pub use document::Document;
 pub use extras::{Extras, extra_headings};
+pub use tables::{header, row};
 
 use crate::align::profile::{Hit, Position};
-use crate::base::io::without_compression_suffix;
+use crate::base::io::{FileError, as_csv, check_table_name, extension};
 use crate::bio::alphabet::{BLOSUM62, UNKNOWN, encode};
 use crate::bio::profile::ProfileView;
 use crate::db::{self, Database};
@@ -28,7 +31,7 @@ use crate::engine::profiler::NamedProfile;
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum HitFormat {
-    /// As the extension of OUT says: .tsv, .hhr, .m8, .jsonl or .html
+    /// As the extension of OUT says: .tsv, .csv, .hhr, .m8, .jsonl or .html
     #[default]
     Auto,
     /// Tab-separated, with a header
@@ -43,6 +46,8 @@ pub enum HitFormat {
     Jsonl,
     /// A web page of one file, with the hits drawn along the query, and the alignments
     Html,
+    /// Comma-separated, with a header
+    Csv,
 }
 
 /// A profile with its name.
@@ -91,11 +96,11 @@ impl<'a> Report<'a> {
 
 impl HitFormat {
     /// The format to write to `path`: this one, or that of the extension, or else the `usual` one.
-    pub(crate) fn resolve(self, path: &std::path::Path, usual: Self) -> Self {
-        let name = path.file_name().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
-        match without_compression_suffix(&name).rsplit_once('.').unwrap_or_default().1 {
+    pub(crate) fn resolve(self, path: &Path, usual: Self) -> Self {
+        match extension(path).as_str() {
             _ if self != Self::Auto => self,
             "tsv" => Self::Tsv,
+            "csv" => Self::Csv,
             "hhr" => Self::Hhr,
             "m8" | "blast" => Self::Blast,
             "jsonl" | "ndjson" | "json" => Self::Jsonl,
@@ -104,21 +109,29 @@ impl HitFormat {
         }
     }
 
-    /// Whether it is a line for each hit, which says nothing of the other hits.
-    pub(crate) fn is_by_line(self) -> bool {
-        matches!(self, Self::Tsv | Self::Blast | Self::Jsonl)
+    /// Fails if the extension of `path` is to choose the format, and names none that hits have.
+    pub(crate) fn check(self, path: &Path) -> Result<(), FileError> {
+        if self.resolve(path, Self::Auto) == Self::Auto { check_table_name(path) } else { Ok(()) }
     }
 
-    /// The line that names the columns, if the format has one.
-    pub(crate) fn header(self) -> &'static str {
-        if self == Self::Tsv { tables::TSV_HEADER } else { "" }
+    /// Whether it is a line for each hit, which says nothing of the other hits.
+    pub(crate) fn is_by_line(self) -> bool {
+        matches!(self, Self::Tsv | Self::Csv | Self::Blast | Self::Jsonl)
+    }
+
+    /// Lines of TSV in this format.
+    fn separated(self, lines: String) -> String {
+        match self {
+            Self::Csv => String::from_utf8_lossy(&as_csv(lines.as_bytes())).into(),
+            _ => lines,
+        }
     }
 
     /// The text for one query.
     pub(crate) fn write(self, report: &Report<'_>) -> String {
         let mut text = String::new();
         let write = match self {
-            Self::Auto | Self::Tsv => tables::tsv,
+            Self::Auto | Self::Tsv | Self::Csv => tables::tsv,
             Self::Table => tables::readable,
             Self::Hhr => hhr::write,
             Self::Blast => tables::blast,
@@ -126,7 +139,7 @@ impl HitFormat {
             Self::Html => page::write,
         };
         write(report, &mut text).expect("a string takes any text");
-        text
+        self.separated(text)
     }
 }
 

@@ -167,7 +167,7 @@ pub fn cluster(options: &ClusterOptions, monitor: &Monitor) -> Result<Summary, E
             monitor.observer().finish();
             written?;
             let noun = if families.len() == 1 { "family" } else { "families" };
-            monitor.note(format!("cluster: {} {noun}", families.len()));
+            monitor.total(format!("{} {noun}", families.len()));
             results.commit_dir(folder)
         })
     })

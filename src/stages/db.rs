@@ -12,12 +12,14 @@ use export::{ExportOptions, export};
 use import::{ImportOptions, UpgradeOptions, import, upgrade};
 use upkeep::{MergeOptions, Selection};
 
-use crate::base::io::{Footprint, OutputDir, OutputFile, is_stream, tsv_cell};
+use crate::base::io::{
+    AtPath, Footprint, OutputDir, OutputFile, Row, extension, is_stream, tsv_cell,
+};
 use crate::base::progress::Monitor;
 use crate::bio::models::Models;
 use crate::bio::msa::FilterParams;
 use crate::db::Database;
-use crate::formats::a3m;
+use crate::formats::{MsaFormat, a3m, write_msa};
 use crate::job::{Error, ErrorKind, Summary, check_output};
 use crate::output::fields::FieldColumns;
 
@@ -56,7 +58,8 @@ pub enum Inspect {
         /// Take every entry
         #[arg(long, conflicts_with = "names")]
         all: bool,
-        /// A file for one entry; for several, a folder of NAME.a3m files
+        /// A file for one entry, in the format of its extension; for several, a .sto file or a
+        /// folder of NAME.a3m files
         #[arg(short, long, value_name = "OUT", default_value = "-")]
         output: PathBuf,
     },
@@ -173,20 +176,17 @@ fn info(database: &Database) -> String {
 fn list(database: &Database, monitor: &Monitor) -> Result<(), Error> {
     let mut output = OutputFile::create(Path::new("-"))?;
     let fields = FieldColumns::new(std::slice::from_ref(database));
-    output
-        .append(format!("name\tlength\trows\tneff\tdescription{}\n", fields.header()).as_bytes())?;
+    let header = Row::new(&[&"name", &"length", &"rows", &"neff", &"description"]);
+    output.begin_table(&header.and(&fields.headings).line())?;
     for entry in 0..database.len() {
         monitor.check()?;
-        let line = format!(
-            "{}\t{}\t{}\t{:.2}\t{}{}\n",
-            tsv_cell(database.name(entry)?),
-            database.length(entry),
-            database.rows(entry)?,
-            database.summary(entry)?.neff,
-            tsv_cell(database.description(entry)?),
-            fields.cells(database, entry)?
-        );
-        output.append(line.as_bytes())?;
+        let row =
+            Row::new(&[&database.name(entry)?, &database.length(entry), &database.rows(entry)?])
+                .and([
+                    &format!("{:.2}", database.summary(entry)?.neff),
+                    database.description(entry)?,
+                ]);
+        output.append_rows(row.and(fields.texts(database, entry)?).line().as_bytes())?;
     }
     Ok(output.commit()?)
 }
@@ -216,11 +216,26 @@ fn get(database: &Database, names: &[String], path: &Path, monitor: &Monitor) ->
     check_output(path, &mut footprint)?;
     let named = names.iter().map(find).collect::<Result<Vec<usize>, Error>>()?;
     let entries = named.into_iter().chain(0..if names.is_empty() { database.len() } else { 0 });
-    if is_stream(path) || names.len() == 1 {
+    let format = MsaFormat::from_file_name(&path.file_name().unwrap_or_default().to_string_lossy());
+    if is_stream(path) || names.len() == 1 || format == Some(MsaFormat::Stockholm) {
         let mut output = OutputFile::create(path)?;
         for entry in entries {
             monitor.check()?;
-            output.append(&source(database, entry)?.0)?;
+            let (text, own) = source(database, entry)?;
+            let asked = format!(".{}", extension(path));
+            let is_model = [".hmm", ".hhm"].contains(&asked.as_str());
+            match format {
+                Some(MsaFormat::A3m) if own == ".a3m" => output.append(&text)?,
+                Some(format) if own == ".a3m" && format != MsaFormat::Ffindex => {
+                    write_msa(&database.msa(entry)?, format, &mut output).at("write", path)?;
+                }
+                None if own == asked || !is_model => output.append(&text)?,
+                _ => {
+                    let name = database.name(entry)?;
+                    let fault = format!("cannot hold {name} as {asked}; end its name in {own}");
+                    return Err(Error::option("output", fault));
+                }
+            }
         }
         return Ok(output.commit()?);
     }

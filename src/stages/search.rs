@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::io::OutputFile;
+use crate::base::io::{OutputFile, check_table_name};
 use crate::base::progress::Monitor;
 use crate::db::Database;
 use crate::engine::SearchParams;
@@ -142,6 +142,8 @@ impl StageOptions for SearchOptions {
         if self.databases.is_empty() {
             return Err(Error::option("database", "is empty; give at least one"));
         }
+        self.format.check(&self.output)?;
+        self.query_table.as_deref().map_or(Ok(()), check_table_name)?;
         self.search.check()?;
         self.profiles.check()
     }

@@ -95,6 +95,30 @@ fn the_thresholds_decide() {
 }
 
 #[test]
+fn the_order_of_the_input_changes_no_byte() {
+    let sandbox = Sandbox::new();
+    let input = relatives(4, 6, 60, 0.3);
+    let input = input.clone() + &input.replace(">p", ">copy");
+    let reversed = input.split('>').skip(1).fold(String::new(), |rest, it| format!(">{it}{rest}"));
+    sandbox.write("x.fa", &input).run("cluster x.fa -o a").exits(0).says("4 families");
+    sandbox.write("x.fa", reversed).run("cluster x.fa -o b").exits(0);
+    assert!(sandbox.snapshot("a") == sandbox.snapshot("b"));
+}
+
+#[test]
+fn expression_tags_neither_join_nor_part_proteins() {
+    let (sandbox, cores) = (Sandbox::new(), proteins(4, 25).replace(['H', 'G', 'S'], "W"));
+    let (start, end) = ("MGSSHHHHHHSSGLVPRGSHMASMTGGQQMGRGSEF", "KLAAALEHHHHHH");
+    let cores = records(&cores);
+    let tagged = cores.iter().map(|(name, core)| format!(">{name}\n{start}{core}{end}\n"));
+    sandbox.write("x.fa", String::from_iter(tagged) + &format!(">plain\n{}\n", cores[0].1));
+    sandbox.run("cluster x.fa -o out").exits(0).says("4 families");
+    assert_eq!(families(&sandbox, "out")["plain"], ["plain", "p0"]);
+    let row = format!(">p0\n{}{}{}\n", start.to_lowercase(), cores[0].1, end.to_lowercase());
+    assert!(entries(&sandbox, "out")[3].ends_with(&row));
+}
+
+#[test]
 fn threads_and_instruction_sets_change_no_byte() {
     let sandbox = Sandbox::new();
     sandbox.write("x.fa", relatives(30, 10, 140, 0.48)).run("cluster x.fa -o a -t 1").exits(0);
@@ -191,7 +215,7 @@ fn what_a_table_and_the_sequences_do_not_share_is_reported() {
     );
     let found: Vec<_> = families(&sandbox, "out").into_values().collect();
     assert_eq!(found, [&["c", "d"][..], &["sp|P1|A", "sp|P2|B"], &["unlisted"]]);
-    assert!(entries(&sandbox, "out")[0].ends_with(">sp|P2|B\n-----gggg\n"));
+    assert!(entries(&sandbox, "out")[1].ends_with(">sp|P2|B\n-----gggg\n"));
     sandbox.run("build out -o db").exits(0).says("3 records");
 
     sandbox.run("cluster x.fa --members t.tsv -o out --strict").exits(1).says("record absent");

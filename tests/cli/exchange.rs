@@ -2,12 +2,12 @@
 
 use crate::database::example;
 use crate::hits::Hits;
-use crate::support::{Run, Sandbox};
+use crate::support::{Run, Sandbox, states};
 
 /// The example, exported as `hh/db`.
 fn exported() -> Sandbox {
     let sandbox = example();
-    sandbox.run("db export db -o hh/db").exits(0).says("cs219.lib").says("6 records");
+    sandbox.run("db export db -o hh/db").exits(0).says("6 records");
     sandbox
 }
 
@@ -163,4 +163,31 @@ fn a_large_prefix_asks_for_an_import() {
     sandbox
         .write("x_a3m.ffindex", (0..=100_000).map(|n| format!("{n}\t0\t10\n")).collect::<String>());
     sandbox.run("search q.fa -d x").exits(1).says("hhforge db import x -o DB");
+}
+
+#[test]
+fn an_export_finds_the_library_of_hhsuite_or_is_refused() {
+    let sandbox = Sandbox::new();
+    sandbox.write("x.fa", ">a\nMKVL\n").run("build x.fa -o db").exits(0);
+    let export = |variable: &str, folder: &str, flag: &str| {
+        let mut command = sandbox.command(&format!("db export db -o hh/x {flag}"));
+        command.env_clear().env("PATH", "").env(variable, sandbox.path(folder));
+        Run::of(command.output().unwrap())
+    };
+    export("HHLIB", "none", "").exits(2).says("--cs219-lib FILE, or pass --hhsearch-only");
+    assert_eq!(sandbox.list(""), ["db", "x.fa"]);
+    export("HHLIB", "none", "--hhsearch-only").exits(0);
+    sandbox.write("built/bin/hhblits", "").write("links/bin/other", "");
+    std::os::unix::fs::symlink("../../built/bin/hhblits", sandbox.path("links/bin/hhblits"))
+        .unwrap();
+    for (state, variable, folder, data) in [
+        (b'A', "HHLIB", "own", "own/data"),
+        (b'B', "CONDA_PREFIX", "env", "env/data"),
+        (b'C', "PATH", "usr/bin", "usr/share/hhsuite/data"),
+        (b'D', "PATH", "links/bin", "built/data"),
+    ] {
+        sandbox.write(&format!("{data}/cs219.lib"), states(state.into()));
+        export(variable, folder, "").exits(0);
+        assert_eq!(sandbox.read("hh/x_cs219.ffdata").as_bytes()[..4], [state; 4], "{folder}");
+    }
 }

@@ -1,18 +1,13 @@
 //! `kill -9` during `build`, `search`, `msa`, `cluster` and `annotate`, then the same command.
 
-use std::time::Instant;
-
-use rand::{Rng, SeedableRng};
-
-use crate::support::{Sandbox, kill_when, proteins, relatives};
+use crate::support::{Sandbox, is_killed_when, kill_when, proteins, relatives};
 
 /// Runs a command that writes `out` once unbroken, and then with kills. Whenever `out` exists it
 /// must be what `read` gave before the command or after it.
 fn survives_kills<T: PartialEq>(sandbox: &Sandbox, command: &str, read: impl Fn(&str) -> T) {
     let before = sandbox.path("out").exists().then(|| read("out"));
-    let started = Instant::now();
     sandbox.run(&format!("{command} -o unbroken")).exits(0);
-    let (duration, after) = (started.elapsed(), read("unbroken"));
+    let after = read("unbroken");
     let command = format!("{command} -o out");
     let check = || {
         let found = sandbox.path("out").exists().then(|| read("out"));
@@ -24,11 +19,20 @@ fn survives_kills<T: PartialEq>(sandbox: &Sandbox, command: &str, read: impl Fn(
     sandbox.run(&command).exits(0).says("finished unit(s) skipped");
     assert!(read("out") == after);
 
-    let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
-    for _ in 0..8 {
-        let moment = Instant::now() + duration.mul_f64(rng.random_range(0.0..0.5));
-        kill_when(sandbox.command(&command), || Instant::now() > moment);
-        check();
+    // While it begins, after a unit, after a further one, and while it writes a folder.
+    let has_files = |draft| sandbox.path(draft).read_dir().is_ok_and(|mut it| it.next().is_some());
+    for moment in 0..3 + usize::from(sandbox.path("out").is_dir()) {
+        let attempt = || {
+            let saved = sandbox.saved("out.checkpoint");
+            let has_landed = is_killed_when(sandbox.command(&command), || match moment {
+                0 => sandbox.path(".out.checkpoint-lease").exists(),
+                1 | 2 => sandbox.saved("out.checkpoint") > saved,
+                _ => has_files(".out.hhforge-draft/new") || has_files("out/.hhforge-draft"),
+            });
+            check();
+            has_landed
+        };
+        assert!((0..5).any(|_| attempt()), "no kill landed at moment {moment}");
     }
     sandbox.run(&command).exits(0);
     assert!(read("out") == after);

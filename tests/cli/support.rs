@@ -2,8 +2,9 @@
 
 use std::io::Write;
 use std::os::unix::fs::FileExt;
-use std::path::PathBuf;
-use std::process::{Command, Output, Stdio};
+use std::os::unix::process::ExitStatusExt;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Output, Stdio};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
@@ -79,9 +80,19 @@ impl Sandbox {
 
     /// `hhforge` with these arguments, split at blanks, and all three streams piped.
     pub fn command(&self, arguments: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_hhforge"));
+        self.prepared(Command::new(env!("CARGO_BIN_EXE_hhforge")), arguments)
+    }
+
+    /// The same after a command of the shell, such as `umask`.
+    pub fn after(&self, setting: &str, arguments: &str) -> Command {
+        let mut shell = Command::new("sh");
+        shell.args(["-c", &format!("{setting}; exec \"$@\""), "sh", env!("CARGO_BIN_EXE_hhforge")]);
+        self.prepared(shell, arguments)
+    }
+
+    fn prepared(&self, mut command: Command, arguments: &str) -> Command {
         command.args(arguments.split_whitespace()).current_dir(self.0.path());
-        command.env("HHFORGE_CACHE", self.path("cache"));
+        command.env("HHFORGE_CACHE", self.path("cache")).env("HHLIB", made_up_hhlib());
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         command
     }
@@ -120,14 +131,48 @@ impl Sandbox {
     }
 }
 
-/// Runs the command, and kills it once `now` says so.
-pub fn kill_when(mut command: Command, now: impl Fn() -> bool) {
+/// A made-up library in the layout of `cs219.lib`, whose best state for any column is this one.
+pub fn states(best: usize) -> String {
+    let state = |state| {
+        let costs = if state == best { "\t4000" } else { "\t5000" }.repeat(20);
+        format!("PROBS\tA R N D C Q E G H I L K M F P S T W Y V\n1{costs}\n")
+    };
+    (0..219).map(state).collect()
+}
+
+/// A folder with such a library, so that no test depends on whether HH-suite is installed.
+fn made_up_hhlib() -> &'static Path {
+    static FOLDER: OnceLock<PathBuf> = OnceLock::new();
+    FOLDER.get_or_init(|| {
+        let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join("hhlib");
+        std::fs::create_dir_all(folder.join("data")).unwrap();
+        let mut file = tempfile::NamedTempFile::new_in(&folder).unwrap();
+        file.write_all(states(65).as_bytes()).unwrap();
+        file.persist(folder.join("data/cs219.lib")).unwrap();
+        folder
+    })
+}
+
+/// Runs the command, and kills it once `now` says so. Fails unless the kill is what ended it.
+#[track_caller]
+pub fn kill_when(command: Command, now: impl Fn() -> bool) {
+    assert!(is_killed_when(command, now), "the command ended before it could be killed");
+}
+
+/// The same, but tells whether the kill landed.
+pub fn is_killed_when(mut command: Command, now: impl Fn() -> bool) -> bool {
     let mut child = command.spawn().unwrap();
     while !now() && child.try_wait().unwrap().is_none() {
         std::thread::sleep(Duration::from_micros(200));
     }
+    kill(&mut child)
+}
+
+/// Kills a process, and tells whether it was still running.
+#[must_use]
+pub fn kill(child: &mut Child) -> bool {
     child.kill().unwrap();
-    child.wait().unwrap();
+    child.wait().unwrap().signal() == Some(9)
 }
 
 /// Calls a stage with a monitor that is cancelled at the first progress.

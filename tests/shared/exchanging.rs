@@ -78,7 +78,7 @@ fn hhsuite_searches_an_export() {
     let sandbox = with_cases();
     sandbox.write("clans.tsv", "name\tclan\nglobin\tCL0090\n");
     sandbox.run("build cases/_base/families --fields clans.tsv -o db").exits(0);
-    sandbox.run("db export db -o hh").exits(0).says("--cs219-lib");
+    sandbox.run("db export db -o hh --hhsearch-only").exits(0);
     let check = |program: &str| {
         peer(&sandbox, &format!("{program} -i cases/_base/query.a3m -d hh -cpu 1 -blasttab tab"));
         let table = sandbox.read("tab");
@@ -90,7 +90,8 @@ fn hhsuite_searches_an_export() {
     };
     check("hhsearch");
     sandbox.run("db export db -o hh --cs219-lib clans.tsv").exits(1).says("not HH-suite's library");
-    sandbox.run("db export db -o hh --cs219-lib /usr/share/hhsuite/data/cs219.lib").exits(0);
+    let mut export = sandbox.command("db export db -o hh");
+    assert!(export.env_remove("HHLIB").status().unwrap().success());
     check("hhblits -n 1 -min_prefilter_hits 0");
 
     // The same family under both programs' pseudocounts.

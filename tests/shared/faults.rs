@@ -1,4 +1,5 @@
-//! Failing writes, syncs and renames, a full disk, and a file system without locks.
+//! Failing writes, syncs and renames, a full disk, file systems with no locks or mandatory ones,
+//! and files that two users share.
 //! `benches/compare.py faults` does the same to every stage.
 
 use std::collections::BTreeSet;
@@ -6,7 +7,7 @@ use std::path::PathBuf;
 use std::process::{Child, Command};
 
 use crate::projects::{Results, assert_same, results, status, wait_until};
-use crate::support::{Run, Sandbox, proteins};
+use crate::support::{Run, Sandbox, kill, proteins};
 
 /// A folder and a file as outputs.
 const PIPELINE: &str = "[stages.ingest]\ninputs = 'x.fa'\noutput = 'families'\n\
@@ -128,8 +129,7 @@ fn status_shows_a_running_stage_and_a_second_run_is_refused_without_locks() {
     let ingest = || status(&project.sandbox, "p").remove("ingest").unwrap();
     let running = ingest();
     let second = Run::of(project.start("run", &hang[3..]).wait_with_output().unwrap());
-    first.kill().unwrap();
-    first.wait().unwrap();
+    assert!(kill(&mut first));
     assert!(running["state"] == "running" && running["units-done"] == 4, "{running}");
     second.exits(1).says("another run is writing it");
     let killed = ingest();
@@ -155,4 +155,78 @@ fn a_kill_between_an_output_and_its_record_repeats_no_unit() {
     assert!(project.sandbox.path("p/families.checkpoint").exists());
     project.run("run").exits(0).says("ingest is up to date");
     assert_same(&results(&project.sandbox, "p"), &project.expected, "after mending");
+}
+
+#[test]
+fn everything_works_where_locks_are_mandatory() {
+    let (project, smb) = (Project::new(13_000), ("SMB", "1"));
+    let run = |arguments| Run::of(project.start(arguments, &[smb]).wait_with_output().unwrap());
+    project.reset();
+    let mut probe = Command::new("flock");
+    probe.args(["x.fa", "head", "x.fa"]).current_dir(project.sandbox.path("p")).envs([smb]);
+    let probe = probe.env("LD_PRELOAD", project.sandbox.path("faults.so")).output().unwrap();
+    Run::of(probe).exits(1).says("Permission denied");
+
+    // A shard lives on, with all its units in its journal, while others read that.
+    let hang = [("FAULT", "hang"), ("FAULT_CALL", "fdatasync"), ("FAULT_AT", "1"), smb];
+    let mut shard = project.start("run --only ingest --shard 1/2", &hang);
+    wait_until("it hangs", || project.sandbox.path("reached").exists());
+    let mut look = project.sandbox.command("status --json");
+    look.current_dir(project.sandbox.path("p")).envs([smb]);
+    let seen = Run::of(look.env("LD_PRELOAD", project.sandbox.path("faults.so")).output().unwrap());
+    let [twin, whole] = ["run --only ingest --shard 1/2", "run"].map(run);
+    assert!(kill(&mut shard));
+    let ingest = &serde_json::from_str::<serde_json::Value>(&seen.stdout).unwrap()["stages"][0];
+    assert!(ingest["state"] == "running" && ingest["units-done"] == 2, "{ingest}");
+    twin.exits(1).says("another run is writing it");
+    whole.exits(0).says("2 finished unit(s)");
+    run("run").exits(0);
+    assert_same(&results(&project.sandbox, "p"), &project.expected, "on a share");
+
+    project.sandbox.write("p/a.fa", proteins(2, 9)).write("p/b.fa", ">b\nMKVL\n");
+    for command in
+        ["build a.fa -o db", "db add db b.fa", "db export db -o hh", "search b.fa -d hh -o hits"]
+    {
+        run(command).exits(0);
+    }
+}
+
+#[test]
+fn members_of_a_group_take_over_each_others_work() {
+    use std::os::unix::fs::MetadataExt;
+    let sandbox = Sandbox::new();
+    sandbox
+        .write("a.fa", proteins(2, 9))
+        .write("b.fa", ">b\nMKVL\n")
+        .write("x.fa", proteins(60_000, 9));
+    sandbox.run("build a.fa -o db").exits(0);
+    std::fs::copy(env!("CARGO_BIN_EXE_hhforge"), sandbox.path("hhforge")).unwrap();
+    let shell = |script: &str| {
+        let mut shell = Command::new("sh");
+        shell.args(["-c", script]).current_dir(sandbox.path(""));
+        shell
+    };
+    assert!(shell("chown -R 7001:7000 . && chmod -R g=u,o= .").status().unwrap().success());
+    let by = |user: u32, umask: &str, arguments: &str| {
+        let ids = format!("--reuid {user} --regid {user} --groups 7000");
+        shell(&format!("umask {umask}; exec setpriv {ids} ./hhforge {arguments}"))
+    };
+    for (user, command) in
+        [(7002, "db add db b.fa"), (7001, "db remove db p0"), (7002, "db compact db")]
+    {
+        Run::of(by(user, "077", command).output().unwrap()).exits(0);
+        for name in sandbox.list("db") {
+            let found = sandbox.path("db").join(&name).metadata().unwrap();
+            assert_eq!((found.mode() & 0o777, found.gid()), (0o660, 7000), "{command}: {name}");
+        }
+    }
+    // The first output is new, so its journal and draft are read-only to the other user.
+    for (umask, [first, second]) in [("022", [7001, 7002]), ("077", [7002, 7001])] {
+        let command = "convert x.fa -t 1 -o x.sto";
+        crate::support::kill_when(by(first, umask, command), || {
+            sandbox.saved("x.sto.checkpoint") > 0
+        });
+        Run::of(by(second, umask, command).output().unwrap()).exits(0).says("finished unit(s)");
+        assert!(shell("chgrp 7000 x.sto && chmod 660 x.sto").status().unwrap().success());
+    }
 }

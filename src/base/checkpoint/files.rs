@@ -1,17 +1,20 @@
 //! The files that unfinished work keeps beside an output.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::ffi::{OsStr, OsString};
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
-use super::journal::Journal;
-use super::steps::STEP;
+use super::journal::{Journal, STEP};
+use super::lease::{Holder, lock_of};
 use super::{Error, Shard};
-use crate::base::io::{AtPath, open_locked, with_suffix};
+use crate::base::io::{AtPath, LockFile, with_suffix};
 
 const EXTENSION: &str = ".checkpoint";
 const LEASE: &str = "-lease";
+/// Shards leave a hidden mark beside their output. Without one, only so many names of the folder
+/// are read, since thousands of stages may share it. Earlier releases left no mark.
+const UNMARKED_NAMES: usize = 256;
 
 /// Names the journals and leases of one output: those of the whole stage, and those of shards.
 #[derive(Clone, Debug)]
@@ -46,34 +49,27 @@ impl Files {
         lease_of(&self.journal(shard))
     }
 
-    /// The shard in a name that is `prefix`, the output's name, a shard's part, and `suffix`.
-    fn shard_in(&self, name: &OsStr, prefix: &str, suffix: &str) -> Option<Shard> {
-        let start = with_suffix(&self.output, ".shard-");
-        let name = name.as_encoded_bytes().strip_prefix(prefix.as_bytes())?;
-        let name =
-            str::from_utf8(name.strip_prefix(start.file_name()?.as_encoded_bytes())?).ok()?;
-        let (index, count) =
-            name.strip_suffix(suffix)?.strip_suffix(EXTENSION)?.split_once("-of-")?;
-        Shard::new(index.parse().ok()?, count.parse().ok()?)
+    fn mark(&self) -> PathBuf {
+        hidden(&self.journal(None), "-shards")
     }
 
-    fn shards_with(&self, prefix: &str, suffix: &str) -> Vec<Shard> {
+    /// Says that shards keep files beside this output.
+    pub(super) fn mark_shards(&self) -> Result<(), Error> {
+        match std::fs::File::create_new(self.mark()) {
+            Err(error) if error.kind() == ErrorKind::AlreadyExists => Ok(()),
+            made => Ok(made.map(drop).at("write", &self.output)?),
+        }
+    }
+
+    /// The whole stage, and each shard that has a journal or a lease.
+    pub fn leases(&self) -> Vec<Option<Shard>> {
         let journal = Path::new(".").join(self.journal(None));
         let entries = journal.parent().and_then(|folder| std::fs::read_dir(folder).ok());
-        let names = entries.into_iter().flatten().flatten().map(|entry| entry.file_name());
-        let mut shards: Vec<_> = names.filter_map(|n| self.shard_in(&n, prefix, suffix)).collect();
-        shards.sort_unstable();
-        shards
-    }
-
-    /// The whole stage, and each shard that has a journal.
-    pub fn journals(&self) -> Vec<Option<Shard>> {
-        [None].into_iter().chain(self.shards_with("", "").into_iter().map(Some)).collect()
-    }
-
-    /// The whole stage, and each shard that has a lease.
-    pub fn leases(&self) -> Vec<Option<Shard>> {
-        [None].into_iter().chain(self.shards_with(".", LEASE).into_iter().map(Some)).collect()
+        let most = if self.mark().exists() { usize::MAX } else { UNMARKED_NAMES };
+        let names = entries.into_iter().flatten().flatten().take(most).map(|it| it.file_name());
+        let start = with_suffix(&self.output, ".shard-");
+        let shards = names.map(|name| shard_in(&name, start.file_name()?));
+        BTreeSet::from_iter(shards.chain([None])).into_iter().collect()
     }
 
     pub fn is_finished(&self, shard: Shard) -> bool {
@@ -82,7 +78,7 @@ impl Files {
 
     pub fn census(&self) -> Census {
         let (mut frames, mut census) = (HashSet::new(), Census::default());
-        for shard in self.journals() {
+        for shard in self.leases() {
             let Ok(Some(journal)) = Journal::reader(&self.journal(shard)) else { continue };
             frames.extend(journal.numbers());
             census.finished_shards.extend(shard.filter(|_| journal.is_sealed()));
@@ -98,7 +94,7 @@ impl Files {
         if !Journal::reader(&path)?.is_some_and(|journal| journal.is_ours()) {
             return Ok(());
         }
-        match open_locked(&path) {
+        match LockFile::take(lock_of(&self.lease(shard))) {
             Err(error) if error.kind() == ErrorKind::ResourceBusy => Ok(()),
             locked => {
                 Ok(locked.and_then(|_lock| std::fs::remove_file(&path)).at("remove", &path)?)
@@ -108,18 +104,39 @@ impl Files {
 
     /// Removes every journal, and the leases of runs that were killed.
     pub fn discard(&self) -> Result<(), Error> {
-        for lease in self.leases().into_iter().map(|shard| self.lease(shard)) {
-            if super::Holder::read(&lease).is_none_or(|holder| !holder.is_alive()) {
-                let _ = std::fs::remove_file(lease);
+        let mut has_live_shards = false;
+        for shard in self.leases() {
+            let lease = self.lease(shard);
+            if Holder::read(&lease).is_some_and(|holder| holder.is_alive()) {
+                has_live_shards |= shard.is_some();
+            } else if lease.exists() || lock_of(&lease).exists() {
+                let _ =
+                    LockFile::take(lock_of(&lease)).and_then(|_lock| std::fs::remove_file(lease));
             }
+            self.discard_one(shard)?;
         }
-        self.journals().into_iter().try_for_each(|shard| self.discard_one(shard))
+        if !has_live_shards {
+            let _ = std::fs::remove_file(self.mark());
+        }
+        Ok(())
     }
+}
+
+/// The shard in the name of a journal, a lease or its lock, which has `start` before the shard.
+fn shard_in(name: &OsStr, start: &OsStr) -> Option<Shard> {
+    let (name, start) = (name.as_encoded_bytes(), start.as_encoded_bytes());
+    let rest = name.strip_prefix(start).or_else(|| name.strip_prefix(b".")?.strip_prefix(start))?;
+    let (index, count) = str::from_utf8(rest).ok()?.split_once(EXTENSION)?.0.split_once("-of-")?;
+    Shard::new(index.parse().ok()?, count.parse().ok()?)
+}
+
+fn hidden(path: &Path, suffix: &str) -> PathBuf {
+    let mut name = OsString::from(".");
+    name.extend([path.file_name().unwrap_or_default(), suffix.as_ref()]);
+    path.with_file_name(name)
 }
 
 /// The hidden name of the lease on a file.
 pub fn lease_of(path: &Path) -> PathBuf {
-    let mut name = OsString::from(".");
-    name.extend([path.file_name().unwrap_or_default(), LEASE.as_ref()]);
-    path.with_file_name(name)
+    hidden(path, LEASE)
 }

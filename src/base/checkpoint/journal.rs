@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use super::{Error, Fingerprint};
-use crate::base::io::{AtPath, FileError, open_locked, resolve, sync_dir};
+use crate::base::io::{Access, AtPath, FileError, read_write, resolve, sync_dir};
 use crate::base::progress::Monitor;
 
 const MAGIC: &[u8; 12] = b"hhforge-ckpt";
@@ -22,6 +22,8 @@ const FRAME_HEADER: usize = 32;
 /// The unit number of the first frame.
 const FINGERPRINT: u64 = u64::MAX;
 const SEAL: u64 = u64::MAX - 1;
+/// Marks the frame of a step; below it come the unit's number, and 32 bits for the step's.
+pub(super) const STEP: u64 = 1 << 63;
 /// A killed process loses nothing that it wrote; this bounds what a failing node loses.
 const SYNC_INTERVAL: Duration = Duration::from_secs(5);
 
@@ -89,14 +91,15 @@ impl Journal {
 
     pub fn open(
         path: &Path,
+        access: Option<Access>,
         fingerprint: &Fingerprint,
         restart: bool,
         monitor: &Monitor,
     ) -> Result<Self, Error> {
-        let mut journal = Self::new(open_locked(path).at("write", path)?, path.into());
+        let version = Self::reader(path)?.map_or(Ok(Some(0)), |found| found.version());
+        let version = version.at("read", path)?.ok_or(Error::Foreign { path: path.into() })?;
+        let mut journal = Self::new(open_own(path, access).at("write", path)?, path.into());
         journal.end = journal.file.metadata().at("read", path)?.len();
-        let version = journal.version().at("read", path)?;
-        let version = version.ok_or_else(|| Error::Foreign { path: path.into() })?;
         if restart || !journal.resume(version, fingerprint, monitor)? {
             journal.begin(fingerprint).at("write", path)?;
         }
@@ -304,6 +307,21 @@ impl Drop for Journal {
             let _ = self.remove();
         }
     }
+}
+
+/// Opens or creates a journal. One that another user has left read-only is replaced by a copy.
+fn open_own(path: &Path, access: Option<Access>) -> io::Result<File> {
+    let open = || read_write(access).create(true).open(path);
+    let file = match open() {
+        Err(denied) if denied.kind() == io::ErrorKind::PermissionDenied && path.exists() => {
+            let mut theirs = File::open(path)?;
+            std::fs::remove_file(path)?;
+            open().and_then(|mut own| io::copy(&mut theirs, &mut own).map(|_| own))?
+        }
+        opened => opened?,
+    };
+    access.inspect(|access| access.give(&file));
+    Ok(file)
 }
 
 fn to_json(fingerprint: &Fingerprint) -> Vec<u8> {

@@ -1,12 +1,12 @@
 //! One run at a time on an output, also where file locks do not reach from node to node.
 //!
-//! A lease is a small file that its holder locks, and rewrites every few seconds with its
-//! progress. On one node the lock tells whether the holder lives. From another, or without locks,
-//! the file is watched, and taken over if it has stopped changing.
+//! A lease is a small file that its holder rewrites every few seconds with its progress, and an
+//! empty one that it locks. On one node the lock tells whether the holder lives. From another, or
+//! without locks, the file is watched, and taken over if it has stopped changing.
 
-use std::fs::{self, File, TryLockError};
+use std::fs::{self, File};
 use std::io;
-use std::os::unix::fs::{FileExt, MetadataExt};
+use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, mpsc};
@@ -16,7 +16,7 @@ use std::time::{Duration, Instant, SystemTime};
 use serde::{Deserialize, Serialize};
 
 use super::Error;
-use crate::base::io::{AtPath, busy};
+use crate::base::io::{Access, AtPath, LockFile, busy, with_suffix};
 use crate::base::progress::{Gauge, Monitor, Reading};
 
 const VERSION: u32 = 1;
@@ -95,13 +95,19 @@ impl Holder {
         identity(self) == identity(other)
     }
 
+    /// Whether its process exists, if `own` can see that.
+    fn exists(&self, own: &Self) -> Option<bool> {
+        let is_visible = self.shares_kernel(own) && self.pid_namespace == own.pid_namespace;
+        // A process that has died, but has not been waited for, has no command line.
+        let command = || fs::read(format!("/proc/{}/cmdline", self.pid)).unwrap_or_default();
+        is_visible.then(|| !command().is_empty())
+    }
+
     /// Whether it seems to be running. Takes no lock, so it disturbs no run.
     pub fn is_alive(&self) -> bool {
         let own = Self::own(false);
-        let is_visible = self.shares_kernel(&own) && self.pid_namespace == own.pid_namespace;
         let heard = self.started_unix.saturating_add(self.seconds as u64);
-        own.started_unix.saturating_sub(heard) < STALE_SECONDS
-            && (!is_visible || Path::new("/proc").join(self.pid.to_string()).exists())
+        own.started_unix.saturating_sub(heard) < STALE_SECONDS && self.exists(&own) != Some(false)
     }
 
     /// Through a descriptor of its own, since closing one is what shows the text to other nodes.
@@ -116,7 +122,7 @@ pub struct Lease {
     path: PathBuf,
     is_lost: Arc<AtomicBool>,
     heart: Option<(mpsc::Sender<()>, JoinHandle<()>)>,
-    _lock: File,
+    _lock: LockFile,
 }
 
 impl Lease {
@@ -128,22 +134,46 @@ impl Lease {
         gauge: Arc<Gauge>,
         monitor: &Monitor,
     ) -> Result<Self, Error> {
-        let (_lock, holder) = loop {
-            let Some((file, is_new, has_lock)) = open(path).at("write", subject)? else { continue };
-            let holder = Holder::own(has_lock);
-            if is_new || is_abandoned(path, subject, &holder, monitor)? {
-                break (file, holder);
+        Self::take_with(path, subject, gauge, monitor, &mut thread::sleep)
+    }
+
+    /// The same with a clock: time passes only through calls of `sleep`.
+    fn take_with(
+        path: &Path,
+        subject: &Path,
+        gauge: Arc<Gauge>,
+        monitor: &Monitor,
+        sleep: &mut dyn FnMut(Duration),
+    ) -> Result<Self, Error> {
+        path.parent().map_or(Ok(()), fs::create_dir_all).at("write", subject)?;
+        let _lock = LockFile::take(lock_of(path)).at("write", subject)?;
+        let holder = Holder::own(_lock.is_locked);
+        // Only one of many can create a file, on any file system.
+        let file = loop {
+            match File::create_new(path) {
+                Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
+                made => break made.at("write", subject)?,
+            }
+            if is_abandoned(path, subject, &holder, monitor, sleep)? {
+                let removed = fs::remove_file(path);
+                removed
+                    .or_else(|error| if path.exists() { Err(error) } else { Ok(()) })
+                    .at("write", subject)?;
             }
         };
+        Access::of_lock(path).inspect(|access| access.give(&file));
         let mut lease = Self { path: path.into(), is_lost: Arc::default(), heart: None, _lock };
         let holder = Holder { started_unix: unix_seconds(), ..holder };
         holder.write(path).at("write", subject)?;
         let (stop, stopped) = mpsc::channel();
         let (path, is_lost, monitor) = (path.to_owned(), lease.is_lost.clone(), monitor.clone());
         let heart = thread::Builder::new().spawn(move || {
-            if !beat(&path, holder, &gauge, &monitor, &stopped) {
-                is_lost.store(true, Relaxed);
-                monitor.cancel();
+            let (started, mut heart) = (Instant::now(), Heart { holder, due: Duration::ZERO });
+            while stopped.recv_timeout(TICK) == Err(mpsc::RecvTimeoutError::Timeout) {
+                if !heart.beat(&path, started.elapsed(), &gauge, &monitor) {
+                    is_lost.store(true, Relaxed);
+                    return monitor.cancel();
+                }
             }
         });
         lease.heart = Some((stop, heart.at("write", subject)?));
@@ -182,27 +212,9 @@ impl Drop for Lease {
     }
 }
 
-/// The file, whether we made it and whether it is locked; `None` if it went away meanwhile.
-fn open(path: &Path) -> io::Result<Option<(File, bool, bool)>> {
-    path.parent().map_or(Ok(()), fs::create_dir_all)?;
-    // Only one of many can create a file, on any file system.
-    let (file, is_new) = match File::create_new(path) {
-        Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
-            match File::options().read(true).write(true).open(path) {
-                Err(error) if error.kind() == io::ErrorKind::NotFound && !path.is_symlink() => {
-                    return Ok(None);
-                }
-                other => (other?, false),
-            }
-        }
-        other => (other?, true),
-    };
-    let has_lock = match file.try_lock() {
-        Err(TryLockError::WouldBlock) => return Err(busy()),
-        other => other.is_ok(),
-    };
-    let held = file.metadata()?.ino();
-    Ok(path.metadata().is_ok_and(|named| named.ino() == held).then_some((file, is_new, has_lock)))
+/// The file that the holder of a lease locks.
+pub(super) fn lock_of(lease: &Path) -> PathBuf {
+    with_suffix(lease, "-lock")
 }
 
 /// True if its holder is dead, false if it has been given up, and an error if the holder lives.
@@ -211,51 +223,92 @@ fn is_abandoned(
     subject: &Path,
     own: &Holder,
     monitor: &Monitor,
+    sleep: &mut dyn FnMut(Duration),
 ) -> Result<bool, Error> {
-    let Ok(before) = fs::read(path) else { return Ok(false) };
-    let holder = serde_json::from_slice::<Holder>(&before).ok();
-    if holder.as_ref().is_some_and(|it| it.has_lock && own.has_lock && it.shares_kernel(own)) {
-        return Ok(true);
-    }
-    if let Some(Holder { host, pid, .. }) = holder {
-        let (subject, seconds) = (subject.display(), PATIENCE.as_secs());
+    let before = match fs::read(path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(path.is_symlink()),
+        // Its maker may be about to let us read it.
+        read => read.unwrap_or_default(),
+    };
+    if let Ok(holder) = serde_json::from_slice::<Holder>(&before) {
+        // A run on another node, which the lock did not reach, may have removed the lock's file.
+        let is_running = holder.pid != own.pid && holder.exists(own) == Some(true);
+        if holder.has_lock && own.has_lock && holder.shares_kernel(own) && !is_running {
+            return Ok(true);
+        }
+        let (Holder { host, pid, .. }, seconds) = (holder, PATIENCE.as_secs());
+        let subject = subject.display();
         monitor.note(format!("{subject}: waiting up to {seconds} s for process {pid} on {host}"));
     }
-    let end = Instant::now() + if before.is_empty() { SHORT_PATIENCE } else { PATIENCE };
-    while Instant::now() < end {
+    let patience = if before.is_empty() { SHORT_PATIENCE } else { PATIENCE };
+    for _ in 0..patience.as_millis() / POLL.as_millis() {
         monitor.check()?;
-        thread::sleep(POLL);
+        sleep(POLL);
         match fs::read(path) {
-            Ok(now) if now == before => {}
-            Ok(_) => return Ok(Err(busy()).at("write", subject)?),
-            Err(_) => return Ok(false),
+            Ok(now) if now != before => return Ok(Err(busy()).at("write", subject)?),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(false),
+            _ => {}
         }
     }
     Ok(true)
 }
 
-/// Renews the lease until it is dropped. False if another run has taken it.
-fn beat(
-    path: &Path,
-    mut holder: Holder,
-    gauge: &Gauge,
-    monitor: &Monitor,
-    stopped: &mpsc::Receiver<()>,
-) -> bool {
-    let (started, mut due) = (Instant::now(), Duration::ZERO);
-    while stopped.recv_timeout(TICK) == Err(mpsc::RecvTimeoutError::Timeout) {
-        let (age, is_stopping) = (started.elapsed(), monitor.check().is_err());
-        if age < due && is_stopping == holder.is_stopping {
-            continue;
+/// What renews a lease.
+struct Heart {
+    holder: Holder,
+    /// The age of the lease at its next renewal.
+    due: Duration,
+}
+
+impl Heart {
+    /// Renews a lease of this age, if that is due. False if another run has taken it.
+    fn beat(&mut self, path: &Path, age: Duration, gauge: &Gauge, monitor: &Monitor) -> bool {
+        let (holder, is_stopping) = (&mut self.holder, monitor.check().is_err());
+        if age < self.due && is_stopping == holder.is_stopping {
+            return true;
         }
-        if Holder::read(path).is_some_and(|found| !found.is_same(&holder)) {
+        if Holder::read(path).is_some_and(|found| !found.is_same(holder)) {
             return false;
         }
         holder.seconds = age.as_millis() as f64 / 1000.0;
         (holder.progress, holder.is_stopping) = (gauge.reading(), is_stopping);
         // A disk that fails is reported by the work itself.
         let _ = holder.write(path);
-        due = age + BEAT.min(age / 2);
+        self.due = age + BEAT.min(age / 2);
+        true
     }
-    true
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Tries to take a lease from a run on another node, which renews it until it has this age.
+    /// Gives the time that passed, and whether that run then finds its lease lost.
+    fn take_from_a_run_that_lives(life: Duration) -> (Result<(), String>, Duration, bool) {
+        let folder = tempfile::tempdir().unwrap();
+        let (path, monitor, gauge) =
+            (folder.path().join("lease"), Monitor::default(), Gauge::default());
+        let holder = Holder { boot: "other".into(), ..Holder::own(true) };
+        fs::write(&path, serde_json::to_vec(&holder).unwrap()).unwrap();
+        let (mut heart, mut now) = (Heart { holder, due: BEAT }, Duration::ZERO);
+        let lease = Lease::take_with(&path, &path, Arc::default(), &monitor, &mut |pause| {
+            now += pause;
+            assert!(now > life || heart.beat(&path, now, &gauge, &monitor));
+        });
+        let is_lost = !heart.beat(&path, now + BEAT, &gauge, &monitor);
+        (lease.map(drop).map_err(|error| error.to_string()), now, is_lost)
+    }
+
+    #[test]
+    fn a_run_on_another_node_keeps_its_lease_while_it_beats() {
+        let (taken, waited, is_lost) = take_from_a_run_that_lives(Duration::MAX);
+        assert!(taken.unwrap_err().contains("another run is writing it"));
+        assert_eq!((waited, is_lost), (BEAT, false));
+    }
+
+    #[test]
+    fn a_silent_run_loses_its_lease_and_learns_of_it() {
+        assert_eq!(take_from_a_run_that_lives(Duration::ZERO), (Ok(()), PATIENCE, true));
+    }
 }

@@ -1,10 +1,9 @@
 //! Work in which each piece needs the result of the one before: a chain of steps within a unit.
 
-use super::{Checkpoint, Error};
+use super::error::Error;
+use super::journal::STEP;
+use super::store::Store;
 use crate::base::progress::Monitor;
-
-/// Marks the frame of a step; below it come the unit's number, and 32 bits for the step's.
-pub(super) const STEP: u64 = 1 << 63;
 
 /// The steps of one unit. Each is saved as it finishes, so a long unit resumes where it stopped.
 ///
@@ -19,7 +18,7 @@ pub(super) const STEP: u64 = 1 << 63;
 /// }
 /// ```
 pub struct Steps<'a> {
-    checkpoint: &'a Checkpoint,
+    store: &'a Store,
     monitor: &'a Monitor,
     frame: u64,
     weight: u64,
@@ -28,13 +27,8 @@ pub struct Steps<'a> {
 }
 
 impl<'a> Steps<'a> {
-    pub(super) fn new(
-        checkpoint: &'a Checkpoint,
-        monitor: &'a Monitor,
-        unit: u64,
-        weight: u64,
-    ) -> Self {
-        Self { checkpoint, monitor, frame: STEP | unit << 32, weight, weight_left: weight }
+    pub(super) fn new(store: &'a Store, monitor: &'a Monitor, unit: u64, weight: u64) -> Self {
+        Self { store, monitor, frame: STEP | unit << 32, weight, weight_left: weight }
     }
 
     /// The bytes of the next step, from an earlier run or else from `work`. It is this `share`
@@ -48,12 +42,12 @@ impl<'a> Steps<'a> {
         let (frame, weight) =
             (self.frame, self.weight_left.min((share * self.weight as f64) as u64));
         (self.frame, self.weight_left) = (frame + 1, self.weight_left - weight);
-        if self.checkpoint.holds(frame) {
+        if self.store.holds(frame) {
             self.monitor.observer().skip(weight);
-            return Ok(self.checkpoint.result(frame)?);
+            return Ok(self.store.read(frame)?);
         }
         let bytes = work()?;
-        self.checkpoint.save(frame, &bytes)?;
+        self.store.save(frame, &bytes)?;
         self.monitor.observer().advance(weight);
         Ok(bytes)
     }

@@ -1,3 +1,4 @@
+use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use rayon::prelude::*;
@@ -43,7 +44,6 @@ fn an_interrupted_run_resumes() {
     assert!(done == 2 && matches!(tally, Err(Error::Cancelled(_))));
 
     let checkpoint = open(&path, "1", false).unwrap();
-    assert!(open(&path, "1", true).err().unwrap().to_string().contains("another run"));
     let (done, tally) = run(&checkpoint, 3, 0);
     assert_eq!((done, tally.unwrap()), (4, Tally { units: 6, resumed: 2 }));
     assert_complete(&checkpoint);
@@ -123,4 +123,27 @@ fn a_users_file_and_a_later_version_are_left_alone() {
     std::fs::write(&path, b"hhforge-ckpt\x02\0\0\0").unwrap();
     assert!(open(&path, "1", false).err().unwrap().to_string().contains("version 2"));
     assert!(path.exists());
+}
+
+#[test]
+fn shards_are_found_in_a_crowded_folder_and_a_live_one_keeps_its_journal() {
+    let dir = tempfile::tempdir().unwrap();
+    (0..2000).for_each(|n| std::fs::write(dir.path().join(format!("{n}.tsv")), "").unwrap());
+    let (path, monitor) = (dir.path().join("out.checkpoint"), Monitor::default());
+    let files = Files::of(&path.with_extension(""));
+    for shard in Shard::all(6) {
+        let role = Role::Shard { shard, period: None };
+        let opened =
+            Checkpoint::open(Some(files.clone()), role, &fingerprint("1"), false, &monitor);
+        run(&opened.unwrap(), 1, 0).1.unwrap();
+    }
+    let live = Shard::new(2, 6);
+    let lease = Lease::take(&files.lease(live), &path, Default::default(), &monitor).unwrap();
+    let whole = open(&path, "1", false).unwrap();
+    assert_complete(&whole);
+    whole.remove().unwrap();
+    assert_eq!((files.leases(), files.census().units), (vec![None, live], 1));
+    drop(lease);
+    files.discard().unwrap();
+    assert_eq!(dir.path().read_dir().unwrap().count(), 2000);
 }

@@ -1,5 +1,6 @@
 //! How much memory this process may use, so that an input is refused before it runs out.
 
+use std::cell::Cell;
 use std::io;
 use std::path::Path;
 use std::sync::OnceLock;
@@ -9,6 +10,19 @@ const MIB: u64 = 1 << 20;
 const HARMLESS: u64 = 64 * MIB;
 /// The address space that the program, its stacks and its allocator take on a few threads.
 const RESERVED: u64 = 256 * MIB;
+
+thread_local! {
+    /// Whether this thread will handle a failed allocation itself.
+    pub(super) static IS_FALLIBLE: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Calls `reserve`, whose failure is then an error like any other, and does not end the program.
+pub fn fallibly<T>(reserve: impl FnOnce() -> T) -> T {
+    let before = IS_FALLIBLE.replace(true);
+    let result = reserve();
+    IS_FALLIBLE.set(before);
+    result
+}
 
 /// Fails with [`io::ErrorKind::OutOfMemory`] if the process cannot have this many bytes.
 #[inline]
@@ -22,25 +36,25 @@ pub(super) fn out_of_memory() -> io::Error {
     io::Error::new(io::ErrorKind::OutOfMemory, message)
 }
 
-/// The lowest of the limits of Slurm, a cgroup and `ulimit`, and of the machine's memory.
+/// The number after `name` in a file of `/proc`.
+fn listed(file: &str, name: &str) -> Option<u64> {
+    std::fs::read_to_string(file).ok()?.split_once(name)?.1.split_whitespace().next()?.parse().ok()
+}
+
+/// The lower of [`granted_memory`] and the machine's memory.
 pub(super) fn usable_memory() -> u64 {
     static BYTES: OnceLock<u64> = OnceLock::new();
     *BYTES.get_or_init(|| {
-        let [limits, machine] = ["/proc/self/limits", "/proc/meminfo"]
-            .map(|file| std::fs::read_to_string(file).unwrap_or_default());
-        let value = |text: &str, name: &str| -> Option<u64> {
-            text.split_once(name)?.1.split_whitespace().next()?.parse().ok()
-        };
-        let spare = |limit: u64| limit - RESERVED.min(limit / 2);
-        let limits = ["Max address space", "Max data size"].map(|it| value(&limits, it).map(spare));
-        let swap = value(&machine, "SwapTotal:").unwrap_or(0);
-        let machine = value(&machine, "MemTotal:").map(|kibibytes| (kibibytes + swap) << 10);
-        limits.into_iter().chain([machine, granted_memory()]).flatten().min().unwrap_or(u64::MAX)
+        let [memory, swap] = ["MemTotal:", "SwapTotal:"].map(|name| listed("/proc/meminfo", name));
+        let machine = memory.map(|kibibytes| (kibibytes + swap.unwrap_or(0)) << 10);
+        machine.into_iter().chain(granted_memory()).min().unwrap_or(u64::MAX)
     })
 }
 
-/// The lowest limit that Slurm or a cgroup sets on this process.
+/// The lowest limit that Slurm, a cgroup or `ulimit` sets on this process.
 pub fn granted_memory() -> Option<u64> {
+    let limits = ["Max address space", "Max data size"].map(|it| listed("/proc/self/limits", it));
+    let limits = limits.into_iter().flatten().map(|limit| limit - RESERVED.min(limit / 2));
     let variable = |name: &str| std::env::var(name).ok()?.parse::<u64>().ok().filter(|&n| n > 0);
     let per_cpu = || {
         let cpus = variable("SLURM_CPUS_PER_TASK").or_else(|| variable("SLURM_CPUS_ON_NODE"))?;
@@ -48,7 +62,7 @@ pub fn granted_memory() -> Option<u64> {
     };
     let slurm = variable("SLURM_MEM_PER_NODE").or_else(per_cpu).map(|mib| mib.saturating_mul(MIB));
     let groups = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
-    slurm.into_iter().chain(cgroup_limit(&groups, Path::new("/sys/fs/cgroup"))).min()
+    limits.chain(slurm).chain(cgroup_limit(&groups, Path::new("/sys/fs/cgroup"))).min()
 }
 
 /// The lowest limit of the listed cgroups and those above them, in version 1 or 2.

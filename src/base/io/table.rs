@@ -5,15 +5,15 @@
 
 use std::borrow::Cow;
 use std::fmt::{Display, Write as _};
-use std::io::{self, Write};
 use std::path::Path;
 
+use super::FileError;
 use super::compression::without_compression_suffix;
 use super::escape::tsv_cell;
 
 /// Extensions that promise something other than lines of cells.
-const OTHER_FORMATS: &str = "a3m arrow bed fa faa fasta feather gff gff3 hhr htm html json jsonl m8 \
-    ndjson ods parquet pdf sto xls xlsx xml";
+const OTHER_FORMATS: &str = "a2m a3m afa arrow bed domtblout fa faa fasta feather gff gff3 hhr htm \
+    html json jsonl m8 ndjson ods parquet pdf sto tblout xls xlsx xml";
 
 /// One row of a table. Any text is safe in it: see [`spreadsheet_cell`].
 #[derive(Default)]
@@ -85,23 +85,22 @@ pub fn extension(path: &Path) -> String {
 }
 
 /// Fails if the name of a table promises another format.
-pub(super) fn check_name(path: &Path) -> io::Result<()> {
+pub fn check_table_name(path: &Path) -> Result<(), FileError> {
     let end = extension(path);
-    match OTHER_FORMATS.split(' ').any(|other| other == end) {
-        true => Err(io::Error::other(format!(
-            "this table cannot be written as .{end}; end its name in .tsv or .csv"
-        ))),
-        false => Ok(()),
+    if OTHER_FORMATS.split(' ').any(|other| other == end) {
+        let fault = format!("this table cannot be written as .{end}; end its name in .tsv or .csv");
+        return Err(FileError::other("write", path, fault));
     }
+    Ok(())
 }
 
-/// Writes whole lines of TSV as CSV.
-pub(super) fn write_csv(lines: &[u8], out: impl Write) -> io::Result<()> {
-    let mut writer = csv::WriterBuilder::new().flexible(true).from_writer(out);
+/// Whole lines of TSV as CSV.
+pub fn as_csv(lines: &[u8]) -> Vec<u8> {
+    let mut writer = csv::WriterBuilder::new().flexible(true).from_writer(Vec::new());
     for line in lines.split(|&byte| byte == b'\n').filter(|line| !line.is_empty()) {
-        writer.write_record(line.split(|&byte| byte == b'\t'))?;
+        writer.write_record(line.split(|&byte| byte == b'\t')).expect("a vector takes any bytes");
     }
-    writer.flush()
+    writer.into_inner().expect("a vector takes any bytes")
 }
 
 #[cfg(test)]

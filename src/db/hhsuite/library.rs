@@ -3,23 +3,43 @@
 //! Each of its 219 records has a `PROBS` line that names the amino acids, and then a row of `1` and
 //! their probabilities as -1000 log2 p.
 
-use std::path::Path;
+use std::env;
+use std::path::{Path, PathBuf};
 
 use crate::align::filter::STATES;
-use crate::base::io::{FileError, decode_text};
+use crate::base::io::{FileError, resolve};
 use crate::bio::alphabet::{AMINO_ACIDS, BACKGROUND, Distribution, encode};
 use crate::bio::msa::ColumnCounts;
 use crate::bio::profile::Column;
 use crate::formats::cells;
 
+/// The folders that hold it below the root of an installation: HH-suite's own and conda's, Debian's,
+/// and that of HH-suite 2.
+const FOLDERS: [&str; 3] = ["data", "share/hhsuite/data", "lib/hh/data"];
+
 /// The cost of each amino acid in each state.
 pub struct Library(Vec<Distribution>);
 
 impl Library {
+    /// The copy that was installed with HH-suite.
+    pub fn find() -> Option<PathBuf> {
+        let path = env::var_os("PATH").unwrap_or("/usr/local/bin:/usr/bin".into());
+        let programs = env::split_paths(&path).filter(|folder| folder.is_absolute());
+        // Either the folder or the program in it may be a link.
+        let programs =
+            programs.flat_map(|it| [resolve(&it.join("hhblits")), resolve(&it).join("hhblits")]);
+        let beside = programs.filter_map(|program| Some(program.parent()?.parent()?.to_owned()));
+        let named = ["HHLIB", "CONDA_PREFIX"].into_iter().filter_map(env::var_os);
+        let roots = named.filter(|root| !root.is_empty()).map(PathBuf::from).chain(beside);
+        roots
+            .flat_map(|root| FOLDERS.map(|it| root.join(it).join("cs219.lib")))
+            .find(|it| it.is_file())
+    }
+
     pub fn read(path: &Path) -> Result<Self, FileError> {
-        let text = cells::read(path)?;
+        let (text, _) = cells::read_text(path)?;
         let fault = "it is not HH-suite's library of 219 column states; give its cs219.lib";
-        Self::parse(&decode_text(&text)).ok_or_else(|| FileError::other("read", path, fault))
+        Self::parse(&text).ok_or_else(|| FileError::other("read", path, fault))
     }
 
     fn parse(text: &str) -> Option<Self> {

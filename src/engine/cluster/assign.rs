@@ -1,9 +1,9 @@
 //! The first families: representatives chosen among the leaders, and every sequence aligned.
 
+use super::comparing::{Clustering, NEAR, heads, sizes};
 use super::families::Place;
 use super::graph::{Graph, Link};
 use super::pairwise::{Aligner, Fit, cost};
-use super::{Clustering, NEAR, heads, sizes};
 use crate::base::checkpoint::{Error, Phases};
 
 /// Representatives near its leader that a sequence tries, and then as many of its own group.
@@ -60,5 +60,5 @@ pub fn assign(
         }
         Ok(words)
     })?;
-    Ok(super::places(sequences, &words))
+    Ok(super::families::places(sequences, &words))
 }

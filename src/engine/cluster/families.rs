@@ -20,7 +20,7 @@ pub struct Place {
 }
 
 impl Place {
-    /// That of a representative.
+    /// The place of a representative.
     pub fn own(index: u32, sequence: &[u8]) -> Self {
         Self { representative: index, blocks: whole(sequence) }
     }
@@ -62,6 +62,13 @@ pub fn families(places: &[Place]) -> Vec<Vec<u32>> {
     let head = |member: &u32| places[*member as usize].representative;
     members.sort_by_cached_key(|member| (head(member), head(member) != *member));
     members.chunk_by(|a, b| head(a) == head(b)).map(<[u32]>::to_vec).collect()
+}
+
+/// The places that units have saved. Any other sequence is a representative.
+pub fn places(sequences: &[&[u8]], saved: &[u32]) -> Vec<Place> {
+    let mut places: Vec<_> = (0..).zip(sequences).map(|(at, own)| Place::own(at, own)).collect();
+    Place::load(saved).for_each(|(member, place)| places[member as usize] = place);
+    places
 }
 
 /// The consensus of each family. A lone sequence is its own.

@@ -1,9 +1,11 @@
 //! Groups of close sequences, formed without alignment. A group's leader stands for it while
 //! representatives are chosen. A wrong group costs time, but never gives a wrong member.
 
+use super::comparing::{Clustering, heads, sizes};
 use super::graph::{Graph, keep_best};
+use super::pairwise::Thresholds;
 use super::seeds::Search;
-use super::{Clustering, Thresholds, words};
+use super::words;
 use crate::base::checkpoint::{Error, Phases};
 
 /// For each round, the sampling and window of its seeds, and how close its pairs are: as a share
@@ -17,7 +19,7 @@ pub fn leaders(clustering: &Clustering<'_>, phases: &mut Phases<'_>) -> Result<V
     let Clustering { sequences, thresholds: Thresholds { identity, coverage } } = *clustering;
     let mut leaders: Vec<u32> = (0..sequences.len() as u32).collect();
     for (round, (sampling, window, closeness)) in ROUNDS.into_iter().enumerate() {
-        let (nodes, sizes) = (super::heads(&leaders), super::sizes(&leaders));
+        let (nodes, sizes) = (heads(&leaders), sizes(&leaders));
         let search = Search {
             shapes: round..round + 1,
             sampling,

@@ -4,10 +4,10 @@
 use std::cmp::Reverse;
 use std::collections::HashMap;
 
+use super::comparing::{Clustering, NEAR};
 use super::families::{Place, consensuses, families};
 use super::graph::{Graph, Link};
 use super::pairwise::{Aligner, cost};
-use super::{Clustering, NEAR};
 use crate::base::checkpoint::{Error, Phases};
 
 /// Other representatives that a family's members try.

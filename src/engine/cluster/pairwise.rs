@@ -1,6 +1,5 @@
 //! Whether a sequence may join a representative.
 
-use super::Thresholds;
 use super::band::{band, most_cells};
 use super::matrix::{Alignment, Block, Matrix, SCORES, score};
 use crate::base::simd::Level;
@@ -16,6 +15,15 @@ const PEPTIDE_SCORE: i32 = 3;
 const CLEAR_IDENTITY: f64 = 0.45;
 const CLEAR_COVERAGE: f64 = 0.95;
 const CLEAR_MARGIN: f64 = 0.03;
+
+/// What a member must reach in its best local alignment with its representative.
+#[derive(Clone, Copy, Debug)]
+pub struct Thresholds {
+    /// Identical pairs per column of the alignment, gaps included.
+    pub identity: f64,
+    /// The share of each of the two sequences that lies between the alignment's ends.
+    pub coverage: f64,
+}
 
 /// By how many thousandths of identity a pair passes, or fails if it is negative. Coverage counts
 /// half, since it varies more among relatives.

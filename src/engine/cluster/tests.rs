@@ -2,7 +2,7 @@ use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus as Random;
 
 use super::band::{Band, STRIP, band, cells};
-use super::graph::Graph;
+use super::graph::{Graph, Link};
 use super::matrix::{Alignment, Block, EXTEND, Matrix, OPEN, SCORES, score, trace_back};
 use super::*;
 use crate::base::checkpoint::{Checkpoint, Fingerprint, Role, Tally};

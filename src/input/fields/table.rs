@@ -3,21 +3,40 @@
 use std::collections::HashSet;
 use std::path::Path;
 
-use crate::base::error::{Error, ErrorKind};
-use crate::base::io::{decode_text, without_compression_suffix};
-pub use crate::formats::cells::Row;
-use crate::formats::cells::{read, rows, separator};
+use super::pfam::{self, go_mapping};
+use crate::base::error::Error;
+use crate::base::io::without_compression_suffix;
+use crate::formats::cells::{self, HEAD_ROWS, Row, heads_keys, rows, separator};
+use crate::formats::field::*;
 
 const MAX_COLUMNS: usize = 1000;
-/// A header is looked for in this many rows.
-const HEAD_ROWS: usize = 10;
-/// What people call a column of keys.
-const KEY_HEADINGS: [&str; 8] =
-    ["accession", "entry", "family", "gene", "id", "key", "model", "name"];
+/// The columns of `Pfam-A.hmm.dat`, whose second column is a key too.
+pub const PFAM_FAMILIES: Header = Header::Known(&["", "", CLAN, "nested_families"]);
+/// The fields that hhforge reads or fills itself. A heading means one however it is capitalised.
+const KNOWN_FIELDS: [&str; 18] = [
+    ACCESSION,
+    CLAN,
+    GATHERING_THRESHOLD,
+    METHOD,
+    RESOLUTION,
+    R_FREE,
+    RELEASED,
+    AUTHOR_CHAIN,
+    LABEL_CHAIN,
+    RESOLVED,
+    COMPLETENESS,
+    CHAINS,
+    "clan_name",
+    "nested_families",
+    "go",
+    "go_name",
+    "description",
+    "key",
+];
 
 #[derive(Debug, PartialEq)]
 pub enum Header {
-    /// The format names the columns. Those without a name are left out.
+    /// The format names the columns. Columns without a name are left out.
     Known(&'static [&'static str]),
     /// The first row names them, unless it turns out to be about an entry.
     FirstRow,
@@ -41,13 +60,9 @@ pub struct Table {
 
 impl Table {
     pub fn read(path: &Path) -> Result<Self, Error> {
-        let (bytes, label) = (read(path)?, path.display().to_string());
-        let parsed = match bytes.contains(&0) {
-            true => Err("it is not text; save it as TSV or CSV".into()),
-            false => parse(&decode_text(&bytes)),
-        };
+        let ((text, _), label) = (cells::read_text(path)?, path.display().to_string());
         let (header, title_ends, rows) =
-            parsed.map_err(|fault| Error::new(ErrorKind::Input, format!("{label}: {fault}")))?;
+            parse(&text).map_err(|fault| Error::input(format!("{label}: {fault}")))?;
         let name = path.file_name().unwrap_or_default().to_string_lossy();
         let stem = without_compression_suffix(&name).split('.').next().unwrap_or_default().into();
         // R and pandas write the numbers of the rows under an empty heading.
@@ -73,10 +88,12 @@ impl Table {
     pub fn columns(&self) -> Vec<(usize, String)> {
         let mut columns: Vec<(usize, String)> = Vec::new();
         for (index, first) in self.rows[0].iter().enumerate().skip(self.key() + 1) {
+            let plain = first.to_lowercase().replace([' ', '-'], "_");
+            let first = if KNOWN_FIELDS.contains(&plain.as_str()) { &plain } else { &**first };
             let name = match self.header {
                 Header::Known(names) if names[index].is_empty() => continue,
                 Header::Known(names) => names[index].into(),
-                Header::FirstRow if columns.iter().any(|(_, name)| **name == **first) => {
+                Header::FirstRow if columns.iter().any(|(_, name)| name == first) => {
                     format!("{first}_{}", index + 1)
                 }
                 Header::FirstRow if !first.is_empty() => first.to_string(),
@@ -90,6 +107,10 @@ impl Table {
 
 fn parse(text: &str) -> Result<(Header, Option<usize>, Vec<Row>), String> {
     let lines = text.lines().filter(|line| !line.starts_with('!') && !line.trim().is_empty());
+    if lines.clone().take(HEAD_ROWS).any(|line| line.starts_with("#=GF ")) {
+        let rows = Some(pfam::families(text)).filter(|rows| !rows.is_empty());
+        return Ok((PFAM_FAMILIES, None, rows.ok_or("no record has a line #=GF ID or #=GF AC")?));
+    }
     if lines.clone().next().and_then(go_mapping).is_some() {
         let row =
             |line| go_mapping(line).ok_or_else(|| format!("{line:?} maps no key to a GO term"));
@@ -102,7 +123,10 @@ fn parse(text: &str) -> Result<(Header, Option<usize>, Vec<Row>), String> {
     let separator = separator(lines);
     let mut rows = rows(text, separator);
     drop_margin(&mut rows);
-    let is_comment = |(_, row): &(usize, Row)| row[0].starts_with('#');
+    // Above the rows, `#7` begins a key, and any other `#` a comment or the header.
+    let is_comment = |(_, row): &(usize, Row)| {
+        row[0].strip_prefix('#').is_some_and(|rest| !rest.starts_with(|c: char| c.is_ascii_digit()))
+    };
     // A title, or a key with nothing to join.
     let is_lone = |(_, row): &mut (usize, Row)| row[1..].iter().all(|cell| cell.is_empty());
     let mut lone: Vec<_> = rows.extract_if(.., is_lone).collect();
@@ -111,9 +135,15 @@ fn parse(text: &str) -> Result<(Header, Option<usize>, Vec<Row>), String> {
     let width = |index: usize| rows.get(index).map_or(0, |(_, row)| row.len());
     // Prose has commas and semicolons, but no tabs.
     let is_prose = |index: usize| separator != '\t' && rows[index].1[0].starts_with("# ");
-    let marked = comments.checked_sub(1).filter(|&last| width(last) >= width(comments));
-    let marked = marked.filter(|&last| !is_prose(last)).map(|last| rows[last].0);
-    rows.retain(|row| !is_comment(row) || Some(row.0) == marked);
+    let named = (0..comments).find(|&at| heads_keys(&rows[at].1[0]));
+    let marked = named.or(comments.checked_sub(1)).filter(|&at| width(at) >= width(comments));
+    let marked = marked.filter(|&at| !is_prose(at));
+    let (first, room) = (marked.unwrap_or(comments), width(marked.unwrap_or(comments)));
+    let mut body = rows.split_off(first).into_iter();
+    let is_row = |row: &(usize, Row)| {
+        !(is_comment(row) && (cells::is_comment(&row.1) || filled(&row.1) > room))
+    };
+    let mut rows = Vec::from_iter(body.next().into_iter().chain(body.filter(is_row)));
     let title = title_rows(&rows);
     rows.drain(..title);
 
@@ -122,8 +152,8 @@ fn parse(text: &str) -> Result<(Header, Option<usize>, Vec<Row>), String> {
     };
     let header = match rows.get(1) {
         _ if marked.is_some() || title > 0 => Header::FirstRow,
-        _ if rows.iter().all(|(_, row)| is_pfam_clan(row)) => {
-            Header::Known(&["", "clan", "clan_name", "", ""])
+        _ if rows.iter().all(|(_, row)| pfam::is_clan(row)) => {
+            Header::Known(&["", CLAN, "clan_name", "", ""])
         }
         Some((_, second)) if are_alike(&first[0], &second[0]) => Header::Absent,
         _ => Header::FirstRow,
@@ -168,10 +198,6 @@ fn drop_margin(rows: &mut [(usize, Row)]) {
 /// keys, or by a gap below narrower rows.
 fn title_rows(rows: &[(usize, Row)]) -> usize {
     let mut head = 0..rows.len().saturating_sub(1).min(HEAD_ROWS);
-    let heads_keys = |&at: &usize| {
-        let heading = rows[at].1[0].trim_start_matches(['#', ' ']);
-        KEY_HEADINGS.iter().any(|word| word.eq_ignore_ascii_case(heading))
-    };
     let follows_gap = |&at: &usize| {
         let (line, row) = &rows[at];
         rows[..at].last().is_some_and(|(above, _)| above + 1 < *line)
@@ -180,23 +206,10 @@ fn title_rows(rows: &[(usize, Row)]) -> usize {
             && row.iter().all(|cell| cell.parse::<f64>().is_err())
             && !are_alike(&row[0], &rows[at + 1].1[0])
     };
-    head.clone().find(heads_keys).or_else(|| head.find(follows_gap)).unwrap_or(0)
-}
-
-/// A line of the Gene Ontology's mappings: `Pfam:PF00001 7tm_1 > GO:membrane ; GO:0016020`.
-fn go_mapping(line: &str) -> Option<Row> {
-    let (subject, term) = line.split_once(" > GO:")?;
-    let (name, id) = term.trim_end().rsplit_once(" ; ")?;
-    let key = subject.split_once(':')?.1.split(' ').next()?;
-    Some([key, id, name].map(Into::into).into())
-}
-
-/// A row of `Pfam-A.clans.tsv`: accession, clan, clan name, family name and description.
-fn is_pfam_clan(row: &Row) -> bool {
-    let numbered = |cell: &str, letters| {
-        cell.strip_prefix(letters).is_some_and(|number| number.parse::<u32>().is_ok())
-    };
-    row.len() == 5 && numbered(&row[0], "PF") && (row[1].is_empty() || numbered(&row[1], "CL"))
+    head.clone()
+        .find(|&at| heads_keys(&rows[at].1[0]))
+        .or_else(|| head.find(follows_gap))
+        .unwrap_or(0)
 }
 
 /// Whether two keys differ only in their numbers, as no heading and key do.
@@ -266,7 +279,12 @@ mod tests {
     fn headers_are_told_from_rows() {
         assert_eq!(cells("phrog_9\ttail\nphrog_10\thead\n").0, Header::Absent);
         assert_eq!(cells("pdb70\tkind\n1abc_A\thead\n").0, Header::FirstRow);
-        assert_eq!(cells("#a\tb\n#1\tkind\n2\thead\n#3\tno\n").1, ["#1|kind", "2|head"]);
+        assert_eq!(cells("#a\tb\n#x\tkind\n2\thead\n# 3\tno\n").1, ["#x|kind", "2|head"]);
+        for header in ["id", "#id"] {
+            let rows =
+                cells(&format!("{header},kind\n#7 gut,a\n#x,b\n#by me, today, at noon\nc,d\n")).1;
+            assert_eq!(rows[1..], ["#7 gut|a", "#x|b", "c|d"]);
+        }
         assert!(parse("id,kind\n\na,b,c\n").unwrap_err().starts_with("line 3 has 3 cells"));
     }
 }

@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use super::families::Families;
 use super::sink::Sink;
-use crate::base::io::{FileError, spreadsheet_cell as cell};
+use crate::base::io::{FileError, Row, tsv_cell};
 
 const OWN_COLUMNS: [&str; 3] = ["target", "database", "description"];
 
@@ -12,7 +12,7 @@ const OWN_COLUMNS: [&str; 3] = ["target", "database", "description"];
 fn headings(samples: &[String]) -> Vec<String> {
     let mut headings = Vec::from_iter(OWN_COLUMNS.map(String::from));
     for sample in samples {
-        let mut heading = cell(sample).into_owned();
+        let mut heading = tsv_cell(sample).into_owned();
         while headings.contains(&heading) || (heading != *sample && samples.contains(&heading)) {
             heading.insert_str(0, "sample_");
         }
@@ -22,18 +22,13 @@ fn headings(samples: &[String]) -> Vec<String> {
 }
 
 pub fn write(families: &Families<'_>, samples: &[String], mut file: Sink) -> Result<(), FileError> {
-    file.add(|out| writeln!(out, "{}", headings(samples).join("\t")))?;
+    file.add(|out| out.write_str(&Row::default().and(headings(samples)).line()))?;
     for family in families.ranked().into_iter().map(|number| &families[number]) {
-        file.add(|out| {
-            let texts = [family.name, families.label(family), family.description];
-            out.push_str(&texts.map(cell).join("\t"));
-            let mut counts = family.by_sample.iter().peekable();
-            for sample in 0..samples.len() {
-                let count = counts.next_if(|(next, _)| *next == sample);
-                write!(out, "\t{}", count.map_or(0, |(_, count)| *count))?;
-            }
-            writeln!(out)
-        })?;
+        let mut counts = family.by_sample.iter().peekable();
+        let count = |sample| counts.next_if(|(next, _)| *next == sample).map_or(0, |found| found.1);
+        let row = Row::new(&[&family.name, &families.label(family), &family.description]);
+        let line = row.and((0..samples.len()).map(count)).line();
+        file.add(|out| out.write_str(&line))?;
     }
     file.finish()
 }

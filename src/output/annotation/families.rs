@@ -4,10 +4,15 @@ use std::cmp::Reverse;
 use std::collections::HashMap;
 use std::ops::Index;
 
-use super::{Error, tables};
+use super::error::Error;
 use crate::db::Database;
 use crate::formats::field;
 use crate::output::fields::{FieldColumns, labels};
+
+/// The columns of `domains.tsv`, which those of the fields follow.
+pub const DOMAIN_COLUMNS: &str = "query\ttarget\tevalue\tprobability\tquery_start\tquery_end\ttier\t\
+    description\tsample\tdatabase\tscore\tdomain\tdomain_score\tdomain_evalue\tquery_length\t\
+    target_start\ttarget_end\ttarget_length\tpartial\tnested\toutcompeted";
 
 pub struct Family<'a> {
     pub database: usize,
@@ -37,7 +42,7 @@ pub struct Families<'a> {
 
 impl<'a> Families<'a> {
     pub fn new(databases: &'a [Database]) -> Self {
-        let own = Vec::from_iter(tables::DOMAIN_COLUMNS.split('\t'));
+        let own = Vec::from_iter(DOMAIN_COLUMNS.split('\t'));
         let columns = FieldColumns::beside(databases, &own);
         Self {
             databases,
@@ -87,7 +92,7 @@ impl<'a> Families<'a> {
         }
     }
 
-    /// Those that are in some architecture, the most frequent first.
+    /// The families that are in some architecture, the most frequent first.
     pub fn ranked(&self) -> Vec<usize> {
         let mut numbers = Vec::from_iter((0..self.all.len()).filter(|&n| self[n].proteins > 0));
         numbers

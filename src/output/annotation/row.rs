@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use super::Error;
+use super::error::Error;
 use super::families::Families;
 use super::placement::Placement;
 use crate::base::io::percent_encoded;
@@ -42,7 +42,7 @@ pub struct DomainRow<'a> {
 
 pub struct ProteinRow<'a> {
     pub protein: &'a Protein,
-    /// Those of the architecture, then the outcompeted ones.
+    /// The domains of the architecture, then the outcompeted ones.
     pub domains: Vec<DomainRow<'a>>,
     pub placement: Option<Placement<'a>>,
     /// The residues that are in some domain of the architecture.

@@ -4,12 +4,24 @@ use std::collections::BTreeMap;
 
 use serde::{Serialize, Serializer};
 
-use super::Settings;
 use super::families::Families;
 use super::row::{ProteinRow, TIERS};
 use crate::db::Database;
 use crate::engine::annotate::{Contig, Tier};
 use crate::output::fields::labels;
+
+/// What a report holds besides the records.
+#[derive(Clone, Debug, Default)]
+pub struct Settings {
+    /// The last tier that ran.
+    pub mode: Tier,
+    /// Whether to write HMMER's table too.
+    pub domtblout: bool,
+    /// Whether `domains.tsv` lists the outcompeted domains too.
+    pub all_domains: bool,
+    /// The options of the run, which the summary and the page show as they are.
+    pub options: serde_json::Value,
+}
 
 const FORMAT: &str = "hhforge annotation";
 /// Raised by any change that an older reader would misread. New keys do not raise it.

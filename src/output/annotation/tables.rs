@@ -3,14 +3,10 @@
 
 use std::fmt::{Result, Write};
 
-use super::families::Families;
+use super::families::{DOMAIN_COLUMNS, Families};
 use super::row::{DomainRow, ProteinRow, tier_name, word};
-use crate::base::io::{spreadsheet_cell as cell, tsv_cell};
+use crate::base::io::{Row, tsv_cell};
 use crate::engine::annotate::{Contig, Protein};
-
-pub const DOMAIN_COLUMNS: &str = "query\ttarget\tevalue\tprobability\tquery_start\tquery_end\ttier\t\
-    description\tsample\tdatabase\tscore\tdomain\tdomain_score\tdomain_evalue\tquery_length\t\
-    target_start\ttarget_end\ttarget_length\tpartial\tnested\toutcompeted";
 
 pub const PROTEINS_HEADER: &str = "query\tsample\tlength\tcontig\tstart\tend\tstrand\tpartial\t\
     domains\tarchitecture\tbest_target\tbest_description\tevalue\ttier\tcoverage\t\
@@ -20,15 +16,7 @@ pub const PROTEINS_HEADER: &str = "query\tsample\tlength\tcontig\tstart\tend\tst
 const LINE: usize = 60;
 
 pub fn domains_header(headings: &[String]) -> String {
-    headings.iter().fold(DOMAIN_COLUMNS.to_owned(), |line, own| line + "\t" + &cell(own)) + "\n"
-}
-
-/// Appends cells, with a tab after each.
-fn push(cells: &[&str], out: &mut String) {
-    for text in cells {
-        out.push_str(text);
-        out.push('\t');
-    }
+    Row::default().and(DOMAIN_COLUMNS.split('\t')).and(headings).line()
 }
 
 fn yes_no(flag: bool) -> &'static str {
@@ -46,23 +34,14 @@ pub fn domains(
     for (number, row) in (1..).zip(listed) {
         let (domain, family) = (row.domain, &families[row.family]);
         let is_kept = number <= protein.kept().len();
-        push(
-            &[&cell(&protein.protein.name), &cell(family.name), &row.evalue, &row.probability],
-            out,
-        );
-        write!(out, "{}\t{}\t", domain.query.start + 1, domain.query.end)?;
-        push(&[tier_name(domain.tier), &cell(family.description), &cell(sample)], out);
-        push(&[&cell(families.label(family)), &row.score], out);
-        if is_kept {
-            write!(out, "{number}")?;
-        }
-        push(&["", &row.own_score, &row.own_evalue], out);
-        let (length, target) = (protein.length(), &domain.target);
-        write!(out, "{length}\t{}\t{}\t{}\t", target.start + 1, target.end, family.length)?;
-        push(&[domain.is_partial, domain.is_nested, !is_kept].map(yes_no), out);
-        family.fields.iter().for_each(|text| push(&[&cell(text)], out));
-        out.pop();
-        out.push('\n');
+        let cells = Row::new(&[&protein.protein.name, &family.name, &row.evalue, &row.probability])
+            .and([domain.query.start + 1, domain.query.end])
+            .and([tier_name(domain.tier), family.description, sample, families.label(family)])
+            .and([&row.score, &if is_kept { number.to_string() } else { String::new() }])
+            .and([&row.own_score, &row.own_evalue])
+            .and([protein.length(), domain.target.start + 1, domain.target.end, family.length])
+            .and([domain.is_partial, domain.is_nested, !is_kept].map(yes_no));
+        *out += &cells.and(&family.fields).line();
     }
     Ok(())
 }
@@ -74,8 +53,7 @@ pub fn protein(
     families: &Families<'_>,
     out: &mut String,
 ) -> Result {
-    push(&[&cell(&row.protein.name), &cell(sample)], out);
-    write!(out, "{}\t", row.length())?;
+    let mut cells = Row::new(&[&row.protein.name, &sample, &row.length()]);
     if let Some((contig, gene)) = contig.zip(row.placement.as_ref()) {
         let lacks = match gene.locus.partial {
             [false, false] => "no",
@@ -84,22 +62,28 @@ pub fn protein(
             [true, true] => "both",
         };
         let (start, end) = (gene.span.start + 1, gene.span.end);
-        write!(out, "{}\t{start}\t{end}\t{}\t{lacks}\t", cell(&contig.name), gene.strand())?;
+        cells = cells.and([&contig.name]).and([start, end]).and([gene.strand()]).and([lacks]);
     } else {
-        push(&[""; 5], out);
+        cells = cells.and([""; 5]);
     }
-    write!(out, "{}\t", row.kept().len())?;
+    cells = cells.and([row.kept().len()]);
     if let Some((best, tier)) = row.best().zip(row.tier()) {
         let names = Vec::from_iter(row.kept().iter().map(|domain| families[domain.family].name));
         let family = &families[best.family];
-        push(&[&cell(&names.join(";")), &cell(family.name), &cell(family.description)], out);
-        push(&[&best.evalue, tier_name(tier)], out);
+        let architecture = names.join(";");
+        cells = cells.and([
+            &architecture,
+            family.name,
+            family.description,
+            &best.evalue,
+            tier_name(tier),
+        ]);
     } else {
-        push(&[""; 5], out);
+        cells = cells.and([""; 5]);
     }
     let thousandths = (1000 * row.covered + row.length() / 2) / row.length().max(1);
     let (whole, fraction) = (thousandths / 1000, thousandths % 1000);
-    writeln!(out, "{whole}.{fraction:03}\t{}", cell(&row.protein.description))
+    out.write_str(&cells.and([&format!("{whole}.{fraction:03}"), &row.protein.description]).line())
 }
 
 /// A FASTA record.

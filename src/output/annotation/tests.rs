@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use super::*;
 use crate::bio::genes::{GeneticCode, Locus, Strand};
-use crate::engine::annotate::{Annotation, Contig, Domain, Protein};
+use crate::engine::annotate::{Annotation, Contig, Domain, Protein, Tier};
 use crate::output::html;
 
 /// The entries of [`databases`], of 72 and 79 columns. The first has the field `kind`.

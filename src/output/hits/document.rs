@@ -1,6 +1,6 @@
 //! A whole output: what stands around its queries, and how many of them it has room for.
 
-use super::{HitFormat, page};
+use super::{HitFormat, header, page};
 
 pub struct Document {
     format: HitFormat,
@@ -14,14 +14,12 @@ impl Document {
         Self { format, queries: 0, shown: 0, bytes: 0 }
     }
 
-    /// What it starts with, even if no query has a hit. `headings` are those of further columns.
+    /// What it starts with, even if no query has a hit. `headings` name further columns.
     pub fn start(&self, headings: &[String]) -> String {
-        if self.format == HitFormat::Html {
-            return page::PAGE.start();
-        }
-        match self.format.header().strip_suffix('\n') {
-            Some(own) => headings.iter().fold(own.to_owned(), |line, h| line + "\t" + h) + "\n",
-            None => String::new(),
+        match self.format {
+            HitFormat::Html => page::PAGE.start(),
+            HitFormat::Tsv | HitFormat::Csv => self.format.separated(header().and(headings).line()),
+            _ => String::new(),
         }
     }
 

@@ -1,10 +1,10 @@
 //! The formats with one line for each hit.
 
-use std::fmt::{Result, Write};
+use std::fmt::{Display, Formatter, Result, Write};
 
 use super::numbers::{general, tenths};
 use super::{Match, Named, Position, Report};
-use crate::base::io::tsv_cell;
+use crate::base::io::{Row, tsv_cell};
 use crate::bio::profile::Column;
 
 /// Descriptions and fields are cut to this many characters in the readable table.
@@ -12,11 +12,20 @@ const LONGEST_TEXT: usize = 40;
 
 pub const TSV_HEADER: &str = "query\ttarget\tevalue\tprobability\tscore\tquery_start\tquery_end\t\
     query_length\ttarget_start\ttarget_end\ttarget_length\tidentity\tdescription\t\
-    aligned_columns\tss_score\tdatabase\n";
+    aligned_columns\tss_score\tdatabase";
 
 enum Cell<'a> {
     Text(&'a str),
     Number(String),
+}
+
+impl Display for Cell<'_> {
+    fn fmt(&self, formatter: &mut Formatter<'_>) -> Result {
+        formatter.write_str(match self {
+            Self::Text(text) => text,
+            Self::Number(number) => number,
+        })
+    }
 }
 
 /// The values under [`TSV_HEADER`].
@@ -44,18 +53,19 @@ fn cells<'a>(query: &Named<'a>, found: &Match<'a>) -> [Cell<'a>; 16] {
     ]
 }
 
+/// The headings of the columns that every table of hits begins with.
+pub fn header() -> Row {
+    Row::default().and(TSV_HEADER.split('\t'))
+}
+
+/// A hit's cells under [`header`].
+pub fn row(query: &Named<'_>, found: &Match<'_>) -> Row {
+    Row::new(&[]).and(cells(query, found))
+}
+
 pub fn tsv(report: &Report<'_>, out: &mut String) -> Result {
     for (index, found) in report.matches.iter().enumerate() {
-        let extras = report.extras.of(index).map(|(_, text)| Cell::Text(text));
-        for cell in cells(&report.query, found).into_iter().chain(extras) {
-            match cell {
-                Cell::Text(text) => out.push_str(&tsv_cell(text)),
-                Cell::Number(number) => out.push_str(&number),
-            }
-            out.push('\t');
-        }
-        out.pop();
-        out.push('\n');
+        *out += &row(&report.query, found).and(report.extras.of(index).map(|it| it.1)).line();
     }
     Ok(())
 }
@@ -101,19 +111,12 @@ pub fn blast(report: &Report<'_>, out: &mut String) -> Result {
     for found in report.matches {
         let totals = found.totals(&report.query);
         let length = totals.pairs + totals.gaps;
-        let [query_start, query_end, target_start, target_end] = found.bounds();
-        writeln!(
-            out,
-            "{}\t{}\t{:.3}\t{length}\t{}\t{}\t{query_start}\t{query_end}\t{target_start}\t\
-             {target_end}\t{}\t{}",
-            tsv_cell(report.query.name),
-            tsv_cell(found.target.name),
-            100.0 * totals.identical as f64 / length as f64,
-            totals.pairs - totals.identical,
-            totals.gap_openings,
-            general(found.hit.log_evalue, 3),
-            tenths(found.hit.score),
-        )?;
+        let identity = format!("{:.3}", 100.0 * totals.identical as f64 / length as f64);
+        let row = Row::new(&[&report.query.name, &found.target.name, &identity])
+            .and([length, totals.pairs - totals.identical, totals.gap_openings])
+            .and(found.bounds())
+            .and([general(found.hit.log_evalue, 3), tenths(found.hit.score)]);
+        *out += &row.line();
     }
     Ok(())
 }

@@ -4,20 +4,22 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use super::records::Records;
-use crate::base::io::{OutputDir, decode_text, tsv_cell};
-use crate::formats::{NAME_LIST, Reject};
+use crate::base::io::{OutputDir, Row, tsv_cell};
+use crate::formats::{Reject, cells};
 use crate::job::{Error, ErrorKind, Job};
 
 const FILE: &str = "members.tsv";
-const HEADER: [&str; 2] = ["family", "member"];
+/// What the two columns may be called. We write the first of each.
+const HEADINGS: [&[&str]; 2] =
+    [&["family", "representative", "rep", "cluster"], &["member", "members", "sequence"]];
 
 pub fn write(families: &[Vec<u32>], records: &Records, folder: &OutputDir) -> Result<(), Error> {
     let mut file = folder.file(FILE)?;
-    file.append(format!("{}\n", HEADER.join("\t")).as_bytes())?;
+    file.begin_table(&Row::default().and(HEADINGS.map(|words| words[0])).line())?;
     for family in families {
-        let name = tsv_cell(records.name(family[0]));
         for &member in family {
-            file.append(format!("{name}\t{}\n", tsv_cell(records.name(member))).as_bytes())?;
+            let row = Row::new(&[&records.name(family[0]), &records.name(member)]);
+            file.append(row.line().as_bytes())?;
         }
     }
     Ok(file.commit()?)
@@ -32,12 +34,14 @@ pub struct Table {
 impl Table {
     /// Reads it, and adds its content to the job's fingerprint.
     pub fn read(path: &Path, job: &mut Job<'_>) -> Result<Self, Error> {
-        let bytes = NAME_LIST.read(path)?;
+        let text = cells::read_list(path)?;
         let name = path.file_name().unwrap_or_default().to_string_lossy();
-        job.fingerprint.set_content("the table of members", &name, blake3::hash(&bytes));
-        let table = Self { label: path.display().to_string(), text: decode_text(&bytes).into() };
+        job.fingerprint.set_content("the table of members", &name, blake3::hash(text.as_bytes()));
+        let table = Self { label: path.display().to_string(), text };
         if table.lines().all(|(_, names)| names.is_none()) {
-            return Err(table.unusable("no line is a representative, a tab and a member"));
+            return Err(table.unusable(
+                "no line is a representative and a member, with a tab or a comma between",
+            ));
         }
         Ok(table)
     }
@@ -47,12 +51,25 @@ impl Table {
         Error::new(ErrorKind::Input, format!("{}: {fault}; {cure}", self.label))
     }
 
-    /// The number of each line, and its two names if it has just those.
-    fn lines(&self) -> impl Iterator<Item = (u64, Option<[&str; 2]>)> {
-        let lines = (1..).zip(self.text.lines()).filter(|(_, line)| !line.trim().is_empty());
-        let mut lines = lines.map(|(number, line)| (number, names(line))).peekable();
-        lines.next_if(|(_, names)| *names == Some(HEADER));
-        lines
+    /// The number of each line below any header, and its two names if it has just those.
+    fn lines(&self) -> impl Iterator<Item = (u64, Option<[Box<str>; 2]>)> {
+        let separator = cells::separator(self.text.lines());
+        let rows = move || cells::each_row(&self.text, separator);
+        let header = rows().take(cells::HEAD_ROWS).find_map(|(line, row)| {
+            let heading = |cell: &str| cell.trim_start_matches(['#', ' ']).to_lowercase();
+            let [family, member] =
+                HEADINGS.map(|words| row.iter().position(|cell| words.contains(&&*heading(cell))));
+            Some((line, [family?, member?]))
+        });
+        let body = rows().skip_while(move |row| header.is_some_and(|header| row.0 <= header.0));
+        body.filter_map(move |(line, mut row)| {
+            if let Some((_, columns)) = header {
+                row = columns.iter().filter_map(|&column| row.get(column).cloned()).collect();
+            }
+            row.retain(|cell| !cell.is_empty());
+            let is_idle = row.is_empty() || (row.len() != 2 && cells::is_comment(&row));
+            (!is_idle).then(|| (line as u64, row.try_into().ok()))
+        })
     }
 
     /// The representative of each record. Whatever does not fit goes to `report`.
@@ -62,7 +79,9 @@ impl Table {
         mut report: impl FnMut(Reject) -> Result<(), Error>,
     ) -> Result<Vec<u32>, Error> {
         let index = Index::new(records);
-        if !self.lines().any(|(_, names)| names.is_some_and(|names| index.find(names[1]).is_some()))
+        if !self
+            .lines()
+            .any(|(_, names)| names.is_some_and(|names| index.find(&names[1]).is_some()))
         {
             return Err(self.unusable("it names none of the sequences"));
         }
@@ -72,8 +91,12 @@ impl Table {
             let mut fault = |name: &str, reason: &str, cure: &str| {
                 report(Reject::new(reason, cure).on_line(line).of(&self.label, name))
             };
-            let Some([family, name]) = names else {
-                fault("", "the line is not two names with a tab between", "mend or remove it")?;
+            let Some([family, name]) = &names else {
+                fault(
+                    "",
+                    "the line is not two names with a tab or a comma between",
+                    "mend or remove it",
+                )?;
                 continue;
             };
             let Some(member) = index.find(name) else {
@@ -93,7 +116,7 @@ impl Table {
                     format!("it is missing or in another family, so {name} takes its place");
                 fault(family, &reason, "give this representative its sequence and its own family")?;
             }
-            let head = *heads.entry(family).or_insert(head.unwrap_or(member));
+            let head = *heads.entry(family.clone()).or_insert(head.unwrap_or(member));
             (given[head as usize], given[member as usize]) = (Some(head), Some(head));
         }
         let or_own = |(record, given): (u32, Option<u32>)| {
@@ -107,16 +130,12 @@ impl Table {
     }
 }
 
-fn names(line: &str) -> Option<[&str; 2]> {
-    let (family, member) = line.trim().split_once('\t')?;
-    (!member.contains('\t')).then(|| [family.trim(), member.trim()])
-}
-
 /// The records by the names that a table may have for them.
 struct Index<'a> {
     /// As [`write()`] spells them.
     names: HashMap<std::borrow::Cow<'a, str>, u32>,
-    /// MMseqs2 shortens `sp|P69905|HBA_HUMAN` to `P69905`. `None` where several have a part.
+    /// MMseqs2 shortens `sp|P69905|HBA_HUMAN` to `P69905`, and takes `consensus_` and then `uc` off
+    /// the start of a name. `None` where several have a part.
     parts: HashMap<&'a str, Option<u32>>,
 }
 
@@ -126,7 +145,10 @@ impl<'a> Index<'a> {
         for record in 0..records.len() {
             let name = records.name(record);
             index.names.insert(tsv_cell(name), record);
-            for part in name.split('|').skip(1) {
+            let short = name.strip_prefix("consensus_").unwrap_or(name);
+            let short = short.strip_prefix("uc").unwrap_or(short);
+            let short = if short == name { None } else { short.split('|').next() };
+            for part in name.split('|').skip(1).chain(short) {
                 let owner = index.parts.entry(part).or_insert(Some(record));
                 *owner = owner.filter(|&owner| owner == record);
             }

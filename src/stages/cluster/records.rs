@@ -1,5 +1,7 @@
 //! The input sequences, all in memory.
 
+use rayon::prelude::*;
+
 use crate::base::checkpoint::{fields, push_field};
 use crate::base::io::decode_text;
 use crate::base::progress::Monitor;
@@ -17,11 +19,14 @@ const PARTS: usize = 4;
 
 const _: () = assert!(MAX_COLUMNS <= MAX_LENGTH);
 
-/// The usable records, in the order of the input.
+/// The usable records, numbered in the order of their names, so that the order of the input decides
+/// nothing.
 pub struct Records {
     bytes: Vec<u8>,
     /// Where each part of each record starts, and where the last ends.
     starts: Vec<usize>,
+    /// The place of each record in the input.
+    order: Vec<u32>,
 }
 
 impl Records {
@@ -53,14 +58,16 @@ impl Records {
                 format!("cluster takes at most {MAX_SEQUENCES} sequences; split the input");
             return Err(Error::new(ErrorKind::Input, message));
         }
-        let mut records = Self { bytes: Vec::new(), starts: vec![0] };
+        let mut records = Self { bytes: Vec::new(), starts: vec![0], order: Vec::new() };
         for unit in results.units() {
             for part in fields(&unit?) {
                 records.bytes.extend_from_slice(part);
                 records.starts.push(records.bytes.len());
             }
         }
-        Ok((results, records))
+        let mut order = Vec::from_iter(0..records.len());
+        order.par_sort_unstable_by_key(|&place| records.part_at(place, 0));
+        Ok((results, Self { order, ..records }))
     }
 
     pub fn len(&self) -> u32 {
@@ -68,7 +75,11 @@ impl Records {
     }
 
     fn part(&self, record: u32, part: usize) -> &[u8] {
-        let index = record as usize * PARTS + part;
+        self.part_at(self.order[record as usize], part)
+    }
+
+    fn part_at(&self, place: u32, part: usize) -> &[u8] {
+        let index = place as usize * PARTS + part;
         &self.bytes[self.starts[index]..self.starts[index + 1]]
     }
 

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use crate::base::checkpoint::{fields, push_field};
-use crate::base::io::{AtPath, OutputFile, is_stream};
+use crate::base::io::{AtPath, OutputFile, is_stream, resolve};
 use crate::base::progress::Monitor;
 use crate::bio::msa::{Counts, Msa};
 use crate::db::Database;
@@ -15,10 +15,13 @@ use crate::formats::{a3m, ffindex, hhm};
 use crate::input::Family;
 use crate::job::options::defaults;
 use crate::job::saved::malformed;
-use crate::job::{Error, Paths, Plan, RunOptions, StageOptions, Summary, with_job};
+use crate::job::{Error, ErrorKind, Paths, Plan, RunOptions, StageOptions, Summary, with_job};
 
 /// HH-suite opens no database without the last one's index, so that file appears last.
 const PARTS: [&str; 3] = ["a3m", "hhm", "cs219"];
+const NO_LIBRARY: &str = "hhblits would miss hits in an export without HH-suite's cs219.lib, which \
+    is not in $HHLIB, in the conda environment or beside the programs on PATH; give it with \
+    --cs219-lib FILE, or pass --hhsearch-only";
 
 /// Write a database in HH-suite's format
 #[derive(Clone, Debug, clap::Args, Serialize)]
@@ -33,9 +36,13 @@ pub struct ExportOptions {
     /// The start of the files' names: PREFIX_a3m.ffdata, PREFIX_a3m.ffindex, and so on
     #[arg(short, long, value_name = "PREFIX")]
     output: PathBuf,
-    /// Your copy of HH-suite's cs219.lib, without which the result serves only hhsearch, not hhblits
+    /// Your copy of HH-suite's cs219.lib, which hhblits needs [default: the one in $HHLIB, in the
+    /// conda environment, or beside the programs on PATH]
     #[arg(long, value_name = "FILE")]
     cs219_lib: Option<PathBuf>,
+    /// Do without cs219.lib: hhsearch finds all hits in the result, but hhblits misses some
+    #[arg(long, conflicts_with = "cs219_lib")]
+    hhsearch_only: bool,
     #[command(flatten)]
     #[serde(flatten)]
     run: RunOptions,
@@ -73,6 +80,13 @@ impl StageOptions for ExportOptions {
 }
 
 pub fn export(options: &ExportOptions, monitor: &Monitor) -> Result<Summary, Error> {
+    let mut options = options.clone();
+    if options.cs219_lib.is_none() && !options.hhsearch_only {
+        let found = Library::find().ok_or(Error::new(ErrorKind::Usage, NO_LIBRARY))?;
+        monitor.detail(format!("the column states are those of {}", found.display()));
+        options.cs219_lib = Some(found);
+    }
+    let options = &options;
     with_job(options, monitor, |mut job| {
         let database = &Database::open(&options.database)?;
         job.fingerprint.set_content("the database", "its content", database.content_hash());
@@ -104,38 +118,30 @@ pub fn export(options: &ExportOptions, monitor: &Monitor) -> Result<Summary, Err
         )?;
 
         results.publish(|results| {
-        for unit in results.units() {
-            for entry in fields(&unit?) {
-                let mut texts = fields(entry);
-                let key = texts.next().and_then(|key| str::from_utf8(key).ok());
-                for ((index, data), text) in parts.iter_mut().zip(texts) {
-                    let pushed = data.push(key.ok_or_else(malformed)?, text);
-                    pushed.at("write", &index.path().with_extension("ffdata"))?;
+            for unit in results.units() {
+                for entry in fields(&unit?) {
+                    let mut texts = fields(entry);
+                    let key = texts.next().and_then(|key| str::from_utf8(key).ok());
+                    for ((index, data), text) in parts.iter_mut().zip(texts) {
+                        let pushed = data.push(key.ok_or_else(malformed)?, text);
+                        pushed.at("write", &index.path().with_extension("ffdata"))?;
+                    }
                 }
             }
-        }
-        let mut files = Vec::new();
-        for (mut index, data) in parts {
-            let data = data.finish(&mut index);
-            files.extend([data.at("write", index.path())?, index]);
-        }
-        for file in &mut files {
-            std::io::Write::flush(file).at("write", file.path())?;
-        }
-        let summary = results.commit_with(|| {
-            // So that the parts of an earlier export are never searched together with these.
-            let _ = std::fs::remove_file(files[files.len() - 1].path());
-            Ok(files.into_iter().try_for_each(OutputFile::commit)?)
-        })?;
-        if library.is_none() {
-            monitor.warn(
-                "the export serves hhsearch, but hhblits would miss hits in it: its cs219 part needs \
-                 the states of your own cs219.lib. For hhblits, export again with --cs219-lib FILE \
-                 (in Debian, /usr/share/hhsuite/data/cs219.lib)",
-            );
-        }
-        Ok(summary)
-    })
+            let mut files = Vec::new();
+            for (mut index, data) in parts {
+                let data = data.finish(&mut index);
+                files.extend([data.at("write", index.path())?, index]);
+            }
+            for file in &mut files {
+                std::io::Write::flush(file).at("write", file.path())?;
+            }
+            results.commit_with(|| {
+                // So that the parts of an earlier export are never searched together with these.
+                let _ = std::fs::remove_file(resolve(files[files.len() - 1].path()));
+                Ok(files.into_iter().try_for_each(OutputFile::commit)?)
+            })
+        })
     })
 }
 

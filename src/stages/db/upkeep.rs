@@ -1,17 +1,20 @@
 //! `db remove`, `merge`, `subset` and `compact`. They encode nothing: entries are copied as they
 //! are stored, so they have no checkpoints.
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use super::add::check_segments;
-use crate::base::io::{Footprint, OutputFile, decode_text, resolve, shell_word, with_suffix};
+use crate::base::io::{Footprint, first_cell, resolve, shell_word, with_suffix};
 use crate::base::progress::Monitor;
 use crate::bio::msa::FilterParams;
 use crate::db::{Database, Lock, Writer};
-use crate::formats::{Duplicates, NAME_LIST, Reject};
+use crate::formats::{Duplicates, Reject, cells};
 use crate::input::{Claim, Names};
-use crate::job::rejects::{LOGGED_REJECTS, REJECTS, UPDATE_REJECTS, forget_rejects};
+use crate::job::rejects::{
+    LOGGED_REJECTS, REJECTS, UPDATE_REJECTS, create_rejects, forget_rejects,
+};
 use crate::job::{Error, ErrorKind, Summary, check_output, encoding};
 
 /// Some entries of a database.
@@ -34,15 +37,10 @@ pub struct Selection {
 impl Selection {
     /// The entries, rising, and a reject for each name that is none's.
     fn find(&self, database: &Database) -> Result<(Vec<usize>, Vec<Reject>), Error> {
-        let bytes = self.list.as_deref().map_or(Ok(Vec::new()), |path| NAME_LIST.read(path))?;
-        let text = decode_text(&bytes);
-        let listed = text.lines().map(|line| line.split('\t').next().unwrap_or_default().trim());
-        let skipped = usize::from(text.starts_with("name\tlength\t"));
-        let listed = listed.skip(skipped).filter(|name| !name.is_empty());
+        let listed = self.list.as_deref().map(|path| listed_names(path, database)).transpose()?;
         let (mut entries, mut rejects) = (Vec::new(), Vec::new());
-        for name in self.names.iter().map(String::as_str).chain(listed) {
-            let unquoted = name.trim_matches('"');
-            match database.find(name)?.map_or_else(|| database.find(unquoted), |at| Ok(Some(at)))? {
+        for name in self.names.iter().chain(listed.iter().flatten()) {
+            match database.find(name)? {
                 Some(entry) => entries.push(entry),
                 None => rejects.push(
                     Reject::new("there is no such entry", "`hhforge db list` shows them all")
@@ -59,7 +57,40 @@ impl Selection {
     }
 }
 
+/// The column `name` of a table, or else the first, without its title, header and comments.
+fn listed_names(path: &Path, database: &Database) -> Result<Vec<String>, Error> {
+    let text = cells::read_list(path)?;
+    let is_known = |name: &str| database.find(name).is_ok_and(|entry| entry.is_some());
+    let name_in = |mut row: cells::Row, column: usize| {
+        row.drain(..column.min(row.len()));
+        row.drain(
+            ..row.iter().position(|cell| !cell.is_empty()).filter(|&at| at == 0 || column == 0)?,
+        );
+        // People type an apostrophe that belongs to a name only once.
+        let spellings = [Cow::from(&*row[0]), first_cell(&row[0])];
+        let known = spellings.into_iter().find(|name| is_known(name)).map(String::from);
+        known.or_else(|| (!cells::is_comment(&row)).then(|| row[0].to_string()))
+    };
+    // A name may hold a comma, so the separator is the one that gives most entries.
+    let separators = [';', ',', '\t'].into_iter().filter(|&it| it == '\t' || text.contains(it));
+    let lists = separators.map(|separator| {
+        let rows = || cells::each_row(&text, separator).map(|(_, row)| row);
+        let mut head = rows().take(cells::HEAD_ROWS).take_while(|row| !is_known(&row[0]));
+        let column = head.find_map(|row| row.iter().position(|it| it.eq_ignore_ascii_case("name")));
+        Vec::from_iter(rows().filter_map(|row| name_in(row, column.unwrap_or(0))))
+    });
+    let known = |names: &Vec<String>| names.iter().filter(|name| is_known(name)).count();
+    let mut names = lists.max_by_key(known).unwrap_or_default();
+    let mut head = names.iter().take(cells::HEAD_ROWS).take_while(|name| !is_known(name));
+    let header = head.position(|name| cells::heads_keys(name));
+    names.drain(..header.map_or(0, |header| header + 1));
+    Ok(names)
+}
+
 pub fn remove(selection: &Selection, monitor: &Monitor) -> Result<Summary, Error> {
+    let (list, mut footprint) = (list_of(&selection.database, true), Footprint::default());
+    footprint.read(selection.list.clone())?;
+    check_output(&list, &mut footprint)?;
     let (lock, database) = Lock::open(&selection.database)?;
     let (entries, rejects) = selection.find(&database)?;
     if entries.len() == database.len() {
@@ -67,13 +98,15 @@ pub fn remove(selection: &Selection, monitor: &Monitor) -> Result<Summary, Error
             format!("that would leave {} empty; delete it instead", database.path().display());
         return Err(Error::new(ErrorKind::Input, message));
     }
-    let summary = report(entries.len(), &rejects, &list_of(&selection.database, true), monitor)?;
+    let summary = report(entries.len(), &rejects, &list, monitor)?;
     lock.remove(&database, &entries)?;
     Ok(summary)
 }
 
 pub fn subset(selection: &Selection, output: &Path, monitor: &Monitor) -> Result<Summary, Error> {
-    let (lock, databases) = open_for(output, std::slice::from_ref(&selection.database))?;
+    let list = list_of(output, resolve(output) == resolve(&selection.database));
+    let input = std::slice::from_ref(&selection.database);
+    let (lock, databases) = open_for([output, &list], input, selection.list.clone())?;
     let database = &databases[0];
     let (entries, rejects) = selection.find(database)?;
     if entries.is_empty() {
@@ -82,7 +115,6 @@ pub fn subset(selection: &Selection, output: &Path, monitor: &Monitor) -> Result
     let mut writer = Writer::create(&lock, database.has_blocks(), database.models())?;
     let chosen = entries.iter().map(|&entry| (database, entry, None));
     copy(chosen, entries.len(), &mut writer, monitor)?;
-    let list = list_of(output, resolve(output) == resolve(database.path()));
     let summary = report(entries.len(), &rejects, &list, monitor)?;
     writer.publish(database.manifest().recipe.clone())?;
     Ok(summary)
@@ -122,12 +154,13 @@ pub struct MergeOptions {
 }
 
 pub fn merge(options: &MergeOptions, monitor: &Monitor) -> Result<Summary, Error> {
-    let (lock, databases) = open_for(&options.output, &options.databases)?;
+    let in_place = resolve(&options.databases[0]) == resolve(&options.output);
+    let list = list_of(&options.output, in_place);
+    let (lock, databases) = open_for([&options.output, &list], &options.databases, None)?;
     let (first, others) = databases.split_first().expect("clap asks for two");
     let mut recipe = first.manifest().recipe.clone();
     let mut names = Names::new(Some(first), options.duplicates, monitor);
     let (mut new_names, mut rejects) = (HashMap::new(), Vec::new());
-    let in_place = resolve(first.path()) == resolve(&options.output);
     let kept = if in_place { 0..0 } else { first.entries() };
     let mut chosen: Vec<(usize, usize)> = kept.map(|entry| (0, entry)).collect();
     for (index, database) in (1..).zip(others) {
@@ -152,7 +185,6 @@ pub fn merge(options: &MergeOptions, monitor: &Monitor) -> Result<Summary, Error
             chosen.push((index, entry));
         }
     }
-    let list = list_of(&options.output, in_place);
     if chosen.is_empty() {
         return report(0, &rejects, &list, monitor);
     }
@@ -191,10 +223,18 @@ fn check_alike(first: &Database, other: &Database) -> Result<(), Error> {
     Err(Error::new(ErrorKind::Input, message))
 }
 
-/// Locks the output, and then opens the inputs, of which it may be one.
-fn open_for(output: &Path, inputs: &[PathBuf]) -> Result<(Lock, Vec<Database>), Error> {
+/// Locks the output, and then opens the inputs, of which it may be one. Neither it nor its list of
+/// rejects may replace anything else that is read.
+fn open_for(
+    [output, rejects]: [&Path; 2],
+    inputs: &[PathBuf],
+    names: Option<PathBuf>,
+) -> Result<(Lock, Vec<Database>), Error> {
     encoding::check_output(output)?;
-    check_output(output, &mut Footprint::default())?;
+    let mut footprint = Footprint::default();
+    let others = inputs.iter().filter(|input| resolve(input) != resolve(output));
+    footprint.read(others.cloned().chain(names))?;
+    [output, rejects].into_iter().try_for_each(|path| check_output(path, &mut footprint))?;
     let lock = Lock::acquire(output)?;
     Ok((lock, inputs.iter().map(Database::open).collect::<Result<_, _>>()?))
 }
@@ -234,7 +274,7 @@ fn report(
     let mut summary = Summary { records, rejected, units: 1, ..Summary::default() };
     forget_rejects(list)?;
     if rejected > 0 {
-        let mut file = OutputFile::create(list)?;
+        let mut file = create_rejects(list)?;
         file.append(Reject::TSV_HEADER.as_bytes())?;
         rejects.iter().try_for_each(|reject| file.append(reject.tsv_line().as_bytes()))?;
         summary.rejects_file = Some(file.path().into());

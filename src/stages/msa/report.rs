@@ -1,13 +1,12 @@
 //! A finished query as the checkpoint holds it, the two tables, and what the user is told.
 
-use std::fmt::Write;
 use std::path::PathBuf;
 
 use bytemuck::{bytes_of, try_pod_read_unaligned};
 use serde::{Deserialize, Serialize};
 
 use crate::base::checkpoint::{fields, push_field};
-use crate::base::io::{OutputFile, tsv_cell};
+use crate::base::io::{OutputFile, Row};
 use crate::base::progress::Monitor;
 use crate::db::Database;
 use crate::engine::iterate::{Grown, Stop};
@@ -16,7 +15,7 @@ use crate::formats::a3m;
 use crate::job::queries::Group;
 use crate::job::{Error, Job};
 use crate::output::fields::FieldColumns;
-use crate::output::hits::{Extras, HitFormat, Match, Named, Report};
+use crate::output::hits::{self, Match, Named};
 
 /// The options that can cut something off, and what they cut.
 const LIMITS: [(&str, &str); 4] =
@@ -105,19 +104,13 @@ impl<'a> Reporter<'a> {
         let Grown { msa, profile, .. } = grown;
         let query =
             Named { name: &msa.name, description: &msa.description, profile: profile.view() };
-        let (rows, searched) = (msa.depth(), self.databases.iter().map(Database::len).sum());
         let mut lines = String::new();
         let Some(labels) = &self.labels else { return Ok(lines) };
         for listed in &grown.hits {
-            let matches = &[Match::new(&listed.hit, self.databases, labels)?];
-            let extras = Extras::default();
-            let report = Report { query, rows, rows_kept: rows, searched, matches, extras };
-            let line = HitFormat::Tsv.write(&report);
-            let line = line.trim_end_matches('\n');
-            let cells =
-                self.fields.cells(&self.databases[listed.hit.database], listed.hit.entry)?;
-            writeln!(lines, "{line}\t{}\t{}{cells}", listed.round, listed.rows)
-                .expect("a string grows");
+            let row = hits::row(&query, &Match::new(&listed.hit, self.databases, labels)?);
+            let texts =
+                self.fields.texts(&self.databases[listed.hit.database], listed.hit.entry)?;
+            lines += &row.and([listed.round, listed.rows]).and(texts).line();
         }
         Ok(lines)
     }
@@ -140,19 +133,13 @@ impl Tables {
         let mut create = |path: &Option<PathBuf>, header: &str| {
             let Some(path) = path else { return Ok::<_, Error>(None) };
             let mut file = job.create_file(path)?;
-            file.append(header.as_bytes())?;
+            file.begin_table(header)?;
             Ok(Some(file))
         };
         let header = "query\tquery_length\trounds\thits\tmerged_rows\trows\tstop\tcut_by\n";
+        let of_hits = hits::header().and(["round", "rows"]).and(&reporter.fields.headings);
         Ok(Self {
-            hits: create(
-                hits,
-                &format!(
-                    "{}\tround\trows{}\n",
-                    HitFormat::Tsv.header().trim_end(),
-                    reporter.fields.header()
-                ),
-            )?,
+            hits: create(hits, &of_hits.line())?,
             queries: create(queries, header)?,
             totals: Totals::default(),
         })
@@ -160,18 +147,15 @@ impl Tables {
 
     pub fn add(&mut self, record: &Record<'_>) -> Result<(), Error> {
         if let Some(file) = &mut self.hits {
-            file.append(record.hit_lines)?;
+            file.append_rows(record.hit_lines)?;
         }
         if let Some(file) = &mut self.queries {
             let Tally { columns, rounds, hits, merged_rows, rows, stop, cuts } = &record.tally;
             let limits = LIMITS.iter().zip(cuts).filter(|(_, cut)| **cut);
             let limits: Vec<_> = limits.map(|((key, _), _)| *key).collect();
             let limits = if limits.is_empty() { "none".into() } else { limits.join(",") };
-            let name = tsv_cell(record.name);
-            let line = format!(
-                "{name}\t{columns}\t{rounds}\t{hits}\t{merged_rows}\t{rows}\t{stop}\t{limits}\n"
-            );
-            file.append(line.as_bytes())?;
+            let row = Row::new(&[&record.name]).and([columns, rounds, hits, merged_rows, rows]);
+            file.append_rows(row.and([stop, &limits]).line().as_bytes())?;
         }
         self.totals.add(record);
         Ok(())
@@ -214,18 +198,18 @@ impl Totals {
         if with_stats {
             monitor.note(self.stats.to_string());
         }
-        monitor.note(format!(
-            "msa: {hits} hit(s) brought {merged_rows} row(s); after filtering, the output has {rows}"
-        ));
+        monitor.total(format!("{hits} hit(s), {rows} row(s)"));
+        monitor.detail(format!("the hits brought {merged_rows} row(s) before filtering"));
         if let Some(queries) = self.without_hits.describe() {
             monitor.note(format!("no hit, so the alignment is the query alone: {queries}"));
         }
         if let Some(queries) = self.deep_enough.describe() {
-            monitor.note(format!("--max-neff or --max-rows ended the rounds early for {queries}"));
+            monitor
+                .detail(format!("--max-neff or --max-rows ended the rounds early for {queries}"));
         }
         for (group, (key, what)) in self.cut.iter().zip(LIMITS) {
             match group.describe() {
-                Some(queries) if key == "diversity" => monitor.note(format!(
+                Some(queries) if key == "diversity" => monitor.detail(format!(
                     "--diversity kept only the most diverse {what} of {queries}; 0 keeps all"
                 )),
                 Some(queries) => monitor

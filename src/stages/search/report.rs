@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use crate::align::profile::Hit;
 use crate::base::checkpoint::{fields, push_field};
-use crate::base::io::{OutputFile, tsv_cell};
+use crate::base::io::{OutputFile, Row};
 use crate::base::progress::Monitor;
 use crate::db::Database;
 use crate::engine::profiler::NamedProfile;
@@ -25,6 +25,7 @@ use crate::output::hits::{Document, Extras, HitFormat, Match, Report};
 #[derive(Default)]
 pub struct Totals {
     stats: Stats,
+    hits: usize,
     without_hits: Group,
     cut_short: Group,
     repeats_cut: Group,
@@ -34,6 +35,7 @@ pub struct Totals {
 impl Totals {
     fn add(&mut self, query: &str, found: &Found) {
         self.stats = self.stats + found.stats;
+        self.hits += found.hits.len();
         let groups = [
             (&mut self.without_hits, found.hits.is_empty()),
             (&mut self.cut_short, found.is_cut()),
@@ -43,6 +45,7 @@ impl Totals {
     }
 
     pub fn tell(&self, with_stats: bool, monitor: &Monitor) {
+        monitor.total(format!("{} hit(s)", self.hits));
         if with_stats {
             monitor.note(self.stats.to_string());
         }
@@ -159,7 +162,7 @@ impl<'a> Reporter<'a> {
         output: &mut OutputFile,
         mut query_table: Option<&mut OutputFile>,
     ) -> Result<Totals, Error> {
-        let mut list = |line: &str| query_table.as_mut().map(|t| t.append(line.as_bytes()));
+        let mut list = |line: &str| query_table.as_mut().map(|t| t.append_rows(line.as_bytes()));
         list("query\tquery_length\thits\tcut_off\n").transpose()?;
         let mut document = Document::new(self.format);
         output.append(document.start(&self.fields.headings).as_bytes())?;
@@ -181,7 +184,7 @@ impl<'a> Reporter<'a> {
                     totals.add(name, found);
                     let cut = found.is_cut() || found.stats.repeats_cut > 0;
                     let (hits, cut) = (found.hits.len(), if cut { "yes" } else { "no" });
-                    list(&format!("{}\t{columns}\t{hits}\t{cut}\n", tsv_cell(name))).transpose()?;
+                    list(&Row::new(&[name, columns, &hits, &cut]).line()).transpose()?;
                 }
             }
         }
