@@ -2,6 +2,7 @@
 
 pub mod a3m;
 pub mod aligned;
+pub mod bed;
 mod blocks;
 pub mod ca3m;
 pub mod cells;
@@ -12,7 +13,10 @@ pub mod detect;
 pub mod families;
 pub mod fasta;
 pub mod ffindex;
+pub mod genbank;
+pub mod genes;
 pub mod gff3;
+mod gtf;
 pub mod hhm;
 pub mod hmmer;
 pub mod mmcif;

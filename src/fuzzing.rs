@@ -3,6 +3,7 @@
 //! A target writes its input to files and reads them as the stages do. Errors are expected; a
 //! panic is a find.
 
+mod genes;
 mod seeds;
 
 use std::fs;
@@ -18,9 +19,10 @@ use crate::db::hhsuite::HhSuite;
 use crate::formats::{Duplicates, InputOptions, MatchColumns, a3m, ca3m};
 use crate::input::Inputs;
 use crate::input::dna::{Parts, read_models};
-use crate::input::samples::{Samples, Sequence};
 use crate::pipeline::{Pipeline, Sheet};
 use crate::{db, stages};
+use genes::samples;
+pub use genes::{GENBANK, GFF3};
 
 /// Stands between the files of an input that has several.
 const CUT: &[u8] = b"\n--8<--\n";
@@ -109,15 +111,6 @@ pub const MMCIF: Target = Target { seeds: seeds::mmcif, read: |data| signed(data
 /// The PDB's own format, likewise.
 pub const PDB: Target =
     Target { seeds: seeds::pdb, read: |data| signed(data, &["HEADER", "ATOM", "MODEL"]) };
-
-/// GFF3, then its contigs.
-pub const GFF3: Target = Target {
-    seeds: seeds::gff3,
-    read: |data| {
-        let files = ["x.gff", "x.fa", "y.gff", "z.fa"].iter().zip(pieces(data));
-        samples(&files.map(|(name, piece)| file(name, piece)).collect::<Vec<_>>());
-    },
-};
 
 /// An index and its data, which are also read as compressed A3M with the members that follow.
 pub const FFINDEX: Target = Target {
@@ -250,15 +243,4 @@ fn check(msa: &Msa) {
 
 fn inputs(paths: &[PathBuf]) -> Inputs {
     Inputs::find(paths, InputOptions::default(), &Monitor::default()).unwrap()
-}
-
-fn samples(paths: &[PathBuf]) {
-    let monitor = Monitor::default();
-    let Ok(samples) = Samples::new(&inputs(paths), None, &monitor) else { return };
-    for item in samples.map_while(Result::ok) {
-        if let Ok((_, Sequence::Contig { bases, genes: Some(genes), .. })) = item.content {
-            let mut parts = genes.iter().flat_map(|gene| &gene.locus.parts);
-            assert!(parts.all(|part| bases.get(part.clone()).is_some()));
-        }
-    }
 }

@@ -3,7 +3,8 @@
 //! A contig is called in three steps. The `survey` picks its class of codon usage and its genetic
 //! code, and adapts the coding statistics to its plainest genes. Every start of an open reading
 //! frame then becomes one of the `candidates`, which a small network scores. The `chain` weighs all
-//! sets of candidates that can lie side by side, and so gives each a probability.
+//! sets of candidates that can lie side by side, and so gives each a probability. No candidate is
+//! called that lies mostly in plain `repeats`.
 
 mod call;
 mod candidates;
@@ -14,6 +15,7 @@ mod frames;
 mod locus;
 mod model;
 mod network;
+mod repeats;
 mod starts;
 mod survey;
 #[cfg(test)]
@@ -21,7 +23,7 @@ mod tests;
 pub mod train;
 mod translate;
 
-pub use call::call;
+pub use call::{call, call_circle};
 pub use code::GeneticCode;
 pub use locus::{Locus, Strand};
-pub use translate::translate;
+pub use translate::{residues, translate};

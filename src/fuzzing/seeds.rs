@@ -123,22 +123,6 @@ pub fn pdb() -> Vec<Vec<u8>> {
     all([thinned(&text, 6, |line| line.get(..4).unwrap_or(line)), helix.join("\n")])
 }
 
-pub fn gff3() -> Vec<Vec<u8>> {
-    let rows = "##gff-version 3\nc1\tx\tregion\t1\t120\t.\t+\t.\tIs_circular=true\n\
-                c1\tx\tCDS\t100\t130\t.\t+\t0\tID=a;product=b%20c;transl_table=4\n\
-                c1\tx\tCDS\t1\t30\t.\t-\t1\tParent=d\nc1\tx\tCDS\t90\t120\t.\t-\t0\tParent=d\n\
-                c1\tx\tCDS\t4\t12\t.\t+\t0\tID=e;Parent=s,t\nc1\tx\tCDS\t40\t60\t.\t+\t0\tParent=t\n\
-                c1\tx\tCDS\t1\t9\t.\t+\t0\tpseudo=true\n";
-    let prodigal = "# Sequence Data: seqnum=1;seqhdr=\"c1\"\n# Model Data: transl_table=11\n\
-                    c1\tProdigal_v2.6.3\tCDS\t2\t61\t9\t+\t0\tID=1_1;partial=10\n";
-    let contig = contig();
-    all([
-        joined(&[rows, &contig]),
-        joined(&[prodigal, &contig, rows, &contig]),
-        format!("{rows}##FASTA\n{contig}").repeat(2),
-    ])
-}
-
 pub fn ffindex() -> Vec<Vec<u8>> {
     let entry = written(MsaFormat::A3m) + "\0";
     let index = format!("a.a3m\t0\t{0}\nb\t{0}\t{0}\n", entry.len());

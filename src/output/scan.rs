@@ -8,8 +8,9 @@ use serde::{Deserialize, Serialize};
 
 use super::annotation::gff3;
 use crate::align::dna::{Cell, Hit, Model};
-use crate::base::io::{spreadsheet_cell, tsv_cell, without_compression_suffix};
+use crate::base::io::{Row, extension, first_cell, spreadsheet_cell, tsv_cell};
 use crate::bio::genes::Strand;
+use crate::formats::bed;
 use crate::input::dna::Header;
 use crate::output::hits::numbers::{general, tenths};
 
@@ -53,8 +54,7 @@ pub struct Scanned<'a> {
 impl ScanFormat {
     /// The format that a file's extension stands for.
     pub(crate) fn of(path: &Path) -> Self {
-        let name = path.file_name().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
-        match without_compression_suffix(&name).rsplit_once('.').map_or("", |(_, end)| end) {
+        match &*extension(path) {
             "tbl" | "tblout" => Self::Tblout,
             "bed" => Self::Bed,
             "gff" | "gff3" => Self::Gff3,
@@ -67,7 +67,7 @@ impl ScanFormat {
         match self {
             Self::Tsv => [TSV_HEADER, ""],
             Self::Tblout => [TBLOUT_HEADER, "#\n# Program:         hhforge scan\n# [ok]\n"],
-            Self::Bed => ["", ""],
+            Self::Bed => ["# hhforge scan\n", ""],
             Self::Gff3 => [gff3::HEADER, ""],
         }
     }
@@ -77,17 +77,13 @@ impl ScanFormat {
         match self {
             Self::Tsv => tsv(row, &evalue, out),
             Self::Tblout => tblout(row, &evalue, out),
-            Self::Gff3 => gff3::dna_feature(&gff3::seqid(&sequence.name), hit, model, &evalue, out),
-            Self::Bed => writeln!(
-                out,
-                "{}\t{}\t{}\t{}\t{:.0}\t{}",
-                word(&sequence.name),
-                hit.bases.start,
-                hit.bases.end,
-                word(&model.name),
-                hit.score.clamp(0.0, 1000.0),
-                hit.strand.sign(),
-            ),
+            Self::Gff3 => {
+                gff3::append(out, |out| gff3::dna_feature(&sequence.name, hit, model, &evalue, out))
+            }
+            Self::Bed => {
+                let names = [word(&sequence.name), word(&model.name)];
+                bed::Writer(out).write([&names[0], &names[1]], &hit.bases, hit.score, hit.strand)
+            }
         }
     }
 }
@@ -105,26 +101,30 @@ fn word(name: &str) -> Cow<'_, str> {
 fn tsv(row: &Scanned<'_>, evalue: &str, out: &mut String) -> Result {
     let Scanned { hit, model, sequence, length, .. } = row;
     let Hit { bases, columns, envelope, identity, cigar, .. } = hit;
-    writeln!(
-        out,
-        "{}\t{}\t{}\t{}\t{}\t{}\t{evalue}\t{}\t{}\t{}\t{}\t{}\t{}\t{length}\t{identity:.3}\t{cigar}\t\
-         {}\t{}\t{}",
-        spreadsheet_cell(&model.name),
-        spreadsheet_cell(&sequence.name),
-        bases.start + 1,
-        bases.end,
-        hit.strand.sign(),
-        tenths(hit.score),
-        tenths(hit.bias),
+    let row = Row::new(&[
+        &model.name,
+        &sequence.name,
+        &(bases.start + 1),
+        &bases.end,
+        &hit.strand.sign(),
+    ])
+    .and([&tenths(hit.score), evalue, &tenths(hit.bias)])
+    .and([
         columns.start + 1,
         columns.end,
         model.columns(),
         envelope.start + 1,
         envelope.end,
-        spreadsheet_cell(&model.accession),
-        spreadsheet_cell(&model.description),
-        spreadsheet_cell(row.file),
-    )
+        *length,
+    ])
+    .and([
+        &format!("{identity:.3}"),
+        &cigar.to_string(),
+        &model.accession,
+        &model.description,
+        row.file,
+    ]);
+    out.write_str(&row.line())
 }
 
 fn tblout(row: &Scanned<'_>, evalue: &str, out: &mut String) -> Result {
@@ -163,7 +163,7 @@ pub fn write_cells(
         [Strand::Forward, Strand::Reverse].map(|it| format!("\t{sequence}\t{}\t", it.sign()));
     let (end, mut digits) = (format!("\t{file}\n"), itoa::Buffer::new());
     for cell in cells {
-        out.push_str(&spreadsheet_cell(&models[cell.model as usize].name));
+        out.push_str(&first_cell(&models[cell.model as usize].name));
         out.push_str(if cell.strand() == Strand::Forward { &forward } else { &reverse });
         out.push_str(digits.format(cell.column + 1));
         out.push('\t');

@@ -35,8 +35,8 @@ use crate::output::annotation::{Report, Settings, Totals};
   hhforge annotate contigs.fa genes.gff -d pfam.db --mode deep --msa-db uniclust.db -o annotation")]
 #[non_exhaustive]
 pub struct AnnotateOptions {
-    /// FASTA files of proteins or of contigs, one a sample; GFF3 files with the contigs' genes;
-    /// folders of these; or - for standard input
+    /// Samples: FASTA files of proteins, coding sequences or contigs, or GenBank or EMBL files;
+    /// GFF3, GTF or BED files with the contigs' genes; folders of these; or - for standard input
     #[arg(value_name = "INPUT", required = true)]
     pub inputs: Vec<PathBuf>,
     /// A database of families from `hhforge build`; repeat it to search several as one
@@ -46,7 +46,7 @@ pub struct AnnotateOptions {
     /// The folder to write
     #[arg(short, long, value_name = "DIR")]
     pub output: PathBuf,
-    /// The translation table: 11, 4, 15, 25 or 1 [default: chosen for each contig]
+    /// The translation table, by its number at NCBI [default: chosen for each contig]
     #[arg(long, value_name = "N")]
     pub genetic_code: Option<u8>,
     /// Nucleotide models, as `hhforge scan` takes them, whose hits in contigs become features.
@@ -93,7 +93,7 @@ impl AnnotateOptions {
 
     fn code(&self) -> Result<Option<GeneticCode>, Error> {
         let code = self.genetic_code.map(|number| GeneticCode::try_from(i64::from(number)));
-        code.transpose().map_err(|_| Error::option("genetic-code", "must be 11, 4, 15, 25 or 1"))
+        code.transpose().map_err(|error| Error::option("genetic-code", error.to_string()))
     }
 
     fn settings(&self) -> Settings {
@@ -174,7 +174,7 @@ pub fn annotate(options: &AnnotateOptions, monitor: &Monitor) -> Result<Summary,
         }
         let (inputs, code) =
             (job.inputs("input", &options.inputs, InputOptions::default())?, options.code()?);
-        let samples = Samples::new(&inputs, code, monitor)?;
+        let samples = Samples::new(&inputs, code, monitor)?.translating();
         let names = samples.names().to_vec();
         job.fingerprint.set("the names of the samples", names.join(", "));
         let folder = job.create_folder(&options.output, "annotation")?;
@@ -252,12 +252,12 @@ fn tell(totals: &Totals, samples: &[String], monitor: &Monitor) {
     }
     let all = &totals.all;
     let [fast, sensitive, deep] = all.annotated_by_tier;
-    monitor.note(format!(
-        "annotate: {} of {} proteins annotated ({fast} by the fast tier, {sensitive} by the \
-         sensitive, {deep} by the deep), with {} domains",
-        all.annotated, all.proteins, all.domains
+    monitor.detail(format!(
+        "annotate: {fast} proteins by the fast tier, {sensitive} by the sensitive, {deep} by the deep"
     ));
+    let (annotated, proteins, domains) = (all.annotated, all.proteins, all.domains);
+    monitor.total(format!("{annotated} of {proteins} proteins annotated, with {domains} domains"));
     if all.dna_features > 0 {
-        monitor.note(format!("annotate: {} feature(s) of DNA", all.dna_features));
+        monitor.total(format!("{} feature(s) of DNA", all.dna_features));
     }
 }

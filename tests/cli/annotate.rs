@@ -205,12 +205,11 @@ fn genes_that_may_count_twice_or_be_cut_off_are_pointed_out() {
     let (sandbox, _) = made_up();
     let (contig, row) = (">c\nATGAAAGTTCTGGCGTAACCGGTTCATGCA\n", "c\t.\tCDS\t1\t18\t.\t+\t0\tID=g");
     sandbox.write("a.fa", contig).write("a.faa", ">p\nMKVLE\n").write("cut.gff", row);
-    sandbox.write("a.gff", format!("{row}\n")).write("prokka.gff", format!("{row}\n{contig}"));
-    sandbox.write("a.gtf", format!("{row}\n"));
+    sandbox.write("a.gff", format!("{row}\n"));
+    sandbox.write("a.gtf", format!("{}\n", row.replace("\t1\t", "\t4\t")));
     let run = |inputs: &str| sandbox.run(&format!("annotate {inputs} -d db -o out")).exits(0);
     let clean = run("a.fa a.gff").stderr;
     for (inputs, message) in [
-        ("a.fa prokka.gff", "prokka.gff and a.fa are counted as two samples"),
         ("a.fa a.faa", "a.fa and a.faa are counted as two samples"),
         ("a.fa a.gff a.gtf", "another file also gives genes of c"),
         ("a.fa cut.gff", "cut.gff: its last row has no line end"),
@@ -238,7 +237,7 @@ fn wrong_options_are_refused_before_any_work() {
     let (sandbox, _) = made_up();
     for (option, message) in [
         ("--msa-db db", "mode deep"),
-        ("--genetic-code 2", "11, 4, 15, 25"),
+        ("--genetic-code 7", "1 to 6, 9 to 16"),
         ("--evalue 0", "above 0"),
         ("--gathering", "mode fast"),
         ("--gathering --mode fast", "GA lines"),

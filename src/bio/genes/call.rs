@@ -5,9 +5,10 @@ use std::ops::Range;
 use super::candidates::Candidates;
 use super::chain::{MAX_OVERLAP, Span, best, posterior};
 use super::frames::{Duplex, LONGEST};
-use super::model::{EMBEDDED, Model};
+use super::model::{EMBEDDED, GeneModel};
+use super::repeats::Repeats;
 use super::survey::Survey;
-use super::{GeneticCode, Locus};
+use super::{GeneticCode, Locus, Strand};
 
 /// The probability that a frame needs. It is below a half, since a missed gene costs an annotation
 /// more than a false one, which finds no family.
@@ -16,45 +17,72 @@ const THRESHOLD: f32 = 0.35;
 const BARRED: f32 = -40.0;
 /// A longer contig is called in blocks of this many bases, which bounds the memory.
 const BLOCK: usize = 12_000_000;
+/// So many bases are seen across the origin of a circle. The longest bacterial genes have 110,000.
+const WRAP: usize = 120_000;
 
 /// The genes of a contig, by position. Without a `code`, one is chosen for the contig.
 /// None overlaps the `barred` ranges, whose starts and ends both rise.
 pub fn call(dna: &[u8], code: Option<GeneticCode>, barred: &[Range<usize>]) -> Vec<Locus> {
-    call_in_blocks(&EMBEDDED, dna, code, barred, BLOCK, LONGEST)
+    call_in_blocks(&EMBEDDED, dna, 0..dna.len(), code, barred, BLOCK, LONGEST)
 }
 
-/// Each block sees `margin` bases of its neighbours, and keeps the genes that stop within it.
+/// Like [`call`], for a circular contig. A gene across its origin has two parts, and comes last.
+pub fn call_circle(dna: &[u8], code: Option<GeneticCode>, barred: &[Range<usize>]) -> Vec<Locus> {
+    let (length, wrap) = (dna.len(), dna.len().min(WRAP));
+    let unrolled = [&dna[length - wrap..], dna, &dna[..wrap]].concat();
+    let moved = |turn: usize, base: usize| (turn * length + base + wrap).saturating_sub(length);
+    let turn =
+        |turn| barred.iter().map(move |range| moved(turn, range.start)..moved(turn, range.end));
+    let barred = Vec::from_iter((0..3).flat_map(turn));
+    let mut genes =
+        call_in_blocks(&EMBEDDED, &unrolled, wrap..wrap + length, code, &barred, BLOCK, LONGEST);
+    genes.retain(|gene| gene.parts[0].len() <= length);
+    for gene in &mut genes {
+        let start = (gene.parts[0].start + length - wrap) % length;
+        let end = start + gene.parts[0].len();
+        gene.parts[0] = start..end.min(length);
+        if end > length {
+            gene.parts.insert(usize::from(gene.strand == Strand::Forward), 0..end - length);
+        }
+    }
+    genes.sort_by_key(|gene| gene.parts.iter().map(|part| part.start).max());
+    genes
+}
+
+/// The genes that stop within `core`, whose statistics alone are learnt. Each block of it sees
+/// `margin` bases of its neighbours, and keeps the genes that stop within the block.
 pub(super) fn call_in_blocks(
-    model: &Model,
+    model: &GeneModel,
     dna: &[u8],
+    core: Range<usize>,
     mut code: Option<GeneticCode>,
     barred: &[Range<usize>],
     block: usize,
     margin: usize,
 ) -> Vec<Locus> {
     let mut genes = Vec::new();
-    for start in (0..dna.len()).step_by(block) {
-        let offset = start.saturating_sub(margin);
-        let duplex = Duplex::new(&dna[offset..dna.len().min(start + block + margin)]);
+    for start in core.clone().step_by(block) {
+        let (offset, end) = (start.saturating_sub(margin), core.end.min(start + block));
+        let seen = offset..dna.len().min(end + margin);
+        let surveyed = offset.max(core.start)..seen.end.min(core.end);
+        let mut duplex = Duplex::new(&dna[surveyed.clone()]);
         let survey = Survey::new(&duplex, &model.classes, code);
         code = Some(survey.code);
+        if seen != surveyed {
+            duplex = Duplex::new(&dna[seen]);
+        }
         let candidates = Candidates::new(&duplex, &survey, &model.classes);
+        let repeats = Repeats::new(&duplex.sides[0].bases);
         let is_barred = |span: &Span| {
             let next = barred.partition_point(|range| range.end <= offset + span.left);
             barred.get(next).is_some_and(|range| range.start < offset + span.right)
+                || repeats.fill(span.left..span.right)
         };
         for gene in choose(model, &candidates, is_barred) {
-            let span = candidates.spans[gene];
+            let (span, partial) = (candidates.spans[gene], candidates.partial[gene]);
             let part = offset + span.left..offset + span.right;
-            if (start..start + block).contains(&[part.end - 1, part.start][span.strand as usize]) {
-                genes.push(Locus {
-                    parts: vec![part],
-                    strand: span.strand,
-                    phase: 0,
-                    partial: candidates.partial[gene],
-                    code: survey.code,
-                    is_given: false,
-                });
+            if (start..end).contains(&[part.end - 1, part.start][span.strand as usize]) {
+                genes.push(Locus { partial, ..Locus::new(part, span.strand, survey.code) });
             }
         }
     }
@@ -63,7 +91,11 @@ pub(super) fn call_in_blocks(
 }
 
 /// The chain with the most expected true frames, each with its likeliest start that fits.
-fn choose(model: &Model, candidates: &Candidates, is_barred: impl Fn(&Span) -> bool) -> Vec<usize> {
+fn choose(
+    model: &GeneModel,
+    candidates: &Candidates,
+    is_barred: impl Fn(&Span) -> bool,
+) -> Vec<usize> {
     let Candidates { spans, features, .. } = candidates;
     let score =
         |(span, features)| if is_barred(span) { BARRED } else { model.network.score(features) };

@@ -72,7 +72,7 @@ impl Candidates {
         let like = stand_ins(survey.code);
         let (strong, weak) = (duplex.gc / 2.0, (1.0 - duplex.gc) / 2.0);
         let chances = [(TAA, weak), (TAG, strong), (TGA, strong)].into_iter();
-        let stops = chances.filter(|&(codon, _)| survey.code.residue(codon) == b'*');
+        let stops = chances.filter(|&(codon, _)| survey.code.stops_at(codon));
         let stop_chance: f32 = stops.map(|(_, share)| weak * weak * share).sum();
         let size = libm::logf(duplex.len().clamp(300, 300_000) as f32 / 10_000.0) / 3.0;
         let flag = |is_so: bool| f32::from(u8::from(is_so));

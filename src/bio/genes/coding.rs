@@ -6,7 +6,7 @@
 use std::sync::LazyLock;
 
 use super::GeneticCode;
-use super::code::{TAG, TGA, codon};
+use super::code::{TAA, TAG, TGA};
 use super::frames::{Duplex, PAIRS, pair};
 
 pub(super) const CLASSES: usize = 32;
@@ -30,12 +30,15 @@ pub(super) fn add(sums: &mut [i32; CLASSES], costs: &Costs) {
 
 /// For each codon, the one whose statistics it takes: a stop with a meaning borrows a synonym's.
 pub(super) fn stand_ins(code: GeneticCode) -> [u8; 65] {
-    std::array::from_fn(|number| match (code, number as u8) {
-        (GeneticCode::OPAL_TRYPTOPHAN, TGA) => codon(b"TGG"),
-        (GeneticCode::OPAL_GLYCINE, TGA) => codon(b"GGA"),
-        (GeneticCode::AMBER_GLUTAMINE, TAG) => codon(b"CAG"),
-        (_, number) => number,
-    })
+    let mut like = std::array::from_fn(|number| number as u8);
+    for stop in [TAA, TAG, TGA].into_iter().filter(|&stop| !code.stops_at(stop)) {
+        let distance =
+            |other: &u8| [48, 12, 3].iter().filter(|&&base| (stop ^ other) & base != 0).count();
+        let synonyms =
+            (0..64).filter(|&other| GeneticCode::BACTERIAL.residue(other) == code.residue(stop));
+        like[usize::from(stop)] = synonyms.min_by_key(distance).expect("each residue has a codon");
+    }
+    like
 }
 
 impl Classes {

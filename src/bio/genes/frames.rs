@@ -90,7 +90,7 @@ impl Side {
 
     /// The frames that are long enough to hold a gene.
     pub fn frames(&self, code: GeneticCode) -> Vec<Frame> {
-        let is_stop: [bool; 65] = std::array::from_fn(|c| c < 64 && code.residue(c as u8) == b'*');
+        let is_stop: [bool; 65] = std::array::from_fn(|c| c < 64 && code.stops_at(c as u8));
         let mut frames = Vec::new();
         let mut add = |frame: Frame| {
             let shortest = SHORTEST[usize::from(frame.is_open != [false; 2])];

@@ -1,4 +1,4 @@
-//! Signs of a translation start: the ribosome binding site, and a contig's own habits.
+//! The features of a start codon: its ribosome binding site, and its likeness to the contig's others.
 
 use super::frames::{Duplex, Side, UNKNOWN_BASE};
 use super::survey::Draft;

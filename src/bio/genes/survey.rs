@@ -87,20 +87,21 @@ fn meaning_of_tga(duplex: &Duplex, genes: &[Draft]) -> GeneticCode {
     // The usual share, and the spread of its logarithm among genomes.
     const USUAL: [(f32, f32); 2] = [(0.011, 0.25), (0.06, 0.2)];
     // Code 25 is the rarer one, and its genomes use TGA much: it needs positive evidence.
-    const DOUBT: f32 = 6.0;
+    const PRIOR_COST: f32 = 6.0;
     let count = |codon: u8| count_codon(duplex, genes, codon) as f32;
     let (total, opal) = (codons(genes) as f32 + 1.0, count(TGA));
     let glycine =
         [b"GGA", b"GGC", b"GGG", b"GGT"].map(|letters| count(codon(letters))).iter().sum::<f32>();
     let tryptophan = count(codon(b"TGG"));
-    let surprise = |found: [f32; 2]| -> f32 {
+    let deviance = |found: [f32; 2]| -> f32 {
         let terms = found.into_iter().zip(USUAL).map(|(found, (share, spread))| {
             let off = libm::logf((found + 0.5) / (total * share));
             off * off / (spread * spread + 1.0 / (total * share))
         });
         terms.sum()
     };
-    if surprise([tryptophan + opal, glycine]) <= surprise([tryptophan, glycine + opal]) + DOUBT {
+    if deviance([tryptophan + opal, glycine]) <= deviance([tryptophan, glycine + opal]) + PRIOR_COST
+    {
         GeneticCode::OPAL_TRYPTOPHAN
     } else {
         GeneticCode::OPAL_GLYCINE

@@ -3,7 +3,7 @@ use rand_xoshiro::Xoshiro256PlusPlus as Random;
 
 use super::call::call_in_blocks;
 use super::chain::{LINKS, MAX_OVERLAP, Span, best, posterior};
-use super::model::{EMBEDDED, Model};
+use super::model::{EMBEDDED, GeneModel};
 use super::train::{CodingSequences, Reference, Unfit, train};
 use super::*;
 
@@ -43,15 +43,7 @@ fn genome(genes: usize, recoded: [&str; 2]) -> Reference {
             reverse_complement(&gene)
         });
         genome.bases.extend((0..60).map(|_| b"AAATTTCG"[random.random_range(0..8)]));
-        let code = GeneticCode::BACTERIAL;
-        genome.genes.push(Locus {
-            parts: vec![part],
-            strand,
-            phase: 0,
-            partial: [false; 2],
-            code,
-            is_given: false,
-        });
+        genome.genes.push(Locus::new(part, strand, GeneticCode::BACTERIAL));
     }
     genome
 }
@@ -114,7 +106,48 @@ fn genes_are_partial_at_ends_and_gaps_but_run_through_a_few_unknown_bases() {
 #[test]
 fn blocks_give_each_gene_once() {
     let Reference { bases, genes } = plain(30);
-    assert_eq!(call_in_blocks(&EMBEDDED, &bases, None, &[], 7000, 3000), genes);
+    assert_eq!(call_in_blocks(&EMBEDDED, &bases, 0..bases.len(), None, &[], 7000, 3000), genes);
+}
+
+#[test]
+fn a_circle_has_the_same_proteins_wherever_it_is_cut() {
+    let Reference { bases, genes } = plain(5);
+    let proteins = |dna: &[u8], genes: &[Locus]| {
+        std::collections::BTreeSet::from_iter(genes.iter().map(|gene| translate(dna, gene)))
+    };
+    let edges = genes.iter().flat_map(|gene| [gene.parts[0].start + 1, gene.parts[0].end - 2]);
+    for origin in (0..bases.len()).step_by(701).chain(edges) {
+        let turned = [&bases[origin..], &bases[..origin]].concat();
+        let called = call_circle(&turned, None, &[]);
+        assert_eq!((called.len(), proteins(&turned, &called)), (5, proteins(&bases, &genes)));
+    }
+    assert_eq!(call_circle(&bases, None, &genes[0].parts), genes[1..]);
+    assert_eq!(call_circle(b"", None, &[]), []);
+}
+
+#[test]
+fn plain_repeats_hold_no_gene_but_a_gene_may_hold_them() {
+    let mut random = Random::seed_from_u64(4);
+    let Reference { bases, genes } = plain(2);
+    for unit in ["C", "A", "CA", "GAA", "TTAGGG", "TTTAGGG", "GGAAT", "GGTGTACGGATGTCTAACTTCTT"] {
+        for (length, errors) in [(70, 0.0), (400, 0.0), (3000, 0.05)] {
+            let mut base = |base| match random.random_bool(errors) {
+                true => b"ACGT"[random.random_range(0..4)],
+                false => base,
+            };
+            let repeat = Vec::from_iter(unit.bytes().cycle().take(length).map(&mut base));
+            assert_eq!(call(&repeat, None, &[]), [], "{length} of {unit}");
+            assert_eq!(
+                call(&[&bases[..], &repeat].concat(), None, &[]),
+                genes,
+                "{length} of {unit}"
+            );
+        }
+    }
+    let at = genes[0].parts[0].start + 300;
+    let longer = [&bases[..at], &b"GAT".repeat(600), &bases[at..]].concat();
+    let called = call(&longer, None, &[]);
+    assert_eq!(called[0].parts[0], genes[0].parts[0].start..genes[0].parts[0].end + 1800);
 }
 
 #[test]
@@ -193,10 +226,18 @@ fn training_is_reproducible_and_learns_its_genes() {
     }
     let bytes = fit(&coding).unwrap();
     assert!(bytes == fit(&coding).unwrap());
-    let model = Model::from_bytes(&bytes).unwrap();
+    let model = GeneModel::from_bytes(&bytes).unwrap();
     assert_eq!(
-        &call_in_blocks(&model, bases, Some(GeneticCode::BACTERIAL), &[], bases.len(), 0),
+        &call_in_blocks(
+            &model,
+            bases,
+            0..bases.len(),
+            Some(GeneticCode::BACTERIAL),
+            &[],
+            bases.len(),
+            0
+        ),
         genes
     );
-    assert!(Model::from_bytes(&bytes[..bytes.len() - 1]).is_none());
+    assert!(GeneModel::from_bytes(&bytes[..bytes.len() - 1]).is_none());
 }

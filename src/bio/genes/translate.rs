@@ -1,14 +1,19 @@
 //! From a locus to its protein.
 
-use super::code::codon;
 use super::{GeneticCode, Locus, Strand};
 
-/// The codons that are read as methionine where a gene begins: those of NCBI's table 11. Table 4
-/// adds TTA.
-const INITIATORS: [&[u8; 3]; 7] = [b"ATG", b"GTG", b"TTG", b"CTG", b"ATT", b"ATC", b"ATA"];
+/// [`bases_of`] each byte.
+static BASES: [u8; 256] = {
+    let (mut sets, mut byte) = ([0; 256], 0);
+    while byte < 256 {
+        sets[byte] = bases_of(byte as u8);
+        byte += 1;
+    }
+    sets
+};
 
 /// The bases that an IUPAC letter stands for, with A, C, G and T as bits 0 to 3.
-fn bases_of(letter: u8) -> u8 {
+const fn bases_of(letter: u8) -> u8 {
     match letter.to_ascii_uppercase() {
         b'A' => 0b0001,
         b'C' => 0b0010,
@@ -45,27 +50,44 @@ fn residue(sets: [u8; 3], code: GeneticCode) -> u8 {
     residues.reduce(|one, other| if one == other { one } else { b'X' }).unwrap_or(b'X')
 }
 
-/// The protein of a locus, without its final stop. Other stops are `*`, and a codon is `X` if its
-/// ambiguous bases leave the residue open. Parts that lie outside `dna` add nothing.
-pub fn translate(dna: &[u8], locus: &Locus) -> String {
-    let mut sets = Vec::new();
-    for part in &locus.parts {
-        let bases = dna.get(part.clone()).unwrap_or_default().iter().map(|&base| bases_of(base));
-        match locus.strand {
+/// A letter for each codon of a locus. Stops are `*`, and a codon is `X` if its ambiguous bases leave
+/// the residue open. Parts that lie outside `dna` add nothing.
+pub fn residues(dna: &[u8], locus: &Locus) -> Vec<u8> {
+    let (mut sets, code) = (Vec::new(), locus.code);
+    for (part, strand) in locus.stranded() {
+        let bases = dna.get(part.clone()).unwrap_or_default().iter();
+        let bases = bases.map(|&base| BASES[usize::from(base)]);
+        match strand {
             Strand::Forward => sets.extend(bases),
             Strand::Reverse => sets.extend(bases.rev().map(|set| set.reverse_bits() >> 4)),
         }
     }
-    let codons = sets.get(usize::from(locus.phase)..).unwrap_or_default().as_chunks().0;
-    let mut residues: Vec<u8> = codons.iter().map(|&sets| residue(sets, locus.code)).collect();
-    let is_initiator = |found| {
-        INITIATORS.map(codon).contains(&found)
-            || (locus.code == GeneticCode::OPAL_TRYPTOPHAN && found == codon(b"TTA"))
-    };
-    let initiates = |sets| codons_of(sets).all(is_initiator);
-    if !locus.partial[0] && codons.first().is_some_and(|&sets| initiates(sets)) {
-        residues[0] = b'M';
+    let (codons, rest) = sets.get(usize::from(locus.phase)..).unwrap_or_default().as_chunks();
+    let mut residues: Vec<u8> = codons.iter().map(|&sets| residue(sets, code)).collect();
+    if let Some((&first, &last)) = codons.first().zip(codons.last()) {
+        if !locus.partial[0]
+            && codons_of(first).all(|codon| !locus.is_given || code.starts_at(codon))
+        {
+            residues[0] = b'M';
+        }
+        if !locus.partial[1] && rest.is_empty() && codons_of(last).all(|codon| code.stops_at(codon))
+        {
+            residues[codons.len() - 1] = b'*';
+        }
     }
+    for &(codon, residue) in &locus.exceptions {
+        match residues.get_mut(codon) {
+            Some(usual) => *usual = residue,
+            // The last codon may be incomplete, as where a poly-A tail completes the stop.
+            None => residues.push(residue),
+        }
+    }
+    residues
+}
+
+/// The protein of a locus: its [`residues`] without the final stop.
+pub fn translate(dna: &[u8], locus: &Locus) -> String {
+    let mut residues = residues(dna, locus);
     residues.pop_if(|last| *last == b'*');
     residues.into_iter().map(char::from).collect()
 }
@@ -75,14 +97,7 @@ mod tests {
     use super::*;
 
     fn whole(dna: &str, code: &str) -> Locus {
-        Locus {
-            parts: std::iter::once(0..dna.len()).collect(),
-            strand: Strand::Forward,
-            phase: 0,
-            partial: [false; 2],
-            code: code.parse().unwrap(),
-            is_given: true,
-        }
+        Locus { is_given: true, ..Locus::new(0..dna.len(), Strand::Forward, code.parse().unwrap()) }
     }
 
     #[test]
@@ -93,7 +108,9 @@ mod tests {
         }
         assert_eq!(translate(b"TTATTA", &whole("TTATTA", "4")), "ML");
         assert_eq!(translate(b"TTATTA", &whole("TTATTA", "11")), "LL");
-        assert!("2".parse::<GeneticCode>().is_err());
+        assert_eq!(translate(b"ATAAGATGAAGG", &whole("ATAAGATGAAGG", "2")), "M*W");
+        assert_eq!(translate(b"GTGTGATAATGA", &whole("GTGTGATAATGA", "28")), "VWQ");
+        assert!("7".parse::<GeneticCode>().is_err());
         assert!(serde_json::from_str::<GeneticCode>("267").is_err());
     }
 

@@ -26,7 +26,7 @@ pub fn record_of(
             contig: None,
             proteins: vec![protein(name, description, residues, None)],
         },
-        Sequence::Contig { name, bases, genes } => {
+        Sequence::Contig { name, bases, is_circular, genes } => {
             let called = |(number, locus): (usize, _)| Gene {
                 name: format!("{name}_{number}"),
                 description: String::new(),
@@ -35,7 +35,8 @@ pub fn record_of(
             let rrna = features.iter().filter(|hit| models[hit.model].is_rrna());
             let rrna: Vec<_> = rrna.map(|hit| hit.bases.clone()).collect();
             let genes = genes.unwrap_or_else(|| {
-                (1..).zip(genes::call(&bases, code, &rrna)).map(called).collect()
+                let call = if is_circular { genes::call_circle } else { genes::call };
+                (1..).zip(call(&bases, code, &rrna)).map(called).collect()
             });
             let product = |Gene { name, description, locus }| {
                 protein(name, description, genes::translate(&bases, &locus), Some(locus))

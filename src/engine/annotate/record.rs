@@ -49,7 +49,7 @@ pub struct Domain {
     pub log_evalue: f64,
     /// That the protein has the family, from 0 to 1.
     pub probability: f32,
-    /// The same for this domain alone.
+    /// The score and the E-value of this domain alone.
     pub domain_score: f32,
     pub domain_log_evalue: f64,
     /// The bits that were taken off `domain_score` for biased composition.
@@ -63,7 +63,7 @@ pub struct Domain {
 }
 
 impl Domain {
-    /// One that has no ranges and no scores yet.
+    /// A domain that has no ranges and no scores yet.
     pub(crate) fn unplaced(database: usize, entry: usize, tier: Tier) -> Self {
         Self {
             database,

@@ -1,38 +1,40 @@
-//! What each input file holds, and which gene calls belong to which contigs.
+//! Which files are samples, and which tables of genes belong to which contigs.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
-use std::io::{self, Cursor, Read};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
+use super::copies::{are_copies, genome, has, hashes, holds_genes, stem, without_role};
+use super::file::{File, Holds};
 use super::names::distinct;
-use super::sequences::{Texts, holds_dna, open};
-use crate::base::io::resolve;
+use crate::base::io::{extension, resolve};
 use crate::base::progress::Monitor;
-use crate::formats::gff3::{Index, Store, is_gff, keys_of};
-use crate::formats::rows::{RawRows, is_blank, split_header};
+use crate::bio::genes::GeneticCode;
+use crate::formats::genes::Lines;
+use crate::formats::genes::store::{Index, Store, keys_of};
+use crate::formats::reject::unreadable;
 use crate::formats::{Reject, detect};
 use crate::input::Inputs;
-use crate::input::inputs::{Kind, Source};
+use crate::input::inputs::Source;
 
-const GIVE_FASTA: &str = "give proteins or contigs as FASTA, and any genes as GFF3";
+/// The extensions of what annotators write beside the files of a genome.
+const SIDECARS: &str = "err json jsonl log png sqn svg tbl tsv txt val";
 
 /// A file of sequences.
 pub(super) struct Sample {
-    pub source: Arc<Source>,
-    pub is_dna: bool,
-    /// Its gene calls, as places in [`Plan::calls`].
-    pub calls: Vec<usize>,
+    pub file: File,
+    stem: String,
+    /// Its tables of genes, as places in [`Plan::tables`].
+    pub tables: Vec<usize>,
+    /// The other files of the same genome.
+    copies: Vec<File>,
 }
 
-impl Sample {
-    fn lacks_calls(&self) -> bool {
-        self.is_dna && self.calls.is_empty()
-    }
-}
-
-/// A GFF3 file.
-pub(super) struct Calls {
+/// A file of GFF3, GTF or BED.
+pub(super) struct Table {
     pub source: Arc<Source>,
     pub index: Index,
 }
@@ -40,168 +42,266 @@ pub(super) struct Calls {
 #[derive(Default)]
 pub(super) struct Plan {
     pub samples: Vec<Sample>,
-    pub calls: Vec<Calls>,
-    /// There if any file is GFF3.
+    pub tables: Vec<Table>,
+    /// The rows of the tables, if there are any.
     pub store: Option<Store>,
     /// Files that cannot be used.
     pub faults: Vec<Reject>,
 }
 
-fn stem(source: &Source) -> String {
-    let stem = source.stem();
-    let is_known = |end: &str| ["gff", "gff3", "gtf", "ffn"].contains(&&*end.to_ascii_lowercase());
-    match stem.rsplit_once('.') {
-        Some((rest, end)) if !rest.is_empty() && is_known(end) => rest.into(),
-        _ => stem,
-    }
-}
-
-fn has_gff_name(source: &Source) -> bool {
-    source.stem().to_ascii_lowercase().trim_end_matches('3').ends_with(".gff")
-}
-
-fn check_fasta(source: &Source, head: &[u8]) -> Result<(), Reject> {
-    let mut lines = head.trim_ascii_start().split(|&byte| byte == b'\n');
-    if lines.next().is_some_and(|line| line.starts_with(b"@"))
-        && lines.nth(1).is_some_and(|line| line.starts_with(b"+"))
-    {
-        let cure = "assemble them, for instance with MEGAHIT or metaSPAdes, and give the contigs";
-        return Err(Reject::new("it holds reads (FASTQ)", cure));
-    }
-    let is_pair = matches!(source.kind, Kind::Ffindex { .. });
-    if is_pair || source.signature().is_some() || source.structure_format().is_some() {
-        return Err(Reject::new("it holds alignments, models or structures", GIVE_FASTA));
-    }
-    detect::check_not_foreign(head).map_err(|fault| Reject::new(fault.reason, GIVE_FASTA))?;
-    let mut lines = head.split(|&byte| byte == b'\n');
-    if RawRows::new(head, 1).next().is_none() && !lines.all(|l| is_blank(l) || l.starts_with(b"#"))
-    {
-        return Err(Reject::new("it has no line that begins with \">\"", GIVE_FASTA));
-    }
-    Ok(())
-}
-
 impl Plan {
     /// An error is one of the temporary file.
-    pub fn new(inputs: &Inputs, monitor: &Monitor) -> io::Result<Self> {
+    pub fn new(inputs: &Inputs, code: Option<GeneticCode>, monitor: &Monitor) -> io::Result<Self> {
         let mut plan = Self::default();
+        let is_sidecar = |source: &Source| has(SIDECARS, &extension(&source.path));
+        let genomes: HashSet<_> = inputs
+            .sources
+            .iter()
+            .filter(|source| !is_sidecar(source))
+            .filter_map(|source| genome(source))
+            .collect();
         for source in &inputs.sources {
-            let position = Arc::default();
-            let added = match open(source, Arc::clone(&position)) {
-                Ok((head, rest)) if is_gff(&head) || (is_blank(&head) && has_gff_name(source)) => {
-                    let mut store = plan.store.take().map_or_else(Store::new, Ok)?;
-                    let index = store.add(Cursor::new(head).chain(rest), position)?;
-                    plan.store = Some(store);
-                    plan.add_calls(source, index, monitor);
+            let is_beside_genome = is_sidecar(source) && {
+                let name = source.path.file_stem().unwrap_or_default().to_string_lossy();
+                source
+                    .path
+                    .parent()
+                    .is_some_and(|folder| genomes.contains(&(folder, without_role(&name).into())))
+            };
+            let added = match File::open(source, code) {
+                Ok(_) if source.is_in_folder && extension(&source.path) == "bed" => {
+                    monitor.note(format!(
+                        "{}: skipped; name it as an input if it gives the genes",
+                        source.label
+                    ));
                     Ok(())
                 }
-                Ok((head, _)) => plan.add_sample(source, &head, monitor),
-                Err(fault) => Err(fault),
+                Ok((file, _)) if file.format.rows.is_some() => plan.add_table(file, monitor)?,
+                Ok((file, head)) if file.is_fasta() => match file.check_fasta(&head) {
+                    checked
+                        if is_beside_genome
+                            && (checked.is_err()
+                                || !head.contains(&b'>')
+                                || head.starts_with(b">Feature ")) =>
+                    {
+                        Ok(())
+                    }
+                    checked => checked.map(|()| {
+                        detect::skipped_lines(&head)
+                            .inspect(|note| monitor.note(format!("{}: {note}", source.label)));
+                        plan.add_sample(file, Vec::new());
+                    }),
+                },
+                opened => opened.map(|(file, _)| plan.add_sample(file, Vec::new())),
             };
             plan.faults.extend(added.err().map(|fault| fault.of(&source.label, "")));
         }
+        plan.fold_copies(monitor);
         let loose = plan.pair_by_name();
         plan.pair_by_contigs(&loose);
-        plan.warn_of_copies(monitor);
+        plan.choose_files(monitor);
         Ok(plan)
     }
 
-    fn add_sample(
-        &mut self,
-        source: &Arc<Source>,
-        head: &[u8],
-        monitor: &Monitor,
-    ) -> Result<(), Reject> {
-        check_fasta(source, head)?;
-        if let Some(note) = detect::skipped_lines(head) {
-            monitor.note(format!("{}: {note}", source.label));
-        }
-        let is_dna = holds_dna(head, &source.file_name().unwrap_or_default());
-        self.samples.push(Sample { source: Arc::clone(source), is_dna, calls: Vec::new() });
-        Ok(())
+    fn add_sample(&mut self, file: File, tables: Vec<usize>) {
+        self.samples.push(Sample { stem: stem(&file.source), file, tables, copies: Vec::new() });
     }
 
-    fn add_calls(&mut self, source: &Arc<Source>, index: Index, monitor: &Monitor) {
+    fn add_table(&mut self, file: File, monitor: &Monitor) -> io::Result<Result<(), Reject>> {
+        let (source, stored) = (Arc::clone(&file.source), Arc::default());
+        let lines = match source.text(Arc::clone(&stored)) {
+            Ok(text) => Lines::new(text, stored),
+            Err(error) => return Ok(Err(unreadable(error))),
+        };
+        let mut store = self.store.take().map_or_else(Store::new, Ok)?;
+        let (index, label) =
+            (store.add(&mut *file.format.rows.expect("it is a table")(lines))?, &source.label);
+        self.store = Some(store);
         if index.coding_rows == 0 {
-            monitor.warn(format!("{}: it has no usable row of the type CDS", source.label));
-        }
-        if let rows @ 1.. = index.pseudo_rows {
-            monitor
-                .note(format!("{}: {rows} CDS row(s) of pseudogenes are left out", source.label));
+            monitor.warn(format!(
+                "{label}: it has no usable row of the type CDS, so it gives no genes"
+            ));
         }
         if index.ends_abruptly {
-            monitor.note(format!("{}: its last row has no line end; is it cut off?", source.label));
+            monitor.note(format!("{label}: its last row has no line end; is it cut off?"));
         }
         if index.has_sequences {
-            let calls = vec![self.calls.len()];
-            self.samples.push(Sample { source: Arc::clone(source), is_dna: true, calls });
+            self.add_sample(file, vec![self.tables.len()]);
         }
-        self.calls.push(Calls { source: Arc::clone(source), index });
+        self.tables.push(Table { source, index });
+        Ok(Ok(()))
     }
 
-    /// Gives calls to the only contig file of their stem, in their folder or else anywhere. Returns
-    /// those that are left without contigs.
+    /// The samples that may be of one genome: those of one folder and name, and contigs without genes
+    /// that begin like others with genes. The fullest of each group comes first.
+    fn groups(&mut self) -> Vec<Vec<usize>> {
+        let (samples, faults) = (&self.samples, &mut self.faults);
+        let mut groups: BTreeMap<_, Vec<usize>> = BTreeMap::new();
+        for (at, Sample { file, .. }) in samples.iter().enumerate() {
+            groups.entry(genome(&file.source).ok_or(at)).or_default().push(at);
+        }
+        let mut named: HashMap<&Path, Vec<_>> = HashMap::new();
+        for key in groups.keys().flatten().filter(|(_, name)| !name.is_empty()) {
+            named.entry(key.0).or_default().push(Ok(key.clone()));
+        }
+        // NCBI's `protein.faa` goes with the only genome in its folder, but `assembly.fa` with no bin.
+        for (folder, keys) in named.into_iter().filter(|(_, keys)| keys.len() == 1) {
+            let Some(unnamed) = groups.get_mut(&Ok((folder, String::new()))) else { continue };
+            let joins =
+                |at: &mut usize| holds_genes(&samples[*at].file) || !samples[*at].file.is_fasta();
+            let joining = Vec::from_iter(unnamed.extract_if(.., joins));
+            groups.entry(keys[0].clone()).or_default().extend(joining);
+        }
+        let with_table: HashSet<_> =
+            self.tables.iter().filter_map(|table| genome(&table.source)).collect();
+        let fullness = |&at: &usize| {
+            let file = &samples[at].file;
+            (
+                holds_genes(file) && file.holds == Holds::Contigs,
+                file.holds,
+                u64::MAX - file.source.size,
+            )
+        };
+        let (mut annotated, mut bare, mut rest) = (Vec::new(), Vec::new(), Vec::new());
+        for (key, mut group) in groups.into_iter().filter(|(_, group)| !group.is_empty()) {
+            group.sort_by_key(fullness);
+            match samples[group[0]].file.holds {
+                Holds::GffContigs | Holds::FlatContigs => annotated.push(group),
+                Holds::Contigs if !key.is_ok_and(|key| with_table.contains(&key)) => {
+                    bare.push(group)
+                }
+                _ => rest.push(group),
+            }
+        }
+        if !annotated.is_empty() && !bare.is_empty() {
+            let mut first =
+                |group: &[usize]| hashes(&samples[group[0]].file, faults).next().flatten();
+            let firsts: HashMap<_, _> = annotated
+                .iter()
+                .zip(0..)
+                .filter_map(|(group, at)| Some((first(group)?, at)))
+                .collect();
+            bare.retain(|group| {
+                let twin: Option<&usize> = first(group).and_then(|hash| firsts.get(&hash));
+                twin.inspect(|&&at| annotated[at].extend(group)).is_none()
+            });
+        }
+        [annotated, bare, rest].concat().into_iter().filter(|group| group.len() > 1).collect()
+    }
+
+    /// Leaves one sample of each genome.
+    fn fold_copies(&mut self, monitor: &Monitor) {
+        let (groups, mut folded) = (self.groups(), HashSet::new());
+        let verdicts: Vec<_> = groups
+            .par_iter()
+            .map(|group| {
+                let (files, mut passing) =
+                    (Vec::from_iter(group.iter().map(|&at| &self.samples[at].file)), Vec::new());
+                (are_copies(files[0], &files[1..], &mut passing), passing)
+            })
+            .collect();
+        for (group, (verdicts, passing)) in groups.iter().zip(verdicts) {
+            self.faults.extend(passing);
+            for (&at, is_copy) in group[1..].iter().zip(verdicts) {
+                let [main, other] =
+                    self.samples.get_disjoint_mut([group[0], at]).expect("they differ");
+                if is_copy {
+                    other
+                        .tables
+                        .iter()
+                        .for_each(|&table| self.tables[table].index = Index::default());
+                    if without_role(&main.stem).is_empty() && !holds_genes(&other.file) {
+                        main.stem.clone_from(&other.stem);
+                    }
+                    main.copies.push(other.file.clone());
+                    folded.insert(Arc::as_ptr(&other.file.source));
+                } else {
+                    let [main, other] = [main, other].map(|sample| &sample.file.source.label);
+                    monitor.warn(format!("{main} and {other} are counted as two samples, since their sequences differ"));
+                }
+            }
+        }
+        self.samples.retain(|sample| !folded.contains(&Arc::as_ptr(&sample.file.source)));
+    }
+
+    /// Gives each table to the only file of DNA with its stem, in its folder or else anywhere. Returns
+    /// the tables that are left without contigs.
     fn pair_by_name(&mut self) -> Vec<usize> {
         let mut namesakes: HashMap<String, Vec<usize>> = HashMap::new();
-        for (at, sample) in
-            self.samples.iter().enumerate().filter(|(_, sample)| sample.lacks_calls())
-        {
-            namesakes.entry(stem(&sample.source)).or_default().push(at);
+        for (at, Sample { file, .. }) in self.samples.iter().enumerate() {
+            if file.holds != Holds::Proteins {
+                namesakes.entry(stem(&file.source)).or_default().push(at);
+            }
         }
         let (mut loose, mut paired) = (Vec::new(), HashSet::new());
-        for (calls, Calls { source, index }) in self.calls.iter().enumerate() {
+        for (table, Table { source, index }) in self.tables.iter().enumerate() {
             let mut found = namesakes.get(&stem(source)).cloned().unwrap_or_default();
+            let file = |at: usize| &self.samples[at].file;
+            found.retain(|&at| !(index.has_sequences && file(at).holds < Holds::Contigs));
             if found.len() > 1 || index.has_sequences {
-                found.retain(|&at| self.samples[at].source.path.parent() == source.path.parent());
+                found.retain(|&at| file(at).source.path.parent() == source.path.parent());
             }
-            if found.len() > 1 || index.has_sequences {
-                // Annotators also write the DNA of the genes under the same stem.
+            // Annotators also write the DNA of the genes under the same stem.
+            if found.len() > 1
+                || index.has_sequences
+                || found.iter().any(|&at| holds_genes(file(at)))
+            {
                 found.retain(|&at| {
-                    contigs(&self.samples[at]).any(|name| index.find(&name).is_some())
+                    file(at)
+                        .preview(&mut self.faults)
+                        .any(|record| index.find(&record.header.name()).is_some())
                 });
             }
             if let [sample] = found[..] {
-                self.samples[sample].calls.push(calls);
+                self.samples[sample].tables.push(table);
                 paired.insert(Arc::as_ptr(source));
             } else if !index.has_sequences {
-                loose.push(calls);
+                loose.push(table);
             }
         }
         // The sequences that follow the rows would be a second copy of the sample.
-        self.samples.retain(|sample| !paired.contains(&Arc::as_ptr(&sample.source)));
+        self.samples.retain(|sample| !paired.contains(&Arc::as_ptr(&sample.file.source)));
         loose
     }
 
-    /// Gives calls to every file without any that has contigs of theirs. Where two files claim one
-    /// contig, the calls go to the one whose stem begins theirs, or else end as rejects.
+    /// Gives each of these tables to every file without one that has contigs of it. Where two files
+    /// claim one contig, the table goes to the one in its folder, or to the one whose stem begins its
+    /// own, or else ends as a reject.
     fn pair_by_contigs(&mut self, loose: &[usize]) {
         let keys =
-            |&calls: &usize| self.calls[calls].index.keys().map(move |key| (key, calls, None));
+            |&table: &usize| self.tables[table].index.keys().map(move |key| (key, table, None));
         let mut owners: Vec<(u64, usize, Option<usize>)> = loose.iter().flat_map(keys).collect();
         if owners.is_empty() {
             return;
         }
         owners.sort_unstable();
-        let mut claims = vec![(BTreeSet::new(), false); self.calls.len()];
-        for (number, sample) in
-            self.samples.iter().enumerate().filter(|(_, sample)| sample.lacks_calls())
-        {
-            for key in contigs(sample).flat_map(|name| keys_of(&name).collect::<Vec<_>>()) {
+        let mut claims = vec![(BTreeSet::new(), false); self.tables.len()];
+        let is_free = |(_, sample): &(usize, &Sample)| {
+            sample.file.holds != Holds::Proteins && sample.tables.is_empty()
+        };
+        for (number, sample) in self.samples.iter().enumerate().filter(is_free) {
+            let records = sample.file.preview(&mut self.faults);
+            for key in records.flat_map(|record| Vec::from_iter(keys_of(&record.header.name()))) {
                 let first = owners.partition_point(|owner| owner.0 < key);
-                for (_, calls, owner) in
+                for (_, table, owner) in
                     owners[first..].iter_mut().take_while(|owner| owner.0 == key)
                 {
-                    claims[*calls].0.insert(number);
-                    claims[*calls].1 |= *owner.get_or_insert(number) != number;
+                    claims[*table].0.insert(number);
+                    claims[*table].1 |= *owner.get_or_insert(number) != number;
                 }
             }
         }
-        for (calls, (mut samples, is_disputed)) in claims.into_iter().enumerate() {
-            let source = &self.calls[calls].source;
-            if is_disputed {
+        for (table, (mut samples, is_disputed)) in claims.into_iter().enumerate() {
+            let source = &self.tables[table].source;
+            let is_beside =
+                |&at: &usize| self.samples[at].file.source.path.parent() == source.path.parent();
+            if is_disputed && samples.iter().any(is_beside) {
+                samples.retain(is_beside);
+            }
+            if is_disputed && samples.len() > 1 {
                 let name = stem(source);
                 samples.retain(|&at| {
-                    let rest = name.strip_prefix(&stem(&self.samples[at].source));
+                    let rest = name.strip_prefix(&self.samples[at].stem);
                     rest.is_some_and(|rest| rest.starts_with(['.', '_', '-']))
                 });
             }
@@ -210,27 +310,37 @@ impl Plan {
                 let cure = "call it like its own FASTA file, as in sample.fa and sample.gff";
                 self.faults.push(Reject::new(reason, cure).of(&source.label, ""));
             } else {
-                samples.into_iter().for_each(|sample| self.samples[sample].calls.push(calls));
+                samples.into_iter().for_each(|sample| self.samples[sample].tables.push(table));
             }
         }
     }
 
-    /// Annotators write one genome in several files, each of which is a sample here.
-    fn warn_of_copies(&self, monitor: &Monitor) {
-        let mut namesakes = HashMap::new();
-        for sample @ Sample { source, .. } in &self.samples {
-            let whole = || self.calls.iter().filter(|calls| calls.index.has_sequences);
-            let by_contig = || {
-                whole().next().filter(|_| sample.lacks_calls())?;
-                let first = contigs(sample).next()?;
-                whole().find(|calls| calls.index.find(&first).is_some()).map(|calls| &calls.source)
+    /// Where a genome's contigs come without genes, reads its proteins instead, unless they are far
+    /// too few to be all. Those of a bacterium take a third of the room of its contigs.
+    fn choose_files(&mut self, monitor: &Monitor) {
+        for Sample { file, tables, copies, .. } in &mut self.samples {
+            let is_all = |copy: &&mut File| {
+                copy.holds > Holds::Contigs
+                    && (copy.source.size * 7 > file.source.size
+                        || stem(&copy.source).ends_with("protein"))
             };
-            let place = source.file_name().map(|_| (source.path.parent(), stem(source)));
-            let by_name = place.and_then(|place| namesakes.insert(place, source));
-            if let Some(other) = by_name.or_else(by_contig) {
-                monitor.warn(format!(
-                    "{} and {} are counted as two samples; if they are one, give only one of them",
-                    other.label, source.label
+            let is_bare = file.holds == Holds::Contigs && tables.is_empty();
+            if let Some(proteins) = copies.iter_mut().find(is_all).filter(|_| is_bare) {
+                std::mem::swap(file, proteins);
+            }
+            let label = &file.source.label;
+            if !copies.is_empty() {
+                let others =
+                    Vec::from_iter(copies.iter().filter_map(|copy| copy.source.file_name()));
+                monitor.note(format!(
+                    "{label}: read in place of {}, of the same genome",
+                    others.join(", ")
+                ));
+            }
+            if file.holds == Holds::CodingSequences && tables.is_empty() {
+                monitor.note(format!(
+                    "{label}: it holds coding sequences, of the genetic code {}",
+                    file.code
                 ));
             }
         }
@@ -238,22 +348,15 @@ impl Plan {
 
     /// Each sample's stem; where that is not unique, its folder and stem, or else its file name.
     pub fn names(&self) -> Vec<String> {
-        let candidates = self.samples.iter().map(|Sample { source, .. }| {
-            let stem = stem(source);
-            let Some(file_name) = source.file_name() else { return [(); 3].map(|()| stem.clone()) };
-            let folder = resolve(&Path::new(".").join(&source.path).with_file_name(""));
-            let folder = folder.file_name().unwrap_or_default().to_string_lossy();
-            [stem.clone(), format!("{folder}_{stem}"), file_name]
-        });
+        let candidates =
+            self.samples.iter().map(|Sample { file: File { source, .. }, stem, .. }| {
+                let Some(file_name) = source.file_name() else {
+                    return [(); 3].map(|()| stem.clone());
+                };
+                let folder = resolve(&Path::new(".").join(&source.path).with_file_name(""));
+                let folder = folder.file_name().unwrap_or_default().to_string_lossy();
+                [stem.clone(), format!("{folder}_{stem}"), file_name]
+            });
         distinct(&candidates.collect::<Vec<_>>())
     }
-}
-
-/// The names in a file. A fault is left to whoever reads its sequences.
-fn contigs(sample: &Sample) -> impl Iterator<Item = String> {
-    let mut texts = Texts::new(&sample.source).ok();
-    std::iter::from_fn(move || {
-        let header = texts.as_mut()?.next_text().ok()??.header();
-        Some(split_header(&header).0.into())
-    })
 }

@@ -24,10 +24,10 @@ fn read(files: &[(&str, &str)]) -> (Vec<String>, Vec<String>) {
         Ok((sample, Sequence::Protein { name, description, residues })) => {
             format!("{sample} {name} [{description}] {residues}")
         }
-        Ok((sample, Sequence::Contig { name, bases, genes: None })) => {
+        Ok((sample, Sequence::Contig { name, bases, genes: None, .. })) => {
             format!("{sample} {name} {}", bases.len())
         }
-        Ok((sample, Sequence::Contig { name, bases, genes: Some(genes) })) => {
+        Ok((sample, Sequence::Contig { name, bases, genes: Some(genes), .. })) => {
             let genes = genes.iter().map(|Gene { name, description, locus }| {
                 format!(" {name}[{description}]{}", translate(&bases, locus))
             });
@@ -163,9 +163,10 @@ fn rows_that_cannot_be_used_are_reported() {
     let gff = "c|.|CDS|1|18|.|+|0|ID=good
 c|.|CDS|25|36|.|+|0|ID=long
 c|.|CDS|1|18|.|.|0|ID=strandless
-c|.|CDS|1|18|.|+|0|ID=odd;transl_table=2
+c|.|CDS|1|18|.|+|0|ID=odd;transl_table=7
 lost|.|CDS|1|18|.|+|0|ID=lost
-c . CDS 1 18 . + 0 ID=blanks
+c,.,CDS,1,18,.,+,0,ID=commas
+c . CDS 1 9 . + 0 ID=blanks; product=a b
 ";
     let mut found = items(&[("a.fa", ">c\nDNA\n"), ("a.gff", gff)]);
     found.sort();
@@ -173,9 +174,9 @@ c . CDS 1 18 . + 0 ID=blanks
         "!  6 the row has 1 column(s), not 9",
         "! c 2 the CDS ends at base 36, but its contig has 30",
         "! c 3 the strand of the CDS is \".\"",
-        "! c 4 the genetic code of the CDS is \"2\"",
+        "! c 4 the genetic code of the CDS is \"7\"",
         "! lost 5 its 1 CDS row(s) have no contig",
-        "0 c: good[]MKVLA",
+        "0 c: good[]MKVLA blanks[a b]MKV",
     ];
     assert_eq!(found, expected);
 }

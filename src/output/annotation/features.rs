@@ -1,12 +1,12 @@
 //! The hits of nucleotide models in an annotation: their table, and what the page shows of them.
 
 use std::borrow::Cow;
-use std::fmt::{Result, Write};
+use std::fmt::Result;
 
 use serde::Serialize;
 
 use crate::align::dna::{Hit, Model};
-use crate::base::io::spreadsheet_cell;
+use crate::base::io::Row;
 use crate::engine::annotate::{Contig, FEATURE_SPACE};
 use crate::output::hits::numbers::{general, tenths};
 use crate::output::html::clipped;
@@ -28,21 +28,13 @@ pub fn kind(model: &Model) -> &'static str {
 pub fn table(sample: &str, contig: &Contig, models: &[Model], out: &mut String) -> Result {
     for hit in &contig.features {
         let model = &models[hit.model];
-        let texts = [sample, &contig.name, &model.name, &model.accession, &model.description];
-        let [sample, contig, name, accession, description] = texts.map(spreadsheet_cell);
-        writeln!(
-            out,
-            "{sample}\t{contig}\t{}\t{}\t{}\t{}\t{name}\t{}\t{}\t{}\t{}\t{}\t{accession}\t{description}",
-            hit.bases.start + 1,
-            hit.bases.end,
-            hit.strand.sign(),
-            kind(model),
-            tenths(hit.score),
-            evalue(hit, model),
-            hit.columns.start + 1,
-            hit.columns.end,
-            model.columns(),
-        )?;
+        let Hit { bases, columns, strand, score, .. } = hit;
+        let row =
+            Row::new(&[&sample, &contig.name, &(bases.start + 1), &bases.end, &strand.sign()])
+                .and([kind(model), &model.name, &tenths(*score), &evalue(hit, model)])
+                .and([columns.start + 1, columns.end, model.columns()])
+                .and([&model.accession, &model.description]);
+        out.push_str(&row.line());
     }
     Ok(())
 }

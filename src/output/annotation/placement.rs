@@ -11,34 +11,32 @@ pub struct Placement<'a> {
     pub parts: Vec<Range<usize>>,
     /// From its lowest base to its highest.
     pub span: Range<usize>,
+    /// Whether the positions of the parts show their order, as in all but trans-spliced genes.
+    pub is_in_order: bool,
 }
 
 impl<'a> Placement<'a> {
     /// `None` for a locus without a base.
     pub fn new(locus: &'a Locus, contig_length: usize) -> Option<Self> {
-        let mut parts = Vec::from_iter(locus.parts.iter().filter(|part| !part.is_empty()).cloned());
-        let is_reverse = locus.strand == Strand::Reverse;
+        let (mut parts, is_reverse) = (locus.parts.clone(), locus.strand == Strand::Reverse);
         if is_reverse {
             parts.reverse();
         }
-        for next in 1..parts.len() {
-            if parts[next].end <= parts[next - 1].start {
-                parts[next] = parts[next].start + contig_length..parts[next].end + contig_length;
+        let meet = |pair: &[Range<usize>]| pair[0].end == contig_length && pair[1].start == 0;
+        if let Some(at) = parts.windows(2).position(meet).filter(|_| locus.flipped.is_empty()) {
+            let past = parts.remove(at + 1);
+            parts[at].end += past.end;
+            for part in &mut parts[at + 1..] {
+                *part = part.start + contig_length..part.end + contig_length;
             }
         }
-        parts.dedup_by(|next, part| {
-            let meet_at_origin = part.end == contig_length && next.start == contig_length;
-            if meet_at_origin {
-                part.end = next.end;
-            }
-            meet_at_origin
-        });
+        let is_in_order = locus.flipped.is_empty() && parts.is_sorted_by_key(|part| part.start);
         if is_reverse {
             parts.reverse();
         }
         let start = parts.iter().map(|part| part.start).min()?;
         let end = parts.iter().map(|part| part.end).max()?;
-        Some(Self { locus, parts, span: start..end })
+        Some(Self { locus, parts, span: start..end, is_in_order })
     }
 
     pub fn strand(&self) -> char {
@@ -59,16 +57,16 @@ impl<'a> Placement<'a> {
     }
 
     /// The bases that code for some residues, in the order of translation.
-    pub fn bases(&self, residues: &Range<usize>) -> impl Iterator<Item = Range<usize>> {
+    pub fn bases(&self, residues: &Range<usize>) -> impl Iterator<Item = (Range<usize>, Strand)> {
         let phase = usize::from(self.locus.phase);
         let (first, last) = (phase + 3 * residues.start, phase + 3 * residues.end);
         let mut before = 0;
-        self.parts.iter().filter_map(move |part| {
+        self.parts.iter().enumerate().filter_map(move |(at, part)| {
             let [from, to] = [first, last].map(|base| base.saturating_sub(before).min(part.len()));
             before += part.len();
-            (from < to).then(|| match self.locus.strand {
-                Strand::Forward => part.start + from..part.start + to,
-                Strand::Reverse => part.end - to..part.end - from,
+            (from < to).then(|| match self.locus.strand_of(at) {
+                Strand::Forward => (part.start + from..part.start + to, Strand::Forward),
+                Strand::Reverse => (part.end - to..part.end - from, Strand::Reverse),
             })
         })
     }
@@ -80,21 +78,21 @@ mod tests {
     use crate::bio::genes::GeneticCode;
 
     fn locus(parts: &[Range<usize>], strand: Strand, phase: u8) -> Locus {
-        let (partial, code) = ([true, false], GeneticCode::BACTERIAL);
-        Locus { parts: parts.into(), strand, phase, partial, code, is_given: true }
+        let plain = Locus::new(0..0, strand, GeneticCode::BACTERIAL);
+        Locus { parts: parts.into(), phase, partial: [true, false], ..plain }
     }
 
     #[test]
     fn residues_map_to_their_codons_across_parts_on_both_strands() {
         let forward = locus(&[10..21, 50..70], Strand::Forward, 1);
         let placed = Placement::new(&forward, 100).unwrap();
-        assert_eq!(Vec::from_iter(placed.bases(&(1..5))), [14..21, 50..55]);
+        assert_eq!(Vec::from_iter(placed.bases(&(1..5)).map(|(bases, _)| bases)), [14..21, 50..55]);
         assert_eq!(Vec::from_iter(placed.phased().map(|(_, phase)| phase)), [1, 2]);
         assert_eq!(placed.open_ends(), [true, false]);
 
         let reverse = locus(&[50..70, 10..21], Strand::Reverse, 1);
         let placed = Placement::new(&reverse, 100).unwrap();
-        assert_eq!(Vec::from_iter(placed.bases(&(1..8))), [50..66, 16..21]);
+        assert_eq!(Vec::from_iter(placed.bases(&(1..8)).map(|(bases, _)| bases)), [50..66, 16..21]);
         assert_eq!((placed.open_ends(), placed.span), ([false, true], 10..70));
     }
 

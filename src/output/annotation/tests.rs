@@ -63,11 +63,9 @@ fn records() -> Vec<Record> {
     first.annotation.outcompeted.push(domain(RRM, Tier::Fast, 0..20, 1e-20));
     let locus = Locus {
         parts: vec![200..240, 100..153],
-        strand: Strand::Reverse,
-        phase: 0,
         partial: [true, false],
-        code: GeneticCode::BACTERIAL,
         is_given: true,
+        ..Locus::new(0..0, Strand::Reverse, GeneticCode::BACTERIAL)
     };
     let gene = protein("g1", 30, vec![domain(FN3, Tier::Deep, 10..20, 1e-5)]);
     let contig = Some(Contig { name: "c 1".into(), length: 240, features: Vec::new() });
@@ -176,14 +174,14 @@ fn a_protein_counts_once_for_each_family() {
 #[test]
 fn features_lie_on_the_contig_or_else_on_the_protein() {
     let text = example()[FEATURES].replace('\t', " ");
-    assert!(text.contains("##sequence-region p1 1 100\np1 hhforge protein_match 11 70 25.0 . . "));
+    assert!(text.contains("##sequence-region p1 1 100\np1 hhforge protein_match 11 70 25 . . "));
     let expected = [
         "##sequence-region c%201 1 240",
         "c%201 input gene 101 240 . - . ID=g1:gene;Name=g1;partial=true;end_range=240,.",
         "c%201 input CDS 201 240 . - 0 ID=g1;Parent=g1:gene;transl_table=11;",
         "c%201 input CDS 101 153 . - 2 ID=g1;Parent=g1:gene;transl_table=11;",
-        "c%201 hhforge protein_match 201 210 25.0 - . ID=g1:domain1;Target=fn3 3 70;",
-        "c%201 hhforge protein_match 134 153 25.0 - . ID=g1:domain1;Target=fn3 3 70;",
+        "c%201 hhforge protein_match 201 210 25 - . ID=g1:domain1;Target=fn3 3 70;",
+        "c%201 hhforge protein_match 134 153 25 - . ID=g1:domain1;Target=fn3 3 70;",
         "###",
     ];
     let lines = Vec::from_iter(text.lines().skip_while(|line| *line != expected[0]));

@@ -1,13 +1,13 @@
-//! The rows of GFF3 files, kept in a temporary file and found by their contig, since they may come
+//! The rows of tables of genes, kept in a temporary file and found by their contig, since they may come
 //! in any order and be too many for memory.
 
 use std::fs::File;
-use std::io::{self, BufRead, BufWriter, Seek, Write};
+use std::io::{self, BufWriter, Seek, Write};
 use std::os::unix::fs::FileExt;
-use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
 
-use super::{Reader, Row, Statement, unescape};
+use percent_encoding::percent_decode_str;
+
+use super::row::{Row, Rows, Statement};
 use crate::formats::Reject;
 use crate::formats::reject::unreadable;
 
@@ -28,6 +28,7 @@ fn key(contig: &str) -> u64 {
 }
 
 /// Where the rows of one file are.
+#[derive(Default)]
 pub struct Index {
     /// By key, then in the order of the file.
     runs: Vec<Run>,
@@ -41,11 +42,12 @@ pub struct Index {
 
 /// The keys that a contig may have in an [`Index`]. Prodigal writes a `%` in a name as it is.
 pub fn keys_of(contig: &str) -> impl Iterator<Item = u64> {
-    std::iter::once(key(contig)).chain(contig.contains('%').then(|| key(&unescape(contig))))
+    std::iter::once(key(contig))
+        .chain(contig.contains('%').then(|| key(&percent_decode_str(contig).decode_utf8_lossy())))
 }
 
 impl Index {
-    /// The keys of its contigs.
+    /// The keys of the file's contigs.
     pub fn keys(&self) -> impl Iterator<Item = u64> {
         self.runs.chunk_by(|one, other| one.key == other.key).map(|runs| runs[0].key)
     }
@@ -66,23 +68,23 @@ impl Store {
         tempfile::tempfile().map(Self)
     }
 
-    /// Reads a file's rows, while `stored` follows its bytes. An error is the store's; a fault of
-    /// the file becomes a row.
-    pub fn add(&mut self, text: impl BufRead, stored: Arc<AtomicU64>) -> io::Result<Index> {
+    /// Reads a file's rows. An error is the store's; a fault of the file becomes a row.
+    pub fn add(&mut self, reader: &mut dyn Rows) -> io::Result<Index> {
         let mut offset = self.0.stream_position()?;
-        let (mut reader, mut writer) = (Reader::new(text, stored), BufWriter::new(&self.0));
+        let (mut writer, mut json) = (BufWriter::new(&self.0), Vec::new());
         let (mut runs, mut coding_rows, mut pseudo_rows) = (Vec::<Run>::new(), 0, 0);
         let mut is_readable = true;
         while is_readable {
             let row = reader.next_row().unwrap_or_else(|error| {
                 is_readable = false;
                 let statement = Statement::Fault(unreadable(error));
-                Some(Row { contig: String::new(), line: reader.lines + 1, statement })
+                Some(Row { contig: String::new(), line: reader.lines().number + 1, statement })
             });
             let Some(row) = row else { break };
             coding_rows += u64::from(matches!(row.statement, Statement::Cds(_)));
             pseudo_rows += u64::from(matches!(row.statement, Statement::Pseudo));
-            let json = serde_json::to_vec(&row)?;
+            json.clear();
+            serde_json::to_writer(&mut json, &row)?;
             writer.write_all(&json)?;
             let (key, bytes) = (key(&row.contig), json.len() as u64);
             let begins = matches!(row.statement, Statement::Begins);
@@ -96,7 +98,8 @@ impl Store {
         writer.flush()?;
         runs.sort_unstable_by_key(|run| (run.key, run.offset));
         runs.shrink_to_fit();
-        let Reader { has_sequences, ends_abruptly, .. } = reader;
+        let (has_sequences, ends_abruptly) =
+            (runs.iter().any(|run| run.ends), reader.lines().ends_abruptly);
         Ok(Index { runs, swept: 0, has_sequences, ends_abruptly, coding_rows, pseudo_rows })
     }
 

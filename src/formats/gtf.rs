@@ -1,0 +1,21 @@
+//! GTF and GFF2, whose rows differ from those of GFF3 only in their attributes: `key "value";`.
+
+use std::io;
+
+use noodles::gtf;
+
+/// Whether the attributes of a row are written in this way.
+pub fn has_attributes(column: &str) -> bool {
+    column.contains(' ') && column.find(['=', '"']).is_none_or(|at| column[at..].starts_with('"'))
+}
+
+/// Gives `visit` each key and value in a row, whose last column ends in a blank.
+pub fn read_attributes(row: &str, mut visit: impl FnMut(&[u8], &[u8])) -> io::Result<()> {
+    let mut line = gtf::Line::default();
+    gtf::io::Reader::new(row.as_bytes()).read_line(&mut line)?;
+    let record = line.as_record().ok_or(io::ErrorKind::InvalidData)??;
+    for (key, values) in record.attributes()?.iter().flatten() {
+        values.iter().for_each(|value| visit(key, value));
+    }
+    Ok(())
+}
