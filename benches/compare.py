@@ -2,7 +2,7 @@
 """Run hhforge beside its peers, and print the results as Markdown tables.
 
 It needs Debian's b3sum, dssp, hhsuite, hhsuite-data, hmmer, mmseqs2, ncbi-blast+, prodigal,
-slurm-wlm, time and zstd, the Python packages absl-py, alphafold-colabfold, biopython, gemmi,
+slurm-wlm, strace, time and zstd, the Python packages absl-py, alphafold-colabfold, biopython, gemmi,
 matplotlib, numpy and snakemake, and the benchmark material. Results that are not timed are kept in
 the work folder, and reused until it is deleted. Time nothing on a busy machine.
 """
@@ -22,6 +22,7 @@ from comparison import (
     levers,
     material,
     pipelines,
+    projects,
     readers,
     scanning,
     sensitivity,
@@ -45,6 +46,7 @@ PARTS = {
     **readers.PARTS,
     **databases.PARTS,
     **pipelines.PARTS,
+    **projects.PARTS,
     **upsets.PARTS,
     **genes.PARTS,
     **annotation.PARTS,

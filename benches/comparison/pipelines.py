@@ -83,7 +83,7 @@ def rerun(bench: Bench) -> None:
     def timed(*words: Word) -> float:
         start = time.perf_counter()
         log = project.finish(*words)
-        if "started" in log:
+        if "; wrote " in log:
             raise SystemExit(f"a finished stage ran again:\n{log}")
         return time.perf_counter() - start
 

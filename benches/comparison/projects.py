@@ -4,12 +4,13 @@ import gzip
 import hashlib
 import json
 import os
+import resource
 import shutil
 import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 
-from .bench import ROOT, Bench, Word, fasta, records, remove, run
+from .bench import ROOT, Bench, Word, fasta, records, remove, run, table
 
 EVERY_STAGE = """version = 2
 [stages.ingest]
@@ -169,3 +170,64 @@ def workflow(bench: Bench, kind: str, name: str) -> Project:
         pack("proteins.fa.gz", proteins(4000))
         project.finish("build", "proteins.fa.gz", "-o", "uniclust.db")
     return project
+
+
+SAMPLES = """version = 2
+samples = "samples.tsv"
+[stages.search]
+queries = "proteins/${sample}.fa"
+database = "small.db"
+output = "hits/${sample}.tsv"
+threads = 1
+"""
+COUNTED_CALLS = "fsync,fdatasync,getdents64"
+
+
+def counted(project: Project, *words: Word, code: int = 0) -> tuple[float, int]:
+    """The CPU seconds of a command, and the bytes that it has written."""
+
+    def totals() -> tuple[float, int]:
+        usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+        counts = dict(line.split(": ") for line in Path("/proc/self/io").read_text().splitlines())
+        return usage.ru_utime + usage.ru_stime, int(counts["wchar"])
+
+    before, (found, log), after = totals(), project.attempt(*words, "--quiet"), totals()
+    if found != code:
+        raise SystemExit(f"{words} ended with {found}:\n{log}")
+    return after[0] - before[0], after[1] - before[1]
+
+
+def calls(project: Project, *words: Word) -> dict[str, int]:
+    """How often a command syncs, and asks for a part of a folder's names."""
+    report = project.folder / "calls.txt"
+    tracer = ["strace", "-fc", "--seccomp-bpf", f"--trace={COUNTED_CALLS}", "-o", report]
+    subprocess.run([*tracer, project.binary, *map(str, words)], cwd=project.folder, check=True)
+    rows = (line.split() for line in report.read_text().splitlines())
+    return {row[-1]: int(row[3]) for row in rows if row[-1] in COUNTED_CALLS.split(",")}
+
+
+def samples(bench: Bench) -> None:
+    """A pipeline that searches one short protein for each sample: all of its cost is overhead."""
+    rows = []
+    for count in (300, 3_000, 10_000):
+        project = Project(bench.binary, remove(bench.own / "samples"))
+        folder, names = project.folder, [f"s{number}" for number in range(count)]
+        (folder / "proteins").mkdir(parents=True)
+        for name in names:
+            (folder / f"proteins/{name}.fa").write_text(fasta([(name, "MKVLATGHWEDRCYNPQSIF")]))
+        (folder / "samples.tsv").write_text("\n".join(["sample", *names, ""]))
+        (folder / "pipeline.toml").write_text(SAMPLES)
+        project.finish("build", "proteins/s0.fa", "-o", "small.db")
+        seconds, written = counted(project, "run")
+        again = counted(project, "run")[0]
+        job = counted(project, "run", "--only", "search/s0", "--force")[0]
+        mistyped = counted(project, "run", "--set", "search.queries=proteins/${sample}.f", code=2)
+        made = calls(project, "run", "--force", "--quiet")
+        syncs = made.get("fsync", 0) + made.get("fdatasync", 0)
+        each = [1000 * seconds, written / 1000, syncs, made["getdents64"]]
+        rows.append([count, seconds, *(total / count for total in each), again, job, mistyped[0]])
+    header = ["samples", "CPU s", "ms a stage", "kB a stage", "syncs a stage", "listings a stage"]
+    table([*header, "up to date, s", "one job, s", "all paths mistyped, s"], rows)
+
+
+PARTS = {"samples": samples}

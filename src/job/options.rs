@@ -35,10 +35,6 @@ pub struct RunOptions {
     #[arg(skip)]
     #[serde(skip)]
     pub(crate) keeps_checkpoint: bool,
-    /// A pipeline has listed the output's folder once for all stages, and found no shard's files.
-    #[arg(skip)]
-    #[serde(skip)]
-    pub(crate) is_unsharded: bool,
 }
 
 impl RunOptions {

@@ -1,16 +1,15 @@
 //! The subcommands around pipelines, and the jobs that they hand to Slurm and Snakemake.
 
-use std::fmt::Write;
-use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
-use super::resources::{self, Resources};
-use super::{slurm, snakemake};
-use crate::base::io::{shell_word, tsv_cell};
+use super::init::{self, Kind};
+use super::names::RESOURCES;
+use super::plan::explain;
+use super::resources::{self, Request, Resources};
+use super::{Choice, Pipeline, schema, slurm, snakemake};
+use crate::base::io::shell_word;
 use crate::base::progress::Monitor;
 use crate::job::{Error, ErrorKind, RunOptions};
-use crate::pipeline::init::{self, Kind};
-use crate::pipeline::{Choice, Pipeline, RESOURCES, Step, Verdict, schema};
 
 /// The subcommands that concern a pipeline. Programs use [`Pipeline`] instead.
 #[derive(Clone, Debug, clap::Subcommand)]
@@ -52,18 +51,6 @@ struct Source {
     /// Change a variable, or a stage's option as STAGE.KEY=VALUE; may be repeated
     #[arg(long = "set", value_name = "KEY=VALUE")]
     settings: Vec<String>,
-}
-
-/// What jobs ask for.
-#[derive(Clone, Debug, clap::Args)]
-#[command(next_help_heading = "Clusters")]
-pub(super) struct Request {
-    /// The shards, CPUs, memory and time of each stage [default: slurm.toml beside the pipeline]
-    #[arg(long, value_name = "FILE")]
-    pub(super) resources: Option<PathBuf>,
-    /// Spread every stage over this many jobs, whatever that file says
-    #[arg(long, value_name = "N")]
-    pub(super) shards: Option<NonZeroUsize>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
@@ -200,13 +187,8 @@ impl Run {
             }
             Executor::Slurm => {
                 let resources = Resources::read(&pipeline, &self.request, monitor)?;
-                let submission = slurm::Submission {
-                    pipeline: &pipeline,
-                    choice: &choice,
-                    resources,
-                    options,
-                    monitor,
-                };
+                let submission =
+                    slurm::Submission::new(&pipeline, &choice, resources, options, monitor)?;
                 if self.dry_run { submission.rehearse()? } else { submission.submit()? }
             }
             Executor::Local
@@ -215,7 +197,8 @@ impl Run {
                 return refuse("--resources and --shards need --executor slurm");
             }
             Executor::Local if self.dry_run => {
-                let plan = pipeline.plan(&pipeline.choose(&choice)?, &choice, options, monitor)?;
+                let (plan, _) =
+                    pipeline.plan(&pipeline.choose(&choice)?, &choice, options, monitor)?;
                 let line = |(index, verdict): &(usize, _)| {
                     explain(&pipeline.steps[*index], verdict) + "\n"
                 };
@@ -229,14 +212,4 @@ impl Run {
         };
         Ok(Outcome { text, has_rejects: false })
     }
-}
-
-/// One line on what a run would do with a stage.
-pub(super) fn explain(step: &Step, verdict: &Verdict) -> String {
-    let mut line = format!("{} {verdict}", step.name);
-    let census = step.files().filter(|_| *verdict != Verdict::UpToDate).map(|files| files.census());
-    if let Some(saved @ 1..) = census.map(|census| census.units + census.steps) {
-        let _ = write!(line, "; its checkpoint holds {saved} finished unit(s)");
-    }
-    tsv_cell(&line).into()
 }

@@ -1,6 +1,8 @@
 //! Hashes of files and folders, so that copying or touching one reruns nothing.
 
 use std::collections::BTreeMap;
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
@@ -18,6 +20,15 @@ use crate::job::{Error, RunOptions};
 /// systems that keep whole seconds.
 const FINE_TICK: Duration = Duration::from_millis(20);
 const COARSE_TICK: Duration = Duration::from_secs(2);
+/// Waiting for that is cheaper than reading an output of more bytes than these a second time.
+const WORTH_WAITING: u64 = 16 << 20;
+
+/// The device and inode of a file.
+pub(super) type Identity = (u64, u64);
+
+pub(super) fn identity(path: &Path) -> Option<Identity> {
+    path.metadata().ok().map(|found| (found.dev(), found.ino()))
+}
 
 /// The files that a path stands for: either half of an ffindex pair names both, and the prefix of
 /// an HH-suite database all its parts.
@@ -30,13 +41,19 @@ pub(crate) fn parts(path: &Path) -> Vec<PathBuf> {
     }
 }
 
-/// Whether a path is one of the checkpoints of `output`, or its list of rejects.
-pub(super) fn is_bookkeeping(path: &Path, output: &Path) -> bool {
-    let [path, output] = [path, output].map(|path| path.as_os_str().as_encoded_bytes());
-    path.strip_prefix(output).is_some_and(|rest| {
-        matches!(rest, b".checkpoint" | b".rejects.tsv")
-            || (rest.starts_with(b".shard-") && rest.ends_with(b".checkpoint"))
-    })
+/// The output whose checkpoint or list of rejects a path would be, by its name.
+pub(super) fn keeper_of(path: &Path) -> Option<&Path> {
+    let text = path.as_os_str().as_bytes();
+    let output = match text.strip_suffix(b".checkpoint") {
+        Some(rest) => match memchr::memmem::rfind(rest, b".shard-") {
+            Some(at) if rest[at + 7..].iter().all(|it| b"0123456789-of".contains(it)) => {
+                &rest[..at]
+            }
+            _ => rest,
+        },
+        None => text.strip_suffix(b".rejects.tsv")?,
+    };
+    Some(Path::new(OsStr::from_bytes(output)))
 }
 
 /// The hash of some content, which holds as long as the files' sizes, times and inodes do.
@@ -52,7 +69,7 @@ pub(super) type Stamps = BTreeMap<String, Stamp>;
 /// Reads only what has no stamp that holds.
 pub(super) struct Hashes<'a> {
     stamps: Stamps,
-    /// Those that the record lacks.
+    /// The stamps that the record lacks.
     news: Stamps,
     /// The record and the logs, which are part of no input.
     own: [PathBuf; 2],
@@ -85,63 +102,106 @@ impl<'a> Hashes<'a> {
         std::mem::take(&mut self.news)
     }
 
-    /// The hash of a file's bytes, or of the names and bytes in a folder, but for `outputs`.
-    pub fn of(&mut self, place: &Place, outputs: &[Place]) -> Result<Hash, Error> {
-        let Place { written, path, .. } = place;
-        let outputs = outputs.iter().flat_map(|output| parts(&output.path));
+    /// The files behind a path, but for `outputs` and what is kept beside them.
+    pub fn files(&self, place: &Place, outputs: &[Place]) -> Result<Vec<PathBuf>, FileError> {
+        let outputs = outputs.iter().filter(|_| place.path.is_dir()).flat_map(|it| parts(&it.path));
         let outputs: Vec<_> = outputs.map(|output| resolve(&output)).collect();
         let is_ignored = |path: &Path| {
             self.own.iter().any(|own| own == path)
-                || outputs.iter().any(|output| output == path || is_bookkeeping(path, output))
+                || outputs.iter().any(|it| it == path || keeper_of(path) == Some(it))
         };
         let mut files = Vec::new();
-        for part in parts(path) {
+        for part in parts(&place.path) {
             collect(part, &is_ignored, &mut Vec::new(), &mut files)?;
         }
-        let name = |file: &Path| {
-            file.strip_prefix(path).unwrap_or(Path::new("")).as_os_str().as_encoded_bytes().to_vec()
-        };
-        let (metadata, unsettled) = survey(&files, name)?;
-        let known = self.stamps.get(written).filter(|stamp| stamp.metadata == metadata);
+        Ok(files)
+    }
+
+    /// A digest of those files' metadata.
+    pub fn metadata(&self, place: &Place, outputs: &[Place]) -> Result<String, FileError> {
+        Ok(survey(&self.files(place, outputs)?, &place.path)?.0)
+    }
+
+    /// The hash of those files, and metadata that any later change of theirs will alter.
+    pub fn of_input(&mut self, place: &Place, outputs: &[Place]) -> Result<(Hash, String), Error> {
+        self.of(place, &self.files(place, outputs)?, 0)
+    }
+
+    /// The hash and metadata of an output. A small one that has just been written gets no stamp.
+    pub fn of_output(&mut self, place: &Place) -> Result<(Hash, String), Error> {
+        self.of(place, &self.files(place, &[])?, WORTH_WAITING)
+    }
+
+    /// The hash of one file or folder, without any stamp.
+    pub fn of_path(&self, path: &Path) -> Result<Hash, Error> {
+        let mut files = Vec::new();
+        collect(path.into(), &|_| false, &mut Vec::new(), &mut files)?;
+        self.read(&files, path)
+    }
+
+    fn of(
+        &mut self,
+        place: &Place,
+        files: &[PathBuf],
+        worth_waiting: u64,
+    ) -> Result<(Hash, String), Error> {
+        let (metadata, bytes, unsettled) = survey(files, &place.path)?;
+        let known = self.stamps.get(&place.written).filter(|stamp| stamp.metadata == metadata);
         if let Some(hash) = known.and_then(|stamp| Hash::from_hex(&stamp.content).ok()) {
-            return Ok(hash);
+            return Ok((hash, metadata));
+        }
+        if !unsettled.is_zero() && bytes < worth_waiting {
+            return Ok((self.read(files, &place.path)?, metadata));
         }
         std::thread::sleep(unsettled);
+        let hash = self.read(files, &place.path)?;
+        let stamp = Stamp { metadata: metadata.clone(), content: hash.to_string() };
+        self.news.insert(place.written.clone(), stamp.clone());
+        self.stamps.insert(place.written.clone(), stamp);
+        Ok((hash, metadata))
+    }
+
+    /// The hash of the files' bytes, and of their names within `root`.
+    fn read(&self, files: &[PathBuf], root: &Path) -> Result<Hash, Error> {
         let hash_one = |file: &PathBuf| {
             self.monitor.check()?;
-            Ok(Hasher::new().update(hash_file(file)?.as_bytes()).update(&name(file)).finalize())
+            Ok(Hasher::new()
+                .update(hash_file(file)?.as_bytes())
+                .update(name(file, root))
+                .finalize())
         };
-        let each: Vec<Result<Hash, Error>> =
-            self.pool.install(|| files.par_iter().map(hash_one).collect());
+        let each: Vec<Result<Hash, Error>> = match files {
+            [one] => vec![hash_one(one)],
+            _ => self.pool.install(|| files.par_iter().map(hash_one).collect()),
+        };
         let mut hasher = Hasher::new();
         for hash in each {
             hasher.update(hash?.as_bytes());
         }
-        let stamp = Stamp { metadata, content: hasher.finalize().to_string() };
-        self.news.insert(written.clone(), stamp.clone());
-        self.stamps.insert(written.clone(), stamp);
         Ok(hasher.finalize())
     }
 }
 
-/// A digest of the files' metadata, and how long to wait until any change of theirs alters it.
-/// Unlike the time of modification, that of the last change cannot be set back.
-fn survey(
-    files: &[PathBuf],
-    name: impl Fn(&Path) -> Vec<u8>,
-) -> Result<(String, Duration), FileError> {
-    let (mut hasher, mut unsettled) = (Hasher::new(), Duration::ZERO);
+fn name<'a>(file: &'a Path, root: &Path) -> &'a [u8] {
+    file.strip_prefix(root).map_or(&[], |name| name.as_os_str().as_bytes())
+}
+
+/// A digest of the files' metadata, their size, and how long to wait until any change of theirs
+/// alters the digest. Unlike the time of modification, that of the last change cannot be set back.
+fn survey(files: &[PathBuf], root: &Path) -> Result<(String, u64, Duration), FileError> {
+    let (mut hasher, mut bytes, mut unsettled) = (Hasher::new(), 0, Duration::ZERO);
     let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
     for file in files {
         let found = file.metadata().at("read", file)?;
         let times = [found.mtime(), found.mtime_nsec(), found.ctime(), found.ctime_nsec()];
-        hasher.update(&name(file)).update(&[0]).update(bytemuck::bytes_of(&times));
+        hasher.update(name(file, root)).update(&[0]).update(bytemuck::bytes_of(&times));
         hasher.update(bytemuck::bytes_of(&[found.len(), found.ino()]));
+        bytes += found.len();
         let tick = if found.ctime_nsec() == 0 { COARSE_TICK } else { FINE_TICK };
         let changed = Duration::new(found.ctime().max(0) as u64, found.ctime_nsec() as u32);
         unsettled = unsettled.max(tick.saturating_sub(now.saturating_sub(changed)));
     }
-    Ok((hasher.finalize().to_hex()[..32].into(), unsettled))
+    Ok((hasher.finalize().to_hex()[..32].into(), bytes, unsettled))
 }
 
 /// `above` holds the folders being listed, so that a link back to one is not followed.
@@ -167,4 +227,10 @@ fn collect(
         above.pop();
     }
     Ok(())
+}
+
+impl Place {
+    pub fn exists(&self) -> bool {
+        parts(&self.path).iter().all(|part| part.exists())
+    }
 }

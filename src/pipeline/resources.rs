@@ -1,26 +1,30 @@
 //! What each stage's jobs ask a cluster for. No result depends on it.
 
 use std::num::NonZeroUsize;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
 
 use serde::Deserialize;
 use toml::{Table, Value};
 
-use super::commands::Request;
 use crate::base::checkpoint::Shard;
 use crate::base::progress::Monitor;
 use crate::job::{Error, MemorySize};
 use crate::pipeline::mistakes::{Lines, Mistake, closest, in_plain_words, report, suggest};
-use crate::pipeline::{Pipeline, RESOURCES, Step, read_text};
+use crate::pipeline::names::RESOURCES;
+use crate::pipeline::{Pipeline, Step, read_text};
 use crate::stages::Stage;
 
 pub const BUILT_IN: &str = include_str!("../../configs/slurm.toml");
 const VERSION: i64 = 1;
 const TOP_KEYS: [&str; 3] = ["version", "default", "stages"];
-const KEYS: [&str; 12] = [
+/// Slurm takes at most one of these.
+const MEMORY: [&str; 2] = ["memory", "memory-per-cpu"];
+const KEYS: [&str; 13] = [
     "shards",
     "cpus",
     "memory",
+    "memory-per-cpu",
     "time",
     "warning-seconds",
     "requeues",
@@ -32,13 +36,26 @@ const KEYS: [&str; 12] = [
     "setup",
 ];
 
-/// Of one stage; `configs/slurm.toml` explains the keys.
+/// What jobs ask for.
+#[derive(Clone, Debug, clap::Args)]
+#[command(next_help_heading = "Clusters")]
+pub(super) struct Request {
+    /// The shards, CPUs, memory and time of each stage [default: slurm.toml beside the pipeline]
+    #[arg(long, value_name = "FILE")]
+    pub(super) resources: Option<PathBuf>,
+    /// Spread every stage over this many jobs, whatever that file says
+    #[arg(long, value_name = "N")]
+    pub(super) shards: Option<NonZeroUsize>,
+}
+
+/// The resources of one stage; `configs/slurm.toml` explains the keys.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub struct Needs {
     pub shards: NonZeroUsize,
     pub cpus: NonZeroUsize,
-    pub memory: MemorySize,
+    pub memory: Option<MemorySize>,
+    pub memory_per_cpu: Option<MemorySize>,
     pub time: Minutes,
     pub warning_seconds: u16,
     pub requeues: u32,
@@ -139,10 +156,16 @@ impl Resources {
     }
 }
 
-/// The built-in defaults, overridden by one table after another.
+/// The built-in defaults but for memory, overridden by one table after another.
 fn needs<'a>(tables: impl IntoIterator<Item = &'a Table>) -> Result<Needs, toml::de::Error> {
-    let mut merged: Table = BUILT_IN.parse::<Table>()?["default"].clone().try_into()?;
-    tables.into_iter().for_each(|table| merged.extend(table.clone()));
+    static DEFAULTS: LazyLock<Table> = LazyLock::new(|| BUILT_IN.parse().expect("it is valid"));
+    let mut merged: Table = DEFAULTS["default"].clone().try_into()?;
+    merged.retain(|key, _| !MEMORY.contains(&key));
+    for table in tables {
+        let has_memory = MEMORY.iter().any(|key| table.contains_key(*key));
+        merged.retain(|key, _| !(has_memory && MEMORY.contains(&key)));
+        merged.extend(table.clone());
+    }
     merged.try_into()
 }
 
@@ -182,6 +205,9 @@ fn check(root: &Table, lines: &Lines<'_>) -> Vec<Mistake> {
                 }
                 Err(error) => {
                     format!("{key} cannot be {value}; {}", in_plain_words(error.message()))
+                }
+                Ok(_) if key == MEMORY[1] && table.get(MEMORY[0]).is_some() => {
+                    "give memory or memory-per-cpu, not both".into()
                 }
                 Ok(needs) if needs.shards.get() > Shard::MOST => {
                     format!("shards must be at most {}", Shard::MOST)

@@ -1,63 +1,63 @@
-//! A JSON schema of pipeline files, for editors. It is derived from the stages' options.
+//! A JSON schema of pipeline files, for editors. The stages' part is derived from their options.
 
+use std::collections::BTreeMap;
+
+use schemars::generate::SchemaSettings;
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde_json::{Map, Value, json};
 
-use super::file::{SAMPLES, STAGES, VARIABLES, VERSION};
-use super::table::{COMMAND, JOB_FLAGS, attempt, is_list};
+use super::file::table::{JOB_FLAGS, attempt, is_list};
+use super::names::{COMMAND, VERSION};
 use crate::stages::{Stage, key_of};
 
-pub(crate) fn text() -> String {
-    let commands = Stage::commands();
-    let names: Vec<_> = commands.get_subcommands().map(clap::Command::get_name).collect();
+#[derive(JsonSchema)]
+#[schemars(title = "hhforge pipeline", deny_unknown_fields)]
+#[expect(dead_code, reason = "only its schema is used")]
+struct File {
+    /// From 2 on, values may hold ${...}
+    #[schemars(range(min = 1, max = VERSION))]
+    version: Option<i64>,
+    /// A TSV or CSV with a column called sample
+    samples: Option<String>,
+    /// Values for ${NAME}, which --set NAME=VALUE overrides
+    #[schemars(extend("additionalProperties" = { "not": { "type": "object" } }))]
+    vars: Option<BTreeMap<String, Value>>,
+    #[schemars(schema_with = "stages")]
+    stages: (),
+}
+
+pub(super) fn text() -> String {
+    let schema = SchemaSettings::draft07().into_generator().into_root_schema_for::<File>();
+    format!("{:#}\n", schema.as_value())
+}
+
+/// A table is of the stage that its `command` names, or else its own name.
+fn stages(generator: &mut SchemaGenerator) -> Schema {
     let definition = |name: &str| json!({ "$ref": format!("#/definitions/{name}") });
-    let names_command =
-        |name: &str| json!({ "properties": { COMMAND: { "const": name } }, "required": [COMMAND] });
-    let by_command: Vec<_> = names
-        .iter()
-        .map(|name| json!({ "if": names_command(name), "then": definition(name) }))
-        .collect();
-    let any_stage = json!({
+    let has_command = json!({ "required": [COMMAND] });
+    let (mut by_name, mut by_command) = (Map::new(), Vec::new());
+    for command in Stage::commands().get_subcommands() {
+        let (name, own) = (command.get_name(), definition(command.get_name()));
+        generator.definitions_mut().insert(name.into(), stage(command));
+        let named = json!({ "properties": { COMMAND: { "const": name } }, "required": [COMMAND] });
+        by_command.push(json!({ "if": named, "then": own }));
+        let either = json!({ "if": has_command, "then": definition("any"), "else": own });
+        by_name.insert(name.into(), either);
+    }
+    let names = Vec::from_iter(by_name.keys());
+    let any = json!({
         "type": "object",
         "properties": { COMMAND: { "description": "Which stage this is", "enum": names } },
         "required": [COMMAND],
         "allOf": by_command,
     });
-    let by_name = |name: &&str| {
-        let schema = json!({ "if": { "required": [COMMAND] }, "then": definition("any"), "else": definition(name) });
-        (name.to_string(), schema)
-    };
-    let mut definitions: Map<_, _> = commands
-        .get_subcommands()
-        .map(|command| (command.get_name().into(), stage(command)))
-        .collect();
-    definitions.insert("any".into(), any_stage);
-    let schema = json!({
-        "$schema": "http://json-schema.org/draft-07/schema#",
-        "title": "hhforge pipeline",
+    generator.definitions_mut().insert("any".into(), any);
+    json_schema!({
         "type": "object",
-        "properties": {
-            "version": {
-                "description": "From 2 on, values may hold ${...} and inputs may be glob patterns",
-                "enum": Vec::from_iter(1..=VERSION),
-            },
-            SAMPLES: { "description": "A TSV or CSV with a column called sample", "type": "string" },
-            VARIABLES: {
-                "description": "Values for ${NAME}, which --set NAME=VALUE overrides",
-                "type": "object",
-                "additionalProperties": { "not": { "type": "object" } },
-            },
-            STAGES: {
-                "type": "object",
-                "minProperties": 1,
-                "properties": Map::from_iter(names.iter().map(by_name)),
-                "additionalProperties": definition("any"),
-            },
-        },
-        "required": [STAGES],
-        "additionalProperties": false,
-        "definitions": definitions,
-    });
-    format!("{schema:#}\n")
+        "minProperties": 1,
+        "properties": by_name,
+        "additionalProperties": definition("any"),
+    })
 }
 
 fn stage(command: &clap::Command) -> Value {

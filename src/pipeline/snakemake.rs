@@ -1,15 +1,17 @@
 //! A pipeline as a Snakefile: for each stage a rule for its shards, and one for its output.
 //!
 //! Every file that a job reads or makes is declared, for executors without a shared file system.
-//! Checkpoints are not, since Snakemake removes the outputs of a job that fails.
+//! Checkpoints are not, since Snakemake removes the outputs of a job that fails. Outputs are marked
+//! `update`, so Snakemake leaves them for hhforge to judge, and restores them if hhforge refuses.
 
 use std::collections::{BTreeSet, HashSet};
-use std::path::{Component, Path, PathBuf};
+use std::path::{Path, PathBuf};
 
 use serde_json::json;
 
 use super::job::{job_arguments, program, shards, text_of};
 use super::resources::{Needs, Resources};
+use super::step::without_dots;
 use crate::base::checkpoint::Files;
 use crate::base::io::{FileError, OutputFile, is_stream, resolve, shell_word};
 use crate::base::progress::Monitor;
@@ -17,7 +19,7 @@ use crate::job::{Error, ErrorKind};
 use crate::pipeline::{Pipeline, Place, Step, parts};
 
 /// Its first line marks the file as ours to replace, and holds the format's version.
-const PRELUDE: &str = include_str!("prelude.smk");
+const PRELUDE: &str = include_str!("snakemake/prelude.smk");
 const MARK: &str = "# Written by `hhforge export snakemake`";
 /// Where finished shards wait for their merge. Snakemake clears it.
 const STORE: &str = ".hhforge-shards";
@@ -57,8 +59,7 @@ fn literal(value: impl serde::Serialize) -> String {
 
 /// A path as Snakemake wants it: without `./` or a slash at its end.
 fn declared(path: &Path) -> Result<String, Error> {
-    let path: PathBuf = path.components().filter(|part| *part != Component::CurDir).collect();
-    match text_of(&path)? {
+    match text_of(&without_dots(path))? {
         "" => Ok(".".into()),
         text if text.contains(['{', '}']) => {
             let fault =
@@ -86,6 +87,8 @@ struct Writer<'a> {
     file: &'a Path,
     /// The name of each step's rule, and the files that it declares.
     rules: Vec<(String, Vec<String>)>,
+    /// The files of all rules.
+    made: HashSet<PathBuf>,
 }
 
 impl<'a> Writer<'a> {
@@ -105,7 +108,8 @@ impl<'a> Writer<'a> {
             }
             rules.push((name, outputs));
         }
-        Ok(Self { pipeline, resources, file, rules })
+        let made = rules.iter().flat_map(|(_, outputs)| outputs).map(PathBuf::from).collect();
+        Ok(Self { pipeline, resources, file, rules, made })
     }
 
     fn text(&self, workdir: &str) -> Result<String, Error> {
@@ -128,12 +132,12 @@ impl<'a> Writer<'a> {
     fn inputs(&self, step: &Step) -> Result<Vec<String>, Error> {
         let makers = step.needs.iter().map(|&need| &self.pipeline.steps[need]);
         let made = makers.flat_map(|maker| &maker.outputs).flat_map(|output| parts(&output.path));
-        let made: Vec<_> = made.map(|part| resolve(&part)).collect();
+        let made: HashSet<_> = made.map(|part| resolve(&part)).collect();
         let mut files =
             BTreeSet::from_iter(step.needs.iter().flat_map(|&need| self.rules[need].1.clone()));
         for input in &step.inputs {
             let real = resolve(&input.path);
-            if input.exists() && !made.iter().any(|output| real.starts_with(output)) {
+            if input.exists() && !real.ancestors().any(|path| made.contains(path)) {
                 files.extend(files_of(input)?);
             }
         }
@@ -157,12 +161,7 @@ impl<'a> Writer<'a> {
         };
         let folders = step.inputs.iter().filter(is_own).map(|it| declared(Path::new(&it.written)));
         let mut folders = folders.collect::<Result<Vec<_>, _>>()?;
-        folders.retain(|folder| {
-            !self
-                .rules
-                .iter()
-                .any(|(_, made)| made.iter().any(|made| Path::new(folder).starts_with(made)))
-        });
+        folders.retain(|folder| !Path::new(folder).ancestors().any(|it| self.made.contains(it)));
         let params = vec![
             format!("sources=lambda wildcards: digest(FILES, {})", literal(folders)),
             format!("arguments=lambda wildcards: {arguments}"),
@@ -217,7 +216,10 @@ impl<'a> Writer<'a> {
 
 /// By the names that Snakemake and its Slurm plugin give them.
 fn resources(needs: &Needs) -> Vec<String> {
-    let megabytes = needs.memory.to_string().replace('M', "");
+    let memory = [("mem_mb", needs.memory), ("mem_mb_per_cpu", needs.memory_per_cpu)];
+    let memory = memory
+        .into_iter()
+        .filter_map(|(key, size)| Some(format!("{key}={}", size?.to_string().replace('M', ""))));
     let named = [
         ("slurm_partition", &needs.partition),
         ("slurm_account", &needs.account),
@@ -226,10 +228,7 @@ fn resources(needs: &Needs) -> Vec<String> {
     let named = named
         .into_iter()
         .filter_map(|(key, value)| Some(format!("{key}={}", literal(value.as_ref()?))));
-    [format!("mem_mb={megabytes}"), format!("runtime={}", needs.time.0)]
-        .into_iter()
-        .chain(named)
-        .collect()
+    memory.chain([format!("runtime={}", needs.time.0)]).chain(named).collect()
 }
 
 fn rule(name: &str, sections: &[(&str, Vec<String>)]) -> String {

@@ -79,8 +79,8 @@ struct Failure {
 impl Pipeline {
     pub(crate) fn status(&self, monitor: &Monitor) -> Result<Status, Error> {
         let all = Vec::from_iter(0..self.steps.len());
-        let plan = self.plan(&all, &Choice::default(), &RunOptions::default(), monitor)?;
-        let record = Record::load(&self.record(), &Monitor::default())?;
+        let (plan, record) =
+            self.plan(&all, &Choice::default(), &RunOptions::default(), monitor)?;
         let of = |(index, verdict): (usize, Verdict)| self.steps[index].status(verdict, &record);
         Ok(Status { format: FORMAT, version: VERSION, stages: plan.into_iter().map(of).collect() })
     }
@@ -105,8 +105,7 @@ impl Step {
                 }
             }
         }
-        let is_done = running.is_empty()
-            && (verdict == Verdict::UpToDate || self.prints() && jobs.is_empty());
+        let is_done = running.is_empty() && (verdict.is_done() || self.prints() && jobs.is_empty());
         let done = record.stages.get(&self.name).filter(|_| is_done);
         if let Some(done) = done {
             jobs = [&done.earlier_jobs[..], std::slice::from_ref(&done.last)].concat();
@@ -118,7 +117,7 @@ impl Step {
             _ if done.is_some() => State::Done,
             _ if (0..jobs.len()).any(|at| is_fault(&jobs[at]) && is_last(at)) => State::Failed,
             _ if !jobs.is_empty() || census.units + census.steps > 0 => State::Stopped,
-            Verdict::Outdated(_) => State::Outdated,
+            Verdict::Outdated(_) | Verdict::Refused(_) => State::Outdated,
             _ => State::Waiting,
         };
         let failure = |job: &Job| Failure {
@@ -129,7 +128,8 @@ impl Step {
         };
         let seconds =
             jobs.iter().map(|job| job.seconds).chain(running.iter().map(|job| job.seconds));
-        let explains = done.is_none() && !matches!(verdict, Verdict::New | Verdict::UpToDate);
+        let explains = matches!(verdict, Verdict::Kept(_))
+            || done.is_none() && !matches!(verdict, Verdict::New | Verdict::UpToDate);
         StageStatus {
             name: self.name.clone(),
             command: self.stage.name(),

@@ -1,3 +1,10 @@
+use std::sync::{Arc, Once};
+
+use hhforge::pipeline::Pipeline;
+use hhforge::progress::{Monitor, Observer};
+use hhforge::stages::{Error, RunOptions};
+
+use crate::projects::{results, status};
 use crate::support::{Sandbox, proteins};
 
 /// The later stage comes first, so that the order must be worked out.
@@ -37,7 +44,10 @@ fn only_what_a_change_affects_runs_again() {
     std::fs::rename(sandbox.path("moved"), sandbox.path("p")).unwrap();
 
     sandbox.write("p/all.sto", "damaged");
-    run().says("ingest is up to date").says("its output all.sto has changed");
+    run().says("ingest is up to date").says("its output all.sto has changed; it is kept");
+    assert_eq!(sandbox.read("p/all.sto"), "damaged");
+    std::fs::remove_file(sandbox.path("p/all.sto")).unwrap();
+    run().says("export runs again: its output all.sto is missing");
     assert_eq!(sandbox.read("p/all.sto"), result);
 
     sandbox.write("p/pipeline.toml", PIPELINE.replace("= 50", "= \"first\""));
@@ -89,4 +99,164 @@ fn mistakes_have_a_line_and_a_suggestion_and_start_no_work() {
         run.says(suggestion).says(&format!("p/pipeline.toml, line {line}:"));
         assert_eq!(sandbox.list("p"), ["pipeline.toml", "x.fa"]);
     }
+}
+
+const DATABASE: &str = "[stages.build]\ninputs = 'x.fa'\noutput = 'db'\n\
+                        [stages.copy]\ncommand = 'build'\ninputs = 'db'\noutput = 'copy'\n";
+
+/// A finished pipeline, whose database of two entries has been given a third.
+fn added_to() -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox.write("pipeline.toml", DATABASE).write("x.fa", proteins(2, 9)).run("run").exits(0);
+    sandbox.write("more.fa", ">more\nMKVLAT\n").run("db add db more.fa").exits(0);
+    sandbox
+}
+
+#[test]
+fn a_database_that_was_added_to_is_replaced_only_by_force() {
+    let sandbox = added_to();
+    let added = sandbox.snapshot("db");
+    sandbox.run("run").exits(0).says("db has changed; it is kept").says("copy: 3 records");
+    assert_eq!(status(&sandbox, "")["build"]["state"], "done");
+
+    sandbox.write("x.fa", proteins(4, 9));
+    for command in ["run", "run --restart", "run --only build --shard 1/2", "run --force copy"] {
+        sandbox.run(command).exits(1).says("(x.fa) has changed").says("pass --force=build");
+    }
+    assert!(sandbox.run("run -n").exits(0).stdout.starts_with("build cannot run: "));
+    let renamed = DATABASE.replace(".build]", ".other]\ncommand = 'build'");
+    sandbox.write("pipeline.toml", renamed).run("run").exits(1).says("pass --force=other");
+    std::fs::remove_file(sandbox.path("pipeline.run.json")).unwrap();
+    sandbox.run("run").exits(1).says("db, which the run record does not know");
+    assert!(sandbox.snapshot("db") == added);
+
+    sandbox.run("run --force=other --force=copy").exits(0).says("copy: 4 records");
+    sandbox.run("run").exits(0).says("other is up to date: 4 records");
+}
+
+#[test]
+fn no_stage_replaces_the_input_of_another_unasked() {
+    for (input, output) in [("in/a.sto", "in/a.sto"), ("in", "in/a.sto"), ("links", "in/a.sto")] {
+        let sandbox = Sandbox::new();
+        let pipeline = format!(
+            "[stages.convert]\ninput = 'x.fa'\noutput = '{output}'\n\
+             [stages.ingest]\ninputs = '{input}'\noutput = 'out'\n"
+        );
+        sandbox.write("pipeline.toml", pipeline).write("x.fa", proteins(1, 9));
+        sandbox.write("in/a.sto", "the only copy").write("links/.keep", "");
+        std::os::unix::fs::symlink("../in/a.sto", sandbox.path("links/a.sto")).unwrap();
+        sandbox.run("run").exits(1).says("would replace in/a.sto");
+        assert_eq!(sandbox.read("in/a.sto"), "the only copy");
+    }
+    let sandbox = project(PIPELINE);
+    std::fs::hard_link(sandbox.path("p/pipeline.toml"), sandbox.path("p/all.sto")).unwrap();
+    sandbox.run("run p/pipeline.toml").exits(2).says("would replace the pipeline file");
+}
+
+/// Runs the pipeline in this process, and calls `act` when a stage has written its output, before
+/// the stage is recorded.
+fn run_and(sandbox: &Sandbox, act: impl Fn() + Send + Sync + 'static) -> Result<(), Error> {
+    struct AtTheEnd<F>(F, Once);
+
+    impl<F: Fn() + Send + Sync> Observer for AtTheEnd<F> {
+        fn note(&self, message: &str) {
+            if message.contains("; wrote ") {
+                self.1.call_once(&self.0);
+            }
+        }
+    }
+
+    let monitor = Monitor::new(Arc::new(AtTheEnd(act, Once::new())));
+    Pipeline::load(sandbox.path("pipeline.toml"))?.run(&RunOptions::default(), &monitor).map(drop)
+}
+
+#[test]
+fn a_stage_whose_input_changed_meanwhile_is_not_up_to_date() {
+    let sandbox = Sandbox::new();
+    sandbox.write("pipeline.toml", PIPELINE).write("x.fa", proteins(3, 9));
+    let input = sandbox.path("x.fa");
+    let cut_and_restore = move || {
+        [1, 3].into_iter().for_each(|count| std::fs::write(&input, proteins(count, 9)).unwrap());
+    };
+    let error = run_and(&sandbox, cut_and_restore).unwrap_err().to_string();
+    assert!(error.contains("x.fa changed while the stage ran"), "{error}");
+    assert_eq!(status(&sandbox, "")["ingest"]["state"], "outdated");
+    sandbox.run("run").exits(0).says("ingest runs again").says("export: 3 records");
+}
+
+#[test]
+fn an_output_that_was_written_but_not_recorded_is_told_from_a_changed_one() {
+    for is_added_to in [false, true] {
+        let sandbox = Sandbox::new();
+        sandbox.write("pipeline.toml", DATABASE).write("x.fa", proteins(2, 9));
+        let die = || run_and(&sandbox, || std::panic::resume_unwind(Box::new(())));
+        assert!(std::panic::catch_unwind(std::panic::AssertUnwindSafe(die)).is_err());
+        if is_added_to {
+            sandbox.write("more.fa", ">more\nMKVLAT\n").run("db add db more.fa --restart").exits(0);
+        }
+        let before = sandbox.snapshot("db");
+        let run = sandbox.run("run");
+        match is_added_to {
+            true => run.exits(1).says("pass --force=build"),
+            false => run.exits(0).says("finished unit(s) skipped").says("copy: 2 records"),
+        };
+        assert!(sandbox.snapshot("db") == before);
+        sandbox.run("run --force").exits(0).says("copy: 2 records");
+        assert!(!sandbox.list("").iter().any(|name| name.starts_with('.')));
+    }
+}
+
+/// A pipeline with one small stage for each sample.
+fn of_samples(count: usize) -> Sandbox {
+    let sandbox = Sandbox::new();
+    let rows: String = (0..count).map(|sample| format!("s{sample:04}\n")).collect();
+    let pipeline = "version = 2\nsamples = 's.tsv'\n\
+                    [stages.convert]\ninput = 'x.fa'\noutput = 'out/${sample}.sto'\nthreads = 1\n";
+    sandbox.write("pipeline.toml", pipeline).write("s.tsv", format!("sample\n{rows}"));
+    sandbox.write("x.fa", proteins(1, 9));
+    sandbox
+}
+
+#[test]
+fn the_bytes_that_a_run_writes_are_linear_in_its_samples() {
+    let written = |count| {
+        // A shell's counts include those of the children that it has waited for.
+        let (sandbox, script) = (of_samples(count), "\"$0\" run -q && cat /proc/$$/io");
+        let mut shell = std::process::Command::new("sh");
+        shell.args(["-c", script, env!("CARGO_BIN_EXE_hhforge")]).current_dir(sandbox.path(""));
+        let counts = String::from_utf8(shell.output().unwrap().stdout).unwrap();
+        assert_eq!(sandbox.list("out").len(), count);
+        counts.lines().find_map(|line| line.strip_prefix("wchar: ")?.parse::<f64>().ok()).unwrap()
+    };
+    let (few, many) = (written(10), written(60));
+    assert!(few > 1e4 && many < 6.5 * few, "{few} and {many}");
+}
+
+#[test]
+fn a_kill_loses_no_recorded_stage_whatever_it_leaves_of_the_journal() {
+    let sandbox = of_samples(200);
+    let mut child = sandbox.command("run").spawn().unwrap();
+    let log = std::io::BufReader::new(child.stderr.take().unwrap());
+    let mut lines = std::io::BufRead::lines(log).map(Result::unwrap);
+    assert!(lines.any(|line| line.contains("s0005: started")));
+    child.kill().unwrap();
+    assert_eq!(child.wait().unwrap().code(), None);
+    let journal = ".pipeline.run.json-journal";
+    sandbox.write(journal, sandbox.read(journal) + "[{\"finished\":[\"convert/s00");
+    sandbox.write("s.tsv", "sample\ns0000\ns0004\ns0199\n");
+    let run = sandbox.run("run").exits(0).says("s0000 is up to date").says("s0004 is up to date");
+    run.says("s0199: 1 record");
+    assert!(!results(&sandbox, "").keys().any(|name| name.contains("journal")));
+    assert!(status(&sandbox, "").values().all(|stage| stage["state"] == "done"));
+}
+
+#[test]
+fn of_many_mistyped_paths_the_first_get_a_suggestion() {
+    let sandbox = of_samples(300);
+    for sample in 0..300 {
+        sandbox.write(&format!("in/s{sample:04}.faa"), "");
+    }
+    let run = sandbox.run("run --set convert.input=in/${sample}.fa").exits(2);
+    let run = run.says("did you mean \"in/s0029.faa\"?").says("and 270 more");
+    assert_eq!(run.stderr.matches("did you mean").count(), 30);
 }

@@ -97,7 +97,7 @@ fn a_pattern_matches_outputs_before_they_exist_and_never_its_own() {
 }
 
 #[test]
-fn in_version_1_every_character_is_plain() {
+fn the_paths_of_a_version_1_file_keep_their_meaning() {
     let sandbox = Sandbox::new();
     sandbox.write("*${x}.fa", proteins(2, 9)).write("a${x}.fa", proteins(5, 9));
     for version in ["", "version = 1\n"] {
@@ -105,7 +105,7 @@ fn in_version_1_every_character_is_plain() {
             format!("{version}[stages.ingest]\ninputs = '*${{x}}.fa'\noutput = '$${{y}}'\n");
         sandbox.write("pipeline.toml", &pipeline).run("run").exits(0).says("2 records");
         assert!(sandbox.path("$${y}").is_dir());
-        sandbox.run("run --set ingest.inputs=a*").exits(2).says("needs version = 2");
+        sandbox.run("run --set ingest.inputs=${x}").exits(2).says("needs version = 2");
     }
 }
 
@@ -122,7 +122,6 @@ fn mistakes_have_a_line_and_a_suggestion_and_start_no_work() {
         ("/${sample}\"", "\"", 11, "put ${sample} into the output"),
         ("samples = \"samples.csv\"", "", 9, "add a line samples"),
         ("samples.csv", "sample.csv", 2, "cannot read sample.csv"),
-        ("version = 2", "", 4, "needs the line version = 2"),
         ("extra/*.fa", "extra/*.faa", 16, "it must match a file"),
         ("extra/*.fa", "extra/[.fa", 16, "not a valid pattern"),
         ("extra/*.fa", "work/gut 1/*", 16, "name work/gut 1 itself"),
@@ -154,12 +153,23 @@ fn a_sample_sheet_is_read_however_it_was_saved_or_refused_with_its_line() {
         ("../a,a.fa\n", "line 2: the name \"../a\" cannot be part"),
         (",a.fa\n", "line 2: the sample has no name"),
         ("a,a.fa,,,x\n", "line 2: it has more cells"),
+        ("#old,a.fa\n", "line 2: \"#old\" may begin a sample or a comment"),
         ("", "it lists no samples"),
     ] {
         let sheet = format!("sample,proteins,more,threads\n{rows}");
         project(PIPELINE, &sheet).run("run").exits(2).says(fault);
     }
     project(PIPELINE, "name,proteins\na,a.fa\n").run("run").exits(2).says("a column \"sample\"");
+}
+
+#[test]
+fn a_sample_may_begin_like_a_comment_or_a_formula_and_needs_no_version() {
+    let sheet = "sample,proteins,more,threads\n#7 gut,a.fa\n# a remark,a.fa\n'=x,c.fa\n";
+    let sandbox = project(&PIPELINE.replace("version = 2", ""), sheet);
+    sandbox.run("run").exits(0).says("ingest/#7 gut: 1 record").says("gather: 13 records");
+    assert_eq!(sandbox.list("work"), ["#7 gut", "=x"]);
+    let alone = "samples = 'samples.csv'\n[stages.ingest]\ninputs = 'a.fa'\noutput = '${sample}'";
+    assert!(plan(&project(alone, "sample\n#7 gut\n"), "").starts_with("ingest/#7 gut runs"));
 }
 
 #[test]

@@ -48,7 +48,11 @@ fn init_writes_pipelines_that_check_and_an_example_that_runs() {
         );
     }
     lay_out(&sandbox, "example", AWKWARD);
-    run_in(&sandbox, AWKWARD, &["run"]).exits(0);
+    for last in ["; wrote ", "; see "] {
+        let log = run_in(&sandbox, AWKWARD, &["run"]).exits(0).stderr;
+        let report = format!("{last}example-output/annotation/report.html\n");
+        assert!(log.lines().count() <= 15 && log.ends_with(&report), "{log}");
+    }
     assert!(status(&sandbox, AWKWARD).values().all(|stage| stage["state"] == "done"));
 
     let mine = sandbox.read("pfam/pipeline.toml");
@@ -78,6 +82,16 @@ fn until_only_and_force_choose_the_stages() {
     sandbox.run("run --until exprt").exits(2).says("did you mean \"export\"?");
     sandbox.run("run --shard 1/2").exits(2).says("--only");
     sandbox.run("run --shards 2").exits(2).says("--executor slurm");
+}
+
+#[test]
+fn a_stage_has_two_lines_and_its_steps_need_verbose() {
+    let sandbox = project();
+    let log = |flags: &str| sandbox.run(&format!("build y.fa -o db {flags}")).exits(0).stderr;
+    let lines = Vec::from_iter(log("").lines().map(|it| it.split_once("] ").unwrap().1.to_owned()));
+    assert_eq!(lines, ["build: started", "build: 2 records done; wrote db"]);
+    assert!(log("--verbose").contains("build, writing: started") && log("--quiet").is_empty());
+    sandbox.write("y.fa", ">a\nMKV\n>b\n").run("build y.fa -o db -q").exits(3).says("warning");
 }
 
 #[test]
@@ -142,9 +156,11 @@ fn a_change_that_keeps_size_and_time_is_seen() {
 fn the_record_of_an_earlier_release_says_why_its_stage_runs_again() {
     let sandbox = Sandbox::new();
     sandbox.write("pipeline.toml", "[stages.convert]\ninput = 'x.fa'\noutput = 'x.sto'\n");
-    sandbox.write("x.fa", ">a\nMKV\n").run("convert x.fa -o x.sto").exits(0);
+    sandbox.write("x.fa", ">a\nMKV\n").write("x.sto", "changed");
     sandbox.write("pipeline.run.json", include_str!("../fixtures/version-1/pipeline.run.json"));
     assert_eq!(status(&sandbox, "")["convert"]["state"], "outdated");
+    sandbox.run("run").exits(1).says("other results, but running it would replace x.sto");
+    sandbox.write("x.sto", "# STOCKHOLM 1.0\n#=GF ID a\n#=GS a            DE -\n\na            MKV\n#=GC RF      XXX\n//\n");
     sandbox.run("run").exits(0).says("this release of hhforge gives other results");
     sandbox.run("run").exits(0).says("convert is up to date");
 }

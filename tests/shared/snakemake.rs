@@ -91,6 +91,22 @@ fn a_change_inside_an_input_folder_is_noticed() {
 }
 
 #[test]
+fn a_database_that_was_added_to_survives_a_rule_that_must_run_again() {
+    let sandbox = Sandbox::new();
+    sandbox.write("p/pipeline.toml", "[stages.build]\ninputs = 'x.fa'\noutput = 'db'\n");
+    sandbox.write("p/x.fa", proteins(2, 9)).write("more.fa", ">more\nMKVLAT\n");
+    run_in(&sandbox, "p", &["export", "snakemake", "--shards", "1"]).exits(0);
+    finish(&mut snakemake(&sandbox, "p")).exits(0);
+    sandbox.run("db add p/db more.fa").exits(0);
+    let added = sandbox.read("p/db/manifest.json");
+    finish(snakemake(&sandbox, "p").arg("--forceall")).exits(0).says("it is kept");
+    sandbox.write("p/x.fa", proteins(4, 9));
+    finish(&mut snakemake(&sandbox, "p")).exits(1).says("pass --force=build");
+    sandbox.run("db verify p/db").exits(0);
+    assert_eq!(sandbox.read("p/db/manifest.json"), added);
+}
+
+#[test]
 fn the_schema_takes_the_shipped_workflows_and_refuses_mistakes() {
     const CHECK: &str = "import json, sys, tomllib, jsonschema
 schema = json.load(open('schema.json'))

@@ -2,7 +2,9 @@
 
 use std::path::Path;
 
-use super::{job_comment, job_name};
+use super::cluster::named_by;
+use super::commands::cluster_flag;
+use super::queue::{array_name, job_comment, job_name};
 use crate::base::checkpoint::{Shard, ranges};
 use crate::base::io::{AtPath, quoted, resolve};
 use crate::job::{Error, RunOptions};
@@ -15,20 +17,21 @@ const SUPERVISION: &str = include_str!("supervise.sh");
 
 pub struct Script {
     pub text: String,
-    /// Those of sbatch that a line of the script could not hold as they are.
+    /// The options of sbatch. The script's own lines only show them, since the user's `SBATCH_*`
+    /// variables override those, and arguments override the variables.
     pub arguments: Vec<String>,
     /// What the job does, in a few words.
     pub summary: String,
 }
 
 impl Script {
-    /// For an array of `shards` or, without any, for the job that writes the output.
+    /// For an array of `shards`, numbered from `offset`, or, without any, for the job that writes the output.
     pub fn new(
         pipeline: &Pipeline,
         step: &Step,
         needs: &Needs,
         options: &RunOptions,
-        shards: &[Shard],
+        (shards, offset): (&[Shard], usize),
     ) -> Result<Self, Error> {
         let (name, indices) =
             (job_name(pipeline, step), Vec::from_iter(shards.iter().map(|it| it.index)));
@@ -42,11 +45,18 @@ impl Script {
         let (mut log, mut summary) = (format!("{name}.log"), "output".to_owned());
         if let Some(Shard { count, .. }) = shards.first() {
             let limit = needs.at_once.map_or(String::new(), |limit| format!("%{limit}"));
-            flags.push(format!("--job-name={name}.of-{count}"));
-            flags.push(format!("--array={}{limit}", ranges(&indices)));
-            command += &format!(" --shard=\"$SLURM_ARRAY_TASK_ID/{count}\"");
-            (log, summary) =
-                (format!("{name}.%a.log"), format!("shard(s) {} of {count}", ranges(&indices)));
+            let tasks = Vec::from_iter(indices.iter().map(|index| index - offset));
+            flags.push(format!("--job-name={}", array_name(&name, *count, offset)));
+            // Where a site has no arrays, each shard is a job, and its number is the offset.
+            flags.extend((tasks != [0]).then(|| format!("--array={}{limit}", ranges(&tasks))));
+            let (index, in_log) = match offset {
+                0 => ("$SLURM_ARRAY_TASK_ID".into(), "%a".into()),
+                _ if tasks == [0] => (offset.to_string(), offset.to_string()),
+                _ => (format!("$(({offset} + SLURM_ARRAY_TASK_ID))"), format!("{offset}+%a")),
+            };
+            command += &format!(" --shard=\"{index}/{count}\"");
+            log = format!("{name}.{in_log}.log");
+            summary = format!("shard(s) {} of {count}", ranges(&indices));
         } else {
             flags.push(format!("--job-name={name}"));
         }
@@ -55,13 +65,17 @@ impl Script {
             "--nodes=1".into(),
             "--ntasks=1".into(),
             format!("--cpus-per-task={}", options.threads.unwrap_or(needs.cpus)),
-            format!("--mem={}", needs.memory),
             format!("--time={}", needs.time.0),
             format!("--signal=B:USR1@{}", needs.warning_seconds),
             "--requeue".into(),
             "--kill-on-invalid-dep=yes".into(),
             "--open-mode=append".into(),
         ]);
+        let is_memory = |it: &String| it.starts_with("--mem=") || it.starts_with("--mem-per-");
+        if !needs.options.iter().any(is_memory) {
+            flags.extend(needs.memory.map(|size| format!("--mem={size}")));
+            flags.extend(needs.memory_per_cpu.map(|size| format!("--mem-per-cpu={size}")));
+        }
         let places =
             [("partition", &needs.partition), ("account", &needs.account), ("qos", &needs.qos)];
         flags.extend(
@@ -86,23 +100,25 @@ impl Script {
         lines.push(format!("requeues={}", step.files().map_or(0, |_| needs.requeues)));
         lines.push(format!("work=({command})"));
 
-        flags.extend(needs.options.iter().cloned());
-        let (plain, arguments): (Vec<_>, _) =
-            flags.into_iter().partition(|flag| quoted(flag) == *flag);
-        let directives: String = plain.iter().map(|flag| format!("#SBATCH {flag}\n")).collect();
+        flags.extend(needs.options.iter().filter(|it| named_by(it).is_none()).cloned());
+        let plain = flags.iter().filter(|flag| quoted(flag) == **flag);
+        let directives: String = plain.map(|flag| format!("#SBATCH {flag}\n")).collect();
         let text = format!("#!/bin/bash\n{directives}\n{}\n\n{SUPERVISION}", lines.join("\n"));
-        Ok(Self { text, arguments, summary })
+        Ok(Self { text, arguments: flags, summary })
     }
 
     /// A shell command that submits it, and keeps the id in `variable`.
-    pub fn as_command(&self, variable: &str, dependency: Option<String>) -> String {
-        let mut words: String =
-            self.arguments.iter().map(|word| format!(" {}", quoted(word))).collect();
+    pub fn as_command(&self, variable: &str, cluster: &str, dependency: Option<String>) -> String {
+        let cluster = cluster_flag(cluster);
+        let arguments = cluster.iter().chain(&self.arguments);
+        let mut words: String = arguments.map(|word| format!(" {}", quoted(word))).collect();
         words.extend(dependency.map(|dependency| format!(" --dependency={dependency}")));
         let mut end = "END".to_owned();
         while self.text.lines().any(|line| line.starts_with(&end)) {
             end.push('_');
         }
-        format!("{variable}=$(sbatch --parsable{words} <<'{end}'\n{}{end}\n)\n\n", self.text)
+        // The name of the cluster may follow the id.
+        let id = format!("{variable}=${{{variable}%%;*}}");
+        format!("{variable}=$(sbatch --parsable{words} <<'{end}'\n{}{end}\n)\n{id}\n\n", self.text)
     }
 }

@@ -17,7 +17,8 @@ fi
 if [ -n "$warned" ] && { [ "$status" = 75 ] || [ "$status" = 138 ]; }; then
     if [ "${SLURM_RESTART_COUNT:-0}" -lt "$requeues" ]; then
         job=${SLURM_ARRAY_JOB_ID:+${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID}
-        scontrol requeue "${job:-$SLURM_JOB_ID}"
+        # The job is on this node's own cluster, whichever one the user's variable names.
+        env -u SLURM_CLUSTERS scontrol requeue "${job:-$SLURM_JOB_ID}"
     else
         echo "requeued $requeues times already; submit the pipeline again to go on" >&2
     fi

@@ -3,10 +3,9 @@
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
-use super::variables::SAMPLE;
-use crate::base::io::decode_text;
-use crate::formats::cells::{Row, read, rows, separator};
+use crate::formats::cells::{Row, is_comment, read_text, rows};
 use crate::job::{Error, ErrorKind};
+use crate::pipeline::names::SAMPLE;
 
 pub(crate) struct Sheet {
     pub label: String,
@@ -19,18 +18,13 @@ pub(crate) struct Sheet {
 
 impl Sheet {
     pub fn read(path: &Path) -> Result<Self, Error> {
-        let label = path.display().to_string();
-        Self::parse(&decode_text(&read(path)?), &label)
+        let (label, (text, separator)) = (path.display().to_string(), read_text(path)?);
+        Self::parse(rows(&text, separator), &label)
             .map_err(|fault| Error::new(ErrorKind::Input, format!("{label}: {fault}")))
     }
 
-    fn parse(text: &str, label: &str) -> Result<Self, String> {
-        if text.contains('\0') {
-            return Err("it is not text; save it as TSV or CSV".into());
-        }
+    fn parse(rows: Vec<(usize, Row)>, label: &str) -> Result<Self, String> {
         let heading = |cell: &str| cell.trim_start_matches('#').trim().to_lowercase();
-        let separator = separator(text.lines().filter(|line| !line.trim().is_empty()));
-        let rows = rows(text, separator);
         // Titles and comments may stand above it. It begins with `#` only if there is no other.
         let is_header = |row: &Row| row.iter().any(|cell| heading(cell) == SAMPLE);
         let plain = rows.iter().position(|(_, row)| !row[0].starts_with('#') && is_header(row));
@@ -57,7 +51,12 @@ impl Sheet {
         if let Some(name) = columns.iter().find(|name| !name.is_empty() && !seen.insert(*name)) {
             return Err(format!("two columns are called {name:?}; rename one"));
         }
-        let is_sample = |row: &Row| !row[0].starts_with('#') && row.iter().any(|c| !c.is_empty());
+        // In a sheet of one column, no further cell tells the sample `#7` from a comment.
+        let is_remark = |row: &Row| match columns.len() {
+            1 => is_comment(&vec![row[0].clone(), SAMPLE.into()]),
+            _ => is_comment(row),
+        };
+        let is_sample = |row: &Row| !is_remark(row) && row.iter().any(|cell| !cell.is_empty());
         let rows = rows.filter(|(_, row)| is_sample(row)).collect();
         let sheet = Self { label: label.into(), columns, name_column, rows };
         sheet.check().map(|()| sheet)
@@ -69,6 +68,12 @@ impl Sheet {
             let name = self.name(index);
             let fault = if row.iter().skip(self.columns.len()).any(|cell| !cell.is_empty()) {
                 "it has more cells than the header; name every column, and quote a cell with a comma".into()
+            } else if row[0].strip_prefix('#').is_some_and(|it| !it.starts_with(char::is_numeric)) {
+                let cell = &row[0];
+                format!(
+                    "{cell:?} may begin a sample or a comment; put a blank after the # to leave \
+                     the line out, or else remove the #"
+                )
             } else if name.is_empty() {
                 "the sample has no name".into()
             } else if name.contains(|c: char| c == '/' || c.is_control())

@@ -1,34 +1,32 @@
 //! The table of one stage: its keys and values are checked, and become the stage's options.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
 use toml::{Table, Value};
 
-use super::file::STAGES;
-use super::mistakes::{Lines, Mistake, closest, in_plain_words, suggest};
 use super::patterns::Matcher;
 use super::variables::{Expansion, Fault, Item, Scope, text_of};
-use super::{Place, RESOURCES, Step};
 use crate::base::io::{is_standard, is_stream};
 use crate::job::Paths;
+use crate::pipeline::mistakes::{Lines, Mistake, closest, in_plain_words, suggest};
+use crate::pipeline::names::{COMMAND, RESOURCES, STAGES};
+use crate::pipeline::{Place, Step};
 use crate::stages::{Stage, key_of};
 
-/// The key that says which stage it is.
-pub(super) const COMMAND: &str = "command";
 /// Flags that belong to one job, and so to no file.
-pub(super) const JOB_FLAGS: [&str; 3] = ["shard", "shards", "merge"];
+pub const JOB_FLAGS: [&str; 3] = ["shard", "shards", "merge"];
 
-pub(super) fn deserialize(command: &str, options: Table) -> Result<Stage, toml::de::Error> {
+fn deserialize(command: &str, options: Table) -> Result<Stage, toml::de::Error> {
     Table::from_iter([(command.to_owned(), Value::Table(options))]).try_into()
 }
 
-pub(super) fn is_list(argument: &clap::Arg) -> bool {
+pub fn is_list(argument: &clap::Arg) -> bool {
     matches!(argument.get_action(), clap::ArgAction::Append)
 }
 
 /// Tries one value, or one item of a list, by itself.
-pub(super) fn attempt(command: &str, argument: &clap::Arg, value: &Value) -> Result<(), String> {
+pub fn attempt(command: &str, argument: &clap::Arg, value: &Value) -> Result<(), String> {
     let value = if is_list(argument) { vec![value.clone()].into() } else { value.clone() };
     let stage = deserialize(command, Table::from_iter([(key_of(argument), value)]));
     stage.map(drop).map_err(|error| error.message().into())
@@ -61,13 +59,13 @@ impl Draft {
 
     /// Replaces each pattern among the inputs of `step` by what it matches. One that matches
     /// nothing stays, and is then a missing input.
-    pub fn fill_in(&mut self, step: &Step, matcher: &Matcher) -> Result<(), Vec<Mistake>> {
+    pub fn fill_in(&mut self, step: &Step, matcher: &mut Matcher) -> Result<(), Vec<Mistake>> {
+        let inputs: HashSet<_> = step.inputs.iter().map(|input| &input.written).collect();
         for (key, entry) in self.entries.iter_mut().filter(|(_, entry)| entry.is_path) {
             for (item, line) in std::mem::take(&mut entry.items) {
                 let written = text_of(&item.value);
                 let fail = |fault| vec![(line, format!("stage {}: {written} {fault}", self.name))];
-                let is_input = step.inputs.iter().any(|input| input.written == written);
-                let found = match item.pattern().filter(|_| is_input) {
+                let found = match item.pattern().filter(|_| inputs.contains(&written)) {
                     Some(pattern) => matcher.matches(&written, pattern, step).map_err(fail)?,
                     None => Vec::new(),
                 };
@@ -89,8 +87,7 @@ impl Draft {
 pub(super) struct Reader<'a> {
     folder: &'a Path,
     lines: &'a Lines<'a>,
-    /// `None` where all text is plain.
-    scope: Option<Scope<'a>>,
+    scope: Scope<'a>,
     /// The stage and the key of what `--set` has changed.
     overridden: &'a [(String, String)],
     commands: clap::Command,
@@ -100,7 +97,7 @@ impl<'a> Reader<'a> {
     pub fn new(
         folder: &'a Path,
         lines: &'a Lines<'a>,
-        scope: Option<Scope<'a>>,
+        scope: Scope<'a>,
         overridden: &'a [(String, String)],
     ) -> Self {
         Self { folder, lines, scope, overridden, commands: Stage::commands() }
@@ -135,10 +132,8 @@ impl<'a> Reader<'a> {
                 format!("{fault}; {}", suggest(word, &known)),
             )]);
         };
-        let repeats = self.scope.zip(table.get("output")).and_then(|(scope, output)| {
-            let expanded = Expansion::new(scope).value(output, None);
-            scope.sheet.filter(|_| matches!(expanded, Err(Fault::NeedsSample)))
-        });
+        let output = table.get("output").map(|it| Expansion::new(self.scope).value(it, None));
+        let repeats = self.scope.sheet.filter(|_| matches!(output, Some(Err(Fault::NeedsSample))));
         let Some(sheet) = repeats else { return Ok(vec![self.draft(name, table, command, None)?]) };
         let of_row = |row| {
             let draft = self.draft(name, table, command, Some(row))?;
@@ -205,15 +200,16 @@ impl<'a> Reader<'a> {
         row: Option<usize>,
     ) -> Result<Entry, String> {
         let (key, is_list) = (key_of(argument), is_list(argument));
+        let is_path = argument.get_value_parser().type_id() == std::any::TypeId::of::<PathBuf>();
         let values = value.as_array().filter(|_| is_list);
         let mut items = Vec::new();
         for (index, value) in
             values.map_or(std::slice::from_ref(value), |all| all).iter().enumerate()
         {
-            let expanded = match self.scope.filter(|_| !value.is_array()).map(Expansion::new) {
-                None => Ok(vec![Item::plain(value.clone())]),
-                Some(mut expansion) if is_list => expansion.listed(value, row),
-                Some(mut expansion) => expansion.value(value, row),
+            let expanded = match Expansion::new(self.scope) {
+                _ if value.is_array() => Ok(vec![Item::plain(value.clone())]),
+                mut expansion if is_list => expansion.listed(value, row),
+                mut expansion => expansion.value(value, row),
             };
             let expanded = expanded.map_err(|fault| match fault {
                 Fault::Wrong(fault) => fault,
@@ -226,18 +222,16 @@ impl<'a> Reader<'a> {
             let line = self.lines.of_item(&[STAGES, table, &key], index);
             for mut item in expanded {
                 let is_loose = item.is_loose || self.is_overridden(table, &key);
-                item.value = checked(command, argument, &item.value, is_loose)?;
+                if !(is_path && item.value.is_str()) {
+                    item.value = checked(command, argument, &item.value, is_loose)?;
+                }
                 items.push((item, line));
             }
         }
         match items.len() {
             0 if argument.is_required_set() => Err("is empty; give at least one".into()),
             count @ 2.. if !is_list => Err(format!("takes one value, not a list of {count}")),
-            _ => {
-                let is_path =
-                    argument.get_value_parser().type_id() == std::any::TypeId::of::<PathBuf>();
-                Ok(Entry { items, is_list, is_path })
-            }
+            _ => Ok(Entry { items, is_list, is_path }),
         }
     }
 

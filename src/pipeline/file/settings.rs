@@ -2,18 +2,14 @@
 
 use toml::{Table, Value};
 
-use super::file::{SAMPLES, STAGES, VARIABLES};
-use super::mistakes::closest;
 use crate::job::{Error, ErrorKind};
+use crate::pipeline::mistakes::closest;
+use crate::pipeline::names::{SAMPLES, STAGES, VARIABLES};
 
 /// Makes the changes, and gives the stage and the key of each option that was set.
 ///
 /// Values stay text, but for lists, until it is known what type an option wants.
-pub(super) fn apply(
-    settings: &[String],
-    root: &mut Table,
-    has_samples: bool,
-) -> Result<Vec<(String, String)>, Error> {
+pub(super) fn apply(settings: &[String], root: &mut Table) -> Result<Vec<(String, String)>, Error> {
     let mut overridden = Vec::new();
     for setting in settings {
         let fail = |fault: &str| Error::new(ErrorKind::Usage, format!("--set {setting}: {fault}"));
@@ -29,7 +25,7 @@ pub(super) fn apply(
         let variable = key.strip_prefix("vars.").unwrap_or(key);
         if names(VARIABLES).any(|name| name == variable) {
             root[VARIABLES][variable] = value;
-        } else if key == SAMPLES && has_samples {
+        } else if key == SAMPLES {
             root.insert(SAMPLES.into(), value);
         } else if let Some((stage, option)) = option {
             if let Some(table) = root[STAGES][&stage].as_table_mut() {

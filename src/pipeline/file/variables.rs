@@ -4,11 +4,10 @@ use std::cell::Cell;
 
 use toml::{Table, Value};
 
-use super::mistakes::suggest;
 use super::samples::Sheet;
+use crate::pipeline::mistakes::suggest;
+use crate::pipeline::names::SAMPLE;
 
-/// `${sample}` is the name of a row of the sample sheet, and `${sample.COLUMN}` a cell.
-pub(super) const SAMPLE: &str = "sample";
 /// Variables that repeat each other could grow without bound. So all references of a file
 /// together may give this many bytes, and some more for each sample.
 const MOST_BYTES: usize = 32 << 20;

@@ -5,7 +5,8 @@ import os
 
 from snakemake.utils import min_version
 
-min_version("9.0")
+# Earlier releases remove the outputs of a job that fails, also a database that was added to.
+min_version("9.14")
 
 
 def digest(files, folders):
