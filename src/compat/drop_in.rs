@@ -2,97 +2,32 @@
 
 mod batch;
 mod databases;
+mod destination;
 mod listing;
 mod products;
+mod request;
 mod session;
 
 use std::path::PathBuf;
 
-use serde::Serialize;
-
 pub use batch::search_many;
 pub use databases::import;
+pub use destination::{Destination, Product, Sink};
 pub use listing::Listing;
-pub use products::{Destination, Product, Sink};
+pub use request::Request;
 
 use crate::base::io::Footprint;
 use crate::base::progress::Monitor;
-use crate::bio::msa::{self, Counts, FilterParams, Msa};
-use crate::engine::iterate::{IterationParams, trusted_pairs};
+use crate::bio::msa::{self, FilterParams};
+use crate::engine::iterate::trusted_pairs;
 use crate::engine::search::{Found, SearchParams, align_pair};
-use crate::formats::{MatchColumns, query};
-use crate::job::{Error, Job, Paths, ProfileOptions, RunOptions, StageOptions, Summary, with_job};
-use crate::output::hits::hhr::Layout;
+use crate::formats::query;
+use crate::job::{Error, Job, Summary, with_job};
 use crate::output::hits::{Match, Report};
 use products::Answer;
 use session::Session;
 
-/// A command line, translated.
-#[derive(Clone, Debug, Default)]
-pub struct Request {
-    /// A file, `-`, or what the names of an ffindex pair begin with.
-    pub query: PathBuf,
-    /// Databases, or the files that [`align`] takes.
-    pub targets: Vec<PathBuf>,
-    pub outputs: Vec<(Product, Destination)>,
-    /// Without it, inputs are A3M.
-    pub match_columns: Option<MatchColumns>,
-    pub adds_consensus: bool,
-    pub masks_tags: bool,
-    pub profiles: ProfileOptions,
-    /// Its E-value and number of hits follow from the listing.
-    pub search: SearchParams,
-    /// Its E-value of reports does too.
-    pub iteration: IterationParams,
-    pub listing: Listing,
-    pub layout: Layout,
-    pub run: RunOptions,
-    /// The words that decide the result, for a checkpoint.
-    pub flags: String,
-}
-
-/// What a job is told of a request.
-#[derive(Clone, Default, Serialize)]
-struct Frame {
-    #[serde(skip)]
-    inputs: Vec<PathBuf>,
-    /// The checkpoint lies beside the first. Without any, there is none.
-    #[serde(skip)]
-    outputs: Vec<PathBuf>,
-    #[serde(skip)]
-    run: RunOptions,
-}
-
-impl StageOptions for Frame {
-    const NAME: &'static str = "drop-in search";
-    const REVISION: u32 = 2;
-
-    fn paths(&mut self) -> Paths<'_> {
-        Paths {
-            inputs: self.inputs.iter_mut().collect(),
-            outputs: self.outputs.iter_mut().collect(),
-        }
-    }
-
-    fn run_options(&mut self) -> &mut RunOptions {
-        &mut self.run
-    }
-}
-
 impl Request {
-    fn frame(&self) -> Frame {
-        Frame { run: self.run.clone(), ..Frame::default() }
-    }
-
-    /// Whether an output that someone will read is of this kind.
-    fn wants(&self, kind: impl Fn(Product) -> bool) -> bool {
-        self.outputs.iter().any(|(product, to)| kind(*product) && !to.is_null())
-    }
-
-    fn prepared(&self, msa: Msa, filter: &FilterParams) -> Msa {
-        if self.adds_consensus { msa.under_consensus(&Counts::from_msa(&msa, filter)) } else { msa }
-    }
-
     /// Opens the outputs, so that one which cannot be written ends the run before its work.
     ///
     /// As in HH-suite, the query's own alignment may take the place of its file.

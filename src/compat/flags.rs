@@ -2,8 +2,8 @@
 
 use std::fmt::Write;
 
-use super::Kind::{self, Align, Blits, Consensus, Filter, Make, Search};
-use super::Program;
+use super::program::Kind::{self, Align, Blits, Consensus, Filter, Make, Search};
+use super::program::Program;
 
 const SEARCHES: &[Kind] = &[Blits, Search];
 const ALIGNERS: &[Kind] = &[Blits, Search, Align];
@@ -70,7 +70,7 @@ const HONOURED: &[(&str, &[Kind], &str)] = &[
     ("-min_prefilter_hits N", &[Blits], "Let at least about N pass"),
     ("-maxfilt N", &[Blits], "The most new hits in a round"),
     ("-cpu N", ALL, "The number of threads"),
-    ("-v N", ALL, "Below 2, print only warnings and errors"),
+    ("-v N", ALL, "Below 2, print only warnings and errors; above, more detail"),
 ];
 
 /// Starts a batch anew. HH-suite has no such flag, and the checkpoint's messages name this one.
@@ -83,17 +83,18 @@ const NEEDLESS: &[(&str, &[Kind])] = &[
     ("-maxseq N", &[Align, Make, Filter, Consensus]),
     ("-realign_max N", ALIGNERS),
     ("-dbstrlen N", ALIGNERS),
+    ("-ssm MODE", ALIGNERS),
     ("-nocontxt", &[Consensus]),
     ("-contxt FILE", &[Make, Consensus]),
 ];
 
 /// Settings of HH-suite's own method. Their defaults ask for nothing, so only those are accepted.
 const DEFAULTS: &[(&[Kind], &str)] = &[
-    (ALL, "-qsc -20"),
+    (ALL, "-qsc -20 -neff 0"),
     (&[Make], "-pc_hhm_contxt_mode 0"),
     (
         ALIGNERS,
-        "-seq 1 -smin 20 -shift -0.03 -corr 0.1 -sc 1 -ovlp 0 -ssm 2 -ssw 0.11 -ssa 1 -gapb 1 \
+        "-seq 1 -smin 20 -shift -0.03 -corr 0.1 -sc 1 -ovlp 0 -ssw 0.11 -ssa 1 -gapb 1 \
          -gapd 0.15 -gape 1 -gapf 0.6 -gapg 0.6 -gaph 0.6 -gapi 0.6 -egq 0 -egt 0 -csw 1.6 \
          -csb 0.85 -contxt context_data.crf -pc_hhm_contxt_mode 2",
     ),
@@ -114,7 +115,7 @@ const DEFAULTS: &[(&[Kind], &str)] = &[
 
 /// Flags that cannot be honoured, and what to do instead.
 const REFUSED: &[(&str, &str)] = &[
-    ("-neff -mark", "choose rows with -id, -diff, -cov and -qid"),
+    ("-mark", "choose rows with -id, -diff, -cov and -qid"),
     ("-excl -template_excl", "cut those columns from the input"),
     ("-scores -omat -filter_matrices", "use -blasttab with -p 0, or -atab"),
     ("-Oa2m -Oa3m", "use -Ofas"),
@@ -123,12 +124,32 @@ const REFUSED: &[(&str, &str)] = &[
     ("-wg -nocontxt -realign_old_hits", "leave it out"),
 ];
 
+/// Flags of HH-suite 2 that scripts still pass. Its successor warns of them and goes on, as it does
+/// with a flag of another of its programs.
+const OBSOLETE: &str = "-nocons -nopred -nodssp -ssconf -cons -map -mac -vit -forward -cal -def \
+                        -nofilter -rank -mapt -cs -pcm -pca -pcb -pcc";
+
+/// Other spellings of flags, with the value that is part of the word.
+pub fn respelled(program: Program, word: &str) -> (&str, Option<&str>) {
+    match word {
+        "-global" => ("-glob", None),
+        "-local" => ("-loc", None),
+        "-mapt" if program.kind == Blits => ("-mact", None),
+        _ => match word.strip_prefix("-v").filter(|level| level.parse::<u8>().is_ok()) {
+            Some(level) => ("-v", Some(level)),
+            None => (word, None),
+        },
+    }
+}
+
 /// How a program treats a flag.
 pub enum Rule {
     /// With whether a value follows.
     Accepted(bool),
     OnlyDefault(&'static str),
     Refused(&'static str),
+    /// With a warning, and with its value if one follows.
+    Ignored,
 }
 
 fn needless(kind: Kind) -> impl Iterator<Item = &'static str> {
@@ -156,7 +177,13 @@ pub fn rule(program: Program, flag: &str) -> Option<Rule> {
         let found = REFUSED.iter().find(|(flags, _)| flags.split(' ').any(|own| own == flag));
         found.map(|(_, cure)| Rule::Refused(cure))
     };
-    accepted.map(|usage| Rule::Accepted(usage.contains(' '))).or_else(default).or_else(refused)
+    let ignored = || {
+        let usages = HONOURED.iter().map(|row| row.0).chain(NEEDLESS.iter().map(|row| row.0));
+        let mut words = usages.chain([OBSOLETE]).flat_map(|usage| usage.split(' '));
+        (flag.starts_with('-') && words.any(|word| word == flag)).then_some(Rule::Ignored)
+    };
+    let accepted = accepted.map(|usage| Rule::Accepted(usage.contains(' ')));
+    accepted.or_else(default).or_else(refused).or_else(ignored)
 }
 
 /// What `-h` prints.
@@ -193,7 +220,8 @@ mod tests {
         let manual = include_str!("../../docs/hh-suite.md");
         let words: Vec<&str> = manual.split([' ', '`', '\n']).collect();
         let lists = (HONOURED.iter().map(|row| row.0).chain(NEEDLESS.iter().map(|row| row.0)))
-            .chain(DEFAULTS.iter().map(|row| row.1).chain(REFUSED.iter().map(|row| row.0)));
+            .chain(DEFAULTS.iter().map(|row| row.1).chain(REFUSED.iter().map(|row| row.0)))
+            .chain([OBSOLETE]);
         let is_flag = |word: &&str| word.starts_with('-') && word.parse::<f64>().is_err();
         for flag in lists.flat_map(|list| list.split(' ')).filter(is_flag) {
             let names = |word: &&str| match word.strip_suffix('*') {

@@ -5,9 +5,9 @@ use std::fmt::Display;
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 
-use super::Program;
 use super::drop_in::Destination;
-use super::flags::{RESTART, Rule, rule};
+use super::flags::{RESTART, Rule, respelled, rule};
+use super::program::Program;
 use crate::bio::msa::FilterParams;
 use crate::formats::MatchColumns;
 use crate::job::{Error, ErrorKind};
@@ -16,6 +16,8 @@ use crate::job::{Error, ErrorKind};
 pub struct Line {
     pub program: Program,
     flags: Vec<(String, OsString)>,
+    /// The flags that the program does not have, and that HH-suite passes over.
+    pub ignored: Vec<String>,
 }
 
 pub fn usage(message: impl Display) -> Error {
@@ -34,11 +36,15 @@ fn number_of(word: &OsStr) -> Option<f64> {
 impl Line {
     pub fn parse(program: Program, words: Vec<OsString>) -> Result<Self, Error> {
         let (name, mut words, mut flags) = (program.name, words.into_iter().peekable(), Vec::new());
+        let mut ignored = Vec::new();
         while let Some(word) = words.next() {
-            let flag = word.to_string_lossy().into_owned();
-            let is_flag =
-                |word: &OsString| word.to_str().and_then(|it| rule(program, it)).is_some();
-            let value = words.next_if(|next| !is_flag(next));
+            let word = word.to_string_lossy();
+            let (flag, attached) = respelled(program, &word);
+            let flag = flag.to_owned();
+            let is_flag = |word: &OsString| {
+                word.to_str().and_then(|it| rule(program, respelled(program, it).0)).is_some()
+            };
+            let value = attached.map(Into::into).or_else(|| words.next_if(|next| !is_flag(next)));
             let missing = || usage(format!("{flag} needs a value; see `{name} -h`"));
             match rule(program, &flag) {
                 // A bare -v asks for the default.
@@ -69,10 +75,17 @@ impl Line {
                 Some(Rule::Refused(cure)) => {
                     return Err(usage(format!("hhforge's {name} cannot honour {flag}; {cure}")));
                 }
+                // An unknown flag after it is no value.
+                Some(Rule::Ignored) => match value.filter(|it| number_of(it).is_none()) {
+                    Some(next) if next.as_encoded_bytes().starts_with(b"-") => {
+                        return Err(unknown(program, &next.to_string_lossy()));
+                    }
+                    _ => ignored.push(flag),
+                },
                 None => return Err(unknown(program, &flag)),
             }
         }
-        Ok(Self { program, flags })
+        Ok(Self { program, flags, ignored })
     }
 
     pub fn values<'a>(&'a self, flag: &'a str) -> impl Iterator<Item = &'a OsStr> {

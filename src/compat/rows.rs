@@ -2,14 +2,15 @@
 
 use std::path::PathBuf;
 
-use super::Kind;
 use super::drop_in::Destination;
 use super::line::{Line, usage};
+use super::program::Kind;
+use crate::base::io::Footprint;
 use crate::base::progress::Monitor;
 use crate::base::simd::Level;
 use crate::bio::msa::{self, Counts, FilterParams, Msa};
 use crate::formats::{MatchColumns, MsaFormat, check_not_model, hhm, query, write_msa};
-use crate::job::Error;
+use crate::job::{Error, check_output};
 
 #[derive(Clone, Copy)]
 enum Form {
@@ -58,12 +59,6 @@ impl Rewriting {
                 Kind::Consensus => (Form::Master, line.beside_input("seq", true)),
                 _ => return Err(line.lacks("an output after -o or -a")),
             };
-            if destination.path == input {
-                return Err(usage(format!(
-                    "the output would be {} too; name another",
-                    input.display()
-                )));
-            }
             outputs.push((form, destination));
         }
         let title = line.value("-name").map(|name| name.to_string_lossy().trim().to_owned());
@@ -78,8 +73,23 @@ impl Rewriting {
         })
     }
 
+    /// As with HH-suite, an alignment may be rewritten in place. Nothing else may replace or join
+    /// the input, and no output another.
+    fn check_outputs(&self) -> Result<(), Error> {
+        let (mut outputs, mut input) = (Footprint::default(), Footprint::default());
+        input.read([self.input.clone()])?;
+        for (form, Destination { path, appends, .. }) in &self.outputs {
+            check_output(path, &mut outputs)?;
+            if *appends || !matches!(form, Form::Rows(_)) {
+                input.write(path)?;
+            }
+        }
+        Ok(())
+    }
+
     pub fn run(&self, monitor: &Monitor) -> Result<(), Error> {
         Level::from_environment().map_err(usage)?;
+        self.check_outputs()?;
         let (mut msa, chains) = query::read_with_chains(&self.input, self.match_columns, monitor)??;
         if self.outputs.iter().any(|(form, _)| matches!(form, Form::Rows(_))) {
             check_not_model(&msa).map_err(|fault| fault.of(&self.input.to_string_lossy(), ""))?;

@@ -5,7 +5,7 @@ use std::num::NonZeroUsize;
 use super::drop_in::{Destination, Listing, Product, Request};
 use super::flags::RESTART;
 use super::line::{Line, path_of, usage};
-use super::{Kind, standard_output};
+use super::program::Kind;
 use crate::align::profile::Mode;
 use crate::base::io::{is_stream, named_twice};
 use crate::bio::msa::FilterParams;
@@ -103,7 +103,7 @@ fn outputs(line: &Line) -> Result<Vec<(Product, Destination)>, Error> {
     outputs.sort_by_key(|(_, destination)| is_stream(&destination.path));
     if line.verbosity()? >= 2 && outputs.iter().all(|(_, to)| to.is_null() || !is_stream(&to.path))
     {
-        outputs.push((Product::Summary, standard_output()));
+        outputs.push((Product::Summary, Destination::standard()));
     }
     Ok(outputs)
 }
@@ -119,6 +119,8 @@ fn greediness(line: &Line, usual: f64) -> Result<f64, Error> {
 
 fn search(line: &Line) -> Result<SearchParams, Error> {
     let (usual, kind) = (SearchParams::default(), line.program.kind);
+    // Secondary structure is part of the score that E-values are calibrated on, in every mode.
+    line.number("-ssm", 0.0..=4.0)?;
     let evalue = line.number("-pre_evalue_thresh", 0.0..=f64::INFINITY)?;
     let least = line.count("-min_prefilter_hits", 0, 100)?.max(1) as f64 / usual.gapped_evalue;
     let leniency = evalue.map_or(1.0, |evalue| evalue / PREFILTER_EVALUE).max(least).min(1e12);

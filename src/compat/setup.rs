@@ -3,8 +3,8 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use super::PROGRAMS;
 use super::drop_in;
+use super::program::PROGRAMS;
 use crate::base::io::{AtPath, own_program, resolve, shell_word};
 use crate::base::progress::Monitor;
 use crate::job::databases::import_beside;

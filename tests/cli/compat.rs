@@ -46,13 +46,65 @@ fn install_links_nine_programs_and_replaces_no_other() {
 }
 
 #[test]
+fn the_spellings_of_public_scripts_are_taken() {
+    let sandbox = Sandbox::new();
+    let all = relatives(1, 2, 40, 0.3);
+    let (query, target) = all.split_at(all.rfind('>').unwrap());
+    sandbox.write("q.fa", format!("{}\n", query.trim_end().to_owned() + "WWPGCHWWPGCH"));
+    sandbox.write("t.fa", format!("{}\n", target.trim_end().to_owned() + "KKEEDKKEEDKK"));
+    sandbox.run("compat install bin").exits(0);
+    let align = |flags: &str| {
+        call(&sandbox, &format!("hhalign -i q.fa -t t.fa {flags} -o stdout")).exits(0)
+    };
+    let (local, global) = (align("-v 0").stdout, align("-glob").stdout);
+    assert_ne!(local, global);
+    assert_eq!(align("-global -v0").stdout, global);
+    for flags in ["-v0", "-v -v1", "-global -local -v0", "-v0 -ssm 0", "-v0 -ssm 4 -neff 0"] {
+        let run = align(flags);
+        assert_eq!((&run.stdout, &*run.stderr), (&local, ""), "{flags}");
+    }
+    let old = align("-nocons -n 2 -vit").says("-nocons is ignored").says("-n is ignored");
+    assert_eq!(old.stdout, local);
+}
+
+#[test]
+fn only_an_alignment_replaces_its_alignment() {
+    let sandbox = Sandbox::new();
+    let rows = ">a\nMKVLAT\n>b\nMKVLAT\n>c\nMSDEEW\n";
+    sandbox.write("x.a3m", rows).run("compat install bin").exits(0);
+    for link in ["link", "x.hhm", "x.seq"] {
+        std::os::unix::fs::symlink("x.a3m", sandbox.path(link)).unwrap();
+    }
+    std::fs::hard_link(sandbox.path("x.a3m"), sandbox.path("same")).unwrap();
+    for line in [
+        "hhmake -i x.a3m -o x.a3m",
+        "hhmake -i x.a3m -o ./link",
+        "hhmake -i x.a3m -a same",
+        "hhmake -i x.a3m",
+        "hhconsensus -i link -s x.a3m",
+        "hhconsensus -i x.a3m",
+        "hhfilter -i x.a3m -a x.a3m",
+        "hhconsensus -i x.a3m -o y -s ./y",
+        "hhconsensus -i x.a3m -o y -ofas y",
+        "hhalign -i x.a3m -t same -o link",
+    ] {
+        call(&sandbox, line).exits(2).says("would");
+        assert!(sandbox.read("x.a3m") == rows && !sandbox.path("y").exists(), "{line}");
+    }
+    call(&sandbox, "hhfilter -i x.a3m -o x.a3m").exits(0);
+    assert_eq!(sandbox.read("x.a3m"), ">a\nMKVLAT\n>c\nMSDEEW\n");
+}
+
+#[test]
 fn a_flag_is_honoured_or_refused() {
     let sandbox = installed();
     for (flags, message) in [
-        ("-ssm 0", "cannot honour -ssm 0"),
+        ("-ssm 5", "from 0 to 4"),
+        ("-ssw 0.5", "cannot honour -ssw 0.5"),
         ("-contxt mine.crf", "cannot honour -contxt"),
         ("-excl 1-30", "cannot honour -excl"),
-        ("-n 2", "has no flag -n"),
+        ("-oa3n x", "has no flag -oa3n"),
+        ("-nocons -bogus", "has no flag -bogus"),
         ("-glob 1", "has no flag 1"),
         ("-cov 120", "from 0 to 100"),
         ("-e nan", "must be a number"),

@@ -89,7 +89,7 @@ fn rosettafolds_lines_run(sandbox: &Sandbox) {
     }
 }
 
-fn pharokkas_lines_give_the_same_best_hits(sandbox: &Sandbox) {
+fn phrog_lines_give_the_same_best_hits(sandbox: &Sandbox) {
     let script = |side| {
         format!(
             "ffindex_from_fasta -s {side}.ffdata {side}.ffindex cases/multi-fasta/proteins.fa
@@ -142,6 +142,6 @@ fn hhsuites_clients_and_programs_work_with_ours() {
     alphafold_finds_the_same_templates(&sandbox);
     parsers_read_the_values_of_the_tsv(&sandbox);
     rosettafolds_lines_run(&sandbox);
-    pharokkas_lines_give_the_same_best_hits(&sandbox);
+    phrog_lines_give_the_same_best_hits(&sandbox);
     hhsuite_reads_our_alignments_and_models(&sandbox);
 }

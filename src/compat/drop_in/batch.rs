@@ -3,8 +3,8 @@
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
+use super::request::{Frame, Request};
 use super::session::Session;
-use super::{Frame, Request};
 use crate::base::checkpoint::{fields, push_field};
 use crate::base::io::{AtPath, Mapped, OutputFile, plain_text, with_suffix};
 use crate::base::progress::Monitor;

@@ -35,8 +35,8 @@ impl<'a> Session<'a> {
     pub fn open(request: &'a Request, job: &mut Job<'_>) -> Result<Self, Error> {
         let paths = request.targets.iter().map(|path| databases::find(path, job));
         let paths = paths.collect::<Result<Vec<_>, _>>()?;
-        let (databases, mut profiler) =
-            job.databases(Caller::DropIn, "-d", &paths, &request.profiles)?;
+        let caller = if request.masks_tags { Caller::DropIn } else { Caller::DropInWithTags };
+        let (databases, mut profiler) = job.databases(caller, "-d", &paths, &request.profiles)?;
         profiler.encoder.masks_tags = request.masks_tags;
         let engine = Engine::with_profiler(databases, profiler)?.with_monitor(job.monitor);
 
