@@ -15,6 +15,7 @@ pub mod fasta;
 pub mod ffindex;
 pub mod genbank;
 pub mod genes;
+pub(crate) mod format;
 pub mod gff3;
 mod gtf;
 pub mod hhm;
@@ -23,20 +24,20 @@ pub mod mmcif;
 pub mod molecule;
 mod options;
 pub mod pdb;
+pub(crate) mod pressed;
 pub mod query;
 pub mod records;
 pub mod reject;
 pub mod rows;
 pub mod stockholm;
 pub mod symbols;
-mod write;
 
 pub use chains::is_date;
+pub use detect::write_msa;
 pub use hmmer::hmmer_columns;
 pub use options::{Duplicates, InputFormat, InputOptions, MatchColumns, MsaFormat};
 pub use records::{check_not_model, parse_entry, parse_model};
 pub use reject::Reject;
-pub use write::write_msa;
 
 use crate::base::io::Allowance;
 

@@ -45,7 +45,7 @@ impl Target {
     /// Reads one input.
     pub fn run(&self, data: &[u8]) {
         // The decompressors are not ours.
-        if !io::is_compressed(data) {
+        if !io::is_foreign_codec(data) {
             (self.read)(data);
         }
     }

@@ -1,6 +1,6 @@
 //! From the paths that a user gives to the families, sequences and samples in them.
 //!
-//! [`Inputs`] finds the files. Its [`Entries`] cut them, one after another and cheaply, into an
+//! [`Inputs`] finds the files. Its [`entries`](Inputs::entries) cut them, one after another and cheaply, into an
 //! [`Entry`] for each family or sequence. [`Entry::parse`] does the real work, on any thread.
 
 pub mod dna;
@@ -14,7 +14,7 @@ mod structure_files;
 #[cfg(test)]
 mod tests;
 
-pub use entries::{Entries, Entry};
+pub use entries::Entry;
 pub use fields::Tables;
 pub use inputs::Inputs;
 pub use names::{Claim, Names};

@@ -7,12 +7,12 @@ mod escape;
 mod folder;
 mod footprint;
 mod guard;
+mod gzip;
 mod hold;
 mod lock;
 mod map;
 mod memory;
 mod output;
-mod recode;
 mod table;
 mod text;
 
@@ -26,21 +26,20 @@ pub use allocator::Allocator;
 pub use blake3::{Hash, Hasher};
 pub use compression::without_compression_suffix;
 #[cfg(fuzzing)]
-pub use compression::{decompress, is_compressed};
+pub use compression::{decompress, is_foreign_codec};
 pub use escape::{percent_encoded, quoted, safe_file_name, shell_word, tsv_cell};
 pub use folder::{OutputDir, is_result_folder};
 pub use footprint::{Clash, Footprint};
-pub use guard::{check_records, guarded_text};
+pub use guard::{changed, check_records, guarded, unpacked};
 pub use hold::{Allowance, LONGEST_LINE, append, check_line, read_line, reserve};
 pub use lock::{LockFile, busy, open_locked};
 pub use map::Mapped;
 pub use memory::{check_room, fallibly, granted_memory};
 pub use output::{OutputFile, is_stream, sync_dir};
-pub use recode::plain_text;
 pub use table::{
     Row, as_csv, check_table_name, extension, first_cell, spreadsheet_cell, unguarded,
 };
-pub use text::{break_spaces, decode_text};
+pub use text::{break_spaces, decode_text, plain_text};
 
 /// An input or output error, with the file and what was being done to it.
 #[derive(Debug, thiserror::Error)]
@@ -93,7 +92,8 @@ pub fn open_raw(path: &Path) -> Result<Box<dyn io::Read + Send>, FileError> {
 
 /// The same as text, however it is compressed or an editor has saved it.
 pub fn open_text(path: &Path) -> Result<Box<dyn io::BufRead + Send>, FileError> {
-    guarded_text(open_raw(path)?, Default::default()).at("read", path)
+    let (raw, stored) = (open_raw(path)?, Default::default());
+    unpacked(raw, &stored).and_then(plain_text).and_then(|it| guarded(it, stored)).at("read", path)
 }
 
 /// The BLAKE3 hash of a file's bytes as they are stored.

@@ -1,20 +1,18 @@
 //! `ffindex_from_fasta`. Records are stored as they are; a search reports those that it cannot use.
 
-use std::collections::HashMap;
 use std::ffi::OsString;
-use std::io::{BufRead, Read};
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use super::line::{path_of, usage};
 use crate::base::io::{AtPath, OutputFile, decode_text, is_stream, open_text, resolve};
+use crate::base::names::Numbering;
 use crate::base::progress::Monitor;
 use crate::formats::Reject;
-use crate::formats::fasta::{MAX_RECORD_BYTES, check_excess};
+use crate::formats::fasta::{self, Header, MAX_RECORD_BYTES, check_excess};
 use crate::formats::ffindex::{self, IndexEntry};
+use crate::formats::molecule::Molecule;
 use crate::job::Error;
-
-/// Longer lines are copied in pieces.
-const PIECE_BYTES: u64 = 1 << 16;
 
 pub struct Packing {
     sorts: bool,
@@ -44,49 +42,41 @@ impl Packing {
                 return Err(usage(format!("{shown} would be replaced; give the FASTA file last")));
             }
         }
-        let mut reader = open_text(&self.fasta)?;
+        let mut reader = fasta::Reader::new(open_text(&self.fasta)?, Molecule::Protein);
         let mut data = OutputFile::create_verbatim(&self.data)?;
         let mut index = OutputFile::create_verbatim(&self.index)?;
-        let (mut entries, mut uses) = (Vec::<IndexEntry>::new(), HashMap::new());
-        let (mut piece, mut lines, mut starts_line) = (Vec::new(), 0, true);
-        let (mut has_preamble, mut excess) = (false, 0);
-        while (&mut reader)
-            .take(PIECE_BYTES)
-            .read_until(b'\n', &mut piece)
-            .at("read", &self.fasta)?
-            > 0
-        {
-            lines += u64::from(starts_line);
-            if starts_line && piece.starts_with(b">") {
-                monitor.check()?;
-                let offset = entries.last().map_or(0, |last| last.offset + last.length);
-                data.append(if entries.is_empty() { b"" } else { b"\0" })?;
-                let key = key(&piece[1..], lines, &mut uses, monitor).into();
-                entries.push(IndexEntry { key, offset, length: 1 });
-            }
-            if entries.last().is_none_or(|entry| entry.length > MAX_RECORD_BYTES as u64) {
-                excess += piece.len() as u64;
+        let file = self.fasta.to_string_lossy();
+        let placed = |fault: Reject| fault.of(&file, "");
+        let (mut entries, mut names) = (Vec::<IndexEntry>::new(), Numbering::new(monitor));
+        let (mut offset, mut excess) = (0, 0);
+        while let Some((header, line)) = reader.next_header_line().map_err(placed)? {
+            monitor.check()?;
+            data.append(&header)?;
+            let (mut length, mut pieces) = (header.len(), 0);
+            while let Some(lines) = reader.next_lines().map_err(placed)? {
+                // A long record comes line by line, without their ends.
+                let end = &b"\n"[..usize::from(pieces > 0 && !lines.continues)];
+                [end, lines.text].iter().try_for_each(|bytes| data.append(bytes))?;
+                (length, pieces) = (length + end.len() + lines.text.len(), pieces + 1);
+                excess += if length > MAX_RECORD_BYTES { lines.text.len() as u64 } else { 0 };
                 check_excess(excess).at("read", &self.fasta)?;
             }
-            match entries.last_mut() {
-                Some(entry) => {
-                    entry.length += piece.len() as u64;
-                    data.append(&piece)?;
-                }
-                None => has_preamble |= !piece.trim_ascii().is_empty(),
-            }
-            starts_line = piece.ends_with(b"\n");
-            piece.clear();
+            let end: &[u8] = if pieces > 1 { b"\n\0" } else { b"\0" };
+            data.append(end)?;
+            let header = Header { text: decode_text(&header[1..]).trim().into(), line };
+            let key = names.unique(&header.name().replace(char::is_control, "_"), &file).into();
+            let length = (length + end.len()) as u64;
+            entries.push(IndexEntry { key, offset, length });
+            offset += length;
         }
         if entries.is_empty() {
             let fault =
                 Reject::new("it holds no FASTA record", "put \">name\" above each sequence");
-            return Err(fault.of(&self.fasta.to_string_lossy(), "").into());
+            return Err(placed(fault).into());
         }
-        if has_preamble {
+        if reader.has_skipped_text {
             monitor.warn("the text above the first header was skipped");
         }
-        data.append(b"\0")?;
         if self.sorts {
             entries.sort_unstable();
         }
@@ -102,25 +92,7 @@ fn is_fasta(path: &Path) -> bool {
     let is_data = path.extension().is_some_and(|end| end == "ffdata");
     let head = || {
         let (reader, mut head) = (open_text(path).ok()?, Vec::new());
-        reader.take(16 * PIECE_BYTES).read_to_end(&mut head).ok().map(|_| head)
+        reader.take(1 << 20).read_to_end(&mut head).ok().map(|_| head)
     };
     !is_data && head().is_some_and(|head| head.trim_ascii().starts_with(b">") && !head.contains(&0))
-}
-
-/// The header's first word, numbered if it has been used.
-fn key(header: &[u8], line: u64, uses: &mut HashMap<String, u64>, monitor: &Monitor) -> String {
-    let name = match decode_text(header).split_whitespace().next() {
-        Some(word) => word.replace(char::is_control, "_"),
-        None => format!("unnamed_line_{line}"),
-    };
-    let mut key = name.clone();
-    while uses.contains_key(&key) {
-        let number = uses.entry(name.clone()).and_modify(|count| *count += 1).or_default();
-        key = format!("{name}~{number}");
-    }
-    if key != name {
-        monitor.warn(format!("line {line}: the name {name} is used again, so its key is {key}"));
-    }
-    uses.insert(key.clone(), 1);
-    key
 }

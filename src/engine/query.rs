@@ -3,8 +3,8 @@
 use std::fmt;
 
 use crate::base::error::Error;
-use crate::bio::msa::{Msa, Row};
-use crate::formats::{MatchColumns, a3m, query};
+use crate::bio::msa::Msa;
+use crate::formats::{a3m, query};
 
 /// A protein sequence, an alignment of proteins or a profile HMM. It displays as A3M text.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -13,14 +13,8 @@ pub struct Query(pub(super) Msa);
 impl Query {
     /// One protein. Its letters follow the rules of a FASTA file, so case and blanks do not matter.
     pub fn from_sequence(name: &str, residues: &str) -> Result<Self, Error> {
-        let residues = residues.replace(['\r', '\n'], "");
-        let text = format!(">query\n {residues}\n");
-        let read = query::parse(text.as_bytes(), Some(MatchColumns::First));
-        let read = read.map_err(|fault| Error::input(format!("{name}: {}", fault.reason)))?;
-        let mut msa = Msa::new(name, "");
-        let row = Row { header: name, symbols: read.row(0).symbols };
-        msa.push(row).expect("a first row always fits");
-        Ok(Self(msa))
+        let read = query::sequence(name, residues);
+        Ok(Self(read.map_err(|fault| Error::input(format!("{name}: {}", fault.reason)))?))
     }
 
     /// One alignment or model as A3M, Stockholm, Clustal, HMMER3 or HHM text, which names it.

@@ -3,10 +3,23 @@
 //! [`write()`] followed by [`parse`] gives back the same alignment. For that, a row whose header
 //! would be taken for an annotation is written with a leading `@`, which readers of A3M strip.
 
-use super::Reject;
+use super::format::{Format, Reader, Writer};
 use super::rows::{RawRow, RawRows, split_header};
+use super::symbols::Marks;
+use super::{InputFormat, MsaFormat, Reject};
 use crate::base::io::decode_text;
+use crate::base::names::unnumbered;
 use crate::bio::msa::{Msa, Row, StructureRows};
+
+pub(crate) const FORMAT: Format =
+    Format::new("A3M", "a3m", |_| false, Reader::Rows(InputFormat::A3m)).written_by(Writer(
+        MsaFormat::A3m,
+        |msa, out| {
+            let mut text = Vec::new();
+            export(msa, &mut text);
+            out.write_all(&text)
+        },
+    ));
 
 /// Follows the name line when the master is a consensus but is not named like one.
 const CONSENSUS_LINE: &str = "#=consensus-master";
@@ -42,9 +55,8 @@ pub fn write(msa: &Msa, out: &mut Vec<u8>) {
 /// no `#` line if the name was only that of a file or a duplicate, and the header says the rest.
 pub fn export(msa: &Msa, out: &mut Vec<u8>) {
     let master = msa.rows().next().map_or("", |row| row.header);
-    let numbered = msa.name.rsplit_once('~').filter(|(_, number)| number.parse::<u32>().is_ok());
     let renamed =
-        numbered.is_some_and(|(name, _)| split_header(master) == (name, &msa.description));
+        unnumbered(&msa.name).is_some_and(|name| split_header(master) == (name, &msa.description));
     let is_title = msa.description == master && description(&msa.name, master) == master;
     if is_unmarked_consensus(msa) || !msa.fields.is_empty() || !(renamed || is_title) {
         write_name_line(msa, out);
@@ -177,8 +189,7 @@ pub(crate) fn description<'a>(name: &str, title: &'a str) -> &'a str {
 pub(crate) struct Builder<'a> {
     name: &'a str,
     rows: RawRows<'a>,
-    /// Rows are compared by their whole length, dots included.
-    padded: bool,
+    marks: Marks,
     annotations: Vec<RawRow<'a>>,
     master: Vec<u8>,
     master_is_consensus: bool,
@@ -188,11 +199,16 @@ pub(crate) struct Builder<'a> {
 }
 
 impl<'a> Builder<'a> {
+    /// `padded` rows are compared by their whole length, dots included.
     pub fn new(name: &'a str, text: &'a [u8], padded: bool) -> Self {
+        // A lone sequence without gaps is aligned with nothing, so its dots are stops.
+        let mut rows = RawRows::new(text, 1);
+        let is_lone = rows.next().is_some_and(|row| !row.body.contains(&b'-')) && rows.is_spent();
+        let marks = if padded { Marks::PADDED } else { Marks::A3M };
         Self {
             name,
             rows: RawRows::new(text, 1),
-            padded,
+            marks: if is_lone { Marks::PROTEIN } else { marks },
             annotations: Vec::new(),
             master: Vec::new(),
             master_is_consensus: false,
@@ -209,7 +225,7 @@ impl<'a> Builder<'a> {
                 self.annotations.push(row);
                 continue;
             }
-            self.had_stop = row.read_symbols(self.padded, symbols)?;
+            self.had_stop = row.read_symbols(self.marks, symbols)?;
             self.sequences += 1;
             if self.sequences == 1 {
                 self.master.clone_from(symbols);

@@ -1,10 +1,28 @@
 //! Aligned FASTA: rows of one length, whose match columns a rule chooses. Case is ignored.
 
+use std::io::{self, Write};
+
 use super::a3m::{Builder, fields, is_annotation, unshielded};
+use super::a3m::{structure_rows, write_header, write_line};
+use super::format::{Format, Reader, Writer};
+use super::molecule::Molecule;
 use super::rows::{RawRows, check_width};
-use super::{InputFormat, MatchColumns, Reject};
+use super::symbols::Marks;
+use super::{InputFormat, MatchColumns, MsaFormat, Reject};
 use crate::bio::alphabet::{AMINO_ACIDS, GAP, encode};
 use crate::bio::msa::{Msa, Row};
+
+pub(crate) const FORMAT: Format = Format::new(
+    "aligned FASTA",
+    "afa afas afasta",
+    |_| false,
+    Reader::Rows(InputFormat::AlignedFasta),
+)
+.written_by(Writer(MsaFormat::AlignedFasta, |msa, out| write_padded(msa, true, out)));
+pub(crate) const A2M: Format = Format::new("A2M", "a2m", |_| false, Reader::Rows(InputFormat::A2m))
+    .written_by(Writer(MsaFormat::A2m, |msa, out| write_padded(msa, false, out)));
+/// The most gaps, in percent, of a family's match column. HMMER has the same threshold.
+const FAMILY_GAPS: f64 = 50.0;
 
 pub(crate) fn parse(name: &str, text: &[u8], rule: MatchColumns) -> Result<Msa, Reject> {
     let mut builder = Builder::new(name, text, true);
@@ -33,6 +51,9 @@ pub(crate) fn match_columns(rows: &[&[u8]], rule: MatchColumns) -> Vec<bool> {
     let first = rows.first().copied().unwrap_or_default();
     match rule {
         MatchColumns::First => first.iter().map(u8::is_ascii_alphabetic).collect(),
+        MatchColumns::Auto | MatchColumns::Family => {
+            columns_with_few_gaps(rows, first.len(), FAMILY_GAPS)
+        }
         MatchColumns::MaxGaps(percent) => columns_with_few_gaps(rows, first.len(), percent),
     }
 }
@@ -100,7 +121,7 @@ fn columns_with_few_gaps(rows: &[&[u8]], width: usize, percent: f64) -> Vec<bool
 /// What the records in the beginning of a file are; `whole` if that is all of it.
 ///
 /// Equal length alone never makes an alignment: it takes gaps, inserts or annotation rows.
-pub(crate) fn by_content(head: &[u8], whole: bool) -> InputFormat {
+pub(crate) fn by_content(head: &[u8], whole: bool, molecule: Molecule) -> InputFormat {
     let mut rows: Vec<_> = RawRows::new(head, 1).collect();
     if !whole {
         rows.pop();
@@ -118,7 +139,7 @@ pub(crate) fn by_content(head: &[u8], whole: bool) -> InputFormat {
     let mut dashed = 0;
     let mut symbols = Vec::new();
     for row in &rows {
-        if row.read_symbols(true, &mut symbols).is_ok() {
+        if row.read_symbols(Marks::PADDED, &mut symbols).is_ok() {
             lengths.push(symbols.len());
             matches.push(symbols.iter().filter(|&&s| s.is_ascii_uppercase() || s == b'-').count());
             // Some gene callers end a protein with a dot.
@@ -134,7 +155,8 @@ pub(crate) fn by_content(head: &[u8], whole: bool) -> InputFormat {
     let compared = if lengths.len() > 2 { lengths.len() - 1 } else { lengths.len() };
     let equal = |counts: &[usize]| counts[..compared].windows(2).all(|pair| pair[0] == pair[1]);
     let has_inserts = lengths[..compared] != matches[..compared];
-    let is_a3m = equal(&matches) && has_inserts && matches[0] > 0;
+    // In DNA, lower case is a mask.
+    let is_a3m = molecule == Molecule::Protein && equal(&matches) && has_inserts && matches[0] > 0;
     if is_a3m && (gapped > 0 || annotated || !equal(&lengths)) {
         InputFormat::A3m
     } else if annotated || (gapped > 0 && equal(&lengths)) || 2 * dashed > lengths.len() {
@@ -142,4 +164,57 @@ pub(crate) fn by_content(head: &[u8], whole: bool) -> InputFormat {
     } else {
         InputFormat::Fasta
     }
+}
+
+/// The longest insert before each match column, and after the last. Padded rows are written one
+/// at a time, since they can be hundreds of times as large as A3M.
+pub(crate) struct Padding(Vec<usize>);
+
+impl Padding {
+    pub fn new(msa: &Msa) -> Self {
+        let mut widths = vec![0; msa.columns() + 1];
+        for row in msa.rows() {
+            let inserts = row.symbols.split(|symbol| !symbol.is_ascii_lowercase());
+            for (width, insert) in widths.iter_mut().zip(inserts) {
+                *width = insert.len().max(*width);
+            }
+        }
+        Self(widths)
+    }
+
+    /// Appends the row with dots after its inserts, and a line end.
+    pub fn pad(&self, symbols: &[u8], out: &mut Vec<u8>) {
+        let mut symbols = symbols.iter().copied().peekable();
+        for width in &self.0 {
+            let end = out.len() + width;
+            out.extend(std::iter::from_fn(|| symbols.next_if(u8::is_ascii_lowercase)));
+            out.resize(end, b'.');
+            out.extend(symbols.next());
+        }
+        out.push(b'\n');
+    }
+}
+
+/// Other programs take every record for a sequence and no `#` line, so aligned FASTA gets
+/// neither annotation rows nor a name.
+fn write_padded(msa: &Msa, plain: bool, out: &mut dyn Write) -> io::Result<()> {
+    let padding = Padding::new(msa);
+    let mut text = Vec::new();
+    for (header, symbols) in structure_rows(&msa.structure).filter(|_| !plain) {
+        write_line(&format!(">{header}"), &mut text);
+        padding.pad(symbols, &mut text);
+    }
+    for (index, row) in msa.rows().enumerate() {
+        write_header(msa, index, &mut text);
+        let start = text.len();
+        padding.pad(row.symbols, &mut text);
+        if plain {
+            for symbol in &mut text[start..] {
+                *symbol = if *symbol == b'.' { b'-' } else { symbol.to_ascii_uppercase() };
+            }
+        }
+        out.write_all(&text)?;
+        text.clear();
+    }
+    Ok(())
 }

@@ -5,7 +5,8 @@ use std::collections::HashMap;
 
 use super::Reject;
 use super::a3m::no_sequences;
-use super::rows::check_width;
+use super::rows::{check_width, in_row};
+use super::symbols::{Marks, place_stops};
 use crate::base::io::decode_text;
 
 /// The rows of an alignment, as far as they have been read.
@@ -61,8 +62,13 @@ impl<'a> Blocks<'a> {
         Ok(())
     }
 
-    /// At least one row, all equally long.
-    pub fn rows(&self) -> Result<Vec<&[u8]>, Reject> {
+    /// The names and symbols of at least one row, all equally long.
+    pub fn finish(&mut self) -> Result<(&[&'a [u8]], Vec<&[u8]>), Reject> {
+        for (row, _) in &mut self.rows {
+            if let Cow::Owned(symbols) = row {
+                place_stops(symbols, b'X');
+            }
+        }
         let width = self.rows.first().ok_or_else(|| no_sequences(b""))?.0.len();
         check_width(width)?;
         match self.rows.iter().zip(&self.names).find(|((row, _), _)| row.len() != width) {
@@ -73,12 +79,12 @@ impl<'a> Blocks<'a> {
                             off, get it again";
                 Err(Reject::new(reason, cure).on_line(*line))
             }
-            None => Ok(self.rows.iter().map(|(row, _)| &**row).collect()),
+            None => Ok((&self.names, self.rows.iter().map(|(row, _)| &**row).collect())),
         }
     }
 }
 
-/// The letters and gaps of a line, without blanks and position numbers. A stop is a gap.
+/// The letters and gaps of a line, without blanks and position numbers.
 fn checked<'a>(name: &[u8], symbols: &'a [u8]) -> Result<Cow<'a, [u8]>, Reject> {
     // No early exit, so that the test is vectorised.
     let plain = |byte: u8| byte.is_ascii_alphabetic() | (byte == b'-') | (byte == b'.');
@@ -86,17 +92,8 @@ fn checked<'a>(name: &[u8], symbols: &'a [u8]) -> Result<Cow<'a, [u8]>, Reject> 
         return Ok(Cow::Borrowed(symbols));
     }
     let mut kept = Vec::with_capacity(symbols.len());
-    for symbol in decode_text(symbols).chars() {
-        match symbol {
-            'A'..='Z' | 'a'..='z' | '-' | '.' => kept.push(symbol as u8),
-            '_' | '~' | '*' => kept.push(b'-'),
-            '?' => kept.push(b'X'),
-            _ if symbol.is_ascii_digit() || symbol.is_whitespace() => {}
-            _ => {
-                let reason = format!("the sequence of {} holds {symbol:?}", decode_text(name));
-                return Err(Reject::new(reason, "remove it, or write X for an unknown residue"));
-            }
-        }
-    }
+    Marks::PADDED
+        .read_line(symbols, &mut kept)
+        .map_err(|fault| in_row(fault, &decode_text(name)))?;
     Ok(Cow::Owned(kept))
 }

@@ -1,10 +1,11 @@
 //! From a structure file, mmCIF or PDB, to an alignment of one row for each protein chain.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
-use super::rows::{number, split_word, too_long};
-use super::{MAX_COLUMNS, Reject, field, pdb};
+use super::rows::{number, too_long};
+use super::{MAX_COLUMNS, Reject, field};
 use crate::base::io::decode_text;
+use crate::base::names::Numbering;
 use crate::bio::msa::{Msa, Row};
 use crate::bio::structure::{Chain, Point, ResidueName, secondary_structure};
 
@@ -46,18 +47,11 @@ impl Deposition {
             return Err(too_long());
         }
         check_chains(chains.len() * (self.title.len() + self.method.len()))?;
-        let mut uses = HashMap::<String, u32>::new();
-        let mut names = HashSet::new();
+        let mut names = Numbering::default();
         let alignment = |(named, states): (&NamedChain, Vec<u8>)| {
             let own = [&named.author, &named.label].into_iter().find(|id| !id.is_empty());
             let own = own.map_or("A".into(), |id| id.replace(['_', '~', ' '], "-"));
-            let mut name = format!("{id}_{own}");
-            while !names.insert(name.clone()) {
-                let number = uses.entry(own.clone()).or_insert(1);
-                *number += 1;
-                name = format!("{id}_{own}-{number}");
-            }
-            self.alignment(name, named, states)
+            self.alignment(names.unique(&format!("{id}_{own}"), ""), named, states)
         };
         Ok(self.chains.iter().zip(secondary_structure(&chains)).map(alignment).collect())
     }
@@ -93,13 +87,6 @@ fn resolved(chain: &Chain) -> String {
     let places: Vec<usize> = chain.residues.iter().filter_map(|residue| residue.place).collect();
     let range = |run: &[usize]| format!("{}-{}", run[0] + 1, run[0] + run.len());
     places.chunk_by(|a, b| a + 1 == *b).map(range).collect::<Vec<_>>().join(",")
-}
-
-/// The PDB id that the beginning of a file gives, in its `data_` or `HEADER` line.
-pub(crate) fn stated_id(head: &[u8]) -> Option<String> {
-    let mut lines = head.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii_start);
-    let stated = |line| split_word(line).0.strip_prefix(b"data_").or(pdb::header_id(line));
-    pdb_id(&decode_text(lines.find_map(stated)?))
 }
 
 /// `1abc` or `pdb1abc` as `1ABC`; the same for the longer form, `pdb_00001abc`.

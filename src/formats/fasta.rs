@@ -4,7 +4,6 @@
 //! any size, and stop at the first bad one, so noodles streams the lines of all others: chromosomes,
 //! long or wrapped reads, and damaged records.
 
-mod splitter; // Until samples/ has switched.
 mod window;
 
 use std::borrow::Cow;
@@ -12,7 +11,6 @@ use std::collections::VecDeque;
 use std::io::{self, BufRead, Read};
 
 use needletail::parser::{FastaReader, FastqReader, FastxReader};
-pub(crate) use splitter::Splitter; // Until samples/ has switched.
 
 use super::aligned::by_content;
 use super::molecule::Molecule;
@@ -60,6 +58,11 @@ impl Header {
             "" => format!("unnamed_line_{}", self.line).into(),
             name => name.into(),
         }
+    }
+
+    /// Whether it is of a chain of DNA or RNA among the proteins of the PDB's `pdb_seqres.txt`.
+    pub fn is_nucleic_chain(&self) -> bool {
+        self.text.contains("mol:na") && self.description().starts_with("mol:na ")
     }
 
     /// What follows the first word.
@@ -116,6 +119,8 @@ pub struct Reader<R> {
     in_comment: bool,
     skipped: u64,
     has_failed: bool,
+    /// Whether more than blanks stood above the first header.
+    pub has_skipped_text: bool,
 }
 
 impl<R: Read> Reader<R> {
@@ -124,7 +129,8 @@ impl<R: Read> Reader<R> {
         let mut window = Window::new(text);
         window.slide();
         // The rows of an alignment may be read as separate sequences; their dots are gaps.
-        let is_aligned = || by_content(window.unread(), window.holds_all()) != InputFormat::Fasta;
+        let is_aligned =
+            || by_content(window.unread(), window.holds_all(), molecule) != InputFormat::Fasta;
         let marks = match molecule {
             Molecule::Dna => Marks::DNA,
             Molecule::Protein if is_aligned() => Marks::A3M,
@@ -141,6 +147,7 @@ impl<R: Read> Reader<R> {
             in_comment: false,
             skipped: 0,
             has_failed: false,
+            has_skipped_text: false,
         }
     }
 
@@ -157,6 +164,11 @@ impl<R: Read> Reader<R> {
     fn failure(&mut self, error: io::Error) -> Reject {
         (self.has_failed, self.rest) = (true, Rest::Nothing);
         unreadable(error).on_line(self.text.get_ref().line)
+    }
+
+    /// Fails with a record's fault if that has ended the file.
+    pub fn check_going(&self, fault: Reject) -> Result<(), Reject> {
+        if self.has_failed { Err(fault) } else { Ok(()) }
     }
 
     fn begins_record(&self, line: &[u8]) -> bool {
@@ -220,7 +232,7 @@ impl<R: Read> Reader<R> {
     /// The next header's line as it stands, and its number. The rest of the record before is skipped.
     pub fn next_header_line(&mut self) -> Result<Option<(Vec<u8>, u64)>, Reject> {
         while !matches!(self.rest, Rest::Nothing) {
-            self.next_lines().err().filter(|_| self.has_failed).map_or(Ok(()), Err)?;
+            self.next_lines().err().map_or(Ok(()), |fault| self.check_going(fault))?;
         }
         if self.has_failed {
             return Ok(None);
@@ -228,6 +240,7 @@ impl<R: Read> Reader<R> {
         if self.ahead.is_empty() {
             let is_first = self.text.get_ref().position == 0;
             let stray = self.skip_to_header().map_err(|error| self.failure(error))?;
+            self.has_skipped_text |= stray.is_some();
             if let Some(line) = stray.filter(|_| !is_first) {
                 let fault = Reject::new("lines that belong to no record begin here", CUT_OFF);
                 return Err(fault.on_line(line));

@@ -7,7 +7,8 @@ use std::path::Path;
 use crate::base::io::{Allowance, AtPath, FileError, OutputFile, decode_text, resolve};
 
 /// It is room for some 500 million entries.
-const INDEX: Allowance = Allowance { bytes: 16 << 30, of: "an index", per_byte: 1, per_line: 64 };
+pub(crate) const INDEX: Allowance =
+    Allowance { bytes: 16 << 30, of: "an index", per_byte: 1, per_line: 64 };
 
 /// One line of an index.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -22,8 +23,16 @@ pub struct IndexEntry {
 
 /// Reads an index in the order of its lines, and checks that its data file is long enough.
 pub fn read_index(index: &Path, data: &Path) -> Result<Vec<IndexEntry>, FileError> {
-    let text = INDEX.read(index)?;
-    let size = data.metadata().at("read", data)?.len();
+    parse_index(&INDEX.read(index)?, index, data, data.metadata().at("read", data)?.len())
+}
+
+/// The same, from the index's text and the data's size.
+pub fn parse_index(
+    text: &[u8],
+    index: &Path,
+    data: &Path,
+    size: u64,
+) -> Result<Vec<IndexEntry>, FileError> {
     let mut entries = Vec::new();
     for (number, line) in (1..).zip(text.split(|&byte| byte == b'\n')) {
         if line.trim_ascii().is_empty() {

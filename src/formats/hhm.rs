@@ -5,19 +5,27 @@
 use std::fmt::Write;
 
 use super::a3m::{self, structure_rows, write_header, write_line};
-use super::hmmer::damaged;
-use super::records::model_text;
+use super::format::{Format, Reader};
+use super::hmmer::{damaged, model_text, name};
 use super::rows::{header_of, number, numbered_lines, split_word, too_long, words};
 use super::{MAX_COLUMNS, Reject};
 use crate::base::io::decode_text;
+use crate::base::names::unnumbered;
 use crate::bio::alphabet::{AMINO_ACIDS, BACKGROUND, LETTERS, substituted};
-use crate::bio::msa::{ColumnCounts, Counts, Model, Msa, Row, normalise};
+use crate::bio::msa::{ColumnCounts, Counts, Msa, Row, SourceHmm, normalise};
+
+pub(crate) const FORMAT: Format = Format::new(
+    "HHM",
+    "hhm",
+    |head| head.begins(&["HHsearch "]) || (head.begins(&["NAME "]) && head.has_line("LENG ")),
+    Reader::Records { name, parse: |name, text, line, _| parse(name, text, line) },
+);
 
 /// This and more stand for a probability of zero.
 const IMPOSSIBLE: f32 = 99_999.0;
 
 /// Reads one model, without its `//` line.
-pub(crate) fn parse(name: &str, text: &[u8], first_line: u64) -> Result<Msa, Reject> {
+fn parse(name: &str, text: &[u8], first_line: u64) -> Result<Msa, Reject> {
     let mut lines = numbered_lines(text, first_line);
     let (mut title, mut about, mut length, mut depths) = (&b""[..], &b""[..], None, Vec::new());
     let (mut has_pseudocounts, mut alignment) = (false, None);
@@ -69,7 +77,7 @@ pub(crate) fn parse(name: &str, text: &[u8], first_line: u64) -> Result<Msa, Rej
     }
     let title = decode_text(title);
     // A duplicate that was renamed still has its first name in the title.
-    let first_name = name.rsplit_once('~').map_or(name, |(first, _)| first);
+    let first_name = unnumbered(name).unwrap_or(name);
     let own_name = if title.starts_with(name) { name } else { first_name };
     msa.description = match a3m::description(own_name, &title) {
         "" => decode_text(about).into(),
@@ -79,10 +87,10 @@ pub(crate) fn parse(name: &str, text: &[u8], first_line: u64) -> Result<Msa, Rej
     let rows = depths.last().copied().unwrap_or(0).max(rows_kept);
     if has_pseudocounts {
         for column in &mut columns {
-            column.frequencies = Model::observed(&column.frequencies, share(column), rows_kept);
+            column.frequencies = SourceHmm::observed(&column.frequencies, share(column), rows_kept);
         }
     }
-    msa.set_model(Model { columns, rows, rows_kept, text: model_text(text) });
+    msa.set_model(SourceHmm { columns, rows, rows_kept, text: model_text(text) });
     Ok(msa)
 }
 

@@ -3,14 +3,21 @@
 mod priors;
 
 use super::a3m::{DSSP_STATES, state_of};
-use super::records::model_text;
+use super::format::{Format, Reader};
 use super::rows::{number, numbered_lines, split_word, too_long, words};
 use super::stockholm::keep_tag;
 use super::{MAX_COLUMNS, Reject};
 use crate::align::sequence::Probabilities as Node;
 use crate::base::io::decode_text;
 use crate::bio::alphabet::{AMINO_ACIDS, LETTERS};
-use crate::bio::msa::{Model, Msa, Row};
+use crate::bio::msa::{Msa, Row, SourceHmm};
+
+pub(crate) const FORMAT: Format = Format::new(
+    "HMMER",
+    "hmm",
+    |head| head.begins(&["HMMER2", "HMMER3"]),
+    Reader::Records { name, parse: |name, text, line, _| parse(name, text, line) },
+);
 
 pub(crate) const FOR_PROTEINS: &str = "leave it out, or give it to `hhforge build`";
 
@@ -117,7 +124,7 @@ pub(crate) fn read<'a, const N: usize>(
 }
 
 /// Reads one model of protein, without its `//` line.
-pub(crate) fn parse(name: &str, text: &[u8], first_line: u64) -> Result<Msa, Reject> {
+fn parse(name: &str, text: &[u8], first_line: u64) -> Result<Msa, Reject> {
     let model = read(text, first_line, &PROTEIN)?;
     let mut msa = Msa::new(name, decode_text(model.tag(b"DESC").unwrap_or_default()));
     for &(tag, text) in &model.tags {
@@ -138,8 +145,19 @@ pub(crate) fn parse(name: &str, text: &[u8], first_line: u64) -> Result<Msa, Rej
     let rows = model.tag(b"NSEQ").and_then(number::<usize>).unwrap_or(1).max(1);
     let weight = model.tag(b"EFFN").and_then(number::<f32>).filter(|&n| n.is_normal() && n > 0.0);
     let columns = priors::counts(&model.columns, weight.unwrap_or(rows as f32), rows);
-    msa.set_model(Model { columns, rows, rows_kept: rows, text: model_text(text) });
+    msa.set_model(SourceHmm { columns, rows, rows_kept: rows, text: model_text(text) });
     Ok(msa)
+}
+
+/// The first word of a model's `NAME` line.
+pub(crate) fn name(text: &[u8]) -> Option<&[u8]> {
+    let mut tags = numbered_lines(text, 1).map(|(_, line)| split_word(line));
+    tags.find_map(|(key, value)| (key == b"NAME").then(|| split_word(value).0))
+}
+
+/// The text that a model keeps, from its record without the `//` line.
+pub(crate) fn model_text(body: &[u8]) -> Vec<u8> {
+    body.trim_ascii_start().iter().copied().filter(|&byte| byte != b'\r').chain(*b"//\n").collect()
 }
 
 pub(crate) fn damaged(reason: &str) -> Reject {

@@ -7,8 +7,17 @@ use super::chains::{
     Deposition, NamedChain, Parents, check_chains, is_date, measure, point, prose,
 };
 use super::cif::{Item, Reader, Table, cells};
+use super::format::{self, Format, Head};
 use super::rows::number;
 use crate::bio::structure::{Chain, Residue, ResidueName, polypeptide};
+
+pub(crate) const FORMAT: Format =
+    Format::new("mmCIF", "cif mmcif", begins, format::Reader::Structure(parse));
+
+fn begins(head: &Head<'_>) -> bool {
+    head.text.get(..5).is_some_and(|start| start.eq_ignore_ascii_case(b"data_"))
+        && head.lines().any(|line| line.trim_ascii().starts_with(b"_"))
+}
 
 /// The categories that are kept; all but these and the atoms are skipped unread.
 const CATEGORIES: [&str; 14] = [
@@ -73,7 +82,7 @@ struct Entity<'a> {
     canonical: Vec<u8>,
 }
 
-pub(crate) fn parse(text: &[u8]) -> Result<Deposition, Reject> {
+fn parse(text: &[u8]) -> Result<Deposition, Reject> {
     let (mut reader, mut tables) = (Reader::new(text), Tables::default());
     let (mut runs, mut is_past_block, mut has_reflections) = (Vec::new(), false, false);
     while let Some(item) = reader.next_item()? {

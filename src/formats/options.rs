@@ -16,15 +16,25 @@ pub struct InputOptions {
     #[arg(long, value_name = "FORMAT", value_enum, default_value_t)]
     pub input_format: InputFormat,
     /// Match columns of aligned FASTA: "first" for those where the first row has a residue, or
-    /// the highest percentage of gaps
+    /// the highest percentage of gaps; "auto" is first for a query, and 50 for a family
     #[arg(long, value_name = "first|PERCENT", default_value_t)]
     pub match_columns: MatchColumns,
 }
 
 impl InputOptions {
-    /// The rule for match columns, unless it is the default, which yields to a file's own marks.
-    pub(crate) fn chosen_columns(&self) -> Option<MatchColumns> {
-        Some(self.match_columns).filter(|rule| *rule != MatchColumns::default())
+    fn with_default(self, rule: MatchColumns) -> Self {
+        let is_open = self.match_columns == MatchColumns::Auto;
+        Self { match_columns: if is_open { rule } else { self.match_columns }, ..self }
+    }
+
+    /// The options with which families are read: they keep their columns.
+    pub(crate) fn for_families(self) -> Self {
+        self.with_default(MatchColumns::Family)
+    }
+
+    /// The options with which queries are read: they keep the positions of their first row.
+    pub(crate) fn for_queries(self) -> Self {
+        self.with_default(MatchColumns::First)
     }
 }
 
@@ -80,10 +90,14 @@ pub enum Duplicates {
 #[serde(try_from = "WordOrNumber", into = "String")]
 #[non_exhaustive]
 pub enum MatchColumns {
-    /// Those where the first row has a residue.
+    /// [`Self::First`] for a query, and [`Self::Family`] for a family.
     #[default]
+    Auto,
+    /// The columns that a Stockholm record marks; in other files, those with at most 50% gaps.
+    Family,
+    /// The columns where the first row has a residue. Stockholm is read as for a family.
     First,
-    /// Those with at most this percentage of gaps, by sequence weight and without end gaps.
+    /// The columns with at most this percentage of gaps, by sequence weight and without end gaps.
     MaxGaps(f64),
 }
 
@@ -93,8 +107,10 @@ impl FromStr for MatchColumns {
     fn from_str(text: &str) -> Result<Self, String> {
         match text.trim_end_matches('%').parse() {
             Ok(percent) if (0.0..=100.0).contains(&percent) => Ok(Self::MaxGaps(percent)),
-            _ if text == "first" => Ok(Self::First),
-            _ => Err("expected \"first\" or a percentage from 0 to 100".into()),
+            _ => [Self::Auto, Self::Family, Self::First]
+                .into_iter()
+                .find(|rule| rule.to_string() == text)
+                .ok_or_else(|| "expected \"first\" or a percentage from 0 to 100".into()),
         }
     }
 }
@@ -102,6 +118,8 @@ impl FromStr for MatchColumns {
 impl fmt::Display for MatchColumns {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
+            Self::Auto => formatter.write_str("auto"),
+            Self::Family => formatter.write_str("family"),
             Self::First => formatter.write_str("first"),
             Self::MaxGaps(percent) => percent.fmt(formatter),
         }

@@ -3,9 +3,35 @@
 use std::collections::{HashMap, HashSet};
 
 use super::Reject;
-use super::chains::{Deposition, NamedChain, Parents, measure, point, prose, second_structure};
-use super::rows::{number, numbered_lines, split_word};
+use super::chains::{
+    Deposition, NamedChain, Parents, measure, pdb_id, point, prose, second_structure,
+};
+use super::format::{Format, Head, Reader};
+use super::rows::{header_of, number, numbered_lines, split_word};
+use crate::base::io::decode_text;
 use crate::bio::structure::{Chain, Residue, ResidueName, polypeptide};
+
+pub(crate) const FORMAT: Format =
+    Format::new("the PDB's format", "pdb ent", begins, Reader::Structure(parse));
+
+fn begins(head: &Head<'_>) -> bool {
+    const RECORDS: &str = "HEADER TITLE COMPND EXPDTA AUTHOR REMARK DBREF SEQRES HELIX SHEET SSBOND \
+                           CRYST1 MODEL ATOM HETATM PFRMAT PARENT USER SOURCE KEYWDS JRNL REVDAT \
+                           MODRES HET LINK CISPEP ORIGX1 SCALE1 NUMMDL OBSLTE SPLIT CAVEAT MDLTYP \
+                           SPRSDE DBREF1 SEQADV HETNAM HETSYN FORMUL SITE MTRIX1";
+    let first = head.lines().next().unwrap_or_default();
+    let name = first[..first.len().min(6)].trim_ascii_end();
+    // FASTA may have a title above its first header.
+    RECORDS.split(' ').any(|record| record.as_bytes() == name)
+        && head.lines().all(|line| header_of(line).is_none())
+}
+
+/// The PDB id that the beginning of a file gives, in its `data_` or `HEADER` line.
+pub(crate) fn stated_id(head: &[u8]) -> Option<String> {
+    let mut lines = head.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii_start);
+    let stated = |line| split_word(line).0.strip_prefix(b"data_").or(header_id(line));
+    pdb_id(&decode_text(lines.find_map(stated)?))
+}
 
 const MONTHS: [&[u8]; 12] = [
     b"JAN", b"FEB", b"MAR", b"APR", b"MAY", b"JUN", b"JUL", b"AUG", b"SEP", b"OCT", b"NOV", b"DEC",
@@ -19,7 +45,7 @@ fn columns(line: &[u8], first: usize, last: usize) -> &[u8] {
 }
 
 /// The id in a `HEADER` line.
-pub(crate) fn header_id(line: &[u8]) -> Option<&[u8]> {
+fn header_id(line: &[u8]) -> Option<&[u8]> {
     line.starts_with(b"HEADER").then(|| columns(line, 63, 66))
 }
 
@@ -82,7 +108,7 @@ fn segment(line: &[u8]) -> &[u8] {
     if id.first().is_some_and(u8::is_ascii_alphabetic) { id } else { b"" }
 }
 
-pub(crate) fn parse(text: &[u8]) -> Result<Deposition, Reject> {
+fn parse(text: &[u8]) -> Result<Deposition, Reject> {
     let (mut deposition, mut parents) = (Deposition::default(), Parents::default());
     let (mut title, mut compound, mut method) = (Vec::new(), Vec::new(), Vec::new());
     let (mut strands, mut strand, mut residue_now) = (Strands::default(), 0, None);

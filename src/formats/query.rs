@@ -2,13 +2,14 @@
 
 use std::path::Path;
 
-use super::detect::{Signature, check_not_foreign, skipped_lines};
+use super::detect::{check_not_foreign, signature, skipped_lines};
+use super::molecule::Molecule;
 use super::reject::unreadable;
 use super::rows::{ALIGNMENT, check_protein, split_header};
-use super::{MatchColumns, Reject, a3m, aligned, records};
+use super::{MatchColumns, Reject, a3m, aligned, fasta, records};
 use crate::base::io::{FileError, decode_text, is_standard};
 use crate::base::progress::Monitor;
-use crate::bio::msa::Msa;
+use crate::bio::msa::{Msa, Row};
 
 const UNNAMED: &str = "unnamed";
 
@@ -30,7 +31,7 @@ pub fn read_with_chains(
     let text = ALIGNMENT.read(path)?;
     let file = if is_standard(path) { "standard input".into() } else { path.to_string_lossy() };
     let read = parse(&text, rule).map_err(|fault| fault.of(&file, ""));
-    let has_records = read.is_ok() && Signature::of(&text).is_none();
+    let has_records = read.is_ok() && signature(&text).is_none();
     if let Some(note) = has_records.then(|| skipped_lines(&text)).flatten() {
         monitor.note(format!("{file}: {note}"));
     }
@@ -53,6 +54,16 @@ fn seems_padded(msa: &Msa) -> bool {
     msa.row(0).symbols.contains(&b'-') && msa.rows().all(|row| row.symbols.len() == msa.columns())
 }
 
+/// One protein as it was typed, by the rules for the lines of a FASTA record.
+pub fn sequence(name: &str, residues: &str) -> Result<Msa, Reject> {
+    let text = format!(">\n{}\n", residues.replace(['\r', '\n'], " "));
+    let record = fasta::Reader::new(text.as_bytes(), Molecule::Protein).next();
+    let symbols = record.expect("the text has a header")?.symbols?;
+    let mut msa = Msa::new(name, "");
+    msa.push(Row { header: name, symbols: &symbols }).expect("a first row always fits");
+    check_protein(&msa).map(|()| msa)
+}
+
 /// Without a `rule`, case tells match columns from inserts.
 pub fn parse(text: &[u8], rule: Option<MatchColumns>) -> Result<Msa, Reject> {
     parse_any(text, rule).map_err(|mut fault| {
@@ -71,10 +82,10 @@ pub fn parse(text: &[u8], rule: Option<MatchColumns>) -> Result<Msa, Reject> {
 
 fn parse_any(text: &[u8], rule: Option<MatchColumns>) -> Result<Msa, Reject> {
     ALIGNMENT.check(text.len() as u64, 0).map_err(unreadable)?;
-    if let Some(signature) = Signature::of(text) {
-        let name = records::name(signature, text);
-        let name = name.as_deref().unwrap_or(UNNAMED);
-        return records::parse(signature, name, text, 1, rule);
+    if let Some(format) = signature(text) {
+        let name = records::name(format, text);
+        let msa = records::parse(format, name.as_deref().unwrap_or(UNNAMED), text, 1, rule)?;
+        return check_protein(&msa).map(|()| msa);
     }
     check_not_foreign(text)?;
     let mut msa = match rule {

@@ -2,10 +2,11 @@
 
 use std::io::{self, BufRead};
 
-use super::detect::{Signature, check_not_foreign, is_comment, past_comments};
+use super::detect::{check_not_foreign, signature};
+use super::format::{Format, Reader, is_comment, past_comments};
 use super::reject::unreadable;
-use super::rows::{ALIGNMENT, check_protein, is_blank, numbered_lines, split_word};
-use super::{MatchColumns, Reject, a3m, clustal, hhm, hmmer, stockholm};
+use super::rows::{ALIGNMENT, check_protein, is_blank};
+use super::{MatchColumns, Reject, a3m};
 use crate::base::io::{Allowance, LONGEST_LINE, break_spaces, check_line, check_room, decode_text};
 use crate::base::io::{past_limit, read_line};
 use crate::bio::msa::Msa;
@@ -17,7 +18,7 @@ const LONGEST_COMMENT: usize = 16 << 20;
 
 /// The text of one alignment or model.
 pub(crate) struct Record {
-    pub signature: Signature,
+    pub format: &'static Format,
     pub text: Vec<u8>,
     /// The number of its first line.
     pub line: u64,
@@ -37,35 +38,31 @@ impl Record {
 
     /// What it calls itself.
     pub fn name(&self) -> Option<String> {
-        name(self.signature, &self.text)
+        name(self.format, &self.text)
     }
 }
 
 /// What the text of a record calls it.
-pub(crate) fn name(signature: Signature, text: &[u8]) -> Option<String> {
-    let name = match signature {
-        Signature::Stockholm => stockholm::name(text)?,
-        _ => numbered_lines(text, 1)
-            .map(|(_, line)| split_word(line))
-            .find_map(|(key, value)| (key == b"NAME").then(|| split_word(value).0))?,
-    };
+pub(crate) fn name(format: &Format, text: &[u8]) -> Option<String> {
+    let Reader::Records { name, .. } = format.reader else { return None };
+    let name = name(text)?;
     (!name.is_empty()).then(|| decode_text(name).into())
 }
 
 /// Cuts a stream into its records.
-pub(crate) struct RecordSplitter {
+pub(crate) struct Splitter {
     reader: Box<dyn BufRead + Send>,
-    /// That of the last record that had one.
-    signature: Signature,
+    /// The format of the last record that named one.
+    format: &'static Format,
     /// The first line of the next record, if the one before it was cut off.
     first_line: Vec<u8>,
     lines: u64,
     records: u64,
 }
 
-impl RecordSplitter {
-    pub fn new(reader: Box<dyn BufRead + Send>, signature: Signature) -> Self {
-        Self { reader, signature, first_line: Vec::new(), lines: 0, records: 0 }
+impl Splitter {
+    pub fn new(reader: Box<dyn BufRead + Send>, format: &'static Format) -> Self {
+        Self { reader, format, first_line: Vec::new(), lines: 0, records: 0 }
     }
 
     /// Lines read so far.
@@ -133,8 +130,8 @@ impl RecordSplitter {
         }
         break_spaces(&mut text);
         self.records += 1;
-        self.signature = Signature::of(&text).unwrap_or(self.signature);
-        Ok(Some(Record { signature: self.signature, text, line: first }))
+        self.format = signature(&text).unwrap_or(self.format);
+        Ok(Some(Record { format: self.format, text, line: first }))
     }
 }
 
@@ -159,9 +156,9 @@ fn without_blank_end(text: &[u8]) -> &[u8] {
     &text[..text.iter().rposition(|&byte| !is_blank(&[byte])).map_or(0, |last| last + 1)]
 }
 
-/// Reads and checks one record, whose first line has the number `line`.
+/// Reads one record of a format that says what it is. Its first line has the number `line`.
 pub(crate) fn parse(
-    signature: Signature,
+    format: &Format,
     name: &str,
     text: &[u8],
     line: u64,
@@ -169,42 +166,28 @@ pub(crate) fn parse(
 ) -> Result<Msa, Reject> {
     let (comments, text) = text.split_at(text.len() - past_comments(text).len());
     let line = line + memchr::memchr_iter(b'\n', comments).count() as u64;
-    let text = without_blank_end(text);
-    let body = |format| body(text, line, format);
-    let msa = match signature {
-        Signature::Stockholm => stockholm::parse(name, body("Stockholm")?, line, rule)?,
-        Signature::Clustal => clustal::parse(name, text, line, rule.unwrap_or_default())?,
-        Signature::Hmmer => return hmmer::parse(name, body("HMMER")?, line),
-        Signature::Hhm => return hhm::parse(name, body("HHM")?, line),
-    };
-    check_protein(&msa)?;
-    Ok(msa)
-}
-
-/// The text that a model keeps, from its record without the `//` line.
-pub(crate) fn model_text(body: &[u8]) -> Vec<u8> {
-    body.trim_ascii_start().iter().copied().filter(|&byte| byte != b'\r').chain(*b"//\n").collect()
-}
-
-/// Reads one HMMER3 or HHM model, such as the text that a [`Model`](crate::bio::msa::Model) keeps.
-pub fn parse_model(name: &str, text: &[u8]) -> Result<Msa, Reject> {
-    match Signature::of(text) {
-        Some(signature @ (Signature::Hmmer | Signature::Hhm)) => {
-            parse(signature, name, text, 1, None)
-        }
-        _ => Err(Reject::new("it is no HMMER3 or HHM model", "make or fetch it again")),
+    match format.reader {
+        Reader::Records { parse, .. } => parse(name, body(text, line, format.name)?, line, rule),
+        Reader::Whole(parse) => parse(name, without_blank_end(text), line, rule),
+        _ => unreachable!("the format is signed"),
     }
+}
+
+/// Reads one HMMER3 or HHM model, such as the text that a [`SourceHmm`](crate::bio::msa::SourceHmm) keeps.
+pub fn parse_model(name: &str, text: &[u8]) -> Result<Msa, Reject> {
+    let read = signature(text).map(|format| parse(format, name, text, 1, None));
+    let model = read.transpose()?.filter(|msa| msa.model().is_some());
+    model.ok_or_else(|| Reject::new("it is no HMMER3 or HHM model", "make or fetch it again"))
 }
 
 /// Reads and checks an entry of an ffindex: A3M, or any format that names itself.
 pub fn parse_entry(name: &str, text: &[u8]) -> Result<Msa, Reject> {
-    if let Some(signature) = Signature::of(text) {
-        return parse(signature, name, text, 1, None);
-    }
     check_not_foreign(text)?;
-    let msa = a3m::parse(name, text)?;
-    check_protein(&msa)?;
-    Ok(msa)
+    let msa = match signature(text) {
+        Some(format) => parse(format, name, text, 1, None)?,
+        None => a3m::parse(name, text)?,
+    };
+    check_protein(&msa).map(|()| msa)
 }
 
 /// For a stage that works on rows: those of a model are only a sample, or a consensus.

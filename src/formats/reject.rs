@@ -4,9 +4,10 @@ use std::{fmt, io};
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::io::{FileError, tsv_cell};
+use crate::base::io::{FileError, Row};
 
 const MORE_MEMORY: &str = "give the job more memory, or leave the file out";
+const RUN_AGAIN: &str = "run the same command again once it is whole";
 
 /// A record that was set aside.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -32,10 +33,19 @@ impl Reject {
         Self { reason: reason.into(), cure: cure.into(), ..Self::default() }
     }
 
-    /// Fails if the fault is the job's lack of memory. Where the list of units depends on what is
-    /// read, that must end the run: another job would cut other units.
+    /// Fails if the fault is that an input changed during the run. That is never a record's fault.
+    pub fn check_unchanged(&self) -> Result<(), FileError> {
+        self.fail_at(RUN_AGAIN)
+    }
+
+    /// Also fails if the fault is the job's lack of memory. Where the list of units depends on what
+    /// is read, that must end the run: another job would cut other units.
     pub fn check_lasting(&self) -> Result<(), FileError> {
-        if self.cure != MORE_MEMORY {
+        self.check_unchanged().and(self.fail_at(MORE_MEMORY))
+    }
+
+    fn fail_at(&self, cure: &str) -> Result<(), FileError> {
+        if self.cure != cure {
             return Ok(());
         }
         let message = Self { file: String::new(), ..self.clone() }.to_string();
@@ -60,8 +70,7 @@ impl Reject {
     /// One line of a rejects file.
     pub fn tsv_line(&self) -> String {
         let line = self.line.map(|line| line.to_string()).unwrap_or_default();
-        let cells = [&self.file, &self.record, &line, &self.reason, &self.cure];
-        cells.map(|cell| tsv_cell(cell)).join("\t") + "\n"
+        Row::new(&[&self.file, &self.record, &line, &self.reason, &self.cure]).line()
     }
 }
 
@@ -69,6 +78,8 @@ impl Reject {
 pub(crate) fn unreadable(error: io::Error) -> Reject {
     match error.kind() {
         io::ErrorKind::OutOfMemory => Reject::new(error.to_string(), MORE_MEMORY),
+        io::ErrorKind::StaleNetworkFileHandle => Reject::new(error.to_string(), RUN_AGAIN),
+        io::ErrorKind::Unsupported => Reject::new(error.to_string(), "hhforge guesses no encoding"),
         io::ErrorKind::FileTooLarge => Reject::new(
             format!("{error}, so the file is read no further"),
             "make or fetch it again, or split it",

@@ -88,6 +88,10 @@ impl<'a> RawRows<'a> {
         rows
     }
 
+    pub fn is_spent(&self) -> bool {
+        self.rest.is_empty()
+    }
+
     fn take_line(&mut self) -> &'a [u8] {
         let end = memchr::memchr(b'\n', self.rest).map_or(self.rest.len(), |at| at + 1);
         let (line, rest) = self.rest.split_at(end);
@@ -121,25 +125,14 @@ impl RawRow<'_> {
         split_header(&self.header).0
     }
 
-    /// Replaces `symbols` with the row's letters, `-` and, if `keep_dots`, `.`. Returns whether a
-    /// stop was dropped from the very end.
-    pub fn read_symbols(&self, keep_dots: bool, symbols: &mut Vec<u8>) -> Result<bool, Reject> {
-        self.read_with_stops(b'X', keep_dots, symbols)
-    }
-
-    // Until samples/ has switched.
-    pub fn read_with_stops(
-        &self,
-        stop: u8,
-        keep_dots: bool,
-        symbols: &mut Vec<u8>,
-    ) -> Result<bool, Reject> {
+    /// Replaces `symbols` with the row's letters and gaps. Returns whether a stop was dropped from
+    /// the very end.
+    pub fn read_symbols(&self, marks: Marks, symbols: &mut Vec<u8>) -> Result<bool, Reject> {
         symbols.clear();
-        let marks = if keep_dots { Marks::PADDED } else { Marks::A3M };
         marks
             .read(self.body, self.line + 1, symbols)
             .map_err(|fault| in_row(fault, self.name()))?;
-        Ok(place_stops(symbols, stop) && symbols.pop().is_some())
+        Ok(place_stops(symbols, b'X') && symbols.pop().is_some())
     }
 }
 
@@ -150,6 +143,9 @@ pub(crate) fn in_row(fault: Reject, name: &str) -> Reject {
 
 /// Refuses what is well formed but no protein that we can work on.
 pub(crate) fn check_protein(msa: &Msa) -> Result<(), Reject> {
+    if msa.model().is_some() {
+        return Ok(());
+    }
     if msa.columns() == 0 {
         return Err(if msa.depth() == 1 && msa.row(0).symbols.is_empty() {
             Reject::new("it has no residues", "add its sequence, or remove the record")
@@ -168,7 +164,7 @@ pub(crate) fn check_protein(msa: &Msa) -> Result<(), Reject> {
     if Molecule::of_rows(msa.rows().map(|row| row.symbols), letters) == Some(Molecule::Dna) {
         return Err(Reject::new(
             "it looks like DNA or RNA, not protein",
-            "translate it, or call its genes, first",
+            "translate it, or give it to `hhforge annotate`, which finds its genes",
         ));
     }
     if msa.columns() > MAX_COLUMNS {
@@ -191,17 +187,4 @@ pub(crate) fn too_long() -> Reject {
         format!("it is longer than the limit of {MAX_COLUMNS} columns"),
         "split it into proteins or domains",
     )
-}
-
-// Until samples/ has switched.
-/// Whether a letter, in either case, stands for no base. Such letters are a third of a protein.
-#[inline]
-pub(crate) fn is_only_amino_acid(letter: u8) -> bool {
-    matches!(letter & !32, b'E' | b'F' | b'I' | b'J' | b'L' | b'O' | b'P' | b'Q' | b'Z')
-}
-
-// Until samples/ has switched.
-/// Whether so many `foreign` letters, which only proteins have, are too many for DNA.
-pub(crate) fn is_protein(foreign: usize, letters: usize) -> bool {
-    foreign * 20 > letters
 }

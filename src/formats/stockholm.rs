@@ -1,14 +1,17 @@
 //! Stockholm, as Pfam and HMMER write it: blocks of rows, with markup in `#=` lines.
 
 use std::collections::HashMap;
+use std::io::{self, Write};
 use std::mem::take;
 
 use super::a3m::{DSSP_STATES, is_consensus, read_field, state_of, write_field, write_line};
-use super::aligned::{assemble, match_columns};
+use super::aligned::{Padding, assemble, match_columns};
 use super::blocks::Blocks;
-use super::rows::{numbered_lines, split_word};
-use super::{MatchColumns, Reject, field};
+use super::format::{Format, Head, Reader, Writer};
+use super::rows::{numbered_lines, split_header, split_word};
+use super::{MatchColumns, MsaFormat, Reject, field};
 use crate::base::io::decode_text;
+use crate::base::names::Numbering;
 use crate::bio::msa::Msa;
 
 /// The fields that have a tag of their own. Any other is a `#=GF field` line.
@@ -16,8 +19,22 @@ const TAGS: [(&str, &str); 3] =
     [("AC", field::ACCESSION), ("CL", field::CLAN), ("GA", field::GATHERING_THRESHOLD)];
 /// Without this comment, `SS_cons` is what Pfam has there: DSSP states of known structures.
 const PREDICTED: &str = "SS_cons is a prediction.";
-/// For a family that marks no match columns; HMMER has the same threshold.
-pub(crate) const UNMARKED: MatchColumns = MatchColumns::MaxGaps(50.0);
+
+pub(crate) const FORMAT: Format = Format::new(
+    "Stockholm",
+    "sto stk sth stockholm",
+    |head| head.begins(&["# STOCKHOLM"]),
+    Reader::Records { name, parse },
+)
+.written_by(Writer(MsaFormat::Stockholm, write));
+
+/// Whether the first record has a model's length and no rows, as in `Pfam-A.hmm.dat`.
+pub(crate) fn is_pfam_table(head: &Head<'_>) -> bool {
+    let first = head.lines().find(|line| !line.starts_with(b"#") && !line.trim_ascii().is_empty());
+    (FORMAT.begins)(head)
+        && head.has_line("#=GF ML")
+        && first.is_some_and(|it| it.starts_with(b"//"))
+}
 
 /// The tag and the text of each `#=GF` line.
 pub(crate) fn features(text: &[u8]) -> impl Iterator<Item = (&[u8], &[u8])> {
@@ -25,7 +42,7 @@ pub(crate) fn features(text: &[u8]) -> impl Iterator<Item = (&[u8], &[u8])> {
 }
 
 /// The record's ID or, failing that, its accession.
-pub(crate) fn name(text: &[u8]) -> Option<&[u8]> {
+fn name(text: &[u8]) -> Option<&[u8]> {
     let find =
         |wanted: &[u8]| features(text).find(|(tag, value)| *tag == wanted && !value.is_empty());
     find(b"ID").or_else(|| find(b"AC")).map(|(_, value)| split_word(value).0)
@@ -43,7 +60,7 @@ pub(crate) fn keep_tag(msa: &mut Msa, tag: &[u8], value: &[u8]) {
 }
 
 /// Writes the `#=GF` lines that follow the name and the description.
-pub(crate) fn write_markup(msa: &Msa, out: &mut Vec<u8>) {
+fn write_markup(msa: &Msa, out: &mut Vec<u8>) {
     for (key, value) in &msa.fields {
         let is_plain = !value.is_empty() && !value.contains(|c: char| c == ';' || c.is_control());
         match TAGS.iter().find(|(_, known)| known == key && is_plain) {
@@ -92,14 +109,16 @@ pub(crate) fn parse(
         }
     }
 
-    let rows = blocks.rows()?;
+    let (names, rows) = blocks.finish()?;
     let reference = reference.whole("RF", rows[0].len())?;
     let is_match = match (rule, reference) {
         (Some(rule), _) => match_columns(&rows, rule),
         (_, Some(marks)) => marks.iter().map(|mark| !b".-_~".contains(mark)).collect(),
-        (_, None) => columns_by_case(&rows).unwrap_or_else(|| match_columns(&rows, UNMARKED)),
+        (_, None) => {
+            columns_by_case(&rows).unwrap_or_else(|| match_columns(&rows, MatchColumns::Family))
+        }
     };
-    let headers = blocks.names.iter().map(|name| match descriptions.get(name) {
+    let headers = names.iter().map(|name| match descriptions.get(name) {
         Some(text) if !text.is_empty() => format!("{} {text}", decode_text(name)).into(),
         _ => decode_text(name),
     });
@@ -162,4 +181,45 @@ fn columns_by_case(rows: &[&[u8]]) -> Option<Vec<bool>> {
     let agrees = |row: &&[u8]| row.iter().map(is_match).eq(flags.iter().copied());
     let is_marked = flags.contains(&true) && flags.contains(&false) && rows.iter().all(agrees);
     is_marked.then_some(flags)
+}
+
+fn write(msa: &Msa, out: &mut dyn Write) -> io::Result<()> {
+    let names = row_names(msa);
+    let width = names.iter().map(String::len).max().unwrap_or(0).clamp(12, 60);
+    let mut text = b"# STOCKHOLM 1.0\n".to_vec();
+    write_line(&format!("#=GF ID {}", msa.name.replace(char::is_whitespace, "_")), &mut text);
+    if !msa.description.is_empty() {
+        write_line(&format!("#=GF DE {}", msa.description), &mut text);
+    }
+    write_markup(msa, &mut text);
+    for (name, row) in names.iter().zip(msa.rows()) {
+        // Readers take the order of the rows from these lines, so every row needs one.
+        let description = Some(split_header(row.header).1).filter(|text| !text.is_empty());
+        write_line(&format!("#=GS {name:width$} DE {}", description.unwrap_or("-")), &mut text);
+    }
+    text.push(b'\n');
+    out.write_all(&text)?;
+
+    let padding = Padding::new(msa);
+    let structure = msa.structure.dssp.as_ref().or(msa.structure.predicted.as_ref());
+    let reference = vec![b'X'; msa.columns()];
+    let rows = names.iter().map(String::as_str).zip(msa.rows().map(|row| row.symbols));
+    let markup = structure.map(|states| ("#=GC SS_cons", &states[..]));
+    for (name, symbols) in rows.chain(markup).chain([("#=GC RF", &reference[..])]) {
+        text.clear();
+        write!(text, "{name:width$} ")?;
+        padding.pad(symbols, &mut text);
+        out.write_all(&text)?;
+    }
+    out.write_all(b"//\n")
+}
+
+/// Stockholm joins rows of one name, and takes `#` and `//` for markup.
+fn row_names(msa: &Msa) -> Vec<String> {
+    let mut names = Numbering::default();
+    let unique = |name: &str| match name.is_empty() || name.starts_with(['#', '/']) {
+        true => names.unique(&format!("_{name}"), ""),
+        false => names.unique(name, ""),
+    };
+    msa.rows().map(|row| split_header(row.header).0).map(unique).collect()
 }

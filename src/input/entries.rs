@@ -2,30 +2,30 @@
 
 mod stream;
 
-use std::fs::File;
-use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 
 pub use stream::Entries;
 
-use super::inputs::{Kind, Source};
+use super::inputs::{Kind, Source, Stored};
 use super::structure_files;
 use crate::base::checkpoint::{Unit, fill_units};
 use crate::base::error::Error;
 use crate::base::progress::Monitor;
 use crate::bio::msa::{Msa, Row};
-use crate::formats::detect::Signature;
+use crate::formats::format::{Format, Reader};
 use crate::formats::records::{self, Record};
 use crate::formats::reject::unreadable;
 use crate::formats::rows::{ALIGNMENT, check_protein};
-use crate::formats::{InputFormat, InputOptions, Reject, a3m, aligned, detect, fasta};
+use crate::formats::{
+    InputFormat, InputOptions, MatchColumns, Reject, a3m, aligned, detect, fasta,
+};
 
-enum Content {
+pub(super) enum Content {
     /// A whole file, not read yet.
     Alignment(InputFormat),
     /// Part of an ffindex data file, not read yet.
     Slice {
-        data: Arc<File>,
+        data: Arc<Stored>,
         offset: u64,
     },
     Sequence(fasta::Record),
@@ -44,7 +44,7 @@ pub struct Entry {
     options: InputOptions,
     name: String,
     new_name: Option<String>,
-    content: Content,
+    pub(super) content: Content,
     size: u64,
     weight: u64,
 }
@@ -91,7 +91,12 @@ impl Entry {
 
     /// Reads and checks it. The alignment has at least one row and one match column.
     pub fn parse(&self, monitor: &Monitor) -> Result<Msa, Reject> {
-        let mut msa = self.read(monitor).map_err(|fault| self.reject(fault))?;
+        let is_checked = matches!(self.source.kind, Kind::Ffindex { manifest: Some(_), .. });
+        let check = |msa| if is_checked { Ok(msa) } else { check_protein(&msa).map(|()| msa) };
+        let mut msa = match &self.content {
+            Content::Chain(msa) => (**msa).clone(),
+            _ => self.read(monitor).and_then(check).map_err(|fault| self.reject(fault))?,
+        };
         if let Some(name) = &self.new_name {
             msa.name.clone_from(name);
         }
@@ -106,7 +111,8 @@ impl Entry {
         }
     }
 
-    fn read(&self, monitor: &Monitor) -> Result<Msa, Reject> {
+    /// Reads it, whatever its letters stand for.
+    pub(super) fn read(&self, monitor: &Monitor) -> Result<Msa, Reject> {
         match &self.content {
             Content::Fault(fault) => Err((**fault).clone()),
             Content::Chain(msa) => Ok((**msa).clone()),
@@ -115,16 +121,15 @@ impl Entry {
                 let symbols = symbols.as_ref().map_err(Reject::clone)?;
                 let mut msa = Msa::new(&self.name, header.description());
                 msa.push(Row { header: &header.text, symbols }).expect("a first row always fits");
-                check_protein(&msa).map(|()| msa)
+                Ok(msa)
             }
-            Content::Record(record @ Record { signature, text, line }) => {
+            Content::Record(record @ Record { format, text, line }) => {
                 record.check_size()?;
-                records::parse(*signature, &self.name, text, *line, self.options.chosen_columns())
+                self.read_signed(format, text, *line)
             }
             Content::Slice { data, offset } => {
                 ALIGNMENT.check(self.size, 0).map_err(unreadable)?;
-                let mut text = vec![0; self.size as usize];
-                data.read_exact_at(&mut text, *offset).map_err(unreadable)?;
+                let text = data.read_at(*offset, self.size as usize).map_err(unreadable)?;
                 self.read_alignment(&text, InputFormat::A3m, monitor)
             }
             Content::Alignment(format) => {
@@ -133,14 +138,22 @@ impl Entry {
         }
     }
 
+    fn read_signed(&self, format: &Format, text: &[u8], line: u64) -> Result<Msa, Reject> {
+        // Only a percentage outweighs the marks that a record may have.
+        let rule = Some(self.options.match_columns).filter(|rule| {
+            matches!(rule, MatchColumns::MaxGaps(_)) || matches!(format.reader, Reader::Whole(_))
+        });
+        records::parse(format, &self.name, text, line, rule)
+    }
+
     fn read_alignment(
         &self,
         text: &[u8],
         format: InputFormat,
         monitor: &Monitor,
     ) -> Result<Msa, Reject> {
-        if let Some(signature) = Signature::of(text) {
-            return records::parse(signature, &self.name, text, 1, self.options.chosen_columns());
+        if let Some(format) = detect::signature(text) {
+            return self.read_signed(format, text, 1);
         }
         if let Kind::Ffindex { manifest: Some(_), .. } = self.source.kind {
             return a3m::parse(&self.name, text);
@@ -157,7 +170,6 @@ impl Entry {
                 other => other?,
             },
         };
-        check_protein(&msa)?;
         if let Some(note) = detect::skipped_lines(text) {
             monitor.note(format!("{}: {note}", self.source.label));
         }

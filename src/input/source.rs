@@ -108,6 +108,13 @@ impl Source {
         }
     }
 
+    /// The tables of fields that were `given`, and then any others that were found among its files.
+    pub fn tables(&self, given: &[PathBuf]) -> Vec<PathBuf> {
+        let found = if let Self::Files(inputs) = self { inputs.tables() } else { &[] };
+        let is_new = |table: &&PathBuf| given.iter().all(|path| resolve(path) != resolve(table));
+        given.iter().chain(found.iter().filter(is_new)).cloned().collect()
+    }
+
     /// About what the weights of its families add up to.
     pub fn weight(&self) -> u64 {
         match self {

@@ -9,8 +9,8 @@ use super::inputs::Source;
 use crate::base::io::{Allowance, break_spaces};
 use crate::bio::msa::Msa;
 use crate::formats::chains::pdb_id;
-use crate::formats::detect::StructureFormat;
-use crate::formats::{MAX_ALIGNMENT_BYTES, Reject, mmcif, pdb};
+use crate::formats::format::Reader;
+use crate::formats::{MAX_ALIGNMENT_BYTES, Reject};
 
 /// So many files a thread are read ahead: enough that one large file leaves few threads idle.
 pub(super) const FILES_AHEAD: usize = 32;
@@ -32,10 +32,8 @@ pub(super) fn id(source: &Source) -> String {
 pub(super) fn read(source: &Source) -> Result<Vec<Msa>, Reject> {
     let mut text = source.whole_text(STRUCTURE)?;
     break_spaces(&mut text);
-    let deposition = match source.structure_format() {
-        Some(StructureFormat::Pdb) => pdb::parse(&text)?,
-        _ => mmcif::parse(&text)?,
-    };
+    let Some(Reader::Structure(parse)) = source.reader() else { unreachable!("it is a structure") };
+    let deposition = parse(&text)?;
     if deposition.chains.is_empty() && !source.is_in_folder {
         return Err(Reject::new(NO_PROTEIN, "leave it out, or give its folder"));
     }

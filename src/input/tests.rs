@@ -24,7 +24,7 @@ fn read_with(name: &str, text: &[u8], options: InputOptions) -> Vec<Result<Msa, 
 }
 
 fn read(name: &str, text: &str) -> Vec<Result<Msa, Reject>> {
-    read_with(name, text.as_bytes(), InputOptions::default())
+    read_with(name, text.as_bytes(), InputOptions::default().for_queries())
 }
 
 fn one(name: &str, text: &str) -> Msa {

@@ -34,6 +34,7 @@ impl RejectLog {
 
     /// Logs a reject, or fails with it under `--strict`.
     pub fn add(&self, reject: &Reject) -> Result<(), Error> {
+        reject.check_unchanged()?;
         if self.is_strict {
             return Err(reject.clone().into());
         }

@@ -105,6 +105,7 @@ impl StageOptions for AlignOptions {
 
     fn resolve(&mut self) {
         self.format = self.format.resolve(&self.output, HitFormat::Hhr);
+        self.reading = self.reading.for_queries();
     }
 
     fn models(&self) -> Option<String> {
@@ -112,6 +113,7 @@ impl StageOptions for AlignOptions {
     }
 
     fn check(&self) -> Result<(), Error> {
+        self.format.check(&self.output)?;
         self.params().check()?;
         self.profiles.check()
     }
@@ -121,8 +123,10 @@ impl StageOptions for AlignOptions {
 pub fn align(options: &AlignOptions, monitor: &Monitor) -> Result<Summary, Error> {
     with_job(options, monitor, |mut job| {
         let profiler = options.profiles.profiler(FilterParams::default(), &mut job)?;
-        let mut read =
-            |path| read_one(path, options.reading, &mut job).map(|msa| profiler.profile(&msa));
+        let mut read = |path| {
+            read_one(path, options.reading.for_queries(), &mut job)
+                .map(|msa| profiler.profile(&msa))
+        };
         let (query, target) = (read(&options.query)?, read(&options.target)?);
         let mut output = job.create_file(&options.output)?;
 

@@ -92,6 +92,10 @@ impl StageOptions for BuildOptions {
         self.profiles.embedded_models()
     }
 
+    fn resolve(&mut self) {
+        self.reading = self.reading.for_families();
+    }
+
     fn check(&self) -> Result<(), Error> {
         encoding::check_output(&self.output)?;
         self.profiles.check()
@@ -108,7 +112,7 @@ pub fn build(options: &BuildOptions, monitor: &Monitor) -> Result<Summary, Error
         };
         let build = Build {
             profiler: options.profiles.profiler(base, &mut job)?,
-            tables: Tables::read(&options.fields)?,
+            tables: Tables::read(&source.tables(&options.fields))?,
             sources: source.names(&options.inputs),
             duplicates: options.duplicates,
             has_blocks: !options.no_blocks,

@@ -20,7 +20,7 @@ use crate::job::{Error, ErrorKind, Paths, RunOptions, StageOptions, Summary, wit
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 #[command(after_help = "Examples:
   hhforge convert globin.a3m -o globin.sto
-  hhforge convert globin.afa --match-columns 50 -o globin.a3m
+  hhforge convert globin.afa --match-columns first -o globin.a3m
   hhforge convert globin.a3m --add-structure -o globin.ss.a3m
   hhforge convert msas/ -o families_a3m.ffindex")]
 #[non_exhaustive]
@@ -93,6 +93,10 @@ impl StageOptions for ConvertOptions {
 
     fn models(&self) -> Option<String> {
         self.add_structure.then(|| Models::embedded().describe())
+    }
+
+    fn resolve(&mut self) {
+        self.reading = self.reading.for_families();
     }
 
     fn check(&self) -> Result<(), Error> {

@@ -116,6 +116,10 @@ impl StageOptions for FilterOptions {
         &mut self.run
     }
 
+    fn resolve(&mut self) {
+        self.reading = self.reading.for_queries();
+    }
+
     fn check(&self) -> Result<(), Error> {
         self.params().validate().map_err(|error| Error::option(error.key, error))?;
         self.output_format().map(drop)
@@ -126,7 +130,11 @@ impl StageOptions for FilterOptions {
 pub fn filter(options: &FilterOptions, monitor: &Monitor) -> Result<Summary, Error> {
     let format = options.output_format()?;
     with_job(options, monitor, |mut job| {
-        let inputs = job.inputs("input", std::slice::from_ref(&options.input), options.reading)?;
+        let inputs = job.inputs(
+            "input",
+            std::slice::from_ref(&options.input),
+            options.reading.for_queries(),
+        )?;
         let mut units = Entry::units(inputs.entries(Duplicates::Reject, monitor), [u64::MAX, 2]);
         let unit = units.next().transpose()?;
         if unit.as_ref().is_some_and(|unit| unit.work.len() > 1) {

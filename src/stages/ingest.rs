@@ -81,6 +81,10 @@ impl StageOptions for IngestOptions {
         &mut self.run
     }
 
+    fn resolve(&mut self) {
+        self.reading = self.reading.for_families();
+    }
+
     fn check(&self) -> Result<(), Error> {
         match self.released_before.as_deref().is_none_or(is_date) {
             true => Ok(()),
@@ -93,6 +97,9 @@ impl StageOptions for IngestOptions {
 pub fn ingest(options: &IngestOptions, monitor: &Monitor) -> Result<Summary, Error> {
     with_job(options, monitor, |mut job| {
         let inputs = job.inputs("input", &options.inputs, options.reading)?;
+        for table in inputs.tables() {
+            monitor.note(format!("{}: skipped; `build --fields` joins it", table.display()));
+        }
         let folder = job.create_folder(&options.output, "family folder")?;
         let limit = options.released_before.as_deref();
         let results = normalise(&job, &inputs, options.duplicates, limit, |_| Ok(()));

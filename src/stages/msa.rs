@@ -157,6 +157,7 @@ impl StageOptions for MsaOptions {
 
     fn resolve(&mut self) {
         (self.memory, self.stats) = (None, false);
+        self.reading = self.reading.for_queries();
     }
 
     fn apply_preset(&mut self, folder: &std::path::Path, given: &[String]) -> Result<(), Error> {
@@ -184,7 +185,8 @@ pub fn msa(options: &MsaOptions, monitor: &Monitor) -> Result<Summary, Error> {
         let databases = engine.databases();
         let reporter =
             Reporter::new(databases, options.hits.is_some().then(|| job.labels(databases)));
-        let source = job.source(Source::open(&options.queries, options.reading, monitor)?)?;
+        let source =
+            job.source(Source::open(&options.queries, options.reading.for_queries(), monitor)?)?;
         let mut output = Output::create(&mut job, &options.output, layout, &source)?;
         let mut tables = Tables::create(&mut job, &options.hits, &options.query_table, &reporter)?;
 

@@ -28,7 +28,7 @@ use crate::output::scan::ScanFormat;
   hhforge scan family.sto reads.fq.gz --evalue 10 --format tblout")]
 #[non_exhaustive]
 pub struct ScanOptions {
-    /// HMMER3 models or Stockholm alignments of DNA or RNA: a file, or a folder of them
+    /// HMMER3 models, alignments or FASTA sequences of DNA or RNA: a file, a folder or a tar archive
     #[arg(value_name = "MODELS")]
     pub models: PathBuf,
     /// FASTA or FASTQ files, folders of them, or - for standard input

@@ -132,6 +132,7 @@ impl StageOptions for SearchOptions {
     fn resolve(&mut self) {
         (self.memory, self.split_database, self.stats) = (None, false, false);
         self.format = self.format.resolve(&self.output, HitFormat::Tsv);
+        self.reading = self.reading.for_queries();
     }
 
     fn apply_preset(&mut self, folder: &Path, given: &[String]) -> Result<(), Error> {
@@ -158,7 +159,7 @@ pub fn search(options: &SearchOptions, monitor: &Monitor) -> Result<Summary, Err
         let databases = engine.databases();
         let format = options.format.resolve(&options.output, HitFormat::Tsv);
         let reporter = Reporter::new(format, &options.search, databases, job.labels(databases));
-        let source = job.source(Source::open(&options.queries, options.reading, monitor)?)?;
+        let source = job.source(Source::open(&options.queries, options.reading.for_queries(), monitor)?)?;
         let mut output = job.create_file(&options.output)?;
         let query_table = options.query_table.as_deref().map(|path| job.create_file(path));
         let mut query_table = query_table.transpose()?;

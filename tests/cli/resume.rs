@@ -29,7 +29,7 @@ fn a_changed_run_is_refused_until_restarted() {
     let sandbox = Sandbox::new();
     interrupt(sandbox.write("x.fa", proteins(10_000, 20)));
     let run = sandbox.run("ingest x.fa -o out --match-columns 50").exits(1);
-    run.says("--match-columns was \"first\" and is now \"50\"");
+    run.says("--match-columns was \"family\" and is now \"50\"");
     sandbox.write("x.fa", proteins(5, 20));
     sandbox.run("ingest x.fa -o out").exits(1).says("input 1 (x.fa) has changed").says("--restart");
     sandbox.run("ingest x.fa -o out --restart").exits(0).says("5 records");

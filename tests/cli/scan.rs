@@ -21,7 +21,7 @@ fn operon(sandbox: &Sandbox) -> String {
     sandbox.read("operon.fa").lines().skip(1).collect()
 }
 
-fn random_dna(length: usize, seed: u64) -> String {
+pub fn random_dna(length: usize, seed: u64) -> String {
     let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(seed);
     (0..length).map(|_| char::from(b"ACGT"[rng.random_range(0..4)])).collect()
 }
@@ -31,7 +31,7 @@ fn reverse_complement(bases: &str) -> String {
 }
 
 /// A HMMER model that gives each base of a consensus 85%.
-fn hmm(name: &str, consensus: &str) -> String {
+pub fn hmm(name: &str, consensus: &str) -> String {
     let mut text = format!(
         "HMMER3/f [3.3.2 | Nov 2020]\nNAME  {name}\nACC   X1\nLENG  {}\nMAXL  200\nALPH  DNA\nGA    90.0;\n\
          TC    20.0;\nSTATS LOCAL MSV -9.0 0.71\nSTATS LOCAL VITERBI -10.0 0.71\n\
@@ -49,7 +49,7 @@ fn hmm(name: &str, consensus: &str) -> String {
 }
 
 /// Some columns of each row of a table with a header.
-fn cells(table: &str, columns: &str) -> Vec<String> {
+pub fn cells(table: &str, columns: &str) -> Vec<String> {
     let hits = Hits::new(table);
     let columns: Vec<_> = columns.split(' ').map(|name| hits.column(name)).collect();
     let row = |at: usize| Vec::from_iter(columns.iter().map(|column| column[at])).join(" ");
@@ -81,7 +81,8 @@ fn the_formats_give_the_same_hits_on_both_strands() {
     };
     assert_eq!(last("x.bed"), "%23a;b=\"c\"\t6158\t7700\t16S_rRNA\t1000\t-");
     let gff = format!(
-        "%23a%3Bb%3D%22c%22\thhforge\trRNA\t6159\t7700\t{score}\t-\t.\tTarget=16S_rRNA 1 1542;"
+        "%23a%3Bb%3D%22c%22\thhforge\trRNA\t6159\t7700\t{}\t-\t.\tTarget=16S_rRNA 1 1542;",
+        score.trim_end_matches(".0")
     );
     assert!(last("x.gff").starts_with(&gff), "{}", last("x.gff"));
     let words = last("x.tbl").split_whitespace().collect::<Vec<_>>().join(" ");
@@ -125,7 +126,7 @@ fn dna_as_people_save_it_gives_the_same_hits() {
         format!("@operon\n{}\n+\n{}\n\n", folded(&bases), folded(&qualities)).into(),
         format!("# run 3\n@operon\n..{}\n+\n>{}\n", &bases[2..], &qualities[1..]).into(),
         zipped.finish().unwrap(),
-        wrapped.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        format!("\u{feff}{wrapped}").encode_utf16().flat_map(u16::to_le_bytes).collect(),
     ];
     let expected = sandbox.run("scan 5s.hmm operon.fa").exits(0).stdout;
     assert_eq!(
@@ -226,8 +227,8 @@ fn wrong_input_gets_a_message_that_names_the_cause() {
     refuses(&model.replace("-4.0 0.71", "-4.0 0"), "is no calibration");
     refuses("# STOCKHOLM 1.0\na MKLVEEFPQI\n//\n", "an alignment of proteins");
     refuses("# STOCKHOLM 1.0\na ACGT\n#=GC MM .mm.\n//\n", "line 3: it masks some columns");
-    refuses(">x\nACGT\n", "FASTA sequences, not models");
-    refuses("", "it is empty");
+    refuses(&proteins(1, 80), "it is a protein, not DNA");
+    refuses("", "it holds no sequence");
     refuses("INFERNAL1/a [1.1.4]\nNAME x\n", "covariance models");
     sandbox.write("m.hmm", &model).write("p.fa", proteins(3, 80));
     sandbox.run("scan m.hmm p.fa").exits(1).says("record p0, line 1: it is a protein, not DNA");

@@ -4,7 +4,7 @@
 use crate::hits::Hits;
 use crate::peers::unpacked;
 use crate::support::Sandbox;
-use crate::{base, with_cases};
+use crate::{base, shared, with_cases};
 
 const QUERY: &str = "cases/_base/query.fa";
 
@@ -85,6 +85,81 @@ fn every_output_to_a_full_disk_is_an_error_that_names_it() {
         "filter cases/_base/query.a3m -o".into(),
     ] {
         sandbox.run(&format!("{command} /dev/full")).exits(1).says("/dev/full");
+    }
+}
+
+#[test]
+fn stops_frameshifts_and_unknown_bases_shift_no_position() {
+    let sandbox = unpacked("dna");
+    std::os::unix::fs::symlink(shared("cases/files"), sandbox.path("files")).unwrap();
+    let lengths = |file: &str, code| {
+        sandbox.run(&format!("convert files/{file} -o out.ffindex")).exits(code);
+        let data = sandbox.read("out.ffdata");
+        Vec::from_iter(data.split_terminator('\0').map(|it| it.lines().last().unwrap().len()))
+    };
+    assert_eq!(lengths("dot-stops/a.faa", 0), [415, 241, 234]);
+    assert_eq!(lengths("dot-stops-as-alignment/a.faa", 0), [387, 241, 273, 663, 204]);
+    assert_eq!(lengths("hash-line/a.faa", 3), [241]);
+    assert_eq!(lengths("seqres-nucleic/a.txt", 0), [146]);
+    let places = |files: &str| {
+        let hits = Hits::new(&sandbox.run(&format!("scan {files}")).exits(0).stdout);
+        ["start", "end"].map(|column| hits.column(column).join(" "))
+    };
+    assert_eq!(places("dna/rrna.hmm files/dots-in-contig/a.fa"), ["504", "2041"]);
+    let [start, end] = places("files/scan-fasta-query/a.fa files/scan-fasta-query/a.target.fa");
+    assert!(start == "501" && ["799", "800"].contains(&&*end), "{start} to {end}");
+}
+
+#[test]
+fn ordinary_downloads_open() {
+    let sandbox = with_cases();
+    let families = |file: &str| {
+        sandbox.run(&format!("ingest cases/files/{file} -o out")).exits(0);
+        sandbox.read("out/families.ffindex").lines().count()
+    };
+    assert_eq!(families("tar-archive/a.tar.gz"), 2);
+    assert!(families("padded-gzip/a.faa.gz") > 0);
+    for path in ["pressed-only", "pressed-only/a.hmm", "pressed-only/a.hmm.h3m"] {
+        assert_eq!(families(path), 1);
+    }
+    assert_eq!(families("first-row-fragment/a.fasta"), 1);
+    let row = sandbox.read("out/families.ffdata").lines().rev().nth(1).unwrap().to_owned();
+    let columns = row.bytes().filter(|symbol| !symbol.is_ascii_lowercase()).count();
+    assert!(columns.abs_diff(1141) < 60, "{columns} columns, but hmmbuild has 1141");
+}
+
+#[test]
+fn pressed_models_give_the_text_that_hmmconvert_gives() {
+    let sandbox = unpacked("dna");
+    let hmmer = |program: &str, arguments: &str| {
+        let mut command = std::process::Command::new(program);
+        let output = command.args(arguments.split(' ')).current_dir(sandbox.path("")).output();
+        assert!(output.as_ref().unwrap().status.success(), "{program} {arguments}");
+        output.unwrap().stdout
+    };
+    let archive = std::fs::File::open(shared("cases/files/tar-archive/a.tar.gz")).unwrap();
+    tar::Archive::new(flate2::read::GzDecoder::new(archive)).unpack(sandbox.path("")).unwrap();
+    let whole = sandbox.read("PF00177.hmm") + &sandbox.read("PF00318.hmm");
+    // Each optional line is left out once, which shows the flag that stands for it.
+    for tag in ["none", "ACC ", "DESC ", "GA ", "TC ", "NC ", "CKSUM ", "DATE "] {
+        let lines = whole.split_inclusive('\n').filter(|line| !line.starts_with(tag));
+        sandbox.write("p.hmm", String::from_iter(lines));
+        hmmer("hmmpress", "-f p.hmm");
+        sandbox.run("ingest p.hmm.h3m -o out").exits(0);
+        let theirs = String::from_utf8(hmmer("hmmconvert", "p.hmm.h3m")).unwrap();
+        let [ours, theirs] = [sandbox.read("out/families.ffdata"), theirs].map(|text| {
+            let lines = text.lines().filter(|line| !line.contains("HMMER3/f") && *line != "\0");
+            Vec::from_iter(lines.map(str::to_owned))
+        });
+        assert_eq!(ours, theirs, "without {tag}");
+    }
+    let dna = shared("cases/files/dots-in-contig/a.fa");
+    let hits =
+        |models: &str| sandbox.run(&format!("scan {models} {}", dna.display())).exits(0).stdout;
+    for version in ["c", "e", "f"] {
+        sandbox
+            .write("binary", hmmer("hmmconvert", &format!("-b --outfmt 3/{version} dna/rrna.hmm")));
+        assert_eq!(hits("binary"), hits("dna/rrna.hmm"), "3/{version}");
     }
 }
 

@@ -1,4 +1,4 @@
-//! A model from an alignment of DNA or RNA.
+//! A model from an alignment or a sequence of DNA or RNA.
 
 use super::bases::{self, BASES};
 use super::{Model, calibration};
@@ -21,6 +21,10 @@ const KINDS: [(f64, [f64; BASES]); 4] = [
 ];
 /// Pseudocounts for the transitions, in the order MM, MI, MD, IM, II, DM, DD. They are HMMER's.
 const GAP_PRIORS: [f64; 7] = [2.0, 0.1, 0.1, 0.12, 0.4, 0.5, 1.0];
+/// How often a lone sequence's base is kept in a homolog, and the chances that a gap opens and goes
+/// on. They are about those of the models that `nhmmer --hmmout` writes for such a query.
+const SAME_BASE: f32 = 0.57;
+const GAPS: [f32; 2] = [1.0 / 32.0, 0.75];
 
 /// The expected shares of the bases in a column with these counts.
 fn emissions(counts: [f64; BASES]) -> [f32; BASES] {
@@ -147,10 +151,30 @@ impl Model {
             let middle = (range[0] + range[1]) / 2.0;
             range[usize::from(information(&scaled(libm::exp2(middle))) > target)] = middle;
         }
-        let columns = scaled(libm::exp2(range[1]));
-        let model = Self::new(&columns, None);
+        Self::calibrated(&scaled(libm::exp2(range[1])))
+    }
+
+    /// The same for one sequence, whose every column has the same odds of a change.
+    pub fn of_sequence(msa: &Msa) -> Self {
+        let column = |letter: u8| {
+            let code = bases::encode(letter);
+            let other = (1.0 - SAME_BASE) / (BASES - 1) as f32;
+            let mut emissions = [other; BASES];
+            let share = (SAME_BASE - other) / code.count_ones() as f32;
+            bases::allowed(code).for_each(|base| emissions[base] += share);
+            let [open, extend] = GAPS;
+            let transitions =
+                [1.0 - 2.0 * open, open, open, 1.0 - extend, extend, 1.0 - extend, extend];
+            Probabilities { emissions, transitions }
+        };
+        let letters = msa.row(0).symbols.iter().copied().filter(u8::is_ascii_alphabetic);
+        Self::calibrated(&letters.map(column).collect::<Vec<_>>())
+    }
+
+    fn calibrated(columns: &[Probabilities<BASES>]) -> Self {
+        let model = Self::new(columns, None);
         Self {
-            tails: calibration::simulate(&model, information(&columns), Level::current()),
+            tails: calibration::simulate(&model, information(columns), Level::current()),
             ..model
         }
     }

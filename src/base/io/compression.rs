@@ -1,11 +1,11 @@
-//! gzip, bzip2, xz and zstd: told by content on the way in, by file name on the way out.
+//! gzip, BGZF, bzip2, xz and zstd: told by content on the way in, by file name on the way out.
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Cursor, Read, Write};
 use std::path::Path;
 
 use super::memory::{check_room, out_of_memory, usable_memory};
-use super::past_limit;
+use super::{gzip, past_limit};
 
 const BUFFER: usize = 64 << 10;
 /// What `zstd --long=31` writes, and the most that the library reads.
@@ -13,14 +13,32 @@ const ZSTD_WINDOW_LOG: u32 = 31;
 /// The dictionary of `xz -9` is always granted.
 const XZ_MEMORY: u64 = 80 << 20;
 
+/// The suffixes of file names, in any letter case.
+const SUFFIXES: [(&str, Codec); 8] = [
+    ("gz", Codec::Gzip),
+    ("gzip", Codec::Gzip),
+    ("bgz", Codec::Bgzf),
+    ("bgzf", Codec::Bgzf),
+    ("bz2", Codec::Bzip2),
+    ("xz", Codec::Xz),
+    ("zst", Codec::Zstd),
+    ("zstd", Codec::Zstd),
+];
+
+#[derive(Clone, Copy)]
 enum Codec {
     Gzip,
+    Bgzf,
     Bzip2,
     Xz,
     Zstd,
 }
 
 impl Codec {
+    fn named(suffix: &str) -> Option<Self> {
+        SUFFIXES.iter().find(|(known, _)| suffix.eq_ignore_ascii_case(known)).map(|it| it.1)
+    }
+
     fn of(start: &[u8]) -> Option<Self> {
         Some(match start {
             [0x1f, 0x8b, ..] => Self::Gzip,
@@ -33,9 +51,10 @@ impl Codec {
     }
 }
 
+/// Whether bytes would go straight to a library's decompressor.
 #[cfg(fuzzing)]
-pub fn is_compressed(start: &[u8]) -> bool {
-    Codec::of(start).is_some()
+pub fn is_foreign_codec(start: &[u8]) -> bool {
+    !matches!(Codec::of(start), None | Some(Codec::Gzip))
 }
 
 /// Reads plain or compressed bytes. Concatenated streams are read to the end, and a stream that
@@ -49,7 +68,7 @@ pub fn decompress(mut raw: impl Read + Send + 'static) -> io::Result<Box<dyn Buf
     let raw = buffered(Cursor::new(magic.clone()).chain(raw));
     Ok(match Codec::of(&magic) {
         None => raw,
-        Some(Codec::Gzip) => buffered(flate2::bufread::MultiGzDecoder::new(raw)),
+        Some(Codec::Gzip | Codec::Bgzf) => buffered(gzip::Decoder::new(raw)),
         Some(Codec::Bzip2) => buffered(bzip2::bufread::MultiBzDecoder::new(raw)),
         Some(Codec::Xz) => {
             let (memory, flags) =
@@ -88,26 +107,24 @@ impl<R: Read> Read for Windowed<R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         check_room(2 * self.window.min(self.produced))?;
         // Neither library gives such errors a kind of their own.
-        let named = |error: io::Error| match error.to_string().contains("memory") {
-            true => out_of_memory(),
-            false => error,
+        let named = |error: io::Error| match error.kind() {
+            io::ErrorKind::Other if error.to_string().contains("memory") => out_of_memory(),
+            _ => error,
         };
         self.decoder.read(out).map_err(named).inspect(|&count| self.produced += count as u64)
     }
 }
 
-/// A file name without its `.gz`, `.bz2`, `.xz` or `.zst`.
+/// A file name without a suffix such as `.gz`.
 pub fn without_compression_suffix(name: &str) -> &str {
-    let is_compressed = |suffix: &str| {
-        ["gz", "bgz", "bz2", "xz", "zst"].iter().any(|known| suffix.eq_ignore_ascii_case(known))
-    };
-    name.rsplit_once('.').filter(|(_, suffix)| is_compressed(suffix)).map_or(name, |(stem, _)| stem)
+    name.rsplit_once('.').filter(|(_, end)| Codec::named(end).is_some()).map_or(name, |it| it.0)
 }
 
 /// Writes to a file, compressing as its name asks.
 pub(super) enum Encoder {
     Plain(File),
     Gzip(flate2::write::GzEncoder<File>),
+    Bgzf(Box<noodles::bgzf::io::Writer<File>>),
     Bzip2(bzip2::write::BzEncoder<File>),
     Xz(liblzma::write::XzEncoder<File>),
     Zstd(zstd::Encoder<'static, File>),
@@ -115,16 +132,21 @@ pub(super) enum Encoder {
 
 impl Encoder {
     pub(super) fn new(file: File, name: &Path) -> io::Result<Self> {
-        Ok(match name.extension().and_then(|extension| extension.to_str()) {
-            Some("gz") => Self::Gzip(flate2::write::GzEncoder::new(file, Default::default())),
-            Some("bz2") => Self::Bzip2(bzip2::write::BzEncoder::new(file, Default::default())),
-            Some("xz") => Self::Xz(liblzma::write::XzEncoder::new(file, 6)),
-            Some("zst") => {
+        Ok(match name.extension().and_then(|extension| Codec::named(extension.to_str()?)) {
+            Some(Codec::Bgzf) => Self::Bgzf(Box::new(noodles::bgzf::io::Writer::new(file))),
+            Some(Codec::Gzip) => {
+                Self::Gzip(flate2::write::GzEncoder::new(file, Default::default()))
+            }
+            Some(Codec::Bzip2) => {
+                Self::Bzip2(bzip2::write::BzEncoder::new(file, Default::default()))
+            }
+            Some(Codec::Xz) => Self::Xz(liblzma::write::XzEncoder::new(file, 6)),
+            Some(Codec::Zstd) => {
                 let mut encoder = zstd::Encoder::new(file, 0)?;
                 encoder.include_checksum(true)?;
                 Self::Zstd(encoder)
             }
-            _ => Self::Plain(file),
+            None => Self::Plain(file),
         })
     }
 
@@ -132,6 +154,7 @@ impl Encoder {
         match self {
             Self::Plain(file) => Ok(file),
             Self::Gzip(encoder) => encoder.finish(),
+            Self::Bgzf(encoder) => encoder.finish(),
             Self::Bzip2(encoder) => encoder.finish(),
             Self::Xz(encoder) => encoder.finish(),
             Self::Zstd(encoder) => encoder.finish(),
@@ -144,6 +167,7 @@ impl Write for Encoder {
         match self {
             Self::Plain(file) => file.write(bytes),
             Self::Gzip(encoder) => encoder.write(bytes),
+            Self::Bgzf(encoder) => encoder.write(bytes),
             Self::Bzip2(encoder) => encoder.write(bytes),
             Self::Xz(encoder) => encoder.write(bytes),
             Self::Zstd(encoder) => encoder.write(bytes),
@@ -169,13 +193,17 @@ mod tests {
     #[test]
     fn every_stream_is_read_and_every_cut_is_noticed() {
         let dir = tempfile::tempdir().unwrap();
-        for name in ["x.gz", "x.bz2", "x.xz", "x.zst"] {
+        for name in ["x.gz", "x.BGZ", "x.bz2", "x.Xz", "x.zst"] {
             let path = dir.path().join(name);
             let mut encoder = Encoder::new(File::create(&path).unwrap(), &path).unwrap();
             encoder.write_all(b">a\nMKV\n").unwrap();
             encoder.finish().unwrap();
             let once = std::fs::read(&path).unwrap();
             let twice = once.repeat(2);
+            if once.starts_with(&[0x1f, 0x8b]) {
+                assert_eq!(read(&[&once[..], &[0; 999]].concat()).unwrap(), b">a\nMKV\n");
+                assert!(read(&[&once[..], &[0; 9], &once].concat()).is_err());
+            }
             assert_eq!(read(&twice).unwrap(), b">a\nMKV\n>a\nMKV\n", "{name}");
             for cut in (6..twice.len()).filter(|&cut| cut != once.len()) {
                 assert!(read(&twice[..cut]).is_err(), "{name} cut at {cut}");

@@ -1,13 +1,14 @@
 //! Stops a decompression bomb by signs that no real file shows, however well it compresses.
 
 use std::io::{self, BufRead, Read};
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use memchr::memmem::Finder;
 
 use super::compression::decompress;
-use super::{past_limit, plain_text};
+use super::past_limit;
 
 /// The most blanks, line ends and NULs in a row.
 const LONGEST_BLANK: u64 = 16 << 20;
@@ -26,13 +27,38 @@ pub fn check_records(records: u64, stored_bytes: u64) -> io::Result<()> {
     )))
 }
 
-/// The guarded text of stored bytes, which are counted in `stored` as they are read.
-pub fn guarded_text(
+/// The error of a file that is no longer what a run began with. It has a kind of its own, which the
+/// decompressors pass on.
+pub fn changed(path: &Path) -> io::Error {
+    let message = format!("{} changed during the run", path.display());
+    io::Error::new(io::ErrorKind::StaleNetworkFileHandle, message)
+}
+
+/// Decompresses stored bytes, which are counted in `stored` as they are read.
+pub fn unpacked(
     raw: impl Read + Send + 'static,
+    stored: &Arc<AtomicU64>,
+) -> io::Result<Box<dyn BufRead + Send>> {
+    decompress(Counted { raw, stored: Arc::clone(stored) })
+}
+
+/// Guards a text that comes from so many `stored` bytes.
+pub fn guarded(
+    mut text: Box<dyn BufRead + Send>,
     stored: Arc<AtomicU64>,
 ) -> io::Result<Box<dyn BufRead + Send>> {
-    let text = plain_text(decompress(Counted { raw, stored: Arc::clone(&stored) })?)?;
-    Ok(Box::new(Guarded::new(text, stored)))
+    let start = text.fill_buf()?.first_chunk::<8>().copied().unwrap_or_default();
+    let is_spaced = start.windows(2).all(|pair| pair.contains(&0));
+    if is_spaced && start.iter().filter(|byte| **byte != 0).count() > 1 {
+        let reason =
+            "it has NUL bytes between its letters, as UTF-16 without a byte order mark has";
+        return Err(io::Error::new(
+            io::ErrorKind::Unsupported,
+            format!("{reason}; save it as UTF-8"),
+        ));
+    }
+    let marks = [Finder::new("\n>"), Finder::new("\n//")];
+    Ok(Box::new(Guarded { text, stored, seen: 0, blanks: 0, records: 0, marks }))
 }
 
 struct Counted<R> {
@@ -58,13 +84,6 @@ struct Guarded<R> {
     blanks: u64,
     records: u64,
     marks: [Finder<'static>; 2],
-}
-
-impl<R> Guarded<R> {
-    fn new(text: R, stored: Arc<AtomicU64>) -> Self {
-        let marks = [Finder::new("\n>"), Finder::new("\n//")];
-        Self { text, stored, seen: 0, blanks: 0, records: 0, marks }
-    }
 }
 
 /// Fails at too long a run of blanks, which a `buffer` that holds anything else ends.

@@ -4,7 +4,7 @@ use std::io::{self, BufRead};
 use std::path::Path;
 
 use super::guard::count_blanks;
-use super::memory::{check_room, out_of_memory};
+use super::memory::{check_room, fallibly, out_of_memory};
 use super::{AtPath, FileError, open_text, past_limit};
 
 /// The most bytes of a line, other than one of a contig.
@@ -79,7 +79,7 @@ pub fn check_line(bytes: usize) -> io::Result<()> {
 
 /// Makes room for exactly this many more bytes.
 pub fn reserve(text: &mut Vec<u8>, bytes: usize) -> io::Result<()> {
-    text.try_reserve_exact(bytes).map_err(|_| out_of_memory())
+    fallibly(|| text.try_reserve_exact(bytes)).map_err(|_| out_of_memory())
 }
 
 #[inline]

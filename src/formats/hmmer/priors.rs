@@ -2,7 +2,7 @@
 
 use super::Node;
 use crate::bio::alphabet::Distribution;
-use crate::bio::msa::{ColumnCounts, Model, gap_state_neff, normalise};
+use crate::bio::msa::{ColumnCounts, SourceHmm, gap_state_neff, normalise};
 
 /// The Dirichlet parameters that hmmbuild adds to the transitions out of a match, an insert and a
 /// delete state. The values are HMMER 3's (Eddy and colleagues), which has them from Graeme
@@ -22,7 +22,7 @@ const LEAST_COUNT: f32 = 1e-3;
 pub(super) fn counts(nodes: &[Node], weight: f32, rows: usize) -> Vec<ColumnCounts> {
     let share = EMISSION_PRIOR / (EMISSION_PRIOR + weight);
     let observed: Vec<_> =
-        nodes.iter().map(|node| Model::observed(&node.emissions, share, rows)).collect();
+        nodes.iter().map(|node| SourceHmm::observed(&node.emissions, share, rows)).collect();
     let neff = neff(&observed).clamp(1.0, rows as f32);
     let mut deleted = 0.0;
     let column = |(node, frequencies): (&Node, Distribution)| {

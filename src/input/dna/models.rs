@@ -1,28 +1,22 @@
-//! Nucleotide models, from HMMER3's text files or from Stockholm alignments.
-
-use std::collections::HashMap;
-use std::sync::Arc;
+//! Nucleotide models: those of HMMER3, and those that are built from alignments and sequences.
 
 use rayon::prelude::*;
 
 use crate::align::dna::{self, Model, Tail, Tails};
 use crate::base::error::Error;
 use crate::base::io::decode_text;
-use crate::base::progress::{Cancelled, Monitor};
-use crate::formats::detect::{Signature, check_not_foreign};
+use crate::base::progress::Monitor;
+use crate::bio::msa::Msa;
 use crate::formats::hmmer::{self, damaged};
-use crate::formats::records::{Record, RecordSplitter, body};
-use crate::formats::reject::unreadable;
-use crate::formats::rows::{is_only_amino_acid, is_protein, number, numbered_lines, split_word};
-use crate::formats::rows::{too_long, words};
-use crate::formats::{MAX_COLUMNS, Reject, stockholm};
-use crate::input::Inputs;
-use crate::input::inputs::Source;
+use crate::formats::molecule::Molecule;
+use crate::formats::records::{Record, body};
+use crate::formats::rows::{number, numbered_lines, split_word, too_long, words};
+use crate::formats::{Duplicates, MAX_COLUMNS, MatchColumns, Reject, stockholm};
+use crate::input::entries::Content;
+use crate::input::{Entry, Inputs};
 
-/// So much text is parsed at a time.
-const BATCH_BYTES: usize = 1 << 24;
-const GIVE_MODELS: &str =
-    "give HMMER3 models or Stockholm alignments of DNA or RNA first, and then the DNA";
+/// So much text is parsed at a time, and so many models are built.
+const BATCH: [u64; 2] = [1 << 24, 1 << 10];
 
 /// At least one model from the inputs at `path`, and the faults of those that cannot be used.
 pub fn usable_models(
@@ -56,93 +50,34 @@ pub fn read_models(
     inputs: &Inputs,
     most: usize,
     monitor: &Monitor,
-) -> Result<Vec<Result<Model, Reject>>, Cancelled> {
+) -> Result<Vec<Result<Model, Reject>>, Error> {
     let (mut models, mut columns) = (Vec::new(), 0);
-    for source in &inputs.sources {
-        let mut records = match open(source) {
-            Ok(records) => records,
-            Err(fault) => {
-                models.push(Err(fault.of(&source.label, "")));
-                continue;
-            }
-        };
-        let mut end = None;
-        while end.is_none() && columns <= most {
-            let (mut batch, mut bytes) = (Vec::new(), 0);
-            while end.is_none() && bytes < BATCH_BYTES {
-                match records.next_record() {
-                    Ok(Some(record)) => {
-                        bytes += record.text.len();
-                        batch.push(record);
-                    }
-                    Ok(None) => end = Some(Ok(())),
-                    Err(error) => end = Some(Err(unreadable(error).on_line(records.lines() + 1))),
-                }
-            }
-            let parse = |record: &Record| monitor.check().map(|()| named(record, source));
-            let parsed = batch.par_iter().map(parse).collect::<Result<Vec<_>, _>>()?;
-            columns += parsed.iter().flatten().map(Model::columns).sum::<usize>();
-            models.extend(parsed);
-        }
-        models.extend(end.and_then(Result::err).map(|fault| Err(fault.of(&source.label, ""))));
-    }
-    let mut seen = HashMap::new();
-    for model in models.iter_mut().flatten() {
-        let wanted = model.name.clone();
-        while let Some(uses) = seen.get_mut(&model.name) {
-            *uses += 1;
-            model.name = format!("{}~{uses}", model.name);
-        }
-        seen.insert(model.name.clone(), 1);
-        if model.name != wanted {
-            monitor
-                .warn(format!("the model's name {wanted} is taken, so it becomes {}", model.name));
+    for unit in Entry::units(inputs.entries(Duplicates::Rename, monitor).of_dna(), BATCH) {
+        let parse = |entry: &Entry| monitor.check().map(|()| named(entry, monitor));
+        let parsed = unit?.work.par_iter().map(parse).collect::<Result<Vec<_>, _>>()?;
+        columns += parsed.iter().flatten().map(Model::columns).sum::<usize>();
+        models.extend(parsed);
+        if columns > most {
+            break;
         }
     }
     Ok(models)
 }
 
-fn open(source: &Source) -> Result<RecordSplitter, Reject> {
-    let text = || source.text(Arc::default()).map_err(unreadable);
-    let reason = match source.signature() {
-        Some(kind @ (Signature::Hmmer | Signature::Stockholm)) => {
-            return Ok(RecordSplitter::new(text()?, kind));
+fn named(entry: &Entry, monitor: &Monitor) -> Result<Model, Reject> {
+    let model = match &entry.content {
+        Content::Record(record) if record.format.name == hmmer::FORMAT.name => {
+            record.check_size().and_then(|()| of_hmmer(record))
         }
-        Some(Signature::Hhm) => "it holds HH-suite's models, which are of protein",
-        _ => {
-            let mut text = text()?;
-            let head = text.fill_buf().map_err(unreadable)?;
-            check_not_foreign(head).map_err(|fault| match fault.reason.contains("HMMER") {
-                true => fault,
-                false => Reject::new(fault.reason, GIVE_MODELS),
-            })?;
-            match head.trim_ascii_start() {
-                [] => "it is empty",
-                text if text.starts_with(b"INFERNAL") => {
-                    let cure = "give the family's Stockholm alignment, such as Rfam.seed";
-                    return Err(Reject::new("it holds Infernal's covariance models", cure));
-                }
-                [b'>', ..] => "it holds FASTA sequences, not models",
-                _ => "it holds no HMMER3 model and no Stockholm alignment",
-            }
+        Content::Record(record) if record.format.name == stockholm::FORMAT.name => {
+            record.check_size().and_then(|()| of_stockholm(record))
         }
+        Content::Sequence(_) => entry.read(monitor).and_then(|msa| built(&msa, Model::of_sequence)),
+        _ => entry.read(monitor).and_then(|msa| built(&msa, Model::of_alignment)),
     };
-    Err(Reject::new(reason, GIVE_MODELS))
-}
-
-fn named(record: &Record, source: &Source) -> Result<Model, Reject> {
-    let name = record.name().unwrap_or_else(|| source.stem().replace(char::is_whitespace, "_"));
-    let model = record.check_size().and_then(|()| match record.signature {
-        Signature::Stockholm => of_alignment(record),
-        Signature::Hmmer => of_hmmer(record),
-        _ => Err(Reject::new("it is no HMMER3 model and no Stockholm alignment", "leave it out")),
-    });
-    model.map_err(|fault| fault.or_on_line(record.line).of(&source.label, &name)).map(
-        |mut model| {
-            model.name = name;
-            model
-        },
-    )
+    let mut model = model.map_err(|fault| entry.reject(fault))?;
+    model.name = entry.name().replace(char::is_whitespace, "_");
+    Ok(model)
 }
 
 /// Takes what both formats say of a family.
@@ -190,7 +125,7 @@ fn of_hmmer(record: &Record) -> Result<Model, Reject> {
     Ok(model)
 }
 
-fn of_alignment(record: &Record) -> Result<Model, Reject> {
+fn of_stockholm(record: &Record) -> Result<Model, Reject> {
     let body = body(&record.text, record.line, "Stockholm")?;
     let masks = |line| words(line).take(2).eq([&b"#=GC"[..], b"MM"]) && line.contains(&b'm');
     if let Some((line, _)) = numbered_lines(body, record.line).find(|(_, line)| masks(line)) {
@@ -198,23 +133,31 @@ fn of_alignment(record: &Record) -> Result<Model, Reject> {
         return Err(Reject::new(reason, "give the model that hmmbuild makes of it").on_line(line));
     }
     // As in nhmmer, neither case nor an RF line marks the match columns.
-    let msa = stockholm::parse("", body, record.line, Some(stockholm::UNMARKED))?;
-    let letters = || msa.rows().flat_map(|row| row.symbols).filter(|symbol| **symbol != b'-');
-    let foreign = letters().filter(|&&letter| is_only_amino_acid(letter));
-    if is_protein(foreign.count(), letters().count()) {
-        return Err(Reject::new(
-            "it is an alignment of proteins, not of DNA or RNA",
-            hmmer::FOR_PROTEINS,
-        ));
-    } else if msa.columns() == 0 || letters().next().is_none() {
-        return Err(Reject::new(
-            "it has no match column with a base",
-            "align its rows, or leave it out",
-        ));
-    } else if msa.columns() > MAX_COLUMNS {
-        return Err(too_long());
-    }
-    let mut model = Model::of_alignment(&msa);
+    let msa = stockholm::parse("", body, record.line, Some(MatchColumns::Family))?;
+    let mut model = built(&msa, Model::of_alignment)?;
+    model.description.clear();
     describe(&mut model, stockholm::features(body));
+    Ok(model)
+}
+
+/// The model that `build` makes of rows of DNA or RNA.
+fn built(msa: &Msa, build: fn(&Msa) -> Model) -> Result<Model, Reject> {
+    let rows = || msa.rows().map(|row| row.symbols);
+    if msa.model().is_some() || Molecule::of_rows(rows(), usize::MAX) == Some(Molecule::Protein) {
+        let what = match (msa.model(), msa.depth()) {
+            (Some(_), _) => "a model of protein, not of",
+            (_, 1) => "a protein, not",
+            _ => "an alignment of proteins, not of",
+        };
+        return Err(Reject::new(format!("it is {what} DNA or RNA"), hmmer::FOR_PROTEINS));
+    } else if msa.columns() == 0 || !rows().flatten().any(u8::is_ascii_alphabetic) {
+        let reason = "it has no match column with a base";
+        return Err(Reject::new(reason, "align its rows, or leave it out"));
+    } else if msa.columns() > MAX_COLUMNS {
+        let cure = "give the models or queries first, and then the DNA to be scanned";
+        return Err(Reject::new(too_long().reason, cure));
+    }
+    let mut model = build(msa);
+    model.description.clone_from(&msa.description);
     Ok(model)
 }

@@ -98,9 +98,9 @@ pub fn add(options: &AddOptions, monitor: &Monitor) -> Result<Summary, Error> {
         let profiles = ProfileOptions { models: options.models.clone(), ..Default::default() };
         let models = models_of(std::slice::from_ref(&database), profiles.given_models(&mut job)?)?;
         let profiler = profiler(models, recipe.filter.into(), &mut job);
-        let mut tables = Tables::read(&options.fields)?;
-        tables.notice_all(&database);
         let source = job.source(Source::open(&options.inputs, options.reading, monitor)?)?;
+        let mut tables = Tables::read(&source.tables(&options.fields))?;
+        tables.notice_all(&database);
         recipe.add_sources(source.names(&options.inputs));
 
         let mut families = source.families(options.duplicates, monitor);

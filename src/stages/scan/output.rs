@@ -13,12 +13,14 @@ use crate::job::results::Results;
 use crate::output::scan::{CELLS_HEADER, ScanFormat, Scanned, write_cells};
 
 fn append(
-    file: &mut OutputFile,
+    (file, format): (&mut OutputFile, ScanFormat),
     write: impl FnOnce(&mut String) -> fmt::Result,
 ) -> Result<(), Error> {
     let mut text = String::new();
     write(&mut text).expect("a string takes any text");
-    Ok(file.append(text.as_bytes())?)
+    let append =
+        if format == ScanFormat::Tsv { OutputFile::append_rows } else { OutputFile::append };
+    Ok(append(file, text.as_bytes())?)
 }
 
 /// Notices sequences with hits that share their name.
@@ -71,7 +73,11 @@ impl Listing<'_> {
             counts += tally.counts;
         }
         for (file, format) in &mut *files {
-            file.append(if ssv_only { CELLS_HEADER } else { format.frame()[0] }.as_bytes())?;
+            let start = if ssv_only { CELLS_HEADER } else { format.frame()[0] };
+            match format {
+                ScanFormat::Tsv => file.begin_table(start)?,
+                _ => file.append(start.as_bytes())?,
+            }
         }
 
         let (models, mut joiner) = (scanner.models(), scanner.cutter().joiner());
@@ -88,7 +94,7 @@ impl Listing<'_> {
                 hits.retain(|hit| params.reports(&models[hit.model], hit.score, bases));
                 let hits = joiner.push(hits, (!found.is_last).then_some(found.core.end));
                 for (file, format) in &mut *files {
-                    append(file, |out| {
+                    append((file, *format), |out| {
                         for hit in &hits {
                             let model = &models[hit.model];
                             let log_evalue = params.log_evalue(model, hit.score, bases);
@@ -123,8 +129,7 @@ impl Listing<'_> {
         if with_stats {
             monitor.note(format!("scan: {counts}"));
         }
-        monitor
-            .note(format!("scan: {written} hit(s) of {} model(s) in {bases} bases", models.len()));
+        monitor.total(format!("{written} hit(s) of {} model(s) in {bases} bases", models.len()));
         Ok(())
     }
 }
