@@ -75,6 +75,33 @@ pub const STOCKHOLM: Target =
 /// HMMER's models.
 pub const HMMER: Target = Target { seeds: seeds::hmmer, read: |data| signed(data, &["HMMER"]) };
 
+/// HMMER's binary models.
+pub const PRESSED: Target =
+    Target { seeds: seeds::pressed, read: |data| families(&file("x.h3m", data), data) };
+
+/// tar archives, with the checksums of their headers made right.
+pub const TAR: Target = Target {
+    seeds: seeds::tar,
+    read: |data| {
+        let mut archive = data.to_vec();
+        for block in archive.chunks_exact_mut(512).filter(|it| it[257..].starts_with(b"ustar")) {
+            let mut header = tar::Header::from_byte_slice(block).clone();
+            header.set_cksum();
+            block.copy_from_slice(header.as_bytes());
+        }
+        families(&file("x.tar", &archive), data);
+    },
+};
+
+/// Series of gzip members and BGZF blocks, with what may follow them.
+pub const GZIP: Target = Target {
+    seeds: seeds::gzip,
+    read: |data| {
+        let text = io::decompress(std::io::Cursor::new(data.to_vec()));
+        drop(text.map(|mut text| std::io::copy(&mut text, &mut std::io::sink())));
+    },
+};
+
 /// HH-suite's models.
 pub const HHM: Target =
     Target { seeds: seeds::hhm, read: |data| signed(data, &["HHsearch ", "NAME "]) };
@@ -90,7 +117,7 @@ pub const DNA: Target = Target {
     },
 };
 
-/// Nucleotide models and alignments, and then a scan with them.
+/// Nucleotide models, alignments and sequences, and then a scan with them.
 pub const DNA_MODELS: Target = Target {
     seeds: seeds::dna_models,
     read: |data| {

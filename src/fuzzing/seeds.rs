@@ -1,6 +1,6 @@
 //! The inputs that fuzzing starts from: the examples, cut short and written in each format.
 
-use std::io;
+use std::io::{self, Write};
 
 use super::CUT;
 use crate::bio::msa::{Counts, FilterParams, Msa, Row};
@@ -89,6 +89,41 @@ pub fn hmmer() -> Vec<Vec<u8>> {
         node(2)
     );
     all([text.clone(), text.repeat(2)])
+}
+
+pub fn pressed() -> Vec<Vec<u8>> {
+    let floats = |values: &[f32]| Vec::from_iter(values.iter().flat_map(|it| it.to_le_bytes()));
+    let integers = |values: &[u32]| Vec::from_iter(values.iter().flat_map(|it| it.to_le_bytes()));
+    let model = [
+        integers(&[0xe8ed_edba, 0x3df8e, 2, 3]),
+        floats(&[0.05; 100]),
+        floats(&[0.5, 0.25, 0.25, 0.5, 0.5, 1.0, 0.0].repeat(3)),
+        b"\x02\0\0\0a\0".repeat(3),
+        b" HE\0".repeat(4),
+        integers(&[0, 9, 2.5f32.to_bits(), 50, 0, 0, 1, 2, 7]),
+        floats(&[0.05; 32]),
+    ];
+    vec![model.concat(), model.concat().repeat(2)]
+}
+
+pub fn tar() -> Vec<Vec<u8>> {
+    let (mut archive, long) = (tar::Builder::new(Vec::new()), "folder/".repeat(20) + "b.a3m");
+    for (name, mut seeds) in
+        [("a.hmm", hmmer()), (&long, a3m()), ("c.h3m", pressed()), ("d", gzip())]
+    {
+        let (mut header, bytes) = (tar::Header::new_gnu(), seeds.swap_remove(0));
+        header.set_size(bytes.len() as u64);
+        archive.append_data(&mut header, name, &bytes[..]).unwrap();
+    }
+    vec![archive.into_inner().unwrap()]
+}
+
+pub fn gzip() -> Vec<Vec<u8>> {
+    let mut plain = flate2::write::GzEncoder::new(Vec::new(), Default::default());
+    let mut blocks = noodles::bgzf::io::Writer::new(Vec::new());
+    plain.write_all(b">a\nMKV\n").and(blocks.write_all(b">b\nMKV\n")).unwrap();
+    let (plain, blocks) = (plain.finish().unwrap(), blocks.finish().unwrap());
+    vec![[&blocks[..], &plain, &blocks, &[0; 40]].concat(), plain, blocks]
 }
 
 pub fn hhm() -> Vec<Vec<u8>> {
@@ -181,5 +216,8 @@ pub fn dna_models() -> Vec<Vec<u8>> {
     );
     let alignment = format!("# STOCKHOLM 1.0\n#=GF GA 9\na {BASES}.A\nb -{BASES}-\n//");
     let bases = format!("{BASES}N{}TT{}{BASES}", &BASES[..9], &BASES[9..]);
-    [hmm, alignment].map(|text| [text.as_bytes(), bases.as_bytes()].join(super::CUT)).into()
+    let [sequences, rows] = ["", "-"].map(|gap| format!(">a\n{BASES}{gap}\n>b\n{gap}{BASES}\n"));
+    [hmm, alignment, sequences, rows]
+        .map(|text| [text.as_bytes(), bases.as_bytes()].join(super::CUT))
+        .into()
 }

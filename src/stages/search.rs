@@ -159,7 +159,8 @@ pub fn search(options: &SearchOptions, monitor: &Monitor) -> Result<Summary, Err
         let databases = engine.databases();
         let format = options.format.resolve(&options.output, HitFormat::Tsv);
         let reporter = Reporter::new(format, &options.search, databases, job.labels(databases));
-        let source = job.source(Source::open(&options.queries, options.reading.for_queries(), monitor)?)?;
+        let source =
+            job.source(Source::open(&options.queries, options.reading.for_queries(), monitor)?)?;
         let mut output = job.create_file(&options.output)?;
         let query_table = options.query_table.as_deref().map(|path| job.create_file(path));
         let mut query_table = query_table.transpose()?;

@@ -113,10 +113,10 @@ fn pdb_files_of_other_programs_give_their_chains() {
     assert_eq!(chains(&format!("MODRES 1XYZ HSE      2  SER\n{peptide}")), ["d1x_A MS"]);
     let fused = "MODRES 1XYZ HSE      2  GLY\nMODRES 1XYZ HSE      2  TYR\n";
     assert_eq!(chains(&format!("{fused}{peptide}")), ["d1x_A MH"]);
-    assert_eq!(chains(&format!("{peptide}TER\n{peptide}")), ["d1x_A MH", "d1x_A-2 MH"]);
+    assert_eq!(chains(&format!("{peptide}TER\n{peptide}")), ["d1x_A MH", "d1x_A~2 MH"]);
     let falling = |x| chains(&format!("{peptide}{}", atom("ATOM", "GLY", "    1 ", x)));
     assert_eq!(falling(7.6), ["d1x_A MHG"]);
-    assert_eq!(falling(30.0), ["d1x_A MH", "d1x_A-2 G"]);
+    assert_eq!(falling(30.0), ["d1x_A MH", "d1x_A~2 G"]);
     let named = peptide.replace("MET  ", "MET P").replace("HSE  ", "HSE P");
     let segment = |id| named.replace('\n', &format!("      {id}\n"));
     assert_eq!(chains(&(segment("PROA") + &segment("PROB"))), ["d1x_P MH", "d1x_P-2 MH"]);

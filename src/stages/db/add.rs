@@ -70,6 +70,10 @@ impl StageOptions for AddOptions {
         Paths { inputs: inputs.collect(), outputs: vec![&mut self.database] }
     }
 
+    fn resolve(&mut self) {
+        self.reading = self.reading.for_families();
+    }
+
     fn run_options(&mut self) -> &mut RunOptions {
         &mut self.run
     }

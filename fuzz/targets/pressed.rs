@@ -1,0 +1,2 @@
+#![no_main]
+hhforge_fuzz::target!(PRESSED);
