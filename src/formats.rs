@@ -13,6 +13,7 @@ pub mod detect;
 pub mod families;
 pub mod fasta;
 pub mod ffindex;
+pub mod flye;
 pub(crate) mod format;
 pub mod genbank;
 pub mod genes;

@@ -6,7 +6,7 @@ use noodles::gtf;
 
 /// Whether the attributes of a row are written in this way.
 pub fn has_attributes(column: &str) -> bool {
-    column.contains(' ') && column.find(['=', '"']).is_none_or(|at| column[at..].starts_with('"'))
+    column.find(['=', '"']).is_none_or(|at| column[at..].starts_with('"')) && column.contains(' ')
 }
 
 /// Gives `visit` each key and value in a row, whose last column ends in a blank.

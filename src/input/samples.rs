@@ -142,6 +142,9 @@ impl Samples {
             record;
         let (number, sample) = (self.begun - 1, &self.plan.samples[self.begun - 1]);
         let (file, name) = (&sample.file.source.label, header.name());
+        if molecule == Molecule::Protein && header.is_nucleic_chain() {
+            return Ok(());
+        }
         let symbols = symbols.and_then(|symbols| match Molecule::of(&symbols) {
             _ if symbols.is_empty() && rows.is_empty() => {
                 Err(Reject::new("it has no sequence", "fetch the record with its sequence"))
@@ -235,7 +238,7 @@ impl Samples {
                     .names
                     .protein(&given.unwrap_or_else(|| format!("{unique}_{place}")), &source.label);
                 let description = product.replace(char::is_control, " ");
-                match locus {
+                match locus.filter(|_| translation.is_empty()) {
                     Some(locus) => genes.push(Gene { name, description, locus }),
                     None => self.ready.push_back(Ok((
                         number,

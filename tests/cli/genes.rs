@@ -338,6 +338,10 @@ fn a_contig_that_says_it_is_circular_has_one_gene_across_its_origin() {
     }
     sandbox.write("a.fa", format!(">c circular=false circular DNA\n{}\n", reverse(&circle)));
     assert_eq!(annotated(&sandbox, "a.fa", 0).len(), 2);
+    sandbox.write("flye/assembly_info.txt", "#seq_name\tlength\tcov.\tcirc.\nc\t983\t40\tY\n");
+    sandbox.write("flye/assembly.fasta", sandbox.read("a.fa"));
+    sandbox.write("flye/depth.tsv", "c\t1\t40\n").write("flye/repeats.bed", "c\t1\t40\tx\t0\t+\n");
+    assert_eq!(annotated(&sandbox, "flye flye/assembly_info.txt", 0), expected);
     sandbox.write("a.gff", "c\tx\tregion\t1\t983\t.\t+\t.\tIs_circular=true\n");
     assert_eq!(annotated(&sandbox, "a.fa a.gff", 0), expected);
     sandbox.write(
@@ -374,6 +378,7 @@ fn the_files_of_one_genome_are_one_sample() {
         ),
         (4, "ncbi/data/D", "D_genomic.fna genomic.gff genomic.gbff protein.faa"),
         (5, "ncbi/data/E", "E_genomic.fna protein.faa"),
+        (6, "ncbi/data/F", "genomic.gff protein.faa"),
     ] {
         let (bases, protein) = gene(seed, 50);
         let (dna, [(start, end)]) = contig([&bases]);
@@ -389,6 +394,7 @@ fn the_files_of_one_genome_are_one_sample() {
                 "gff" | "gff3" if seed < 3 => {
                     format!("{}##FASTA\n{fasta}", row(format!("ID=g{seed}")))
                 }
+                "gff" if seed == 6 => row("ID=x".into()).replacen('c', "absent", 1),
                 "gff" => row(format!("ID=g{seed}")),
                 "gtf" => row("transcript_id \"t\";".into()),
                 "gbk" | "gbff" => genbank.clone(),
@@ -415,7 +421,7 @@ fn the_files_of_one_genome_are_one_sample() {
             .join(" ")
     };
     assert_eq!(annotated(&sandbox, "all", 0), expected);
-    assert_eq!(samples(), "B C_genomic D_genomic E_genomic A");
+    assert_eq!(samples(), "B C_genomic D_genomic E_genomic protein A");
     let each =
         Vec::from_iter(sandbox.list("all/prokka").iter().map(|name| format!("all/prokka/{name}")));
     sandbox.write("assembly.fa", sandbox.read("all/prokka/A.fna"));
@@ -427,6 +433,7 @@ fn the_files_of_one_genome_are_one_sample() {
         .write("two/a.gff", sandbox.read("all/prokka/A.gff"))
         .write("two/a.faa", sandbox.read("all/bakta/B.faa"));
     sandbox.write("two/#7 gut.faa", sandbox.read("two/a.faa"));
-    assert_eq!(annotated(&sandbox, "two", 0).len(), 3);
-    assert_eq!(samples(), "#7 gut a.faa a.gff");
+    sandbox.write("two/a_rna.fna", sandbox.read("all/prokka/A.ffn"));
+    assert_eq!(annotated(&sandbox, "two", 0).len(), 4);
+    assert_eq!(samples(), "#7 gut a.faa a.gff a_rna");
 }

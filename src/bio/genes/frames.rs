@@ -68,6 +68,13 @@ impl Frame {
     }
 }
 
+/// A likely gene, in the coordinates of its strand and without its stop.
+pub(super) struct Draft {
+    pub strand: Strand,
+    pub sense: Range<usize>,
+    pub has_start: bool,
+}
+
 impl Side {
     pub fn new(strand: Strand, bases: Vec<u8>) -> Self {
         let number = |three: &[u8]| match (three[0] | three[1] | three[2]) < UNKNOWN_BASE {

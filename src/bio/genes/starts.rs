@@ -1,7 +1,6 @@
 //! The features of a start codon: its ribosome binding site, and its likeness to the contig's others.
 
-use super::frames::{Duplex, Side, UNKNOWN_BASE};
-use super::survey::Draft;
+use super::frames::{Draft, Duplex, Side, UNKNOWN_BASE};
 
 /// TAAGGAGGTG, which pairs with the 3' end of 16S rRNA (Shine and Dalgarno 1974), and the worth of
 /// a match at each place.

@@ -1,11 +1,11 @@
 //! A first look at a contig, by coding statistics alone: its genetic code and its plainest genes.
 
+use super::GeneticCode;
 use super::chain::best;
 use super::code::{TAG, TGA, codon};
 use super::coding::Classes;
-use super::frames::{Duplex, PAIRS, pair};
+use super::frames::{Draft, Duplex, PAIRS, pair};
 use super::starts::Habits;
-use super::{GeneticCode, Strand};
 
 /// What a gene costs, in nats: about the odds against a start and a stop at given places.
 const GENE_COST: f32 = 8.0;
@@ -22,13 +22,6 @@ const RECODING_COST: f64 = 1.5;
 /// Below this GC content, genes with TGA but hardly any TGG need only these nats for code 4.
 const MYCOPLASMA_GC: f32 = 0.32;
 const MYCOPLASMA_MARGIN: f64 = 3.0;
-
-/// A likely gene, in the coordinates of its strand and without its stop.
-pub(super) struct Draft {
-    pub strand: Strand,
-    pub sense: std::ops::Range<usize>,
-    pub has_start: bool,
-}
 
 /// The best chain of genes under one code, and its score.
 fn draft(duplex: &Duplex, scores: &[f32], code: GeneticCode) -> (Vec<Draft>, f64) {

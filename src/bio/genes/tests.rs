@@ -130,7 +130,7 @@ fn plain_repeats_hold_no_gene_but_a_gene_may_hold_them() {
     let mut random = Random::seed_from_u64(4);
     let Reference { bases, genes } = plain(2);
     for unit in ["C", "A", "CA", "GAA", "TTAGGG", "TTTAGGG", "GGAAT", "GGTGTACGGATGTCTAACTTCTT"] {
-        for (length, errors) in [(70, 0.0), (400, 0.0), (3000, 0.05)] {
+        for (length, errors) in [(70.max(14 * unit.len()), 0.0), (400, 0.0), (3000, 0.05)] {
             let mut base = |base| match random.random_bool(errors) {
                 true => b"ACGT"[random.random_range(0..4)],
                 false => base,
@@ -144,7 +144,10 @@ fn plain_repeats_hold_no_gene_but_a_gene_may_hold_them() {
             );
         }
     }
-    let at = genes[0].parts[0].start + 300;
+    let at = genes[0].parts[0].start + 30;
+    let histone = [&bases[..at], &b"GCTGCACCAGCTAAAAAA".repeat(8), b"TAACTAACTAA"].concat();
+    assert_eq!(call(&histone, None, &[])[0].parts[0], at - 30..at + 147);
+    let at = at + 270;
     let longer = [&bases[..at], &b"GAT".repeat(600), &bases[at..]].concat();
     let called = call(&longer, None, &[]);
     assert_eq!(called[0].parts[0], genes[0].parts[0].start..genes[0].parts[0].end + 1800);

@@ -18,9 +18,9 @@ pub struct Feature {
     pub name: Option<String>,
     pub number: u64,
     pub product: String,
-    /// The gene's place, if the contig codes for its protein.
+    /// The gene's place, if it lies on the contig.
     pub locus: Option<Locus>,
-    /// The protein that the file states, if there is no such place.
+    /// The protein that the file states, if no such place codes for it; else empty.
     pub translation: String,
 }
 
@@ -76,29 +76,31 @@ impl<'a> Contig<'a> {
         let (first, notes) =
             (rows[0], Vec::from_iter(rows.iter().filter_map(|row| row.notes.as_deref())));
         let stated = notes.first().map_or("", |notes| &notes.translation);
-        let locus = match self.locus(rows, &notes, !stated.is_empty()) {
+        let mut locus = match self.locus(rows, &notes, !stated.is_empty()) {
             locus if stated.is_empty() => Some(locus?),
             _ if stated.len() > MAX_COLUMNS => return Err(too_long()),
-            locus => locus.ok().and_then(|locus| self.edited(locus, stated)),
+            locus => locus.ok(),
         };
+        let is_coded =
+            stated.is_empty() || locus.as_mut().is_some_and(|locus| self.edit(locus, stated));
         Ok(Feature {
             name: first.name.clone().filter(|_| first.number.is_none()),
             number: first.number.unwrap_or(number),
             product: first.product.clone(),
-            translation: if locus.is_none() { stated.into() } else { String::new() },
+            translation: if is_coded { String::new() } else { stated.into() },
             locus,
         })
     }
 
-    /// The locus with the exceptions that make it code for a stated protein, if they are few.
-    fn edited(&self, mut locus: Locus, stated: &str) -> Option<Locus> {
-        let own = translate(self.bases, &locus).into_bytes();
+    /// Adds the exceptions that make a locus code for a stated protein, and says whether a few do.
+    fn edit(&self, locus: &mut Locus, stated: &str) -> bool {
+        let own = translate(self.bases, locus).into_bytes();
         let differs = |&(at, residue): &(usize, u8)| own.get(at) != Some(&residue);
         let edits = Vec::from_iter(stated.bytes().enumerate().filter(differs));
-        let codons = (length_of(&locus) - usize::from(locus.phase)).div_ceil(3);
+        let codons = (length_of(locus) - usize::from(locus.phase)).div_ceil(3);
         let fits = (own.len()..=codons).contains(&stated.len()) && edits.len() <= 1 + own.len() / 5;
         locus.exceptions.extend(edits);
-        fits.then_some(locus)
+        fits
     }
 
     fn locus(&self, rows: &[&Cds], notes: &[&Notes], is_stated: bool) -> Result<Locus, Reject> {

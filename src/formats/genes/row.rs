@@ -11,23 +11,34 @@ use crate::formats::Reject;
 
 /// One part of a coding sequence.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Cds {
     /// Rows of the same group are parts of one gene.
     pub group: Option<String>,
     pub parents: Vec<String>,
     pub name: Option<String>,
     /// Prodigal's number for the gene on its contig.
+    #[serde(skip_serializing_if = "is_default")]
     pub number: Option<u64>,
     pub product: String,
     pub range: Range<usize>,
+    #[serde(skip_serializing_if = "is_default")]
     pub is_reverse: bool,
     pub phase: Option<u8>,
     /// The part's place in the order of translation, if the file states that.
+    #[serde(skip_serializing_if = "is_default")]
     pub rank: Option<u32>,
     /// Whether the gene goes on to the left, and to the right.
+    #[serde(skip_serializing_if = "is_default")]
     pub is_open: [bool; 2],
+    #[serde(skip_serializing_if = "is_default")]
     pub code: Option<GeneticCode>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub notes: Option<Box<Notes>>,
+}
+
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
 }
 
 /// What few rows have to say.

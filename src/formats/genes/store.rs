@@ -73,7 +73,7 @@ impl Store {
         let mut offset = self.0.stream_position()?;
         let (mut writer, mut json) = (BufWriter::new(&self.0), Vec::new());
         let (mut runs, mut coding_rows, mut pseudo_rows) = (Vec::<Run>::new(), 0, 0);
-        let mut is_readable = true;
+        let (mut is_readable, mut last) = (true, (String::new(), key("")));
         while is_readable {
             let row = reader.next_row().unwrap_or_else(|error| {
                 is_readable = false;
@@ -86,7 +86,10 @@ impl Store {
             json.clear();
             serde_json::to_writer(&mut json, &row)?;
             writer.write_all(&json)?;
-            let (key, bytes) = (key(&row.contig), json.len() as u64);
+            if row.contig != last.0 {
+                last = (row.contig.clone(), key(&row.contig));
+            }
+            let (key, bytes) = (last.1, json.len() as u64);
             let begins = matches!(row.statement, Statement::Begins);
             let ends = matches!(row.statement, Statement::Ends);
             match runs.last_mut() {

@@ -39,7 +39,8 @@ impl Attributes {
     /// The attributes of a record, which is `row` as text and has them in `column`.
     pub fn read(record: &gff::Record<'_>, row: &str, column: &str) -> Result<Self, Reject> {
         let mut found = Self(Vec::with_capacity(8));
-        if gtf::has_attributes(column) {
+        let is_gtf = gtf::has_attributes(column);
+        if is_gtf {
             gtf::read_attributes(row, |key, value| found.add(key, value)).map_err(|_| {
                 wrong("last column", column, "write it as key \"value\"; for each attribute")
             })?;
@@ -47,11 +48,7 @@ impl Attributes {
             // GFF1 and AUGUSTUS may have nothing but the name of the transcript.
             found.add(b"Parent", column.as_bytes());
         }
-        for (key, value) in record
-            .attributes()
-            .iter()
-            .take_while(|_| !gtf::has_attributes(column))
-            .map_while(Result::ok)
+        for (key, value) in record.attributes().iter().take_while(|_| !is_gtf).map_while(Result::ok)
         {
             match value {
                 Value::String(value) => found.add(&key, &value),

@@ -14,8 +14,7 @@ use crate::formats::Reject;
 use crate::input::inputs::Source;
 
 /// Words at the end of a stem that say which of a genome's files it is: one of its genes, or another.
-const GENE_ROLES: &str =
-    "cds genes hypotheticals inference pep protein proteins rna transcripts translated";
+const GENE_ROLES: &str = "cds genes hypotheticals inference pep protein proteins translated";
 const OTHER_ROLES: &str = "assembly contigs from genome genomic scaffolds";
 /// At least so many peptides, of this length, are taken from all over a file of genes.
 const PROBES: usize = 8;
@@ -23,22 +22,14 @@ const PROBE_RESIDUES: usize = 10;
 /// A contig is translated in pieces of so many bases.
 const PIECE: usize = 3 << 18;
 
-/// A file's name without its extensions.
-pub(super) fn stem(source: &Source) -> String {
-    const KNOWN: &str = "bed cds embl ffn gb gbf gbff gbk genbank gff gff3 gp gpff gtf";
-    let stem = source.stem();
-    match stem.rsplit_once('.') {
-        Some((rest, end)) if !rest.is_empty() && has(KNOWN, end) => rest.into(),
-        _ => stem,
-    }
-}
-
 pub(super) fn has(list: &str, word: &str) -> bool {
     list.split(' ').any(|known| known.eq_ignore_ascii_case(word))
 }
 
 /// A stem without the words for its role, so that `a_cds_from_genomic` is `a`, and `protein` empty.
 pub(super) fn without_role(mut stem: &str) -> &str {
+    // Any other `rna` is a sample of its own, such as a metatranscriptome.
+    stem = if stem == "rna" { "" } else { stem.strip_suffix("_rna_from_genomic").unwrap_or(stem) };
     loop {
         match stem.rsplit_once(['.', '_', '-']).unwrap_or(("", stem)) {
             (rest, word) if has(GENE_ROLES, word) || has(OTHER_ROLES, word) => stem = rest,
@@ -52,14 +43,16 @@ pub(super) fn genome(source: &Source) -> Option<(&Path, String)> {
     source
         .file_name()
         .and(source.path.parent())
-        .map(|folder| (folder, without_role(&stem(source)).into()))
+        .map(|folder| (folder, without_role(&source.stem()).into()))
 }
 
 /// Whether a file holds single genes, transcripts or proteins.
 pub(super) fn holds_genes(file: &File) -> bool {
     let name = file.source.file_name().unwrap_or_default();
-    let role = name.get(without_role(&stem(&file.source)).len()..).unwrap_or_default();
-    let has_role = role.split(['.', '_', '-']).any(|word| has(GENE_ROLES, word) || word == "ffn");
+    let role = name.get(without_role(&file.source.stem()).len()..).unwrap_or_default();
+    let has_role = role.split(['.', '_', '-']).any(|word| has(GENE_ROLES, word) || word == "ffn")
+        || role.contains("rna_from")
+        || role.starts_with("rna.fna");
     file.holds > Holds::Contigs || (file.holds == Holds::Contigs && file.is_fasta() && has_role)
 }
 
@@ -97,7 +90,7 @@ fn probes(file: &File, passing: &mut Vec<Reject>) -> Vec<Finder<'static>> {
     probes
 }
 
-/// Which of the `others` hold nothing that `main` lacks: contigs that all are in it, or genes of
+/// Which of the `others` hold nothing that `main` lacks: the same contigs, or genes of
 /// which most probes are. Introns, and other codes than 11, hide the rest.
 pub(super) fn are_copies(main: &File, others: &[&File], passing: &mut Vec<Reject>) -> Vec<bool> {
     let probes_of =
@@ -128,7 +121,7 @@ pub(super) fn are_copies(main: &File, others: &[&File], passing: &mut Vec<Reject
     }
     let is_copy = |(file, (missing, allowed)): (&&File, (Vec<_>, usize))| match holds_genes(file) {
         true => missing.len() <= allowed,
-        false => hashes(file, passing).all(|hash| hash.is_some_and(|hash| contigs.contains(&hash))),
+        false => hashes(file, passing).collect::<Option<HashSet<_>>>().as_ref() == Some(&contigs),
     };
     others
         .iter()

@@ -12,7 +12,7 @@ use crate::formats::genes::{Lines, Rows};
 use crate::formats::molecule::Molecule;
 use crate::formats::reject::unreadable;
 use crate::formats::rows::{header_of, is_blank};
-use crate::formats::{Reject, bed, detect, fasta, gff3};
+use crate::formats::{Reject, bed, detect, fasta, flye, gff3};
 use crate::input::inputs::{Kind, Source};
 
 /// How much of a file it is judged by.
@@ -33,7 +33,7 @@ pub(super) struct Format {
 }
 
 /// The first that fits a file is its format.
-static FORMATS: [Format; 4] = [
+static FORMATS: [Format; 5] = [
     Format {
         fits: |source, head| {
             gff3::is_gff(head) || (is_blank(head) && extension(&source.path).starts_with("gff"))
@@ -45,6 +45,11 @@ static FORMATS: [Format; 4] = [
     Format {
         fits: |source, _| extension(&source.path) == "bed",
         rows: Some(|lines| Box::new(bed::Reader::new(lines))),
+        records: |_, _, _| Box::new(std::iter::empty()),
+    },
+    Format {
+        fits: |_, head| flye::is_assembly_info(head),
+        rows: Some(|lines| Box::new(flye::Reader(lines))),
         records: |_, _, _| Box::new(std::iter::empty()),
     },
     Format {
@@ -68,7 +73,7 @@ fn fasta_records(text: impl Read + Send + 'static, molecule: Molecule) -> Record
 }
 
 /// Whether a header has `circular=true` as Unicycler writes it, `[topology=circular]` as NCBI and
-/// Bakta do, Flye's `circ=Y`, or the like. Canu's `suggestCircular` ends overlap, and do not count.
+/// Bakta do, `circular=Y` as Dragonflye does, or the like. Canu's `suggestCircular` ends overlap, and do not count.
 fn says_circular(header: &str) -> bool {
     let header = header.to_ascii_lowercase();
     let words = header.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty());

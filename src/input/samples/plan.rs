@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::copies::{are_copies, genome, has, hashes, holds_genes, stem, without_role};
+use super::copies::{are_copies, genome, has, hashes, holds_genes, without_role};
 use super::file::{File, Holds};
 use super::names::distinct;
 use crate::base::io::{extension, resolve};
@@ -100,11 +100,12 @@ impl Plan {
         let loose = plan.pair_by_name();
         plan.pair_by_contigs(&loose);
         plan.choose_files(monitor);
+        plan.skip_tables_of_proteins(monitor);
         Ok(plan)
     }
 
     fn add_sample(&mut self, file: File, tables: Vec<usize>) {
-        self.samples.push(Sample { stem: stem(&file.source), file, tables, copies: Vec::new() });
+        self.samples.push(Sample { stem: file.source.stem(), file, tables, copies: Vec::new() });
     }
 
     fn add_table(&mut self, file: File, monitor: &Monitor) -> io::Result<Result<(), Reject>> {
@@ -117,9 +118,9 @@ impl Plan {
         let (index, label) =
             (store.add(&mut *file.format.rows.expect("it is a table")(lines))?, &source.label);
         self.store = Some(store);
-        if index.coding_rows == 0 {
+        if index.coding_rows == 0 && source.stem() != "assembly_info" {
             monitor.warn(format!(
-                "{label}: it has no usable row of the type CDS, so it gives no genes"
+                "{label}: it has no usable row of the type CDS, so genes are called unless another file gives them"
             ));
         }
         if index.ends_abruptly {
@@ -230,15 +231,16 @@ impl Plan {
         let mut namesakes: HashMap<String, Vec<usize>> = HashMap::new();
         for (at, Sample { file, .. }) in self.samples.iter().enumerate() {
             if file.holds != Holds::Proteins {
-                namesakes.entry(stem(&file.source)).or_default().push(at);
+                namesakes.entry(file.source.stem()).or_default().push(at);
             }
         }
         let (mut loose, mut paired) = (Vec::new(), HashSet::new());
         for (table, Table { source, index }) in self.tables.iter().enumerate() {
-            let mut found = namesakes.get(&stem(source)).cloned().unwrap_or_default();
+            let mut found = namesakes.get(&source.stem()).cloned().unwrap_or_default();
             let file = |at: usize| &self.samples[at].file;
             found.retain(|&at| !(index.has_sequences && file(at).holds < Holds::Contigs));
-            if found.len() > 1 || index.has_sequences {
+            // Each of NCBI's folders has a `genomic.gff`.
+            if found.len() > 1 || index.has_sequences || without_role(&source.stem()).is_empty() {
                 found.retain(|&at| file(at).source.path.parent() == source.path.parent());
             }
             // Annotators also write the DNA of the genes under the same stem.
@@ -299,7 +301,7 @@ impl Plan {
                 samples.retain(is_beside);
             }
             if is_disputed && samples.len() > 1 {
-                let name = stem(source);
+                let name = source.stem();
                 samples.retain(|&at| {
                     let rest = name.strip_prefix(&self.samples[at].stem);
                     rest.is_some_and(|rest| rest.starts_with(['.', '_', '-']))
@@ -322,7 +324,7 @@ impl Plan {
             let is_all = |copy: &&mut File| {
                 copy.holds > Holds::Contigs
                     && (copy.source.size * 7 > file.source.size
-                        || stem(&copy.source).ends_with("protein"))
+                        || copy.source.stem().ends_with("protein"))
             };
             let is_bare = file.holds == Holds::Contigs && tables.is_empty();
             if let Some(proteins) = copies.iter_mut().find(is_all).filter(|_| is_bare) {
@@ -342,6 +344,24 @@ impl Plan {
                     "{label}: it holds coding sequences, of the genetic code {}",
                     file.code
                 ));
+            }
+        }
+    }
+
+    /// Passes over the unpaired tables that were found in a folder of nothing but proteins or genes.
+    fn skip_tables_of_proteins(&mut self, monitor: &Monitor) {
+        let paired: HashSet<_> = self.samples.iter().flat_map(|sample| &sample.tables).collect();
+        let mut folders = HashMap::new();
+        for Sample { file, .. } in &self.samples {
+            *folders.entry(file.source.path.parent()).or_insert(true) &= holds_genes(file);
+        }
+        for (at, Table { source, index }) in self.tables.iter_mut().enumerate() {
+            if source.is_in_folder
+                && !paired.contains(&at)
+                && folders.get(&source.path.parent()) == Some(&true)
+            {
+                monitor.note(format!("{}: skipped, since its folder has no contigs", source.label));
+                *index = Index::default();
             }
         }
     }

@@ -24,7 +24,7 @@ pub fn append(
     out: &mut String,
     write: impl FnOnce(&mut Writer<'_>) -> io::Result<()>,
 ) -> fmt::Result {
-    let mut rows = Vec::new();
+    let mut rows = Vec::with_capacity(1024);
     write(&mut Writer::new(&mut rows)).map_err(|_| fmt::Error)?;
     out.push_str(str::from_utf8(&rows).map_err(|_| fmt::Error)?);
     Ok(())
