@@ -144,10 +144,10 @@ fn plain_repeats_hold_no_gene_but_a_gene_may_hold_them() {
             );
         }
     }
-    let at = genes[0].parts[0].start + 30;
-    let histone = [&bases[..at], &b"GCTGCACCAGCTAAAAAA".repeat(8), b"TAACTAACTAA"].concat();
-    assert_eq!(call(&histone, None, &[])[0].parts[0], at - 30..at + 147);
-    let at = at + 270;
+    let repeats = "GCTGCACCAGCTAAAAAA".repeat(8);
+    let histone = format!("TAACTAACTAAGGAGGAAATAATATGGAAATTTTAGATAATGTTACTGGT{repeats}TAACTAACTAA");
+    assert_eq!(call(histone.as_bytes(), None, &[])[0].parts[0], 23..197);
+    let at = genes[0].parts[0].start + 300;
     let longer = [&bases[..at], &b"GAT".repeat(600), &bases[at..]].concat();
     let called = call(&longer, None, &[]);
     assert_eq!(called[0].parts[0], genes[0].parts[0].start..genes[0].parts[0].end + 1800);

@@ -270,14 +270,16 @@ impl<'a> Contig<'a> {
         let mut recoded = Vec::new();
         for (part, strand) in locus.stranded() {
             let bases = self.selenocysteines.range((strand, part.start)..(strand, part.end));
-            let offsets = bases.filter_map(|&(_, base)| locus.offset_of(base));
+            let offsets =
+                bases.take(exceptions::MOST).filter_map(|&(_, base)| locus.offset_of(base));
             recoded
                 .extend(offsets.filter(|offset| offset % 3 == 0).map(|offset| (offset / 3, b'U')));
         }
-        for list in BTreeSet::from_iter(notes.iter().map(|notes| &notes.transl_except)) {
-            if !list.is_empty() {
-                recoded.extend(exceptions::read(list, &locus, length)?);
-            }
+        // NCBI repeats the list in each row.
+        let lists = BTreeSet::from_iter(notes.iter().map(|notes| &*notes.transl_except));
+        let list = String::from_iter(lists);
+        if !list.is_empty() {
+            recoded.extend(exceptions::read(&list, &locus, length)?);
         }
         recoded.sort_unstable();
         recoded.dedup_by_key(|(codon, _)| *codon);

@@ -10,7 +10,7 @@ use crate::formats::Reject;
 const NAMES: &str = "AAla RArg NAsn DAsp CCys QGln EGlu GGly HHis IIle LLeu KLys MMet FPhe PPro SSer \
     TThr WTrp YTyr VVal USec OPyl BAsx ZGlx JXle XOTHER XXaa *TERM";
 /// The most exceptions of one gene. The most heavily edited have about a hundred.
-const MOST: usize = 2000;
+pub(super) const MOST: usize = 2000;
 
 /// The codons and residues in a list of `(pos:LOCATION,aa:NAME)`, on a contig of this length.
 pub(super) fn read(list: &str, locus: &Locus, length: usize) -> Result<Vec<(usize, u8)>, Reject> {

@@ -226,9 +226,10 @@ fn hostile_names_stay_text() {
 #[test]
 fn no_records_give_tables_of_only_a_header() {
     let files = written(&["empty"], &[], false);
-    for name in [DOMAINS, PROTEINS, COUNTS, FEATURES] {
+    for name in [DOMAINS, PROTEINS, COUNTS] {
         assert_eq!(files[name].lines().count(), 1, "{name}");
     }
+    assert_eq!(files[FEATURES], "##gff-version 3\n#!processor hhforge\n");
     assert_eq!(files[SEQUENCES], "");
     assert_eq!(html::values(&files[PAGE])[0]["summary"]["samples"][0]["proteins"], 0);
 }
