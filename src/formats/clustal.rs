@@ -24,7 +24,9 @@ fn parse(
     let (mut blocks, mut after_break) = (Blocks::default(), false);
     let lines = numbered_lines(text, first_line).skip_while(|(_, line)| line.is_empty());
     for (number, line) in lines.skip(1) {
-        if line.first().is_none_or(u8::is_ascii_whitespace) || line == b"//" {
+        // Conservation marks and rulers are indented, but so may a pasted row be.
+        let is_indented = line.first().is_none_or(u8::is_ascii_whitespace);
+        if (is_indented && !line.iter().any(u8::is_ascii_alphabetic)) || line == b"//" {
             after_break = true;
         } else if line.ends_with(b"alignment") && (FORMAT.begins)(&Head::new(line)) {
             let cure = "put each alignment in its own file";

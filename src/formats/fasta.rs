@@ -121,6 +121,8 @@ pub struct Reader<R> {
     has_failed: bool,
     /// Whether more than blanks stood above the first header.
     pub has_skipped_text: bool,
+    /// How many proteins had gaps, which are no residues and were taken out.
+    pub ungapped: u64,
 }
 
 impl<R: Read> Reader<R> {
@@ -148,6 +150,7 @@ impl<R: Read> Reader<R> {
             skipped: 0,
             has_failed: false,
             has_skipped_text: false,
+            ungapped: 0,
         }
     }
 
@@ -375,7 +378,9 @@ impl<R: Read> Reader<R> {
             return Err(fault);
         }
         if is_protein {
-            if place_stops(&mut symbols, self.stop) || symbols.contains(&b'-') {
+            let has_gaps = memchr::memchr(b'-', &symbols).is_some();
+            self.ungapped += u64::from(has_gaps);
+            if place_stops(&mut symbols, self.stop) || has_gaps {
                 symbols.retain(|&symbol| symbol != b'-');
             }
             if symbols.len() > MAX_COLUMNS {

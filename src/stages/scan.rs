@@ -11,6 +11,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use crate::align::dna::{Cutoff, Model, SSV_PVALUE};
+use crate::base::io::check_table_name;
 use crate::base::progress::Monitor;
 use crate::engine::ScanParams;
 use crate::formats::InputOptions;
@@ -123,6 +124,9 @@ impl StageOptions for ScanOptions {
 
     fn check(&self) -> Result<(), Error> {
         self.params().check()?;
+        if self.outputs().take(1).any(|(_, format)| format == ScanFormat::Tsv) {
+            check_table_name(&self.output)?;
+        }
         if self.inputs.is_empty() {
             Err(Error::option("inputs", "is empty; give at least one file of DNA"))
         } else if !(self.ssv_pvalue > 0.0 && self.ssv_pvalue < 1.0) {

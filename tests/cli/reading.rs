@@ -82,7 +82,10 @@ fn a_mark_keeps_its_place_or_rejects_its_record() {
     assert_eq!(read("x.faa", dotted, 0), ["a MKXLW", "b MKXLWEDR", "c MXEEWXEEK"]);
     assert_eq!(read("x.a3m", ">a\nMK.LW.\n", 0), ["x MKXLW"]);
     assert_eq!(read("x.sto", "# STOCKHOLM 1.0\na MK*LW*\nb MKVLWE\n//\n", 0), ["x MKXLW-"]);
+    assert_eq!(read("x.aln", "CLUSTAL W\n\n  a MKV\nb MRV\n    *:*\n", 0), ["x MKV"]);
     let sandbox = Sandbox::new();
+    let run = sandbox.write("x.fa", ">a\nMK-V\n").run("convert x.fa -o -").exits(0);
+    assert_eq!(run.says("1 sequence(s) have gaps").stdout, ">a\nMKV\n");
     sandbox.write("x.a2m", ">a\nMK.LW\n>b\nM-vLW\n");
     assert_eq!(families(&sandbox, "x.a2m --input-format fasta", 0), ["a MKLW", "b MVLW"]);
 

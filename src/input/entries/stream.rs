@@ -288,12 +288,15 @@ impl Entries {
                             Content::Sequence(record),
                         );
                     }
-                    None if *left_out == 0 => return Ok(None),
                     None => {
-                        let file = &source.label;
-                        self.monitor.note(format!(
-                            "{file}: {left_out} chain(s) of DNA or RNA are left out"
-                        ));
+                        for (count, what) in [
+                            (*left_out, "chain(s) of DNA or RNA are left out"),
+                            (reader.ungapped, "sequence(s) have gaps, which count as no position"),
+                        ] {
+                            if count > 0 {
+                                self.monitor.note(format!("{}: {count} {what}", source.label));
+                            }
+                        }
                         return Ok(None);
                     }
                 }
