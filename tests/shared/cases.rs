@@ -102,7 +102,8 @@ fn stops_frameshifts_and_unknown_bases_shift_no_position() {
     assert_eq!(lengths("hash-line/a.faa", 3), [241]);
     assert_eq!(lengths("seqres-nucleic/a.txt", 0), [146]);
     let places = |files: &str| {
-        let hits = Hits::new(&sandbox.run(&format!("scan {files}")).exits(0).stdout);
+        let table = sandbox.run(&format!("scan {files}")).exits(0).stdout;
+        let hits = Hits::new(&table);
         ["start", "end"].map(|column| hits.column(column).join(" "))
     };
     assert_eq!(places("dna/rrna.hmm files/dots-in-contig/a.fa"), ["504", "2041"]);
