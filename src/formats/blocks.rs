@@ -63,7 +63,7 @@ impl<'a> Blocks<'a> {
     }
 
     /// The names and symbols of at least one row, all equally long.
-    pub fn finish(&mut self) -> Result<(&[&'a [u8]], Vec<&[u8]>), Reject> {
+    pub fn finish(&mut self) -> Result<[Vec<&[u8]>; 2], Reject> {
         for (row, _) in &mut self.rows {
             if let Cow::Owned(symbols) = row {
                 place_stops(symbols, b'X');
@@ -79,7 +79,7 @@ impl<'a> Blocks<'a> {
                             off, get it again";
                 Err(Reject::new(reason, cure).on_line(*line))
             }
-            None => Ok((&self.names, self.rows.iter().map(|(row, _)| &**row).collect())),
+            None => Ok([self.names.clone(), self.rows.iter().map(|(row, _)| &**row).collect()]),
         }
     }
 }

@@ -36,7 +36,7 @@ fn parse(
             blocks.push(name, symbols, number, std::mem::take(&mut after_break))?;
         }
     }
-    let (names, rows) = blocks.finish()?;
+    let [names, rows] = blocks.finish()?;
     let headers = names.iter().map(|name| decode_text(name));
     Ok(assemble(name, headers, &rows, &match_columns(&rows, rule.unwrap_or(MatchColumns::First))))
 }

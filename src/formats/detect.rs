@@ -61,7 +61,7 @@ pub(crate) fn by_head(text: &[u8]) -> Option<&'static Format> {
     FORMATS.iter().find(|format| (format.begins)(&head))
 }
 
-/// The same, if it is one of alignments or models that says what it is.
+/// The format of a text of alignments or models that says what it is.
 pub(crate) fn signature(text: &[u8]) -> Option<&'static Format> {
     by_head(text).filter(|format| format.is_signed())
 }

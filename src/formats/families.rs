@@ -35,7 +35,7 @@ impl Manifest {
         Self { format: FORMAT.into(), version: 1, families, data_blake3, index_blake3 }
     }
 
-    /// The same, for a folder in which some entries are HMMs.
+    /// The manifest of a folder in which some entries are HMMs.
     pub fn holding_models(self) -> Self {
         Self { version: VERSION, ..self }
     }

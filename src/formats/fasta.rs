@@ -280,9 +280,10 @@ impl<R: Read> Reader<R> {
             Rest::Streamed { bases, line } => (bases, line),
             Rest::Cut(bytes) => {
                 let (line, is_fastq) = (self.text.get_ref().line, self.first == b'@');
-                self.text.get_mut().consume(bytes);
-                let text = self.text.get_ref().last(bytes);
-                let end = memchr::memchr(b'\n', text).filter(|_| is_fastq).unwrap_or(bytes);
+                let window = self.text.get_mut();
+                let lines = memchr::memchr_iter(b'\n', &window.unread()[..bytes]).count();
+                let text = window.advance(bytes, lines as u64);
+                let end = is_fastq.then(|| memchr::memchr(b'\n', text)).flatten().unwrap_or(bytes);
                 return Ok(Some(Lines { text: &text[..end], line, continues: false }));
             }
         };
@@ -301,8 +302,7 @@ impl<R: Read> Reader<R> {
         let count = found.max(1);
         let bases = bases + unread[..count].trim_ascii().len();
         self.rest = Rest::Streamed { bases, line: first_line };
-        self.text.get_mut().consume(count);
-        Ok(Some(Lines { text: self.text.get_ref().last(count), line, continues }))
+        Ok(Some(Lines { text: self.text.get_mut().advance(count, 0), line, continues }))
     }
 
     /// Passes the qualities of a read, which may take several lines if its bases did.

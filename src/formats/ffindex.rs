@@ -26,7 +26,7 @@ pub fn read_index(index: &Path, data: &Path) -> Result<Vec<IndexEntry>, FileErro
     parse_index(&INDEX.read(index)?, index, data, data.metadata().at("read", data)?.len())
 }
 
-/// The same, from the index's text and the data's size.
+/// Parses the text of an index, and checks it against the size of its data.
 pub fn parse_index(
     text: &[u8],
     index: &Path,

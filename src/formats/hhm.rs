@@ -176,7 +176,7 @@ pub fn write(msa: &Msa, counts: &Counts, out: &mut Vec<u8>) {
     write_as(Style::default(), msa, counts, out);
 }
 
-/// The same in any style.
+/// Appends an HHM in the given style.
 pub fn write_as(style: Style, msa: &Msa, counts: &Counts, out: &mut Vec<u8>) {
     let Counts { columns, master, rows, rows_kept, .. } = counts;
     let length = columns.len();

@@ -54,7 +54,7 @@ impl Molecule {
         Self::of_rows([symbols].into_iter(), symbols.len())
     }
 
-    /// The same for rows that have at most `letters` letters together.
+    /// What the rows of an alignment are. They have at most `letters` letters together.
     pub fn of_rows<'a>(rows: impl Iterator<Item = &'a [u8]>, letters: usize) -> Option<Self> {
         let (mut counts, judged) = (Letters::default(), letters.min(JUDGED_LETTERS));
         for chunk in rows.flat_map(|row| row.chunks(64)) {

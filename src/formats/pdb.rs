@@ -58,7 +58,7 @@ struct Strand<'a> {
     residues: Vec<Residue>,
     /// After `TER`, hetero residues are ligands.
     has_ended: bool,
-    /// That of its last residue.
+    /// The segment id of its last residue.
     segment: &'a [u8],
 }
 
@@ -76,7 +76,7 @@ impl<'a> Strands<'a> {
         })
     }
 
-    /// That of a new `ATOM` residue. Simulation programs tell chains apart by `TER` or a segment id.
+    /// The chain of a new `ATOM` residue. Simulation programs part chains by `TER` or a segment id.
     fn index_of_residue(&mut self, id: &'a [u8], segment: &'a [u8], number: i32) -> usize {
         let index = self.index(id);
         let strand = &self.all[index];

@@ -22,7 +22,7 @@ pub fn read(
     Ok(read_with_chains(path, rule, monitor)?.map(|(msa, _)| msa))
 }
 
-/// The same, with ColabFold's first line if there is one: the lengths and copies of a complex's chains.
+/// Reads a query with ColabFold's first line, if any: the lengths and copies of a complex's chains.
 pub fn read_with_chains(
     path: &Path,
     rule: Option<MatchColumns>,

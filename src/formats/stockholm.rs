@@ -109,7 +109,7 @@ pub(crate) fn parse(
         }
     }
 
-    let (names, rows) = blocks.finish()?;
+    let [names, rows] = blocks.finish()?;
     let reference = reference.whole("RF", rows[0].len())?;
     let is_match = match (rule, reference) {
         (Some(rule), _) => match_columns(&rows, rule),

@@ -22,7 +22,7 @@ use crate::output::hits::{Document, HitFormat, Match, Named, Report};
 pub struct AlignOptions {
     /// A file with one alignment or sequence, or - for standard input
     pub query: PathBuf,
-    /// Another
+    /// A second such file
     pub target: PathBuf,
     /// The file to write
     #[arg(short, long, value_name = "OUT", default_value = "-")]

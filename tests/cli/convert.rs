@@ -8,7 +8,8 @@ fn formats_and_compression_follow_the_file_name() {
     sandbox.write("f.a3m", A3M);
     for name in ["f.a2m.gz", "f.afa.zst", "f.fasta.xz", "f.a3m.bz2", "f.ffindex"] {
         sandbox.run(&format!("convert f.a3m -o out/{name}")).exits(0);
-        assert_eq!(sandbox.run(&format!("convert out/{name} -o -")).exits(0).stdout, A3M, "{name}");
+        let back = sandbox.run(&format!("convert out/{name} --match-columns first -o -"));
+        assert_eq!(back.exits(0).stdout, A3M, "{name}");
     }
     let piped = sandbox.pipe("convert - -o - --format a2m", A3M).exits(0);
     assert_eq!(piped.stdout, ">f a family\nMK.VL\n>n\nM-aVL\n");

@@ -42,10 +42,10 @@ fn duplicate_names_are_rejected_or_renamed() {
     let sandbox = Sandbox::new();
     sandbox.write("x.fa", ">a\nMKV\n>a\nWWW\n>a~2\nYYY\n");
     sandbox.run("ingest x.fa -o out").exits(3).says("record a, line 3");
-    sandbox.run("ingest x.fa -o out --duplicates rename").exits(0).says("is called a~2");
+    sandbox.run("ingest x.fa -o out --duplicates rename").exits(0).says("becomes a~2");
     let index = sandbox.read("out/families.ffindex");
     let keys: Vec<_> = index.lines().map(|line| line.split('\t').next().unwrap()).collect();
-    assert_eq!(keys, ["a", "a~2", "a~2~2"]);
+    assert_eq!(keys, ["a", "a~2", "a~3"]);
 }
 
 #[test]

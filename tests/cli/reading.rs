@@ -292,7 +292,8 @@ fn what_is_read_is_what_was_fingerprinted() {
     let (sandbox, gene) = (Sandbox::new(), random_dna(80, 4));
     sandbox.write("m.hmm", hmm("m", &gene)).write("dna.fa", format!(">a\n{gene}\n>b\n{gene}\n"));
     sandbox.write("p.fa", proteins(2, 30)).run("build p.fa -o db").exits(0);
-    sandbox.write("al/a.a3m", ">a\nMKV\n").write("al/b.a3m", ">b\nMKV\n>c\nMRV\n");
+    // The first entry of the pair stays readable when the end of the second changes.
+    sandbox.write("al/a.a3m", ">a\nMKV\n").write("al/b.a3m", ">b\nMKV\n".repeat(1000));
     sandbox.run("convert al -o pair.ffindex").exits(0);
     let (path, out) = (|name: &str| sandbox.path(name), sandbox.path("out"));
     let run = |input: &str, monitor: &Monitor| match input {

@@ -225,7 +225,7 @@ fn wrong_input_gets_a_message_that_names_the_cause() {
     refuses(&model[..model.len() / 2], "it is cut off");
     refuses(&model.replace("STATS LOCAL MSV -9.0 0.71\n", ""), "not calibrated");
     refuses(&model.replace("-4.0 0.71", "-4.0 0"), "is no calibration");
-    refuses("# STOCKHOLM 1.0\na MKLVEEFPQI\n//\n", "an alignment of proteins");
+    refuses("# STOCKHOLM 1.0\na MKLVEEFPQI\nb MKLVEEFPQI\n//\n", "an alignment of proteins");
     refuses("# STOCKHOLM 1.0\na ACGT\n#=GC MM .mm.\n//\n", "line 3: it masks some columns");
     refuses(&proteins(1, 80), "it is a protein, not DNA");
     refuses("", "it holds no sequence");

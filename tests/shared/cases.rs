@@ -16,8 +16,9 @@ fn search(sandbox: &Sandbox, arguments: &str) -> String {
 fn a_refusal_names_the_file_the_place_and_the_cure() {
     let sandbox = base();
     for command in ["search -d db", "msa -d db", "build", "filter"] {
+        let out = if command.starts_with("search") { "out.tsv" } else { "out.a3m" };
         let refused =
-            |file| sandbox.run(&format!("{command} cases/{file} -o out.a3m")).exits(1).says(file);
+            |file| sandbox.run(&format!("{command} cases/{file} -o {out}")).exits(1).says(file);
         refused("dna-as-protein/query.fa")
             .says("line 1")
             .says("looks like DNA")
@@ -106,7 +107,8 @@ fn stops_frameshifts_and_unknown_bases_shift_no_position() {
         let hits = Hits::new(&table);
         ["start", "end"].map(|column| hits.column(column).join(" "))
     };
-    assert_eq!(places("dna/rrna.hmm files/dots-in-contig/a.fa"), ["504", "2041"]);
+    // The second is the weaker hit of a related model.
+    assert_eq!(places("dna/rrna.hmm files/dots-in-contig/a.fa"), ["504 513", "2041 2040"]);
     let [start, end] = places("files/scan-fasta-query/a.fa files/scan-fasta-query/a.target.fa");
     assert!(start == "501" && ["799", "800"].contains(&&*end), "{start} to {end}");
 }

@@ -65,7 +65,7 @@ pub(super) fn abundance(share: f32) -> f32 {
     EVEN_SHARE + (1.0 - EVEN_SHARE) * BASES as f32 * share
 }
 
-/// The same in bits, for each base of a stretch.
+/// The abundance of each base of a stretch, in bits.
 pub(super) fn excess(stretch: &[u8]) -> [f32; BASES] {
     shares(stretch).map(|share| libm::log2f(abundance(share)))
 }

@@ -154,7 +154,7 @@ impl Model {
         Self::calibrated(&scaled(libm::exp2(range[1])))
     }
 
-    /// The same for one sequence, whose every column has the same odds of a change.
+    /// The calibrated model of one sequence, whose every column has the same odds of a change.
     pub fn of_sequence(msa: &Msa) -> Self {
         let column = |letter: u8| {
             let code = bases::encode(letter);

@@ -108,7 +108,8 @@ impl<R: Read> Read for Windowed<R> {
         check_room(2 * self.window.min(self.produced))?;
         // Neither library gives such errors a kind of their own.
         let named = |error: io::Error| match error.kind() {
-            io::ErrorKind::Other if error.to_string().contains("memory") => out_of_memory(),
+            io::ErrorKind::StaleNetworkFileHandle => error,
+            _ if error.to_string().contains("memory") => out_of_memory(),
             _ => error,
         };
         self.decoder.read(out).map_err(named).inspect(|&count| self.produced += count as u64)

@@ -34,9 +34,15 @@ impl<R: Read> Window<R> {
         &self.bytes[self.start..self.end]
     }
 
-    /// The bytes that were read last.
-    pub fn last(&self, count: usize) -> &[u8] {
-        &self.bytes[self.start - count..self.start]
+    /// Reads so many bytes, which are known to hold so many line ends.
+    #[inline]
+    pub fn advance(&mut self, count: usize, lines: u64) -> &[u8] {
+        let read = &self.bytes[self.start..][..count];
+        self.begins_line = read.last().map_or(self.begins_line, |&byte| byte == b'\n');
+        self.start += count;
+        self.line += lines;
+        self.position += count as u64;
+        read
     }
 
     /// Whether all the rest of the text is in the buffer.
@@ -88,11 +94,11 @@ impl<R: Read> BufRead for Window<R> {
 
     #[inline]
     fn consume(&mut self, amount: usize) {
-        let read = &self.bytes[self.start..][..amount];
-        self.line += memchr::memchr_iter(b'\n', read).count() as u64;
-        self.begins_line = read.last().map_or(self.begins_line, |&byte| byte == b'\n');
-        self.start += amount;
-        self.position += amount as u64;
+        let lines = match &self.unread()[..amount] {
+            b"\n" => 1,
+            read => memchr::memchr_iter(b'\n', read).count(),
+        };
+        self.advance(amount, lines as u64);
     }
 }
 

@@ -361,6 +361,8 @@ impl Entries {
             (Content::Fault(fault), _) => entry.reject((**fault).clone()).check_lasting()?,
             (Content::Structure, _) => {}
             _ if self.names.take(&entry.name) => {}
+            // A fault of its own says more, and may be the end of its file.
+            (Content::Sequence(fasta::Record { symbols: Err(_), .. }), Duplicates::Reject) => {}
             // Names that are not UTF-8 may have differed in just those bytes.
             (_, Duplicates::Reject) if !entry.name.contains(char::REPLACEMENT_CHARACTER) => {
                 let cure = "give each its own name, or pass --duplicates rename";

@@ -85,7 +85,7 @@ impl<'a> Finder<'a> {
             io::copy(&mut File::open(path).at("read", path)?, &mut spool)
         };
         let size = size.at("copy to the temporary folder (TMPDIR) the input", path)?;
-        let stored = Stored::at(path, size, &self.alarm).copied_to(spool);
+        let stored = Stored::at(path, size, &self.alarm).read_from(spool);
         self.sources.push(Source::new(stored, Kind::Stream, false));
         Ok(())
     }

@@ -40,8 +40,8 @@ impl Stored {
         Self { path, place: Place::Path, size, sums: Arc::default(), alarm }
     }
 
-    /// The same, for bytes that have been copied to this file.
-    pub(super) fn copied_to(self, file: File) -> Self {
+    /// Takes the bytes from this open file, and no longer from the path.
+    pub(super) fn read_from(self, file: File) -> Self {
         Self { place: Place::Open(Arc::new(file)), ..self }
     }
 
@@ -65,7 +65,7 @@ impl Stored {
     /// A handle that can be read at any offset.
     pub fn open(&self) -> io::Result<Self> {
         let Place::Path = self.place else { return Ok(self.clone()) };
-        Ok(self.clone().copied_to(self.checked(File::open(&self.path))?))
+        Ok(self.clone().read_from(self.checked(File::open(&self.path))?))
     }
 
     /// Reads these bytes of an opened file, and verifies the blocks that they lie in.
