@@ -15,12 +15,12 @@ use crate::base::progress::Monitor;
 use crate::base::simd::Level;
 use crate::base::{checkpoint, io};
 use crate::bio::msa::Msa;
+use crate::db;
 use crate::db::hhsuite::HhSuite;
 use crate::formats::{Duplicates, InputOptions, MatchColumns, a3m, ca3m};
 use crate::input::Inputs;
 use crate::input::dna::{Parts, read_models};
 use crate::pipeline::{Pipeline, Sheet};
-use crate::{db, stages};
 use genes::samples;
 pub use genes::{GENBANK, GFF3};
 

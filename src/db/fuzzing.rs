@@ -36,8 +36,8 @@ pub fn packed_entry() -> Vec<u8> {
 
 /// Databases of these families, which come shortest first: fresh ones, and an updated one.
 pub fn seeds(folder: &Path, families: &[Msa]) -> Vec<Vec<Vec<u8>>> {
-    let (path, filter) = (&folder.join("seed"), FilterParams::default().into());
-    let recipe = Recipe::new(&Default::default(), filter.into());
+    let (path, filter) = (&folder.join("seed"), FilterParams::default());
+    let recipe = Recipe::new(&Default::default(), filter);
     let lock = Lock::acquire(path).unwrap();
     let writer = |families: &[Msa], blocks| {
         let mut writer = Writer::create(&lock, blocks, None).unwrap();

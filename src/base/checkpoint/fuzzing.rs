@@ -47,7 +47,7 @@ pub fn read(output: &Path, pieces: &[&[u8]], visit: impl Fn(&[u8])) {
     for (place, role) in [(None, Role::Whole), (shard, Role::Whole), (shard, Role::Merge(1))] {
         let path = files.journal(place);
         fs::write(&path, &bytes).unwrap();
-        let _ = (files.census(), Checkpoint::fingerprint_at(&path));
+        files.census();
         let monitor = Monitor::default();
         if let Ok(open) =
             Checkpoint::open(Some(files.clone()), role, &fingerprint(), false, &monitor)
