@@ -1,6 +1,8 @@
 """hhforge's output files as Python objects."""
 
 import csv
+import math
+import re
 from collections import defaultdict
 from collections.abc import Hashable
 from pathlib import Path
@@ -25,36 +27,47 @@ REJECTS = _numbers(optional="line")
 # pandas would also take .zip and .tar for archives, which hhforge does not write.
 _COMPRESSIONS: dict[str, Literal["gzip", "bz2", "xz", "zstd"]] = {
     ".gz": "gzip",
+    ".bgz": "gzip",
     ".bz2": "bz2",
     ".xz": "xz",
     ".zst": "zstd",
 }
+_GUARDED = re.compile(r"""'+\s*(["#]|[-=+@].)""")
+_NUMBER = re.compile(r"'+\s*[-+]([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+
+
+def _unguarded(cell: str) -> str:
+    """A cell without the `'` that keeps it from being taken for a formula, a quote or a comment."""
+    is_number = _NUMBER.fullmatch(cell) and math.isfinite(float(cell.lstrip("'")))
+    return cell[1:] if _GUARDED.match(cell) and not is_number else cell
 
 
 def read_table(path: Path, numbers: dict[str, str]) -> pd.DataFrame:
-    """Reads a TSV. All other columns are text, even a name such as `007` or `NA`."""
+    """Reads a TSV or CSV. All other columns are text, even a name such as `007` or `NA`."""
+    compression = _COMPRESSIONS.get(path.suffix.lower())
+    is_csv = (path.with_suffix("") if compression else path).suffix.lower() == ".csv"
     types: defaultdict[Hashable, Any] = defaultdict(lambda: str)
     types.update(numbers.items())
     table = pd.read_csv(
         path.absolute(),
-        sep="\t",
-        compression=_COMPRESSIONS.get(path.suffix),
+        sep="," if is_csv else "\t",
+        compression=compression,
         dtype=types,
-        quoting=csv.QUOTE_NONE,
+        quoting=csv.QUOTE_MINIMAL if is_csv else csv.QUOTE_NONE,
         keep_default_na=False,
         na_values=[""],
         encoding_errors="replace",
     )
-    # Without rows, pandas forgets the default type.
-    return table.astype({column: types[column] for column in table}) if table.empty else table
-
-
-def read_sheet(path: Path, numbers: dict[str, str]) -> pd.DataFrame:
-    """Reads a TSV of `annotate`, without the `'` that keeps spreadsheets from seeing formulas."""
-    table = read_table(path, numbers)
+    if table.empty:
+        # Without rows, pandas forgets the default type.
+        table = table.astype({column: types[column] for column in table})
     for column in table.columns.difference(list(numbers)):
-        table[column] = table[column].replace(r"^'(\s*[-=+@].)", r"\1", regex=True)
-    return table
+        guarded = table[column].str.startswith("'", na=False)
+        table.loc[guarded, column] = table.loc[guarded, column].map(_unguarded)
+    return table.rename(columns=_unguarded)
+
+
+read_sheet = read_table
 
 
 def read_ffindex(index: Path) -> dict[str, str]:

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use rayon::prelude::*;
 use serde::Serialize;
 
-use crate::base::checkpoint::{fields, push_field};
-use crate::base::io::{AtPath, OutputFile, is_stream, resolve};
+use crate::base::checkpoint::{Files, fields, push_field};
+use crate::base::io::{Access, AtPath, OutputFile, is_stream, read_write, resolve};
 use crate::base::progress::Monitor;
 use crate::bio::msa::{Counts, Msa};
 use crate::db::Database;
@@ -97,6 +97,14 @@ pub fn export(options: &ExportOptions, monitor: &Monitor) -> Result<Summary, Err
         let mut parts = Vec::new();
         for [index, data] in PARTS.map(|part| pair(&options.output, part)) {
             parts.push((job.create_file(&index)?, ffindex::Writer::new(job.create_file(&data)?)));
+        }
+
+        // The checkpoint holds every entry, so it is as private as an earlier export.
+        if let Some(access) = Access::of_work(&pair(&options.output, PARTS[0])[1]) {
+            let journal = Files::of(&options.output).journal(options.run.shard);
+            if let Ok(file) = read_write(Some(access)).create_new(true).open(journal) {
+                access.give(&file);
+            }
         }
 
         let families = database.entries().map(|entry| Ok(Family::Stored(database, entry)));
