@@ -15,17 +15,11 @@ const LINE_ENDS: [char; 2] = ['\r', '\n'];
 /// The memory of a cell, beside its text.
 const CELL_BYTES: u64 = 48;
 
-/// The text of a table, if its cells will fit in memory.
-pub fn read(path: &Path) -> Result<Vec<u8>, FileError> {
-    let text = TABLE.read(path)?;
-    let cells = b"\t,;".map(|separator| memchr::memchr_iter(separator, &text).count());
-    check_room(CELL_BYTES * cells.into_iter().max().unwrap_or(0) as u64).at("read", path)?;
-    Ok(text)
-}
-
-/// The text of a table, with what stands between its cells.
+/// The text of a table, if its cells will fit in memory, and what stands between them.
 pub fn read_text(path: &Path) -> Result<(String, char), FileError> {
-    let text = as_text(&read(path)?, path)?;
+    let text = as_text(&TABLE.read(path)?, path)?;
+    let cells = b"\t,;".map(|separator| memchr::memchr_iter(separator, text.as_bytes()).count());
+    check_room(CELL_BYTES * cells.into_iter().max().unwrap_or(0) as u64).at("read", path)?;
     let separator = separator(text.lines());
     Ok((text, separator))
 }

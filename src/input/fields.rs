@@ -44,7 +44,11 @@ fn keys<'a>(entry: &Entry<'a>) -> impl Iterator<Item = &'a str> + use<'a> {
 
 impl Tables {
     pub fn read(paths: &[PathBuf]) -> Result<Self, Error> {
-        paths.iter().map(|path| Table::read(path)).collect::<Result<_, _>>().map(Self)
+        let mut tables =
+            paths.iter().map(|path| Table::read(path)).collect::<Result<Vec<_>, _>>()?;
+        // A later table wins, and the user's own must win over one that came with the models.
+        tables.sort_by_key(|table| table.header != PFAM_FAMILIES);
+        Ok(Self(tables))
     }
 
     fn notice_key(&mut self, is_key: impl Fn(&str) -> bool) {

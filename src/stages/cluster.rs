@@ -111,6 +111,10 @@ impl StageOptions for ClusterOptions {
         &mut self.run
     }
 
+    fn resolve(&mut self) {
+        self.reading = self.reading.for_families();
+    }
+
     fn check(&self) -> Result<(), Error> {
         let usual = Self::default();
         for (key, share, usual) in [

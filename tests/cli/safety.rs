@@ -64,6 +64,10 @@ fn unfinished_work_is_as_private_as_its_output() {
     set_mode(&sandbox, "out/families.ffdata", 0o600);
     set_mode(sandbox.write("x.sto", ""), "x.sto", 0o600);
     sandbox.write("x.fa", proteins(60_000, 9));
+    sandbox.run("build one.fa -o db").exits(0);
+    set_mode(sandbox.write("hh_a3m.ffdata", ""), "hh_a3m.ffdata", 0o600);
+    after(&sandbox, "umask 000", "db export db -o hh --shard 1/1").exits(0);
+    assert_eq!(mode(&sandbox, "hh.shard-1-of-1.checkpoint"), 0o600);
     for (stage, output) in [("ingest", "out"), ("convert", "x.sto")] {
         let journal = format!("{output}.checkpoint");
         let command = sandbox.after("umask 000", &format!("{stage} x.fa -t 1 -o {output}"));

@@ -144,4 +144,11 @@ fn known_fields_have_one_spelling_and_pfam_gives_clans_and_nesting() {
     let listed = list(&sandbox, "db");
     assert_eq!(Hits::new(&listed).column("clan"), ["CL0036", "CL7"]);
     assert_eq!(Hits::new(&listed).column("nested_families"), ["CBS;fn3", ""]);
+
+    sandbox.write("pfam/Pfam-A.hmm.dat", sandbox.read("Pfam-A.hmm.dat"));
+    sandbox
+        .write("pfam/x.fa", sandbox.read("x.fa"))
+        .run("build pfam --fields t.csv -o db")
+        .exits(0);
+    assert_eq!(Hits::new(&list(&sandbox, "db")).column("clan"), ["CL1", "CL7"]);
 }
