@@ -38,6 +38,7 @@ fn an_export_is_imported_as_the_same_database() {
     sandbox.write("pipeline.toml", "[stages.build]\ninputs = [\"hh/db\"]\noutput = \"back\"\n");
     let segments = |name| sandbox.snapshot(name)[..10] == sandbox.snapshot("db")[..10];
     for command in ["db import hh/db -o back", "db import hh -o back", "run pipeline.toml"] {
+        let _ = std::fs::remove_dir_all(sandbox.path("back"));
         let run = sandbox.run(command).exits(0);
         assert!(!run.stderr.contains("warning"), "{}", run.stderr);
         assert!(segments("back"), "{command}");
@@ -133,7 +134,7 @@ fn a_prefix_is_imported_once_however_many_search_it() {
     let sandbox = exported();
     let command = "search data/queries.fa -e 0.001 -d";
     let search = |cache: &str| {
-        let mut search = sandbox.command(&format!("{command} hh/db"));
+        let mut search = sandbox.command(&format!("{command} hh/db --verbose"));
         search.env_remove("HHFORGE_CACHE").env("XDG_CACHE_HOME", sandbox.path(cache));
         Run::of(search.env("TMPDIR", sandbox.path("")).output().unwrap())
     };

@@ -137,8 +137,10 @@ fn known_fields_have_one_spelling_and_pfam_gives_clans_and_nesting() {
 
     let record =
         |lines: &str| format!("# STOCKHOLM 1.0\n#=GF {}\n//\n", lines.replace('|', "\n#=GF "));
-    let records =
-        ["ID host|AC PF00001.2|GA 1; 1;|NE CBS|NE fn3|CL CL0036", "ID b|AC PF00002.9|CL CL7"];
+    let records = [
+        "ID host|AC PF00001.2|GA 1; 1;|TP Domain|ML 40|NE CBS|NE fn3|CL CL0036",
+        "ID b|AC PF00002.9|TP Family|ML 40|CL CL7",
+    ];
     sandbox.write("Pfam-A.hmm.dat", records.map(record).concat());
     sandbox.run("build x.fa --fields Pfam-A.hmm.dat -o db").exits(0);
     let listed = list(&sandbox, "db");

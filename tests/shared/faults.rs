@@ -180,7 +180,7 @@ fn everything_works_where_locks_are_mandatory() {
     assert!(ingest["state"] == "running" && ingest["units-done"] == 2, "{ingest}");
     twin.exits(1).says("another run is writing it");
     whole.exits(0).says("2 finished unit(s)");
-    run("run").exits(0);
+    run("run --force").exits(0);
     assert_same(&results(&project.sandbox, "p"), &project.expected, "on a share");
 
     project.sandbox.write("p/a.fa", proteins(2, 9)).write("p/b.fa", ">b\nMKVL\n");
