@@ -34,7 +34,7 @@ pub use guard::{changed, check_records, guarded, unpacked};
 pub use hold::{Allowance, LONGEST_LINE, append, check_line, read_line, reserve};
 pub use lock::{LockFile, busy, open_locked};
 pub use map::Mapped;
-pub use memory::{check_room, fallibly, granted_memory};
+pub use memory::{check_room, granted_memory};
 pub use output::{OutputFile, is_stream, sync_dir};
 pub use table::{
     Row, as_csv, check_table_name, extension, first_cell, spreadsheet_cell, unguarded,
