@@ -28,7 +28,7 @@ pub struct OutputDir {
     draft: PathBuf,
     new: PathBuf,
     /// `None` for a stand-in, which has no draft.
-    lock: Option<LockFile>,
+    lock: Option<Box<LockFile>>,
     /// The names from [`Self::free_name`], in lower case.
     taken: Mutex<HashSet<String>>,
 }
@@ -43,7 +43,7 @@ impl OutputDir {
             check_replaceable(path, kind)?;
             let (destination, draft) = draft_names(path)?;
             create_draft_folder(&draft, &destination)?;
-            let (lock, new) = (Some(LockFile::take(draft.join("lock"))?), draft.join("new"));
+            let (lock, new) = (Some(LockFile::take(draft.join("lock"))?.into()), draft.join("new"));
             let (path, taken) = (path.into(), Mutex::default());
             let output = Self { path, kind, destination, draft, new, lock, taken };
             output.clear()?;
