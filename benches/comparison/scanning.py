@@ -237,7 +237,7 @@ def scaling(bench: Bench) -> None:
         path = bench.own / "chromosome.fa"
         path.write_text(fasta([("one_line", (bases * (length // len(bases) + 1))[:length])]))
         cost, out = scan(bench, "scan.bed", bench.data("dna") / "repeats_dfam.hmm", path)
-        hits = out.read_bytes().count(b"\n")
+        hits = out.read_bytes().count(b"\n") - 1  # The first line is a comment.
         rows.append([length, hits, f"{cost.cpu_seconds:.1f}", f"{cost.heap_megabytes:.0f}"])
         path.unlink()
     table(["bases", "hits", "CPU seconds", "peak heap MB"], rows)
