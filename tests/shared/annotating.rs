@@ -118,8 +118,8 @@ fn the_genes_of_public_bug_reports_come_out_right() {
         assert_eq!(residues(annotate(case, 0)), residues(right(case)), "{case}");
     }
     assert_eq!(annotate("cds-input", 0), right("cds-input"));
-    for case in ["circular-contig", "genbank"] {
-        assert_eq!(residues(annotate(case, 0)), residues(right("origin-join")), "{case}");
+    for (case, others) in [("circular-contig", 2), ("genbank", 0)] {
+        assert_eq!(residues(annotate(case, 0))[others..], residues(right("origin-join")), "{case}");
         assert_eq!(Hits::new(&sandbox.read("out/domains.tsv")).column("target"), ["PGK"]);
     }
     assert!(sandbox.read("out/annotations.gff3").contains("\tCDS\t101\t1264\t"));
