@@ -18,7 +18,7 @@ ROWS = [
     ("+ context pseudocounts", 1, 2),
     ("+ secondary structure", 2, 2),
     ("+ learned features and gap costs", 3, 2),
-    ("+ correlation term and reversal guard", 5, 4),
+    ("+ correlation term and reversal correction", 5, 4),
 ]
 CALIBRATION_QUERIES = 250
 

@@ -177,9 +177,9 @@ def plot(bench: Bench, hits: dict[str, Path], queries: set[str]) -> None:
                 )
         true, shares = 0, []
         for pair in sorted(best, key=best.__getitem__):
-            verdict = is_homolog(bench, *pair)
-            true += verdict is True
-            shares += [100 * true / total] * (verdict is False)
+            homologous = is_homolog(bench, *pair)
+            true += homologous is True
+            shares += [100 * true / total] * (homologous is False)
         false = [(count + 1) / len(queries) for count in range(len(shares))]
         axes.plot(false, shares, label=name, linewidth=2.5 if name == "hhforge" else 1.2)
     axes.set(
@@ -218,14 +218,14 @@ def calibration(bench: Bench) -> None:
     best: dict[tuple[str, str], float] = {}
     for hit in read_tsv(all_hits(bench)):
         best.setdefault((hit["query"], hit["target"]), float(hit["probability"]))
-    judged = [
-        (p, verdict)
+    labelled = [
+        (p, homologous)
         for pair, p in best.items()
-        if (verdict := is_homolog(bench, *pair)) is not None
+        if (homologous := is_homolog(bench, *pair)) is not None
     ]
     rows = []
     for low, high in ((0.1, 0.3), (0.4, 0.6), (0.85, 0.95), (0.98, 0.995), (0.995, 1.0)):
-        some = [(p, verdict) for p, verdict in judged if low <= p <= high]
+        some = [(p, homologous) for p, homologous in labelled if low <= p <= high]
         means = [f"{100 * sum(values) / len(some):.1f}%" for values in zip(*some, strict=True)]
         rows.append([f"{100 * low:g} to {100 * high:g}%", len(some), *means])
     table(["probability", "hits", "mean", "true"], rows)
