@@ -213,6 +213,39 @@ def quality(bench: Bench) -> None:
     table(["alignments from", "queries", "median rows", "auc1", "auc1_far", "false_at_0.01"], rows)
 
 
+def decoy_proteins(bench: Bench) -> dict[str, list[Record]]:
+    """1,000 random proteins of Swiss-Prot, reversed and shuffled. None has a homolog."""
+    rng = random.Random(2)
+    chosen = rng.sample(records(bench.swissprot.read_text()), 1000)
+    named = [(header.split()[0], sequence) for header, sequence in chosen]
+    return {
+        "reversed": [(f"reversed_{name}", s[::-1]) for name, s in named],
+        "shuffled": [(f"shuffled_{name}", "".join(rng.sample(s, len(s)))) for name, s in named],
+    }
+
+
+def with_rows(prefix: Path) -> set[str]:
+    return {name for name, text in read_ffindex(prefix) if len(records(text)) > 1}
+
+
+def decoys(bench: Bench) -> None:
+    """A protein gets rows only if the first round includes a hit, so one round is enough."""
+    step, rows = bench.step(5), []
+    for kind, queries in decoy_proteins(bench).items():
+        sequences, _ = query_files(bench, kind, queries)
+        out = bench.own / kind
+        options: list[Word] = ["-d", own_families(bench), "--rounds", 1, "-o", f"{out}.ffindex"]
+        bench.hhforge("msa", sequences, *options)
+        # The proteins are in random order, so the first are a random sample.
+        sample = queries[: len(queries) // step]
+        _, packed = query_files(bench, f"{kind}-sample", sample)
+        theirs = kept(bench.peers / f"hhblits-{kind}-{step}", partial(hhblits, bench, packed, 1))
+        ours = with_rows(out)
+        in_sample = sum(name in ours for name, _ in sample)
+        rows.append([kind, len(queries), len(ours), len(sample), in_sample, len(with_rows(theirs))])
+    table(["proteins", "all", "with rows", "sample", "with rows, hhforge", "hhblits"], rows)
+
+
 def scaling(bench: Bench) -> None:
     """The database, and ten linked copies of it. Unlike decoys, they also give ten times the hits."""
     real = own_families(bench)
@@ -335,6 +368,7 @@ PARTS = {
     "prefilter": prefilter_loss,
     "msa": speed,
     "msa-quality": quality,
+    "msa-decoys": decoys,
     "sequence-tools": sequence_tools,
     "scaling": scaling,
     "limits": limits,

@@ -17,7 +17,7 @@ use std::sync::Arc;
 pub use counts::{ColumnCounts, Counts};
 pub(crate) use counts::{gap_state_neff, normalise};
 pub use filter::{FilterParams, filter, most_diverse};
-pub use hmm::{SourceHmm, SourceHmm as Model};
+pub use hmm::SourceHmm;
 
 /// Secondary-structure rows that came with an alignment, one symbol per match column.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

@@ -148,6 +148,10 @@ impl StageOptions for TrainOptions {
         true
     }
 
+    fn resolve(&mut self) {
+        self.reading = self.reading.for_families();
+    }
+
     fn run_options(&mut self) -> &mut RunOptions {
         &mut self.run
     }

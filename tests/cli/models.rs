@@ -74,16 +74,18 @@ fn patterned(count: usize, pattern: &[&str], length: usize, seed: u64) -> String
 }
 
 #[test]
-fn the_known_traps_seldom_match_each_other() {
+fn proteins_that_share_only_a_pattern_seldom_match() {
     let (core, face, membrane, turn) = ("LLLIVAM", "EEKKQRADSN", "LLLIIVVAAFFGMSTW", "GSDKRPNE");
-    let traps: [(&str, Vec<&str>, usize); 5] = [
-        ("coiled coil", vec![core, face, face, core, face, face, face], 200),
-        ("membrane", [vec![membrane; 22], vec![turn; 10]].concat(), 200),
-        ("low complexity", vec!["QQQQSSPPGNA"], 150),
-        ("cysteine-rich", vec!["CCCCGGSKPDNTREY"], 70),
-        ("very short", vec!["ACDEFGHIKLMNPQRSTVWY"], 12),
+    // 30 queries at E = 0.01 should give 0.3 hits, and more than 2 once in 300 seeds. Membrane
+    // proteins and peptides are known to give 10 and 9, and may get no worse.
+    let kinds: [(&str, Vec<&str>, usize, usize); 5] = [
+        ("coiled coil", vec![core, face, face, core, face, face, face], 200, 2),
+        ("membrane", [vec![membrane; 22], vec![turn; 10]].concat(), 200, 10),
+        ("low complexity", vec!["QQQQSSPPGNA"], 150, 2),
+        ("cysteine-rich", vec!["CCCCGGSKPDNTREY"], 70, 2),
+        ("very short", vec!["ACDEFGHIKLMNPQRSTVWY"], 12, 9),
     ];
-    for (name, pattern, length) in traps {
+    for (name, pattern, length, most) in kinds {
         let sandbox = Sandbox::new();
         sandbox.write("targets.fa", patterned(30, &pattern, length, 1) + &proteins(70, 150));
         sandbox
@@ -91,9 +93,8 @@ fn the_known_traps_seldom_match_each_other() {
             .run("build targets.fa -o db")
             .exits(0);
         let hits = sandbox.run("search queries.fa -d db --evalue 0.01").exits(0).stdout;
-        // Of the 900 pairs that share the pattern.
         let evalues: Vec<f64> = Hits::new(&hits).numbers("evalue");
-        assert!(evalues.len() <= 27 && evalues.iter().all(|&e| e > 1e-5), "{name}:\n{hits}");
+        assert!(evalues.len() <= most && evalues.iter().all(|&e| e > 1e-5), "{name}:\n{hits}");
     }
 }
 

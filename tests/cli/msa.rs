@@ -126,7 +126,7 @@ fn limits_are_kept_and_told() {
     let (count, facts, told) = run("--max-rows 7");
     assert_eq!((count, &*facts), (7, "1 max-rows max-rows"));
     told.says("--max-rows cut off rows of 1 query (q)");
-    let (count, facts, told) = run("--max-neff 1.5");
+    let (count, facts, told) = run("--max-neff 1.5 --verbose");
     assert_eq!((count, &*facts), (31, "1 max-neff none"));
     told.says("ended the rounds early");
     let (count, _, told) = run("--diversity 4");

@@ -1,8 +1,9 @@
 //! `msa` on the cases in which an iterative search can lose hits without a word.
 
 use crate::hits::Hits;
+use crate::peers::peer;
 use crate::support::{Sandbox, proteins};
-use crate::with_cases;
+use crate::{shared, with_cases};
 
 const QUERY: &str = "cases/_base/query.fa";
 
@@ -66,4 +67,15 @@ fn his_tagged_proteins_find_only_their_own_templates() {
     let table = sandbox.run("search cases/msa/his-tag/histag.fa -d db -e 0.01").exits(0).stdout;
     let hits = Hits::new(&table);
     assert_eq!([hits.column("query"), hits.column("target")], [["tagged_hba"], ["4HHB_A"]]);
+}
+
+#[test]
+fn at_most_one_of_forty_reversed_proteins_gets_rows() {
+    let sandbox = with_cases();
+    peer(&sandbox, &format!("bash '{}' swissprot.fa", shared("bench/swissprot").display()));
+    sandbox.run("cluster swissprot.fa -o families").exits(0);
+    sandbox.run("build families -o db").exits(0);
+    sandbox.run("msa cases/msa/reversed/reversed40.fa -d db -o msas --query-table table").exits(0);
+    let rows = Hits::new(&sandbox.read("table")).numbers("rows");
+    assert!(rows.len() == 40 && rows.iter().filter(|&&rows| rows > 1.0).count() <= 1, "{rows:?}");
 }

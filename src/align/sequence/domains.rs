@@ -246,9 +246,9 @@ impl Matrix<'_> {
 /// What a path that is traced back knows of its state in the next row up.
 enum State {
     Match,
-    /// It opens or extends an insertion.
+    /// The state opens or extends an insertion.
     Insert,
-    /// It is the one that has this value, after that many rescalings.
+    /// The state is the one that has this value, after that many rescalings.
     Any {
         value: f32,
         rescaled: u32,

@@ -8,8 +8,6 @@ use super::frames::PAIRS;
 use super::network::{Network, WEIGHTS};
 use crate::bio::models::ModelFile;
 
-pub(super) use GeneModel as Model;
-
 pub(super) struct GeneModel {
     pub classes: Classes,
     pub network: Network,

@@ -21,7 +21,7 @@ pub struct IterationParams {
     /// Search at most this many times
     #[arg(short = 'n', long, value_name = "N", default_value_t = Self::default().rounds)]
     pub rounds: NonZeroUsize,
-    /// Merge the alignments of hits with at most this E-value
+    /// Merge the alignments of hits with at most this E-value; long or biased pairs need more
     #[arg(short = 'e', long, value_name = "E", default_value_t = Self::default().inclusion)]
     pub inclusion: f64,
     /// Also list hits up to this E-value in --hits, without merging them; a little slower
