@@ -19,7 +19,7 @@ pub mod stages;
 mod stats;
 
 #[doc(hidden)]
-pub use base::io::Allocator;
+pub use base::io::{Allocator, refuse_when_exhausted};
 pub use base::progress;
 
 /// The kernels, for the benches. Not part of the stable interface.

@@ -6,6 +6,6 @@ mod cli;
 static ALLOCATOR: hhforge::Allocator = hhforge::Allocator;
 
 fn main() -> std::process::ExitCode {
-    hhforge::Allocator::refuse_when_exhausted();
+    hhforge::refuse_when_exhausted();
     cli::main()
 }

@@ -1,9 +1,9 @@
 //! Files: decompression, atomic outputs, locks, mapping and hashing. No biology.
 
 mod access;
-mod allocator;
 mod compression;
 mod escape;
+mod exhaustion;
 mod folder;
 mod footprint;
 mod guard;
@@ -22,18 +22,18 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 pub use access::{Access, create_draft_folder, read_write};
-pub use allocator::Allocator;
 pub use blake3::{Hash, Hasher};
 pub use compression::without_compression_suffix;
 #[cfg(fuzzing)]
 pub use compression::{decompress, is_foreign_codec};
 pub use escape::{percent_encoded, quoted, safe_file_name, shell_word, tsv_cell};
+pub use exhaustion::refuse_when_exhausted;
 pub use folder::{OutputDir, is_result_folder};
 pub use footprint::{Clash, Footprint};
 pub use guard::{changed, check_records, guarded, unpacked};
 pub use hold::{Allowance, LONGEST_LINE, append, check_line, read_line, reserve};
 pub use lock::{LockFile, busy, open_locked};
-pub use map::Mapped;
+pub use map::{Allocator, Mapped};
 pub use memory::{check_room, granted_memory};
 pub use output::{OutputFile, is_stream, sync_dir};
 pub use table::{

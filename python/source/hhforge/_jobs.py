@@ -12,7 +12,7 @@ from ._errors import UsageError
 from ._inputs import Inputs, Paths, checked_paths, write_fasta
 from ._native import Database
 from ._stage import Option, StrPath, expanded, run
-from ._tables import DNA_FEATURES, DOMAINS, HITS, PROTEINS, read_ffindex, read_sheet, read_table
+from ._tables import DNA_FEATURES, DOMAINS, HITS, PROTEINS, read_ffindex, read_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,9 +73,9 @@ def annotate(
         run("annotate", inputs=files, database=database, output=path, **options)
         features = path / "dna-features.tsv"
         return Annotation(
-            read_sheet(path / "domains.tsv", DOMAINS),
-            read_sheet(path / "proteins.tsv", PROTEINS),
-            read_sheet(features, DNA_FEATURES) if features.exists() else None,
+            read_table(path / "domains.tsv", DOMAINS),
+            read_table(path / "proteins.tsv", PROTEINS),
+            read_table(features, DNA_FEATURES) if features.exists() else None,
         )
 
 

@@ -67,9 +67,6 @@ def read_table(path: Path, numbers: dict[str, str]) -> pd.DataFrame:
     return table.rename(columns=_unguarded)
 
 
-read_sheet = read_table
-
-
 def read_ffindex(index: Path) -> dict[str, str]:
     """The entries of an ffindex pair, in the order in which they were written."""
     rows = [line.rsplit(b"\t", 2) for line in index.read_bytes().splitlines()]

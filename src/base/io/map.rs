@@ -1,8 +1,11 @@
-//! Read-only memory maps.
+//! Memory that the system maps: files, and the heap.
 
+use std::alloc::{GlobalAlloc, Layout, System};
 use std::fs::File;
 use std::path::Path;
 
+use super::exhaustion::refuse;
+use super::memory::IS_FALLIBLE;
 use super::{AtPath, FileError};
 
 /// The bytes of a file, mapped into memory at a page boundary.
@@ -26,5 +29,37 @@ impl std::ops::Deref for Mapped {
 
     fn deref(&self) -> &[u8] {
         &self.0
+    }
+}
+
+/// The system's allocator, which refuses to go on, instead of aborting, when it gets no memory.
+pub struct Allocator;
+
+#[inline]
+fn checked(block: *mut u8) -> *mut u8 {
+    if block.is_null() && !IS_FALLIBLE.get() {
+        refuse();
+    }
+    block
+}
+
+// SAFETY: each call goes to the system's allocator unchanged, and `checked` neither allocates nor
+// unwinds.
+#[allow(unsafe_code, unsafe_op_in_unsafe_fn)]
+unsafe impl GlobalAlloc for Allocator {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        checked(System.alloc(layout))
+    }
+
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        checked(System.alloc_zeroed(layout))
+    }
+
+    unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
+        checked(System.realloc(block, layout, size))
+    }
+
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        System.dealloc(block, layout);
     }
 }
