@@ -26,7 +26,7 @@ pub use base::progress;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals {
-    pub use crate::align::dna::{Filter as SsvFilter, Model as NucleotideModel};
+    pub use crate::align::dna::{Filter as SsvFilter, NucleotideModel};
     pub use crate::align::filter::{ColumnScores, GapCosts, GappedQuery, STATES, UngappedQueries};
     pub use crate::align::profile::{BlockScorer, BothWays, Mode, Pair, Workspace, block};
     pub use crate::align::sequence::Probabilities;

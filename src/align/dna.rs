@@ -24,7 +24,7 @@ mod text;
 
 pub use counts::Counts;
 pub use hit::Hit;
-pub use model::{Cutoff, Model, Tail, Tails};
+pub use model::{Cutoff, NucleotideModel, Tail, Tails};
 pub use pieces::{Cutter, Piece};
 pub use scanner::{Cell, Scanner};
 #[cfg(feature = "internals")]

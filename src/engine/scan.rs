@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::path::Path;
 
-use crate::align::dna::{Cutoff, Model, SSV_PVALUE, Scanner};
+use crate::align::dna::{Cutoff, NucleotideModel, SSV_PVALUE, Scanner};
 use crate::base::error::{Error, ErrorKind};
 use crate::base::progress::Monitor;
 use crate::base::simd::Level;
@@ -45,13 +45,13 @@ impl ScanParams {
     }
 
     /// The natural logarithm of a score's E-value, if the DNA has so many bases on one strand.
-    pub(crate) fn log_evalue(&self, model: &Model, score: f32, bases: u64) -> f64 {
+    pub(crate) fn log_evalue(&self, model: &NucleotideModel, score: f32, bases: u64) -> f64 {
         let bases = self.search_space.map_or(bases as f64, |millions| millions * 1e6);
         model.log_evalue(score, 2.0 * bases)
     }
 
     /// Whether a score is reported, if the DNA has so many bases.
-    pub(crate) fn reports(&self, model: &Model, score: f32, bases: u64) -> bool {
+    pub(crate) fn reports(&self, model: &NucleotideModel, score: f32, bases: u64) -> bool {
         match self.cutoff.and_then(|cutoff| model.cutoffs[cutoff as usize]) {
             Some(cutoff) => score >= cutoff,
             None => self.log_evalue(model, score, bases) <= libm::log(self.evalue),
@@ -93,7 +93,7 @@ impl DnaEngine {
     }
 
     pub(crate) fn new(
-        models: Vec<Model>,
+        models: Vec<NucleotideModel>,
         ssv_pvalue: f64,
         monitor: &Monitor,
     ) -> Result<Self, Error> {

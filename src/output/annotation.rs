@@ -25,7 +25,7 @@ use std::path::{Path, PathBuf};
 pub use error::Error;
 pub use summary::{Settings, Tally, Totals};
 
-use crate::align::dna::Model;
+use crate::align::dna::NucleotideModel;
 use crate::db::Database;
 use crate::engine::annotate::Record;
 use excerpt::Excerpt;
@@ -48,7 +48,7 @@ const DOMTBLOUT: &str = "domains.domtblout";
 pub struct Report<'a> {
     folder: PathBuf,
     databases: &'a [Database],
-    dna_models: &'a [Model],
+    dna_models: &'a [NucleotideModel],
     samples: Vec<String>,
     settings: Settings,
     families: Families<'a>,
@@ -69,7 +69,7 @@ impl<'a> Report<'a> {
     pub fn create(
         folder: &Path,
         databases: &'a [Database],
-        dna_models: &'a [Model],
+        dna_models: &'a [NucleotideModel],
         samples: &[String],
         settings: Settings,
     ) -> Result<Self, Error> {

@@ -7,7 +7,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use super::annotation::gff3;
-use crate::align::dna::{Cell, Hit, Model};
+use crate::align::dna::{Cell, Hit, NucleotideModel};
 use crate::base::io::{Row, extension, first_cell, spreadsheet_cell, tsv_cell};
 use crate::bio::genes::Strand;
 use crate::formats::bed;
@@ -44,7 +44,7 @@ pub enum ScanFormat {
 #[derive(Clone, Copy)]
 pub struct Scanned<'a> {
     pub hit: &'a Hit,
-    pub model: &'a Model,
+    pub model: &'a NucleotideModel,
     pub sequence: &'a Header,
     pub file: &'a str,
     pub length: usize,
@@ -153,7 +153,7 @@ fn tblout(row: &Scanned<'_>, evalue: &str, out: &mut String) -> Result {
 pub fn write_cells(
     cells: &[Cell],
     start: usize,
-    models: &[Model],
+    models: &[NucleotideModel],
     [sequence, file]: [&str; 2],
     out: &mut String,
 ) {

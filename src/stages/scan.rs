@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use crate::align::dna::{Cutoff, Model, SSV_PVALUE};
+use crate::align::dna::{Cutoff, NucleotideModel, SSV_PVALUE};
 use crate::base::io::check_table_name;
 use crate::base::progress::Monitor;
 use crate::engine::ScanParams;
@@ -169,7 +169,11 @@ pub fn scan(options: &ScanOptions, monitor: &Monitor) -> Result<Summary, Error> 
     })
 }
 
-fn check_cutoffs(cutoff: Option<Cutoff>, models: &[Model], monitor: &Monitor) -> Result<(), Error> {
+fn check_cutoffs(
+    cutoff: Option<Cutoff>,
+    models: &[NucleotideModel],
+    monitor: &Monitor,
+) -> Result<(), Error> {
     let Some(cutoff) = cutoff else { return Ok(()) };
     let (lacking, all) = (
         models.iter().filter(|model| model.cutoffs[cutoff as usize].is_none()).count(),

@@ -1,7 +1,7 @@
 //! A model from an alignment or a sequence of DNA or RNA.
 
 use super::bases::{self, BASES};
-use super::{Model, calibration};
+use super::{NucleotideModel, calibration};
 use crate::align::sequence::Probabilities;
 use crate::base::simd::Level;
 use crate::bio::msa::Msa;
@@ -137,7 +137,7 @@ fn count(msa: &Msa) -> Vec<Column> {
     columns
 }
 
-impl Model {
+impl NucleotideModel {
     /// The calibrated model of an alignment that has match columns, without names.
     pub fn of_alignment(msa: &Msa) -> Self {
         let (counts, length) = (count(msa), msa.columns() as f64);

@@ -8,7 +8,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use super::band::{Line, Paths, Sweeper, sum_bits};
 use super::bases::CODES;
 use super::layout::Layouts;
-use super::{Model, Tail, Tails};
+use super::{NucleotideModel, Tail, Tails};
 use crate::base::simd::Level;
 
 const LENGTH: usize = 100;
@@ -19,13 +19,13 @@ const FORWARD_SAMPLES: usize = 500;
 const TAIL: f64 = 0.04;
 
 /// `information` is the mean of a column, in bits.
-pub(super) fn simulate(model: &Model, information: f64, level: Level) -> Tails {
+pub(super) fn simulate(model: &NucleotideModel, information: f64, level: Level) -> Tails {
     let slope = LN_2 + 1.44 / (model.columns() as f64 * information).max(1.0);
     let mut ungapped = model.clone();
     for node in &mut ungapped.nodes {
         (node.stay, node.weights.insert, node.weights.delete) = (1.0, 0.0, 0.0);
     }
-    let gumbel = |model: &Model| {
+    let gumbel = |model: &NucleotideModel| {
         let scores = scores::<true>(model, GUMBEL_SAMPLES, level);
         let sum: f64 = scores.iter().map(|&score| libm::exp(-slope * f64::from(score))).sum();
         -libm::log(sum / scores.len() as f64) / slope
@@ -39,7 +39,11 @@ pub(super) fn simulate(model: &Model, information: f64, level: Level) -> Tails {
     Tails { ungapped, viterbi, forward }
 }
 
-fn scores<const IS_VITERBI: bool>(model: &Model, samples: usize, level: Level) -> Vec<f32> {
+fn scores<const IS_VITERBI: bool>(
+    model: &NucleotideModel,
+    samples: usize,
+    level: Level,
+) -> Vec<f32> {
     let (mut layouts, mut sweeper, mut lines) =
         (Layouts::default(), Sweeper::new(level), Vec::new());
     layouts.load(model, 1 << 1 | 1 << 2 | 1 << 4 | 1 << 8);

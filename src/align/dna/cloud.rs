@@ -7,7 +7,7 @@ use std::ops::Range;
 use super::band::{Line, Paths, Sweeper, sum_bits};
 use super::layout::Layouts;
 use super::seeds::Seed;
-use super::{Counts, Model, bases};
+use super::{Counts, NucleotideModel, bases};
 use crate::align::sequence::LANES;
 
 /// The P-values that Viterbi and Forward ask for. They are nhmmer's.
@@ -73,7 +73,7 @@ impl Cloud {
 
 /// Extends seeds of one model in one strand.
 pub(super) struct Extender<'a> {
-    pub model: &'a Model,
+    pub model: &'a NucleotideModel,
     pub layouts: &'a Layouts,
     pub sweeper: &'a mut Sweeper,
     pub codes: &'a [u8],

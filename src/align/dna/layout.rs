@@ -1,6 +1,6 @@
 //! A model laid out for [`band`](super::band): blocks of neighbouring columns, in both directions.
 
-use super::Model;
+use super::NucleotideModel;
 use super::bases::{self, CODES};
 use crate::align::sequence::{LANES, SCAN_STEPS, Weights, scan_weights, trimmed};
 use crate::base::simd::Aligned;
@@ -31,7 +31,7 @@ const NO_GAPS: Weights =
 
 impl Layouts {
     /// Becomes a model, keeping its allocations. `codes` has a bit for each code that will occur.
-    pub fn load(&mut self, model: &Model, codes: u16) {
+    pub fn load(&mut self, model: &NucleotideModel, codes: u16) {
         let (nodes, Self { forward, backward }) = (&model.nodes, self);
         let width = nodes.len().next_multiple_of(LANES);
         forward.odds.reset(CODES * width);

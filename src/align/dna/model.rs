@@ -68,7 +68,7 @@ impl Node {
 
 /// A profile HMM of DNA or RNA.
 #[derive(Clone, Debug, Default)]
-pub struct Model {
+pub struct NucleotideModel {
     /// Unique in a scan.
     pub name: String,
     /// May be empty.
@@ -84,7 +84,7 @@ pub struct Model {
     pub(super) nodes: Vec<Node>,
 }
 
-impl Model {
+impl NucleotideModel {
     /// One of at least one column, without names or calibration.
     pub fn new(columns: &[Probabilities<BASES>], window: Option<usize>) -> Self {
         let node = |(k, column): (usize, &Probabilities<BASES>)| {

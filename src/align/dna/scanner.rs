@@ -10,7 +10,7 @@ use super::layout::Layouts;
 use super::seeds::{Seed, filter_bias, seeds};
 use super::ssv::{Filter, Overflow};
 use super::text::Text;
-use super::{Counts, Cutter, Hit, Model, Piece};
+use super::{Counts, Cutter, Hit, NucleotideModel, Piece};
 use crate::base::checkpoint::runs;
 use crate::base::progress::{Cancelled, Monitor};
 use crate::base::simd::Level;
@@ -54,7 +54,7 @@ struct Group {
 
 /// Models that are ready to scan with.
 pub struct Scanner {
-    models: Vec<Model>,
+    models: Vec<NucleotideModel>,
     pvalue: f64,
     groups: Vec<Group>,
     columns: usize,
@@ -64,7 +64,7 @@ pub struct Scanner {
 
 impl Scanner {
     /// `pvalue` is that of the SSV filter.
-    pub fn new(models: Vec<Model>, pvalue: f64, level: Level, monitor: &Monitor) -> Self {
+    pub fn new(models: Vec<NucleotideModel>, pvalue: f64, level: Level, monitor: &Monitor) -> Self {
         let mut order: Vec<usize> = (0..models.len()).collect();
         order.sort_by_key(|&model| models[model].columns());
         let group = |members: &[usize]| {
@@ -79,17 +79,17 @@ impl Scanner {
         };
         let groups = runs(&order, |&model| models[model].columns() as f64 / GROUP_COLUMNS);
         let groups = groups.into_par_iter().map(group).collect();
-        let columns = models.iter().map(Model::columns).sum();
+        let columns = models.iter().map(NucleotideModel::columns).sum();
         Self { models, pvalue, groups, columns, level, monitor: monitor.clone() }
     }
 
-    pub fn models(&self) -> &[Model] {
+    pub fn models(&self) -> &[NucleotideModel] {
         &self.models
     }
 
     /// The pieces depend on the models alone.
     pub fn cutter(&self) -> Cutter {
-        let margin = self.models.iter().map(Model::reach).max().unwrap_or(0);
+        let margin = self.models.iter().map(NucleotideModel::reach).max().unwrap_or(0);
         Cutter::new((PIECE_CELLS / (2 * self.columns).max(1)).min(CORE).max(4 * margin), margin)
     }
 
@@ -193,7 +193,7 @@ impl Scanner {
     pub fn hits(
         &self,
         pieces: &[&Piece],
-        wanted: impl Fn(&Model, f32) -> bool + Sync,
+        wanted: impl Fn(&NucleotideModel, f32) -> bool + Sync,
     ) -> Result<(Vec<Vec<Hit>>, Counts), Cancelled> {
         self.tasks(pieces, |group, texts, counts| {
             let present = texts.iter().fold(0, |present, text| present | text.present);
@@ -230,7 +230,7 @@ impl Scanner {
     pub fn hits_in(
         &self,
         sequences: &[&[u8]],
-        wanted: impl Fn(&Model, f32) -> bool + Sync,
+        wanted: impl Fn(&NucleotideModel, f32) -> bool + Sync,
     ) -> Result<Vec<Vec<Hit>>, Cancelled> {
         let (mut cutter, mut pieces, mut counts) = (self.cutter(), Vec::new(), Vec::new());
         for letters in sequences {

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::ssv::Overflow;
-use super::{Model, bases};
+use super::{NucleotideModel, bases};
 
 /// A segment ends where its score has fallen this many bits for good.
 const DROP: f32 = 10.0;
@@ -26,7 +26,7 @@ pub(super) struct Seed {
 impl Seed {
     /// The row and the column from which it is extended with gaps: where half its score lies on
     /// either side, so that it is no part of a chance continuation.
-    pub fn anchor(&self, model: &Model, codes: &[u8]) -> (usize, usize) {
+    pub fn anchor(&self, model: &NucleotideModel, codes: &[u8]) -> (usize, usize) {
         let cells = codes[self.rows.clone()].iter().zip(&model.nodes[self.column..]);
         let scores = cells.map(|(&code, node)| node.score(code));
         let mut missing = scores.clone().sum::<f32>() / 2.0;
@@ -65,7 +65,7 @@ fn extend(scores: impl Iterator<Item = f32>) -> (usize, f32) {
 }
 
 /// The segments through one model's hits, which are sorted by diagonal and row.
-pub(super) fn seeds(model: &Model, codes: &[u8], hits: &[Overflow]) -> Vec<Seed> {
+pub(super) fn seeds(model: &NucleotideModel, codes: &[u8], hits: &[Overflow]) -> Vec<Seed> {
     let mut seeds: Vec<Seed> = Vec::new();
     for hit in hits {
         let (row, column) = (hit.row as usize, hit.column as usize);

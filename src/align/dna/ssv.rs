@@ -13,7 +13,7 @@
 
 use bytemuck::{cast_slice, cast_slice_mut};
 
-use super::Model;
+use super::NucleotideModel;
 use super::bases::{CODES, UNKNOWN};
 use crate::base::simd::{Aligned, Backend, Kernel, Level, Simd};
 
@@ -27,7 +27,10 @@ const ROWS: usize = 256;
 const TILES: [usize; 9] = [24, 20, 16, 12, 8, 6, 4, 2, 1];
 
 /// A model's 8-bit scores for each code, column by column.
-pub(super) fn reprojected(model: &Model, threshold: f32) -> impl Iterator<Item = [i8; CODES]> {
+pub(super) fn reprojected(
+    model: &NucleotideModel,
+    threshold: f32,
+) -> impl Iterator<Item = [i8; CODES]> {
     let scale = 256.0 / threshold;
     model.nodes.iter().map(move |node| {
         let mut scores = std::array::from_fn(|code| {
@@ -68,7 +71,10 @@ pub struct Filter {
 
 impl Filter {
     /// Each model comes with its threshold in bits.
-    pub fn new<'a>(models: impl IntoIterator<Item = (&'a Model, f32)>, level: Level) -> Self {
+    pub fn new<'a>(
+        models: impl IntoIterator<Item = (&'a NucleotideModel, f32)>,
+        level: Level,
+    ) -> Self {
         let (mut strip, mut starts) = (Vec::new(), Vec::new());
         for (model, threshold) in models {
             strip.extend([[ZERO; CODES]; SEPARATOR]);

@@ -7,7 +7,7 @@ use super::band::{Paths, Sweeper, sum_bits};
 use super::bases::{self, BASES, CODES, UNKNOWN};
 use super::layout::Layouts;
 use super::ssv::{Filter, Overflow, reprojected};
-use super::{Hit, Model, SSV_PVALUE, Scanner, hit};
+use super::{Hit, NucleotideModel, SSV_PVALUE, Scanner, hit};
 use crate::align::sequence::{LANES, Probabilities};
 use crate::base::progress::Monitor;
 use crate::base::simd::Level;
@@ -51,14 +51,14 @@ fn columns(rng: &mut Random, consensus: &[u8]) -> Vec<Probabilities<BASES>> {
     consensus.iter().map(column).collect()
 }
 
-fn model_of(consensus: &[u8]) -> Model {
+fn model_of(consensus: &[u8]) -> NucleotideModel {
     let mut msa = Msa::default();
     msa.push(Row { header: "", symbols: consensus }).unwrap();
-    Model::of_alignment(&msa)
+    NucleotideModel::of_alignment(&msa)
 }
 
 /// The paper's recurrence, one model at a time.
-fn plain_ssv(models: &[(Model, f32)], codes: &[u8]) -> Vec<Overflow> {
+fn plain_ssv(models: &[(NucleotideModel, f32)], codes: &[u8]) -> Vec<Overflow> {
     let mut hits = Vec::new();
     for (model, (own, threshold)) in (0..).zip(models) {
         let scores: Vec<_> = reprojected(own, *threshold).collect();
@@ -86,7 +86,7 @@ fn the_filter_equals_the_papers_recurrence() {
             let consensus = letters(&mut rng, length);
             // Neighbouring models meet in the text too, which no hit may use.
             text.extend(mutated(&mut rng, &consensus, 0.1));
-            let model = Model::new(&columns(&mut rng, &consensus), None);
+            let model = NucleotideModel::new(&columns(&mut rng, &consensus), None);
             models.push((model, rng.random_range(2.0..25.0)));
         }
         let mut codes = encoded(&text);
@@ -148,7 +148,7 @@ fn plain_totals(
 fn pair(rng: &mut Random, length: usize) -> (Vec<Probabilities<BASES>>, Layouts, Vec<u8>) {
     let consensus = letters(rng, length);
     let (columns, mut layouts) = (columns(rng, &consensus), Layouts::default());
-    layouts.load(&Model::new(&columns, None), u16::MAX);
+    layouts.load(&NucleotideModel::new(&columns, None), u16::MAX);
     let mut copy = mutated(rng, &consensus, 0.2);
     copy.drain(copy.len() / 3..copy.len() / 3 + copy.len() / 10);
     let text = [letters(rng, 9), copy, b"RNy".into(), letters(rng, 9)].concat();
@@ -268,7 +268,7 @@ fn a_growing_band_keeps_the_paths_that_matter() {
     for column in [0, 15, 16, 40] {
         let consensus = letters(&mut rng, 400);
         let (columns, mut layouts) = (columns(&mut rng, &consensus), Layouts::default());
-        layouts.load(&Model::new(&columns, None), u16::MAX);
+        layouts.load(&NucleotideModel::new(&columns, None), u16::MAX);
         let codes = encoded(
             &[mutated(&mut rng, &consensus[column..], 0.1), letters(&mut rng, 300)].concat(),
         );
@@ -302,7 +302,7 @@ fn a_growing_band_keeps_the_paths_that_matter() {
     }
 }
 
-fn scan(models: &[Model], text: &[u8], level: Level) -> Vec<Hit> {
+fn scan(models: &[NucleotideModel], text: &[u8], level: Level) -> Vec<Hit> {
     let monitor = Monitor::default();
     let scanner = Scanner::new(models.into(), SSV_PVALUE, level, &monitor);
     scanner.hits_in(&[text], |_, score| score > 25.0).unwrap().remove(0)
@@ -357,7 +357,7 @@ fn composition_alone_makes_no_hit_and_evalues_hold_on_random_dna() {
 
     let models: Vec<_> = (0..20).map(|at| model_of(&letters(&mut rng, 60 + 10 * at))).collect();
     let (text, monitor) = (letters(&mut rng, 3_000_000), Monitor::default());
-    let wanted = |model: &Model, score| model.log_evalue(score, 6e6) <= libm::log(0.5);
+    let wanted = |model: &NucleotideModel, score| model.log_evalue(score, 6e6) <= libm::log(0.5);
     let scanner = Scanner::new(models.to_vec(), SSV_PVALUE, Level::current(), &monitor);
     let hits = scanner.hits_in(&[&text], wanted).unwrap()[0].len();
     assert!((1..=20).contains(&hits), "{hits} hits, where 10 are expected");

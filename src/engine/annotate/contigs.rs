@@ -1,7 +1,7 @@
 //! From a sequence of a sample to its proteins.
 
 use super::record::{Annotation, Contig, Protein, Record};
-use crate::align::dna::{Hit, Model};
+use crate::align::dna::{Hit, NucleotideModel};
 use crate::bio::genes::{self, GeneticCode};
 use crate::input::samples::{Gene, Sequence};
 
@@ -11,7 +11,7 @@ pub fn record_of(
     sequence: Sequence,
     code: Option<GeneticCode>,
     features: Vec<Hit>,
-    models: &[Model],
+    models: &[NucleotideModel],
 ) -> Record {
     let protein = |name, description, residues, locus| Protein {
         name,

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::align::dna::{Hit, Model, Scanner};
+use crate::align::dna::{Hit, NucleotideModel, Scanner};
 use crate::base::progress::Cancelled;
 
 /// E-values are for both strands of a bacterial genome, so no hit depends on the rest of its sample.
@@ -11,8 +11,9 @@ const FEATURE_EVALUE: f64 = 1e-6;
 
 /// The features of each contig, by position.
 pub fn features(scanner: &Scanner, contigs: &[&[u8]]) -> Result<Vec<Vec<Hit>>, Cancelled> {
-    let is_significant =
-        |model: &Model, score| model.log_evalue(score, FEATURE_SPACE) <= libm::log(FEATURE_EVALUE);
+    let is_significant = |model: &NucleotideModel, score| {
+        model.log_evalue(score, FEATURE_SPACE) <= libm::log(FEATURE_EVALUE)
+    };
     Ok(scanner.hits_in(contigs, is_significant)?.into_iter().map(winners).collect())
 }
 

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use crate::align::dna::{self, Model, Tail, Tails};
+use crate::align::dna::{self, NucleotideModel, Tail, Tails};
 use crate::base::error::Error;
 use crate::base::io::decode_text;
 use crate::base::progress::Monitor;
@@ -23,7 +23,7 @@ pub fn usable_models(
     inputs: &Inputs,
     path: &std::path::Path,
     monitor: &Monitor,
-) -> Result<(Vec<Model>, Vec<Reject>), Error> {
+) -> Result<(Vec<NucleotideModel>, Vec<Reject>), Error> {
     let (mut models, mut rejects, most) = (Vec::new(), Vec::new(), dna::MAX_COLUMNS);
     for model in read_models(inputs, most, monitor)? {
         match model {
@@ -32,7 +32,7 @@ pub fn usable_models(
         }
     }
     Err(Error::input(match &rejects[..] {
-        _ if models.iter().map(Model::columns).sum::<usize>() > most => {
+        _ if models.iter().map(NucleotideModel::columns).sum::<usize>() > most => {
             format!("{} has more than the limit of {most} columns; split it", path.display())
         }
         _ if !models.is_empty() => return Ok((models, rejects)),
@@ -50,12 +50,12 @@ pub fn read_models(
     inputs: &Inputs,
     most: usize,
     monitor: &Monitor,
-) -> Result<Vec<Result<Model, Reject>>, Error> {
+) -> Result<Vec<Result<NucleotideModel, Reject>>, Error> {
     let (mut models, mut columns) = (Vec::new(), 0);
     for unit in Entry::units(inputs.entries(Duplicates::Rename, monitor).of_dna(), BATCH) {
         let parse = |entry: &Entry| monitor.check().map(|()| named(entry, monitor));
         let parsed = unit?.work.par_iter().map(parse).collect::<Result<Vec<_>, _>>()?;
-        columns += parsed.iter().flatten().map(Model::columns).sum::<usize>();
+        columns += parsed.iter().flatten().map(NucleotideModel::columns).sum::<usize>();
         models.extend(parsed);
         if columns > most {
             break;
@@ -64,7 +64,7 @@ pub fn read_models(
     Ok(models)
 }
 
-fn named(entry: &Entry, monitor: &Monitor) -> Result<Model, Reject> {
+fn named(entry: &Entry, monitor: &Monitor) -> Result<NucleotideModel, Reject> {
     let model = match &entry.content {
         Content::Record(record) if record.format.name == hmmer::FORMAT.name => {
             record.check_size().and_then(|()| of_hmmer(record))
@@ -72,8 +72,10 @@ fn named(entry: &Entry, monitor: &Monitor) -> Result<Model, Reject> {
         Content::Record(record) if record.format.name == stockholm::FORMAT.name => {
             record.check_size().and_then(|()| of_stockholm(record))
         }
-        Content::Sequence(_) => entry.read(monitor).and_then(|msa| built(&msa, Model::of_sequence)),
-        _ => entry.read(monitor).and_then(|msa| built(&msa, Model::of_alignment)),
+        Content::Sequence(_) => {
+            entry.read(monitor).and_then(|msa| built(&msa, NucleotideModel::of_sequence))
+        }
+        _ => entry.read(monitor).and_then(|msa| built(&msa, NucleotideModel::of_alignment)),
     };
     let mut model = model.map_err(|fault| entry.reject(fault))?;
     model.name = entry.name().replace(char::is_whitespace, "_");
@@ -81,7 +83,7 @@ fn named(entry: &Entry, monitor: &Monitor) -> Result<Model, Reject> {
 }
 
 /// Takes what both formats say of a family.
-fn describe<'a>(model: &mut Model, tags: impl Iterator<Item = (&'a [u8], &'a [u8])>) {
+fn describe<'a>(model: &mut NucleotideModel, tags: impl Iterator<Item = (&'a [u8], &'a [u8])>) {
     for (tag, text) in tags {
         let first = text.split(|byte| b"; \t".contains(byte)).next().unwrap_or_default();
         match (tag, [b"GA", b"TC", b"NC"].iter().position(|cutoff| tag == *cutoff)) {
@@ -95,7 +97,7 @@ fn describe<'a>(model: &mut Model, tags: impl Iterator<Item = (&'a [u8], &'a [u8
     }
 }
 
-fn of_hmmer(record: &Record) -> Result<Model, Reject> {
+fn of_hmmer(record: &Record) -> Result<NucleotideModel, Reject> {
     let body = body(&record.text, record.line, "HMMER")?;
     let text = hmmer::read(body, record.line, &hmmer::NUCLEOTIDES)?;
     let tail = |kind: &str| {
@@ -118,14 +120,14 @@ fn of_hmmer(record: &Record) -> Result<Model, Reject> {
         }
     };
     let window = text.tag(b"MAXL").and_then(number::<u32>).filter(|&length| length > 0);
-    let mut model = Model::new(&text.columns, window.map(|length| length as usize));
+    let mut model = NucleotideModel::new(&text.columns, window.map(|length| length as usize));
     model.tails =
         Tails { ungapped: tail("MSV")?, viterbi: tail("VITERBI")?, forward: tail("FORWARD")? };
     describe(&mut model, text.tags.iter().copied());
     Ok(model)
 }
 
-fn of_stockholm(record: &Record) -> Result<Model, Reject> {
+fn of_stockholm(record: &Record) -> Result<NucleotideModel, Reject> {
     let body = body(&record.text, record.line, "Stockholm")?;
     let masks = |line| words(line).take(2).eq([&b"#=GC"[..], b"MM"]) && line.contains(&b'm');
     if let Some((line, _)) = numbered_lines(body, record.line).find(|(_, line)| masks(line)) {
@@ -134,14 +136,14 @@ fn of_stockholm(record: &Record) -> Result<Model, Reject> {
     }
     // As in nhmmer, neither case nor an RF line marks the match columns.
     let msa = stockholm::parse("", body, record.line, Some(MatchColumns::Family))?;
-    let mut model = built(&msa, Model::of_alignment)?;
+    let mut model = built(&msa, NucleotideModel::of_alignment)?;
     model.description.clear();
     describe(&mut model, stockholm::features(body));
     Ok(model)
 }
 
 /// The model that `build` makes of rows of DNA or RNA.
-fn built(msa: &Msa, build: fn(&Msa) -> Model) -> Result<Model, Reject> {
+fn built(msa: &Msa, build: fn(&Msa) -> NucleotideModel) -> Result<NucleotideModel, Reject> {
     let rows = || msa.rows().map(|row| row.symbols);
     if msa.model().is_some() || Molecule::of_rows(rows(), usize::MAX) == Some(Molecule::Protein) {
         let what = match (msa.model(), msa.depth()) {

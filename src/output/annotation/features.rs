@@ -5,7 +5,7 @@ use std::fmt::Result;
 
 use serde::Serialize;
 
-use crate::align::dna::{Hit, Model};
+use crate::align::dna::{Hit, NucleotideModel};
 use crate::base::io::Row;
 use crate::engine::annotate::{Contig, FEATURE_SPACE};
 use crate::output::hits::numbers::{general, tenths};
@@ -16,16 +16,21 @@ pub const HEADER: &str = "sample\tcontig\tstart\tend\tstrand\ttype\tmodel\tscore
 /// The page has at most so many features, shared evenly among the samples.
 const BUDGET: usize = 10_000;
 
-pub fn evalue(hit: &Hit, model: &Model) -> String {
+pub fn evalue(hit: &Hit, model: &NucleotideModel) -> String {
     general(model.log_evalue(hit.score, FEATURE_SPACE), 2)
 }
 
 /// The term of the Sequence Ontology.
-pub fn kind(model: &Model) -> &'static str {
+pub fn kind(model: &NucleotideModel) -> &'static str {
     if model.is_rrna() { "rRNA" } else { "nucleotide_match" }
 }
 
-pub fn table(sample: &str, contig: &Contig, models: &[Model], out: &mut String) -> Result {
+pub fn table(
+    sample: &str,
+    contig: &Contig,
+    models: &[NucleotideModel],
+    out: &mut String,
+) -> Result {
     for hit in &contig.features {
         let model = &models[hit.model];
         let Hit { bases, columns, strand, score, .. } = hit;
@@ -62,7 +67,7 @@ impl<'a> Shown<'a> {
         Self((0..samples).map(|_| Vec::new()).collect())
     }
 
-    pub fn offer(&mut self, sample: usize, contig: &Contig, models: &'a [Model]) {
+    pub fn offer(&mut self, sample: usize, contig: &Contig, models: &'a [NucleotideModel]) {
         let room = BUDGET.div_ceil(self.0.len()) - self.0[sample].len();
         self.0[sample].extend(contig.features.iter().take(room).map(|hit| {
             let model = &models[hit.model];

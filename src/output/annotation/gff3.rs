@@ -10,7 +10,7 @@ use super::families::Families;
 use super::features;
 use super::placement::Placement;
 use super::row::{ProteinRow, tier_name};
-use crate::align::dna::{Hit, Model};
+use crate::align::dna::{Hit, NucleotideModel};
 use crate::engine::annotate::Contig;
 use crate::formats::genes::transl_except;
 use crate::formats::gff3::Feature;
@@ -40,7 +40,7 @@ pub fn write(
     contig: Option<&Contig>,
     proteins: &[ProteinRow<'_>],
     families: &Families<'_>,
-    models: &[Model],
+    models: &[NucleotideModel],
     out: &mut String,
 ) -> fmt::Result {
     if let Some(Contig { name, length, features }) = contig.filter(|contig| contig.length > 0) {
@@ -136,7 +136,7 @@ fn gene(
 pub fn dna_feature(
     sequence: &str,
     hit: &Hit,
-    model: &Model,
+    model: &NucleotideModel,
     evalue: &str,
     out: &mut Writer<'_>,
 ) -> io::Result<()> {
