@@ -91,7 +91,7 @@ impl Engine {
         databases: Vec<Database>,
         profiler: Profiler,
     ) -> Result<Self, Error> {
-        Level::from_environment().map_err(|error| Error::new(ErrorKind::Usage, error))?;
+        Level::from_environment().map_err(Error::usage)?;
         let (library, monitor) = Default::default();
         Ok(Self { databases: databases.into(), profiler: Arc::new(profiler), library, monitor })
     }
@@ -116,9 +116,8 @@ impl Engine {
             let profiles: Vec<_> =
                 batch.par_iter().map(|query| self.profiler.profile(&query.0)).collect();
             let views: Vec<_> = profiles.iter().map(|named| named.profile.view()).collect();
-            for (view, found) in
-                views.iter().zip(searcher.search_all(&views, &mut |_, pass| pass())?)
-            {
+            let found = searcher.search_all(&views, &mut |_, pass| pass())?;
+            for (view, found) in views.iter().zip(found) {
                 let is_cut = found.is_cut() || found.stats.repeats_cut > 0;
                 let hits =
                     found.hits.into_iter().map(|hit| Hit::new(hit, view.columns, &self.databases));
@@ -142,10 +141,8 @@ impl Engine {
                 let hits = hits
                     .into_iter()
                     .map(|listed| Hit::new(listed.hit, &profile.columns, &self.databases));
-                let hits = Hits {
-                    hits: hits.collect::<Result<_, _>>()?,
-                    is_cut: cuts.hits || cuts.alignments,
-                };
+                let is_cut = cuts.hits || cuts.alignments;
+                let hits = Hits { hits: hits.collect::<Result<_, _>>()?, is_cut };
                 all.push(Grown { alignment: Query(msa), hits, rounds });
             }
         }
@@ -177,10 +174,8 @@ impl Engine {
             for (protein, annotation) in proteins.into_iter().zip(&annotations) {
                 dark.push(Protein { annotation: annotation.clone(), ..protein })?;
             }
-            let (rounds, homologs) = (
-                IterationParams::default(),
-                homologs.map(|other| other.with_monitor(&self.monitor)),
-            );
+            let rounds = IterationParams::default();
+            let homologs = homologs.map(|other| other.with_monitor(&self.monitor));
             let iteration = homologs.as_ref().map(|other| other.iteration(&rounds, u64::MAX));
             for (at, deeper) in
                 dark.search(iteration.as_ref(), &mut Phases::in_memory(&self.monitor))?

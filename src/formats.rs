@@ -63,7 +63,7 @@ pub mod field {
     pub const LABEL_CHAIN: &str = "label_chain";
     /// The residues that have coordinates, as `1-20,25-130`. Every chain has this field.
     pub const RESOLVED: &str = "resolved";
-    /// Their share of all residues.
+    /// The share of all residues that have coordinates.
     pub const COMPLETENESS: &str = "completeness";
     /// The names of the chains that an entry stands for, with blanks between them.
     pub const CHAINS: &str = "chains";

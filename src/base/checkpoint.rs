@@ -46,9 +46,9 @@ use crate::base::progress::Monitor;
 /// How many units a stream had.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Tally {
-    /// All of them.
+    /// The units in all.
     pub units: u64,
-    /// Those that an earlier run had finished.
+    /// The units that an earlier run had finished.
     pub resumed: u64,
 }
 

@@ -39,7 +39,12 @@ impl Error {
 
     /// A wrong value of the option `key`, as in `("evalue", "must be above 0")`.
     pub(crate) fn option(key: &'static str, fault: impl fmt::Display) -> Self {
-        Self { option: Some(key), ..Self::new(ErrorKind::Usage, format!("{key} {fault}")) }
+        Self { option: Some(key), ..Self::usage(format!("{key} {fault}")) }
+    }
+
+    /// A wrong command line, pipeline file or environment.
+    pub(crate) fn usage(message: impl fmt::Display) -> Self {
+        Self::new(ErrorKind::Usage, message)
     }
 
     /// An input that cannot be used.
@@ -81,7 +86,7 @@ impl From<FileError> for Error {
 
 impl From<Clash> for Error {
     fn from(clash: Clash) -> Self {
-        Self::new(ErrorKind::Usage, clash)
+        Self::usage(clash)
     }
 }
 

@@ -90,7 +90,7 @@ pub fn open_raw(path: &Path) -> Result<Box<dyn io::Read + Send>, FileError> {
     }
 }
 
-/// The same as text, however it is compressed or an editor has saved it.
+/// Opens a file or standard input as text, however it is compressed or an editor has saved it.
 pub fn open_text(path: &Path) -> Result<Box<dyn io::BufRead + Send>, FileError> {
     let (raw, stored) = (open_raw(path)?, Default::default());
     unpacked(raw, &stored).and_then(plain_text).and_then(|it| guarded(it, stored)).at("read", path)

@@ -68,7 +68,7 @@ impl Residue {
 pub struct Chain {
     /// A letter for every residue, with or without coordinates.
     pub sequence: Vec<u8>,
-    /// Those with coordinates, in order and each with its place.
+    /// The residues with coordinates, in order and each with its place.
     pub residues: Vec<Residue>,
 }
 

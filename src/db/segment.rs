@@ -224,7 +224,7 @@ impl Segment {
         self.msa_data.bytes(range().ok_or_else(malformed)?)
     }
 
-    /// The same, decompressed.
+    /// The decompressed text that an entry was built from.
     fn source_text(&self, place: usize) -> Result<Vec<u8>> {
         let (source, mut text) = (self.source(place)?, Vec::new());
         let decoded = zstd::Decoder::with_buffer(source).and_then(|decoder| {

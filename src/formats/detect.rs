@@ -1,13 +1,14 @@
 //! The table of all formats, and telling them apart by file name and by content.
 
 use std::io::{self, Write};
+use std::path::Path;
 
 use super::format::Reader::{Archive, Features, Fields, Refused, Rows};
 use super::format::{Format, Head, Writer};
 use super::rows::{RawRows, header_of, is_blank};
 use super::{InputFormat, MsaFormat, Reject, a3m, aligned, clustal, hhm, hmmer, mmcif, pdb};
 use super::{pressed, stockholm};
-use crate::base::io::without_compression_suffix;
+use crate::base::io::{extension, is_stream, without_compression_suffix};
 use crate::bio::msa::Msa;
 
 const REFORMAT: &str = "convert it to A2M or aligned FASTA, for instance with esl-reformat";
@@ -86,14 +87,17 @@ pub(crate) fn split_name(file_name: &str) -> (&str, Option<&'static Format>) {
 }
 
 impl MsaFormat {
-    /// The format that a file name's extension stands for.
-    pub(crate) fn from_file_name(file_name: &str) -> Option<Self> {
-        match without_compression_suffix(file_name).rsplit_once('.')?.1 {
-            end if ["ffindex", "ffdata"].contains(&&*end.to_ascii_lowercase()) => {
-                Some(Self::Ffindex)
-            }
+    /// The format that the extension of a file's name stands for.
+    pub(crate) fn of_path(path: &Path) -> Option<Self> {
+        match extension(path).as_str() {
+            "ffindex" | "ffdata" => Some(Self::Ffindex),
             extension => Some(by_extension(extension)?.writer?.0),
         }
+    }
+
+    /// The format to write to `path`: the `given` one, that of its name, or A3M for a pipe.
+    pub(crate) fn for_output(given: Option<Self>, path: &Path) -> Option<Self> {
+        given.or(Self::of_path(path)).or(is_stream(path).then_some(Self::A3m))
     }
 }
 

@@ -10,7 +10,7 @@ use crate::base::io::{FileError, Hash};
 pub const MANIFEST: &str = "manifest.json";
 /// The entries, in the order of the input.
 pub const DATA: &str = "families.ffdata";
-/// Their index.
+/// The index of the families.
 pub const INDEX: &str = "families.ffindex";
 
 const FORMAT: &str = "hhforge-families";

@@ -67,7 +67,7 @@ impl Tables {
         }
     }
 
-    /// The same for the entries that a database has already.
+    /// Like [`Self::notice`], for the entries that a database has already.
     pub fn notice_all(&mut self, database: &Database) {
         self.notice_key(|first| database.find(first).is_ok_and(|entry| entry.is_some()));
         let known = database.field_names();

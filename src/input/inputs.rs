@@ -5,7 +5,7 @@ mod file;
 mod finder;
 mod stored;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use rayon::prelude::*;
@@ -39,22 +39,15 @@ impl Inputs {
         let mut arguments = Vec::new();
         for path in paths {
             finder.add(path)?;
-            let name =
-                resolve(path).file_name().filter(|_| !is_stream(path)).map(ToOwned::to_owned);
-            let name = name.map_or("-".into(), |name| name.to_string_lossy().into_owned());
-            arguments.push((name, finder.sources.len()));
+            arguments.push((last_component(path), finder.sources.len()));
         }
         let Finder { sources, tables, .. } = finder;
         if let ([], [table, ..]) = (&sources[..], &tables[..]) {
             let message = "it is Pfam's table of fields, and holds no family; give the models too";
             return Err(FileError::other("read", table, message));
         }
-        Ok(Self {
-            sources: sources.into_iter().map(Arc::new).collect(),
-            tables,
-            options,
-            arguments,
-        })
+        let sources = sources.into_iter().map(Arc::new).collect();
+        Ok(Self { sources, tables, options, arguments })
     }
 
     /// The tables of fields that were found among the files, such as `Pfam-A.hmm.dat`.
@@ -94,5 +87,13 @@ impl Inputs {
             (name.clone(), hasher.finalize())
         };
         Ok(self.arguments.iter().map(combine).collect())
+    }
+}
+
+/// The name of the file or folder that a path leads to; `-` for a stream.
+pub(super) fn last_component(path: &Path) -> String {
+    match resolve(path).file_name() {
+        Some(name) if !is_stream(path) => name.to_string_lossy().into_owned(),
+        _ => "-".into(),
     }
 }

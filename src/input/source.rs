@@ -2,10 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
+use super::inputs::last_component;
 use super::names::{Claim, Names};
 use super::{Entry, Inputs};
 use crate::base::checkpoint::{Unit, fill_units};
-use crate::base::error::{Error, ErrorKind};
+use crate::base::error::Error;
 use crate::base::io::{is_stream, resolve};
 use crate::base::progress::Monitor;
 use crate::bio::msa::Msa;
@@ -44,7 +45,7 @@ pub fn find_prefix(path: &Path) -> Result<PathBuf, Error> {
             "there is no {shown}_a3m.ffindex, {shown}_ca3m.ffindex or {shown}_hhm.ffindex; give \
              the part of those names before the last underscore"
         );
-        Error::new(ErrorKind::Input, message)
+        Error::input(message)
     })
 }
 
@@ -81,7 +82,7 @@ impl Source {
                  use `hhforge db add` or `hhforge db merge`",
                 path.display()
             );
-            return Err(Error::new(ErrorKind::Usage, message));
+            return Err(Error::usage(message));
         }
         match prefix {
             Some(prefix) => Self::import(&prefix, false, monitor),
@@ -98,13 +99,9 @@ impl Source {
 
     /// What a database says that it was made from, if this was opened from `paths`.
     pub fn names(&self, paths: &[PathBuf]) -> Vec<String> {
-        let name = |path: &PathBuf| match resolve(path).file_name() {
-            Some(name) if !is_stream(path) => name.to_string_lossy().into_owned(),
-            _ => "-".into(),
-        };
         match self {
             Self::Database(database) => database.manifest().recipe.sources.clone(),
-            _ => paths.iter().map(name).collect(),
+            _ => paths.iter().map(|path| last_component(path)).collect(),
         }
     }
 

@@ -135,11 +135,10 @@ pub fn cached(
                 if let Err(error) = import.run(prefix, caller, models, monitor) {
                     // The source has changed since an import was stopped.
                     import.run.restart = error.kind() == ErrorKind::Checkpoint;
-                    if import.run.restart {
-                        import.run(prefix, caller, models, monitor)
-                    } else {
-                        Err(error)
-                    }?;
+                    if !import.run.restart {
+                        return Err(error);
+                    }
+                    import.run(prefix, caller, models, monitor)?;
                 }
                 let mut file = OutputFile::create(&folder.join("stamp"))?;
                 file.append(stamp.as_bytes())?;
@@ -157,7 +156,7 @@ pub fn cached(
         let list = rejects.display();
         let message = format!("{shown}: {lost} of its families cannot be searched; see {list}");
         if run.strict {
-            return Err(Error::new(ErrorKind::Input, message));
+            return Err(Error::input(message));
         }
         monitor.warn(message);
     }
@@ -270,5 +269,5 @@ fn check_size(prefix: &Path, caller: Caller) -> Result<(), Error> {
          {CACHED_FAMILIES} families and {} GiB); run {cure}",
         CACHED_BYTES >> 30
     );
-    Err(Error::new(ErrorKind::Input, message))
+    Err(Error::input(message))
 }

@@ -133,6 +133,11 @@ pub(crate) fn defaults<T: clap::Args>() -> T {
     T::from_arg_matches(&matches).expect("the matches are of this type")
 }
 
+/// The paths that a program gives to the constructor of a stage's options.
+pub(crate) fn path_list(paths: impl IntoIterator<Item = impl Into<PathBuf>>) -> Vec<PathBuf> {
+    paths.into_iter().map(Into::into).collect()
+}
+
 /// The options that affect the result, by key. Paths are blanked: their content counts instead.
 pub(crate) fn values<T: StageOptions>(options: &T) -> Map<String, Value> {
     let mut options = options.clone();

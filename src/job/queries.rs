@@ -7,7 +7,7 @@ use crate::bio::msa::Msa;
 use crate::formats::Reject;
 use crate::input::Families;
 
-/// These two bound the memory of a batch.
+/// The most bytes and queries of a batch, which bound its memory.
 pub const BATCH_BYTES: u64 = 16 << 20;
 const BATCH_QUERIES: u64 = 1024;
 /// A message names this many queries.

@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
 use crate::base::error::Error;
@@ -66,6 +66,20 @@ pub(crate) fn create_rejects(path: &Path) -> Result<OutputFile, Error> {
     let name = path.to_string_lossy();
     let output = name.strip_suffix(REJECTS).or(name.strip_suffix(UPDATE_REJECTS));
     Ok(OutputFile::create_beside(path, output.map_or(path, Path::new))?)
+}
+
+/// Writes a whole list, and commits it. Returns its path.
+pub(crate) fn write_rejects(
+    mut file: OutputFile,
+    rejects: impl Iterator<Item = Result<Vec<Reject>, Error>>,
+) -> Result<PathBuf, Error> {
+    file.append(Reject::TSV_HEADER.as_bytes())?;
+    for some in rejects {
+        some?.iter().try_for_each(|reject| file.append(reject.tsv_line().as_bytes()))?;
+    }
+    let path = file.path().to_owned();
+    file.commit()?;
+    Ok(path)
 }
 
 /// Removes the list that an earlier run left.

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::rejects::{RejectLog, create_rejects, forget_rejects};
+use super::rejects::{RejectLog, create_rejects, forget_rejects, write_rejects};
 use crate::base::checkpoint::{self, Checkpoint, Phases, Role, Steps, Tally};
 use crate::base::error::Error;
 use crate::base::io::{OutputDir, OutputFile};
@@ -22,14 +22,14 @@ const REJECTS_FILE: &str = "rejects.tsv";
 pub struct Summary {
     /// Families or sequences that were used.
     pub records: u64,
-    /// Those that could not be.
+    /// Families or sequences that could not be used.
     pub rejected: u64,
     /// The file that lists the rejected ones, if there are any and the output is not a pipe.
     #[serde(skip)]
     pub rejects_file: Option<PathBuf>,
     /// Units of work in all.
     pub units: u64,
-    /// Those that an earlier run had finished.
+    /// The units that an earlier run had finished.
     pub resumed_units: u64,
 }
 
@@ -43,12 +43,8 @@ impl Summary {
 
 impl fmt::Display for Summary {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(
-            formatter,
-            "{} record{} done",
-            self.records,
-            if self.records == 1 { "" } else { "s" }
-        )?;
+        let noun = if self.records == 1 { "record" } else { "records" };
+        write!(formatter, "{} {noun} done", self.records)?;
         if self.rejected > 0 {
             write!(formatter, ", {} rejected", self.rejected)?;
         }
@@ -164,10 +160,8 @@ impl<'a> Results<'a> {
         if let Role::Shard { shard, .. } = results.job.role {
             results.summary.units = results.own_units().count() as u64;
             if results.summary.units == 0 {
-                results
-                    .job
-                    .monitor
-                    .note(format!("there is too little work to give shard {shard} any"));
+                let note = format!("there is too little work to give shard {shard} any");
+                results.job.monitor.note(note);
             }
         } else if records == 0 && !(rejected == 0 && accepts_empty_input) {
             results.checkpoint.remove()?;
@@ -245,20 +239,12 @@ impl<'a> Results<'a> {
         Ok(())
     }
 
-    fn write_rejects(&self, mut file: OutputFile) -> Result<Option<PathBuf>, Error> {
-        file.append(Reject::TSV_HEADER.as_bytes())?;
+    /// Lists the rejects in `file`. Returns its path, if there are any.
+    fn list_rejects(&self, file: OutputFile) -> Result<Option<PathBuf>, Error> {
         let any = self.summary.rejected > 0;
-        for saved in any.then(|| self.saved()).into_iter().flatten() {
-            for reject in saved?.rejects {
-                file.append(reject.tsv_line().as_bytes())?;
-            }
-        }
-        for reject in &self.late_rejects {
-            file.append(reject.tsv_line().as_bytes())?;
-        }
-        let path = any.then(|| file.path().to_owned());
-        file.commit()?;
-        Ok(path)
+        let of_units = any.then(|| self.saved()).into_iter().flatten().map(|it| Ok(it?.rejects));
+        let path = write_rejects(file, of_units.chain([Ok(self.late_rejects.clone())]))?;
+        Ok(any.then_some(path))
     }
 
     /// Publishes an output file, with any rejects beside it, and removes the checkpoint.
@@ -273,7 +259,7 @@ impl<'a> Results<'a> {
     ) -> Result<Summary, Error> {
         if let Some(path) = self.job.rejects_file {
             if self.summary.rejected > 0 {
-                self.summary.rejects_file = self.write_rejects(create_rejects(path)?)?;
+                self.summary.rejects_file = self.list_rejects(create_rejects(path)?)?;
             } else {
                 forget_rejects(path)?;
             }
@@ -284,7 +270,7 @@ impl<'a> Results<'a> {
 
     /// Publishes an output folder, with the rejects in it, and removes the checkpoint.
     pub fn commit_dir(mut self, output: OutputDir) -> Result<Summary, Error> {
-        self.summary.rejects_file = self.write_rejects(output.file(REJECTS_FILE)?)?;
+        self.summary.rejects_file = self.list_rejects(output.file(REJECTS_FILE)?)?;
         output.commit()?;
         self.finish()
     }

@@ -7,7 +7,7 @@ use super::options::{RunOptions, StageOptions, fingerprint};
 use super::rejects::RejectLog;
 use super::results::{Context, Outcome, Results, Summary};
 use crate::base::checkpoint::{Checkpoint, Files, Fingerprint, Lease, Role, Shard, Unit};
-use crate::base::error::{Error, ErrorKind};
+use crate::base::error::Error;
 use crate::base::io::{AtPath, Footprint, Hasher, OutputDir, OutputFile};
 use crate::base::io::{busy, hash_file, is_stream, named_twice, resolve, with_suffix};
 use crate::base::progress::Monitor;
@@ -73,7 +73,7 @@ pub(crate) fn with_job<T: StageOptions>(
     body: impl FnOnce(Job<'_>) -> Result<Summary, Error> + Send,
 ) -> Result<Summary, Error> {
     options.check()?;
-    Level::from_environment().map_err(|error| Error::new(ErrorKind::Usage, error))?;
+    Level::from_environment().map_err(Error::usage)?;
     let fingerprint = fingerprint(options);
     let mut options = options.clone();
     let paths = options.paths();
@@ -85,7 +85,7 @@ pub(crate) fn with_job<T: StageOptions>(
     let outputs = outputs.filter(|&path| path != Path::new("/dev/null"));
     if let Some(file) = named_twice(outputs.clone()) {
         let message = format!("two outputs would be {}; choose another", file.display());
-        return Err(Error::new(ErrorKind::Usage, message));
+        return Err(Error::usage(message));
     }
     let mut footprint = Footprint::default();
     let is_rewritten = |input: &PathBuf| T::IN_PLACE && resolve(input) == resolve(&output);
@@ -138,7 +138,7 @@ pub(crate) fn check_output(output: &Path, footprint: &mut Footprint) -> Result<(
             let (output, folder) = (output.display(), folder.display());
             let message =
                 format!("{output} lies inside the database {folder}; choose another output");
-            Err(Error::new(ErrorKind::Usage, message))
+            Err(Error::usage(message))
         }
         None => Ok(()),
     }
@@ -279,20 +279,15 @@ impl<'a> Job<'a> {
         let (records, rejected) = (AtomicU64::new(0), AtomicU64::new(0));
         let shares = if let Role::Shard { shard, .. } = role { shard.count as u64 } else { 1 };
         monitor.observer().start(name, Some(plan.weight / shares));
-        let tally = checkpoint.run(
-            fewer.as_ref().unwrap_or(pool),
-            at_once,
-            monitor,
-            units,
-            |unit, steps| {
-                let mut outcome = Outcome::new(log, steps);
-                let worked = work(unit, &mut outcome);
-                self.footprint.check_pinned()?;
-                records.fetch_add(outcome.records, Relaxed);
-                rejected.fetch_add(outcome.rejected(), Relaxed);
-                worked.map(|()| outcome.encode())
-            },
-        );
+        let workers = fewer.as_ref().unwrap_or(pool);
+        let tally = checkpoint.run(workers, at_once, monitor, units, |unit, steps| {
+            let mut outcome = Outcome::new(log, steps);
+            let worked = work(unit, &mut outcome);
+            self.footprint.check_pinned()?;
+            records.fetch_add(outcome.records, Relaxed);
+            rejected.fetch_add(outcome.rejected(), Relaxed);
+            worked.map(|()| outcome.encode())
+        });
         monitor.observer().finish();
         let tally = tally?;
         let summary = Summary {
@@ -303,15 +298,8 @@ impl<'a> Job<'a> {
             resumed_units: tally.resumed,
         };
         let rejects_file = self.rejects_file.as_deref();
-        let context = Context {
-            name,
-            monitor,
-            pool,
-            log,
-            role,
-            rejects_file,
-            keeps_checkpoint: options.keeps_checkpoint,
-        };
+        let keeps_checkpoint = options.keeps_checkpoint;
+        let context = Context { name, monitor, pool, log, role, rejects_file, keeps_checkpoint };
         Results::new(context, checkpoint, summary, plan.accepts_empty_input)
     }
 }

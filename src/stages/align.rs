@@ -11,7 +11,7 @@ use crate::engine::search::{Found, SearchParams, align_pair};
 use crate::formats::{Duplicates, InputOptions};
 use crate::job::options::defaults;
 use crate::job::with_job;
-use crate::job::{Error, ErrorKind, Job, Paths, ProfileOptions, RunOptions, StageOptions, Summary};
+use crate::job::{Error, Job, Paths, ProfileOptions, RunOptions, StageOptions, Summary};
 use crate::output::hits::{Document, HitFormat, Match, Named, Report};
 
 /// Align the profiles of two alignments or sequences
@@ -63,12 +63,8 @@ impl AlignOptions {
         target: impl Into<PathBuf>,
         output: impl Into<PathBuf>,
     ) -> Self {
-        Self {
-            query: query.into(),
-            target: target.into(),
-            output: output.into(),
-            ..Self::default()
-        }
+        let (query, target) = (query.into(), target.into());
+        Self { query, target, output: output.into(), ..Self::default() }
     }
 
     /// With one target, an E-value of 1 lets any best alignment through.
@@ -163,5 +159,5 @@ fn read_one(path: &PathBuf, options: InputOptions, job: &mut Job<'_>) -> Result<
              alignment, pass --input-format aligned-fasta"
         }
     };
-    Err(Error::new(ErrorKind::Input, format!("{} {fault}", path.display())))
+    Err(Error::input(format!("{} {fault}", path.display())))
 }

@@ -19,7 +19,7 @@ use crate::engine::annotate::{Annotation, Annotator, DarkProteins, Protein, Reco
 use crate::engine::{AnnotationParams, Engine, IterationParams, Tier};
 use crate::formats::InputOptions;
 use crate::input::samples::Samples;
-use crate::job::options::{defaults, values};
+use crate::job::options::{defaults, path_list, values};
 use crate::job::results::Results;
 use crate::job::{
     Error, Paths, Plan, ProfileOptions, RunOptions, Sharing, StageOptions, Summary, with_job,
@@ -83,12 +83,8 @@ impl AnnotateOptions {
         databases: impl IntoIterator<Item = impl Into<PathBuf>>,
         output: impl Into<PathBuf>,
     ) -> Self {
-        Self {
-            inputs: inputs.into_iter().map(Into::into).collect(),
-            databases: databases.into_iter().map(Into::into).collect(),
-            output: output.into(),
-            ..Self::default()
-        }
+        let (inputs, databases) = (path_list(inputs), path_list(databases));
+        Self { inputs, databases, output: output.into(), ..Self::default() }
     }
 
     fn code(&self) -> Result<Option<GeneticCode>, Error> {

@@ -9,7 +9,7 @@ use crate::bio::msa::FilterParams;
 use crate::formats::{Duplicates, InputOptions};
 use crate::input::{Source, Tables};
 use crate::job::encoding::{self, Build};
-use crate::job::options::defaults;
+use crate::job::options::{defaults, path_list};
 use crate::job::{Error, Paths, ProfileOptions, RunOptions, StageOptions, Summary, with_job};
 
 /// Build a profile database from alignments or sequences
@@ -59,8 +59,7 @@ impl BuildOptions {
         inputs: impl IntoIterator<Item = impl Into<PathBuf>>,
         output: impl Into<PathBuf>,
     ) -> Self {
-        let inputs = inputs.into_iter().map(Into::into).collect();
-        Self { inputs, output: output.into(), ..Self::default() }
+        Self { inputs: path_list(inputs), output: output.into(), ..Self::default() }
     }
 }
 

@@ -13,10 +13,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::base::io::{AtPath, OutputDir, hash_file};
 use crate::base::progress::Monitor;
-use crate::engine::cluster::{Place, Thresholds, consensuses, families};
+use crate::engine::cluster::{self, Place, Thresholds, consensuses, families};
 use crate::formats::families::{DATA, INDEX, MANIFEST, Manifest};
 use crate::formats::{Duplicates, InputOptions, a3m, ffindex};
-use crate::job::options::defaults;
+use crate::job::options::{defaults, path_list};
 use crate::job::{Error, Paths, RunOptions, StageOptions, Summary, with_job};
 use members::Table;
 use records::Records;
@@ -83,8 +83,7 @@ impl ClusterOptions {
         inputs: impl IntoIterator<Item = impl Into<PathBuf>>,
         output: impl Into<PathBuf>,
     ) -> Self {
-        let inputs = inputs.into_iter().map(Into::into).collect();
-        Self { inputs, output: output.into(), ..Self::default() }
+        Self { inputs: path_list(inputs), output: output.into(), ..Self::default() }
     }
 }
 
@@ -142,13 +141,10 @@ pub fn cluster(options: &ClusterOptions, monitor: &Monitor) -> Result<Summary, E
         let sequences = records.sequences();
         let places = if let Some(table) = table {
             let given = table.representatives(&records, |fault| results.reject(fault))?;
-            results
-                .phases(|phases| Ok(crate::engine::cluster::align(&sequences, &given, phases)?))?
+            results.phases(|phases| Ok(cluster::align(&sequences, &given, phases)?))?
         } else {
             let thresholds = Thresholds { identity: options.identity, coverage: options.coverage };
-            results.phases(|phases| {
-                Ok(crate::engine::cluster::cluster(&sequences, thresholds, phases)?)
-            })?
+            results.phases(|phases| Ok(cluster::cluster(&sequences, thresholds, phases)?))?
         };
         let families = families(&places);
         let consensuses = match options.representatives {

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::io::{AtPath, is_stream};
+use crate::base::io::AtPath;
 use crate::base::progress::Monitor;
 use crate::bio::models::Models;
 use crate::bio::msa::Msa;
@@ -13,7 +13,7 @@ use crate::formats::write_msa;
 use crate::formats::{Duplicates, InputOptions, MsaFormat, a3m, check_not_model, ffindex};
 use crate::job::families::{for_each_family, normalise, write_pair};
 use crate::job::options::defaults;
-use crate::job::{Error, ErrorKind, Paths, RunOptions, StageOptions, Summary, with_job};
+use crate::job::{Error, Paths, RunOptions, StageOptions, Summary, with_job};
 
 /// Write alignments in another format
 #[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]
@@ -58,9 +58,8 @@ impl ConvertOptions {
 
     fn output_format(&self) -> Result<MsaFormat, Error> {
         let name = self.output.file_name().unwrap_or_default().to_string_lossy();
-        let by_name = MsaFormat::from_file_name(&name);
         let is_pair = name.ends_with(".ffindex") || name.ends_with(".ffdata");
-        match self.format.or(by_name).or(is_stream(&self.output).then_some(MsaFormat::A3m)) {
+        match MsaFormat::for_output(self.format, &self.output) {
             Some(MsaFormat::Ffindex) if !is_pair => {
                 Err(Error::option("output", "must end in .ffindex; the .ffdata goes beside it"))
             }
@@ -135,7 +134,7 @@ pub fn convert(options: &ConvertOptions, monitor: &Monitor) -> Result<Summary, E
                  aligned-fasta",
                 options.input.display()
             );
-            return Err(Error::new(ErrorKind::Input, message));
+            return Err(Error::input(message));
         }
         let mut output = job.create_file(&options.output)?;
         let results = normalise(&job, &inputs, options.duplicates, None, amend)?;

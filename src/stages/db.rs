@@ -20,7 +20,7 @@ use crate::bio::models::Models;
 use crate::bio::msa::FilterParams;
 use crate::db::Database;
 use crate::formats::{MsaFormat, a3m, write_msa};
-use crate::job::{Error, ErrorKind, Summary, check_output};
+use crate::job::{Error, Summary, check_output};
 use crate::output::fields::FieldColumns;
 
 /// A subcommand of `hhforge db`. Programs use [`Database`] instead.
@@ -104,7 +104,7 @@ impl Inspect {
         self.summarise(monitor).map(drop)
     }
 
-    /// The same. A subcommand that does work gives its name, and what it did.
+    /// Like [`Self::run`]. A subcommand that does work gives its name, and what it did.
     pub fn summarise(&self, monitor: &Monitor) -> Result<Option<(&'static str, Summary)>, Error> {
         match self {
             Self::Info { database } => print(&info(&Database::open(database)?))?,
@@ -180,13 +180,11 @@ fn list(database: &Database, monitor: &Monitor) -> Result<(), Error> {
     output.begin_table(&header.and(&fields.headings).line())?;
     for entry in 0..database.len() {
         monitor.check()?;
-        let row =
-            Row::new(&[&database.name(entry)?, &database.length(entry), &database.rows(entry)?])
-                .and([
-                    &format!("{:.2}", database.summary(entry)?.neff),
-                    database.description(entry)?,
-                ]);
-        output.append_rows(row.and(fields.texts(database, entry)?).line().as_bytes())?;
+        let (name, rows) = (database.name(entry)?, database.rows(entry)?);
+        let neff = format!("{:.2}", database.summary(entry)?.neff);
+        let row = Row::new(&[&name, &database.length(entry), &rows, &neff]);
+        let row = row.and([database.description(entry)?]).and(fields.texts(database, entry)?);
+        output.append_rows(row.line().as_bytes())?;
     }
     Ok(output.commit()?)
 }
@@ -207,8 +205,7 @@ fn get(database: &Database, names: &[String], path: &Path, monitor: &Monitor) ->
     let find = |name: &String| {
         database.find(name)?.ok_or_else(|| {
             let shown = database.path().display();
-            let message = format!("{shown} has no entry {name}; `hhforge db list` shows them all");
-            Error::new(ErrorKind::Input, message)
+            Error::input(format!("{shown} has no entry {name}; `hhforge db list` shows them all"))
         })
     };
     let mut footprint = Footprint::default();
@@ -216,7 +213,7 @@ fn get(database: &Database, names: &[String], path: &Path, monitor: &Monitor) ->
     check_output(path, &mut footprint)?;
     let named = names.iter().map(find).collect::<Result<Vec<usize>, Error>>()?;
     let entries = named.into_iter().chain(0..if names.is_empty() { database.len() } else { 0 });
-    let format = MsaFormat::from_file_name(&path.file_name().unwrap_or_default().to_string_lossy());
+    let format = MsaFormat::of_path(path);
     if is_stream(path) || names.len() == 1 || format == Some(MsaFormat::Stockholm) {
         let mut output = OutputFile::create(path)?;
         for entry in entries {

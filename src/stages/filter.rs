@@ -5,13 +5,13 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::io::{AtPath, is_stream};
+use crate::base::io::AtPath;
 use crate::base::progress::Monitor;
 use crate::bio::msa::{self, FilterParams, Msa};
 use crate::formats::{Duplicates, InputOptions, MsaFormat, check_not_model, write_msa};
 use crate::input::Entry;
 use crate::job::options::defaults;
-use crate::job::{Error, ErrorKind, Paths, Plan, RunOptions, StageOptions, Summary, with_job};
+use crate::job::{Error, Paths, Plan, RunOptions, StageOptions, Summary, with_job};
 
 /// Remove redundant, short or distant rows from an alignment
 #[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]
@@ -67,9 +67,7 @@ impl FilterOptions {
     }
 
     fn output_format(&self) -> Result<MsaFormat, Error> {
-        let name = self.output.file_name().unwrap_or_default().to_string_lossy();
-        let by_name = MsaFormat::from_file_name(&name);
-        match self.format.or(by_name).or(is_stream(&self.output).then_some(MsaFormat::A3m)) {
+        match MsaFormat::for_output(self.format, &self.output) {
             Some(MsaFormat::Ffindex) if self.format.is_some() => {
                 Err(Error::option("format", "must be a3m, a2m, aligned-fasta or stockholm"))
             }
@@ -130,11 +128,8 @@ impl StageOptions for FilterOptions {
 pub fn filter(options: &FilterOptions, monitor: &Monitor) -> Result<Summary, Error> {
     let format = options.output_format()?;
     with_job(options, monitor, |mut job| {
-        let inputs = job.inputs(
-            "input",
-            std::slice::from_ref(&options.input),
-            options.reading.for_queries(),
-        )?;
+        let reading = options.reading.for_queries();
+        let inputs = job.inputs("input", std::slice::from_ref(&options.input), reading)?;
         let mut units = Entry::units(inputs.entries(Duplicates::Reject, monitor), [u64::MAX, 2]);
         let unit = units.next().transpose()?;
         if unit.as_ref().is_some_and(|unit| unit.work.len() > 1) {
@@ -143,7 +138,7 @@ pub fn filter(options: &FilterOptions, monitor: &Monitor) -> Result<Summary, Err
                  is one, pass --input-format aligned-fasta",
                 options.input.display()
             );
-            return Err(Error::new(ErrorKind::Input, message));
+            return Err(Error::input(message));
         }
         let mut output = job.create_file(&options.output)?;
         let results =

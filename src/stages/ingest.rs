@@ -9,7 +9,7 @@ use crate::base::progress::Monitor;
 use crate::formats::families::{DATA, INDEX, MANIFEST, Manifest};
 use crate::formats::{Duplicates, InputOptions, is_date};
 use crate::job::families::{normalise, write_pair};
-use crate::job::options::defaults;
+use crate::job::options::{defaults, path_list};
 use crate::job::results::NO_RECORDS;
 use crate::job::{Error, Paths, RunOptions, StageOptions, Summary, with_job};
 
@@ -54,8 +54,7 @@ impl IngestOptions {
         inputs: impl IntoIterator<Item = impl Into<PathBuf>>,
         output: impl Into<PathBuf>,
     ) -> Self {
-        let inputs = inputs.into_iter().map(Into::into).collect();
-        Self { inputs, output: output.into(), ..Self::default() }
+        Self { inputs: path_list(inputs), output: output.into(), ..Self::default() }
     }
 }
 

@@ -18,7 +18,7 @@ use crate::engine::IterationParams;
 use crate::formats::{Duplicates, InputOptions, MsaFormat};
 use crate::input::Source;
 use crate::job::memory::{self, Demand, Extent, MemorySize};
-use crate::job::options::defaults;
+use crate::job::options::{defaults, path_list};
 use crate::job::preset::Preset;
 use crate::job::queries::{self, BATCH_BYTES};
 use crate::job::saved::saved_pass;
@@ -97,12 +97,8 @@ impl MsaOptions {
         databases: impl IntoIterator<Item = impl Into<PathBuf>>,
         output: impl Into<PathBuf>,
     ) -> Self {
-        Self {
-            queries: queries.into_iter().map(Into::into).collect(),
-            databases: databases.into_iter().map(Into::into).collect(),
-            output: output.into(),
-            ..Self::default()
-        }
+        let (queries, databases) = (path_list(queries), path_list(databases));
+        Self { queries, databases, output: output.into(), ..Self::default() }
     }
 
     /// What a run needs if every query fills its alignment and its list of hits.

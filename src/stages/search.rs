@@ -17,7 +17,7 @@ use crate::engine::SearchParams;
 use crate::formats::{Duplicates, InputOptions};
 use crate::input::Source;
 use crate::job::memory::{self, Demand, Extent, MemorySize};
-use crate::job::options::defaults;
+use crate::job::options::{defaults, path_list};
 use crate::job::preset::Preset;
 use crate::job::{Error, Paths, Plan, ProfileOptions, RunOptions, Sharing, StageOptions, Summary};
 use crate::job::{queries, with_job};
@@ -89,12 +89,8 @@ impl SearchOptions {
         databases: impl IntoIterator<Item = impl Into<PathBuf>>,
         output: impl Into<PathBuf>,
     ) -> Self {
-        Self {
-            queries: queries.into_iter().map(Into::into).collect(),
-            databases: databases.into_iter().map(Into::into).collect(),
-            output: output.into(),
-            ..Self::default()
-        }
+        let (queries, databases) = (path_list(queries), path_list(databases));
+        Self { queries, databases, output: output.into(), ..Self::default() }
     }
 
     /// What a run needs if the queries fill their lists of hits.

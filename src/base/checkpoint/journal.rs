@@ -216,7 +216,7 @@ impl Journal {
         Ok((frame_header(header.unit(), &payload) == header.0).then_some((header, payload)))
     }
 
-    /// The same in another run's journal, which that run may have cut short.
+    /// Reads a frame of another run's journal, which that run may have cut short.
     pub fn glimpse(&self, offset: u64) -> Result<Option<(Header, Vec<u8>)>, FileError> {
         match self.frame_at(offset) {
             Err(error) if error.cause.kind() == io::ErrorKind::UnexpectedEof => Ok(None),

@@ -25,7 +25,7 @@ const TICK: Duration = Duration::from_millis(250);
 const BEAT: Duration = Duration::from_secs(3);
 /// A holder that has been silent for this long is taken for dead.
 const PATIENCE: Duration = Duration::from_secs(20);
-/// The same for a file that its maker has not written to yet.
+/// The patience with a file that its maker has not written to yet.
 const SHORT_PATIENCE: Duration = Duration::from_secs(1);
 const POLL: Duration = Duration::from_millis(50);
 /// For onlookers, who compare the clocks of two nodes.
@@ -137,7 +137,7 @@ impl Lease {
         Self::take_with(path, subject, gauge, monitor, &mut thread::sleep)
     }
 
-    /// The same with a clock: time passes only through calls of `sleep`.
+    /// Takes the lease with a given clock: time passes only through calls of `sleep`.
     fn take_with(
         path: &Path,
         subject: &Path,

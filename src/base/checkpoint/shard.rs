@@ -69,11 +69,11 @@ impl From<Shard> for String {
 /// What a run does of its stage.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
-    /// All that is left.
+    /// All units that are left.
     Whole,
-    /// The same, but only once this many shards are finished.
+    /// All units that are left, but only once this many shards are finished.
     Merge(usize),
-    /// Its share of the units. With a `period`, a unit's remainder by that decides in place of its
+    /// A shard's share of the units. With a `period`, a unit's remainder by that decides in place of its
     /// number.
     Shard { shard: Shard, period: Option<u64> },
     /// A shard of a stage with phases, which needs every result. In each phase it does its share,

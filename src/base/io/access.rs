@@ -60,7 +60,7 @@ impl Access {
         Self { mode: self.mode & other.mode, ..self }
     }
 
-    /// The same for a file of another group, whose members get no more than anybody.
+    /// The access to a file of another group, whose members get no more than anybody.
     fn without_group(self) -> Self {
         Self { mode: self.mode & (!GROUP | (self.mode & OTHERS) << 3), ..self }
     }

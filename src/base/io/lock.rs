@@ -24,7 +24,7 @@ pub fn open_locked(path: &Path) -> io::Result<File> {
     open_locked_as(path, Access::of_lock(path)).map(|(file, _)| file)
 }
 
-/// The same for a file with this access. Also tells whether the file system has locks.
+/// Like [`open_locked`], for a file with this access. Also tells whether the file system has locks.
 pub(super) fn open_locked_as(path: &Path, access: Option<Access>) -> io::Result<(File, bool)> {
     loop {
         let (file, is_writable) = match read_write(access).create(true).open(path) {

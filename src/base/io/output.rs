@@ -85,7 +85,7 @@ impl OutputFile {
         Self::create_beside(path, path)
     }
 
-    /// The same for a file that belongs to `output`, and is no more readable than that.
+    /// Begins a file that belongs to `output`, and is no more readable than that.
     pub fn create_beside(path: &Path, output: &Path) -> Result<Self, FileError> {
         Self::create_with(path, output, |file| Encoder::new(file, path))
     }

@@ -47,7 +47,7 @@ pub struct Domain {
     pub score: f32,
     /// The natural logarithm of the E-value of that score, which may be far below `f64`'s range.
     pub log_evalue: f64,
-    /// That the protein has the family, from 0 to 1.
+    /// The probability that the protein has the family, from 0 to 1.
     pub probability: f32,
     /// The score and the E-value of this domain alone.
     pub domain_score: f32,

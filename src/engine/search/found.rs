@@ -17,15 +17,15 @@ pub const WAVE: usize = 64;
 pub struct Stats {
     /// All pairs.
     pub pairs: u64,
-    /// Those that passed the ungapped prefilter, where it ran.
+    /// The pairs that passed the ungapped prefilter, where it ran.
     pub ungapped: u64,
-    /// Those that passed the gapped prefilter, where it ran.
+    /// The pairs that passed the gapped prefilter, where it ran.
     pub gapped: u64,
-    /// Those that Viterbi scored.
+    /// The pairs that Viterbi scored.
     pub scored: u64,
     /// The cells that it filled for them.
     pub cells: u64,
-    /// Those that were traced back and summed.
+    /// The pairs that were traced back and summed.
     pub rescored: u64,
     /// Alignments that met the E-value.
     pub hits: u64,

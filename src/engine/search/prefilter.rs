@@ -145,7 +145,7 @@ impl<'a> Prefilter<'a> {
         (0..tables.len()).map(join).collect()
     }
 
-    /// Those of `passed` whose gapped score passes, the best first.
+    /// The entries among `passed` whose gapped score passes, the best first.
     fn gapped(&self, table: &[ColumnScores], passed: &[usize], share: f32) -> Vec<Candidate> {
         let query = GappedQuery::new(table, GAPS);
         let mut all = [passed, &self.sample].concat();

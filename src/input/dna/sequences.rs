@@ -17,7 +17,7 @@ use crate::formats::reject::unreadable;
 use crate::formats::rows::header_of;
 use crate::formats::{Reject, detect, fasta};
 use crate::input::Inputs;
-use crate::input::inputs::{Kind, Source};
+use crate::input::inputs::Source;
 
 /// About so many bases are read at a time.
 const STRETCH: usize = 1 << 16;
@@ -76,10 +76,8 @@ impl Open {
         let (above, first) = head.split_at(above.map(<[u8]>::len).sum());
         let is_fastq = detect::by_head(first).is_some_and(|format| format.name == detect::FASTQ);
         let start = if is_fastq { above } else { &head };
-        let is_pair = matches!(source.kind, Kind::Ffindex { .. });
-        if is_pair || source.signature().is_some() || source.structure_format().is_some() {
-            return Err(Reject::new("it holds alignments, models or structures", GIVE_DNA));
-        } else if source.is_in_folder && matches!(source.reader(), Some(Reader::Features)) {
+        source.check_not_families(GIVE_DNA)?;
+        if source.is_in_folder && matches!(source.reader(), Some(Reader::Features)) {
             monitor.note(format!("{}: skipped, since it holds no sequence", source.label));
             return Ok(None);
         }
@@ -175,10 +173,8 @@ impl Parts {
                 self.records += 1;
             }
             Ok(None) if open.records == 0 && open.reader.has_skipped_text => {
-                return Err(Reject::new(
-                    "it has no line that begins with \">\" or \"@\"",
-                    GIVE_DNA,
-                ));
+                let reason = "it has no line that begins with \">\" or \"@\"";
+                return Err(Reject::new(reason, GIVE_DNA));
             }
             Ok(None) => return Ok(false),
             Err(fault) => self.ready.push_back(Err(fault.of(&open.source.label, ""))),

@@ -253,12 +253,8 @@ impl Entries {
         let (name, size, content) = match open {
             Open::Pair(data, index) => {
                 return Ok(index.next().map(|IndexEntry { key, offset, length }| {
-                    self.entry(
-                        source,
-                        &key,
-                        Content::Slice { data: Arc::clone(data), offset },
-                        length,
-                    )
+                    let slice = Content::Slice { data: Arc::clone(data), offset };
+                    self.entry(source, &key, slice, length)
                 }));
             }
             Open::Records(splitter) => {
@@ -282,11 +278,8 @@ impl Entries {
                         *left_out += 1;
                     }
                     Some(record) => {
-                        break (
-                            record.header.name().into(),
-                            record.bytes,
-                            Content::Sequence(record),
-                        );
+                        let name = record.header.name().into();
+                        break (name, record.bytes, Content::Sequence(record));
                     }
                     None => {
                         for (count, what) in [
@@ -323,10 +316,8 @@ impl Entries {
                 Ok(Some(member)) => {
                     let member = Arc::new(member);
                     let begun = self.begin(&member);
-                    self.ready = std::mem::take(&mut self.ready)
-                        .into_iter()
-                        .map(|it| self.weighed(it))
-                        .collect();
+                    let found = std::mem::take(&mut self.ready);
+                    self.ready = found.into_iter().map(|entry| self.weighed(entry)).collect();
                     (member, begun)
                 }
                 end => {

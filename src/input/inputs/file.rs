@@ -127,6 +127,15 @@ impl Source {
         self.format().filter(|format| matches!(format.reader, Reader::Structure(_)))
     }
 
+    /// Refuses families where plain sequences are wanted.
+    pub fn check_not_families(&self, cure: &str) -> Result<(), Reject> {
+        let is_pair = matches!(self.kind, Kind::Ffindex { .. });
+        if is_pair || self.signature().is_some() || self.structure_format().is_some() {
+            return Err(Reject::new("it holds alignments, models or structures", cure));
+        }
+        Ok(())
+    }
+
     /// The PDB id that a structure file gives.
     pub fn stated_id(&self) -> Option<&str> {
         self.format().and_then(|_| self.beginning.get()?.1.as_deref())

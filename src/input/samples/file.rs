@@ -13,7 +13,7 @@ use crate::formats::molecule::Molecule;
 use crate::formats::reject::unreadable;
 use crate::formats::rows::{header_of, is_blank};
 use crate::formats::{Reject, bed, detect, fasta, flye, gff3};
-use crate::input::inputs::{Kind, Source};
+use crate::input::inputs::Source;
 
 /// How much of a file it is judged by.
 const HEAD_BYTES: u64 = 1 << 18;
@@ -139,8 +139,7 @@ impl File {
 
     /// Refuses a file that was taken for FASTA, but is none.
     pub fn check_fasta(&self, head: &[u8]) -> Result<(), Reject> {
-        let (source, mut lines) =
-            (&self.source, head.trim_ascii_start().split(|&byte| byte == b'\n'));
+        let mut lines = head.trim_ascii_start().split(|&byte| byte == b'\n');
         if lines.next().is_some_and(|line| line.starts_with(b"@"))
             && lines.nth(1).is_some_and(|line| line.starts_with(b"+"))
         {
@@ -148,10 +147,7 @@ impl File {
                 "assemble them, for instance with MEGAHIT or metaSPAdes, and give the contigs";
             return Err(Reject::new("it holds reads (FASTQ)", cure));
         }
-        let is_pair = matches!(source.kind, Kind::Ffindex { .. });
-        if is_pair || source.signature().is_some() || source.structure_format().is_some() {
-            return Err(Reject::new("it holds alignments, models or structures", GIVE_FASTA));
-        }
+        self.source.check_not_families(GIVE_FASTA)?;
         detect::check_not_foreign(head).map_err(|fault| Reject::new(fault.reason, GIVE_FASTA))?;
         let lines = || head.split(|&byte| byte == b'\n');
         if lines().all(|line| header_of(line).is_none())

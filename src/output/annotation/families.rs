@@ -23,7 +23,7 @@ pub struct Family<'a> {
     pub fields: Vec<&'a str>,
     /// The proteins whose architecture has it.
     pub proteins: u64,
-    /// The same for each sample that has any, in the order of the samples.
+    /// The number of such proteins in each sample that has any, in the order of the samples.
     pub by_sample: Vec<(usize, u64)>,
 }
 

@@ -42,7 +42,7 @@ struct Data<'a> {
     summary: &'a Summary<'a>,
     headings: &'a [String],
     families: Vec<ShownFamily<'a>>,
-    /// That of the run, then that of each sample.
+    /// The run's ranking, then each sample's.
     rankings: Vec<Ranking>,
     pieces: Vec<Piece>,
     features: &'a Shown<'a>,

@@ -36,10 +36,10 @@ pub struct Tally {
     pub residues: u64,
     /// The proteins that have a domain.
     pub annotated: u64,
-    /// The same by the earliest [`Tier`] that has a part in their architecture.
+    /// The annotated proteins by the earliest [`Tier`] that has a part in their architecture.
     #[serde(serialize_with = "by_tier")]
     pub annotated_by_tier: [u64; 3],
-    /// Those of the architectures.
+    /// The domains in the architectures.
     pub domains: u64,
     #[serde(serialize_with = "by_tier")]
     pub domains_by_tier: [u64; 3],

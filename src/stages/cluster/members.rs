@@ -6,7 +6,7 @@ use std::path::Path;
 use super::records::Records;
 use crate::base::io::{OutputDir, Row, tsv_cell};
 use crate::formats::{Reject, cells};
-use crate::job::{Error, ErrorKind, Job};
+use crate::job::{Error, Job};
 
 const FILE: &str = "members.tsv";
 /// What the two columns may be called. We write the first of each.
@@ -48,7 +48,7 @@ impl Table {
 
     fn unusable(&self, fault: &str) -> Error {
         let cure = "give the cluster TSV or members.tsv that was made from these sequences";
-        Error::new(ErrorKind::Input, format!("{}: {fault}; {cure}", self.label))
+        Error::input(format!("{}: {fault}; {cure}", self.label))
     }
 
     /// The number of each line below any header, and its two names if it has just those.

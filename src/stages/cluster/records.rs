@@ -10,7 +10,7 @@ use crate::engine::cluster::{MAX_LENGTH, MAX_SEQUENCES};
 use crate::formats::{Duplicates, MAX_COLUMNS, Reject, a3m};
 use crate::input::{Entry, Inputs};
 use crate::job::results::Results;
-use crate::job::{Error, ErrorKind, Job, Plan, Sharing};
+use crate::job::{Error, Job, Plan, Sharing};
 
 /// The most bytes and entries of a unit.
 const UNIT_LIMITS: [u64; 2] = [4 << 20, 1 << 14];
@@ -56,7 +56,7 @@ impl Records {
         if results.summary.records > MAX_SEQUENCES as u64 {
             let message =
                 format!("cluster takes at most {MAX_SEQUENCES} sequences; split the input");
-            return Err(Error::new(ErrorKind::Input, message));
+            return Err(Error::input(message));
         }
         let mut records = Self { bytes: Vec::new(), starts: vec![0], order: Vec::new() };
         for unit in results.units() {

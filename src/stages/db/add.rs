@@ -16,7 +16,7 @@ use crate::job::options::defaults;
 use crate::job::profiles::profiler;
 use crate::job::rejects::UPDATE_REJECTS;
 use crate::job::with_job;
-use crate::job::{Error, ErrorKind, Paths, ProfileOptions, RunOptions, StageOptions, Summary};
+use crate::job::{Error, Paths, ProfileOptions, RunOptions, StageOptions, Summary};
 
 /// A search maps ten files of each segment, and the system limits the maps of a process.
 const MAX_SEGMENTS: usize = 1000;
@@ -88,7 +88,7 @@ pub fn check_segments(database: &Database) -> Result<(), Error> {
     let message = format!(
         "{word} has been added to {MAX_SEGMENTS} times; run `hhforge db compact {word}` first"
     );
-    Err(Error::new(ErrorKind::Input, message))
+    Err(Error::input(message))
 }
 
 pub fn add(options: &AddOptions, monitor: &Monitor) -> Result<Summary, Error> {

@@ -15,7 +15,7 @@ use crate::formats::{a3m, ffindex, hhm};
 use crate::input::Family;
 use crate::job::options::defaults;
 use crate::job::saved::malformed;
-use crate::job::{Error, ErrorKind, Paths, Plan, RunOptions, StageOptions, Summary, with_job};
+use crate::job::{Error, Paths, Plan, RunOptions, StageOptions, Summary, with_job};
 
 /// HH-suite opens no database without the last one's index, so that file appears last.
 const PARTS: [&str; 3] = ["a3m", "hhm", "cs219"];
@@ -82,7 +82,7 @@ impl StageOptions for ExportOptions {
 pub fn export(options: &ExportOptions, monitor: &Monitor) -> Result<Summary, Error> {
     let mut options = options.clone();
     if options.cs219_lib.is_none() && !options.hhsearch_only {
-        let found = Library::find().ok_or(Error::new(ErrorKind::Usage, NO_LIBRARY))?;
+        let found = Library::find().ok_or(Error::usage(NO_LIBRARY))?;
         monitor.detail(format!("the column states are those of {}", found.display()));
         options.cs219_lib = Some(found);
     }

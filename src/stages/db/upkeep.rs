@@ -13,9 +13,9 @@ use crate::db::{Database, Lock, Writer};
 use crate::formats::{Duplicates, Reject, cells};
 use crate::input::{Claim, Names};
 use crate::job::rejects::{
-    LOGGED_REJECTS, REJECTS, UPDATE_REJECTS, create_rejects, forget_rejects,
+    LOGGED_REJECTS, REJECTS, UPDATE_REJECTS, create_rejects, forget_rejects, write_rejects,
 };
-use crate::job::{Error, ErrorKind, Summary, check_output, encoding};
+use crate::job::{Error, Summary, check_output, encoding};
 
 /// Some entries of a database.
 #[derive(Clone, Debug, clap::Args)]
@@ -96,7 +96,7 @@ pub fn remove(selection: &Selection, monitor: &Monitor) -> Result<Summary, Error
     if entries.len() == database.len() {
         let message =
             format!("that would leave {} empty; delete it instead", database.path().display());
-        return Err(Error::new(ErrorKind::Input, message));
+        return Err(Error::input(message));
     }
     let summary = report(entries.len(), &rejects, &list, monitor)?;
     lock.remove(&database, &entries)?;
@@ -220,7 +220,7 @@ fn check_alike(first: &Database, other: &Database) -> Result<(), Error> {
     } else {
         return Ok(());
     };
-    Err(Error::new(ErrorKind::Input, message))
+    Err(Error::input(message))
 }
 
 /// Locks the output, and then opens the inputs, of which it may be one. Neither it nor its list of
@@ -274,15 +274,11 @@ fn report(
     let mut summary = Summary { records, rejected, units: 1, ..Summary::default() };
     forget_rejects(list)?;
     if rejected > 0 {
-        let mut file = create_rejects(list)?;
-        file.append(Reject::TSV_HEADER.as_bytes())?;
-        rejects.iter().try_for_each(|reject| file.append(reject.tsv_line().as_bytes()))?;
-        summary.rejects_file = Some(file.path().into());
-        file.commit()?;
+        let all = [Ok(rejects.to_vec())].into_iter();
+        summary.rejects_file = Some(write_rejects(create_rejects(list)?, all)?);
     }
-    rejects
-        .iter()
-        .take(LOGGED_REJECTS as usize)
-        .for_each(|reject| monitor.warn(format!("rejected {reject}")));
+    for reject in rejects.iter().take(LOGGED_REJECTS as usize) {
+        monitor.warn(format!("rejected {reject}"));
+    }
     Ok(summary)
 }

@@ -25,17 +25,14 @@ pub enum Layout {
 
 impl Layout {
     pub fn of(path: &Path, format: Option<MsaFormat>) -> Result<Self, Error> {
-        let name = path.file_name().unwrap_or_default().to_string_lossy();
         let slash = path.as_os_str().as_encoded_bytes().ends_with(b"/");
-        let by_name = MsaFormat::from_file_name(&name).filter(|_| !slash);
+        let by_name = MsaFormat::of_path(path).filter(|_| !slash);
         let is_pair = !slash && PAIR.iter().any(|half| path.extension() == Some(half.as_ref()));
         Ok(match format.or(by_name).unwrap_or(MsaFormat::A3m) {
             MsaFormat::Ffindex if is_pair => Self::Pair,
             MsaFormat::Ffindex => {
-                return Err(Error::option(
-                    "output",
-                    "must end in .ffindex; the .ffdata goes beside it",
-                ));
+                let fault = "must end in .ffindex; the .ffdata goes beside it";
+                return Err(Error::option("output", fault));
             }
             format if by_name.is_some() || is_stream(path) => Self::File(format),
             format @ MsaFormat::A3m => Self::Folder(format, ".a3m"),
