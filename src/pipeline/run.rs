@@ -265,8 +265,12 @@ impl<'a> Run<'a> {
         let (record, mut changes) = (&self.file.record, Vec::new());
         let Some(done) = record.stages.get(&step.name) else { return Ok(()) };
         if done.has_checkpoint || (is_done && done.is_being_mended) {
-            step.files().map_or(Ok(()), |files| files.discard())?;
-            changes.push(Change::Tidied(step.name.clone()));
+            let files = step.files();
+            files.as_ref().map_or(Ok(()), |files| files.discard())?;
+            // A shard that is still running keeps its journal, which the next run removes.
+            if !(is_done && files.is_some_and(|files| files.journals().len() > 1)) {
+                changes.push(Change::Tidied(step.name.clone()));
+            }
         }
         for output in step.outputs.iter().filter(|output| output.exists()) {
             let key = output.key();

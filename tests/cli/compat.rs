@@ -217,7 +217,7 @@ fn alignments_are_filtered_counted_and_summarised() {
         mixed.contains("\nPCT ") && model.contains("\nM 1    *") && !mixed.contains("\nM 1    *")
     );
     call(&sandbox, "hhfilter -i x.hhm -o y").exits(1).says("profile HMM");
-    call(&sandbox, "hhmake -i x.hhm").exits(2).says("name another");
+    call(&sandbox, "hhmake -i x.hhm").exits(2).says("would replace the input");
     assert_eq!(output("hhfilter -i x.a3m -cov 75 -o x.a3m; cat x.a3m"), rows[..30]);
 }
 

@@ -122,8 +122,8 @@ fn a_disk_that_fills_up_loses_no_unit() {
 fn status_shows_a_running_stage_and_a_second_run_is_refused_without_locks() {
     let project = Project::new(13_000);
     project.reset();
-    // The first write that is not the lease's or the checkpoint's.
-    let hang = [("FAULT", "hang"), ("FAULT_CALL", "write"), ("FAULT_AT", "1"), ("NO_LOCKS", "1")];
+    // The first write that is not the run record's, the lease's or the checkpoint's.
+    let hang = [("FAULT", "hang"), ("FAULT_CALL", "write"), ("FAULT_AT", "2"), ("NO_LOCKS", "1")];
     let mut first = project.start("run", &hang);
     wait_until("it hangs", || project.sandbox.path("reached").exists());
     let ingest = || status(&project.sandbox, "p").remove("ingest").unwrap();
@@ -142,16 +142,23 @@ fn status_shows_a_running_stage_and_a_second_run_is_refused_without_locks() {
 #[test]
 fn a_kill_between_an_output_and_its_record_repeats_no_unit() {
     let project = Project::new(13_000);
-    project.reset();
-    let kill = [("FAULT", "kill"), ("FAULT_CALL", "rename"), ("FAULT_AT", "2")];
-    assert_eq!(project.start("run", &kill).wait().unwrap().code(), None);
-    assert!(project.sandbox.path("p/families").exists());
+    // At the first sync after the output is in place, which comes before the record is told.
+    let kill_after_the_output = |prepare: &dyn Fn()| {
+        for at in 1.. {
+            prepare();
+            let kill = [("FAULT", "kill"), ("FAULT_CALL", "fsync"), ("FAULT_AT", &at.to_string())];
+            assert_eq!(project.start("run", &kill).wait().unwrap().code(), None);
+            if project.sandbox.path("p/families").exists() {
+                break;
+            }
+        }
+    };
+    kill_after_the_output(&|| project.reset());
     project.run("run").exits(0).says("ingest: resuming, 4 finished unit(s)");
 
     // An output that was lost is made again, and the earlier record then fits it.
     std::fs::remove_dir_all(project.sandbox.path("p/families")).unwrap();
-    let kill = [kill[0], kill[1], ("FAULT_AT", "3")];
-    assert_eq!(project.start("run", &kill).wait().unwrap().code(), None);
+    kill_after_the_output(&|| ());
     assert!(project.sandbox.path("p/families.checkpoint").exists());
     project.run("run").exits(0).says("ingest is up to date");
     assert_same(&results(&project.sandbox, "p"), &project.expected, "after mending");
