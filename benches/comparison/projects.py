@@ -180,6 +180,7 @@ database = "small.db"
 output = "hits/${sample}.tsv"
 threads = 1
 """
+TRACED = 300
 COUNTED_CALLS = "fsync,fdatasync,getdents64"
 
 
@@ -222,10 +223,13 @@ def samples(bench: Bench) -> None:
         again = counted(project, "run")[0]
         job = counted(project, "run", "--only", "search/s0", "--force")[0]
         mistyped = counted(project, "run", "--set", "search.queries=proteins/${sample}.f", code=2)
+        # Tracing is slow, so calls are counted for a few stages among the files of all.
+        (folder / "samples.tsv").write_text("\n".join(["sample", *names[:TRACED], ""]))
         made = calls(project, "run", "--force", "--quiet")
         syncs = made.get("fsync", 0) + made.get("fdatasync", 0)
-        each = [1000 * seconds, written / 1000, syncs, made["getdents64"]]
-        rows.append([count, seconds, *(total / count for total in each), again, job, mistyped[0]])
+        each = [1000 * seconds / count, written / 1000 / count]
+        each += [syncs / TRACED, made["getdents64"] / TRACED]
+        rows.append([count, seconds, *each, again, job, mistyped[0]])
     header = ["samples", "CPU s", "ms a stage", "kB a stage", "syncs a stage", "listings a stage"]
     table([*header, "up to date, s", "one job, s", "all paths mistyped, s"], rows)
 

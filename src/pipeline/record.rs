@@ -16,7 +16,7 @@ use serde_json::{Map, Value};
 use super::content::{Stamp, Stamps};
 use super::{hidden, output_key};
 use crate::base::checkpoint::{Fingerprint, Lease, Shard, host, lease_of, unix_seconds};
-use crate::base::io::{AtPath, FileError, OutputFile};
+use crate::base::io::{Access, AtPath, FileError, OutputFile, read_write};
 use crate::base::progress::Monitor;
 use crate::job::{Error, Summary};
 
@@ -273,8 +273,9 @@ impl RecordFile {
         let changes = changes(&self.record);
         let line = serde_json::to_string(&changes).expect("plain fields serialise") + "\n";
         let append = || {
-            let file =
-                File::options().write(true).create(true).truncate(false).open(&self.journal)?;
+            let access = Access::of_work(&self.path);
+            let file = read_write(access).create(true).truncate(false).open(&self.journal)?;
+            access.filter(|_| self.offset == 0).inspect(|access| access.give(&file));
             file.set_len(self.offset)?;
             file.write_all_at(line.as_bytes(), self.offset)?;
             let syncs = changes.iter().any(|change| matches!(change, Change::Finished(..)));

@@ -268,7 +268,7 @@ impl<'a> Run<'a> {
             let files = step.files();
             files.as_ref().map_or(Ok(()), |files| files.discard())?;
             // A shard that is still running keeps its journal, which the next run removes.
-            if !(is_done && files.is_some_and(|files| files.journals().len() > 1)) {
+            if !(is_done && files.is_some_and(|files| files.leases().len() > 1)) {
                 changes.push(Change::Tidied(step.name.clone()));
             }
         }
