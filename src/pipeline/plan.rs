@@ -257,7 +257,7 @@ impl<'a> Planner<'a> {
         output: &Place,
         record: &Record,
     ) -> Result<Standing, Error> {
-        if !self.unconfirmed(output, record)?.is_empty() {
+        if !replaced(output, record).is_empty() {
             return Ok(Standing::Unconfirmed);
         }
         let is_empty =
@@ -283,20 +283,18 @@ impl<'a> Planner<'a> {
         })
     }
 
-    /// The files of an output that were replaced after a job had set out to, and are not recorded.
+    /// The [`replaced`] files of an output, unless it still has the content that was recorded.
     pub fn unconfirmed(&mut self, output: &Place, record: &Record) -> Result<Vec<PathBuf>, Error> {
-        let key = output.key();
-        let Some(before) = record.writing.get(&key) else { return Ok(Vec::new()) };
+        let files = replaced(output, record);
         // A copy has other inodes too, as when Snakemake restores the output of a failed job.
-        let made = record.outputs.get(&key).filter(|_| output.exists());
-        if let Some(checksum) = made.and_then(|made| made.checksum.as_ref())
-            && *checksum == self.hashes.of_output(output)?.0.to_string()
-        {
-            return Ok(Vec::new());
-        }
-        let files = parts(&output.path).into_iter().zip(inodes(output)).zip(before);
-        let replaced = files.filter(|((_, now), before)| now.is_some() && now != *before);
-        Ok(replaced.map(|((file, _), _)| file).collect())
+        let made =
+            record.outputs.get(&output.key()).filter(|_| !files.is_empty() && output.exists());
+        Ok(match made.and_then(|made| made.checksum.as_ref()) {
+            Some(checksum) if *checksum == self.hashes.of_output(output)?.0.to_string() => {
+                Vec::new()
+            }
+            _ => files,
+        })
     }
 
     /// Whether some stage reads a file that this output would replace, under any name.
@@ -318,6 +316,14 @@ impl<'a> Planner<'a> {
 /// The inode of each file of an output. A job replaces a file or folder by one with another.
 pub(super) fn inodes(output: &Place) -> Vec<Option<u64>> {
     parts(&output.path).iter().map(|part| Some(identity(part)?.1)).collect()
+}
+
+/// The files of an output that were replaced after a job had set out to, and are not recorded.
+fn replaced(output: &Place, record: &Record) -> Vec<PathBuf> {
+    let Some(before) = record.writing.get(&output.key()) else { return Vec::new() };
+    let files = parts(&output.path).into_iter().zip(inodes(output)).zip(before);
+    let files = files.filter(|((_, now), before)| now.is_some() && now != *before);
+    files.map(|((file, _), _)| file).collect()
 }
 
 /// Why a step that should run for a `reason` may not replace an output.

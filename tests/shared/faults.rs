@@ -156,11 +156,11 @@ fn a_kill_between_an_output_and_its_record_repeats_no_unit() {
     kill_after_the_output(&|| project.reset());
     project.run("run").exits(0).says("ingest: resuming, 4 finished unit(s)");
 
-    // An output that was lost is made again, and the earlier record then fits it.
+    // An output that was lost is made again with the same bytes, so no later stage runs.
     std::fs::remove_dir_all(project.sandbox.path("p/families")).unwrap();
     kill_after_the_output(&|| ());
     assert!(project.sandbox.path("p/families.checkpoint").exists());
-    project.run("run").exits(0).says("ingest is up to date");
+    project.run("run").exits(0).says("resuming, 4 finished").says("convert is up to date");
     assert_same(&results(&project.sandbox, "p"), &project.expected, "after mending");
 }
 
