@@ -64,7 +64,7 @@ fn set_changes_a_variable_or_a_key_and_only_what_depends_on_it_runs() {
     let sandbox = project(PIPELINE, SHEET);
     sandbox.run("run").exits(0);
     assert!(!plan(&sandbox, "--set columns=50 --set gather.threads=2").contains("runs"));
-    let run = sandbox.run("run --set columns=first").exits(0);
+    let run = sandbox.run("run --set columns=auto").exits(0);
     run.says("ingest/gut 1 runs again: --match-columns was").says("gather is up to date");
     sandbox.run("run --set ingest.match-columns=").exits(0).says("ingest/gut 1 is up to date");
     run_in(&sandbox, "", &["run", "--only=gather", "--set", r#"gather.inputs=["a.fa", "c.*"]"#])
