@@ -65,7 +65,7 @@ impl Pipeline {
         Self::load_with(path, &[])
     }
 
-    /// The same, with settings as `--set` takes them: `VARIABLE=VALUE` or `STAGE.KEY=VALUE`.
+    /// Like [`Self::load`], with settings as `--set` takes them: `VARIABLE=VALUE` or `STAGE.KEY=VALUE`.
     pub fn load_with(path: impl AsRef<Path>, settings: &[String]) -> Result<Self, Error> {
         let pipeline = Self::read(path.as_ref(), settings)?;
         pipeline.choose(&Choice::default())?;

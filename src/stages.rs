@@ -50,8 +50,9 @@ pub use crate::engine::iterate::IterationParams;
 pub use crate::engine::search::SearchParams;
 pub use crate::engine::train::Lever;
 pub use crate::formats::{Duplicates, InputFormat, InputOptions, MatchColumns, MsaFormat};
+use crate::job::options::{self, HasRunOptions, subcommand_options};
 pub use crate::job::{Error, ErrorKind, MemorySize, ProfileOptions, RunOptions, Summary};
-use crate::job::{Paths, StageOptions, options};
+use crate::job::{Paths, StageOptions};
 pub use crate::output::hits::HitFormat;
 pub use crate::output::scan::ScanFormat;
 
@@ -67,6 +68,8 @@ macro_rules! stages {
         pub enum Stage {
             $($variant($options),)*
         }
+
+        subcommand_options!($($options),*);
 
         impl Stage {
             /// Runs the stage, or resumes it.

@@ -83,6 +83,14 @@ impl Monitor {
         &*self.observer
     }
 
+    /// Does `work` as a task whose units weigh about so much in all.
+    pub(crate) fn task<R>(&self, name: &str, weight: u64, work: impl FnOnce() -> R) -> R {
+        self.observer.start(name, Some(weight));
+        let result = work();
+        self.observer.finish();
+        result
+    }
+
     pub(crate) fn note(&self, message: impl AsRef<str>) {
         self.observer.note(message.as_ref());
     }

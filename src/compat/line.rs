@@ -10,7 +10,7 @@ use super::flags::{RESTART, Rule, respelled, rule};
 use super::program::Program;
 use crate::bio::msa::FilterParams;
 use crate::formats::MatchColumns;
-use crate::job::{Error, ErrorKind};
+use crate::job::Error;
 
 /// The accepted flags in their order, each with its value. Of equal ones, the last counts.
 pub struct Line {
@@ -21,7 +21,7 @@ pub struct Line {
 }
 
 pub fn usage(message: impl Display) -> Error {
-    Error::new(ErrorKind::Usage, message)
+    Error::usage(message)
 }
 
 /// A path, with `-` for the standard streams.

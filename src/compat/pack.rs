@@ -83,7 +83,7 @@ impl Packing {
         for IndexEntry { key, offset, length } in entries {
             index.append(format!("{key}\t{offset}\t{length}\n").as_bytes())?;
         }
-        Ok(ffindex::commit(data, index)?)
+        Ok(ffindex::commit([data, index])?)
     }
 }
 

@@ -8,7 +8,7 @@ use super::program::PROGRAMS;
 use crate::base::io::{AtPath, own_program, resolve, shell_word};
 use crate::base::progress::Monitor;
 use crate::job::databases::import_beside;
-use crate::job::{Error, ErrorKind, RunOptions, Summary};
+use crate::job::{Error, RunOptions, Summary};
 
 /// A subcommand of `hhforge compat`.
 #[derive(Clone, Debug, clap::Subcommand)]
@@ -67,7 +67,7 @@ fn install(folder: &Path, force: bool, monitor: &Monitor) -> Result<(), Error> {
     if let Some(link) = taken.filter(|_| !force) {
         let shown = link.display();
         let message = format!("{shown} is another program; choose another folder, or pass --force");
-        return Err(Error::new(ErrorKind::Usage, message));
+        return Err(Error::usage(message));
     }
     fs::create_dir_all(folder).at("create", folder)?;
     for link in &links {

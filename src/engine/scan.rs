@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::path::Path;
 
 use crate::align::dna::{Cutoff, NucleotideModel, SSV_PVALUE, Scanner};
-use crate::base::error::{Error, ErrorKind};
+use crate::base::error::Error;
 use crate::base::progress::Monitor;
 use crate::base::simd::Level;
 use crate::bio::genes::Strand;
@@ -97,7 +97,7 @@ impl DnaEngine {
         ssv_pvalue: f64,
         monitor: &Monitor,
     ) -> Result<Self, Error> {
-        Level::from_environment().map_err(|error| Error::new(ErrorKind::Usage, error))?;
+        Level::from_environment().map_err(Error::usage)?;
         Ok(Self(Scanner::new(models, ssv_pvalue, Level::current(), monitor)))
     }
 

@@ -4,7 +4,8 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::io::{FileError, Hash};
+use super::ffindex::Writer;
+use crate::base::io::{FileError, Hash, OutputDir, OutputFile, hash_file};
 
 /// The file that marks a folder as ours.
 pub const MANIFEST: &str = "manifest.json";
@@ -28,23 +29,28 @@ pub struct Manifest {
     index_blake3: String,
 }
 
+/// Begins the pair of a folder of families.
+pub fn create_pair(folder: &OutputDir) -> Result<Writer, FileError> {
+    Ok(Writer::new(folder.file(DATA)?, folder.file(INDEX)?))
+}
+
+/// Commits a finished pair of so many `families`, and writes its manifest.
+pub fn commit_pair(
+    folder: &OutputDir,
+    pair: Writer,
+    families: u64,
+    has_models: bool,
+) -> Result<(), FileError> {
+    pair.into_files().into_iter().try_for_each(OutputFile::commit)?;
+    let hash = |name| hash_file(&folder.work_dir().join(name)).map(|hash| hash.to_string());
+    let (data_blake3, index_blake3) = (hash(DATA)?, hash(INDEX)?);
+    let version = if has_models { VERSION } else { 1 };
+    let manifest = Manifest { format: FORMAT.into(), version, families, data_blake3, index_blake3 };
+    let text = serde_json::to_string_pretty(&manifest).expect("plain fields serialise") + "\n";
+    folder.write(MANIFEST, text.as_bytes())
+}
+
 impl Manifest {
-    /// The manifest of the files with these hashes.
-    pub fn new(families: u64, data: Hash, index: Hash) -> Self {
-        let (data_blake3, index_blake3) = (data.to_string(), index.to_string());
-        Self { format: FORMAT.into(), version: 1, families, data_blake3, index_blake3 }
-    }
-
-    /// The manifest of a folder in which some entries are HMMs.
-    pub fn holding_models(self) -> Self {
-        Self { version: VERSION, ..self }
-    }
-
-    /// The text of the file.
-    pub fn to_json(&self) -> String {
-        serde_json::to_string_pretty(self).expect("plain fields serialise") + "\n"
-    }
-
     /// The folder's manifest, or `None` if it is not a folder of families.
     pub(crate) fn read(folder: &Path) -> Result<Option<Self>, FileError> {
         let path = folder.join(MANIFEST);

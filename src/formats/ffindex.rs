@@ -1,7 +1,7 @@
 //! ffindex pairs: `NAME.ffdata` holds entries that each end in NUL, and `NAME.ffindex` a line of
 //! key, offset and length for each, sorted by key.
 
-use std::io::{self, Write};
+use std::io::Write;
 use std::path::Path;
 
 use crate::base::io::{Allowance, AtPath, FileError, OutputFile, decode_text, resolve};
@@ -74,7 +74,7 @@ fn parse_line(line: &str) -> Option<IndexEntry> {
 }
 
 /// Publishes a pair. The two cannot be renamed at once, and an old index must never meet new data.
-pub fn commit(data: OutputFile, index: OutputFile) -> Result<(), FileError> {
+pub fn commit([data, index]: [OutputFile; 2]) -> Result<(), FileError> {
     if index.path().is_file() {
         std::fs::remove_file(resolve(index.path())).at("replace", index.path())?;
     }
@@ -82,36 +82,44 @@ pub fn commit(data: OutputFile, index: OutputFile) -> Result<(), FileError> {
     index.commit()
 }
 
-/// Streams entries to a data file, and remembers their index.
-pub struct Writer<W> {
-    data: W,
-    index: Vec<IndexEntry>,
+/// Streams entries to the data file of a pair, and remembers their index.
+pub struct Writer {
+    data: OutputFile,
+    index: OutputFile,
+    entries: Vec<IndexEntry>,
     offset: u64,
 }
 
-impl<W: Write> Writer<W> {
+impl Writer {
     /// A pair with no entries yet.
-    pub fn new(data: W) -> Self {
-        Self { data, index: Vec::new(), offset: 0 }
+    pub fn new(data: OutputFile, index: OutputFile) -> Self {
+        Self { data, index, entries: Vec::new(), offset: 0 }
     }
 
     /// Appends an entry, given without its NUL. The key must hold no tab or line end.
-    pub fn push(&mut self, key: &str, entry: &[u8]) -> io::Result<()> {
+    pub fn push(&mut self, key: &str, entry: &[u8]) -> Result<(), FileError> {
         debug_assert!(!key.contains(['\t', '\n']));
-        self.data.write_all(entry)?;
-        self.data.write_all(&[0])?;
+        self.data.append(entry)?;
+        self.data.append(&[0])?;
         let length = entry.len() as u64 + 1;
-        self.index.push(IndexEntry { key: key.into(), offset: self.offset, length });
+        self.entries.push(IndexEntry { key: key.into(), offset: self.offset, length });
         self.offset += length;
         Ok(())
     }
 
-    /// Writes the sorted index, and gives back the data's writer.
-    pub fn finish(mut self, index: &mut impl Write) -> io::Result<W> {
-        self.index.sort_unstable();
-        for IndexEntry { key, offset, length } in &self.index {
-            writeln!(index, "{key}\t{offset}\t{length}")?;
+    /// Writes the sorted index and flushes both files, so that a full disk shows before any commit.
+    pub fn finish(&mut self) -> Result<(), FileError> {
+        self.entries.sort_unstable();
+        for IndexEntry { key, offset, length } in std::mem::take(&mut self.entries) {
+            writeln!(self.index, "{key}\t{offset}\t{length}").at("write", self.index.path())?;
         }
-        Ok(self.data)
+        self.data.flush().at("write", self.data.path())?;
+        self.index.flush().at("write", self.index.path())
+    }
+
+    /// The data and the index of a finished pair.
+    pub fn into_files(self) -> [OutputFile; 2] {
+        debug_assert!(self.entries.is_empty());
+        [self.data, self.index]
     }
 }

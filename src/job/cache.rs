@@ -8,7 +8,7 @@ use std::time::Duration;
 use serde::Serialize;
 
 use super::encoding::{self, Build};
-use super::options::{Paths, RunOptions, StageOptions};
+use super::options::{HasRunOptions, Paths, RunOptions, StageOptions};
 use super::profiles::profiler;
 use super::rejects::REJECTS;
 use super::results::Summary;
@@ -61,7 +61,9 @@ impl StageOptions for Import {
     fn paths(&mut self) -> Paths<'_> {
         Paths { inputs: Vec::new(), outputs: vec![&mut self.output] }
     }
+}
 
+impl HasRunOptions for Import {
     fn run_options(&mut self) -> &mut RunOptions {
         &mut self.run
     }

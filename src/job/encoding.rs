@@ -97,7 +97,7 @@ pub fn write_by_length(
     mut visit: impl FnMut(&Entry<'_>) -> Result<(), Error>,
 ) -> Result<(), Error> {
     let (monitor, output, records) = (job.monitor, &job.output, results.summary.records);
-    let mut write = || {
+    monitor.task(&format!("{}, writing", job.name), records, || {
         let sorted = sort_by_length(results, writer.draft(), output, |entry| tables.notice(entry))?;
         let mut sorted = BufReader::with_capacity(1 << 20, sorted);
         let (mut joins, mut packed) = (tables.joins(), Vec::new());
@@ -118,11 +118,7 @@ pub fn write_by_length(
         }
         joins.iter().for_each(|join| join.tell(monitor));
         Ok(())
-    };
-    monitor.observer().start(&format!("{}, writing", job.name), Some(records));
-    let written = write();
-    monitor.observer().finish();
-    written
+    })
 }
 
 /// A nameless file in `folder` with the entries as fields. `notice` sees each one.

@@ -1,12 +1,10 @@
 //! The units that check families and turn them into text, for `ingest` and `convert`.
 
-use std::io::Write;
-
 use super::results::Results;
 use super::run::{Job, Plan};
 use crate::base::checkpoint::{fields, push_field};
 use crate::base::error::Error;
-use crate::base::io::{AtPath, OutputFile, Row, decode_text};
+use crate::base::io::{Row, decode_text};
 use crate::bio::msa::Msa;
 use crate::formats::{Duplicates, Reject, a3m, ffindex, field};
 use crate::input::{Entry, Inputs, NO_PROTEIN};
@@ -100,19 +98,15 @@ pub fn for_each_family(
 /// Writes what [`normalise`] made as an ffindex pair, and shows each name and text to `notice`.
 pub fn write_pair(
     results: &Results<'_>,
-    data: &mut OutputFile,
-    index: &mut OutputFile,
+    pair: &mut ffindex::Writer,
     mut notice: impl FnMut(&[u8], &[u8]),
 ) -> Result<(), Error> {
-    let (data_path, index_path) = (data.path().to_owned(), index.path().to_owned());
-    let mut writer = ffindex::Writer::new(data);
     for_each_pair(results, |name, text| {
         notice(name, text);
         match name {
             [] => Ok(()),
-            _ => Ok(writer.push(&decode_text(name), text).at("write", &data_path)?),
+            _ => Ok(pair.push(&decode_text(name), text)?),
         }
     })?;
-    writer.finish(index).at("write", &index_path)?;
-    Ok(index.flush().at("write", &index_path)?)
+    Ok(pair.finish()?)
 }

@@ -68,8 +68,32 @@ pub(crate) struct Paths<'a> {
     pub outputs: Vec<&'a mut PathBuf>,
 }
 
+/// Options that include the [`RunOptions`].
+pub(crate) trait HasRunOptions {
+    fn run_options(&mut self) -> &mut RunOptions;
+}
+
+/// Gives the options of a subcommand, which have a field `run`, their [`defaults`] and
+/// [`HasRunOptions`].
+macro_rules! subcommand_options {
+    ($($options:ty),*) => {$(
+        impl Default for $options {
+            fn default() -> Self {
+                $crate::job::options::defaults()
+            }
+        }
+
+        impl $crate::job::options::HasRunOptions for $options {
+            fn run_options(&mut self) -> &mut $crate::job::options::RunOptions {
+                &mut self.run
+            }
+        }
+    )*};
+}
+pub(crate) use subcommand_options;
+
 /// The options of a stage.
-pub(crate) trait StageOptions: Clone + Default + Serialize + Sync {
+pub(crate) trait StageOptions: HasRunOptions + Clone + Default + Serialize + Sync {
     /// The subcommand.
     const NAME: &'static str;
     /// Raised whenever a release changes the units, their bytes or the result.
@@ -91,8 +115,6 @@ pub(crate) trait StageOptions: Clone + Default + Serialize + Sync {
     /// Resets any further options of its own that change only how it runs, such as `--memory`, and
     /// replaces those that were left open by the values that they stand for.
     fn resolve(&mut self) {}
-
-    fn run_options(&mut self) -> &mut RunOptions;
 
     /// Replaces the name of a preset by its settings, but for the `given` keys.
     fn apply_preset(&mut self, _folder: &Path, _given: &[String]) -> Result<(), Error> {

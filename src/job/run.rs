@@ -278,18 +278,17 @@ impl<'a> Job<'a> {
 
         let (records, rejected) = (AtomicU64::new(0), AtomicU64::new(0));
         let shares = if let Role::Shard { shard, .. } = role { shard.count as u64 } else { 1 };
-        monitor.observer().start(name, Some(plan.weight / shares));
         let workers = fewer.as_ref().unwrap_or(pool);
-        let tally = checkpoint.run(workers, at_once, monitor, units, |unit, steps| {
-            let mut outcome = Outcome::new(log, steps);
-            let worked = work(unit, &mut outcome);
-            self.footprint.check_pinned()?;
-            records.fetch_add(outcome.records, Relaxed);
-            rejected.fetch_add(outcome.rejected(), Relaxed);
-            worked.map(|()| outcome.encode())
-        });
-        monitor.observer().finish();
-        let tally = tally?;
+        let tally = monitor.task(name, plan.weight / shares, || {
+            checkpoint.run(workers, at_once, monitor, units, |unit, steps| {
+                let mut outcome = Outcome::new(log, steps);
+                let worked = work(unit, &mut outcome);
+                self.footprint.check_pinned()?;
+                records.fetch_add(outcome.records, Relaxed);
+                rejected.fetch_add(outcome.rejected(), Relaxed);
+                worked.map(|()| outcome.encode())
+            })
+        })?;
         let summary = Summary {
             records: records.into_inner(),
             rejected: rejected.into_inner(),

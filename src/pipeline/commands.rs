@@ -9,7 +9,7 @@ use super::resources::{self, Request, Resources};
 use super::{Choice, Pipeline, schema, slurm, snakemake};
 use crate::base::io::shell_word;
 use crate::base::progress::Monitor;
-use crate::job::{Error, ErrorKind, RunOptions};
+use crate::job::{Error, RunOptions};
 
 /// The subcommands that concern a pipeline. Programs use [`Pipeline`] instead.
 #[derive(Clone, Debug, clap::Subcommand)]
@@ -167,7 +167,7 @@ impl Source {
         let usual = Path::new(init::PIPELINE);
         if self.pipeline.is_none() && !usual.exists() {
             let fault = "there is no pipeline.toml here; name the file, or run `hhforge init`";
-            return Err(Error::new(ErrorKind::Usage, fault));
+            return Err(Error::usage(fault));
         }
         Pipeline::read(self.pipeline.as_deref().unwrap_or(usual), &self.settings)
     }
@@ -180,7 +180,7 @@ impl Run {
         let file = choice.force.iter_mut().find(|name| name.ends_with(".toml"));
         source.pipeline = source.pipeline.or_else(|| file.map(|name| std::mem::take(name).into()));
         let (pipeline, options) = (source.read()?, &self.options);
-        let refuse = |fault: &str| Err(Error::new(ErrorKind::Usage, fault));
+        let refuse = |fault: &str| Err(Error::usage(fault));
         let text = match self.executor {
             Executor::Slurm if options.shard.is_some() || options.merge.is_some() => {
                 return refuse("--shard and --merge are for one job; for Slurm, give --shards N");

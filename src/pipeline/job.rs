@@ -7,7 +7,7 @@ use std::path::Path;
 
 use crate::base::checkpoint::Shard;
 use crate::base::io::own_program;
-use crate::job::{Error, ErrorKind};
+use crate::job::Error;
 use crate::pipeline::{Pipeline, Step};
 
 /// Scripts are text, so the paths in them must be.
@@ -15,7 +15,7 @@ pub fn text_of(path: &Path) -> Result<&str, Error> {
     path.to_str().ok_or_else(|| {
         let fault =
             format!("{} is not UTF-8, as a path in a script must be; rename it", path.display());
-        Error::new(ErrorKind::Usage, fault)
+        Error::usage(fault)
     })
 }
 
@@ -31,7 +31,7 @@ pub fn job_arguments(pipeline: &Pipeline, file: &Path, step: &Step) -> Result<Ve
              take that key out",
             step.name
         );
-        return Err(Error::new(ErrorKind::Usage, fault));
+        return Err(Error::usage(fault));
     }
     let file = text_of(file)?;
     let file = if file.starts_with('-') { format!("./{file}") } else { file.into() };

@@ -8,7 +8,7 @@ use toml::de::{DeTable, DeValue};
 
 use super::step::{Place, Step};
 use crate::base::io::list_dir;
-use crate::job::{Error, ErrorKind};
+use crate::job::Error;
 
 /// A slip in a stage that is repeated for each sample would otherwise fill the screen.
 const MOST_SHOWN: usize = 30;
@@ -25,7 +25,7 @@ pub fn report(file: &Path, mut mistakes: Vec<Mistake>) -> Error {
     if mistakes.len() > MOST_SHOWN {
         lines.push(format!("and {} more", mistakes.len() - MOST_SHOWN));
     }
-    Error::new(ErrorKind::Usage, lines.join("\n"))
+    Error::usage(lines.join("\n"))
 }
 
 /// The inputs that `chosen` steps lack. A hint compares a path with all its neighbours, so only the

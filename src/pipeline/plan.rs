@@ -14,7 +14,7 @@ use crate::base::checkpoint::Fingerprint;
 use crate::base::io::{list_dir, quoted, tsv_cell};
 use crate::base::progress::Monitor;
 use crate::db::Database;
-use crate::job::{Error, ErrorKind, RunOptions};
+use crate::job::{Error, RunOptions};
 
 const MOST_REASONS: usize = 6;
 
@@ -104,7 +104,7 @@ impl Pipeline {
                 known.dedup();
                 let (file, hint) = (self.file.display(), suggest(name, &known));
                 let fault = format!("{file} has no stage {name:?}; {hint}");
-                return Err(Error::new(ErrorKind::Usage, fault));
+                return Err(Error::usage(fault));
             }
         }
         let all = until.is_empty() && only.is_none();

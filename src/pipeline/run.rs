@@ -30,7 +30,7 @@ impl Pipeline {
         let chosen = self.choose(choice)?;
         if (options.shard.is_some() || options.merge.is_some()) && choice.only.is_none() {
             let fault = "--shard and --merge concern one stage; name it with --only";
-            return Err(Error::new(ErrorKind::Usage, fault));
+            return Err(Error::usage(fault));
         }
         let mut run = Run::new(self, options, monitor)?;
         let steps = chosen.iter().map(|&index| &self.steps[index]);

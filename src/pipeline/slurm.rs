@@ -24,7 +24,7 @@ use super::{Choice, Pipeline, Step, Verdict};
 use crate::base::checkpoint::{Lease, Shard, lease_of};
 use crate::base::io::{AtPath, Row, quoted, resolve, shell_word};
 use crate::base::progress::Monitor;
-use crate::job::{Error, ErrorKind, RunOptions};
+use crate::job::{Error, RunOptions};
 
 /// A job may end between our look at the queue and our naming it, which Slurm can refuse.
 const ATTEMPTS: usize = 3;
@@ -155,7 +155,7 @@ impl<'a> Submission<'a> {
                      or cancel its jobs or wait for them first",
                     job.id, self.pipeline.steps[index].name
                 );
-                return Err(Error::new(ErrorKind::Usage, fault));
+                return Err(Error::usage(fault));
             }
         }
         Ok(())
@@ -173,7 +173,7 @@ impl<'a> Submission<'a> {
                     "the pipeline still has jobs on {place}; submit to that cluster, or cancel its \
                      jobs or wait for them first"
                 );
-                Err(Error::new(ErrorKind::Usage, fault))
+                Err(Error::usage(fault))
             }
             (live, cluster) => Ok((live, cluster.unwrap_or(&self.clusters).into())),
         }

@@ -15,7 +15,7 @@ use super::step::without_dots;
 use crate::base::checkpoint::Files;
 use crate::base::io::{FileError, OutputFile, is_stream, resolve, shell_word};
 use crate::base::progress::Monitor;
-use crate::job::{Error, ErrorKind};
+use crate::job::Error;
 use crate::pipeline::{Pipeline, Place, Step, parts};
 
 /// Its first line marks the file as ours to replace, and holds the format's version.
@@ -64,7 +64,7 @@ fn declared(path: &Path) -> Result<String, Error> {
         text if text.contains(['{', '}']) => {
             let fault =
                 format!("Snakemake would take the braces in {text} for a wildcard; rename it");
-            Err(Error::new(ErrorKind::Usage, fault))
+            Err(Error::usage(fault))
         }
         text => Ok(text.into()),
     }

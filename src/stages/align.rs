@@ -9,7 +9,6 @@ use crate::base::progress::Monitor;
 use crate::bio::msa::{FilterParams, Msa};
 use crate::engine::search::{Found, SearchParams, align_pair};
 use crate::formats::{Duplicates, InputOptions};
-use crate::job::options::defaults;
 use crate::job::with_job;
 use crate::job::{Error, Job, Paths, ProfileOptions, RunOptions, StageOptions, Summary};
 use crate::output::hits::{Document, HitFormat, Match, Named, Report};
@@ -76,12 +75,6 @@ impl AlignOptions {
     }
 }
 
-impl Default for AlignOptions {
-    fn default() -> Self {
-        defaults()
-    }
-}
-
 impl StageOptions for AlignOptions {
     const NAME: &'static str = "align";
     const REVISION: u32 = 2;
@@ -93,10 +86,6 @@ impl StageOptions for AlignOptions {
             inputs: inputs.chain(&mut self.profiles.models).collect(),
             outputs: vec![&mut self.output],
         }
-    }
-
-    fn run_options(&mut self) -> &mut RunOptions {
-        &mut self.run
     }
 
     fn resolve(&mut self) {

@@ -19,7 +19,7 @@ use crate::engine::annotate::{Annotation, Annotator, DarkProteins, Protein, Reco
 use crate::engine::{AnnotationParams, Engine, IterationParams, Tier};
 use crate::formats::InputOptions;
 use crate::input::samples::Samples;
-use crate::job::options::{defaults, path_list, values};
+use crate::job::options::{path_list, values};
 use crate::job::results::Results;
 use crate::job::{
     Error, Paths, Plan, ProfileOptions, RunOptions, Sharing, StageOptions, Summary, with_job,
@@ -109,12 +109,6 @@ impl AnnotateOptions {
     }
 }
 
-impl Default for AnnotateOptions {
-    fn default() -> Self {
-        defaults()
-    }
-}
-
 impl StageOptions for AnnotateOptions {
     const NAME: &'static str = "annotate";
     const REVISION: u32 = 2;
@@ -133,10 +127,6 @@ impl StageOptions for AnnotateOptions {
 
     fn writes_folder(&self) -> bool {
         true
-    }
-
-    fn run_options(&mut self) -> &mut RunOptions {
-        &mut self.run
     }
 
     fn check(&self) -> Result<(), Error> {

@@ -9,7 +9,7 @@ use crate::bio::msa::FilterParams;
 use crate::formats::{Duplicates, InputOptions};
 use crate::input::{Source, Tables};
 use crate::job::encoding::{self, Build};
-use crate::job::options::{defaults, path_list};
+use crate::job::options::path_list;
 use crate::job::{Error, Paths, ProfileOptions, RunOptions, StageOptions, Summary, with_job};
 
 /// Build a profile database from alignments or sequences
@@ -63,12 +63,6 @@ impl BuildOptions {
     }
 }
 
-impl Default for BuildOptions {
-    fn default() -> Self {
-        defaults()
-    }
-}
-
 impl StageOptions for BuildOptions {
     const NAME: &'static str = "build";
     const REVISION: u32 = encoding::REVISION;
@@ -81,10 +75,6 @@ impl StageOptions for BuildOptions {
 
     fn writes_folder(&self) -> bool {
         true
-    }
-
-    fn run_options(&mut self) -> &mut RunOptions {
-        &mut self.run
     }
 
     fn models(&self) -> Option<String> {

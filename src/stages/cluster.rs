@@ -5,18 +5,17 @@ mod members;
 mod records;
 
 use std::borrow::Cow;
-use std::io::Write;
 use std::path::PathBuf;
 
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use crate::base::io::{AtPath, OutputDir, hash_file};
+use crate::base::io::OutputDir;
 use crate::base::progress::Monitor;
 use crate::engine::cluster::{self, Place, Thresholds, consensuses, families};
-use crate::formats::families::{DATA, INDEX, MANIFEST, Manifest};
-use crate::formats::{Duplicates, InputOptions, a3m, ffindex};
-use crate::job::options::{defaults, path_list};
+use crate::formats::families::{commit_pair, create_pair};
+use crate::formats::{Duplicates, InputOptions, a3m};
+use crate::job::options::path_list;
 use crate::job::{Error, Paths, RunOptions, StageOptions, Summary, with_job};
 use members::Table;
 use records::Records;
@@ -87,12 +86,6 @@ impl ClusterOptions {
     }
 }
 
-impl Default for ClusterOptions {
-    fn default() -> Self {
-        defaults()
-    }
-}
-
 impl StageOptions for ClusterOptions {
     const NAME: &'static str = "cluster";
     const REVISION: u32 = 2;
@@ -104,10 +97,6 @@ impl StageOptions for ClusterOptions {
 
     fn writes_folder(&self) -> bool {
         true
-    }
-
-    fn run_options(&mut self) -> &mut RunOptions {
-        &mut self.run
     }
 
     fn resolve(&mut self) {
@@ -162,10 +151,8 @@ pub fn cluster(options: &ClusterOptions, monitor: &Monitor) -> Result<Summary, E
                 consensuses: &consensuses,
             };
             members::write(&families, &records, &folder)?;
-            monitor.observer().start("cluster, writing", Some(families.len() as u64));
-            let written = write(&clustered, options.representatives, &folder, monitor);
-            monitor.observer().finish();
-            written?;
+            let write = || write(&clustered, options.representatives, &folder, monitor);
+            monitor.task("cluster, writing", families.len() as u64, write)?;
             let noun = if families.len() == 1 { "family" } else { "families" };
             monitor.total(format!("{} {noun}", families.len()));
             results.commit_dir(folder)
@@ -203,25 +190,18 @@ fn write(
         };
         Ok::<Vec<_>, Error>(entries.into_iter().map(text).collect())
     };
-    let (mut data, mut index) = (folder.file(DATA)?, folder.file(INDEX)?);
-    let (data_path, index_path) = (data.path().to_owned(), index.path().to_owned());
-    let (mut writer, mut count) = (ffindex::Writer::new(&mut data), 0);
+    let (mut pair, mut count) = (create_pair(folder)?, 0);
     for first in (0..clustered.families.len()).step_by(BATCH) {
         let batch = first..clustered.families.len().min(first + BATCH);
         monitor.check()?;
         for texts in batch.clone().into_par_iter().map(texts).collect::<Vec<_>>() {
             for (name, text) in texts? {
-                writer.push(&name, &text).at("write", &data_path)?;
+                pair.push(&name, &text)?;
                 count += 1;
             }
         }
         monitor.observer().advance(batch.len() as u64);
     }
-    writer.finish(&mut index).at("write", &index_path)?;
-    index.flush().at("write", &index_path)?;
-    data.commit()?;
-    index.commit()?;
-    let hash = |name| hash_file(&folder.work_dir().join(name));
-    let manifest = Manifest::new(count, hash(DATA)?, hash(INDEX)?);
-    Ok(folder.write(MANIFEST, manifest.to_json().as_bytes())?)
+    pair.finish()?;
+    Ok(commit_pair(folder, pair, count, false)?)
 }

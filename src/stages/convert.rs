@@ -12,7 +12,6 @@ use crate::bio::profile::predict_structure;
 use crate::formats::write_msa;
 use crate::formats::{Duplicates, InputOptions, MsaFormat, a3m, check_not_model, ffindex};
 use crate::job::families::{for_each_family, normalise, write_pair};
-use crate::job::options::defaults;
 use crate::job::{Error, Paths, RunOptions, StageOptions, Summary, with_job};
 
 /// Write alignments in another format
@@ -72,22 +71,12 @@ impl ConvertOptions {
     }
 }
 
-impl Default for ConvertOptions {
-    fn default() -> Self {
-        defaults()
-    }
-}
-
 impl StageOptions for ConvertOptions {
     const NAME: &'static str = "convert";
     const REVISION: u32 = 2;
 
     fn paths(&mut self) -> Paths<'_> {
         Paths { inputs: vec![&mut self.input], outputs: vec![&mut self.output] }
-    }
-
-    fn run_options(&mut self) -> &mut RunOptions {
-        &mut self.run
     }
 
     fn models(&self) -> Option<String> {
@@ -116,13 +105,12 @@ pub fn convert(options: &ConvertOptions, monitor: &Monitor) -> Result<Summary, E
     with_job(options, monitor, |mut job| {
         let inputs = job.inputs("input", std::slice::from_ref(&options.input), options.reading)?;
         if format == MsaFormat::Ffindex {
-            let halves = ["ffdata", "ffindex"].map(|half| options.output.with_extension(half));
-            let mut data = job.create_file(&halves[0])?;
-            let mut index = job.create_file(&halves[1])?;
+            let mut create = |half| job.create_file(&options.output.with_extension(half));
+            let mut pair = ffindex::Writer::new(create("ffdata")?, create("ffindex")?);
             let results = normalise(&job, &inputs, options.duplicates, None, amend)?;
             return results.publish(|results| {
-                write_pair(&results, &mut data, &mut index, |_, _| ())?;
-                results.commit_with(|| Ok(ffindex::commit(data, index)?))
+                write_pair(&results, &mut pair, |_, _| ())?;
+                results.commit_with(|| Ok(ffindex::commit(pair.into_files())?))
             });
         }
 

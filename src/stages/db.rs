@@ -20,6 +20,7 @@ use crate::bio::models::Models;
 use crate::bio::msa::FilterParams;
 use crate::db::Database;
 use crate::formats::{MsaFormat, a3m, write_msa};
+use crate::job::options::subcommand_options;
 use crate::job::{Error, Summary, check_output};
 use crate::output::fields::FieldColumns;
 
@@ -97,6 +98,8 @@ pub enum Inspect {
     Import(ImportOptions),
     Export(ExportOptions),
 }
+
+subcommand_options!(AddOptions, UpgradeOptions, ImportOptions, ExportOptions);
 
 impl Inspect {
     /// Writes the answer to standard output, or to the output that was named.

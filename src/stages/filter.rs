@@ -10,7 +10,6 @@ use crate::base::progress::Monitor;
 use crate::bio::msa::{self, FilterParams, Msa};
 use crate::formats::{Duplicates, InputOptions, MsaFormat, check_not_model, write_msa};
 use crate::input::Entry;
-use crate::job::options::defaults;
 use crate::job::{Error, Paths, Plan, RunOptions, StageOptions, Summary, with_job};
 
 /// Remove redundant, short or distant rows from an alignment
@@ -95,12 +94,6 @@ impl FilterOptions {
     }
 }
 
-impl Default for FilterOptions {
-    fn default() -> Self {
-        defaults()
-    }
-}
-
 impl StageOptions for FilterOptions {
     const NAME: &'static str = "filter";
     const REVISION: u32 = 2;
@@ -108,10 +101,6 @@ impl StageOptions for FilterOptions {
 
     fn paths(&mut self) -> Paths<'_> {
         Paths { inputs: vec![&mut self.input], outputs: vec![&mut self.output] }
-    }
-
-    fn run_options(&mut self) -> &mut RunOptions {
-        &mut self.run
     }
 
     fn resolve(&mut self) {

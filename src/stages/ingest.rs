@@ -4,12 +4,11 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::io::hash_file;
 use crate::base::progress::Monitor;
-use crate::formats::families::{DATA, INDEX, MANIFEST, Manifest};
+use crate::formats::families::{commit_pair, create_pair};
 use crate::formats::{Duplicates, InputOptions, is_date};
 use crate::job::families::{normalise, write_pair};
-use crate::job::options::{defaults, path_list};
+use crate::job::options::path_list;
 use crate::job::results::NO_RECORDS;
 use crate::job::{Error, Paths, RunOptions, StageOptions, Summary, with_job};
 
@@ -58,12 +57,6 @@ impl IngestOptions {
     }
 }
 
-impl Default for IngestOptions {
-    fn default() -> Self {
-        defaults()
-    }
-}
-
 impl StageOptions for IngestOptions {
     const NAME: &'static str = "ingest";
     const REVISION: u32 = 2;
@@ -74,10 +67,6 @@ impl StageOptions for IngestOptions {
 
     fn writes_folder(&self) -> bool {
         true
-    }
-
-    fn run_options(&mut self) -> &mut RunOptions {
-        &mut self.run
     }
 
     fn resolve(&mut self) {
@@ -109,10 +98,10 @@ pub fn ingest(options: &IngestOptions, monitor: &Monitor) -> Result<Summary, Err
             _ => error,
         })?;
         results.publish(|results| {
-            let (mut data, mut index) = (folder.file(DATA)?, folder.file(INDEX)?);
+            let mut pair = create_pair(&folder)?;
             let (mut skipped, mut count) = (b"file\trecord\treason\n".to_vec(), 0);
             let mut has_models = false;
-            write_pair(&results, &mut data, &mut index, |name, text| {
+            write_pair(&results, &mut pair, |name, text| {
                 if name.is_empty() {
                     skipped.extend_from_slice(text);
                     count += 1;
@@ -120,18 +109,12 @@ pub fn ingest(options: &IngestOptions, monitor: &Monitor) -> Result<Summary, Err
                     has_models |= !matches!(text, [b'#' | b'>', ..]);
                 }
             })?;
-            data.commit()?;
-            index.commit()?;
+            commit_pair(&folder, pair, results.summary.records, has_models)?;
             if count > 0 {
                 folder.write(SKIPPED, &skipped)?;
                 let list = options.output.join(SKIPPED);
                 monitor.note(format!("ingest: {count} left out; see {}", list.display()));
             }
-
-            let hash = |name| hash_file(&folder.work_dir().join(name));
-            let manifest = Manifest::new(results.summary.records, hash(DATA)?, hash(INDEX)?);
-            let manifest = if has_models { manifest.holding_models() } else { manifest };
-            folder.write(MANIFEST, manifest.to_json().as_bytes())?;
             results.commit_dir(folder)
         })
     })

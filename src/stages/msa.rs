@@ -18,7 +18,7 @@ use crate::engine::IterationParams;
 use crate::formats::{Duplicates, InputOptions, MsaFormat};
 use crate::input::Source;
 use crate::job::memory::{self, Demand, Extent, MemorySize};
-use crate::job::options::{defaults, path_list};
+use crate::job::options::path_list;
 use crate::job::preset::Preset;
 use crate::job::queries::{self, BATCH_BYTES};
 use crate::job::saved::saved_pass;
@@ -124,12 +124,6 @@ impl MsaOptions {
     }
 }
 
-impl Default for MsaOptions {
-    fn default() -> Self {
-        defaults()
-    }
-}
-
 impl StageOptions for MsaOptions {
     const NAME: &'static str = "msa";
     const REVISION: u32 = 2;
@@ -145,10 +139,6 @@ impl StageOptions for MsaOptions {
 
     fn writes_folder(&self) -> bool {
         matches!(Layout::of(&self.output, self.format), Ok(Layout::Folder(..)))
-    }
-
-    fn run_options(&mut self) -> &mut RunOptions {
-        &mut self.run
     }
 
     fn resolve(&mut self) {

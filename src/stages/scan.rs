@@ -16,7 +16,6 @@ use crate::base::progress::Monitor;
 use crate::engine::ScanParams;
 use crate::formats::InputOptions;
 use crate::input::dna::{Parts, file_names};
-use crate::job::options::defaults;
 use crate::job::{Error, Paths, Plan, RunOptions, StageOptions, Summary, with_job};
 use crate::output::scan::ScanFormat;
 
@@ -100,12 +99,6 @@ impl ScanOptions {
     }
 }
 
-impl Default for ScanOptions {
-    fn default() -> Self {
-        defaults()
-    }
-}
-
 impl StageOptions for ScanOptions {
     const NAME: &'static str = "scan";
     const REVISION: u32 = 2;
@@ -116,10 +109,6 @@ impl StageOptions for ScanOptions {
             inputs: [&mut self.models].into_iter().chain(&mut self.inputs).collect(),
             outputs: [&mut self.output].into_iter().chain(more).collect(),
         }
-    }
-
-    fn run_options(&mut self) -> &mut RunOptions {
-        &mut self.run
     }
 
     fn check(&self) -> Result<(), Error> {

@@ -17,7 +17,7 @@ use crate::engine::SearchParams;
 use crate::formats::{Duplicates, InputOptions};
 use crate::input::Source;
 use crate::job::memory::{self, Demand, Extent, MemorySize};
-use crate::job::options::{defaults, path_list};
+use crate::job::options::path_list;
 use crate::job::preset::Preset;
 use crate::job::{Error, Paths, Plan, ProfileOptions, RunOptions, Sharing, StageOptions, Summary};
 use crate::job::{queries, with_job};
@@ -103,12 +103,6 @@ impl SearchOptions {
     }
 }
 
-impl Default for SearchOptions {
-    fn default() -> Self {
-        defaults()
-    }
-}
-
 impl StageOptions for SearchOptions {
     const NAME: &'static str = "search";
     const REVISION: u32 = 2;
@@ -119,10 +113,6 @@ impl StageOptions for SearchOptions {
             inputs: inputs.chain(&mut self.profiles.models).collect(),
             outputs: [&mut self.output].into_iter().chain(&mut self.query_table).collect(),
         }
-    }
-
-    fn run_options(&mut self) -> &mut RunOptions {
-        &mut self.run
     }
 
     fn resolve(&mut self) {

@@ -16,8 +16,7 @@ use crate::engine::train::labels::{BadLine, parse_labels, parse_references};
 use crate::engine::train::{AlphabetTraining, CalibrationTraining, ContextTraining};
 use crate::engine::train::{FeatureTraining, Lever, RankingTraining, StructureTraining, Training};
 use crate::formats::{Duplicates, InputOptions, cells};
-use crate::job::options::defaults;
-use crate::job::{Error, ErrorKind, Paths, Plan, RunOptions, StageOptions, Summary, with_job};
+use crate::job::{Error, Paths, Plan, RunOptions, StageOptions, Summary, with_job};
 
 /// The weight of the whole training, for progress.
 const WEIGHT: u64 = 1 << 20;
@@ -112,7 +111,7 @@ impl TrainOptions {
             }
             ModelKind::Genes => unreachable!("genes are not learnt from alignments"),
         };
-        training.map_err(|error| Error::new(ErrorKind::Input, error))
+        training.map_err(Error::input)
     }
 }
 
@@ -122,13 +121,7 @@ fn table<T>(
 ) -> Result<Vec<T>, Error> {
     let Some(path) = path else { return Ok(Vec::new()) };
     parse(&cells::read_text(path)?.0)
-        .map_err(|fault| Error::new(ErrorKind::Input, format!("{}, {fault}", path.display())))
-}
-
-impl Default for TrainOptions {
-    fn default() -> Self {
-        defaults()
-    }
+        .map_err(|fault| Error::input(format!("{}, {fault}", path.display())))
 }
 
 impl StageOptions for TrainOptions {
@@ -150,10 +143,6 @@ impl StageOptions for TrainOptions {
 
     fn resolve(&mut self) {
         self.reading = self.reading.for_families();
-    }
-
-    fn run_options(&mut self) -> &mut RunOptions {
-        &mut self.run
     }
 
     fn models(&self) -> Option<String> {
@@ -190,10 +179,9 @@ pub fn train(options: &TrainOptions, monitor: &Monitor) -> Result<Summary, Error
         return genes::train(options, monitor);
     }
     with_job(options, monitor, |mut job| {
-        let input_error = |error| Error::new(ErrorKind::Input, error);
         let given =
             options.models.as_deref().map_or_else(|| Ok(Models::embedded()), Models::load_some);
-        let mut models = given.and_then(|models| models.base_of(kind)).map_err(input_error)?;
+        let mut models = given.and_then(|models| models.base_of(kind)).map_err(Error::input)?;
         job.fingerprint.set("the set of models", models.describe());
         for (key, path) in [("labels", &options.labels), ("pairs", &options.pairs)] {
             if let Some(path) = path {
@@ -225,12 +213,12 @@ pub fn train(options: &TrainOptions, monitor: &Monitor) -> Result<Summary, Error
                     Ok::<_, Error>(state)
                 })?;
             }
-            training.check(&state).map_err(|error| Error::new(ErrorKind::Input, error))?;
+            training.check(&state).map_err(Error::input)?;
             outcome.bytes = models.file_of(kind, training.finish(&state));
             Ok(())
         })?;
 
-        models.add(kind, results.unit(0)?.into()).map_err(input_error)?;
+        models.add(kind, results.unit(0)?.into()).map_err(Error::input)?;
         models.files().try_for_each(|(name, bytes)| folder.write(&name, bytes))?;
         results.commit_dir(folder)
     })

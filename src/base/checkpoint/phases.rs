@@ -61,11 +61,9 @@ impl<'a> Phases<'a> {
             return results.into_iter().try_for_each(|bytes| bytes.map(&mut *take));
         };
         let units = (0..units).map(|work| Ok(Unit { work, weight: 1 }));
-        monitor.observer().start(task, Some(units.len() as u64));
-        let tally =
-            checkpoint.run_after(before, pool, usize::MAX, monitor, units, |unit, _| work(unit));
-        monitor.observer().finish();
-        self.tally = tally?;
+        self.tally = monitor.task(task, units.len() as u64, || {
+            checkpoint.run_after(before, pool, usize::MAX, monitor, units, |unit, _| work(unit))
+        })?;
         for unit in before.units..self.tally.units {
             monitor.check().map_err(Error::from)?;
             take(checkpoint.result(unit)?);

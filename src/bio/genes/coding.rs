@@ -86,7 +86,7 @@ impl Classes {
         self.costs(class, code).map(score).chain([0.0]).collect()
     }
 
-    /// The same, after both tables have learnt from a contig's counts of pairs.
+    /// The scores after both tables have learnt from a contig's counts of pairs.
     pub fn adapted(&self, class: usize, code: GeneticCode, counts: &[Vec<f32>; 2]) -> Vec<f32> {
         static PROBABILITIES: LazyLock<[f32; 256]> =
             LazyLock::new(|| std::array::from_fn(|cost| libm::expf(-(cost as f32) / STEPS)));

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::request::{Frame, Request};
 use super::session::Session;
 use crate::base::checkpoint::{fields, push_field};
-use crate::base::io::{AtPath, Mapped, OutputFile, plain_text, with_suffix};
+use crate::base::io::{Mapped, plain_text, with_suffix};
 use crate::base::progress::Monitor;
 use crate::bio::msa::Msa;
 use crate::formats::ffindex::{self, IndexEntry, Writer, read_index};
@@ -34,10 +34,10 @@ pub fn search_many(request: &Request, monitor: &Monitor) -> Result<Summary, Erro
         let (index, data) = (read_index(index_path, data_path)?, Mapped::open(data_path)?);
         job.fingerprint.set("the command line", &request.flags);
         job.maps("the ffindex", "of the queries", &frame.inputs)?;
-        let create =
-            |halves: [PathBuf; 2]| Ok((job.create_file(&halves[0])?, job.create_file(&halves[1])?));
-        let mut files =
-            outputs.map(create).collect::<Result<Vec<(OutputFile, OutputFile)>, Error>>()?;
+        let create = |[data, index]: [PathBuf; 2]| {
+            Ok(Writer::new(job.create_file(&data)?, job.create_file(&index)?))
+        };
+        let mut pairs = outputs.map(create).collect::<Result<Vec<Writer>, Error>>()?;
         let session = Session::open(request, &mut job)?;
         let sizes = session.engine.iteration(&request.iteration, 0);
 
@@ -74,21 +74,18 @@ pub fn search_many(request: &Request, monitor: &Monitor) -> Result<Summary, Erro
         })?;
 
         results.publish(|results| {
-            let width = 1 + files.len();
-            for (column, (data, index)) in (1..).zip(&mut files) {
-                let paths = [&data, &index].map(|file| file.path().to_owned());
-                let mut writer = Writer::new(data);
+            let width = 1 + pairs.len();
+            for (column, writer) in (1..).zip(&mut pairs) {
                 for unit in results.units() {
                     for record in Vec::from_iter(fields(&unit?)).chunks_exact(width) {
                         let key = str::from_utf8(record[0]).map_err(|_| malformed())?;
-                        writer.push(key, record[column]).at("write", &paths[0])?;
+                        writer.push(key, record[column])?;
                     }
                 }
-                writer.finish(index).at("write", &paths[1])?;
+                writer.finish()?;
             }
-            results.commit_with(|| {
-                Ok(files.into_iter().try_for_each(|(data, index)| ffindex::commit(data, index))?)
-            })
+            let mut files = pairs.into_iter().map(Writer::into_files);
+            results.commit_with(|| Ok(files.try_for_each(ffindex::commit)?))
         })
     })
 }

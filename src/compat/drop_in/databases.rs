@@ -10,7 +10,7 @@ use crate::formats::DATABASE_MANIFEST;
 use crate::input::find_prefix;
 use crate::job::cache::{Caller, Import, cached};
 use crate::job::databases::import_beside;
-use crate::job::{Error, ErrorKind, Job, RunOptions, Summary, encoding};
+use crate::job::{Error, Job, RunOptions, Summary, encoding};
 
 /// Beside an import lies a list of the sizes of its source, which no copying changes.
 const SIZES: &str = ".sizes.tsv";
@@ -43,7 +43,7 @@ fn check_sizes(prefix: &Path, import: &Path) -> Result<(), Error> {
         return Ok(());
     };
     let message = format!("{fault} run `hhforge compat import {}`", shell_word(prefix));
-    Err(Error::new(ErrorKind::Input, message))
+    Err(Error::input(message))
 }
 
 /// A database of ours, or else the prefix of one of HH-suite's.

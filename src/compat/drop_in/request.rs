@@ -10,6 +10,7 @@ use crate::bio::msa::{Counts, FilterParams, Msa};
 use crate::engine::iterate::IterationParams;
 use crate::engine::search::SearchParams;
 use crate::formats::MatchColumns;
+use crate::job::options::HasRunOptions;
 use crate::job::{Paths, ProfileOptions, RunOptions, StageOptions};
 use crate::output::hits::hhr::Layout;
 
@@ -59,7 +60,9 @@ impl StageOptions for Frame {
             outputs: self.outputs.iter_mut().collect(),
         }
     }
+}
 
+impl HasRunOptions for Frame {
     fn run_options(&mut self) -> &mut RunOptions {
         &mut self.run
     }

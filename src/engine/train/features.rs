@@ -39,7 +39,7 @@ struct Variant {
 
 /// The fitting of the feature network.
 pub struct FeatureTraining {
-    /// Of each domain; none if it is in no pair.
+    /// One for each domain; none if it is in no pair.
     variants: Vec<Vec<Variant>>,
     references: Vec<Reference>,
     /// The pairs of each domain that has any. Drawing a domain first keeps the huge superfamilies,

@@ -48,7 +48,7 @@ const THINNING: usize = 2;
 const SAMPLED_SHARE: f32 = 0.005;
 /// The `z` from which a pair is kept.
 const LEAST_FINAL: f32 = 4.5;
-/// Of a larger superfamily than this, a query meets only some: the few huge ones would decide the fit.
+/// A query meets only some members of a larger superfamily than this: the few huge ones would decide the fit.
 const LARGE_SUPERFAMILY: f32 = 12.0;
 const LARGE_SUPERFAMILY_POWER: f32 = 0.7;
 /// The `z` of the pairs that the log-odds are fitted to.

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
 use crate::formats::cells::{Row, is_comment, read_text, rows};
-use crate::job::{Error, ErrorKind};
+use crate::job::Error;
 use crate::pipeline::names::SAMPLE;
 
 pub(crate) struct Sheet {
@@ -20,7 +20,7 @@ impl Sheet {
     pub fn read(path: &Path) -> Result<Self, Error> {
         let (label, (text, separator)) = (path.display().to_string(), read_text(path)?);
         Self::parse(rows(&text, separator), &label)
-            .map_err(|fault| Error::new(ErrorKind::Input, format!("{label}: {fault}")))
+            .map_err(|fault| Error::input(format!("{label}: {fault}")))
     }
 
     fn parse(rows: Vec<(usize, Row)>, label: &str) -> Result<Self, String> {

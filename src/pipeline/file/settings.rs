@@ -2,7 +2,7 @@
 
 use toml::{Table, Value};
 
-use crate::job::{Error, ErrorKind};
+use crate::job::Error;
 use crate::pipeline::mistakes::closest;
 use crate::pipeline::names::{SAMPLES, STAGES, VARIABLES};
 
@@ -12,7 +12,7 @@ use crate::pipeline::names::{SAMPLES, STAGES, VARIABLES};
 pub(super) fn apply(settings: &[String], root: &mut Table) -> Result<Vec<(String, String)>, Error> {
     let mut overridden = Vec::new();
     for setting in settings {
-        let fail = |fault: &str| Error::new(ErrorKind::Usage, format!("--set {setting}: {fault}"));
+        let fail = |fault: &str| Error::usage(format!("--set {setting}: {fault}"));
         let (key, text) = setting.split_once('=').ok_or_else(|| fail("expected KEY=VALUE"))?;
         let parsed = text.parse::<Value>().ok().filter(|value| value.is_array() || value.is_str());
         let value = parsed.unwrap_or_else(|| text.into());

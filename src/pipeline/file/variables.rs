@@ -99,7 +99,7 @@ impl<'a> Expansion<'a> {
         }
     }
 
-    /// The same in a list, where a value that needs a sample and has none is repeated for all.
+    /// Expands the values of a list, where a value that needs a sample and has none is repeated for all.
     pub fn listed(&mut self, value: &Value, row: Option<usize>) -> Result<Vec<Item>, Fault> {
         match (self.value(value, row), self.scope.sheet) {
             (Err(Fault::NeedsSample), Some(sheet)) => {

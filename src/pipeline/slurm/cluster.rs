@@ -9,7 +9,7 @@ use std::path::PathBuf;
 use super::commands::{self, CLUSTER_VARIABLES};
 use super::queue::Live;
 use crate::base::io::OutputFile;
-use crate::job::{Error, ErrorKind};
+use crate::job::Error;
 use crate::pipeline::Pipeline;
 use crate::pipeline::resources::Resources;
 
@@ -32,7 +32,7 @@ pub fn wanted(pipeline: &Pipeline, resources: &Resources) -> Result<String, Erro
         [names] => return Ok(names.into()),
         _ => "a job cannot wait for one on another cluster; give all stages the same --clusters",
     };
-    Err(Error::new(ErrorKind::Usage, fault))
+    Err(Error::usage(fault))
 }
 
 fn note(pipeline: &Pipeline) -> PathBuf {

@@ -12,7 +12,6 @@ use crate::engine::models_of;
 use crate::formats::{Duplicates, InputOptions};
 use crate::input::{Names, Source, Tables, with_unique_names};
 use crate::job::encoding::{self, encode, write_by_length};
-use crate::job::options::defaults;
 use crate::job::profiles::profiler;
 use crate::job::rejects::UPDATE_REJECTS;
 use crate::job::with_job;
@@ -51,13 +50,7 @@ pub struct AddOptions {
     reading: InputOptions,
     #[command(flatten)]
     #[serde(flatten)]
-    run: RunOptions,
-}
-
-impl Default for AddOptions {
-    fn default() -> Self {
-        defaults()
-    }
+    pub(super) run: RunOptions,
 }
 
 impl StageOptions for AddOptions {
@@ -72,10 +65,6 @@ impl StageOptions for AddOptions {
 
     fn resolve(&mut self) {
         self.reading = self.reading.for_families();
-    }
-
-    fn run_options(&mut self) -> &mut RunOptions {
-        &mut self.run
     }
 }
 

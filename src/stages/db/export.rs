@@ -6,14 +6,13 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use crate::base::checkpoint::{Files, fields, push_field};
-use crate::base::io::{Access, AtPath, OutputFile, is_stream, read_write, resolve};
+use crate::base::io::{Access, OutputFile, is_stream, read_write, resolve};
 use crate::base::progress::Monitor;
 use crate::bio::msa::{Counts, Msa};
 use crate::db::Database;
 use crate::db::hhsuite::{Library, NAME_FIELD, is_good_key, pair};
 use crate::formats::{a3m, ffindex, hhm};
 use crate::input::Family;
-use crate::job::options::defaults;
 use crate::job::saved::malformed;
 use crate::job::{Error, Paths, Plan, RunOptions, StageOptions, Summary, with_job};
 
@@ -45,13 +44,7 @@ pub struct ExportOptions {
     hhsearch_only: bool,
     #[command(flatten)]
     #[serde(flatten)]
-    run: RunOptions,
-}
-
-impl Default for ExportOptions {
-    fn default() -> Self {
-        defaults()
-    }
+    pub(super) run: RunOptions,
 }
 
 impl StageOptions for ExportOptions {
@@ -64,10 +57,6 @@ impl StageOptions for ExportOptions {
     fn paths(&mut self) -> Paths<'_> {
         let inputs = [&mut self.database].into_iter().chain(&mut self.cs219_lib).collect();
         Paths { inputs, outputs: vec![&mut self.output] }
-    }
-
-    fn run_options(&mut self) -> &mut RunOptions {
-        &mut self.run
     }
 
     fn check(&self) -> Result<(), Error> {
@@ -96,7 +85,8 @@ pub fn export(options: &ExportOptions, monitor: &Monitor) -> Result<Summary, Err
         }
         let mut parts = Vec::new();
         for [index, data] in PARTS.map(|part| pair(&options.output, part)) {
-            parts.push((job.create_file(&index)?, ffindex::Writer::new(job.create_file(&data)?)));
+            let index = job.create_file(&index)?;
+            parts.push(ffindex::Writer::new(job.create_file(&data)?, index));
         }
 
         // The checkpoint holds every entry, so it is as private as an earlier export.
@@ -130,20 +120,13 @@ pub fn export(options: &ExportOptions, monitor: &Monitor) -> Result<Summary, Err
                 for entry in fields(&unit?) {
                     let mut texts = fields(entry);
                     let key = texts.next().and_then(|key| str::from_utf8(key).ok());
-                    for ((index, data), text) in parts.iter_mut().zip(texts) {
-                        let pushed = data.push(key.ok_or_else(malformed)?, text);
-                        pushed.at("write", &index.path().with_extension("ffdata"))?;
+                    for (part, text) in parts.iter_mut().zip(texts) {
+                        part.push(key.ok_or_else(malformed)?, text)?;
                     }
                 }
             }
-            let mut files = Vec::new();
-            for (mut index, data) in parts {
-                let data = data.finish(&mut index);
-                files.extend([data.at("write", index.path())?, index]);
-            }
-            for file in &mut files {
-                std::io::Write::flush(file).at("write", file.path())?;
-            }
+            parts.iter_mut().try_for_each(ffindex::Writer::finish)?;
+            let files: Vec<_> = parts.into_iter().flat_map(ffindex::Writer::into_files).collect();
             results.commit_with(|| {
                 // So that the parts of an earlier export are never searched together with these.
                 let _ = std::fs::remove_file(resolve(files[files.len() - 1].path()));

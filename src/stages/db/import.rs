@@ -10,7 +10,6 @@ use crate::db::Database;
 use crate::formats::Duplicates;
 use crate::input::{Source, Tables, find_prefix};
 use crate::job::encoding::{self, Build};
-use crate::job::options::defaults;
 use crate::job::{Error, Paths, ProfileOptions, RunOptions, StageOptions, Summary, with_job};
 
 /// Make a database from one of HH-suite's
@@ -40,13 +39,7 @@ pub struct ImportOptions {
     profiles: ProfileOptions,
     #[command(flatten)]
     #[serde(flatten)]
-    run: RunOptions,
-}
-
-impl Default for ImportOptions {
-    fn default() -> Self {
-        defaults()
-    }
+    pub(super) run: RunOptions,
 }
 
 impl StageOptions for ImportOptions {
@@ -59,10 +52,6 @@ impl StageOptions for ImportOptions {
             inputs: inputs.chain([&mut self.prefix]).collect(),
             outputs: vec![&mut self.output],
         }
-    }
-
-    fn run_options(&mut self) -> &mut RunOptions {
-        &mut self.run
     }
 
     fn check(&self) -> Result<(), Error> {
@@ -98,13 +87,7 @@ pub struct UpgradeOptions {
     models: Option<PathBuf>,
     #[command(flatten)]
     #[serde(flatten)]
-    run: RunOptions,
-}
-
-impl Default for UpgradeOptions {
-    fn default() -> Self {
-        defaults()
-    }
+    pub(super) run: RunOptions,
 }
 
 impl StageOptions for UpgradeOptions {
@@ -114,10 +97,6 @@ impl StageOptions for UpgradeOptions {
 
     fn paths(&mut self) -> Paths<'_> {
         Paths { inputs: self.models.iter_mut().collect(), outputs: vec![&mut self.database] }
-    }
-
-    fn run_options(&mut self) -> &mut RunOptions {
-        &mut self.run
     }
 }
 

@@ -246,16 +246,14 @@ fn copy<'a>(
     writer: &mut Writer<'_>,
     monitor: &Monitor,
 ) -> Result<(), Error> {
-    monitor.observer().start("copying", Some(count as u64));
-    let copied = entries.try_for_each(|(database, entry, new_name)| {
+    let copy_one = |(database, entry, new_name): (&'a Database, usize, Option<&'a str>)| {
         monitor.check()?;
         let mut entry = database.entry(entry)?;
         entry.name = new_name.unwrap_or(entry.name);
         monitor.observer().advance(1);
         Ok(writer.push(&entry)?)
-    });
-    monitor.observer().finish();
-    copied
+    };
+    monitor.task("copying", count as u64, || entries.try_for_each(copy_one))
 }
 
 /// Where the rejects go.

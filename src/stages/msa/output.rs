@@ -1,6 +1,5 @@
 //! Where the alignments go: one file, an ffindex pair, or a folder.
 
-use std::io::Write;
 use std::path::Path;
 
 use super::report::Record;
@@ -45,7 +44,7 @@ impl Layout {
 
 pub enum Output {
     File(Box<OutputFile>, MsaFormat),
-    Pair(Box<[OutputFile; 2]>),
+    Pair(Box<ffindex::Writer>),
     Folder(OutputDir, MsaFormat, &'static str),
 }
 
@@ -69,7 +68,7 @@ impl Output {
             }
             Layout::Pair => {
                 let [data, index] = PAIR.map(|half| job.create_file(&path.with_extension(half)));
-                Self::Pair(Box::new([data?, index?]))
+                Self::Pair(Box::new(ffindex::Writer::new(data?, index?)))
             }
             Layout::Folder(format, extension) => {
                 Self::Folder(job.create_folder(path, "alignment folder")?, format, extension)
@@ -99,12 +98,8 @@ impl Output {
                 each(&mut |record| convert(record, *format, file, &path))
             }
             Self::Pair(pair) => {
-                let [data, index] = &mut **pair;
-                let paths = [&data, &index].map(|file| file.path().to_owned());
-                let mut writer = ffindex::Writer::new(data);
-                each(&mut |one| Ok(writer.push(one.name, one.a3m).at("write", &paths[0])?))?;
-                writer.finish(index).at("write", &paths[1])?;
-                Ok(index.flush().at("write", &paths[1])?)
+                each(&mut |record| Ok(pair.push(record.name, record.a3m)?))?;
+                Ok(pair.finish()?)
             }
             Self::Folder(folder, format, extension) => each(&mut |record| {
                 let name = folder.free_name(record.name, extension);
@@ -118,10 +113,7 @@ impl Output {
     pub fn commit(self, results: Results<'_>) -> Result<Summary, Error> {
         match self {
             Self::File(file, _) => results.commit_file(*file),
-            Self::Pair(pair) => {
-                let [data, index] = *pair;
-                results.commit_with(|| Ok(ffindex::commit(data, index)?))
-            }
+            Self::Pair(pair) => results.commit_with(|| Ok(ffindex::commit(pair.into_files())?)),
             Self::Folder(folder, ..) => results.commit_dir(folder),
         }
     }

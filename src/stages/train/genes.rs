@@ -6,7 +6,7 @@ use crate::base::progress::Monitor;
 use crate::bio::genes::train::{self, CodingSequences, Reference, Unfit};
 use crate::formats::Reject;
 use crate::input::samples::{Samples, Sequence};
-use crate::job::{Error, ErrorKind, Plan, Summary, with_job};
+use crate::job::{Error, Plan, Summary, with_job};
 
 pub(super) fn train(options: &TrainOptions, monitor: &Monitor) -> Result<Summary, Error> {
     with_job(options, monitor, |mut job| {
@@ -43,7 +43,7 @@ pub(super) fn train(options: &TrainOptions, monitor: &Monitor) -> Result<Summary
             });
             outcome.bytes = model.map_err(|unfit| match unfit {
                 Unfit::Stopped(cancelled) => cancelled.into(),
-                Unfit::TooLittleData(_) => Error::new(ErrorKind::Input, unfit),
+                Unfit::TooLittleData(_) => Error::input(unfit),
             })?;
             Ok(())
         })?;
