@@ -1,6 +1,6 @@
 //! Profile databases: a folder with a manifest and immutable, memory-mapped segments.
 //!
-//! `docs/formats.md` describes the files. Opening reads only the manifest, and each segment's
+//! `docs/architecture.md` describes the files. Opening reads only the manifest, and each segment's
 //! lengths and removed entries; every other page is compared with its checksum when first read.
 
 mod entry;

@@ -1,4 +1,5 @@
-//! The targets of `fuzz/`, compiled under `--cfg fuzzing`. `docs/fuzzing.md` says how to add one.
+//! The targets of `fuzz/`, compiled under `--cfg fuzzing`. `docs/architecture.md` says how to add
+//! one.
 //!
 //! A target writes its input to files and reads them as the stages do. Errors are expected; a
 //! panic is a find.
