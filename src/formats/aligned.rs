@@ -135,8 +135,8 @@ pub(crate) fn by_content(head: &[u8], whole: bool, molecule: Molecule) -> InputF
     rows.retain(|row| !(annotated && is_annotation(&row.header, row.body)));
 
     let (mut lengths, mut matches, mut gapped) = (Vec::new(), Vec::new(), 0);
-    // Rows with dots may be proteins with stops, unless they line up.
-    let mut dashed = 0;
+    // Single dots are stops, unless dashes, lower case or a run of dots show padding.
+    let (mut dashed, mut is_padded) = (0, false);
     let mut symbols = Vec::new();
     for row in &rows {
         if row.read_symbols(Marks::PADDED, &mut symbols).is_ok() {
@@ -145,10 +145,17 @@ pub(crate) fn by_content(head: &[u8], whole: bool, molecule: Molecule) -> InputF
             // Some gene callers end a protein with a dot.
             let inner = symbols.strip_suffix(b".").unwrap_or(&symbols);
             gapped += usize::from(!inner.iter().all(u8::is_ascii_alphabetic));
-            dashed += usize::from(row.body.contains(&b'-') && inner.contains(&b'-'));
+            // `grep -A1` puts a line of two dashes between records.
+            let body = row.body.trim_ascii_end();
+            let body = body.strip_suffix(b"\n--").unwrap_or(body);
+            dashed += usize::from(body.contains(&b'-') && inner.contains(&b'-'));
+            is_padded = is_padded
+                || memchr::memchr2(b'-', b'~', body).is_some()
+                || symbols.iter().any(u8::is_ascii_lowercase)
+                || inner.windows(2).any(|pair| !pair.iter().any(u8::is_ascii_alphabetic));
         }
     }
-    if !annotated && lengths.len() < 2 {
+    if !annotated && (lengths.len() < 2 || !is_padded) {
         return InputFormat::Fasta;
     }
     // The last row of a cut-off alignment is short, and must not hide what the file is.

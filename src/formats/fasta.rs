@@ -403,7 +403,16 @@ impl<R: Read> Iterator for Reader<R> {
     fn next(&mut self) -> Option<Self::Item> {
         Some(self.next_header().transpose()?.map(|header| {
             let start = self.text.get_ref().position;
-            let symbols = self.whole_symbols().map_err(|fault| fault.or_on_line(header.line));
+            let symbols = self.whole_symbols().and_then(|symbols| {
+                let reason = "its header runs on into other records, whose lines end in CR";
+                let cure = "give all lines of the file the same kind of end";
+                if header.text.contains("\r>") {
+                    Err(Reject::new(reason, cure))
+                } else {
+                    Ok(symbols)
+                }
+            });
+            let symbols = symbols.map_err(|fault| fault.or_on_line(header.line));
             let bytes = self.text.get_ref().position - start + header.text.len() as u64 + 2;
             Record { header, symbols, bytes }
         }))

@@ -11,7 +11,8 @@ pub fn has_attributes(column: &str) -> bool {
 
 /// Gives `visit` each key and value in a row, whose last column ends in a blank.
 pub fn read_attributes(row: &str, mut visit: impl FnMut(&[u8], &[u8])) -> io::Result<()> {
-    let mut line = gtf::Line::default();
+    // noodles takes a backslash for an escape, but FlyBase's names have one, as in `Dsim\GD1`.
+    let (mut line, row) = (gtf::Line::default(), row.replace('\\', "\\\\"));
     gtf::io::Reader::new(row.as_bytes()).read_line(&mut line)?;
     let record = line.as_record().ok_or(io::ErrorKind::InvalidData)??;
     for (key, values) in record.attributes()?.iter().flatten() {

@@ -437,3 +437,40 @@ fn the_files_of_one_genome_are_one_sample() {
     assert_eq!(annotated(&sandbox, "two", 0).len(), 4);
     assert_eq!(samples(), "#7 gut a.faa a.gff a_rna");
 }
+
+#[test]
+fn the_exons_of_gtf_join_with_backslashes_and_without_a_transcript_or_a_start() {
+    let (sandbox, (bases, protein)) = (sandbox(), gene(9, 40));
+    let (dna, [one, two]) = contig([&format!("ATT{}", &bases[3..50]), &bases[50..]]);
+    for (attributes, first) in [
+        (r#"gene_id "g"; transcript_id "p"; gene_symbol "Dsim\GD1";"#, 'M'),
+        (r#"gene_id "g"; transcript_id ""; protein_id "p";"#, 'M'),
+        (r#"gene_id "g"; transcript_id "p"; tag "basic"; tag "cds_start_NF";"#, 'I'),
+    ] {
+        let rows = [&*cds(one, '+', 0, attributes), &cds(two, '+', 1, attributes)];
+        assert_eq!(given(&sandbox, &dna, &rows), [format!("p {first}{}", &protein[1..])]);
+    }
+}
+
+#[test]
+fn partial_coding_sequences_give_one_protein_each_without_a_false_start() {
+    let (sandbox, (bases, protein)) = (sandbox(), gene(10, 100));
+    let (inner, rest) = (&bases[3..300], &protein[1..]);
+    let ncbi = format!(
+        ">a [partial=5',3'] [gbkey=CDS]\nATT{inner}G\n>b [frame=2] [gbkey=CDS]\nGATT{inner}\n"
+    );
+    let found = annotated(sandbox.write("a.fa", ncbi), "a.fa", 0);
+    assert_eq!(found, [format!("a I{rest}"), format!("b I{rest}")]);
+    let prodigal =
+        format!(">a start_type=Edge\nTTG{inner}TAA\n>b\n{bases}\n>c\nATG{inner}TGA{inner}\n");
+    let found = annotated(sandbox.write("a.fa", prodigal), "a.fa", 0);
+    assert_eq!(found, [format!("a L{rest}"), format!("b {protein}"), format!("c M{rest}*{rest}")]);
+}
+
+#[test]
+fn the_default_output_of_prodigal_in_a_folder_is_no_fault() {
+    let sandbox = sandbox();
+    let genes = "DEFINITION  seqnum=1;seqlen=9\nFEATURES             Location/Qualifiers\n//\n";
+    sandbox.write("in/genes.gbk", genes).write("in/a.faa", ">a\nMKLW\n");
+    assert_eq!(annotated(&sandbox, "in", 0), ["a MKLW"]);
+}

@@ -359,3 +359,31 @@ fn our_own_results_in_a_folder_are_read_only_when_named() {
     }
     sandbox.run("ingest al/hits.hhr -o out").exits(1).says("HHR");
 }
+
+#[test]
+fn stops_and_the_separators_of_grep_make_no_alignment() {
+    assert_eq!(read("x.fa", ">a\nMK.LW.\n>b\nM.KLW.\n", 0), ["a MKXLW", "b MXKLW"]);
+    assert_eq!(read("x.fa", ">a\nMK_LW\n>b\nMK_LE\n>c\nMW\n", 0), ["a MKXLW", "b MKXLE", "c MW"]);
+    assert_eq!(read("x.fa", ">a\nMKELW\n>b\nM..LW\n>c\nMK.LW\n>d\nMKELF\n", 0), ["x MKELW"]);
+    assert_eq!(read("x.fa", ">a\nMKLW\n--\n>b\nMW\n--\n>c\nMEW\n", 0), ["a MKLW", "b MW", "c MEW"]);
+}
+
+#[test]
+fn records_with_other_line_ends_than_their_file_do_not_vanish() {
+    let sandbox = Sandbox::new();
+    sandbox.write("x.fa", ">a\rMKLW\r>b\nMEEW\n>c\nMW\n");
+    assert_eq!(families(&sandbox, "x.fa", 3), ["c MW"]);
+    assert!(sandbox.read("out/rejects.tsv").contains("whose lines end in CR"));
+}
+
+#[test]
+fn a_padded_archive_of_bzip2_is_read_without_its_hidden_folders() {
+    let archive = tar(&[(".x/a.fa", b">a\nMKLW\n"), (".x/.old/b.fa", b">b\nMEEW\n")]);
+    let pack = |bytes: &[u8]| {
+        let mut encoder = bzip2::write::BzEncoder::new(Vec::new(), bzip2::Compression::fast());
+        encoder.write_all(bytes).unwrap();
+        encoder.finish().unwrap()
+    };
+    let padded = [pack(&archive[..515]), pack(&archive[515..]), vec![0; 999]].concat();
+    assert_eq!(read("x.tar.bz2", padded, 0), ["a MKLW"]);
+}

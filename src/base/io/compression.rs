@@ -5,7 +5,7 @@ use std::io::{self, BufRead, BufReader, Cursor, Read, Write};
 use std::path::Path;
 
 use super::memory::{check_room, out_of_memory, usable_memory};
-use super::{gzip, past_limit};
+use super::{members, past_limit};
 
 const BUFFER: usize = 64 << 10;
 /// What `zstd --long=31` writes, and the most that the library reads.
@@ -68,8 +68,7 @@ pub fn decompress(mut raw: impl Read + Send + 'static) -> io::Result<Box<dyn Buf
     let raw = buffered(Cursor::new(magic.clone()).chain(raw));
     Ok(match Codec::of(&magic) {
         None => raw,
-        Some(Codec::Gzip | Codec::Bgzf) => buffered(gzip::Decoder::new(raw)),
-        Some(Codec::Bzip2) => buffered(bzip2::bufread::MultiBzDecoder::new(raw)),
+        Some(Codec::Gzip | Codec::Bgzf | Codec::Bzip2) => buffered(members::Decoder::new(raw)),
         Some(Codec::Xz) => {
             let (memory, flags) =
                 (XZ_MEMORY.max(usable_memory() / 2), liblzma::stream::CONCATENATED);

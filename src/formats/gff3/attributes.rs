@@ -7,7 +7,7 @@ use crate::base::io::decode_text;
 use crate::formats::genes::{Cds, wrong};
 use crate::formats::{Reject, gtf};
 
-const KEYS: [&str; 21] = [
+const KEYS: [&str; 22] = [
     "ID",
     "Parent",
     "Name",
@@ -29,6 +29,7 @@ const KEYS: [&str; 21] = [
     "Is_circular",
     "is_circular",
     "trans_splicing",
+    "tag",
 ];
 
 /// Keys with their values, none of them empty. A key may come several times.
@@ -96,6 +97,9 @@ impl Attributes {
             Some(flags) => [flags[0] == b'1', flags[1] == b'1'],
             None => ["start_range", "end_range"].map(|key| self.get(key).is_some()),
         };
+        // Ensembl's mark of a transcript without its start codon.
+        cds.is_open[usize::from(cds.is_reverse)] |=
+            self.all("tag").any(|it| it.contains("cds_start_NF"));
         // Prodigal's IDs are the numbers of the contig and of the gene.
         cds.number = self.get("ID").and_then(|id| id.split_once('_')).and_then(|(contig, gene)| {
             gene.parse()
@@ -103,11 +107,12 @@ impl Attributes {
                 .filter(|_| (is_prodigal || flags.is_some()) && contig.parse::<u64>().is_ok())
         });
         cds.parents = self.all("Parent").map(Into::into).collect();
-        // In NCBI's older GTF files, all genes of a bacterium have one transcript.
+        // In NCBI's older GTF files, all genes of a bacterium have one transcript, or none.
         let transcript = || {
             let id = self
                 .get("transcript_id")
                 .or(self.get("proteinId"))
+                .or(self.get("gene_id").and(self.get("protein_id")))
                 .filter(|_| cds.parents.is_empty())?;
             Some(
                 [id, self.get("gene_id").unwrap_or(""), self.get("protein_id").unwrap_or("")]

@@ -84,7 +84,13 @@ impl Members {
     pub fn next_member(&mut self) -> Result<Option<Source>, Reject> {
         while let Some((path, bytes)) = self.read().map_err(unreadable)? {
             let name = path.file_name().unwrap_or_default().to_string_lossy();
-            let Some(bytes) = bytes.filter(|_| !name.starts_with('.')) else { continue };
+            // The first part of a path is what was packed, which may be `.` or a hidden folder.
+            let is_hidden = name.starts_with('.')
+                || path
+                    .iter()
+                    .skip(1)
+                    .any(|part| part != ".." && part.as_encoded_bytes().starts_with(b"."));
+            let Some(bytes) = bytes.filter(|_| !is_hidden) else { continue };
             if name.ends_with(".ffindex") || name.ends_with(".ffdata") {
                 let cure = "unpack it, and give the pair or the database";
                 return Err(Reject::new("it is an archive that holds an ffindex pair", cure));

@@ -30,11 +30,24 @@ impl Frame {
         Self { codons, inner_stops, ends, is_whole }
     }
 
-    /// A whole gene may read through a stop, as for selenocysteine. Chance has one in 21 codons.
+    /// A gene may read through a stop, as for selenocysteine. Chance has one in 21 codons.
     fn is_open(&self) -> bool {
         self.inner_stops == 0
-            || (self.ends == [true; 2] && self.is_whole && self.inner_stops * 80 <= self.codons)
+            || (self.ends != [false; 2] && self.is_whole && self.inner_stops * 80 <= self.codons)
     }
+}
+
+/// The value of a tag in one of NCBI's headers, such as `[frame=2]`.
+fn tag<'a>(header: &'a str, key: &str) -> Option<&'a str> {
+    Some(header.split_once(key)?.1.split_once(']')?.0)
+}
+
+/// How many bases stand before the first codon.
+fn phase_of(header: &str) -> usize {
+    ["2", "3"]
+        .iter()
+        .position(|&frame| tag(header, "[frame=") == Some(frame))
+        .map_or(0, |at| at + 1)
 }
 
 fn whole(bases: &[u8], code: GeneticCode) -> Locus {
@@ -43,15 +56,23 @@ fn whole(bases: &[u8], code: GeneticCode) -> Locus {
 
 /// The genetic code of a file's first records, if they are coding sequences: two in three, with half
 /// of the bases, are open frames of whole codons, and those have one start or stop for each record.
+/// A record that NCBI marks as a CDS may be cut anywhere.
 pub(super) fn code_of(
     records: impl Iterator<Item = Result<Record, Reject>>,
     given: Option<GeneticCode>,
 ) -> Option<GeneticCode> {
     let linear = records.map_while(Result::ok).filter(|record| !record.is_circular);
-    let all = Vec::from_iter(linear.filter_map(|record| record.sequence.symbols.ok()));
-    let bases: usize = all.iter().map(Vec::len).sum();
+    let all =
+        Vec::from_iter(linear.filter_map(|record| {
+            Some((record.sequence.header.text, record.sequence.symbols.ok()?))
+        }));
+    let bases: usize = all.iter().map(|(_, bases)| bases.len()).sum();
     let count = |code| {
-        let frames = all.iter().map(|bases| Frame::new(bases, code));
+        let frames = all.iter().map(|(header, bases)| {
+            let frame = Frame::new(bases.get(phase_of(header)..).unwrap_or_default(), code);
+            let is_marked = tag(header, "[gbkey=") == Some("CDS");
+            if is_marked { Frame { ends: [true; 2], is_whole: true, ..frame } } else { frame }
+        });
         let open = Vec::from_iter(frames.filter(|frame| frame.is_whole && frame.inner_stops == 0));
         let ends = open.iter().flat_map(|frame| frame.ends).filter(|&is_there| is_there).count();
         let codons: usize = open.iter().map(|frame| frame.codons).sum();
@@ -68,11 +89,9 @@ pub(super) fn code_of(
 }
 
 /// The protein of a record in such a file, if it is a coding sequence. NCBI's headers may name a
-/// frame and exceptions.
+/// frame and exceptions. They and Prodigal's also say if the start is missing.
 pub(super) fn protein(bases: &[u8], header: &str, code: GeneticCode) -> Option<String> {
-    let tag = |key: &str| Some(header.split_once(key)?.1.split_once(']')?.0);
-    let phase =
-        ["2", "3"].iter().position(|&frame| tag("[frame=") == Some(frame)).map_or(0, |at| at + 1);
+    let phase = phase_of(header);
     let frame = Frame::new(bases.get(phase..).filter(|_| bases.len() <= 3 * MAX_COLUMNS)?, code);
     let is_convincing =
         frame.codons >= CONVINCING_CODONS || (frame.is_whole && frame.ends != [false; 2]);
@@ -80,7 +99,8 @@ pub(super) fn protein(bases: &[u8], header: &str, code: GeneticCode) -> Option<S
         return None;
     }
     let mut cds = Cds { range: 0..bases.len(), phase: Some(phase as u8), ..Cds::default() };
-    cds.notes_mut().transl_except = tag("[transl_except=").unwrap_or_default().into();
+    cds.is_open[0] = header.contains("[partial=5'") || header.contains("start_type=Edge");
+    cds.notes_mut().transl_except = tag(header, "[transl_except=").unwrap_or_default().into();
     let row = Row { contig: String::new(), line: 0, statement: Statement::Cds(cds) };
     let feature = Contig::new("", bases, false, code).assemble(vec![row], "").pop()?.ok()?;
     Some(translate(bases, &feature.locus?))

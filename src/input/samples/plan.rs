@@ -76,6 +76,15 @@ impl Plan {
                     ));
                     Ok(())
                 }
+                Ok((_, head))
+                    if source.is_in_folder && head.starts_with(b"DEFINITION  seqnum=") =>
+                {
+                    let label = &source.label;
+                    monitor.note(format!(
+                        "{label}: skipped; Prodigal's genes are read as GFF3 (-f gff)"
+                    ));
+                    Ok(())
+                }
                 Ok((file, _)) if file.format.rows.is_some() => plan.add_table(file, monitor)?,
                 Ok((file, head)) if file.is_fasta() => match file.check_fasta(&head) {
                     checked
@@ -118,7 +127,7 @@ impl Plan {
         let (index, label) =
             (store.add(&mut *file.format.rows.expect("it is a table")(lines))?, &source.label);
         self.store = Some(store);
-        if index.coding_rows == 0 && source.stem() != "assembly_info" {
+        if index.coding_rows + index.pseudo_rows == 0 && source.stem() != "assembly_info" {
             monitor.warn(format!(
                 "{label}: it has no usable row of the type CDS, so genes are called unless another file gives them"
             ));

@@ -1,7 +1,9 @@
-//! A series of gzip members, of which any may be a BGZF block (SAM specification, 4.1).
+//! A series of gzip members, of which any may be a BGZF block (SAM specification, 4.1), or of
+//! bzip2's streams.
 
 use std::io::{self, BufRead, Chain, Cursor, Read};
 
+use bzip2::bufread::BzDecoder;
 use flate2::bufread::GzDecoder;
 
 /// The bytes of a BGZF block's header. No gzip member is shorter.
@@ -9,6 +11,7 @@ const HEADER_BYTES: u64 = 18;
 
 enum Member<R> {
     Gzip(Box<GzDecoder<Chain<Cursor<Vec<u8>>, R>>>),
+    Bzip2(Box<BzDecoder<R>>),
     /// The text of a block, and what follows it.
     Block(Cursor<Vec<u8>>, R),
     End,
@@ -33,6 +36,9 @@ fn next_member<R: BufRead>(mut raw: R, is_open: bool) -> io::Result<Member<R>> {
         }
         return if is_open { Err(damage("BGZF's end mark is missing")) } else { Ok(Member::End) };
     }
+    if raw.fill_buf()?.starts_with(b"B") {
+        return Ok(Member::Bzip2(Box::new(BzDecoder::new(raw))));
+    }
     let mut header = Vec::new();
     raw.by_ref().take(HEADER_BYTES).read_to_end(&mut header)?;
     let [0x1f, 0x8b, 8, 4, _, _, _, _, _, _, 6, 0, b'B', b'C', 2, 0, low, high] = header[..] else {
@@ -49,6 +55,7 @@ impl<R: BufRead> Read for Decoder<R> {
         loop {
             let count = match &mut self.0 {
                 Member::Gzip(member) => member.read(out)?,
+                Member::Bzip2(stream) => stream.read(out)?,
                 Member::Block(text, _) => text.read(out)?,
                 Member::End => 0,
             };
@@ -57,6 +64,7 @@ impl<R: BufRead> Read for Decoder<R> {
             }
             self.0 = match std::mem::replace(&mut self.0, Member::End) {
                 Member::Gzip(member) => next_member(member.into_inner().into_inner().1, false)?,
+                Member::Bzip2(stream) => next_member(stream.into_inner(), false)?,
                 Member::Block(text, raw) => next_member(raw, text.position() > 0)?,
                 Member::End => return Ok(0),
             };
