@@ -13,6 +13,7 @@ use rayon::prelude::*;
 use crate::base::io::{FileError, Hash, Hasher, is_stream, resolve};
 use crate::base::progress::Monitor;
 use crate::formats::InputOptions;
+use crate::formats::families::MANIFEST;
 pub(super) use archive::Members;
 pub(super) use file::{Kind, Source};
 use finder::Finder;
@@ -55,14 +56,31 @@ impl Inputs {
         &self.tables
     }
 
+    /// Drops these files. A link that has another name stays.
+    pub fn leave_out(&mut self, files: &[PathBuf]) {
+        for file in files {
+            let is_file = |source: &Arc<Source>| {
+                source.path.file_name() == file.file_name()
+                    && resolve(&source.path) == resolve(file)
+            };
+            while let Some(at) = self.sources.iter().position(is_file) {
+                self.sources.remove(at);
+                self.arguments.iter_mut().for_each(|(_, end)| *end -= usize::from(*end > at));
+            }
+        }
+    }
+
     /// Every file that is read.
     pub fn files(&self) -> impl Iterator<Item = PathBuf> {
         let files = self.sources.iter().flat_map(|source| {
-            let data = match &source.kind {
-                Kind::Ffindex { data, .. } => Some(data.path().into()),
-                _ => None,
+            let others = match &source.kind {
+                Kind::Ffindex { data, manifest } => [
+                    Some(data.path().into()),
+                    manifest.as_ref().map(|_| source.path.with_file_name(MANIFEST)),
+                ],
+                _ => [None, None],
             };
-            data.into_iter().chain([source.path.clone()])
+            others.into_iter().flatten().chain([source.path.clone()])
         });
         files.chain(self.tables.iter().cloned())
     }

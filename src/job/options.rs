@@ -35,6 +35,10 @@ pub struct RunOptions {
     #[arg(skip)]
     #[serde(skip)]
     pub(crate) keeps_checkpoint: bool,
+    /// The files that a pipeline's record knows as this stage's outputs. No input folder gives them.
+    #[arg(skip)]
+    #[serde(skip)]
+    pub(crate) earlier_outputs: Vec<PathBuf>,
 }
 
 impl RunOptions {

@@ -192,11 +192,12 @@ impl<'a> Job<'a> {
         paths: &[PathBuf],
         options: InputOptions,
     ) -> Result<Inputs, Error> {
-        let inputs = Inputs::find(paths, options, self.monitor)?;
-        self.add_inputs(kind, &inputs).map(|()| inputs)
+        let mut inputs = Inputs::find(paths, options, self.monitor)?;
+        self.add_inputs(kind, &mut inputs).map(|()| inputs)
     }
 
-    fn add_inputs(&mut self, kind: &str, inputs: &Inputs) -> Result<(), Error> {
+    fn add_inputs(&mut self, kind: &str, inputs: &mut Inputs) -> Result<(), Error> {
+        inputs.leave_out(&self.options.earlier_outputs);
         self.reads(inputs.files())?;
         for (number, (name, hash)) in (1..).zip(inputs.hashes()?) {
             self.fingerprint.set_content(format!("{kind} {number}"), &name, hash);
@@ -205,8 +206,8 @@ impl<'a> Job<'a> {
     }
 
     /// Adds the content of the job's families to the fingerprint.
-    pub fn source(&mut self, source: Source) -> Result<Source, Error> {
-        match &source {
+    pub fn source(&mut self, mut source: Source) -> Result<Source, Error> {
+        match &mut source {
             Source::Files(inputs) => self.add_inputs("input", inputs)?,
             Source::Database(database) => {
                 let hash = database.manifest().sources_hash();

@@ -56,6 +56,7 @@ pub(super) struct StageRecord {
 /// An output as a stage left it.
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Made {
+    /// Empty for a file that no stage made, but that a forced one may replace.
     pub stage: String,
     pub checksum: Option<String>,
     /// The digest of its metadata, which identifies it until it is hashed.

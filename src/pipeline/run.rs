@@ -5,9 +5,10 @@ mod trial;
 
 use std::time::Instant;
 
+use super::content::parts;
 use super::plan::{Planner, Standing, inodes, refusal};
 use super::record::{Change, End, Job, Made, Record, RecordFile, StageRecord};
-use super::{Choice, Pipeline, StageReport, Step, Verdict};
+use super::{Choice, Pipeline, Place, StageReport, Step, Verdict};
 use crate::base::checkpoint::{Fingerprint, Holder, Shard};
 use crate::base::progress::Monitor;
 use crate::job::{Error, ErrorKind, RunOptions, Summary};
@@ -100,7 +101,9 @@ impl<'a> Run<'a> {
             for output in &step.outputs {
                 let hash = output.exists().then(|| self.planner.hashes.of_output(output));
                 let checksum = hash.transpose()?.map(|(hash, _)| hash.to_string());
-                let made = Made { stage: step.name.clone(), checksum, metadata: None };
+                let known = self.file.record.outputs.get(&output.key());
+                let stage = known.map(|made| made.stage.clone()).unwrap_or_default();
+                let made = Made { stage, checksum, metadata: None };
                 changes.push(Change::Made(output.key(), made));
             }
         }
@@ -143,6 +146,9 @@ impl<'a> Run<'a> {
         options.restart |= overrides.restart;
         (options.shard, options.merge) = (overrides.shard, overrides.merge);
         options.keeps_checkpoint = true;
+        let made = |output: &Place| self.file.record.outputs.get(&output.key());
+        let own = step.outputs.iter().filter(|it| made(it).is_some_and(|it| !it.stage.is_empty()));
+        options.earlier_outputs = own.flat_map(|output| parts(&output.path)).collect();
         let mut job = Job::begin(overrides.shard, options.thread_count());
         let vanished = step.vanished_job(job.shard).map(|job| Change::Job(name.clone(), job));
         self.save_any(Vec::from_iter(vanished))?;

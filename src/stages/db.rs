@@ -13,7 +13,7 @@ use import::{ImportOptions, UpgradeOptions, import, upgrade};
 use upkeep::{MergeOptions, Selection};
 
 use crate::base::io::{
-    AtPath, Footprint, OutputDir, OutputFile, Row, extension, is_stream, tsv_cell,
+    AtPath, Footprint, OutputDir, OutputFile, Row, check_table_name, extension, is_stream, tsv_cell,
 };
 use crate::base::progress::Monitor;
 use crate::bio::models::Models;
@@ -216,20 +216,21 @@ fn get(database: &Database, names: &[String], path: &Path, monitor: &Monitor) ->
     check_output(path, &mut footprint)?;
     let named = names.iter().map(find).collect::<Result<Vec<usize>, Error>>()?;
     let entries = named.into_iter().chain(0..if names.is_empty() { database.len() } else { 0 });
-    let format = MsaFormat::of_path(path);
+    let (format, asked) = (MsaFormat::of_path(path), format!(".{}", extension(path)));
+    let names_format = format.is_some()
+        || check_table_name(path).is_err()
+        || [".tsv", ".csv"].contains(&asked.as_str());
     if is_stream(path) || names.len() == 1 || format == Some(MsaFormat::Stockholm) {
         let mut output = OutputFile::create(path)?;
         for entry in entries {
             monitor.check()?;
             let (text, own) = source(database, entry)?;
-            let asked = format!(".{}", extension(path));
-            let is_model = [".hmm", ".hhm"].contains(&asked.as_str());
             match format {
                 Some(MsaFormat::A3m) if own == ".a3m" => output.append(&text)?,
                 Some(format) if own == ".a3m" && format != MsaFormat::Ffindex => {
                     write_msa(&database.msa(entry)?, format, &mut output).at("write", path)?;
                 }
-                None if own == asked || !is_model => output.append(&text)?,
+                None if own == asked || !names_format => output.append(&text)?,
                 _ => {
                     let name = database.name(entry)?;
                     let fault = format!("cannot hold {name} as {asked}; end its name in {own}");
@@ -238,6 +239,10 @@ fn get(database: &Database, names: &[String], path: &Path, monitor: &Monitor) ->
             }
         }
         return Ok(output.commit()?);
+    }
+    if names_format && !path.is_dir() && !path.as_os_str().as_encoded_bytes().ends_with(b"/") {
+        let fault = format!("cannot hold several entries as {asked}; name a .sto file or a folder");
+        return Err(Error::option("output", fault));
     }
     let folder = OutputDir::create(path, "alignment folder")?;
     for entry in entries {

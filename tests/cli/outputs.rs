@@ -42,8 +42,8 @@ fn an_output_that_is_an_input_is_refused_and_every_file_stays() {
         "search pair.ffindex -d db -o pair.ffdata",
         "search pair.ffdata -d db --query-table pair.ffindex",
         "search q.fa -d hh/core -o hh/core_a3m.ffdata",
-        "search links -d db -o q.fa",
-        "search q.fa -d db -o hard.fa",
+        "search links -d db --format tsv -o q.fa",
+        "search q.fa -d db --format tsv -o hard.fa",
         "search q.fa -d db --preset preset.toml -o preset.toml",
         "search x.tsv.rejects.tsv -d db -o x.tsv",
         "msa al -d db -o al/globin.sto",
@@ -52,6 +52,7 @@ fn an_output_that_is_an_input_is_refused_and_every_file_stays() {
         "align q.fa pair.ffindex -o pair.ffdata",
         "scan data/rrna.sto dna --bed dna/a.fa",
         "ingest links -o ingested",
+        "search ingested -d db -o ingested/manifest.json",
         "build hh/core -o hh",
     ] {
         sandbox.run(command).exits(2).says("would replace the input");
@@ -73,6 +74,74 @@ fn an_output_that_is_an_input_is_refused_and_every_file_stays() {
         .run("msa q.fa -d db -o msas --hits msas/hits.tsv")
         .exits(2)
         .says("would replace the output");
+}
+
+/// A sandbox with the sequences `a` and `b` in the folder `in`, and their database.
+fn two_sequences() -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox.write("in/a.fa", ">a\nMKVLATEEW\n").write("in/b.fa", ">b\nMSDEEWILP\n");
+    sandbox.run("build in -o db").exits(0);
+    sandbox
+}
+
+#[test]
+fn a_stage_passes_over_its_own_output_in_its_input_folder_but_over_no_other_file() {
+    let sandbox = two_sequences();
+    let convert = |output: &str| {
+        let stage = format!("[stages.convert]\ninput = 'in'\noutput = 'in/{output}'\n");
+        sandbox.write("pipeline.toml", stage)
+    };
+    for (output, again) in [("all.sto", "run"), ("all.ffindex", "run --force")] {
+        convert(output).run("run").exits(0).says("2 records done");
+        sandbox.write("in/b.fa", format!(">b {output}\nMSDEEWILP\n"));
+        sandbox.run(again).exits(0).says("convert: 2 records done");
+        std::fs::rename(sandbox.path(&format!("in/{output}")), sandbox.path(output)).unwrap();
+    }
+    std::fs::remove_file(sandbox.path("in/all.ffdata")).unwrap();
+    let mine = "# STOCKHOLM 1.0\nc MKVLATEEW\n//\n";
+    convert("mine.sto").write("in/mine.sto", mine).run("run").exits(1).says("does not know");
+    for command in ["run --force", "run --force", "run"] {
+        sandbox.run(command).exits(2).says("would replace the input");
+    }
+    assert_eq!(sandbox.read("in/mine.sto"), mine);
+}
+
+#[test]
+fn a_merge_drops_no_entry_of_the_database_that_it_replaces() {
+    let sandbox = two_sequences();
+    sandbox.write("a.fa", ">a\nMPPQRSTFFIL\n").run("build a.fa -o other").exits(0);
+    let before = sandbox.snapshot("db");
+    sandbox.run("db merge other db -o db").exits(1).says("choose another output");
+    assert!(sandbox.snapshot("db") == before);
+    sandbox.run("db merge other db -o db --duplicates rename").exits(0).says("3 records");
+}
+
+#[test]
+fn an_import_may_be_named_like_its_prefix() {
+    let sandbox = two_sequences();
+    sandbox.run("db export db -o hh").exits(0);
+    for _ in 0..2 {
+        sandbox.run("db import hh -o hh").exits(0).says("2 records");
+    }
+}
+
+#[test]
+fn a_name_that_promises_another_format_is_refused() {
+    let sandbox = two_sequences();
+    let before = sandbox.list("");
+    for (command, code) in [
+        ("db get db a -o a.html", 2),
+        ("db get db a -o a.tsv", 2),
+        ("db get db a b -o both.a3m", 2),
+        ("db get db --all -o all.ffindex", 2),
+        ("msa in/a.fa -d db -o a.hhm", 2),
+        ("search in/a.fa -d db -o hits.tsv.zip", 1),
+    ] {
+        sandbox.run(command).exits(code);
+        assert_eq!(sandbox.list(""), before, "{command}");
+    }
+    sandbox.run("db get db a b -o both.a3m/").exits(0);
+    assert_eq!(sandbox.read("both.a3m/b.a3m"), sandbox.run("db get db b").exits(0).stdout);
 }
 
 #[test]

@@ -12,8 +12,8 @@ use super::compression::without_compression_suffix;
 use super::escape::tsv_cell;
 
 /// Extensions that promise something other than lines of cells.
-const OTHER_FORMATS: &str = "a2m a3m afa arrow bed domtblout fa faa fasta feather gff gff3 hhr htm \
-    html json jsonl m8 ndjson ods parquet pdf sto tblout xls xlsx xml";
+const OTHER_FORMATS: &str = "7z a2m a3m afa arrow bed clustal domtblout fa faa fasta feather gff gff3 \
+    hhm hhr hmm htm html json jsonl lz4 m8 ndjson ods parquet pdf sto tar tblout tgz xls xlsx xml zip";
 
 /// One row of a table. Any text is safe in it: see [`spreadsheet_cell`].
 #[derive(Default)]

@@ -45,6 +45,8 @@ pub struct ImportOptions {
 impl StageOptions for ImportOptions {
     const NAME: &'static str = "build";
     const REVISION: u32 = encoding::REVISION;
+    /// Nothing is read at the prefix itself.
+    const IN_PLACE: bool = true;
 
     fn paths(&mut self) -> Paths<'_> {
         let inputs = self.fields.iter_mut().chain(&mut self.profiles.models);

@@ -165,6 +165,8 @@ pub fn merge(options: &MergeOptions, monitor: &Monitor) -> Result<Summary, Error
     let mut chosen: Vec<(usize, usize)> = kept.map(|entry| (0, entry)).collect();
     for (index, database) in (1..).zip(others) {
         check_alike(first, database)?;
+        // An entry that it loses would be gone for good.
+        let is_replaced = !in_place && resolve(database.path()) == resolve(&options.output);
         recipe.add_sources(database.manifest().recipe.sources.iter().cloned());
         for entry in database.entries() {
             monitor.check()?;
@@ -172,10 +174,13 @@ pub fn merge(options: &MergeOptions, monitor: &Monitor) -> Result<Summary, Error
                 Claim::Free => {}
                 Claim::Renamed(name) => drop(new_names.insert((index, entry), name)),
                 Claim::Taken => {
-                    let cure = "pass --duplicates rename to keep both";
+                    let cure = match is_replaced {
+                        true => "pass --duplicates rename to keep both, or choose another output",
+                        false => "pass --duplicates rename to keep both",
+                    };
                     let reject = Reject::new("an earlier database has the same name", cure)
                         .of(&database.path().to_string_lossy(), database.name(entry)?);
-                    if options.strict {
+                    if options.strict || is_replaced {
                         return Err(reject.into());
                     }
                     rejects.push(reject);

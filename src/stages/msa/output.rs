@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::report::Record;
 use crate::base::checkpoint::fields;
-use crate::base::io::{AtPath, OutputDir, OutputFile, is_stream};
+use crate::base::io::{AtPath, OutputDir, OutputFile, check_table_name, is_stream};
 use crate::base::progress::Monitor;
 use crate::formats::{Duplicates, MsaFormat, a3m, ffindex, write_msa};
 use crate::input::Source;
@@ -34,6 +34,10 @@ impl Layout {
                 return Err(Error::option("output", fault));
             }
             format if by_name.is_some() || is_stream(path) => Self::File(format),
+            _ if !slash && !path.is_dir() && check_table_name(path).is_err() => {
+                let fault = "must end in .a3m, .a2m, .afa, .sto or .ffindex, or name a folder";
+                return Err(Error::option("output", fault));
+            }
             format @ MsaFormat::A3m => Self::Folder(format, ".a3m"),
             format @ MsaFormat::A2m => Self::Folder(format, ".a2m"),
             format @ MsaFormat::AlignedFasta => Self::Folder(format, ".afa"),
