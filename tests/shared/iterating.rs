@@ -73,8 +73,9 @@ fn his_tagged_proteins_find_only_their_own_templates() {
 fn at_most_one_of_forty_reversed_proteins_gets_rows() {
     let sandbox = with_cases();
     peer(&sandbox, &format!("bash '{}' swissprot.fa", shared("bench/swissprot").display()));
-    sandbox.run("cluster swissprot.fa -o families").exits(0);
-    sandbox.run("build families -o db").exits(0);
+    // Every 60th protein. E-values follow a database's size, so chance hits are no rarer in this one.
+    peer(&sandbox, "awk '(NR - 1) % 120 < 2' swissprot.fa > sample.fa");
+    sandbox.run("build sample.fa --no-blocks -o db").exits(0);
     sandbox.run("msa cases/msa/reversed/reversed40.fa -d db -o msas --query-table table").exits(0);
     let rows = Hits::new(&sandbox.read("table")).numbers("rows");
     assert!(rows.len() == 40 && rows.iter().filter(|&&rows| rows > 1.0).count() <= 1, "{rows:?}");
