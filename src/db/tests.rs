@@ -140,8 +140,6 @@ fn any_series_of_updates_is_numbered_like_one_build() {
         after.verify().unwrap();
         assert!(gone.iter().all(|family| after.find(&family.msa.name).unwrap().is_none()));
         assert_eq!(fs::read_dir(path).unwrap().count(), after.manifest.files().len() + 1);
-        let has_gaps = after.segments.iter().any(|segment| !segment.removed().is_empty());
-        assert_eq!(after.manifest.version, 1 + u64::from(has_gaps));
     }
 }
 

@@ -119,7 +119,7 @@ fn pdb_files_of_other_programs_give_their_chains() {
     assert_eq!(falling(30.0), ["d1x_A MH", "d1x_A~2 G"]);
     let named = peptide.replace("MET  ", "MET P").replace("HSE  ", "HSE P");
     let segment = |id| named.replace('\n', &format!("      {id}\n"));
-    assert_eq!(chains(&(segment("PROA") + &segment("PROB"))), ["d1x_P MH", "d1x_P-2 MH"]);
+    assert_eq!(chains(&(segment("PROA") + &segment("PROB"))), ["d1x_P MH", "d1x_P~2 MH"]);
     let chain = |first: &str, id: &str| {
         peptide.replace("MET  ", &format!("{first}{id}")).replace("HSE  ", &format!("LYS{id}"))
     };
