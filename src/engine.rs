@@ -8,7 +8,7 @@
 //! ```
 //! use hhforge::engine::{Engine, Query, SearchParams};
 //!
-//! let engine = Engine::open(&["tests/fixtures/version-1/families.db"])?;
+//! let engine = Engine::open(&["tests/fixtures/8e92394/plain.db"])?;
 //! let query = Query::from_sequence(
 //!     "HBA_HUMAN",
 //!     "VLSPADKTNVKAAWGKVGAHAGEYGAEALERMFLSFPTTKTYFPHFDLSHGSAQVKGHGKKVADALTNAVAHVDDMPNALSALSDLHAHKL",

@@ -6,10 +6,10 @@
 
 mod genes;
 mod seeds;
+mod target;
 
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::sync::LazyLock;
 
 use crate::align::dna::{SSV_PVALUE, Scanner};
 use crate::base::progress::Monitor;
@@ -24,33 +24,8 @@ use crate::input::dna::{Parts, read_models};
 use crate::pipeline::{Pipeline, Sheet};
 use genes::samples;
 pub use genes::{GENBANK, GFF3};
-
-/// Stands between the files of an input that has several.
-const CUT: &[u8] = b"\n--8<--\n";
-
-/// A reader, and inputs that it accepts.
-pub struct Target {
-    seeds: fn() -> Vec<Vec<u8>>,
-    read: fn(&[u8]),
-}
-
-impl Target {
-    /// Writes the seeds to the folder that `HHFORGE_FUZZ_SEEDS` names, if any.
-    pub fn sow(&self) {
-        let Some(folder) = std::env::var_os("HHFORGE_FUZZ_SEEDS") else { return };
-        for (number, seed) in (self.seeds)().iter().enumerate() {
-            fs::write(Path::new(&folder).join(format!("seed-{number}")), seed).unwrap();
-        }
-    }
-
-    /// Reads one input.
-    pub fn run(&self, data: &[u8]) {
-        // The decompressors are not ours.
-        if !io::is_foreign_codec(data) {
-            (self.read)(data);
-        }
-    }
-}
+pub use target::Target;
+use target::{FOLDER, file, inputs, pieces};
 
 /// FASTA, as families and as the samples of an annotation.
 pub const FASTA: Target = Target {
@@ -215,22 +190,6 @@ pub const CHECKPOINT: Target = Target {
     },
 };
 
-static FOLDER: LazyLock<PathBuf> = LazyLock::new(|| tempfile::tempdir().unwrap().keep());
-
-/// Writes a file in the scratch folder.
-fn file(name: &str, bytes: &[u8]) -> PathBuf {
-    let path = FOLDER.join(name);
-    fs::write(&path, bytes).unwrap();
-    path
-}
-
-/// The files of an input.
-fn pieces(data: &[u8]) -> Vec<&[u8]> {
-    let mut start = 0;
-    let ends = memchr::memmem::find_iter(data, CUT).chain([data.len()]);
-    ends.map(|end| &data[std::mem::replace(&mut start, end + CUT.len())..end]).collect()
-}
-
 /// Reads a format that is told by its beginning, and spends no time on the others.
 fn signed(data: &[u8], beginnings: &[&str]) {
     if beginnings.iter().any(|start| data.starts_with(start.as_bytes())) {
@@ -267,8 +226,4 @@ fn check(msa: &Msa) {
     let again = a3m::parse(&msa.name, &text).unwrap();
     assert!(again.rows().map(|row| row.symbols).eq(msa.rows().map(|row| row.symbols)));
     assert_eq!((&again.structure, again.consensus_master), (&msa.structure, msa.consensus_master));
-}
-
-fn inputs(paths: &[PathBuf]) -> Inputs {
-    Inputs::find(paths, InputOptions::default(), &Monitor::default()).unwrap()
 }

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::{CUT, Target, file, inputs, pieces};
+use super::target::{CUT, Target, file, inputs, pieces};
 use crate::base::progress::Monitor;
 use crate::bio::genes::translate;
 use crate::input::samples::{Samples, Sequence};

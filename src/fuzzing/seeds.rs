@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use super::CUT;
+use super::target::CUT;
 use crate::bio::msa::{Counts, FilterParams, Msa, Row};
 use crate::formats::{self, MsaFormat, parse_model};
 
@@ -218,6 +218,6 @@ pub fn dna_models() -> Vec<Vec<u8>> {
     let bases = format!("{BASES}N{}TT{}{BASES}", &BASES[..9], &BASES[9..]);
     let [sequences, rows] = ["", "-"].map(|gap| format!(">a\n{BASES}{gap}\n>b\n{gap}{BASES}\n"));
     [hmm, alignment, sequences, rows]
-        .map(|text| [text.as_bytes(), bases.as_bytes()].join(super::CUT))
+        .map(|text| [text.as_bytes(), bases.as_bytes()].join(super::target::CUT))
         .into()
 }

@@ -129,7 +129,7 @@ fn limits_are_kept_and_told() {
     let (count, facts, told) = run("--max-neff 1.5 --verbose");
     assert_eq!((count, &*facts), (31, "1 max-neff none"));
     told.says("ended the rounds early");
-    let (count, _, told) = run("--diversity 4");
+    let (count, _, told) = run("--diversity 4 --verbose");
     assert!(count < 20);
     told.says("--diversity kept only");
     assert_eq!(run("--query-identity 0.8").0, 1);

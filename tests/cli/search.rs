@@ -86,7 +86,7 @@ fn each_query_is_rejected_or_listed() {
     let random = proteins(1, 60);
     sandbox.write("q.fa", format!("{random}>empty\n{}{random}", sandbox.read("data/queries.fa")));
     let run = sandbox.run("search q.fa -d db --evalue 0.001 -o hits.tsv --query-table all.tsv");
-    run.exits(3).says("no hit: 2 queries (p0, p0~2)").says("this record is called p0~2");
+    run.exits(3).says("no hit: 2 queries (p0, p0~2)").says("so it becomes p0~2");
     assert_eq!(Hits::new(&sandbox.read("hits.tsv")).best().len(), 3);
     assert_eq!(Hits::new(&sandbox.read("hits.tsv.rejects.tsv")).column("record"), ["empty"]);
     let table = sandbox.read("all.tsv");

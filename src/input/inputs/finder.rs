@@ -175,7 +175,8 @@ impl<'a> Finder<'a> {
                 let parts = PARTS.iter().map(|part| folder.join(format!("{prefix}{part}")));
                 parts.filter(|part| part.exists()).collect::<Vec<_>>()
             });
-            if is_data || BOOKKEEPING.iter().any(|end| name.ends_with(end)) {
+            if is_data || name == "rejects.tsv" || BOOKKEEPING.iter().any(|end| name.ends_with(end))
+            {
                 continue;
             } else if let Some([first, _, ..]) = parts.as_deref() {
                 self.bundles.extend((*first == path).then_some(path));
