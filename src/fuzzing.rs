@@ -8,8 +8,7 @@ mod genes;
 mod seeds;
 mod target;
 
-use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use crate::align::dna::{SSV_PVALUE, Scanner};
 use crate::base::progress::Monitor;
@@ -25,7 +24,7 @@ use crate::pipeline::{Pipeline, Sheet};
 use genes::samples;
 pub use genes::{GENBANK, GFF3};
 pub use target::Target;
-use target::{FOLDER, file, inputs, pieces};
+use target::{CUT, FOLDER, file, inputs, pieces};
 
 /// FASTA, as families and as the samples of an annotation.
 pub const FASTA: Target = Target {

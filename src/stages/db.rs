@@ -172,7 +172,8 @@ fn info(database: &Database) -> String {
         ("removed-entries", removed.map(|removed| removed.entries).sum::<u64>().to_string()),
         ("fields", Vec::from_iter(database.field_names()).join(", ")),
     ];
-    lines.extend(recipe.models.iter().map(|(name, id)| ("model", format!("{name} {id}"))));
+    let models = if recipe.model_files.is_empty() { &recipe.models } else { &recipe.model_files };
+    lines.extend(models.iter().map(|(name, id)| ("model", format!("{name} {id}"))));
     lines.iter().map(|(key, value)| format!("{key:22} {}\n", tsv_cell(value))).collect()
 }
 
