@@ -25,14 +25,16 @@ def child_seconds() -> float:
 def single_queries(bench: Bench) -> None:
     """Queries of about 150 residues, one a call, beside the same as one batch of `search`.
 
-    The Python package must be installed where this script runs.
+    The Python package must be installed where this script runs, built as the binary was.
     """
     rows = [row for row in map(bench.sequence, bench.labels) if 140 <= len(row[1]) <= 160]
     (queries := bench.own / "single.fa").write_text(fasta(rows))
     lines = "".join(f"{sequence}\n" for _, sequence in rows)
     output = remove(bench.own / "single.tsv")
     batch = bench.hhforge("search", queries, "-d", bench.database, "-t", 1, "-o", output)
-    run("cargo", "build", "--release", "--manifest-path", ROOT / "Cargo.toml", "--examples")
+    if not (example := bench.binary.parent / "examples/ask_the_engine").exists():
+        manifest = ROOT / "Cargo.toml"
+        run("cargo", "build", "--release", "--manifest-path", manifest, "--example", example.name)
 
     def ask(*command: Word) -> tuple[float, str]:
         # No file can be written under this limit.
@@ -43,7 +45,7 @@ def single_queries(bench: Bench) -> None:
 
     seconds = {
         "`hhforge search`, one batch": batch.cpu_seconds,
-        "Rust, one query a call": ask(ROOT / "target/release/examples/ask_the_engine")[0],
+        "Rust, one query a call": ask(example)[0],
         "Python, one query a call": float(ask(sys.executable, "-c", PYTHON_CLIENT)[1]),
     }
     table(
