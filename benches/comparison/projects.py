@@ -201,7 +201,7 @@ def counted(project: Project, *words: Word, code: int = 0) -> tuple[float, int]:
 def calls(project: Project, *words: Word) -> dict[str, int]:
     """How often a command syncs, and asks for a part of a folder's names."""
     report = project.folder / "calls.txt"
-    tracer = ["strace", "-fc", "--seccomp-bpf", f"--trace={COUNTED_CALLS}", "-o", report]
+    tracer = ["strace", "-fc", "--seccomp-bpf", f"--trace={COUNTED_CALLS}", "-o", str(report)]
     subprocess.run([*tracer, project.binary, *map(str, words)], cwd=project.folder, check=True)
     rows = (line.split() for line in report.read_text().splitlines())
     return {row[-1]: int(row[3]) for row in rows if row[-1] in COUNTED_CALLS.split(",")}
