@@ -20,7 +20,8 @@ def engine(families: Database) -> Engine:
 
 def test_hits_are_those_of_the_table(data: Path, families: Database, engine: Engine) -> None:
     table = hhforge.search(data / "queries.fa", families, evalue=1e-3)
-    records = list(SeqIO.parse(data / "queries.fa", "fasta"))
+    with (data / "queries.fa").open() as file:
+        records = list(SeqIO.parse(file, "fasta"))
     found = engine.search(records, evalue=1e-3)
     rows = [(hits.query.name, hit.name, hit.alignment.query_end) for hits in found for hit in hits]
     assert rows == list(table[["query", "target", "query_end"]].itertuples(index=False, name=None))
@@ -61,7 +62,8 @@ def test_threads_and_processes_share_an_engine(engine: Engine, globin: str) -> N
 
 
 def test_a_limit_says_that_it_cut(data: Path, engine: Engine) -> None:
-    (record,) = (r for r in SeqIO.parse(data / "queries.fa", "fasta") if r.id == "SNRPA_DROME")
+    with (data / "queries.fa").open() as file:
+        record = SeqIO.to_dict(SeqIO.parse(file, "fasta"))["SNRPA_DROME"]
     (one,), (both,) = engine.search([record], max_hits=1), engine.search([record], evalue=1e-3)
     assert (len(one), one.is_cut, len(both), both.is_cut) == (1, True, 2, False)
 

@@ -116,8 +116,8 @@ def test_ctrl_c_stops_a_call_and_the_same_call_resumes(caplog: pytest.LogCapture
 
     def interrupt_after_a_unit() -> None:
         while not is_over.wait(0.001):
-            # More than any one unit takes.
-            if checkpoint.exists() and checkpoint.stat().st_size > 1_000_000:
+            # More than the fingerprint takes, so a unit has been saved.
+            if checkpoint.exists() and checkpoint.stat().st_size > 4_000:
                 return signal.raise_signal(signal.SIGINT)
 
     with ThreadPoolExecutor() as pool, pytest.raises(KeyboardInterrupt):

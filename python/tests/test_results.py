@@ -68,8 +68,10 @@ def test_an_output_is_read_where_it_was_written(
     monkeypatch.setenv("HOME", str(home))
     hhforge.build({"hbb": globin}, "~/x.db")
     assert Database("~/x.db").names() == ["hbb"]
-    for output in ["~/hits.tsv", "~/hits.zip"]:
+    for output in ["~/hits.tsv", "~/hits.csv.gz"]:
         assert hhforge.search({"q": globin}, "~/x.db", output).target.tolist() == ["hbb"]
+    with pytest.raises(hhforge.Error, match="cannot be written as .zip"):
+        hhforge.search({"q": globin}, "~/x.db", "~/hits.zip")
     assert (os.listdir(), len(os.listdir(home))) == (["home"], 3)
 
 
