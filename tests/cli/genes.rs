@@ -474,3 +474,18 @@ fn the_default_output_of_prodigal_in_a_folder_is_no_fault() {
     sandbox.write("in/genes.gbk", genes).write("in/a.faa", ">a\nMKLW\n");
     assert_eq!(annotated(&sandbox, "in", 0), ["a MKLW"]);
 }
+
+#[test]
+fn two_whole_genes_with_one_id_are_rejected_and_never_fused() {
+    let (sandbox, [(one, protein), (other, _)]) = (sandbox(), [gene(1, 60), gene(2, 50)]);
+    let (bases, [first, second, third]) = contig([&one, &other, &one]);
+    let kept = cds(third, '+', 0, "ID=kept");
+    sandbox.write("a.fa", format!(">c\n{bases}\n"));
+    // With their stops, as in GFF3, and without, as in GTF.
+    for stop in [0, 3] {
+        let rows = [first, second].map(|(start, end)| cds((start, end - stop), '+', 0, "ID=twice"));
+        sandbox.write("a.gff", rows.concat() + &kept);
+        assert_eq!(annotated(&sandbox, "a.fa a.gff", 3), [format!("kept {protein}")]);
+        assert!(sandbox.read("out/rejects.tsv").contains("each part of the CDS is a whole gene"));
+    }
+}

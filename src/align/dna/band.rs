@@ -66,13 +66,13 @@ pub(super) fn sum_bits(lines: &[Line]) -> f32 {
 /// The paths that count, and the cells that they may use.
 #[derive(Clone, Copy)]
 pub(super) enum Paths<'a> {
-    /// Those that begin in this column of the first row. The band follows the cells within `drop`
+    /// Paths that begin in this column of the first row. The band follows the cells within `drop`
     /// bits of the best row, and ends when there are none, or once a row has `enough` bits.
     /// Matches score against the composition of the last rows, which begins as `shares`.
     From { column: usize, drop: f32, enough: f32, shares: [f32; BASES] },
-    /// Those that begin anywhere in a band. A match's odds are multiplied by its code's factor.
+    /// Paths that begin anywhere in a band. A match's odds are multiplied by its code's factor.
     Local { band: &'a [[u32; 2]], factors: &'a [f32; CODES] },
-    /// Those that begin in the first row of a band. The steps of the best ones are kept.
+    /// Paths that begin in the first row of a band. The steps of the best ones are kept.
     Traced { band: &'a [[u32; 2]] },
 }
 

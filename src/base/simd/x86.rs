@@ -74,7 +74,7 @@ impl Vendor {
     }
 }
 
-/// Those of `lanes` in which `vector` is at most `limit`. The compiler would turn a chain of the
+/// The `lanes` in which `vector` is at most `limit`. The compiler would turn a chain of the
 /// intrinsic into maxima.
 #[inline]
 #[target_feature(enable = "avx512bw")]

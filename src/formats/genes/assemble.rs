@@ -12,6 +12,9 @@ use crate::bio::genes::{GeneticCode, Locus, Strand, residues, translate};
 use crate::formats::rows::too_long;
 use crate::formats::{MAX_COLUMNS, Reject};
 
+/// A part of a CDS must have so many codons to be taken for a gene of its own.
+const WHOLE_GENE_CODONS: usize = 30;
+
 /// A gene as its file gives it.
 pub struct Feature {
     /// Without a name, it is called after its contig and its number.
@@ -114,6 +117,12 @@ impl<'a> Contig<'a> {
         let is_ranked = rows.iter().all(|row| row.rank.is_some());
         let (orders, is_shuffled) = self.orders(rows, is_ranked, is_spliced_in_trans);
         let (usual, shifts) = self.read(&orders[0], notes, true)?;
+        let is_gene = |row: &&Cds| self.is_whole_gene(row, usual.code);
+        if orders[0].len() > 1 && exception.is_none() && !is_stated && orders[0].iter().all(is_gene)
+        {
+            let reason = "each part of the CDS is a whole gene, from a start codon to a stop";
+            return Err(Reject::new(reason, "give each gene its own ID"));
+        }
         let is_plain = orders.len() == 1 && !shifts && exception.is_none() && !is_mixed;
         if is_plain {
             return Ok(usual);
@@ -154,6 +163,25 @@ impl<'a> Contig<'a> {
         } else {
             Ok(locus)
         }
+    }
+
+    /// Whether a row reads from a start codon to a stop, which GTF leaves out of the row. No exon does
+    /// that, since an intron begins with GT.
+    fn is_whole_gene(&self, row: &Cds, code: GeneticCode) -> bool {
+        let (Range { start, end }, codons) = (row.range.clone(), row.range.len() / 3);
+        if !row.range.len().is_multiple_of(3) || row.phase > Some(0) || codons < WHOLE_GENE_CODONS {
+            return false;
+        }
+        let range = match row.is_reverse {
+            true => (if start >= 3 { start - 3 } else { start })..end,
+            false => start..if end + 3 <= self.bases.len() { end + 3 } else { end },
+        };
+        let protein = residues(
+            self.bases,
+            &Locus { is_given: true, ..Locus::new(range, row.strand(), code) },
+        );
+        let stop = protein.iter().position(|&residue| residue == b'*');
+        protein.first() == Some(&b'M') && stop.is_some_and(|at| at + 1 >= codons)
     }
 
     /// The orders in which the parts may be translated, the usual one first; and whether the rows
