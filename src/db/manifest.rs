@@ -6,7 +6,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use super::kind::{ID_DIGITS, Kind};
-use super::{Error, Result};
+use super::{Error, Origin, Result};
 use crate::bio::models::Models;
 use crate::bio::msa::FilterParams;
 use crate::formats::DATABASE_FORMAT as FORMAT;
@@ -49,6 +49,9 @@ pub struct Recipe {
     pub filter: Filter,
     /// The inputs' file names.
     pub sources: Vec<String>,
+    /// The published library that it was fetched as.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub origin: Option<Origin>,
 }
 
 /// The name of the file of the model with this hash.
@@ -60,7 +63,16 @@ impl Recipe {
     /// A recipe without sources.
     pub fn new(models: &Models, filter: FilterParams) -> Self {
         let (model_files, sources) = Default::default();
-        Self { models: models.ids(), model_files, filter: filter.into(), sources }
+        Self { models: models.ids(), model_files, filter: filter.into(), sources, origin: None }
+    }
+
+    /// Credits a further library, whose entries join the database.
+    pub fn add_origin(&mut self, other: Option<&Origin>) {
+        match (&mut self.origin, other) {
+            (Some(origin), Some(other)) => origin.join(other),
+            (None, Some(other)) => self.origin = Some(other.clone()),
+            (_, None) => {}
+        }
     }
 
     /// Adds the names of inputs. Past the first few, they are only counted.

@@ -10,8 +10,8 @@ use crate::base::error::Error;
 use crate::base::io::{is_stream, resolve};
 use crate::base::progress::Monitor;
 use crate::bio::msa::Msa;
-use crate::db::Database;
 use crate::db::hhsuite::{self, HhSuite};
+use crate::db::{Database, Origin};
 use crate::formats::{Duplicates, InputOptions, Reject};
 
 /// The limits of a unit of families that are encoded. Lone sequences are the most work for their size.
@@ -102,6 +102,14 @@ impl Source {
         match self {
             Self::Database(database) => database.manifest().recipe.sources.clone(),
             _ => paths.iter().map(|path| last_component(path)).collect(),
+        }
+    }
+
+    /// The published library that its families come from, if it records one.
+    pub fn origin(&self) -> Option<&Origin> {
+        match self {
+            Self::Database(database) => database.manifest().recipe.origin.as_ref(),
+            _ => None,
         }
     }
 

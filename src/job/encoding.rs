@@ -13,7 +13,7 @@ use super::run::{Job, Plan};
 use crate::base::checkpoint::{fields, push_field};
 use crate::base::error::Error;
 use crate::base::io::{AtPath, is_stream};
-use crate::db::{Entry, Lock, Recipe, Writer};
+use crate::db::{Entry, Lock, Origin, Recipe, Writer};
 use crate::engine::profiler::{NamedProfile, Profiler};
 use crate::formats::Duplicates;
 use crate::input::{Families, Family, Source, Tables};
@@ -44,6 +44,16 @@ pub struct Build {
 impl Build {
     /// Encodes the families, and publishes them as the job's output.
     pub fn run(self, job: &Job<'_>, source: &Source) -> Result<Summary, Error> {
+        self.run_with_origin(job, source, source.origin().cloned())
+    }
+
+    /// Like [`Self::run`], for the files of a published library.
+    pub fn run_with_origin(
+        self,
+        job: &Job<'_>,
+        source: &Source,
+        origin: Option<Origin>,
+    ) -> Result<Summary, Error> {
         let Self { profiler, tables, sources, duplicates, has_blocks } = self;
         let lock = (!job.is_shard()).then(|| Lock::acquire(&job.output)).transpose()?;
         if let Source::Database(database) = source {
@@ -56,6 +66,7 @@ impl Build {
             write_by_length(job, &results, tables, &mut writer, |_| Ok(()))?;
             let mut recipe = Recipe::new(models, profiler.filter);
             recipe.add_sources(sources);
+            recipe.origin = origin;
             results.commit_with(|| Ok(writer.publish(recipe)?))
         })
     }

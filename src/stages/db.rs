@@ -18,7 +18,7 @@ use crate::base::io::{
 use crate::base::progress::Monitor;
 use crate::bio::models::Models;
 use crate::bio::msa::FilterParams;
-use crate::db::Database;
+use crate::db::{Database, PublishedFile};
 use crate::formats::{MsaFormat, a3m, write_msa};
 use crate::job::options::subcommand_options;
 use crate::job::{Error, Summary, check_output};
@@ -172,6 +172,16 @@ fn info(database: &Database) -> String {
         ("removed-entries", removed.map(|removed| removed.entries).sum::<u64>().to_string()),
         ("fields", Vec::from_iter(database.field_names()).join(", ")),
     ];
+    if let Some(origin) = &recipe.origin {
+        lines.extend([
+            ("library", origin.name.clone()),
+            ("release", origin.release.clone()),
+            ("licence", origin.licence.clone()),
+            ("citation", origin.citation.clone()),
+        ]);
+        let described = |file: &PublishedFile| format!("{} sha256:{}", file.url, file.sha256);
+        lines.extend(origin.sources.iter().map(|file| ("published-file", described(file))));
+    }
     let models = if recipe.model_files.is_empty() { &recipe.models } else { &recipe.model_files };
     lines.extend(models.iter().map(|(name, id)| ("model", format!("{name} {id}"))));
     lines.iter().map(|(key, value)| format!("{key:22} {}\n", tsv_cell(value))).collect()

@@ -95,6 +95,7 @@ pub fn add(options: &AddOptions, monitor: &Monitor) -> Result<Summary, Error> {
         let mut tables = Tables::read(&source.tables(&options.fields))?;
         tables.notice_all(&database);
         recipe.add_sources(source.names(&options.inputs));
+        recipe.add_origin(source.origin());
 
         let mut families = source.families(options.duplicates, monitor);
         if !options.replace {

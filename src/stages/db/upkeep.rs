@@ -168,6 +168,7 @@ pub fn merge(options: &MergeOptions, monitor: &Monitor) -> Result<Summary, Error
         // An entry that it loses would be gone for good.
         let is_replaced = !in_place && resolve(database.path()) == resolve(&options.output);
         recipe.add_sources(database.manifest().recipe.sources.iter().cloned());
+        recipe.add_origin(database.manifest().recipe.origin.as_ref());
         for entry in database.entries() {
             monitor.check()?;
             match names.claim(database.name(entry)?)? {
