@@ -38,7 +38,7 @@ pub(crate) use update::Lock;
 pub(crate) use writer::Writer;
 
 use crate::align::profile::block::WIDTH;
-use crate::align::sequence::Probabilities;
+use crate::align::sequence::Hmm;
 use crate::bio::models::Models;
 use crate::bio::msa::Msa;
 use crate::bio::profile::{ProfileView, Summary};
@@ -259,8 +259,8 @@ impl Database {
     }
 
     /// The probabilities of an entry that came as an HMMER model.
-    pub(crate) fn hmmer_columns(&self, entry: usize) -> Result<Option<Vec<Probabilities>>> {
-        self.at(entry, Segment::hmmer_columns)
+    pub(crate) fn hmm(&self, entry: usize) -> Result<Option<Hmm>> {
+        self.at(entry, Segment::hmm)
     }
 
     /// All that is stored of an entry, for a [`Writer`].

@@ -35,7 +35,7 @@ pub mod symbols;
 
 pub use chains::is_date;
 pub use detect::write_msa;
-pub use hmmer::hmmer_columns;
+pub use hmmer::stored_hmm;
 pub use options::{Duplicates, InputFormat, InputOptions, MatchColumns, MsaFormat};
 pub use records::{check_not_model, parse_entry, parse_model};
 pub use reject::Reject;

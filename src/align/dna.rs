@@ -21,6 +21,7 @@ mod ssv;
 #[cfg(test)]
 mod tests;
 mod text;
+mod weights;
 
 pub use counts::Counts;
 pub use hit::Hit;

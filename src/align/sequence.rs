@@ -1,37 +1,46 @@
-//! A plain sequence against a profile HMM, in the manner of HMMER (Eddy 2011).
+//! A plain sequence against a profile HMM, with the scores and domains that HMMER 3 defines (Eddy 2008
+//! and 2011, and HMMER's guide).
 //!
-//! A profile's columns become a probabilistic [`StripedHmm`], whose local alignments may repeat. The
-//! 8-bit [`Filter`] sees every pair, [`Aligner::forward`] scores those that pass, and
-//! [`Aligner::pieces`] divides the score of a hit. Sequences are residue codes.
+//! An [`Hmm`] has a model's probabilities, a [`LocalHmm`] its weights for local alignment, and a
+//! [`Model`] lays those out for the kernels. A [`Comparer`] takes one pair through HMMER's filters to
+//! its domains. For a whole library, the faster [`Filter`] chooses the pairs first.
 
+mod accuracy;
+mod backward;
 mod bias;
-mod domains;
+mod clusters;
+mod compare;
+mod envelope;
 mod filter;
+mod flanks;
+mod forward;
+mod hmm;
+mod lanes;
+mod matrix;
 mod model;
+mod msv;
 mod node;
-mod rows;
+mod null2;
+mod regions;
+mod sampling;
+mod symbol;
+mod tails;
 #[cfg(test)]
 mod tests;
+mod viterbi;
 
-pub use domains::{Aligner, Piece};
+pub use bias::bias_filter_bits;
+pub use compare::{Cascade, Comparer, Comparison, Envelope, Step};
 pub use filter::{Filter, Sequences};
-pub use model::{LANES, SCAN_STEPS, StripedHmm, scan_weights, trimmed};
-pub use node::{Node, Probabilities, Weights};
-pub use rows::{join, scan_step};
-
-/// The twenty amino acids, and the code of any other residue.
-const SYMBOLS: usize = crate::bio::alphabet::AMINO_ACIDS + 1;
+pub use hmm::{Hmm, Probabilities};
+pub use lanes::{LANES, SCAN_STEPS, join, scan_step, scan_weights, trimmed};
+pub use model::Model;
+pub use node::{Head, LocalHmm, Node};
+pub use symbol::symbols;
+pub use tails::{Tail, Tails};
 
 /// The bits that a local alignment pays for its place: one start in the sequence, and one of the
 /// profile's ranges of columns.
 pub fn entry_bits(residues: usize, columns: usize) -> f32 {
     libm::log2f(residues as f32 * columns as f32 * (columns + 1) as f32 / 2.0)
-}
-
-/// The natural logarithm of the chance that an unrelated sequence reaches a Forward score. The tail
-/// halves with each bit (Eddy 2008). Where it begins depends on little but the model's length: this
-/// line lies within 0.3 bits of what hmmbuild finds by simulation.
-pub fn log_pvalue(score: f32, columns: usize) -> f64 {
-    let start = -4.0 - 0.72 * (libm::log2f(columns as f32) - 6.6).max(0.0);
-    (f64::from(start - score) * std::f64::consts::LN_2).min(0.0)
 }

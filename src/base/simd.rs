@@ -52,6 +52,14 @@ impl<T: Pod> Aligned<T> {
         self.lines.resize((len * size_of::<T>()).div_ceil(WIDE_BYTES), Line::zeroed());
         self.len = len;
     }
+
+    /// The first `len` values, for a caller that overwrites them. A shorter buffer grows.
+    pub fn at_least(&mut self, len: usize) -> &mut [T] {
+        if self.len < len {
+            self.reset(len);
+        }
+        &mut self[..len]
+    }
 }
 
 impl<T: Pod> std::ops::Deref for Aligned<T> {

@@ -100,7 +100,7 @@ fn read_entry(database: &Database, entry: usize) -> Result<()> {
     database.state_strings(entry..database.len().min(entry + WIDTH))?;
     database.block(entry)?;
     database.find(database.entry(entry)?.name)?;
-    database.hmmer_columns(entry)?;
+    database.hmm(entry)?;
     assert_eq!(database.msa(entry)?.columns(), database.length(entry));
     database.a3m(entry).map(drop)
 }

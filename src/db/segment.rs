@@ -15,11 +15,11 @@ use super::manifest::{DESCRIPTION, FIELDS, ListedSegment, NAME, Removed};
 use super::part::{File, Part};
 use super::{Entry, Error, Result, packed_msa};
 use crate::align::profile::block;
-use crate::align::sequence::Probabilities;
+use crate::align::sequence::Hmm;
 use crate::base::io::{Allowance, append, check_room};
 use crate::bio::msa::Msa;
 use crate::bio::profile::{Column, ProfileView};
-use crate::formats::{MAX_ALIGNMENT_BYTES, hmmer_columns, parse_model};
+use crate::formats::{MAX_ALIGNMENT_BYTES, parse_model, stored_hmm};
 
 /// `msa` and `cluster` may make larger alignments than can be read from a file.
 const SOURCE: Allowance =
@@ -281,15 +281,15 @@ impl Segment {
         Ok(msa)
     }
 
-    pub fn hmmer_columns(&self, place: usize) -> Result<Option<Vec<Probabilities>>> {
+    pub fn hmm(&self, place: usize) -> Result<Option<Hmm>> {
         if self.record(place)?.source_kind() != MODEL_TEXT {
             return Ok(None);
         }
         let malformed = || self.malformed(place);
-        let columns = hmmer_columns(&self.source_text(place)?).map(|columns| {
-            columns.ok().filter(|columns| columns.len() == self.length(place)).ok_or_else(malformed)
+        let hmm = stored_hmm(&self.source_text(place)?).map(|hmm| {
+            hmm.ok().filter(|hmm| hmm.columns.len() == self.length(place)).ok_or_else(malformed)
         });
-        columns.transpose()
+        hmm.transpose()
     }
 
     pub fn verify(&self, listed: &ListedSegment) -> Result<()> {

@@ -7,6 +7,7 @@
 //! Each tier's hits compete for the residues that are still free: [`architecture`].
 
 mod architecture;
+mod composition;
 mod contigs;
 mod dark;
 mod deep;

@@ -7,7 +7,7 @@ use super::format::{Format, Reader};
 use super::rows::{number, numbered_lines, split_word, too_long, words};
 use super::stockholm::keep_tag;
 use super::{MAX_COLUMNS, Reject};
-use crate::align::sequence::Probabilities as Node;
+use crate::align::sequence::{Hmm, Probabilities as Node, Tail, Tails};
 use crate::base::io::decode_text;
 use crate::bio::alphabet::{AMINO_ACIDS, LETTERS};
 use crate::bio::msa::{Msa, Row, SourceHmm};
@@ -30,7 +30,7 @@ pub(crate) struct Alphabet<const N: usize> {
     cure: &'static str,
 }
 
-const PROTEIN: Alphabet<AMINO_ACIDS> = Alphabet {
+pub(crate) const PROTEIN: Alphabet<AMINO_ACIDS> = Alphabet {
     kinds: &[("amino", LETTERS.split_at(AMINO_ACIDS).0)],
     name: "protein",
     cure: "leave it out, or give it to `hhforge scan`",
@@ -45,6 +45,10 @@ pub(crate) const NUCLEOTIDES: Alphabet<4> = Alphabet {
 pub(crate) struct Text<'a, const N: usize> {
     /// The first word and the rest of each line of its header.
     pub tags: Vec<(&'a [u8], &'a [u8])>,
+    /// The `COMPO` line.
+    composition: Option<[f32; N]>,
+    /// The transitions to the first column.
+    begin: [f32; 7],
     pub columns: Vec<Node<N>>,
     /// The last annotation of each column.
     marks: Vec<u8>,
@@ -56,10 +60,33 @@ impl<'a, const N: usize> Text<'a, N> {
     }
 }
 
-/// The probabilities of a model that a database keeps; `None` if that is not one of HMMER's.
-pub fn hmmer_columns(text: &[u8]) -> Option<Result<Vec<Node>, Reject>> {
+impl Text<'_, AMINO_ACIDS> {
+    pub fn hmm(&self) -> Hmm {
+        let Self { begin, composition, .. } = *self;
+        Hmm { begin, columns: self.columns.clone(), composition, tails: self.tails() }
+    }
+
+    /// The three `STATS` lines, if it has them all.
+    fn tails(&self) -> Option<Tails> {
+        let tail = |score: &[u8]| {
+            let mut lines = self.tags.iter().filter(|(tag, _)| *tag == b"STATS");
+            lines.find_map(|(_, text)| match Vec::from_iter(words(text))[..] {
+                [b"LOCAL", kind, location, lambda] if kind == score => Some(Tail {
+                    location: number(location).filter(|bits: &f32| bits.is_finite())?,
+                    lambda: number(lambda)
+                        .filter(|&slope: &f32| slope.is_normal() && slope > 0.0)?,
+                }),
+                _ => None,
+            })
+        };
+        Some(Tails { msv: tail(b"MSV")?, viterbi: tail(b"VITERBI")?, forward: tail(b"FORWARD")? })
+    }
+}
+
+/// The model in a text that a database keeps; `None` if that is not one of HMMER's.
+pub fn stored_hmm(text: &[u8]) -> Option<Result<Hmm, Reject>> {
     let body = text.strip_suffix(b"//\n").filter(|_| text.starts_with(b"HMMER"))?;
-    Some(read(body, 1, &PROTEIN).map(|text| text.columns))
+    Some(read(body, 1, &PROTEIN).map(|text| text.hmm()))
 }
 
 /// Reads one model, without its `//` line.
@@ -73,7 +100,8 @@ pub(crate) fn read<'a, const N: usize>(
         let cure = "convert it to HMMER3 with hmmconvert";
         return Err(Reject::new("it is a HMMER2 model, which hhforge does not read", cure));
     }
-    let mut model = Text { tags: Vec::new(), columns: Vec::new(), marks: Vec::new() };
+    let (tags, composition, begin, columns, marks) = Default::default();
+    let mut model = Text { tags, composition, begin, columns, marks };
     let kinds = || alphabet.kinds.iter();
     loop {
         let (at, line) = lines.next().ok_or_else(|| damaged("it has no HMM line"))?;
@@ -100,8 +128,14 @@ pub(crate) fn read<'a, const N: usize>(
         return Err(too_long());
     }
 
-    // Past the titles of the transitions, the composition and the two lines of the begin state.
-    let lines = lines.skip(1).skip_while(|(_, line)| split_word(line).0 == b"COMPO").skip(2);
+    // Past the titles of the transitions come the composition and the two lines of the begin state.
+    let mut lines = lines.skip(1).peekable();
+    if let Some((at, line)) = lines.next_if(|(_, line)| split_word(line).0 == b"COMPO") {
+        model.composition = Some(probabilities(split_word(line).1, at)?);
+    }
+    if let Some((at, line)) = lines.nth(1) {
+        model.begin = probabilities(line, at)?;
+    }
     let lines: Vec<_> = lines.collect();
     for (state, &[(at, emissions), _, (transitions_at, transitions)]) in
         (1..).zip(lines.as_chunks().0)

@@ -1,5 +1,5 @@
 //! Forward and Viterbi in a band of blocks, for one alignment. The recurrence is that of
-//! [`Weights`](crate::align::sequence::Weights).
+//! [`Weights`](super::weights::Weights).
 
 use std::ops::Range;
 

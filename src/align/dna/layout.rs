@@ -2,7 +2,8 @@
 
 use super::NucleotideModel;
 use super::bases::{self, CODES};
-use crate::align::sequence::{LANES, SCAN_STEPS, Weights, scan_weights, trimmed};
+use super::weights::Weights;
+use crate::align::sequence::{LANES, SCAN_STEPS, scan_weights, trimmed};
 use crate::base::simd::Aligned;
 
 /// The vectors of a block: `insert`, `keep_inserting` and `delete`; the product of `keep_deleting`

@@ -5,7 +5,8 @@ use std::f64::consts::LN_2;
 use serde::{Deserialize, Serialize};
 
 use super::bases::{self, BASES};
-use crate::align::sequence::{Probabilities, Weights, entry_bits};
+use super::weights::Weights;
+use crate::align::sequence::{Probabilities, entry_bits};
 
 /// No base scores below this, so that one mismatch never ends an alignment.
 const LEAST_BITS: f32 = -12.0;

@@ -16,10 +16,15 @@ use std::cmp::Reverse;
 
 use bytemuck::{cast_slice, cast_slice_mut};
 
-use super::node::{Node, SCORE_PER_BIT};
-use super::{SYMBOLS, entry_bits};
+use super::entry_bits;
+use super::node::Node;
 use crate::base::simd::{Aligned, Backend, Kernel, Level, Simd};
+use crate::bio::alphabet::AMINO_ACIDS;
 
+/// The twenty amino acids, and any other residue.
+pub(super) const SYMBOLS: usize = AMINO_ACIDS + 1;
+/// The score of any other residue.
+const UNKNOWN_SCORE: i8 = -3;
 pub(super) const TILE: usize = 12;
 pub(super) const STEP: usize = 8;
 /// Scores are in quarter bits.
@@ -36,8 +41,8 @@ const PIECE_STEPS: usize = 4096 / STEP;
 
 /// A column's scores, rounded.
 pub(super) fn scores(node: &Node) -> [i8; SYMBOLS] {
-    const RATIO: i16 = (SCORE_PER_BIT / UNITS_PER_BIT) as i16;
-    node.scores().map(|score| (i16::from(score) + RATIO / 2).div_euclid(RATIO) as i8)
+    let own = node.rough_scores(UNITS_PER_BIT);
+    std::array::from_fn(|symbol| own.get(symbol).copied().unwrap_or(UNKNOWN_SCORE))
 }
 
 /// The parts of a pair's threshold: that of the profile, and that of the sequence.
@@ -63,9 +68,9 @@ impl Sequences {
     /// Adds a sequence. It passes with the profiles that it scores at least `bits` with, after the
     /// cost of an alignment's place.
     pub fn push(&mut self, residues: &[u8], bits: i8) {
-        let row = |symbol: u8| (usize::from(symbol).min(SYMBOLS) * TILE) as u16;
+        let row = |symbol: u8| (usize::from(symbol).min(AMINO_ACIDS) * TILE) as u16;
         let first = self.steps.len();
-        self.steps.resize(first + residues.len().div_ceil(STEP), [row(u8::MAX); STEP]);
+        self.steps.resize(first + residues.len().div_ceil(STEP), [(SYMBOLS * TILE) as u16; STEP]);
         let rows = self.steps[first..].as_flattened_mut().iter_mut().rev();
         rows.zip(residues.iter().rev()).for_each(|(slot, &residue)| *slot = row(residue));
         self.each.push((self.steps.len() - first, sequence_threshold(residues.len(), bits)));

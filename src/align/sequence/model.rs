@@ -1,75 +1,195 @@
-//! A model laid out for Forward and Viterbi.
+//! A model laid out for the kernels. What only some of them need is made when it is first asked for.
 
-use std::sync::LazyLock;
+use std::sync::OnceLock;
 
-use super::SYMBOLS;
-use super::node::{Node, SCORE_PER_BIT, Weights};
+use bytemuck::Zeroable;
+
+use super::hmm::Hmm;
+use super::lanes::{LANES, SCAN_STEPS, scan_weights, trimmed};
+use super::node::{Head, LocalHmm, Node};
+use super::symbol::{NULL_MODEL, SYMBOLS, mean_for};
+use super::tails::Tails;
 use crate::base::simd::{Aligned, WIDE_BYTES};
+use crate::bio::alphabet::{AMINO_ACIDS, Distribution};
 
-/// Floats in a wide vector.
-pub const LANES: usize = WIDE_BYTES / 4;
-/// The steps of a scan over the lanes.
-pub const SCAN_STEPS: usize = LANES.ilog2() as usize;
-/// A column's [`Weights`], and the product of `keep_deleting` over the earlier ones of its lane.
-pub(super) const FIELDS: usize = 5;
-/// A longer deletion than this weight allows is cheaper as two alignments. Leaving it out keeps
-/// the arithmetic from the slow, denormal range.
-const LEAST_WEIGHT: f32 = 1e-10;
+/// The weights of a [`Node`], in this order, and two more for deletions that cross lanes.
+pub(super) const FIELDS: usize = 7;
+pub(super) const STAY: usize = 0;
+pub(super) const INSERT: usize = 1;
+pub(super) const KEEP_INSERTING: usize = 2;
+pub(super) const DELETE: usize = 3;
+pub(super) const KEEP_DELETING: usize = 4;
+/// The weight of deleting from a match state through to the start of the next lane.
+pub(super) const TO_LANE_END: usize = 5;
+/// The weight of deleting from the start of the lane up to a column.
+pub(super) const FROM_LANE_START: usize = 6;
 
 /// A profile HMM, striped (Farrar 2007): lane `l` of vector `v` is column `l * vectors + v`.
-#[derive(Clone, Debug, Default)]
-pub struct StripedHmm {
-    pub(super) columns: usize,
+#[derive(Debug)]
+pub struct Model {
+    pub(super) head: Head,
+    pub(super) nodes: Vec<Node>,
     pub(super) vectors: usize,
-    /// Indexed by symbol, vector and lane; 0 past the last column.
-    pub(super) odds: Aligned<f32>,
+    /// Indexed by amino acid, vector and lane; 0 past the last column.
+    odds: Aligned<f32>,
+    /// The same for the other symbols.
+    rare_odds: OnceLock<Aligned<f32>>,
     /// Indexed by vector, field and lane.
     pub(super) transitions: Aligned<f32>,
-    /// For each step of a scan, the weight of deleting 1, 2, 4… whole lanes, up to each lane.
-    pub(super) across_lanes: [[f32; LANES]; SCAN_STEPS],
+    /// For each step of a scan that has any effect, the weights of deleting 1, 2, 4… whole lanes:
+    /// for Forward, and with the lanes reversed for Backward.
+    pub(super) across_lanes: [Vec<[f32; LANES]>; 2],
+    scores: OnceLock<Vec<[f32; SYMBOLS]>>,
+    pub(super) msv: OnceLock<Striped<i8>>,
+    pub(super) viterbi: OnceLock<Striped<i16>>,
 }
 
-impl StripedHmm {
-    /// Becomes the model of at least one node, keeping its allocations.
-    pub fn load(&mut self, nodes: &[Node]) {
-        static ODDS: LazyLock<[f32; 256]> = LazyLock::new(|| {
-            std::array::from_fn(|byte| libm::exp2f(f32::from(byte as i8) / SCORE_PER_BIT))
-        });
-        let vectors = nodes.len().div_ceil(LANES);
-        (self.columns, self.vectors) = (nodes.len(), vectors);
-        self.odds.reset(SYMBOLS * vectors * LANES);
-        self.transitions.reset(vectors * FIELDS * LANES);
-        let (odds, transitions, table) = (&mut *self.odds, &mut *self.transitions, &*ODDS);
-        let mut whole_lanes = [0.0; LANES];
-        for (lane, own) in nodes.chunks(vectors).enumerate() {
-            let mut product = 1.0;
-            for (vector, node) in own.iter().enumerate() {
-                let Weights { insert, keep_inserting, delete, keep_deleting } = node.weights;
-                let fields = [insert, keep_inserting, delete, keep_deleting, product];
-                for (field, weight) in fields.into_iter().enumerate() {
-                    transitions[(vector * FIELDS + field) * LANES + lane] = weight;
-                }
-                product = trimmed(product * keep_deleting);
-                for (symbol, score) in node.scores().into_iter().enumerate() {
-                    odds[(symbol * vectors + vector) * LANES + lane] = table[score as u8 as usize];
-                }
+/// Integer scores, striped over wide vectors.
+#[derive(Debug)]
+pub(super) struct Striped<T> {
+    pub vectors: usize,
+    /// Indexed by row, vector and lane.
+    pub values: Aligned<T>,
+    pub highest: T,
+}
+
+impl<T: bytemuck::Pod + Ord> Striped<T> {
+    /// Lays out the rows of each column, with `filler` past the last.
+    pub fn new<const ROWS: usize>(
+        columns: impl ExactSizeIterator<Item = [T; ROWS]>,
+        filler: T,
+    ) -> Self {
+        let lanes = WIDE_BYTES / size_of::<T>();
+        let vectors = columns.len().div_ceil(lanes);
+        let (mut buffer, mut highest) = (Aligned::zeroed(ROWS * vectors * lanes), filler);
+        let values = &mut *buffer;
+        values.fill(filler);
+        for (k, column) in columns.enumerate() {
+            let place = k % vectors * lanes + k / vectors;
+            for (row, value) in column.into_iter().enumerate() {
+                values[row * vectors * lanes + place] = value;
+                highest = highest.max(value);
             }
-            whole_lanes[lane] = product;
         }
-        self.across_lanes = scan_weights(whole_lanes);
+        Self { vectors, values: buffer, highest }
+    }
+}
+
+impl Default for Model {
+    fn default() -> Self {
+        Self {
+            head: Head::zeroed(),
+            nodes: Vec::new(),
+            vectors: 0,
+            odds: Aligned::default(),
+            rare_odds: OnceLock::new(),
+            transitions: Aligned::default(),
+            across_lanes: Default::default(),
+            scores: OnceLock::new(),
+            msv: OnceLock::new(),
+            viterbi: OnceLock::new(),
+        }
+    }
+}
+
+impl Model {
+    pub fn new(hmm: &Hmm) -> Self {
+        let mut model = Self::default();
+        model.load(&LocalHmm::new(hmm));
+        model
     }
 
-    /// Becomes another model, with its weights of opening a gap multiplied.
-    pub(super) fn tilt(&mut self, model: &Self, gaps: f32) {
-        (self.columns, self.vectors, self.across_lanes) =
-            (model.columns, model.vectors, model.across_lanes);
-        self.odds.reset(model.odds.len());
-        self.odds.copy_from_slice(&model.odds);
-        self.transitions.reset(model.transitions.len());
-        let vectors = self.transitions.chunks_mut(LANES).zip(model.transitions.chunks(LANES));
-        for ((to, from), factor) in vectors.zip([gaps, 1.0, gaps, 1.0, 1.0].into_iter().cycle()) {
-            to.iter_mut().zip(from).for_each(|(to, from)| *to = from * factor);
+    /// Becomes another model, keeping its allocations.
+    pub fn load(&mut self, hmm: &LocalHmm<'_>) {
+        let vectors = hmm.nodes.len().div_ceil(LANES);
+        (self.head, self.vectors) = (hmm.head, vectors);
+        hmm.nodes[..].clone_into(&mut self.nodes);
+        (self.rare_odds, self.scores, self.msv, self.viterbi) = Default::default();
+        self.odds.reset(AMINO_ACIDS * vectors * LANES);
+        self.transitions.reset(vectors * FIELDS * LANES);
+        let (odds, transitions) = (&mut *self.odds, &mut *self.transitions);
+        let mut whole_lanes = [0.0; LANES];
+        for (lane, nodes) in hmm.nodes.chunks(vectors).enumerate() {
+            let mut set = |vector: usize, field: usize, weight: f32| {
+                transitions[(vector * FIELDS + field) * LANES + lane] = weight;
+            };
+            let mut product = 1.0;
+            for (vector, node) in nodes.iter().enumerate() {
+                set(vector, STAY, node.stay);
+                set(vector, INSERT, node.insert);
+                set(vector, KEEP_INSERTING, node.keep_inserting);
+                set(vector, DELETE, node.delete);
+                set(vector, KEEP_DELETING, node.keep_deleting);
+                set(vector, FROM_LANE_START, product);
+                product = trimmed(product * node.keep_deleting);
+                for (row, value) in odds.chunks_exact_mut(vectors * LANES).zip(node.odds) {
+                    row[vector * LANES + lane] = value;
+                }
+            }
+            whole_lanes[lane] = std::mem::replace(&mut product, 1.0);
+            for (vector, node) in nodes.iter().enumerate().rev() {
+                set(vector, TO_LANE_END, trimmed(node.delete * product));
+                product = trimmed(product * node.keep_deleting);
+            }
         }
+        for steps in &mut self.across_lanes {
+            let all: [_; SCAN_STEPS] = scan_weights(whole_lanes);
+            steps.clear();
+            steps.extend(all.into_iter().take_while(|step| step.iter().any(|&one| one > 0.0)));
+            whole_lanes.reverse();
+        }
+    }
+
+    /// The number of its match columns.
+    pub fn columns(&self) -> usize {
+        self.nodes.len()
+    }
+
+    pub fn tails(&self) -> &Tails {
+        &self.head.tails
+    }
+
+    /// The log-odds of a symbol in a column, in bits.
+    pub fn score(&self, column: usize, symbol: u8) -> f32 {
+        self.scores()[column][usize::from(symbol)]
+    }
+
+    /// The log-odds of each symbol in each column, in bits. An ambiguous symbol has the mean of its
+    /// amino acids' scores.
+    pub(super) fn scores(&self) -> &[[f32; SYMBOLS]] {
+        let of_node = |node: &Node| {
+            let own: Distribution = node.emission_odds().map(libm::log2f);
+            std::array::from_fn(|symbol| {
+                let mean = || mean_for(symbol as u8, &own, &NULL_MODEL);
+                own.get(symbol).copied().or_else(mean).unwrap_or(f32::NEG_INFINITY)
+            })
+        };
+        self.scores.get_or_init(|| self.nodes.iter().map(of_node).collect())
+    }
+
+    /// A symbol's scaled odds in each vector and lane.
+    #[inline(always)]
+    pub(super) fn odds(&self, symbol: u8) -> &[f32] {
+        let (symbol, size) = (usize::from(symbol), self.vectors * LANES);
+        match symbol.checked_sub(AMINO_ACIDS) {
+            None => &self.odds[symbol * size..][..size],
+            Some(rare) => &self.rare_odds()[rare * size..][..size],
+        }
+    }
+
+    #[cold]
+    fn rare_odds(&self) -> &[f32] {
+        self.rare_odds.get_or_init(|| {
+            let size = self.vectors * LANES;
+            let mut odds = Aligned::zeroed((SYMBOLS - AMINO_ACIDS) * size);
+            for (column, (scores, node)) in self.scores().iter().zip(&self.nodes).enumerate() {
+                let (vector, lane) = self.place(column);
+                for (row, &score) in odds.chunks_exact_mut(size).zip(&scores[AMINO_ACIDS..]) {
+                    row[vector * LANES + lane] = libm::exp2f(score) * node.scale;
+                }
+            }
+            odds
+        })
     }
 
     /// The vector and the lane of a column.
@@ -78,28 +198,17 @@ impl StripedHmm {
         ((column % vectors) as usize, (column / vectors) as usize)
     }
 
-    pub(super) fn odds_at(&self, (vector, lane): (usize, usize), symbol: u8) -> f32 {
-        self.odds[(usize::from(symbol) * self.vectors + vector) * LANES + lane]
+    /// The floats in a row of a matrix: for each vector, its match and then its insert states.
+    pub(super) fn row_size(&self) -> usize {
+        2 * self.vectors * LANES
     }
 
-    pub(super) fn transitions_at(&self, (vector, lane): (usize, usize)) -> [f32; FIELDS] {
-        let fields = &self.transitions[vector * FIELDS * LANES..][..FIELDS * LANES];
-        std::array::from_fn(|field| fields[field * LANES + lane])
-    }
-}
-
-/// For each step of a scan, the products of 1, 2, 4… of the weights, up to each lane.
-pub fn scan_weights(mut products: [f32; LANES]) -> [[f32; LANES]; SCAN_STEPS] {
-    std::array::from_fn(|step| {
-        let weights = products;
-        products = std::array::from_fn(|lane| {
-            lane.checked_sub(1 << step).map_or(0.0, |from| trimmed(weights[from] * weights[lane]))
+    /// Where each column's match state lies in a row of a matrix. Its insert state lies [`LANES`]
+    /// further on.
+    pub(super) fn cells(&self) -> Vec<u32> {
+        let lanes = (0..LANES).flat_map(|lane| {
+            (0..self.vectors).map(move |vector| (2 * vector * LANES + lane) as u32)
         });
-        weights
-    })
-}
-
-/// A product of weights, or 0 if it is too small to matter.
-pub fn trimmed(weight: f32) -> f32 {
-    if weight < LEAST_WEIGHT { 0.0 } else { weight }
+        lanes.take(self.columns()).collect()
+    }
 }

@@ -1,80 +1,59 @@
-//! The columns of a probabilistic model, from a profile or from HMMER's own numbers.
+//! A model in its local form, as a database stores it.
 //!
-//! Each state's value is kept times its probability of going on to the next match state, which
-//! leaves four weights a column:
+//! A local alignment enters match state `k` in proportion to how often paths through the whole model
+//! use it, and may leave from any match or delete state (Eddy 2008). Each state's value is scaled so
+//! that neither entering nor leaving needs a weight:
 //!
 //! ```text
-//! M(i, k) = (S(i-1, k-1) + B(i)) · odds(k, x_i)        S = M + I + D
+//! M(i, k) = (S(i-1, k-1) + B(i-1)) · odds(k, x_i)        E(i) = Σ_k M(i, k)
+//! S(i, k) = M(i, k) · stay(k) + I(i, k) + D(i, k)
 //! I(i, k) = M(i-1, k) · insert(k)  +  I(i-1, k) · keep_inserting(k)
 //! D(i, k) = M(i, k-1) · delete(k-1)  +  D(i, k-1) · keep_deleting(k-1)
 //! ```
 
-use std::sync::LazyLock;
+use std::borrow::Cow;
 
-use super::SYMBOLS;
-use crate::bio::alphabet::{AMINO_ACIDS, BACKGROUND, Distribution};
-use crate::bio::profile::Column;
+use bytemuck::{Pod, Zeroable};
 
-/// Units of [`Node::scores`] in a bit.
-pub(super) const SCORE_PER_BIT: f32 = 16.0;
-/// The score of an unknown residue.
-const UNKNOWN_SCORE: i8 = -12;
-/// A profile's odds expect the spread of another profile's residues. Against one residue they are
-/// too sharp, and this power of them finds more.
-const FLATTENING: f32 = 0.8;
-/// Against one sequence, a profile's gaps are too cheap to extend; their costs gain this factor.
-const EXTENSION_SCALE: f32 = 1.3;
-/// Bounds each transition, so that the ratio of two is bounded too.
-const LEAST_CLOSING: f32 = 0.02;
-const LEAST_OPENING: f32 = 1e-5;
+use super::hmm::Hmm;
+use super::symbol::NULL_MODEL;
+use super::tails::Tails;
+use crate::bio::alphabet::{AMINO_ACIDS, Distribution};
 
-/// A column's probabilities as HMMER writes them.
-#[derive(Clone, Copy, Debug)]
-pub struct Probabilities<const SYMBOLS: usize = AMINO_ACIDS> {
-    /// The match state's emissions.
-    pub emissions: [f32; SYMBOLS],
-    /// The transitions to the next column, in the order MM, MI, MD, IM, II, DM, DD.
-    pub transitions: [f32; 7],
-}
-
-/// The weights of a column in the recurrence.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Weights {
-    pub insert: f32,
-    pub keep_inserting: f32,
-    pub delete: f32,
-    pub keep_deleting: f32,
-}
-
-impl Weights {
-    /// The weights of column `k`, and its probability of going from match to match.
-    pub fn of<const N: usize>(columns: &[Probabilities<N>], k: usize) -> (Self, f32) {
-        let closing = |column: &Probabilities<N>| column.transitions[5].clamp(LEAST_CLOSING, 1.0);
-        let [stay, insert, delete, leave, ..] =
-            columns[k].transitions.map(|share| share.clamp(LEAST_OPENING, 1.0));
-        let (stay, leave) = (stay.max(LEAST_CLOSING), leave.max(LEAST_CLOSING));
-        let (own, next) = (closing(&columns[k]), columns.get(k + 1).map_or(0.0, closing));
-        let weights = Self {
-            insert: insert * leave / stay,
-            keep_inserting: 1.0 - leave,
-            delete: delete * next / stay,
-            keep_deleting: (1.0 - own) * next / own,
-        };
-        (weights, stay)
-    }
-}
+/// What values are scaled by is at least this, so that no weight is infinite.
+const LEAST_SCALE: f32 = 1e-6;
 
 /// One column of a model.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
+#[repr(C)]
 pub struct Node {
-    scores: [i8; AMINO_ACIDS],
-    pub(super) weights: Weights,
+    /// Each amino acid's odds against the null model, times `scale`.
+    pub(super) odds: Distribution,
+    /// The weight of entering the match state, times that of leaving it.
+    pub(super) scale: f32,
+    pub(super) stay: f32,
+    pub(super) insert: f32,
+    pub(super) keep_inserting: f32,
+    pub(super) delete: f32,
+    pub(super) keep_deleting: f32,
 }
 
 impl Node {
-    /// The logarithm of `odds` for each symbol.
-    pub(super) fn scores(&self) -> [i8; SYMBOLS] {
-        std::array::from_fn(|symbol| self.scores.get(symbol).copied().unwrap_or(UNKNOWN_SCORE))
+    /// The odds of each amino acid against the null model.
+    pub(super) fn emission_odds(&self) -> Distribution {
+        let factor = 1.0 / self.scale;
+        self.odds.map(|odds| odds * factor)
+    }
+
+    /// The logarithms of the odds for the filters: in `units` a bit, and within 0.01 bits before
+    /// they are rounded.
+    pub(super) fn rough_scores(&self, units: f32) -> [i8; AMINO_ACIDS] {
+        self.emission_odds().map(|odds| {
+            let bits = odds.to_bits() as f32 / (1 << 23) as f32;
+            let fraction = f32::from_bits(odds.to_bits() & 0x7f_ffff | 0x3f80_0000) - 1.0;
+            let score = (bits - 127.0 + 0.346 * fraction * (1.0 - fraction)) * units;
+            ((score.clamp(-128.0, 127.0) + 128.5) as i32 - 128) as i8
+        })
     }
 
     /// By how many standard deviations the residues of an alignment fit their nodes better than
@@ -82,9 +61,9 @@ impl Node {
     pub fn agreement(nodes: &[Self], residues: &[u8], matches: &[(u32, u32)]) -> f32 {
         let (mut excess, mut variance) = (0.0, 1.0);
         for &(residue, column) in matches {
-            let scores = nodes[column as usize].scores.map(f32::from);
+            let scores = nodes[column as usize].rough_scores(16.0).map(f32::from);
             let Some(own) = scores.get(usize::from(residues[residue as usize])) else { continue };
-            let weighted = || scores.iter().zip(BACKGROUND);
+            let weighted = || scores.iter().zip(NULL_MODEL);
             let mean: f32 = weighted().map(|(score, share)| score * share).sum();
             excess += own - mean;
             variance += weighted()
@@ -93,44 +72,87 @@ impl Node {
         }
         excess / variance.sqrt()
     }
+}
 
-    /// The model with these probabilities.
-    pub fn all(columns: &[Probabilities]) -> Vec<Self> {
-        let node = |(k, column): (usize, &Probabilities)| {
-            let (weights, stay) = Weights::of(columns, k);
-            let score = |a: usize| {
-                let bits = libm::log2f(column.emissions[a] * stay / BACKGROUND[a]);
-                libm::roundf(bits * SCORE_PER_BIT) as i8
+/// What a model has beside its nodes.
+#[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
+#[repr(C)]
+pub struct Head {
+    /// What makes the weights of all ranges of columns sum to one.
+    pub(super) entry: f32,
+    pub tails: Tails,
+    pub(super) composition: Distribution,
+}
+
+/// A model for local alignment.
+#[derive(Clone, Debug, PartialEq)]
+pub struct LocalHmm<'a> {
+    pub head: Head,
+    pub nodes: Cow<'a, [Node]>,
+}
+
+impl LocalHmm<'_> {
+    pub fn new(hmm: &Hmm) -> Self {
+        let (columns, length) = (&hmm.columns, hmm.columns.len());
+        let mut occupancy = Vec::with_capacity(length);
+        let mut used = hmm.begin[0] + hmm.begin[1];
+        for column in columns {
+            let [stay, insert, _, _, _, close, _] = column.transitions;
+            occupancy.push(used.clamp(LEAST_SCALE, 1.0));
+            used = used * (stay + insert) + (1.0 - used) * close;
+        }
+        // What the states of a column are scaled by, for going on to the next.
+        let onward = |k: usize| occupancy.get(k + 1).map_or(0.0, |next| 1.0 / next);
+        let closing = |k: usize| {
+            columns.get(k).map_or(0.0, |own| own.transitions[5].max(LEAST_SCALE) * onward(k))
+        };
+
+        let mut nodes = vec![Node::zeroed(); length];
+        // The ways out of the next delete state, from it or from a later one.
+        let mut exits = 0.0;
+        for (k, column) in columns.iter().enumerate().rev() {
+            let [stay, insert, delete, leave, keep_inserting, _, keep_deleting] =
+                column.transitions;
+            let exit = 1.0 + delete * exits;
+            exits = 1.0 + keep_deleting * exits;
+            let scale = occupancy[k] * exit;
+            nodes[k] = Node {
+                odds: std::array::from_fn(|a| column.emissions[a] / NULL_MODEL[a] * scale),
+                scale,
+                stay: stay * onward(k) / exit,
+                insert: insert * leave * onward(k) / exit,
+                keep_inserting,
+                delete: delete * closing(k + 1) / exit,
+                keep_deleting: keep_deleting * closing(k + 1) / closing(k).max(LEAST_SCALE),
             };
-            Self { scores: std::array::from_fn(score), weights }
-        };
-        columns.iter().enumerate().map(node).collect()
-    }
+        }
 
-    /// The model of a profile.
-    pub fn of_profile(columns: &[Column]) -> Vec<Self> {
-        static POWERS: LazyLock<([f32; 256], Distribution)> = LazyLock::new(|| {
-            let odds = std::array::from_fn(|odds| libm::powf(odds as f32, FLATTENING));
-            (odds, BACKGROUND.map(|share| libm::powf(share, 1.0 - FLATTENING / 2.0)))
-        });
-        let (powers, factors) = &*POWERS;
-        let probabilities = |(k, column): (usize, &Column)| {
-            let mut emissions: Distribution =
-                std::array::from_fn(|a| powers[usize::from(column.odds[a])] * factors[a]);
-            let total: f32 = emissions.iter().sum();
-            emissions.iter_mut().for_each(|share| *share /= total);
-            let [insert, keep_inserting, ..] = column.gaps.bits();
-            let [_, _, delete, keep_deleting, _] = columns.get(k + 1).unwrap_or(column).gaps.bits();
-            let [keep_inserting, keep_deleting] = [keep_inserting, keep_deleting]
-                .map(|bits| libm::exp2f(-EXTENSION_SCALE * bits).min(0.9));
-            let insert = libm::exp2f(-insert) / (1.0 - keep_inserting);
-            let delete = libm::exp2f(-delete);
-            let stay = 1.0 / (1.0 + insert + delete);
-            let [insert, delete] = [insert * stay, delete * stay];
-            let [leave, close] = [1.0 - keep_inserting, 1.0 - keep_deleting];
-            let transitions = [stay, insert, delete, leave, keep_inserting, close, keep_deleting];
-            Probabilities { emissions, transitions }
+        let ranges = occupancy.iter().zip((1..=length).rev());
+        let total: f64 = ranges.map(|(&used, ends)| f64::from(used) * ends as f64).sum();
+        let head = Head {
+            entry: (1.0 / total) as f32,
+            tails: hmm.tails.unwrap_or_else(|| Tails::estimated(length, entropy(&nodes))),
+            composition: hmm.composition.unwrap_or_else(|| composition(hmm, &occupancy)),
         };
-        Self::all(&columns.iter().enumerate().map(probabilities).collect::<Vec<_>>())
+        Self { head, nodes: nodes.into() }
     }
+}
+
+/// The mean relative entropy of the match states, in bits.
+fn entropy(nodes: &[Node]) -> f32 {
+    const UNITS: f32 = 16.0;
+    let of_node = |node: &Node| {
+        let (odds, scores) = (node.emission_odds(), node.rough_scores(UNITS));
+        (0..AMINO_ACIDS).map(|a| odds[a] * NULL_MODEL[a] * f32::from(scores[a])).sum::<f32>()
+    };
+    nodes.iter().map(of_node).sum::<f32>() / (UNITS * nodes.len() as f32)
+}
+
+/// The mean emissions of the match states, each by how often it is used.
+fn composition(hmm: &Hmm, occupancy: &[f32]) -> Distribution {
+    let (mut sums, total) = ([0.0; AMINO_ACIDS], occupancy.iter().sum::<f32>());
+    for (column, used) in hmm.columns.iter().zip(occupancy) {
+        sums.iter_mut().zip(column.emissions).for_each(|(sum, share)| *sum += used * share);
+    }
+    sums.map(|sum| sum / total)
 }

@@ -7,7 +7,6 @@
 use std::ops::Range;
 
 use super::Domain;
-use crate::align::sequence::Piece;
 
 /// An insertion of this many residues could be a domain.
 const LONG_INSERTION: u32 = 30;
@@ -19,6 +18,15 @@ const OTHER_OVERLAP: f32 = 0.35;
 const WHOLE_SHARE: f32 = 0.6;
 /// Two pieces of one domain may share this many columns.
 const SHARED_COLUMNS: u32 = 15;
+
+/// One local alignment.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Piece {
+    /// The residue and the column of each match, increasing in both.
+    pub matches: Vec<(u32, u32)>,
+    pub score: f32,
+    pub bias: f32,
+}
 
 /// A domain that asks for a place.
 #[derive(Clone, Debug)]

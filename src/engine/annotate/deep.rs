@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+use super::composition::composition_bits;
 use super::fast::WORKSPACE;
 use super::remote::Stretch;
 use super::{Annotator, Error, Subject, Tier};
@@ -90,15 +91,14 @@ fn related_part(own: &[u8], pairs: &[(usize, usize)], letters: &[u8]) -> Range<u
 }
 
 impl Annotator<'_> {
-    /// Takes off the hits of a stretch what the fast tier would put down to its composition.
+    /// Takes off the hits of a stretch what its composition explains.
     fn discount_composition(&self, residues: &[u8], hits: &mut [Hit]) {
-        WORKSPACE.with_borrow_mut(|(aligner, model)| {
+        WORKSPACE.with_borrow_mut(|(comparer, model)| {
             for hit in hits {
-                model.load(
-                    &self.library.families[self.library.number(hit.database, hit.entry)].nodes,
-                );
+                model
+                    .load(&self.library.families[self.library.number(hit.database, hit.entry)].hmm);
                 let bias =
-                    f64::from(aligner.sequence_bias(model, residues)) * std::f64::consts::LN_2;
+                    f64::from(composition_bits(comparer, model, residues)) * std::f64::consts::LN_2;
                 (hit.log_pvalue, hit.log_evalue) = (hit.log_pvalue + bias, hit.log_evalue + bias);
             }
         });

@@ -5,12 +5,10 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use crate::align::sequence::{Filter, Node, Probabilities, Sequences, log_pvalue};
+use crate::align::sequence::{Filter, Hmm, LocalHmm, Sequences};
 use crate::base::error::Error;
 use crate::base::progress::Monitor;
 use crate::base::simd::Level;
-use crate::bio::alphabet::{AMINO_ACIDS, BACKGROUND, LETTERS};
-use crate::bio::tags;
 use crate::db::{self, Database};
 use crate::engine::candidates::{Candidate, CandidateFilter, Shortlist};
 use crate::formats::field::{CLAN, GATHERING_THRESHOLD};
@@ -21,14 +19,12 @@ const MAX_COLUMNS: u64 = 200_000_000;
 /// What the filter's threshold is raised by, for a model of HMMER's and for that of a profile. These
 /// keep over 99% of hmmsearch's hits with an E-value of at most 1e-5.
 const FILTER_BITS: [f32; 2] = [-0.5, -2.25];
-/// Shuffled proteins score this much less with the model of a profile than with one of HMMER's.
-const PROFILE_BITS: f32 = 0.7;
 
 /// One entry of a database.
 pub(super) struct Family {
     pub database: usize,
     pub entry: usize,
-    pub nodes: Vec<Node>,
+    pub hmm: LocalHmm<'static>,
     is_hmmer: bool,
     /// The least scores of a protein and of a domain, if it came as an HMMER model with these.
     pub gathering: Option<[f32; 2]>,
@@ -36,7 +32,7 @@ pub(super) struct Family {
 
 impl Family {
     pub fn log_pvalue(&self, score: f32) -> f64 {
-        log_pvalue(score + if self.is_hmmer { 0.0 } else { PROFILE_BITS }, self.nodes.len())
+        self.hmm.head.tails.log_pvalue(score)
     }
 }
 
@@ -82,17 +78,15 @@ impl Library {
         let load = |database: usize, entry: usize| {
             monitor.check()?;
             let open = &databases[database];
-            let given = open.hmmer_columns(entry)?;
+            let given = open.hmm(entry)?;
             let is_hmmer = given.is_some();
-            let (nodes, gathering) = match given {
-                Some(mut columns) => {
-                    mask_tags(&mut columns);
-                    let text = open.fields(entry)?.get(GATHERING_THRESHOLD).copied();
-                    (Node::all(&columns), text.and_then(thresholds))
-                }
-                None => (Node::of_profile(open.profile(entry)?.columns), None),
+            let text = open.fields(entry)?.get(GATHERING_THRESHOLD).copied();
+            let gathering = text.filter(|_| is_hmmer).and_then(thresholds);
+            let hmm = match given {
+                Some(hmm) => LocalHmm::new(&hmm),
+                None => LocalHmm::new(&Hmm::of_profile(open.profile(entry)?.columns)),
             };
-            Ok::<_, Error>(Family { database, entry, nodes, is_hmmer, gathering })
+            Ok::<_, Error>(Family { database, entry, hmm, is_hmmer, gathering })
         };
         let (mut families, mut clans, mut numbers) = (Vec::new(), Vec::new(), BTreeMap::new());
         for (database, open) in databases.iter().enumerate() {
@@ -105,7 +99,7 @@ impl Library {
             clans.push(open.entries().map(clan).collect::<Result<_, db::Error>>()?);
         }
         let bits = |family: &Family| FILTER_BITS[usize::from(!family.is_hmmer)];
-        let models: Vec<_> = families.iter().map(|one| (&one.nodes[..], bits(one))).collect();
+        let models: Vec<_> = families.iter().map(|one| (&one.hmm.nodes[..], bits(one))).collect();
         let filter = Filter::new(Level::current(), &models);
         Ok(Self { databases: Arc::clone(databases), families, filter, clans })
     }
@@ -131,18 +125,6 @@ impl Library {
     /// How many families have gathering thresholds that apply.
     pub fn with_gathering(&self) -> usize {
         self.families.iter().filter(|family| family.gathering.is_some()).count()
-    }
-}
-
-/// Gives the background to the columns of an HMMER model whose consensus is an expression tag.
-fn mask_tags(columns: &mut [Probabilities]) {
-    let consensus = |column: &Probabilities| {
-        let by_emission =
-            |a: &usize, b: &usize| column.emissions[*a].total_cmp(&column.emissions[*b]);
-        LETTERS[(0..AMINO_ACIDS).max_by(by_emission).unwrap_or(AMINO_ACIDS)]
-    };
-    for tag in tags::find(&columns.iter().map(consensus).collect::<Vec<_>>()) {
-        columns[tag].iter_mut().for_each(|column| column.emissions = BACKGROUND);
     }
 }
 

@@ -3,10 +3,10 @@
 
 use std::ops::Range;
 
-use super::architecture::{Claim, chain, unexplained};
+use super::architecture::{Claim, Piece, chain, unexplained};
 use super::{Annotator, Domain, Error, Protein, Subject, Tier, codes};
 use crate::align::profile::Hit;
-use crate::align::sequence::{Node, Piece};
+use crate::align::sequence::Node;
 use crate::bio::alphabet::{LETTERS, UNKNOWN};
 use crate::bio::msa::{Counts, FilterParams, Msa, Row};
 use crate::bio::profile::Profile;
@@ -109,7 +109,7 @@ impl Annotator<'_> {
                     domain_log_evalue: own.log_evalue + shift,
                     ..Domain::unplaced(best.database, best.entry, stretch.tier)
                 };
-                let nodes = &self.library.families[family].nodes;
+                let nodes = &self.library.families[family].hmm.nodes;
                 if Node::agreement(nodes, &subject.codes, &piece.matches) < LEAST_AGREEMENT {
                     continue;
                 }

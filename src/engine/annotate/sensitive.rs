@@ -3,9 +3,11 @@
 
 use std::ops::Range;
 
+use super::composition::composition_bits;
 use super::fast::WORKSPACE;
 use super::remote::Stretch;
 use super::{Annotator, Error, Subject, Tier};
+use crate::align::sequence::Cascade;
 use crate::engine::search::Searcher;
 
 /// The bits by which the filter's threshold is lowered.
@@ -79,20 +81,19 @@ impl Annotator<'_> {
     ) -> Vec<Window> {
         let ((_, limit), residues) = (self.nearness(), &subject.codes[stretch.clone()]);
         let mut found = Vec::new();
-        WORKSPACE.with_borrow_mut(|(aligner, model)| {
+        let cascade = Cascade { msv: 1.0, viterbi: 1.0, forward: 1.0, ..Cascade::default() };
+        WORKSPACE.with_borrow_mut(|(comparer, model)| {
             for family in families.iter().map(|&number| &self.library.families[number]) {
-                model.load(&family.nodes);
-                let score = aligner.forward(model, residues);
-                if family.log_pvalue(score) > limit {
+                model.load(&family.hmm);
+                let (score, least) =
+                    (comparer.forward(model, residues), model.tails().score_at(limit));
+                if score < least || score - composition_bits(comparer, model, residues) < least {
                     continue;
                 }
-                let pieces = aligner.pieces(model, residues);
-                if family.log_pvalue(score - aligner.sequence_bias(model, residues)) > limit {
-                    continue;
-                }
-                for matches in pieces.iter().map(|piece| &piece.matches) {
+                let Ok(near) = comparer.compare(model, residues, &cascade) else { continue };
+                for matches in near.domains.iter().map(|domain| &domain.matches) {
                     let (first, last) = (matches[0], matches[matches.len() - 1]);
-                    let missing = [first.1 as usize, family.nodes.len() - 1 - last.1 as usize];
+                    let missing = [first.1 as usize, model.columns() - 1 - last.1 as usize];
                     let [before, after] =
                         missing.map(|columns| (columns + FLANKS[0]).min(FLANKS[1]));
                     let start = stretch.start + (first.0 as usize).saturating_sub(before);

@@ -1,0 +1,104 @@
+//! The MSV filter (Eddy 2011): the best path of ungapped alignments, in bytes.
+//!
+//! ```text
+//! M(i, k) = max(M(i-1, k-1), B(i-1)) + score(k, x_i)
+//! J(i)    = max(J(i-1), max_k M(i, k) - exit)        B(i) = max(0, J(i)) - start - entry
+//! ```
+
+use std::f64::consts::LN_2;
+
+use bytemuck::{bytes_of, cast_slice, cast_slice_mut};
+
+use super::flanks::null_log_length;
+use super::model::{Model, Striped};
+use crate::base::simd::{Aligned, Backend, Kernel, Level, Simd, WIDE_BYTES};
+
+/// Scores are in third bits.
+pub(super) const UNITS_PER_BIT: f32 = 3.0;
+/// HMMER's bytes overflow this far above a score of 0, less the model's highest score. The pair
+/// then passes, however biased it is.
+pub(super) const HEADROOM: i32 = 65;
+/// The nats that the residues outside the alignments cost together, whatever their number.
+pub(super) const FLANK_NATS: f64 = 3.0;
+
+/// The cost of a probability.
+pub(super) fn cost(probability: f32) -> i32 {
+    -libm::roundf(UNITS_PER_BIT * libm::log2f(probability)) as i32
+}
+
+/// A score in bits, rounded.
+pub(super) fn units(bits: f32) -> i8 {
+    libm::roundf(UNITS_PER_BIT * bits) as i8
+}
+
+/// The score of a sequence in bits; infinite if it is too high for a byte.
+pub(super) fn score(level: Level, model: &Model, residues: &[u8], row: &mut Aligned<i8>) -> f32 {
+    let striped = || Striped::new(model.scores().iter().map(|all| all.map(units)), i8::MIN);
+    let (scores, columns) = (model.msv.get_or_init(striped), model.columns() as f32);
+    let (start, exit) = (cost(3.0 / (residues.len() as f32 + 3.0)), cost(0.5));
+    let begin = start + cost(2.0 / (columns * (columns + 1.0)));
+    let ceiling = (begin + HEADROOM - i32::from(scores.highest).max(0)).min(255);
+    let row = row.at_least(scores.vectors * WIDE_BYTES);
+    let best = level.run(Msv { scores, residues, row, restart: begin + exit, ceiling });
+    if best >= ceiling {
+        return f32::INFINITY;
+    }
+    let bits = f64::from(best - begin - exit - start) / f64::from(UNITS_PER_BIT);
+    (bits - (FLANK_NATS + null_log_length(residues.len())) / LN_2) as f32
+}
+
+/// Gives the highest `M`, counted from the first `B`, which is the floor of a byte.
+struct Msv<'a> {
+    scores: &'a Striped<i8>,
+    residues: &'a [u8],
+    row: &'a mut [i8],
+    /// What a further alignment pays.
+    restart: i32,
+    /// The kernel may stop once it has reached this.
+    ceiling: i32,
+}
+
+impl Kernel for Msv<'_> {
+    type Output = i32;
+
+    #[inline(always)]
+    fn run<S: Backend>(mut self, simd: S) -> i32 {
+        // Few sequences have an alignment that pays for a second one.
+        match self.pass::<false, S>(simd) {
+            best if best <= self.restart || best >= self.ceiling => best,
+            _ => self.pass::<true, S>(simd),
+        }
+    }
+}
+
+impl Msv<'_> {
+    #[inline(always)]
+    fn pass<const REPEATS: bool, S: Backend>(&mut self, simd: S) -> i32 {
+        let (s, vectors) = (simd.wide(), self.scores.vectors);
+        let scores: &[<S::Wide as Simd>::Vector] = cast_slice(&self.scores.values);
+        let row: &mut [<S::Wide as Simd>::Vector] = &mut cast_slice_mut(self.row)[..vectors];
+        let floor = s.splat_i8(i8::MIN);
+        row.fill(floor);
+        let (mut best, mut begin, mut last, mut known) = (floor, floor, floor, floor);
+        for &residue in self.residues {
+            let scores = &scores[usize::from(residue) * vectors..][..vectors];
+            let mut diagonal = s.slide(floor, last, 1);
+            for (cell, &score) in row.iter_mut().zip(scores) {
+                last = s.add_i8(if REPEATS { s.max_i8(diagonal, begin) } else { diagonal }, score);
+                (diagonal, *cell, best) = (*cell, last, s.max_i8(best, last));
+            }
+            if REPEATS && s.any_above_i8(&[best], known) {
+                let highest = highest(&best);
+                known = s.splat_i8((highest - 128) as i8);
+                begin = s.splat_i8(((highest - self.restart).max(0) - 128) as i8);
+            }
+        }
+        highest(&best)
+    }
+}
+
+/// The highest byte of a vector, counted from the floor.
+#[inline(always)]
+fn highest(vector: &impl bytemuck::Pod) -> i32 {
+    bytes_of(vector).iter().fold(0, |highest, &byte| highest.max(byte ^ 0x80)).into()
+}
