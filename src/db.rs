@@ -16,6 +16,7 @@ mod order;
 mod origin;
 mod packed_msa;
 mod part;
+pub(crate) mod rule;
 mod segment;
 #[cfg(test)]
 mod tests;

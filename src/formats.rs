@@ -52,6 +52,15 @@ pub mod field {
     pub const CLAN: &str = "clan";
     /// For a sequence and for a domain, in HMMER's bits.
     pub const GATHERING_THRESHOLD: &str = "gathering_threshold";
+    pub const TRUSTED_CUTOFF: &str = "trusted_cutoff";
+    pub const NOISE_CUTOFF: &str = "noise_cutoff";
+    /// The name of the rule that judges a family's hits, where its other fields do not imply it.
+    pub const CALL_RULE: &str = "call_rule";
+    /// The families that may overlap this one within its clan, with `;` between them.
+    pub const NESTED_FAMILIES: &str = "nested_families";
+    /// EC numbers, and terms of the Gene Ontology, with `;` between them.
+    pub const EC: &str = "ec";
+    pub const GO: &str = "go";
     /// Several are joined by `; `.
     pub const METHOD: &str = "method";
     /// In ångströms.

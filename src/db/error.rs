@@ -38,6 +38,17 @@ pub enum Error {
         /// The place and the fault.
         what: String,
     },
+    /// A family's fields do not give the cut-off that its rule needs.
+    #[error("{}: the cut-off of {family} cannot be read: {fault}; mend the table and build the database again, or pass --rule evalue", path.display())]
+    #[non_exhaustive]
+    Cutoff {
+        /// The database.
+        path: PathBuf,
+        /// The family's name.
+        family: String,
+        /// The field, and what is wrong with it.
+        fault: String,
+    },
     /// Building here would destroy something that is no database.
     #[error("{}: exists and is not a database; remove it or choose another output", path.display())]
     #[non_exhaustive]

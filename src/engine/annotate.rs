@@ -141,7 +141,7 @@ impl<'a> Annotator<'a> {
     /// Lets a tier's hits compete for a protein's free residues.
     fn settle(&self, subject: &mut Subject<'_>, mut claims: Vec<architecture::Claim>) {
         let clan = |domain: &Domain| self.library.clan(domain.database, domain.entry);
-        let Annotation { domains, outcompeted } = &mut subject.annotation;
+        let Annotation { domains, outcompeted, .. } = &mut subject.annotation;
         claims.retain(|claim| !architecture::repeats_a_loser(claim, outcompeted, clan));
         outcompeted.extend(architecture::extend(domains, claims, clan));
     }

@@ -22,6 +22,21 @@ pub fn labels(databases: &[Database]) -> Vec<String> {
     databases.iter().map(label).collect()
 }
 
+/// What each database is called in the title of a column: its label without `.db`, in letters,
+/// digits and `_`. No two are alike.
+pub fn short_names(databases: &[Database]) -> Vec<String> {
+    let mut names: Vec<String> = Vec::new();
+    for label in labels(databases) {
+        let words = label.strip_suffix(".db").unwrap_or(&label).split(|c: char| !c.is_alphanumeric());
+        let mut name = Vec::from_iter(words.filter(|word| !word.is_empty())).join("_");
+        while name.is_empty() || names.contains(&name) {
+            name += &format!("_{}", names.len() + 1);
+        }
+        names.push(name);
+    }
+    names
+}
+
 /// A column for each field that any of some databases has, in the order of their names.
 pub struct FieldColumns<'a> {
     names: Vec<&'a str>,

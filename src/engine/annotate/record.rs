@@ -54,6 +54,15 @@ pub struct Domain {
     pub domain_log_evalue: f64,
     /// The bits that were taken off `domain_score` for biased composition.
     pub bias: f32,
+    /// The bits that were taken off `score` for biased composition.
+    pub sequence_bias: f32,
+    /// The residues that are likely to be in the domain. Outside the fast tier it is `query`.
+    pub envelope: Range<usize>,
+    /// The mean posterior probability of its aligned residues.
+    pub accuracy: f32,
+    /// `query` and `target` as they were aligned, if it has given up residues to a better domain.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub untrimmed: Option<[Range<usize>; 2]>,
     /// Long stretches of `query` that match no column, in order. Other domains may lie there.
     pub insertions: Vec<Range<usize>>,
     /// Whether much of the family's length is missing.
@@ -77,6 +86,10 @@ impl Domain {
             domain_score: 0.0,
             domain_log_evalue: 0.0,
             bias: 0.0,
+            sequence_bias: 0.0,
+            envelope: 0..0,
+            accuracy: 0.0,
+            untrimmed: None,
             insertions: Vec::new(),
             is_partial: false,
             is_nested: false,
@@ -87,10 +100,13 @@ impl Domain {
 /// The hits of one protein.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Annotation {
-    /// Its architecture, from the N terminus on.
+    /// The calls of all libraries, from the N terminus on. Those of different libraries may overlap.
     pub domains: Vec<Domain>,
     /// Significant domains that lost their place to better ones. Dropped once nothing needs them.
     pub outcompeted: Vec<Domain>,
+    /// Remote homologs, from the N terminus on: significant hits that their library's rule does not
+    /// call, on stretches where that library has no call.
+    pub homologs: Vec<Domain>,
 }
 
 /// A protein of the input, or the product of a gene.
