@@ -141,10 +141,9 @@ pub const TABLE: Target = Target {
         let entry = db::Entry::unpack(&packed).unwrap();
         if let Ok(mut tables) = crate::input::Tables::read(&[path]) {
             tables.notice(&entry);
-            for mut join in tables.joins() {
-                join.fields(&entry);
-                join.tell(&Monitor::default());
-            }
+            let mut joins = tables.joins();
+            let _ = joins.complete(entry, &mut Vec::new());
+            let _ = joins.finish(&Monitor::default());
         }
     },
 };

@@ -47,7 +47,7 @@ impl Record {
 #[derive(Clone, Debug)]
 pub struct Entry<'a> {
     pub name: &'a str,
-    pub(super) description: &'a str,
+    pub description: &'a str,
     /// Further texts, by name.
     pub fields: BTreeMap<&'a str, &'a str>,
     pub(super) record: Record,

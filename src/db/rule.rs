@@ -9,7 +9,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::Database;
-use super::error::{Error, Result};
+use super::error::Error;
 use crate::formats::field::{CALL_RULE, GATHERING_THRESHOLD, NOISE_CUTOFF, TRUSTED_CUTOFF};
 
 /// The names of the fields that hold each number, without capitals and punctuation.
@@ -36,8 +36,8 @@ const DBCAN_EVALUE: f64 = 1e-15;
 const DBCAN_COVERAGE: f64 = 0.35;
 const PADLOC_DEFAULT_EVALUE: f64 = 1e-5;
 const PADLOC_DEFAULT_COVERAGE: f64 = 0.3;
-/// KofamScan compares the score that hmmsearch prints, which is rounded to a tenth of a bit.
-const PRINTED_BITS: f32 = 0.05;
+/// A score this far below a cut-off may meet it, where a rule compares the numbers that HMMER prints.
+const ROUNDING_BITS: f32 = 0.1;
 
 /// Which hits of a library are calls.
 #[derive(
@@ -66,6 +66,38 @@ pub enum Rule {
     Evalue,
 }
 
+impl Rule {
+    fn meaning(self) -> &'static str {
+        match self {
+            Self::Ga => "gathering thresholds",
+            Self::Tc => "trusted cut-offs",
+            Self::Nc => "noise cut-offs",
+            Self::Kofam => "KofamScan's thresholds",
+            Self::Dbcan => "dbCAN's E-value and coverage",
+            Self::Padloc => "PADLOC's E-values and coverages",
+            Self::Ncbifam => "NCBIfam's cut-offs",
+            Self::Table => "the cut-offs of a table",
+            Self::Evalue => "no cut-off, so the E-value decides",
+        }
+    }
+
+    /// What a database must have been built from, for the rule to apply.
+    pub(crate) fn needs(self) -> &'static str {
+        match self {
+            Self::Ga => "families that were built from models with GA lines",
+            Self::Tc => "families that were built, with this release, from models with TC lines",
+            Self::Nc => "families that were built, with this release, from models with NC lines",
+            Self::Kofam => "families that were built with --fields ko_list",
+            Self::Ncbifam => "families that were built with --fields hmm_PGAP.tsv",
+            Self::Table => {
+                "families that were built with a --fields table that has a column sequence_cutoff, \
+                 domain_cutoff, evalue_cutoff, family_coverage_cutoff or protein_coverage_cutoff"
+            }
+            Self::Dbcan | Self::Padloc | Self::Evalue => "at least one family",
+        }
+    }
+}
+
 impl fmt::Display for Rule {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let value = clap::ValueEnum::to_possible_value(self).expect("no rule is hidden");
@@ -76,7 +108,7 @@ impl fmt::Display for Rule {
 impl std::str::FromStr for Rule {
     type Err = String;
 
-    fn from_str(text: &str) -> std::result::Result<Self, String> {
+    fn from_str(text: &str) -> Result<Self, String> {
         clap::ValueEnum::from_str(text.trim(), true).map_err(|_| {
             let all = <Self as clap::ValueEnum>::value_variants().iter().map(Self::to_string);
             format!("{text:?} is no rule; the rules are {}", Vec::from_iter(all).join(", "))
@@ -112,10 +144,7 @@ impl Cutoff {
     };
 
     /// The cut-off of a family with these fields, by the `chosen` rule or else by its own.
-    pub fn of(
-        fields: &BTreeMap<&str, &str>,
-        chosen: Option<Rule>,
-    ) -> std::result::Result<Self, String> {
+    pub fn of(fields: &BTreeMap<&str, &str>, chosen: Option<Rule>) -> Result<Self, String> {
         let stored = fields.get(CALL_RULE).map(|name| name.parse()).transpose()?;
         let fields = Fields::new(fields);
         if let Some(rule) = chosen.or(stored) {
@@ -134,7 +163,7 @@ impl Cutoff {
     }
 
     /// `None` if the fields lack what the rule needs.
-    fn by(rule: Rule, fields: &Fields<'_>) -> std::result::Result<Option<Self>, String> {
+    fn by(rule: Rule, fields: &Fields<'_>) -> Result<Option<Self>, String> {
         let mut cutoff = Self { rule, ..Self::ABSENT };
         match rule {
             Rule::Evalue => {}
@@ -149,8 +178,7 @@ impl Cutoff {
                     let never = Self { sequence_score: Some(f32::INFINITY), ..cutoff };
                     return Ok(fields.has(KOFAM_SCORE_TYPE).then_some(never));
                 };
-                let least = fields.score(SEQUENCE_SCORE)?.unwrap_or(f32::INFINITY);
-                let least = Some((10.0 * least - 1e-3).ceil() / 10.0 - PRINTED_BITS);
+                let least = fields.score(SEQUENCE_SCORE)?.or(Some(f32::INFINITY));
                 match &*kind.to_lowercase() {
                     "full" => cutoff.sequence_score = least,
                     "domain" => cutoff.domain_score = least,
@@ -158,7 +186,8 @@ impl Cutoff {
                 }
             }
             Rule::Padloc => {
-                let coverage = |names| fields.share(names).map(|it| it.unwrap_or(PADLOC_DEFAULT_COVERAGE));
+                let coverage =
+                    |names| fields.share(names).map(|it| it.unwrap_or(PADLOC_DEFAULT_COVERAGE));
                 cutoff.evalue = fields.evalue()?.or(Some(PADLOC_DEFAULT_EVALUE));
                 cutoff.family_coverage = coverage(FAMILY_COVERAGE)?;
                 cutoff.protein_coverage = coverage(PROTEIN_COVERAGE)?;
@@ -182,17 +211,37 @@ impl Cutoff {
         self.sequence_score.is_some() || self.domain_score.is_some() || self.evalue.is_some()
     }
 
-    /// The logarithm of the highest P-value with which a domain can be a call, in any sample.
-    pub fn log_pvalue(&self, families: usize) -> Option<f64> {
-        let trials = if self.rule == Rule::Padloc { 1 } else { families };
-        self.evalue.map(|evalue| libm::log(evalue / trials as f64))
+    fn is_never_met(&self) -> bool {
+        [self.sequence_score, self.domain_score].contains(&Some(f32::INFINITY))
     }
 
     /// The lowest Forward score with which a protein can be a call, if the cut-off
     /// [has a bound](Self::has_bound). `score_at` gives the score that has a log P-value.
     pub fn least_score(&self, families: usize, score_at: impl Fn(f64) -> f32) -> Option<f32> {
-        let bounds = [self.sequence_score, self.domain_score, self.log_pvalue(families).map(score_at)];
-        bounds.into_iter().flatten().reduce(f32::max)
+        let trials = if self.rule == Rule::Padloc { 1 } else { families };
+        let of_evalue = self.evalue.map(|evalue| score_at(libm::log(evalue / trials as f64)));
+        let bounds = [self.sequence_score, self.domain_score, of_evalue];
+        bounds.into_iter().flatten().reduce(f32::max).map(|bits| bits - ROUNDING_BITS)
+    }
+}
+
+/// What a call needs, for tables and pages.
+impl fmt::Display for Cutoff {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.is_never_met() {
+            return out.write_str("no threshold");
+        }
+        let share = |share: f64, of| {
+            (share > 0.0).then(|| format!("{}% of the {of}", (1e3 * share).round() / 10.0))
+        };
+        let parts = [
+            self.sequence_score.map(|bits| format!("{bits} bits")),
+            self.domain_score.map(|bits| format!("{bits} bits a domain")),
+            self.evalue.map(|evalue| format!("E-value {evalue:e}")),
+            share(self.family_coverage, "family"),
+            share(self.protein_coverage, "protein"),
+        ];
+        out.write_str(&Vec::from_iter(parts.into_iter().flatten()).join(", "))
     }
 }
 
@@ -228,22 +277,23 @@ impl<'a> Fields<'a> {
         names: &[&str],
         wanted: &str,
         read: impl Fn(&str) -> Option<f64>,
-    ) -> std::result::Result<Option<f64>, String> {
-        let read = |(name, text)| read(text).ok_or_else(|| format!("{name} is {text:?}, not {wanted}"));
+    ) -> Result<Option<f64>, String> {
+        let read =
+            |(name, text)| read(text).ok_or_else(|| format!("{name} is {text:?}, not {wanted}"));
         self.text(names).map(read).transpose()
     }
 
-    fn score(&self, names: &[&str]) -> std::result::Result<Option<f32>, String> {
+    fn score(&self, names: &[&str]) -> Result<Option<f32>, String> {
         let wanted = "a score in bits (E-values belong in a column evalue_cutoff)";
         let read = |text: &str| number(text).filter(|&bits| bits <= 0.0 || bits > 0.1);
         Ok(self.value(names, wanted, read)?.map(|bits| bits as f32))
     }
 
-    fn evalue(&self) -> std::result::Result<Option<f64>, String> {
+    fn evalue(&self) -> Result<Option<f64>, String> {
         self.value(EVALUE, "an E-value above 0", |text| number(text).filter(|&it| it > 0.0))
     }
 
-    fn share(&self, names: &[&str]) -> std::result::Result<Option<f64>, String> {
+    fn share(&self, names: &[&str]) -> Result<Option<f64>, String> {
         self.value(names, "a share such as 0.35 or 35%", |text| {
             let share = match text.strip_suffix('%') {
                 Some(percent) => number(percent.trim_end())? / 100.0,
@@ -254,7 +304,7 @@ impl<'a> Fields<'a> {
     }
 
     /// The scores of a protein and of a domain in a model's line, where one may stand for both.
-    fn pair(&self, name: &str) -> std::result::Result<[Option<f32>; 2], String> {
+    fn pair(&self, name: &str) -> Result<[Option<f32>; 2], String> {
         let word = |at: usize| {
             self.value(&[&plain(name)], "one or two scores", |text| {
                 number(text.split([' ', ';']).filter(|word| !word.is_empty()).take(at + 1).last()?)
@@ -271,7 +321,7 @@ fn is_ko(name: &str) -> bool {
 
 impl Database {
     /// The cut-off of each entry, by the `chosen` rule or else by its own.
-    pub(crate) fn cutoffs(&self, chosen: Option<Rule>) -> Result<Vec<Cutoff>> {
+    pub(crate) fn cutoffs(&self, chosen: Option<Rule>) -> Result<Vec<Cutoff>, Error> {
         let has_ko_list = self.field_names().iter().any(|name| plain(name) == KOFAM_SCORE_TYPE);
         let cutoff = |entry| {
             let (name, mut fields) = (self.name(entry)?, self.fields(entry)?);
@@ -289,19 +339,20 @@ impl Database {
     }
 
     /// Its own rule in one line.
-    pub(crate) fn rule_text(&self) -> Result<String> {
+    pub(crate) fn rule_text(&self) -> Result<String, Error> {
         // A database of millions of sequences need not be read to say this.
         let others = [CALL_RULE, GATHERING_THRESHOLD, KOFAM_SCORE_TYPE].map(plain);
-        let numbers = [SEQUENCE_SCORE, DOMAIN_SCORE, EVALUE, FAMILY_COVERAGE, PROTEIN_COVERAGE].concat();
+        let numbers =
+            [SEQUENCE_SCORE, DOMAIN_SCORE, EVALUE, FAMILY_COVERAGE, PROTEIN_COVERAGE].concat();
         let matters = |name: String| others.contains(&name) || numbers.contains(&&*name);
         match self.field_names().into_iter().map(plain).any(matters) {
-            true => Ok(rule_text(&self.cutoffs(None)?)),
-            false => Ok(rule_text(&[Cutoff::ABSENT])),
+            true => Ok(RuleCounts::of(&self.cutoffs(None)?).to_string()),
+            false => Ok(RuleCounts::of(&[Cutoff::ABSENT]).to_string()),
         }
     }
 
     /// Whether a call of this entry names a whole protein, and not one of its domains.
-    pub(crate) fn names_whole_protein(&self, entry: usize) -> Result<bool> {
+    pub(crate) fn names_whole_protein(&self, entry: usize) -> Result<bool, Error> {
         let given = self.fields(entry)?;
         let fields = Fields::new(&given);
         Ok(match fields.text(&[NCBIFAM_FAMILY_TYPE]) {
@@ -318,28 +369,47 @@ impl Database {
     }
 }
 
-/// The rules of a library's families in one line, as the log and `db info` give it.
-pub fn rule_text(cutoffs: &[Cutoff]) -> String {
-    let mut counts = BTreeMap::<Rule, usize>::new();
-    for cutoff in cutoffs {
-        *counts.entry(cutoff.rule).or_default() += 1;
+/// How many families each rule judges. It prints as the line of the log and of `db info`.
+#[derive(Debug, Default)]
+pub struct RuleCounts {
+    families: BTreeMap<Rule, usize>,
+    never_called: usize,
+}
+
+impl RuleCounts {
+    pub fn of(cutoffs: &[Cutoff]) -> Self {
+        let mut counts = Self::default();
+        cutoffs.iter().for_each(|cutoff| counts.add(cutoff));
+        counts
     }
-    let described = |(rule, count): (&Rule, &usize)| {
-        let meaning = match rule {
-            Rule::Ga => "gathering thresholds",
-            Rule::Tc => "trusted cut-offs",
-            Rule::Nc => "noise cut-offs",
-            Rule::Kofam => "KofamScan's thresholds",
-            Rule::Dbcan => "dbCAN's E-value and coverage",
-            Rule::Padloc => "PADLOC's E-values and coverages",
-            Rule::Ncbifam => "NCBIfam's cut-offs",
-            Rule::Table => "the cut-offs of a table",
-            Rule::Evalue => "no cut-off, so the E-value decides",
-        };
-        match counts.len() {
-            1 => format!("{rule} ({meaning})"),
-            _ => format!("{rule} ({meaning}) for {count} of {} families", cutoffs.len()),
+
+    pub fn add(&mut self, cutoff: &Cutoff) {
+        *self.families.entry(cutoff.rule).or_default() += 1;
+        self.never_called += usize::from(cutoff.is_never_met());
+    }
+
+    pub fn has(&self, rule: Rule) -> bool {
+        self.families.contains_key(&rule)
+    }
+
+    /// Whether some family has a cut-off.
+    pub fn has_any(&self) -> bool {
+        self.families.keys().any(|&rule| rule != Rule::Evalue)
+    }
+}
+
+impl fmt::Display for RuleCounts {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let all: usize = self.families.values().sum();
+        let mut parts = Vec::new();
+        for (rule, &count) in &self.families {
+            let share =
+                if count < all { format!(" for {count} of {all} families") } else { String::new() };
+            parts.push(format!("{rule} ({}){share}", rule.meaning()));
         }
-    };
-    Vec::from_iter(counts.iter().map(described)).join("; ")
+        if let count @ 1.. = self.never_called {
+            parts.push(format!("{count} KO(s) without a threshold are never called"));
+        }
+        out.write_str(&parts.join("; "))
+    }
 }

@@ -15,8 +15,13 @@ use crate::base::names::Numbering;
 use crate::bio::msa::Msa;
 
 /// The fields that have a tag of their own. Any other is a `#=GF field` line.
-const TAGS: [(&str, &str); 3] =
-    [("AC", field::ACCESSION), ("CL", field::CLAN), ("GA", field::GATHERING_THRESHOLD)];
+const TAGS: [(&str, &str); 5] = [
+    ("AC", field::ACCESSION),
+    ("CL", field::CLAN),
+    ("GA", field::GATHERING_THRESHOLD),
+    ("TC", field::TRUSTED_CUTOFF),
+    ("NC", field::NOISE_CUTOFF),
+];
 /// Without this comment, `SS_cons` is what Pfam has there: DSSP states of known structures.
 const PREDICTED: &str = "SS_cons is a prediction.";
 

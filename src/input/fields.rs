@@ -1,5 +1,6 @@
 //! `--fields`: giving entries the columns of tables, by name or by accession.
 
+mod libraries;
 mod pfam;
 mod table;
 
@@ -11,8 +12,9 @@ use table::{Header, PFAM_FAMILIES, Table};
 use crate::base::error::Error;
 use crate::base::progress::Monitor;
 use crate::db::hhsuite::KEY_FIELD;
+use crate::db::rule::{Cutoff, Rule, RuleCounts};
 use crate::db::{Database, Entry};
-use crate::formats::field::ACCESSION;
+use crate::formats::field::{ACCESSION, CALL_RULE};
 
 /// Stands between the values of several rows.
 const SEPARATOR: &str = ";";
@@ -20,7 +22,13 @@ const SEPARATOR: &str = ";";
 const NAMED_KEYS: usize = 5;
 
 /// Tables whose first row may still turn out to be no header.
-pub struct Tables(Vec<Table>);
+pub struct Tables {
+    tables: Vec<Table>,
+    /// The rule that the user chose for all entries.
+    chosen: Option<Rule>,
+    /// The rule that is stored with all earlier entries of the database.
+    inherited: Option<String>,
+}
 
 /// `PF00069.28` without its version.
 fn unversioned(key: &str) -> &str {
@@ -48,11 +56,16 @@ impl Tables {
             paths.iter().map(|path| Table::read(path)).collect::<Result<Vec<_>, _>>()?;
         // A later table wins, and the user's own must win over one that came with the models.
         tables.sort_by_key(|table| table.header != PFAM_FAMILIES);
-        Ok(Self(tables))
+        Ok(Self { tables, chosen: None, inherited: None })
+    }
+
+    /// The same, which also give each entry this rule.
+    pub fn with_rule(self, rule: Option<Rule>) -> Self {
+        Self { chosen: rule, ..self }
     }
 
     fn notice_key(&mut self, is_key: impl Fn(&str) -> bool) {
-        for table in &mut self.0 {
+        for table in &mut self.tables {
             if table.header == Header::FirstRow && is_key(&table.rows[0][0]) {
                 table.header = Header::Absent;
             }
@@ -62,7 +75,7 @@ impl Tables {
     /// A first row that is about this entry is no header.
     pub fn notice(&mut self, entry: &Entry<'_>) {
         self.notice_key(|first| keys(entry).any(|key| key == first));
-        for (cells, count) in self.0.iter_mut().flat_map(|table| &mut table.rivals).flatten() {
+        for (cells, count) in self.tables.iter_mut().flat_map(|table| &mut table.rivals).flatten() {
             *count += usize::from(keys(entry).any(|key| cells.contains(key)));
         }
     }
@@ -71,23 +84,97 @@ impl Tables {
     pub fn notice_all(&mut self, database: &Database) {
         self.notice_key(|first| database.find(first).is_ok_and(|entry| entry.is_some()));
         let known = database.field_names();
-        for table in self.0.iter_mut().filter(|table| table.header == Header::FirstRow) {
+        for table in self.tables.iter_mut().filter(|table| table.header == Header::FirstRow) {
             // It was joined before, as a table without a header.
             let unnamed = format!("{}_2", table.stem);
             if known.contains(&*unnamed) && !known.contains(&*table.rows[0][1]) {
                 table.header = Header::Absent;
             }
         }
+        if known.contains(CALL_RULE) {
+            let stored = |entry| database.fields(entry).ok()?.get(CALL_RULE).copied();
+            let rules: HashSet<_> = database.entries().map(stored).collect();
+            if let [Some(rule)] = Vec::from_iter(rules)[..] {
+                self.inherited = Some(rule.into());
+            }
+        }
     }
 
     /// Call it once every entry has been noticed.
-    pub fn joins(&self) -> Vec<Join<'_>> {
-        self.0.iter().map(Join::new).collect()
+    pub fn joins(&self) -> Joins<'_> {
+        let joins = self.tables.iter().map(Join::new).collect();
+        Joins { tables: self, joins, rules: RuleCounts::default() }
+    }
+}
+
+/// All tables, while entries are looked up in them.
+pub struct Joins<'a> {
+    tables: &'a Tables,
+    joins: Vec<Join<'a>>,
+    rules: RuleCounts,
+}
+
+impl Joins<'_> {
+    /// Gives an entry the fields of the tables, what follows from them, and its rule. `texts` holds
+    /// the new texts.
+    pub fn complete<'a>(
+        &mut self,
+        mut entry: Entry<'a>,
+        texts: &'a mut Vec<(String, String)>,
+    ) -> Result<Entry<'a>, Error> {
+        *texts = self.additions(&entry);
+        entry.fields.extend(texts.iter().map(|(name, text)| (name.as_str(), text.as_str())));
+        entry.description = libraries::description(&entry.fields).unwrap_or(entry.description);
+        let cutoff = Cutoff::of(&entry.fields, None).map_err(|fault| {
+            Error::input(format!(
+                "the cut-off of {} cannot be read: {fault}; mend that cell, rename the column if \
+                 it holds no cut-offs, or pass --rule evalue",
+                entry.name
+            ))
+        })?;
+        self.rules.add(&cutoff);
+        Ok(entry)
+    }
+
+    /// The names and texts of an entry's new fields, of which a later one wins.
+    fn additions(&mut self, entry: &Entry<'_>) -> Vec<(String, String)> {
+        let mut added: Vec<_> = self.joins.iter_mut().flat_map(|join| join.fields(entry)).collect();
+        let mut fields = entry.fields.clone();
+        fields.extend(added.iter().map(|(name, text)| (name.as_str(), text.as_str())));
+        let is_joined = |wanted: &str| added.iter().any(|(name, _)| name == wanted);
+        let mut derived = libraries::derived(&fields);
+        derived.retain(|it| {
+            !fields.contains_key(it.name) || (is_joined(it.column) && !is_joined(it.name))
+        });
+
+        let rule =
+            match self.tables.chosen {
+                Some(rule) => Some(rule.to_string()),
+                None if fields.contains_key(CALL_RULE) => None,
+                None => self.tables.inherited.clone().or_else(|| {
+                    libraries::is_dbcan_name(entry.name).then(|| Rule::Dbcan.to_string())
+                }),
+            };
+        added.extend(derived.into_iter().map(|it| (it.name.into(), it.text)));
+        added.extend(rule.map(|rule| (CALL_RULE.into(), rule)));
+        added
+    }
+
+    /// Says what was joined, and refuses a chosen rule that no entry has a cut-off for.
+    pub fn finish(&self, monitor: &Monitor) -> Result<(), Error> {
+        self.joins.iter().for_each(|join| join.tell(monitor));
+        if let Some(rule) = self.tables.chosen.filter(|&rule| !self.rules.has(rule)) {
+            return Err(Error::option("rule", format!("{rule} needs {}", rule.needs())));
+        }
+        if self.rules.has_any() {
+            monitor.note(format!("the rule is {}", self.rules));
+        }
+        Ok(())
     }
 }
 
 /// A table that entries are looked up in.
-pub struct Join<'a> {
+struct Join<'a> {
     table: &'a Table,
     columns: Vec<(usize, String)>,
     /// The rows of each key as it is, and whatever its version.
@@ -113,7 +200,7 @@ impl<'a> Join<'a> {
     }
 
     /// The names and texts of the fields that the table gives an entry.
-    pub fn fields(&mut self, entry: &Entry<'_>) -> Vec<(String, String)> {
+    fn fields(&mut self, entry: &Entry<'_>) -> Vec<(String, String)> {
         let all = &self.table.rows;
         let exact = |key| self.rows_of[0].get(key).into_iter().flatten().copied();
         let any_version =
@@ -143,7 +230,7 @@ impl<'a> Join<'a> {
     }
 
     /// Says what was joined, and which keys matched nothing.
-    pub fn tell(&self, monitor: &Monitor) {
+    fn tell(&self, monitor: &Monitor) {
         let Table { label, header, title_ends, rows, .. } = self.table;
         let names: Vec<&str> = self.columns.iter().map(|(_, name)| name.as_str()).collect();
         let names = names.join(", ");
@@ -172,8 +259,9 @@ impl<'a> Join<'a> {
             .filter(|&row| !self.used[row])
             .map(|row| &*rows[row][self.table.key()]);
         let unused: Vec<&str> = unused.filter(|key| seen.insert(*key)).collect();
-        // Pfam describes all its families, of which a database often has only some.
-        if !unused.is_empty() && *header != PFAM_FAMILIES {
+        // A library describes all its families, of which a database often has only some.
+        let is_library = *header == PFAM_FAMILIES || libraries::is_published(&rows[0][0]);
+        if !unused.is_empty() && !is_library {
             let more = if unused.len() > NAMED_KEYS { ", ..." } else { "" };
             let first = unused[..unused.len().min(NAMED_KEYS)].join(", ");
             monitor.warn(format!("{label}: {} key(s) match no entry: {first}{more}", unused.len()));

@@ -121,14 +121,12 @@ pub fn write_by_length(
             sorted.read_exact(&mut length).at("write", output)?;
             packed.resize(u64::from_le_bytes(length) as usize, 0);
             sorted.read_exact(&mut packed).at("write", output)?;
-            let mut entry = Entry::unpack(&packed).at("write", output)?;
-            let joined: Vec<_> = joins.iter_mut().flat_map(|join| join.fields(&entry)).collect();
-            entry.fields.extend(joined.iter().map(|(name, text)| (name.as_str(), text.as_str())));
+            let mut texts = Vec::new();
+            let entry = joins.complete(Entry::unpack(&packed).at("write", output)?, &mut texts)?;
             visit(&entry)?;
             writer.push(&entry)?;
         }
-        joins.iter().for_each(|join| join.tell(monitor));
-        Ok(())
+        joins.finish(monitor)
     })
 }
 

@@ -27,7 +27,8 @@ pub fn labels(databases: &[Database]) -> Vec<String> {
 pub fn short_names(databases: &[Database]) -> Vec<String> {
     let mut names: Vec<String> = Vec::new();
     for label in labels(databases) {
-        let words = label.strip_suffix(".db").unwrap_or(&label).split(|c: char| !c.is_alphanumeric());
+        let words =
+            label.strip_suffix(".db").unwrap_or(&label).split(|c: char| !c.is_alphanumeric());
         let mut name = Vec::from_iter(words.filter(|word| !word.is_empty())).join("_");
         while name.is_empty() || names.contains(&name) {
             name += &format!("_{}", names.len() + 1);

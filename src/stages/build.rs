@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::base::progress::Monitor;
 use crate::bio::msa::FilterParams;
+use crate::db::rule::Rule;
 use crate::formats::{Duplicates, InputOptions};
 use crate::input::{Source, Tables};
 use crate::job::encoding::{self, Build};
@@ -19,6 +20,7 @@ use crate::job::{Error, Paths, ProfileOptions, RunOptions, StageOptions, Summary
   hhforge build msas/ -o families.db
   hhforge build proteins.fa.gz -o proteins.db
   hhforge build Pfam-A.seed.gz --fields Pfam-A.clans.tsv.gz -o pfam.db
+  hhforge build profiles/ --fields ko_list -o kofam.db
   hhforge build families.db -o families.db    # again, with this release's models")]
 #[non_exhaustive]
 pub struct BuildOptions {
@@ -36,6 +38,9 @@ pub struct BuildOptions {
     /// those entries, which every report shows. Repeat it for several
     #[arg(long, value_name = "TSV")]
     pub fields: Vec<PathBuf>,
+    /// Which hits `annotate` takes for calls [default: what the models and tables imply]
+    #[arg(long, value_enum)]
+    pub rule: Option<Rule>,
     /// Leave out the interleaved blocks: a smaller database, and a slower exhaustive search
     #[arg(long)]
     pub no_blocks: bool,
@@ -101,7 +106,7 @@ pub fn build(options: &BuildOptions, monitor: &Monitor) -> Result<Summary, Error
         };
         let build = Build {
             profiler: options.profiles.profiler(base, &mut job)?,
-            tables: Tables::read(&source.tables(&options.fields))?,
+            tables: Tables::read(&source.tables(&options.fields))?.with_rule(options.rule),
             sources: source.names(&options.inputs),
             duplicates: options.duplicates,
             has_blocks: !options.no_blocks,

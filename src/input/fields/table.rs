@@ -11,12 +11,15 @@ use crate::formats::field::*;
 
 const MAX_COLUMNS: usize = 1000;
 /// The columns of `Pfam-A.hmm.dat`, whose second column is a key too.
-pub const PFAM_FAMILIES: Header = Header::Known(&["", "", CLAN, "nested_families"]);
+pub const PFAM_FAMILIES: Header = Header::Known(&["", "", CLAN, NESTED_FAMILIES]);
 /// The fields that hhforge reads or fills itself. A heading means one however it is capitalised.
-const KNOWN_FIELDS: [&str; 18] = [
+const KNOWN_FIELDS: [&str; 22] = [
     ACCESSION,
     CLAN,
     GATHERING_THRESHOLD,
+    TRUSTED_CUTOFF,
+    NOISE_CUTOFF,
+    CALL_RULE,
     METHOD,
     RESOLUTION,
     R_FREE,
@@ -27,8 +30,9 @@ const KNOWN_FIELDS: [&str; 18] = [
     COMPLETENESS,
     CHAINS,
     "clan_name",
-    "nested_families",
-    "go",
+    NESTED_FAMILIES,
+    EC,
+    GO,
     "go_name",
     "description",
     "key",
@@ -115,7 +119,7 @@ fn parse(text: &str) -> Result<(Header, Option<usize>, Vec<Row>), String> {
         let row =
             |line| go_mapping(line).ok_or_else(|| format!("{line:?} maps no key to a GO term"));
         return Ok((
-            Header::Known(&["", "go", "go_name"]),
+            Header::Known(&["", GO, "go_name"]),
             None,
             lines.map(row).collect::<Result<_, _>>()?,
         ));

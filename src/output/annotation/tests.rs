@@ -20,9 +20,7 @@ fn databases() -> [Database; 1] {
 
 fn domain(entry: usize, tier: Tier, query: Range<usize>, evalue: f64) -> Domain {
     Domain {
-        database: 0,
-        entry,
-        tier,
+        envelope: query.clone(),
         query,
         target: 2..70,
         score: 50.0,
@@ -31,9 +29,8 @@ fn domain(entry: usize, tier: Tier, query: Range<usize>, evalue: f64) -> Domain 
         domain_score: 25.0,
         domain_log_evalue: libm::log(0.002),
         bias: 0.5,
-        insertions: Vec::new(),
-        is_partial: false,
-        is_nested: false,
+        sequence_bias: 0.5,
+        ..Domain::unplaced(0, entry, tier)
     }
 }
 
@@ -43,7 +40,7 @@ fn protein(name: &str, length: usize, domains: Vec<Domain>) -> Protein {
         description: String::new(),
         residues: "M".repeat(length),
         locus: None,
-        annotation: Annotation { domains, outcompeted: Vec::new() },
+        annotation: Annotation { domains, ..Annotation::default() },
     }
 }
 
