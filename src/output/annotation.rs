@@ -54,7 +54,6 @@ pub struct Report<'a> {
     families: Families<'a>,
     tallies: Vec<Tally>,
     excerpt: Excerpt,
-    shown_features: features::Shown<'a>,
     dna_features: Option<Sink>,
     domains: Sink,
     proteins: Sink,
@@ -85,7 +84,6 @@ impl<'a> Report<'a> {
                 .first()
                 .map(|_| begin(DNA_FEATURES, features::HEADER))
                 .transpose()?,
-            shown_features: features::Shown::new(samples.len()),
             dna_models,
             folder: folder.into(),
             databases,
@@ -107,7 +105,6 @@ impl<'a> Report<'a> {
         }
         if let (Some(contig), Some(file)) = (contig, &mut self.dna_features) {
             file.add(|out| features::table(sample, contig, models, out))?;
-            self.shown_features.offer(record.sample, contig, models);
         }
         let mut rows = Vec::with_capacity(record.proteins.len());
         for protein in &record.proteins {
@@ -117,7 +114,7 @@ impl<'a> Report<'a> {
             self.families.count(record.sample, row.kept().iter().map(|domain| domain.family));
         }
         self.tallies[record.sample].add(contig, &rows);
-        self.excerpt.offer(record, &rows);
+        self.excerpt.offer(record, &rows, models);
 
         let families = &self.families;
         self.features.add(|out| gff3::write(contig, &rows, families, models, out))?;
@@ -153,7 +150,7 @@ impl<'a> Report<'a> {
         let totals = Totals::new(self.tallies, &self.families, rejected);
         let summary = summary::Summary::new(&totals, &self.samples, self.databases, &self.settings);
         begin(SUMMARY, &summary.text())?.finish()?;
-        let page = page::text(&summary, &self.families, self.excerpt, &self.shown_features);
+        let page = page::text(&summary, &self.families, self.excerpt);
         begin(PAGE, &page)?.finish()?;
         Ok(totals)
     }

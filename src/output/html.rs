@@ -7,8 +7,18 @@ use std::borrow::Cow;
 
 use serde::Serialize;
 
-const STYLE: &str = include_str!("html/style.css");
-const SCRIPT: &str = include_str!("html/common.js");
+const STYLE: &str = concat!(include_str!("html/style.css"), include_str!("html/table.css"));
+const SCRIPT: &str = concat!(
+    include_str!("html/text.js"),
+    include_str!("html/elements.js"),
+    include_str!("html/view.js"),
+    include_str!("html/tooltip.js"),
+    include_str!("html/tracks.js"),
+    include_str!("html/tsv.js"),
+    include_str!("html/filters.js"),
+    include_str!("html/list.js"),
+    include_str!("html/table.js"),
+);
 
 /// The most characters of a name, description or field that a page holds.
 const LONGEST_TEXT: usize = 300;

@@ -31,6 +31,7 @@ mod structures;
 #[allow(dead_code)]
 #[path = "../cli/support.rs"]
 mod support;
+mod using_pages;
 
 use std::path::{Path, PathBuf};
 

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::browser::browse;
+use crate::browser::{Browser, browse};
 use crate::hits::Hits;
 use crate::reports::{HOSTILE, example, write_genes};
 use crate::support::proteins;
@@ -23,20 +23,20 @@ fn the_report_is_searched_and_sorted_and_keeps_names_as_text() {
         seen.maps = texts("#maps .contig").length;
         click("#proteins th button", "Length");
         seen.longest = names()[0];
-        enter("#protein-search", "rna RECOGNITION");
+        enter("proteins.search", "rna RECOGNITION");
         seen.found = names();
         seen.drawn = texts("#proteins .domain");
-        enter("#protein-search", "no such protein");
-        seen.nothing = texts("#proteins .empty");
+        enter("proteins.search", "no such protein");
+        seen.nothing = texts("#proteins .empty p");
         click("#maps .gene");
         seen.unfolded = texts("#proteins .detail .large .domain");
         all("#maps .gene")[0].dispatchEvent(new Event("pointerenter"));
         seen.tip = texts(".tooltip")[0].includes("<img/src=x>");
         click("#families .row");
         seen.withFamily = names().length;
-        click("#tiers .row", "hostile");
+        click("#samples .row", "hostile");
         seen.inSample = names();
-        click("#tiers .row", "empty");
+        click("#samples .row", "empty");
         seen.notes = texts(".note");
     "##;
     let steps = format!("{steps} return {{ ...seen, attacked: {ATTACKED} }};");
@@ -45,7 +45,11 @@ fn the_report_is_searched_and_sorted_and_keeps_names_as_text() {
         json!({
             "tiles": ["41", "26.8%"], "rows": 20, "topFamily": HOSTILE, "maps": 5,
             "longest": "7LESS_DROME", "found": ["SNRPA_DROME"], "drawn": ["RRM_1", "RRM_1"],
-            "nothing": ["No protein to show."], "unfolded": [HOSTILE], "tip": true,
+            "nothing": [
+                "No protein in this page matches “Search: no such protein”.",
+                "Show 41 proteins without “Search: no such protein”"
+            ],
+            "unfolded": [HOSTILE], "tip": true,
             "withFamily": 9, "inSample": [HOSTILE],
             "notes": ["The sample empty has no proteins, so its tables are empty."],
             "attacked": false
@@ -56,15 +60,23 @@ fn the_report_is_searched_and_sorted_and_keeps_names_as_text() {
 #[test]
 fn the_report_says_when_it_is_empty_or_holds_a_part() {
     let sandbox = example();
-    sandbox.write("empty.fa", "").write("many.fa", proteins(26_000, 12));
+    let many = proteins(26_000, 12) + &sandbox.read("hostile.fa");
+    sandbox.write("empty.fa", "").write("many.fa", many);
     let cases = [
-        ("empty.fa", "The input has no proteins, so its tables are empty."),
-        ("many.fa", "This page holds 25,000 of 26,000 proteins"),
+        ("empty.fa", "", "The input has no proteins, so its tables are empty."),
+        ("many.fa", "", " of 26,003 proteins, among them 3 of the 3 with a domain."),
+        ("many.fa", "#proteins.family=fn3", "1 of 1 protein with fn3 in many is in this page"),
     ];
-    for (input, expected) in cases {
-        sandbox.run(&format!("annotate {input} -d db -o out --mode fast")).exits(0);
-        let notes = browse(&sandbox, "out/report.html", "return texts('.note').join();");
-        assert!(notes.as_str().unwrap().contains(expected), "{notes}");
+    for input in ["empty.fa", "many.fa"] {
+        sandbox
+            .run(&format!("annotate {input} -d db -o {input}.out --mode fast --evalue 1e-9"))
+            .exits(0);
+    }
+    let mut browser = Browser::new(&sandbox);
+    for (input, view, expected) in cases {
+        browser.open(&format!("{input}.out/report.html{view}"));
+        let notes = browser.texts(".note").concat();
+        assert!(notes.contains(expected), "{notes}");
     }
 }
 
@@ -78,15 +90,15 @@ fn the_search_page_draws_the_hits_of_the_table() {
     let steps = r##"
         const seen = { queries: texts("#queries .row td:first-child"), first: texts(".bar b") };
         click("#queries .row", "7LESS_DROME");
-        seen.targets = texts("#hits .row td:nth-child(2)");
+        seen.targets = texts("#hits .row td:first-child");
         seen.evalues = texts("#hits .row td:nth-child(5)");
         seen.bars = all(".bar").length;
-        enter("#hit-search", "pkinase");
+        enter("hits.search", "pkinase");
         click(".bar");
         const [bar, track] = [".bar", ".query-bar"].map((name) => all(name)[0].getBoundingClientRect());
         seen.barStart = Math.round((bar.left - track.left) / track.width * 2554) + 1;
         seen.rowStart = Number(texts(".hit .first").find(Boolean));
-        enter("#query-search", "rrm");
+        enter("queries.search", "rrm");
         seen.found = texts("#queries .row td:first-child");
     "##;
     let steps = format!("{steps} return {{ ...seen, attacked: {ATTACKED} }};");

@@ -104,8 +104,9 @@ fn an_annotation_shows_its_rrna_and_has_no_gene_in_it() {
     sandbox.write("p.fa", crate::support::proteins(2, 40)).run("build p.fa -o db").exits(0);
     sandbox.run("annotate operon.fa -d db --dna-models x.hmm -o out").exits(0).says("2 feature(s)");
     peer(&sandbox, "gt gff3validator -typecheck so out/annotations.gff3");
-    let steps = r##"enter("#feature-search", "16s");
-        return [texts("#features .row td"), texts("#maps .feature")];"##;
+    let steps = r##"enter("features.search", "16s");
+        enter("maps.search", "16s rrna");
+        return [texts("#features .row td"), texts("#maps .feature.marked")];"##;
     let shown = browse(&sandbox, "out/report.html", steps);
     assert_eq!(shown[0][0], "bac_16S_rRNA");
     assert_eq!(shown[0][1], "</script><i> small subunit ribosomal RNA");

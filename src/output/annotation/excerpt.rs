@@ -1,175 +1,184 @@
 //! The bounded part of a run that its page shows.
 //!
-//! The unit is a piece: one protein, or some neighbouring genes, so that every gene keeps some of
-//! its surroundings. Each sample keeps the pieces whose names hash lowest, which gives all of its
-//! proteins the same chance. Over the budget, the sample that holds most gives up a piece; so small
-//! samples stay whole, and large ones share the rest evenly.
+//! A run that fits the budget is shown whole. Of a larger one, the page has
+//! - the first protein of each family that it lists;
+//! - annotated proteins: the first of each family in its sample, then the second, and so on;
+//! - in the room that is left, stretches of neighbouring genes, annotated or not.
 
-use std::collections::{BTreeMap, BTreeSet};
+mod reservoir;
+mod rows;
+
+use std::collections::{BTreeMap, HashSet};
+use std::ops::Range;
 
 use serde::Serialize;
 
-use super::row::{DomainRow, ProteinRow};
+use super::row::ProteinRow;
+use crate::align::dna::NucleotideModel;
 use crate::engine::annotate::Record;
 use crate::output::html::clipped;
+use reservoir::{Offer, Reservoir};
+use rows::{ShownFeature, ShownProtein};
 
 /// In proteins: a page of a few megabytes, which is searched and sorted as the user types.
 pub const BUDGET: usize = 25_000;
-/// The most genes of a piece.
+/// However many proteins are annotated, stretches of genes get the budget divided by this.
+const LEAST_FOR_STRETCHES: usize = 5;
+/// The most genes of a stretch.
 const NEIGHBOURS: usize = 50;
 /// So many domains take about as much of the page as the rest of their protein, and weigh as much.
 const DOMAINS_PER_PROTEIN: usize = 8;
+/// The most hits of nucleotide models.
+const FEATURES: usize = 10_000;
 
-/// Rows are arrays, to keep the page small; `page/data.js` names their cells. Positions count from
-/// 1, and ranges include their end.
-///
-/// Family, tier, range, columns, E-value, probability, own score, own E-value, whether it is
-/// partial and nested (bits 0 and 1), insertions.
-#[derive(Serialize)]
-pub struct ShownDomain(
-    pub usize,
-    u8,
-    [usize; 2],
-    [usize; 2],
-    String,
-    String,
-    String,
-    String,
-    u8,
-    Vec<[usize; 2]>,
-);
-
-/// Strand, phase, whether it lacks its start and its stop (bits 0 and 1), parts.
-#[derive(Serialize)]
-struct ShownGene(char, u8, u8, Vec<[usize; 2]>);
-
-/// Name, description, length, covered residues, gene, domains.
-#[derive(Serialize)]
-pub struct ShownProtein(String, String, usize, usize, Option<ShownGene>, pub Vec<ShownDomain>);
-
+/// What the page has of one record.
 #[derive(Serialize)]
 pub struct Piece {
-    sample: usize,
-    /// Its name, its length, the number of its genes, and how many of them come before these.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    contig: Option<(String, usize, usize, usize)>,
-    pub proteins: Vec<ShownProtein>,
+    /// The number of the record in the run.
     #[serde(skip)]
-    weight: usize,
+    record: u64,
+    sample: usize,
+    /// Its name, its length and the number of its genes.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    contig: Option<(String, usize, usize)>,
+    proteins: Vec<ShownProtein>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    features: Vec<ShownFeature>,
 }
 
-/// The hash of a piece, and its number in the run.
-type Key = (u64, u64);
+impl Piece {
+    /// The piece with the proteins at some places of the record, whose rows are `rows`.
+    fn new(number: u64, record: &Record, rows: &[ProteinRow<'_>], places: Range<usize>) -> Self {
+        let contig = record.contig.as_ref();
+        Self {
+            record: number,
+            sample: record.sample,
+            contig: contig.map(|contig| (clipped(&contig.name).into(), contig.length, rows.len())),
+            proteins: places.map(|place| ShownProtein::new(place, &rows[place])).collect(),
+            features: Vec::new(),
+        }
+    }
 
-#[derive(Default)]
-struct Share {
-    pieces: BTreeMap<Key, Piece>,
-    weight: usize,
-    /// The lowest that was given up.
-    limit: Option<Key>,
+    /// The families that its proteins name.
+    pub fn families(&self) -> impl Iterator<Item = usize> {
+        self.proteins.iter().flat_map(ShownProtein::families)
+    }
+}
+
+/// A protein, and the families of which it is the first in the run.
+struct Example {
+    families: Vec<usize>,
+    piece: Piece,
+}
+
+/// The proteins that a family has had so far in the sample that had it last.
+#[derive(Clone, Copy, Default)]
+struct Seen {
+    sample: usize,
+    proteins: u32,
 }
 
 pub struct Excerpt {
-    shares: Vec<Share>,
-    /// The weight and number of each sample that has a piece to spare.
-    donors: BTreeSet<(usize, usize)>,
-    weight: usize,
+    examples: Vec<Example>,
+    annotated: Reservoir<Piece>,
+    stretches: Reservoir<Piece>,
+    features: Reservoir<Piece>,
+    /// By the number of the family.
+    seen: Vec<Seen>,
     budget: usize,
-    offered: u64,
+    stretch_length: usize,
+    records: u64,
 }
 
 impl Excerpt {
     pub fn new(samples: usize, budget: usize) -> Self {
-        let shares = (0..samples).map(|_| Share::default()).collect();
-        Self { shares, donors: BTreeSet::new(), weight: 0, budget, offered: 0 }
-    }
-
-    pub fn offer(&mut self, record: &Record, rows: &[ProteinRow<'_>]) {
-        let sample = record.sample;
-        let size = (self.budget / self.shares.len()).clamp(1, NEIGHBOURS);
-        for (index, some) in rows.chunks(size).enumerate() {
-            let hash = blake3::hash(some[0].protein.name.as_bytes());
-            let hash = hash.as_bytes()[..8].iter().fold(0, |all, &byte| all << 8 | u64::from(byte));
-            let key = (hash, self.offered);
-            self.offered += 1;
-            if self.shares[sample].limit.is_some_and(|limit| key > limit) {
-                continue;
-            }
-            let contig = record.contig.as_ref();
-            let piece = Piece {
-                sample,
-                contig: contig
-                    .map(|c| (clipped(&c.name).into(), c.length, rows.len(), index * size)),
-                proteins: some.iter().map(shown_protein).collect(),
-                weight: some.iter().map(|row| 1 + row.kept().len() / DOMAINS_PER_PROTEIN).sum(),
-            };
-            self.change(sample, |share| {
-                share.weight += piece.weight;
-                share.pieces.insert(key, piece);
-            });
-            while self.weight > self.budget
-                && let Some(&(_, donor)) = self.donors.last()
-            {
-                self.change(donor, |share| {
-                    if let Some((key, piece)) = share.pieces.pop_last() {
-                        share.weight -= piece.weight;
-                        share.limit = Some(key);
-                    }
-                });
-            }
+        Self {
+            examples: Vec::new(),
+            annotated: Reservoir::new(samples, budget),
+            stretches: Reservoir::new(samples, budget),
+            features: Reservoir::new(samples, FEATURES),
+            seen: Vec::new(),
+            budget,
+            stretch_length: (budget / LEAST_FOR_STRETCHES / samples.max(1)).clamp(1, NEIGHBOURS),
+            records: 0,
         }
     }
 
-    fn change(&mut self, sample: usize, change: impl FnOnce(&mut Share)) {
-        let share = &mut self.shares[sample];
-        self.donors.remove(&(share.weight, sample));
-        self.weight -= share.weight;
-        change(share);
-        self.weight += share.weight;
-        if share.pieces.len() > 1 {
-            self.donors.insert((share.weight, sample));
+    pub fn offer(&mut self, record: &Record, rows: &[ProteinRow<'_>], models: &[NucleotideModel]) {
+        let (number, sample) = (self.records, record.sample);
+        self.records += 1;
+        let piece = |places| Piece::new(number, record, rows, places);
+        let offer = |places: Range<usize>, rank| {
+            let name = &rows[places.start].protein.name;
+            Offer { sample, rank, name, weight: rows[places].iter().map(weight).sum() }
+        };
+        for start in (0..rows.len()).step_by(self.stretch_length) {
+            let places = start..rows.len().min(start + self.stretch_length);
+            self.stretches.offer(offer(places.clone(), 0), || piece(places));
+        }
+        for (place, row) in rows.iter().enumerate().filter(|(_, row)| !row.kept().is_empty()) {
+            let (rank, families) = self.count(sample, row);
+            self.annotated.offer(offer(place..place + 1, rank), || piece(place..place + 1));
+            if !families.is_empty() {
+                self.examples.push(Example { families, piece: piece(place..place + 1) });
+            }
+        }
+        for hit in record.contig.iter().flat_map(|contig| &contig.features) {
+            let model = &models[hit.model];
+            // Without a name to hash, the first are kept, and rRNAs before all others.
+            let offer = Offer { sample, rank: u32::from(!model.is_rrna()), name: "", weight: 1 };
+            let piece = || Piece { features: vec![ShownFeature::new(hit, model)], ..piece(0..0) };
+            self.features.offer(offer, piece);
         }
     }
 
-    /// In the order of the run.
-    pub fn into_pieces(self) -> Vec<Piece> {
-        let mut all = Vec::from_iter(self.shares.into_iter().flat_map(|share| share.pieces));
-        all.sort_unstable_by_key(|((_, number), _)| *number);
-        all.into_iter().map(|(_, piece)| piece).collect()
+    /// Counts an annotated protein. Gives the least count that any of its families has now reached
+    /// in the sample, and the families that are new to the run.
+    fn count(&mut self, sample: usize, row: &ProteinRow<'_>) -> (u32, Vec<usize>) {
+        let mut families = Vec::from_iter(row.kept().iter().map(|domain| domain.family));
+        families.sort_unstable();
+        families.dedup();
+        let (mut least, mut new) = (u32::MAX, Vec::new());
+        for family in families {
+            self.seen.resize(self.seen.len().max(family + 1), Seen::default());
+            let seen = &mut self.seen[family];
+            if seen.proteins == 0 {
+                new.push(family);
+            }
+            let before = if seen.sample == sample { seen.proteins } else { 0 };
+            *seen = Seen { sample, proteins: before.saturating_add(1) };
+            least = least.min(seen.proteins);
+        }
+        (least, new)
+    }
+
+    /// One piece for each record, in the order of the run. `listed` are the page's families.
+    pub fn into_pieces(mut self, listed: &HashSet<usize>) -> Vec<Piece> {
+        if !self.stretches.is_whole() {
+            let room = self.budget.saturating_sub(self.annotated.weight());
+            self.stretches.shrink_to(room.max(self.budget / LEAST_FOR_STRETCHES));
+        }
+        self.examples.retain(|example| example.families.iter().any(|one| listed.contains(one)));
+        let examples = self.examples.into_iter().map(|example| example.piece);
+        let reservoirs = [self.annotated, self.stretches, self.features];
+        let mut pieces: BTreeMap<u64, Piece> = BTreeMap::new();
+        for piece in reservoirs.into_iter().flat_map(Reservoir::into_items).chain(examples) {
+            if let Some(known) = pieces.get_mut(&piece.record) {
+                known.proteins.extend(piece.proteins);
+                known.features.extend(piece.features);
+            } else {
+                pieces.insert(piece.record, piece);
+            }
+        }
+        for piece in pieces.values_mut() {
+            piece.proteins.sort_by_key(ShownProtein::place);
+            piece.proteins.dedup_by_key(|protein| protein.place());
+            piece.features.sort_by_key(ShownFeature::range);
+        }
+        pieces.into_values().collect()
     }
 }
 
-fn closed(range: &std::ops::Range<usize>) -> [usize; 2] {
-    [range.start + 1, range.end]
-}
-
-fn bits([first, second]: [bool; 2]) -> u8 {
-    u8::from(first) | u8::from(second) << 1
-}
-
-fn shown_protein(row: &ProteinRow<'_>) -> ShownProtein {
-    let gene = row.placement.as_ref().map(|gene| {
-        let parts = gene.parts.iter().map(closed).collect();
-        ShownGene(gene.strand(), gene.locus.phase, bits(gene.locus.partial), parts)
-    });
-    let [name, description] =
-        [&row.protein.name, &row.protein.description].map(|text| clipped(text).into_owned());
-    let domains = row.kept().iter().map(shown_domain).collect();
-    ShownProtein(name, description, row.length(), row.covered, gene, domains)
-}
-
-fn shown_domain(row: &DomainRow<'_>) -> ShownDomain {
-    let domain = row.domain;
-    ShownDomain(
-        row.family,
-        domain.tier as u8,
-        closed(&domain.query),
-        closed(&domain.target),
-        row.evalue.clone(),
-        row.probability.clone(),
-        row.own_score.clone(),
-        row.own_evalue.clone(),
-        bits([domain.is_partial, domain.is_nested]),
-        domain.insertions.iter().map(closed).collect(),
-    )
+fn weight(row: &ProteinRow<'_>) -> usize {
+    1 + row.kept().len() / DOMAINS_PER_PROTEIN
 }

@@ -217,7 +217,7 @@ fn hostile_names_stay_text() {
     assert!(files[SEQUENCES].starts_with(">=a%20b%09\"</script>;%,# "));
     assert!(files[DOMTBLOUT].contains("\n=a%20b%09\"</script>;%,# - "));
     assert!(files[DOMTBLOUT].contains("\n%232 "));
-    assert_eq!(html::values(&files[PAGE])[0]["pieces"][0]["proteins"][0][0], HOSTILE);
+    assert_eq!(html::values(&files[PAGE])[0]["pieces"][0]["proteins"][0][1], HOSTILE);
 }
 
 #[test]
@@ -243,23 +243,51 @@ fn a_record_of_another_run_is_an_error() {
     assert!(matches!(error, Err(Error::Unknown("family"))));
 }
 
+/// The names of the proteins of each of three samples that a page with this budget holds.
+fn excerpt_of(records: &[Record], budget: usize) -> [Vec<usize>; 3] {
+    let databases = databases();
+    let (mut families, mut excerpt) = (Families::new(&databases), Excerpt::new(3, budget));
+    for record in records {
+        let row = ProteinRow::new(&record.proteins[0], None, &mut families).unwrap();
+        excerpt.offer(record, &[row], &[]);
+    }
+    let mut names = [const { Vec::new() }; 3];
+    for piece in json!(excerpt.into_pieces(&[0, 1].into())).as_array().unwrap() {
+        let name = piece["proteins"][0][1].as_str().unwrap().parse().unwrap();
+        names[piece["sample"].as_u64().unwrap() as usize].push(name);
+    }
+    names
+}
+
+/// Proteins that are named by their numbers, and have the family that `entry` gives for those.
+fn numbered(sample: usize, count: usize, entry: impl Fn(usize) -> Option<usize>) -> Vec<Record> {
+    let domains = |number| entry(number).map(|entry| domain(entry, Tier::Fast, 0..9, 1e-9));
+    let one = |number: usize| protein(&number.to_string(), 9, Vec::from_iter(domains(number)));
+    (0..count).map(|number| alone(sample, one(number))).collect()
+}
+
 #[test]
 fn the_page_keeps_small_samples_whole_and_draws_evenly_from_large_ones() {
-    let databases = databases();
-    let (mut families, mut excerpt) = (Families::new(&databases), Excerpt::new(3, 410));
-    for (sample, count) in [5000, 10, 2000].into_iter().enumerate() {
-        for number in 0..count {
-            let record = alone(sample, protein(&number.to_string(), 9, Vec::new()));
-            let row = ProteinRow::new(&record.proteins[0], None, &mut families).unwrap();
-            excerpt.offer(&record, &[row]);
-        }
+    let records = [(0, 5000), (1, 10), (2, 2000)].map(|(at, count)| numbered(at, count, |_| None));
+    let names = excerpt_of(&records.concat(), 410);
+    assert_eq!(names.each_ref().map(Vec::len), [200, 10, 200]);
+    assert!(names[0].is_sorted());
+    assert!((75..125).contains(&names[0].partition_point(|&number| number < 2500)));
+}
+
+#[test]
+fn the_page_keeps_annotated_proteins_first_and_rare_families_before_all() {
+    let few = numbered(0, 5000, |number| (number % 50 == 0).then_some(FN3));
+    let [names, ..] = excerpt_of(&few, 200);
+    assert_eq!(names.iter().filter(|&number| number % 50 == 0).count(), 100);
+    assert!((190..=200).contains(&names.len()));
+
+    let entry = |number| Some(if number % 1000 == 999 { RRM } else { FN3 });
+    let all = [0, 1].map(|sample| numbered(sample, 3000, entry));
+    for names in &excerpt_of(&all.concat(), 40)[..2] {
+        assert!([999, 1999, 2999].iter().all(|rare| names.contains(rare)) && names.len() <= 24);
     }
-    let mut numbers = [const { Vec::<usize>::new() }; 3];
-    for piece in json!(excerpt.into_pieces()).as_array().unwrap() {
-        let number = piece["proteins"][0][0].as_str().unwrap().parse().unwrap();
-        numbers[piece["sample"].as_u64().unwrap() as usize].push(number);
-    }
-    assert_eq!(numbers.each_ref().map(Vec::len), [200, 10, 200]);
-    assert!(numbers[0].is_sorted());
-    assert!((75..125).contains(&numbers[0].partition_point(|&number| number < 2500)));
+    // A family has a protein even where its sample has room for no more than one.
+    assert!(excerpt_of(&all.concat(), 2)[0].starts_with(&[0]));
+    assert!(excerpt_of(&all.concat(), 2)[0].contains(&999));
 }

@@ -16,8 +16,11 @@ pub const PAGE: Page = Page {
     title: "Search report",
     style: include_str!("page/style.css"),
     script: concat!(
-        include_str!("page/alignment.js"),
+        include_str!("page/data.js"),
         include_str!("page/bars.js"),
+        include_str!("page/alignment.js"),
+        include_str!("page/queries.js"),
+        include_str!("page/hits.js"),
         include_str!("page/main.js"),
     ),
 };

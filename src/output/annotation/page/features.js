@@ -1,32 +1,46 @@
 // The list of what nucleotide models found.
 
-const modelShare = ({ columns, length }) => (columns[1] - columns[0] + 1) / length;
+const modelShare = (feature) => lengthOf(feature.columns) / feature.length;
+
+/** The columns of `dna-features.tsv` that the page holds. */
+const SAVED_FEATURE_COLUMNS = [
+  ["sample", (feature) => feature.sample.name],
+  ["contig", (feature) => feature.contig.name],
+  ["start", (feature) => feature.range[0]],
+  ["end", (feature) => feature.range[1]],
+  ["strand", (feature) => feature.strand],
+  ["type", (feature) => feature.kind],
+  ...["model", "score", "evalue", "description"].map((name) => [name, (feature) => feature[name]]),
+];
+
+function featureDetail(feature) {
+  return [featureTip(feature), el("h3", {}, "Neighbouring genes"), geneMap(feature.contig, feature, (item) => item === feature)];
+}
 
 function featureSection() {
-  const text = (title, key, width) => ({ title, key, cell: key, width });
-  const number = (title, key, cell, width) => ({ title, key, cell, kind: "number", width });
-  const grid = table({
-    columns: [
-      { ...text("Model", (row) => row.model, "16%"), cell: (row) => [swatch("var(--feature)"), row.model] },
-      text("Description", (row) => row.description),
-      hasSamples && text("Sample", (row) => summary.samples[row.sample].name, "10%"),
-      text("Contig", (row) => row.contig, "16%"),
-      number("Bases", (row) => row.range[0], geneText, "19%"),
-      number("Of the model", modelShare, (row) => percent(modelShare(row), 0), "11%"),
-      number("E-value", (row) => magnitude(row.evalue), (row) => row.evalue, "10%"),
-    ].filter(Boolean),
-    size: 12,
-    noun: ["feature"],
-    empty: "No feature to show.",
-    detail: featureTip,
-  });
-  const [search, limit] = [searchBox("feature-search", "Search models, contigs", update), el("")];
-  function update() {
-    const [held, all] = [features.filter(isChosen), chosenTally().dna_features];
-    const remark = `These are the first ${count(held.length)} of ${count(all)} features; dna-features.tsv has all.`;
-    fill(limit, held.length < all ? note(remark) : null);
-    const words = searchWords(search.value);
-    grid.show(held.filter((row) => words.every((word) => row.text.includes(word))));
+  features.forEach((feature, index) => (feature.id = String(index + 1)));
+  const columns = [
+    textColumn("Model", 3, (feature) => feature.model, (feature) => [swatch("var(--feature)"), feature.model]),
+    textColumn("Description", 5, (feature) => feature.description),
+    hasSamples && textColumn("Sample", 2, (feature) => feature.sample.name),
+    textColumn("Contig", 3, (feature) => feature.contig.name),
+    risingColumn("Bases", (feature) => feature.range[0], geneText),
+    fallingColumn("Of the model", modelShare, (feature) => percent(modelShare(feature), 0)),
+    risingColumn("E-value", (feature) => magnitude(feature.evalue), (feature) => feature.evalue),
+  ];
+  function remark() {
+    const [held, all] = [inScope(features).length, scopeTally().dna_features];
+    return held < all && note(`This page holds ${count(held)} of ${counted(all, "feature")}; dna-features.tsv has all.`);
   }
-  return { element: card("features", "DNA features", search, limit, grid.element), update };
+  return listCard({
+    id: "features",
+    title: () => scoped("DNA features"),
+    noun: ["feature"],
+    items: () => features,
+    filters: [...scopeFilters, searchFilter("features.search", "Search models, contigs")],
+    body: table({ id: "features", columns, detail: featureDetail }),
+    size: 12,
+    remark,
+    saved: () => ({ name: scopedFile("dna-features"), columns: SAVED_FEATURE_COLUMNS }),
+  });
 }

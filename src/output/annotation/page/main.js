@@ -1,46 +1,37 @@
 // Puts the sections together, and lets them point at each other.
 
 const proteinList = proteinSection();
+const featureList = summary.options?.["dna-models"] && featureSection();
 const sections = [
   ["Overview", overviewSection()],
-  ["Families", familySection()],
-  ["Proteins", proteinList],
-  summary.total.contigs > 0 && ["Gene maps", mapSection()],
-  summary.options?.["dna-models"] && ["DNA features", featureSection()],
+  hasSamples && ["Samples", groupSection({ id: "samples", title: "Samples", noun: "sample", groups: samples }).element],
+  bins.length > 0 && ["Bins", groupSection({ id: "bins", title: "Bins", noun: "bin", groups: bins }).element],
+  ["Families", familySection().element],
+  (hasSamples || bins.length > 1) && ["Compare", familyHeatMap().element],
+  ["Proteins", proteinList.element],
+  summary.total.contigs > 0 && ["Gene maps", mapSection().element],
+  featureList && ["DNA features", featureList.element],
   ["Run", runSection()],
 ].filter(Boolean);
 
-const sampleMenu = menu(
-  "sample",
-  "Sample",
-  [["", `All ${count(summary.samples.length)} samples`], ...summary.samples.map(({ name }, number) => [number, name])],
-  () => chooseSample(sampleMenu.value === "" ? null : Number(sampleMenu.value)),
-);
-
-function chooseSample(number) {
-  chosenSample = number;
-  sampleMenu.value = number ?? "";
-  for (const [, section] of sections) section.update();
+/** Lists the proteins of a family, after any further changes. */
+function showFamily(family, changes) {
+  go({ ...changes, ...without(proteinFilters), [familyFilter.key]: family.id, at: "proteins" });
 }
 
-function showFamily(family) {
-  const test = (protein) => protein.domains.some((domain) => domain.family === family);
-  proteinList.narrow({ label: familyLabel(family), test });
+/** Unfolds an item in its list, without the filters that might hide it. */
+function showIn(list, item, changes) {
+  const { id } = list.element;
+  go({ ...changes, [`${id}.open`]: item.id });
+  go({ ...list.turnTo(item), at: id }, { amends: true });
 }
 
 function showProtein(protein) {
-  proteinList.narrow({ label: protein.name, test: (other) => other === protein });
-  proteinList.element.querySelector(".row").click();
+  showIn(proteinList, protein, without(proteinFilters));
 }
 
-const onlyName = hasSamples ? null : summary.samples[0]?.name;
-if (onlyName) document.title += `: ${onlyName}`;
-document.body.append(
-  masthead(
-    document.title,
-    sections.map(([title, { element }]) => el("a", { href: `#${element.id}` }, title)),
-    hasSamples ? sampleMenu : null,
-  ),
-  el("main", {}, sections.map(([, section]) => section.element)),
-);
-chooseSample(null);
+function showFeature(feature) {
+  showIn(featureList, feature, { "features.search": null });
+}
+
+startPage({ title: () => ["Annotation report", scopeName()].filter(Boolean).join(": "), control: scopeMenu(), sections });

@@ -1,48 +1,60 @@
 // The list of contigs, each with a map that slides along its genes.
 
+const contigMentions = (contig, word) =>
+  contig.genes.some((protein) => mentions(protein, word)) || contig.features.some(({ text }) => text.includes(word));
+
+/** The map starts at what the `words` of a search find, and frames that. */
 function contigMap(contig, words) {
   const { genes } = contig;
-  const ownWords = words.filter((word) => !contig.name.toLowerCase().includes(word));
-  const isMarked = (protein) => ownWords.some((word) => mentions(protein, word));
-  const annotated = genes.filter((protein) => protein.best);
-  const first = genes.find(isMarked) ?? annotated[0] ?? genes[0];
+  const items = fromLeftToRight([...genes, ...contig.features]);
+  const ownWords = words.filter((word) => !searchable(contig.name).includes(word));
+  const isMarked = (item) => ownWords.some((word) => (item.gene ? mentions(item, word) : item.text.includes(word)));
+  const [marked, annotated] = [items.filter(isMarked), genes.filter((protein) => protein.best)];
 
   const map = el("");
-  const draw = (protein) => fill(map, geneMap(contig, middleOf(protein), isMarked));
-  const slider = el("input", { type: "range", max: genes.length - 1, ariaLabel: "Move along the contig" });
-  slider.value = genes.indexOf(first);
-  slider.oninput = () => draw(genes[slider.value]);
+  const slider = el("input", { type: "range", max: items.length - 1, ariaLabel: `Move along ${contig.name}` });
+  function moveTo(item) {
+    slider.value = items.indexOf(item);
+    slider.ariaValueText = item.name ?? item.model;
+    return fill(map, geneMap(contig, item, isMarked));
+  }
+  slider.oninput = () => moveTo(items[slider.value]);
+  const nextMatch = () => moveTo(marked.find((item) => items.indexOf(item) > slider.value) ?? marked[0]);
+
   const held = genes.length < contig.total ? `${count(genes.length)} of ` : "";
   const about = [
-    hasSamples && summary.samples[contig.sample].name,
+    hasSamples && contig.sample.name,
+    contig.bin && `bin ${contig.bin.name}`,
     basesText(contig.length),
     held + counted(contig.total, "gene"),
     `${count(annotated.length)} annotated`,
   ];
+  const controls = [marked.length > 1 && link(`Next of ${count(marked.length)} matches`, nextMatch), slider];
   const head = el(
     ".contig-head",
     {},
     el("b", {}, contig.name),
-    el("span.muted.grow", {}, about.filter(Boolean).join(" · ")),
-    contig.length > MAP_BASES ? slider : null,
+    el("span.muted", {}, about.filter(Boolean).join(" · ")),
+    contig.length > mapBases() && controls,
   );
-  return el(".contig", {}, head, draw(first));
+  return el(".contig", {}, head, moveTo(marked[0] ?? annotated[0] ?? items[0]));
 }
 
 function mapSection() {
-  const longestFirst = contigs.filter((contig) => contig.genes.length).sort((a, b) => b.length - a.length);
-  const [list, limit] = [el(""), el("")];
-  const search = searchBox("contig-search", "Search contigs, genes, families", update);
-  const pages = pager(5, ["contig with genes", "contigs with genes"], (some) => {
-    const maps = some.map((contig) => contigMap(contig, searchWords(search.value)));
-    fill(list, maps.length ? maps : el(".empty", {}, "No contig to show."));
+  const drawable = contigs.filter(({ genes, features }) => genes.length + features.length);
+  drawable.sort((a, b) => b.genes.length - a.genes.length || b.length - a.length);
+  const search = searchFilter("maps.search", "Search contigs, genes, families, rRNAs", contigMentions);
+  const element = el("");
+  const isPart = () => inScope(proteins).length < scopeTally().proteins;
+  return listCard({
+    id: "maps",
+    title: () => scoped("Gene maps"),
+    noun: ["contig"],
+    items: () => drawable,
+    filters: [...scopeFilters, search],
+    body: { element, draw: (some) => fill(element, some.map((contig) => contigMap(contig, search.words()))) },
+    size: 5,
+    remark: () => isPart() && note("The maps have the genes of the table above; annotations.gff3 has all."),
+    footer: el("p.hint.screen-only", {}, "In a map, the left and right arrow keys move from gene to gene, and Enter opens one."),
   });
-  function update() {
-    const isPart = proteins.filter(isChosen).length < chosenTally().proteins;
-    fill(limit, isPart ? note("The maps have the genes of the table above; annotations.gff3 has all.") : null);
-    const words = searchWords(search.value);
-    const isFound = ({ genes }) => words.every((word) => genes.some((protein) => mentions(protein, word)));
-    pages.show(longestFirst.filter((contig) => isChosen(contig) && isFound(contig)));
-  }
-  return { element: card("maps", "Gene maps", search, limit, list, pages.element), update };
 }

@@ -1,4 +1,4 @@
-// What is counted over all proteins: the totals, the tiers, the top families, and the run itself.
+// What is counted over all proteins: the totals, and the same for each sample and bin.
 
 const TIER_METHODS = {
   fast: "sequence against profile",
@@ -18,13 +18,13 @@ function tierBar(tally) {
     const element = el("", { style: { width: percent(share, 3), background: `var(--${tier})` } });
     return withTooltip(element, () => `${tier}: ${counted(number, "protein")}, ${percent(share)}`);
   };
-  return el(".stack", {}, tiers.map(part));
+  return el(".stack.drawing", {}, tiers.map(part));
 }
 
 function totals(tally) {
   const tile = (label, value, detail) =>
     el(".tile", {}, el(".muted", {}, label), el("b", {}, value), el(".muted", {}, detail));
-  const entries = summary.databases.reduce((sum, database) => sum + database.entries, 0);
+  const entries = sum(libraries.map((library) => library.entries));
   const source = tally.contigs ? `${counted(tally.contigs, "contig")}, ${basesText(tally.bases)}` : null;
   return el(
     ".tiles",
@@ -55,89 +55,48 @@ function tierShares(tally) {
   ];
 }
 
-function sampleTable() {
-  const number = (title, key) => ({ title, key, cell: (row) => count(key(row)), kind: "number", width: "9%", falling: true });
-  const share = (sample) => (sample.proteins ? sample.annotated / sample.proteins : null);
-  const { element, show } = table({
-    columns: [
-      { title: "Sample", cell: (sample) => sample.name, key: (sample) => sample.name, width: "22%" },
-      number("Proteins", (sample) => sample.proteins),
-      number("Families", (sample) => sample.families),
-      { ...number("Annotated", share), cell: (sample) => (sample.proteins ? percent(share(sample)) : "") },
-      { title: "By tier", cell: (sample) => (sample.proteins ? tierBar(sample) : el("span.muted", {}, "No proteins")) },
-    ],
-    size: 10,
-    noun: ["sample"],
-    choose: (sample) => chooseSample(summary.samples.indexOf(sample)),
-  });
-  show(summary.samples);
-  return element;
-}
-
 function overviewSection() {
-  const element = el("", { id: "overview" });
-  const samples = hasSamples ? sampleTable() : null;
-  function update() {
-    const tally = chosenTally();
-    const subject = tally.name === undefined ? "The input" : `The sample ${tally.name}`;
+  const [title, content] = [el("span"), el("")];
+  watch(SCOPE_KEYS, () => {
+    const tally = scopeTally();
+    const subject = scope() ? `The ${binFilter.chosen() ? "bin" : "sample"} ${tally.name}` : "The input";
+    fill(title, scoped("Proteins and domains"));
     fill(
-      element,
-      tally.proteins ? null : note(`${subject} has no proteins, so its tables are empty.`),
-      tally.proteins && !tally.annotated ? note("No protein has a domain of these databases.") : null,
-      summary.rejected ? note(`${counted(summary.rejected, "record")} of the input could not be used; rejects.tsv says why.`) : null,
+      content,
+      !tally.proteins && note(`${subject} has no proteins, so its tables are empty.`),
+      tally.proteins > 0 && !tally.annotated && note("No protein has a domain of these libraries."),
+      summary.rejected > 0 && note(`${counted(summary.rejected, "record")} of the input could not be used; rejects.tsv says why.`),
       totals(tally),
-      card("tiers", "Proteins annotated by each tier", null, tierShares(tally), samples),
+      el("h3", {}, "Proteins annotated by each tier"),
+      tierShares(tally),
     );
-  }
-  return { element, update };
-}
-
-function familySection() {
-  let ranking = [];
-  const bar = ({ family, proteins }) =>
-    el(".meter", { style: { width: percent(proteins / ranking[0].proteins), background: family.colour } });
-  const field = (heading) => (row) => row.family.fields.find(([name]) => name === heading)[1] || null;
-  const text = (title, key, width) => ({ title, key, cell: key, width });
-  const grid = table({
-    columns: [
-      { ...text("Family", (row) => row.family.name, "17%"), cell: (row) => familyLabel(row.family) },
-      text("Description", (row) => row.family.description),
-      data.headings.includes("accession") && text("Accession", field("accession"), "11.5%"),
-      data.headings.includes("clan") && text("Clan", field("clan"), "8%"),
-      summary.databases.length > 1 && text("Database", (row) => row.family.database, "10%"),
-      { title: "Proteins", key: (row) => row.proteins, cell: (row) => count(row.proteins), kind: "number", width: "9%", falling: true },
-      { title: "", cell: bar, width: "22%" },
-    ].filter(Boolean),
-    size: 12,
-    noun: ["family", "families"],
-    empty: "No family to show.",
-    sortedBy: "Proteins",
-    choose: (row) => showFamily(row.family),
   });
-  const [search, limit] = [searchBox("family-search", "Search families", update), el("")];
-  function update() {
-    const pairs = data.rankings[chosenSample === null ? 0 : chosenSample + 1];
-    ranking = pairs.map(([family, proteins]) => ({ family: families[family], proteins }));
-    const all = chosenTally().families;
-    const text = `These are the ${count(ranking.length)} most frequent of ${count(all)} families; counts.tsv has all.`;
-    fill(limit, ranking.length < all ? note(text) : null);
-    const words = searchWords(search.value);
-    grid.show(ranking.filter((row) => words.every((word) => row.family.text.includes(word))));
-  }
-  return { element: card("families", "Top families", search, limit, grid.element), update };
+  return card("overview", title, null, content);
 }
 
-function runSection() {
-  const text = (value) => {
-    if (Array.isArray(value)) return value.map(text).join(", ");
-    return typeof value === "object" ? value && JSON.stringify(value) : String(value);
-  };
-  const database = ({ name, entries, checksum }) => [
-    "Database",
-    [`${name}, ${counted(entries, "family", "families")} `, el("code.muted", { title: checksum }, checksum.slice(0, 16))],
+/** The table of the samples or of the bins. A click on one narrows the page to it. */
+function groupSection({ id, title, noun, groups }) {
+  const share = (group) => (group.proteins ? group.annotated / group.proteins : null);
+  const columns = [
+    textColumn("Name", 2, (group) => group.name),
+    summary.total.contigs > 0 && fallingColumn("Contigs", (group) => group.contigs),
+    summary.total.contigs > 0 && fallingColumn("Length", (group) => group.bases, (group) => basesText(group.bases)),
+    fallingColumn("Proteins", (group) => group.proteins),
+    fallingColumn("Families", (group) => group.families),
+    fallingColumn("Annotated", share, (group) => (group.proteins ? percent(share(group)) : null)),
+    drawingColumn("By tier", 3, (group) => (group.proteins ? tierBar(group) : muted("No proteins"))),
   ];
-  const options = Object.entries(summary.options ?? {}).map(([key, value]) => [key, text(value)]);
-  const made = facts([["Program", `hhforge ${summary.hhforge}`], ["Mode", summary.mode], ...summary.databases.map(database)]);
-  const all = el("details", {}, el("summary", {}, "Options"), facts(options));
-  return { element: card("run", "About this run", null, made, all), update() {} };
+  const counts = ["contigs", "bases", "proteins", "annotated", "domains", "families"].map((key) => [key, (group) => group[key]]);
+  const choose = (group) => go({ ...(group === scope() ? without(scopeFilters) : scopeOf(group)), [`${id}.page`]: view.get(`${id}.page`) });
+  return listCard({
+    id,
+    title: () => title,
+    noun: [noun],
+    items: () => groups,
+    filters: groups.length > 10 ? [searchFilter(`${id}.search`, `Search ${noun}s`, ({ name }, word) => searchable(name).includes(word))] : [],
+    watched: SCOPE_KEYS,
+    body: table({ id, columns, choose, isCurrent: (group) => group === scope() }),
+    size: 10,
+    saved: () => ({ name: `${noun}s`, columns: [[noun, (group) => group.name], ...counts] }),
+  });
 }

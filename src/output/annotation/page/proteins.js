@@ -1,101 +1,106 @@
-// The table of proteins, and what unfolds below a row.
+// The table of proteins.
 
 /** In the table, proteins up to this long share one scale; longer ones are shrunk to fit. */
 const TABLE_RESIDUES = 800;
 
-function domainTable(protein) {
-  const columns = [
-    ["Family", "text", (domain) => link(familyLabel(domain.family), () => showFamily(domain.family))],
-    ["Description", "text", (domain) => domain.family.description],
-    ["Residues", "number", (domain) => span(domain.range)],
-    ["Columns", "number", (domain) => `${span(domain.columns)} of ${count(domain.family.length)}`],
-    ["Score", "number", (domain) => domain.score],
-    ["Own E-value", "number", (domain) => domain.ownEvalue],
-    ["Probability", "number", (domain) => percent(domain.probability)],
-    ["Tier", "number", (domain) => tierLabel(domain.tier)],
-    ["", "number", remarks],
+const hasHomologs = proteins.some((protein) => protein.homologs.length);
+const namesOf = (domains) => domains.map((domain) => domain.family.name).join(";");
+
+/** Headings that `proteins.tsv` has too mean the same there. */
+const SAVED_PROTEIN_COLUMNS = [
+  ["query", (protein) => protein.name],
+  ["sample", (protein) => protein.sample.name],
+  ["length", (protein) => protein.length],
+  ["contig", (protein) => protein.contig?.name],
+  ["start", (protein) => protein.gene?.range[0]],
+  ["end", (protein) => protein.gene?.range[1]],
+  ["strand", (protein) => protein.gene?.strand],
+  bins.length > 0 && ["bin", (protein) => protein.contig?.bin?.name],
+  ["gene", (protein) => protein.geneName],
+  ["locus_tag", (protein) => protein.locusTag],
+  ["product", (protein) => protein.product],
+  ["architecture", (protein) => namesOf(protein.calls)],
+  ["best_target", (protein) => protein.best?.family.name],
+  ["best_description", (protein) => protein.best?.family.description],
+  ["evalue", (protein) => protein.best?.evalue],
+  ["remote_homologs", (protein) => namesOf(protein.homologs)],
+  ["query_description", (protein) => protein.description],
+].filter(Boolean);
+
+const familyFilter = choiceFilter("proteins.family", "Family", familiesById, (protein, family) =>
+  protein.calls.some((domain) => domain.family === family),
+);
+
+function kindFilter() {
+  const kind = (id, name, test) => ({ id, name, test });
+  const withCall = (id, name, test) => kind(id, name, (protein) => protein.calls.some(test));
+  const ofLibrary = (library) => withCall(`library ${library.id}`, `With a domain of ${library.name}`, ({ family }) => family.library === library);
+  const ofTier = (name, tier) => withCall(name, `With a domain of the ${name} tier`, (domain) => domain.tier === tier);
+  const kinds = [
+    kind("all", "All proteins"),
+    kind("annotated", "With a domain", (protein) => protein.best),
+    kind("dark", "Without a domain", (protein) => !protein.best),
+    hasHomologs ? kind("remote", "With a remote homolog", (protein) => protein.homologs.length) : [],
+    hasLibraries ? libraries.map(ofLibrary) : [],
+    tiers.length > 1 ? tiers.map(ofTier) : [],
   ];
-  const line = (domain) => el("tr", {}, columns.map(([, kind, cell]) => el(`td.${kind}`, {}, cell(domain))));
-  const head = el("tr", {}, columns.map(([title, kind]) => el(`th.${kind}`, {}, title)));
-  return el("table.grid.domains", {}, head, protein.domains.map(line));
+  return menuFilter("proteins.kind", "Which proteins", kinds.flat());
 }
 
-function proteinDetail(protein) {
-  const { contig, gene, domains } = protein;
-  const about = (family) => [
-    el("h3.name", {}, familyLabel(family)),
-    facts([["database", family.database], ["proteins in this run", count(family.total)], ...family.fields]),
-  ];
-  return [
-    facts([
-      ["Protein", protein.name],
-      ["Description", protein.description],
-      ["Gene", gene && `${contig.name}, ${geneText(gene)}`],
-    ]),
-    el("h3", {}, "Domains"),
-    el(".large", {}, architecture(protein), ruler([1, protein.length])),
-    domains.length ? domainTable(protein) : el("p.muted", {}, "No domain was found."),
-    el(".abouts", {}, [...new Set(domains.map((domain) => domain.family))].map((family) => el("", {}, about(family)))),
-    gene && [el("h3", {}, "Neighbouring genes"), geneMap(contig, middleOf(protein), (other) => other === protein)],
-  ];
-}
+/** A search also finds remote homologs, which the rows show as such. */
+const proteinSearch = searchFilter(
+  "proteins.search",
+  "Search names, products, locus tags, families",
+  (protein, word) => mentions(protein, word) || protein.homologs.some(({ family }) => family.text.includes(word)),
+);
+const proteinFilters = [familyFilter, kindFilter(), proteinSearch];
 
 /** Names of genes differ at their ends, so a long one is cut in its middle. */
 function proteinName({ name }) {
   const letters = Array.from(name);
-  return el(".cut", {}, el("span", {}, letters.slice(0, -6).join("")), el("span", {}, letters.slice(-6).join("")));
+  return el("span.cut", {}, el("span", {}, letters.slice(0, -6).join("")), el("span", {}, letters.slice(-6).join("")));
+}
+
+/** How many of the chosen family's proteins the page holds, or else of all. */
+function heldProteins() {
+  const [held, tally, family] = [inScope(proteins), scopeTally(), familyFilter.chosen()];
+  if (held.length === tally.proteins) return null;
+  if (!family) {
+    const annotated = held.filter((protein) => protein.best).length;
+    return note(`This page holds ${count(held.length)} of ${counted(tally.proteins, "protein")}, among them \
+${count(annotated)} of the ${count(tally.annotated)} with a domain. The counts above are of all; proteins.tsv and \
+domains.tsv list every one.`);
+  }
+  const isCounted = proteinsWith(family) !== undefined;
+  const some = passing(isCounted ? held : proteins, active([familyFilter])).length;
+  const all = counted(isCounted ? proteinsWith(family) : family.total, "protein");
+  return note(`${count(some)} of ${all} with ${family.name} in ${isCounted ? scopeName() : "the whole run"} \
+${some === 1 ? "is" : "are"} in this page; domains.tsv lists every one.`);
 }
 
 function proteinSection() {
-  const sampleName = (protein) => summary.samples[protein.sample].name;
-  const bestName = (protein) => protein.best?.family.name;
-  const bestText = ({ best }) => best && [best.family.name, " ", el("span.muted", {}, best.family.description)];
-  const grid = table({
-    columns: [
-      { title: "Protein", cell: proteinName, key: (protein) => protein.name, width: "18%" },
-      hasSamples && { title: "Sample", cell: sampleName, key: sampleName, width: "11%" },
-      { title: "Length", cell: (protein) => count(protein.length), key: (protein) => protein.length, kind: "number", width: "6.5%", falling: true },
-      { title: "Domains", cell: (protein) => architecture(protein, Math.max(protein.length, TABLE_RESIDUES)), key: (protein) => protein.domains.length, kind: "drawing", width: "26%", falling: true },
-      { title: "Best family", cell: bestText, key: bestName },
-      { title: "E-value", cell: (protein) => protein.best?.evalue, key: (protein) => protein.best?.magnitude, kind: "number", width: "8%" },
-      { title: "Tier", cell: (protein) => tierLabel(protein.tier), key: (protein) => protein.tier, width: "8.5%" },
-    ].filter(Boolean),
-    size: 20,
-    noun: ["protein"],
-    empty: "No protein to show.",
-    sortedBy: "E-value",
-    detail: proteinDetail,
-  });
-
-  const kinds = [
-    ["All proteins", () => true],
-    ["With a domain", (protein) => protein.tier !== null],
-    ["Without a domain", (protein) => protein.tier === null],
-    ...tiers.map((name, tier) => [`With a domain of the ${name} tier`, (protein) => protein.domains.some((domain) => domain.tier === tier)]),
+  const functionOf = (protein) => protein.product || protein.best?.family.description || protein.best?.family.name;
+  const functionText = (protein) => [protein.geneName && el("i", {}, `${protein.geneName} `), protein.best ? functionOf(protein) : muted(functionOf(protein))];
+  const domains = (protein) => architecture(protein, Math.max(protein.length, TABLE_RESIDUES));
+  const columns = [
+    textColumn("Protein", 4, (protein) => protein.name, proteinName),
+    hasSamples && textColumn("Sample", 2.2, (protein) => protein.sample.name),
+    textColumn("Product", 7, functionOf, functionText),
+    drawingColumn("Domains", 8, domains, (protein) => protein.calls.length),
+    fallingColumn("Length", (protein) => protein.length),
+    risingColumn("Protein E-value", (protein) => protein.best?.magnitude, (protein) => protein.best?.evalue),
   ];
-  const kind = menu("protein-kind", "Which proteins", kinds.map(([label], index) => [index, label]), update);
-  const search = searchBox("protein-search", "Search proteins, contigs, families, accessions", update);
-  const [chip, limit] = [el(""), el("")];
-  /** What a click elsewhere has narrowed the table to: a `label` and a `test`. */
-  let narrowed = null;
-
-  function update() {
-    const [held, all] = [proteins.filter(isChosen), chosenTally().proteins];
-    const source = hasSamples && chosenSample === null ? ", from every sample that has any" : "";
-    const text = `This page holds ${count(held.length)} of ${counted(all, "protein")}, a fixed random choice${source}. \
-The counts above are of all; proteins.tsv and domains.tsv list every one.`;
-    fill(limit, held.length < all ? note(text) : null);
-    fill(chip, narrowed && el("button.button.chip", { title: "Show all", onclick: () => narrow(null) }, narrowed.label));
-    const [words, isKind] = [searchWords(search.value), kinds[kind.value][1]];
-    const isFound = (protein) => (narrowed?.test(protein) ?? true) && words.every((word) => mentions(protein, word));
-    grid.show(held.filter((protein) => isKind(protein) && isFound(protein)));
-  }
-
-  function narrow(to) {
-    [narrowed, search.value, kind.value] = [to, "", 0];
-    update();
-    element.scrollIntoView();
-  }
-  const element = card("proteins", "Proteins", [chip, kind, search], limit, grid.element);
-  return { element, update, narrow };
+  const sample = (kind) => el(`i.swatch.${kind}`);
+  return listCard({
+    id: "proteins",
+    title: () => scoped("Proteins"),
+    noun: ["protein"],
+    items: () => proteins,
+    filters: [...scopeFilters, ...proteinFilters],
+    body: table({ id: "proteins", columns, sortedBy: "Protein E-value", detail: proteinDetail }),
+    size: 20,
+    remark: heldProteins,
+    footer: hasHomologs && legend([sample("call"), "A call, by its library's rule"], [sample("remote"), "A remote homolog: kinship only, and never counted"]),
+    saved: () => ({ name: scopedFile("proteins"), columns: SAVED_PROTEIN_COLUMNS }),
+  });
 }

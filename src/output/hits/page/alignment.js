@@ -1,7 +1,7 @@
 // One hit's alignment, in the rows of an HHR report.
 
-/** Positions of an alignment on one line. */
-const LINE = 100;
+/** The positions of an alignment on one line. Sixty also fit on paper. */
+const lineLength = () => (wideWindow.matches ? 100 : phoneWindow.matches ? 25 : 60);
 
 /** The class of each residue that is coloured, as Clustal groups them. */
 const RESIDUE_CLASSES = Object.fromEntries(
@@ -18,12 +18,12 @@ function coloured(symbols, classes) {
 }
 
 function alignmentRow(label, symbols, first = "", last = "") {
-  return [el("span.label", {}, label), el("span.first", {}, first), el("span", {}, symbols), el("span.muted", {}, last)];
+  return [el("span.label", {}, label), el("span.first", {}, first), el("span", {}, symbols), muted(last)];
 }
 
 /** The rows of one side for the line that starts at `offset`, from the outermost inwards. */
 function sideRows(letter, name, side, offset) {
-  const part = (row) => row.slice(offset, offset + LINE);
+  const part = (row) => row.slice(offset, offset + lineLength());
   const columns = (row) => row.replaceAll("-", "").length;
   const first = side.start + columns(side.residues.slice(0, offset));
   const last = first + columns(part(side.residues)) - 1;
@@ -32,19 +32,19 @@ function sideRows(letter, name, side, offset) {
     structure("ss_dssp", side.dssp),
     structure("ss_pred", side.predicted),
     alignmentRow(el("b", {}, `${letter} ${name}`), coloured(part(side.residues), RESIDUE_CLASSES), first, `${last} (${side.length})`),
-    alignmentRow(`${letter} Consensus`, el("span.muted", {}, part(side.consensus))),
+    alignmentRow(`${letter} Consensus`, muted(part(side.consensus))),
   ];
 }
 
 function alignment(query, hit) {
   const lines = [];
-  for (let offset = 0; offset < hit.matches.length; offset += LINE) {
-    const part = (row) => row.slice(offset, offset + LINE);
+  for (let offset = 0; offset < hit.matches.length; offset += lineLength()) {
+    const part = (row) => row.slice(offset, offset + lineLength());
     const rows = [
       sideRows("Q", query.name, hit.query, offset),
       alignmentRow("", part(hit.matches)),
       sideRows("T", hit.name, hit.target, offset).reverse(),
-      hit.confidence && alignmentRow("Confidence", el("span.muted", {}, part(hit.confidence))),
+      hit.confidence && alignmentRow("Confidence", muted(part(hit.confidence))),
     ];
     lines.push(el(".line", {}, rows));
   }

@@ -13,13 +13,12 @@ const GRADES = [
 const FIRST_LANES = 15;
 
 const colourOf = (hit) => GRADES.find(([lowest]) => hit.probability >= lowest)[1];
-const rangeOf = (side) => [side.start, side.end];
+const probabilityLabel = (hit) => hit && el("span.grade", { style: { background: colourOf(hit) } }, percent(hit.probability));
+const hitLanes = (hits) => lanes(hits, (a, b) => overlap(rangeOf(a.query), rangeOf(b.query)) > 0);
 
 function gradeLegend() {
   const label = (lowest) => (lowest ? `≥ ${percent(lowest, 0)}` : "lower");
-  const element = legend(GRADES.map(([lowest, colour]) => [colour, label(lowest)]));
-  element.prepend("Probability");
-  return element;
+  return legend("Probability", ...GRADES.map(([lowest, colour]) => [swatch(colour), label(lowest)]));
 }
 
 function hitFacts(hit) {
@@ -33,41 +32,49 @@ function hitFacts(hit) {
   ];
 }
 
-/** Each hit, the best first, goes into the highest lane that has room for it. */
-function lanes(hits) {
-  const all = [];
-  for (const hit of hits) {
-    const isApart = ({ query }) => query.end < hit.query.start || query.start > hit.query.end;
-    const lane = all.find((others) => others.every(isApart));
-    if (lane) lane.push(hit);
-    else all.push([hit]);
-  }
-  return all;
-}
-
 /** An end of a bar is round where the alignment reaches that end of the target. */
-function hitBar(query, hit, onclick) {
+function hitBar(query, hit) {
   const style = { ...placed(rangeOf(hit.query), [1, query.length]), background: colourOf(hit) };
-  const label = [el("b", {}, hit.name), " ", hit.description];
-  const bar = el("button.bar", { style, onclick }, el("span", {}, label));
+  const label = () => [el("b", {}, hit.name), " ", hit.description];
+  const bar = el("button.bar", { style, onclick: () => showAlignment(hit) }, el("span", {}, label()));
   const slack = Math.max(2, hit.target.length / 20);
   bar.classList.toggle("whole-left", hit.target.start - 1 <= slack);
   bar.classList.toggle("whole-right", hit.target.length - hit.target.end <= slack);
-  return withTooltip(bar, () => [el("p", {}, el("b", {}, hit.name), " ", hit.description), facts(hitFacts(hit))]);
+  return withTooltip(bar, () => [el("p", {}, label()), facts(hitFacts(hit))]);
 }
 
-function hitBars(query, hits, choose) {
-  const [all, element] = [lanes(hits), el(".bars")];
-  const lane = (some) => el(".lane", {}, some.map((hit) => hitBar(query, hit, () => choose(hit))));
-  function draw(shown) {
-    const hidden = all.slice(shown).flat().length;
-    return fill(
-      element,
-      el(".query-bar", {}, `${query.name}, ${counted(query.length, "column")}`),
-      ruler([1, query.length]),
-      all.slice(0, shown).map(lane),
-      hidden ? link(`Show ${counted(hidden, "more hit")}`, () => draw(all.length)) : null,
+function hitBars(query, hits) {
+  const all = hitLanes(hits);
+  const shown = view.has("overview.open") ? all : all.slice(0, FIRST_LANES);
+  const bars = shown.map((lane) => lane.map((hit) => hitBar(query, hit)));
+  arrowKeys(bars.flat());
+  const hidden = all.slice(shown.length).flat().length;
+  return el(
+    ".bars.drawing",
+    { role: "toolbar", ariaLabel: "Hits along the query" },
+    el(".query-bar", {}, `${query.name}, ${counted(query.length, "column")}`),
+    ruler([1, query.length]),
+    bars.map((lane) => el(".lane", {}, lane)),
+    hidden > 0 && link(`Show ${counted(hidden, "more hit")}`, () => go({ "overview.open": "all" }, { amends: true })),
+  );
+}
+
+function overviewSection() {
+  const [title, content] = [el("span"), el("")];
+  watch(["query", hitSearch.key, "overview."], () => {
+    const query = chosenQuery();
+    const depth = query.rows > 1 ? `An alignment of ${counted(query.rows, "row")} (Neff ${query.neff})` : "One sequence";
+    const about = `${depth} against ${counted(query.searched, "profile")}: ${query.found ? counted(query.found, "hit") : "no hit"}.`;
+    const cut = `This page shows the best ${count(query.hits.length)} of these hits; any other --format holds all.`;
+    const filters = active([hitSearch]);
+    fill(title, query.name);
+    fill(
+      content,
+      el("p.about", {}, query.description && [query.description, el("br")], muted(about)),
+      query.hits.length < query.found && note(cut),
+      el(".chips", {}, filters.map(filterChip)),
+      hitBars(query, passing(query.hits, filters)),
     );
-  }
-  return draw(FIRST_LANES);
+  });
+  return card("overview", title, gradeLegend(), content);
 }
