@@ -1,6 +1,7 @@
-//! What knows nothing of biology: vectors, files, progress and the journal of finished work.
+//! What knows nothing of biology: vectors, files, downloads, progress and the journal of finished work.
 
 pub mod checkpoint;
+pub mod download;
 pub mod error;
 pub mod io;
 pub mod names;

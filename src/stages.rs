@@ -31,7 +31,7 @@ pub use annotate::{AnnotateOptions, annotate};
 pub use build::{BuildOptions, build};
 pub use cluster::{ClusterOptions, Representatives, cluster};
 pub use convert::{ConvertOptions, convert};
-pub use db::Inspect;
+pub use db::{FetchOptions, Inspect, fetch};
 pub use filter::{FilterOptions, filter};
 pub use ingest::{IngestOptions, ingest};
 pub use msa::{MsaOptions, msa};
@@ -133,6 +133,7 @@ stages! {
     Ingest(IngestOptions) => ingest,
     Filter(FilterOptions) => filter,
     Build(BuildOptions) => build,
+    Fetch(FetchOptions) => fetch,
     Search(SearchOptions) => search,
     Msa(MsaOptions) => msa,
     Align(AlignOptions) => align,

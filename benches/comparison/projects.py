@@ -157,8 +157,13 @@ def workflow(bench: Bench, kind: str, name: str) -> Project:
         pack("Pfam-A.clans.tsv.gz", (pfam / "Pfam-A.clans.tsv").read_bytes())
         shutil.copy(pfam / "pfam2go.txt", folder / "pfam2go")
     elif kind == "metagenome":
-        pack("Pfam-A.hmm.gz", b"".join(map(Path.read_bytes, sorted((pfam / "hmm").iterdir()))))
-        pack("Pfam-A.clans.tsv.gz", (pfam / "Pfam-A.clans.tsv").read_bytes())
+        pipeline = folder / "pipeline.toml"
+        pipeline.write_text(pipeline.read_text().replace("# mirror =", "mirror ="))
+        (folder / "downloads").mkdir()
+        models = b"".join(map(Path.read_bytes, sorted((pfam / "hmm").iterdir())))
+        pack("downloads/Pfam-A.hmm.gz", models)
+        pack("downloads/Pfam-A.hmm.dat.gz", b"#=GF ID Pkinase\n#=GF CL CL0016\n//\n")
+        pack("downloads/Pfam-A.clans.tsv.gz", (pfam / "Pfam-A.clans.tsv").read_bytes())
         contigs = records((bench.data("metagenome") / "contigs.fa").read_text())
         (folder / "samples").mkdir()
         for number in range(2):

@@ -25,14 +25,15 @@ pub struct Origin {
 pub struct PublishedFile {
     /// Its address at the publisher.
     pub url: String,
-    /// The SHA-256 hash of its content, in hexadecimal.
+    /// The SHA-256 hash of its content, in hexadecimal; empty if only an unpacked copy was read.
     pub sha256: String,
 }
 
 impl Origin {
     /// Credits `other` as well: each text then has a part for each library, in the same order.
     pub(super) fn join(&mut self, other: &Self) {
-        if other.sources.iter().all(|file| self.sources.contains(file)) {
+        let has_files = other.sources.iter().all(|file| self.sources.contains(file));
+        if has_files && self.release.contains(&other.release) {
             return;
         }
         self.name += &format!(" + {}", other.name);

@@ -221,6 +221,11 @@ impl<'a> Job<'a> {
         Ok(source)
     }
 
+    /// Makes the first reject end the job, as `--strict` does.
+    pub fn make_strict(&mut self) {
+        (self.options.strict, self.log.is_strict) = (true, true);
+    }
+
     /// Whether it will end before it writes. Shards run side by side, so they lock no output.
     pub fn is_shard(&self) -> bool {
         self.options.shard.is_some()

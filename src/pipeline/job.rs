@@ -6,6 +6,7 @@
 use std::path::Path;
 
 use crate::base::checkpoint::Shard;
+use crate::base::download::has_credentials;
 use crate::base::io::own_program;
 use crate::job::Error;
 use crate::pipeline::{Pipeline, Step};
@@ -31,6 +32,11 @@ pub fn job_arguments(pipeline: &Pipeline, file: &Path, step: &Step) -> Result<Ve
              take that key out",
             step.name
         );
+        return Err(Error::usage(fault));
+    }
+    if pipeline.settings.iter().any(|setting| has_credentials(setting)) {
+        let fault = "an address after --set may hold a password, which scripts and logs would show; \
+                     put it into the pipeline file, or into HHFORGE_MIRROR";
         return Err(Error::usage(fault));
     }
     let file = text_of(file)?;

@@ -2,6 +2,7 @@
 
 mod add;
 mod export;
+mod fetch;
 mod import;
 mod upkeep;
 
@@ -9,6 +10,8 @@ use std::path::{Path, PathBuf};
 
 use add::{AddOptions, add};
 use export::{ExportOptions, export};
+use fetch::{FetchCommand, ORIGIN_FILE, list_recipes};
+pub use fetch::{FetchOptions, fetch};
 use import::{ImportOptions, UpgradeOptions, import, upgrade};
 use upkeep::{MergeOptions, Selection};
 
@@ -18,7 +21,7 @@ use crate::base::io::{
 use crate::base::progress::Monitor;
 use crate::bio::models::Models;
 use crate::bio::msa::FilterParams;
-use crate::db::{Database, PublishedFile};
+use crate::db::{Database, Origin, PublishedFile};
 use crate::formats::{MsaFormat, a3m, write_msa};
 use crate::job::options::subcommand_options;
 use crate::job::{Error, Summary, check_output};
@@ -31,6 +34,8 @@ use crate::output::fields::FieldColumns;
 #[allow(missing_docs, clippy::large_enum_variant)]
 #[non_exhaustive]
 pub enum Inspect {
+    /// Download a published library, check it, and build its database
+    Fetch(FetchCommand),
     /// Print what a database holds and how it was built
     #[command(after_help = "Example:\n  hhforge db info families.db")]
     Info {
@@ -110,6 +115,17 @@ impl Inspect {
     /// Like [`Self::run`]. A subcommand that does work gives its name, and what it did.
     pub fn summarise(&self, monitor: &Monitor) -> Result<Option<(&'static str, Summary)>, Error> {
         match self {
+            Self::Fetch(FetchCommand(None)) => print(&list_recipes())?,
+            Self::Fetch(FetchCommand(Some(options))) => {
+                return done("db fetch", fetch(options, monitor));
+            }
+            Self::Info { database } if database.join(ORIGIN_FILE).is_file() => {
+                let path = database.join(ORIGIN_FILE);
+                let bytes = std::fs::read(&path).at("read", &path)?;
+                let origin =
+                    serde_json::from_slice(&bytes).map_err(Into::into).at("read", &path)?;
+                print(&aligned(&origin_lines(&origin)))?;
+            }
             Self::Info { database } => print(&info(&Database::open(database)?))?,
             Self::List { database } => list(&Database::open(database)?, monitor)?,
             Self::Get { database, names, output, .. } => {
@@ -171,19 +187,29 @@ fn info(database: &Database) -> String {
         ("carries-models", yes_or_no(!recipe.model_files.is_empty())),
         ("removed-entries", removed.map(|removed| removed.entries).sum::<u64>().to_string()),
         ("fields", Vec::from_iter(database.field_names()).join(", ")),
+        ("rule", database.rule_text().unwrap_or_else(|error| error.to_string())),
     ];
-    if let Some(origin) = &recipe.origin {
-        lines.extend([
-            ("library", origin.name.clone()),
-            ("release", origin.release.clone()),
-            ("licence", origin.licence.clone()),
-            ("citation", origin.citation.clone()),
-        ]);
-        let described = |file: &PublishedFile| format!("{} sha256:{}", file.url, file.sha256);
-        lines.extend(origin.sources.iter().map(|file| ("published-file", described(file))));
-    }
+    lines.extend(recipe.origin.iter().flat_map(origin_lines));
     let models = if recipe.model_files.is_empty() { &recipe.models } else { &recipe.model_files };
     lines.extend(models.iter().map(|(name, id)| ("model", format!("{name} {id}"))));
+    aligned(&lines)
+}
+
+fn origin_lines(origin: &Origin) -> Vec<(&'static str, String)> {
+    let mut lines = vec![
+        ("library", origin.name.clone()),
+        ("release", origin.release.clone()),
+        ("licence", origin.licence.clone()),
+        ("citation", origin.citation.clone()),
+    ];
+    for PublishedFile { url, sha256 } in &origin.sources {
+        let hash = if sha256.is_empty() { String::new() } else { format!(" sha256:{sha256}") };
+        lines.push(("published-file", format!("{url}{hash}")));
+    }
+    lines
+}
+
+fn aligned(lines: &[(&str, String)]) -> String {
     lines.iter().map(|(key, value)| format!("{key:22} {}\n", tsv_cell(value))).collect()
 }
 

@@ -7,7 +7,7 @@ const GLOBIN: &str = include_str!("../../examples/data/families/globin.a3m");
 const CAUDAL: &str = include_str!("../../examples/data/families/Caudal_act.a3m");
 
 /// A HMMER3 model that emits mostly the given letters.
-fn model(name: &str, letters: &str) -> String {
+pub fn model(name: &str, letters: &str) -> String {
     let flat = " 2.99573".repeat(20);
     let rest = format!("{flat}\n 0.02276 4.18986 4.91221 0.61958 0.77255 0.48576 0.95510\n");
     let mut text = format!(

@@ -8,6 +8,7 @@ mod database;
 mod engine;
 mod exchange;
 mod families;
+mod fetch;
 mod filter;
 mod genes;
 mod help;

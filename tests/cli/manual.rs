@@ -113,6 +113,8 @@ impl<'a> Reader<'a> {
         let mut bash = Command::new("bash");
         bash.args(["-o", "pipefail", flags, command]).current_dir(&self.folder).env_clear();
         bash.env("HOME", self.home.path("")).env("PATH", path).stdin(Stdio::null());
+        // A pipeline that fetches a library fails here, and reaches no publisher.
+        bash.env("HHFORGE_MIRROR", self.home.path("no-downloads"));
         let run = Run::of(bash.output().unwrap());
         if run.code == Some(0) { Ok(()) } else { Err(run.stderr) }
     }
@@ -179,7 +181,8 @@ impl<'a> Reader<'a> {
         let submits = words.contains(&"slurm") && !words.contains(&"--dry-run");
         let trains =
             words.iter().any(|word| *word == "train" || word.starts_with("workflows/train"));
-        if !(is_outside || submits || trains) {
+        let fetches = words.contains(&"fetch") && !words.contains(&"--list");
+        if !(is_outside || submits || trains || fetches) {
             self.provide(&words);
             return self.bash("-c", command).map(|()| true);
         }

@@ -32,9 +32,15 @@ pub fn lay_out(sandbox: &Sandbox, kind: &str, folder: &str) {
             write("pfam2go", b"Pfam:PF00002 f2 > GO:a ; GO:01\n");
         }
         "metagenome" => {
+            let pipeline = sandbox.read(&format!("{folder}/pipeline.toml"));
+            assert!(
+                pipeline.contains("\n# mirror = \"downloads\""),
+                "it would go to the publisher"
+            );
+            write("pipeline.toml", pipeline.replace("# mirror =", "mirror =").as_bytes());
             // Any format of families serves under this name.
-            write("Pfam-A.hmm.gz", include_bytes!("../../examples/data/seeds.fa"));
-            write("Pfam-A.clans.tsv.gz", b"name\tclan\nnone\tCL0001\n");
+            write("downloads/Pfam-A.hmm.gz", include_bytes!("../../examples/data/seeds.fa"));
+            write("downloads/Pfam-A.hmm.dat", b"#=GF ID HAMP\n#=GF CL CL0001\n//\n");
             write("samples/gut 1.fa.gz", include_bytes!("../../examples/data/contigs.fa.gz"));
             write("samples/soil.fa", include_bytes!("../../examples/data/seeds.fa"));
         }

@@ -40,8 +40,9 @@ fn init_writes_pipelines_that_check_and_an_example_that_runs() {
         sandbox.run(&format!("run bare-{kind}/pipeline.toml -n")).exits(2).says("does not exist");
         lay_out(&sandbox, kind, kind);
         let before = results(&sandbox, kind);
+        let maker = if kind == "metagenome" { "fetch" } else { "build" };
         let plan = run_in(&sandbox, kind, &["run", "--dry-run"]).exits(0).stdout;
-        assert!(plan.contains("build runs: it has no result yet"), "{plan}");
+        assert!(plan.contains(&format!("{maker} runs: it has no result yet")), "{plan}");
         assert!(
             results(&sandbox, kind) == before
                 && !sandbox.path(kind).join("pipeline.run.json").exists()

@@ -12,6 +12,7 @@ mod clustering;
 mod exchanging;
 mod families;
 mod faults;
+mod fetching;
 #[path = "../cli/hits.rs"]
 mod hits;
 mod iterating;

@@ -64,6 +64,23 @@ pub fn read_models(
     Ok(models)
 }
 
+/// Counts the usable models without keeping them, and warns of the others unless it `is_strict`.
+pub fn count_models(inputs: &Inputs, is_strict: bool, monitor: &Monitor) -> Result<u64, Error> {
+    let mut count = 0;
+    for unit in Entry::units(inputs.entries(Duplicates::Rename, monitor).of_dna(), BATCH) {
+        monitor.check()?;
+        let faults: Vec<_> = unit?.work.par_iter().map(|it| named(it, monitor).err()).collect();
+        for fault in faults {
+            match fault {
+                None => count += 1,
+                Some(reject) if is_strict => return Err(reject.into()),
+                Some(reject) => monitor.warn(format!("a scan will reject {reject}")),
+            }
+        }
+    }
+    if count == 0 { Err(Error::input("the input holds no nucleotide model")) } else { Ok(count) }
+}
+
 fn named(entry: &Entry, monitor: &Monitor) -> Result<NucleotideModel, Reject> {
     let model = match &entry.content {
         Content::Record(record) if record.format.name == hmmer::FORMAT.name => {
