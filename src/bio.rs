@@ -5,6 +5,7 @@ pub mod alphabet;
 pub mod genes;
 pub mod models;
 pub mod msa;
+pub mod pathways;
 pub mod profile;
 pub mod structure;
 pub mod tags;

@@ -3,6 +3,7 @@
 //! [`Inputs`] finds the files. Its [`entries`](Inputs::entries) cut them, one after another and cheaply, into an
 //! [`Entry`] for each family or sequence. [`Entry::parse`] does the real work, on any thread.
 
+pub mod contigs;
 pub mod dna;
 mod entries;
 mod fields;

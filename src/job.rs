@@ -1,6 +1,7 @@
 //! One run of a stage: its threads, its inputs, and its units through the checkpoint.
 
 pub mod cache;
+pub mod clusters;
 pub mod databases;
 pub mod encoding;
 pub mod families;

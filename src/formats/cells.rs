@@ -43,6 +43,18 @@ pub fn heads_keys(cell: &str) -> bool {
     words.any(|word| word.eq_ignore_ascii_case(heading))
 }
 
+/// A heading's letters and digits, in lower case.
+pub fn plain_heading(cell: &str) -> String {
+    cell.chars().filter(char::is_ascii_alphanumeric).map(|c| c.to_ascii_lowercase()).collect()
+}
+
+/// The column of the first of some [plain](plain_heading) headings, with blanks between them, that a
+/// header has.
+pub fn column_of(header: &Row, headings: &str) -> Option<usize> {
+    let plain = Vec::from_iter(header.iter().map(|cell| plain_heading(cell)));
+    headings.split_whitespace().find_map(|heading| plain.iter().position(|cell| cell == heading))
+}
+
 /// Whether a row is a remark: it begins with `#` and a blank, with `##`, or with `#` and has no
 /// second cell. `#7 gut` with further cells is a row like any other.
 pub fn is_comment(row: &Row) -> bool {

@@ -6,6 +6,7 @@ mod copies;
 mod file;
 mod names;
 mod plan;
+mod preview;
 #[cfg(test)]
 mod tests;
 
@@ -26,6 +27,7 @@ use crate::formats::{Reject, fasta};
 use file::{Holds, Records};
 use names::Names;
 use plan::{Plan, Table};
+pub use preview::SampleFile;
 
 /// A gene that came with its contig.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -3,7 +3,11 @@
 //! Memory grows with the families that were hit and with the samples, never with the proteins. The
 //! bytes depend on nothing but the records and their order.
 
+mod anvio;
+mod bins;
+mod codes;
 mod counts;
+mod dark;
 mod domtblout;
 mod error;
 mod excerpt;
@@ -11,6 +15,9 @@ mod families;
 mod features;
 pub(super) mod gff3;
 mod grouped;
+mod matrix;
+mod modules;
+mod multiqc;
 mod page;
 mod placement;
 mod row;
@@ -22,12 +29,17 @@ mod tests;
 
 use std::path::{Path, PathBuf};
 
+pub use dark::{DarkFamily, Surroundings, dark_proteins, write_dark_families};
 pub use error::Error;
 pub use summary::{Settings, Tally, Totals};
 
 use crate::align::dna::NucleotideModel;
+use crate::bio::pathways::Modules;
 use crate::db::Database;
 use crate::engine::annotate::Record;
+use crate::input::contigs::ContigTables;
+use anvio::Anvio;
+use bins::BinCounter;
 use excerpt::Excerpt;
 use families::Families;
 use grouped::Grouped;
@@ -39,6 +51,7 @@ const PROTEINS: &str = "proteins.tsv";
 const FEATURES: &str = "annotations.gff3";
 const DNA_FEATURES: &str = "dna-features.tsv";
 const SEQUENCES: &str = "proteins.faa";
+const DARK: &str = "dark.faa";
 const COUNTS: &str = "counts.tsv";
 const SUMMARY: &str = "summary.json";
 const PAGE: &str = "report.html";
@@ -59,7 +72,11 @@ pub struct Report<'a> {
     proteins: Sink,
     features: Sink,
     sequences: Sink,
+    dark: Sink,
     domtblout: Option<Grouped>,
+    anvio: Anvio,
+    bins: Option<BinCounter<'a>>,
+    modules: Option<&'a Modules>,
 }
 
 impl<'a> Report<'a> {
@@ -79,6 +96,10 @@ impl<'a> Report<'a> {
             proteins: begin(PROTEINS, tables::PROTEINS_HEADER)?,
             features: begin(FEATURES, gff3::HEADER)?,
             sequences: begin(SEQUENCES, "")?,
+            dark: begin(DARK, "")?,
+            anvio: Anvio::new(folder),
+            bins: None,
+            modules: None,
             domtblout: settings.domtblout.then(|| Grouped::new(folder, grouped::RUN_BYTES)),
             dna_features: dna_models
                 .first()
@@ -93,6 +114,15 @@ impl<'a> Report<'a> {
             tallies: vec![Tally::default(); samples.len()],
             excerpt: Excerpt::new(samples.len(), excerpt::BUDGET),
         })
+    }
+
+    /// The report with the tables of any bins, depths and modules.
+    pub fn with(
+        self,
+        tables: &'a ContigTables,
+        modules: Option<&'a Modules>,
+    ) -> Result<Self, Error> {
+        Ok(Self { bins: BinCounter::create(&self.folder, tables)?, modules, ..self })
     }
 
     /// Writes one contig or protein.
@@ -113,6 +143,12 @@ impl<'a> Report<'a> {
         for row in &rows {
             self.families.count(record.sample, row.kept().iter().map(|domain| domain.family));
         }
+        let bin = self.bins.as_mut().map_or(Ok(None), |bins| bins.add(record, &rows))?;
+        if let Some(contig) = contig {
+            let bin = self.bins.as_ref().zip(bin).map(|(bins, bin)| bins.name(bin));
+            self.anvio.turn_to(record.sample, sample)?;
+            self.anvio.add(contig, bin, &rows, &self.families)?;
+        }
         self.tallies[record.sample].add(contig, &rows);
         self.excerpt.offer(record, &rows, models);
 
@@ -123,6 +159,9 @@ impl<'a> Report<'a> {
             self.domains.add(|out| tables::domains(row, listed, sample, families, out))?;
             self.proteins.add(|out| tables::protein(row, contig, sample, families, out))?;
             self.sequences.add(|out| tables::sequence(row.protein, out))?;
+            if dark::is_dark(row.protein) {
+                self.dark.add(|out| tables::sequence(row.protein, out))?;
+            }
             if let Some(lines) = &mut self.domtblout {
                 domtblout::add(row, families, lines)?;
             }
@@ -131,14 +170,15 @@ impl<'a> Report<'a> {
     }
 
     /// Writes what needs all records. `rejected` counts the input that could not be read.
-    pub fn finish(self, rejected: u64) -> Result<Totals, Error> {
+    pub fn finish(mut self, rejected: u64) -> Result<Totals, Error> {
         let begin = |name, header: &str| Sink::create(&self.folder.join(name), header);
-        for file in [self.domains, self.proteins, self.features, self.sequences]
+        for file in [self.domains, self.proteins, self.features, self.sequences, self.dark]
             .into_iter()
             .chain(self.dna_features)
         {
             file.finish()?;
         }
+        self.anvio.finish()?;
         if let Some(lines) = self.domtblout {
             let mut file = begin(DOMTBLOUT, domtblout::HEADER)?;
             lines.drain(&mut file)?;
@@ -146,9 +186,16 @@ impl<'a> Report<'a> {
             file.finish()?;
         }
         counts::write(&self.families, &self.samples, begin(COUNTS, "")?)?;
+        let bins = self.bins.map(|bins| bins.finish(&self.folder, &self.families));
+        let bins = bins.transpose()?.unwrap_or_default();
+        let assess = |all| modules::write(&self.folder, all, &self.families, &self.samples, &bins);
+        let modules = self.modules.map(assess).transpose()?.unwrap_or_default();
 
         let totals = Totals::new(self.tallies, &self.families, rejected);
-        let summary = summary::Summary::new(&totals, &self.samples, self.databases, &self.settings);
+        multiqc::write(&self.folder, &self.samples, &totals.samples, &bins.listed, &modules)?;
+        let mut summary =
+            summary::Summary::new(&totals, &self.samples, self.databases, &self.settings);
+        summary.bins = &bins.listed;
         begin(SUMMARY, &summary.text())?.finish()?;
         let page = page::text(&summary, &self.families, self.excerpt);
         begin(PAGE, &page)?.finish()?;

@@ -2,26 +2,19 @@
 
 mod entries;
 mod members;
-mod records;
+mod reading;
 
-use std::borrow::Cow;
 use std::path::PathBuf;
 
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use crate::base::io::OutputDir;
 use crate::base::progress::Monitor;
-use crate::engine::cluster::{self, Place, Thresholds, consensuses, families};
-use crate::formats::families::{commit_pair, create_pair};
-use crate::formats::{Duplicates, InputOptions, a3m};
+use crate::engine::cluster::{self, Thresholds};
+use crate::formats::{Duplicates, InputOptions};
+use crate::job::clusters::{Clustered, FOLDER_KIND};
 use crate::job::options::path_list;
 use crate::job::{Error, Paths, RunOptions, StageOptions, Summary, with_job};
 use members::Table;
-use records::Records;
-
-/// Families that are turned into text together.
-const BATCH: usize = 1024;
 
 /// Group sequences into families, each with an alignment and a consensus
 #[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]
@@ -125,8 +118,8 @@ pub fn cluster(options: &ClusterOptions, monitor: &Monitor) -> Result<Summary, E
     with_job(options, monitor, |mut job| {
         let inputs = job.inputs("input", &options.inputs, options.reading)?;
         let table = options.members.as_ref().map(|path| Table::read(path, &mut job)).transpose()?;
-        let folder = job.create_folder(&options.output, "family folder")?;
-        let (mut results, records) = Records::read(&job, &inputs, options.duplicates)?;
+        let folder = job.create_folder(&options.output, FOLDER_KIND)?;
+        let (mut results, records) = reading::read(&job, &inputs, options.duplicates)?;
         let sequences = records.sequences();
         let places = if let Some(table) = table {
             let given = table.representatives(&records, |fault| results.reject(fault))?;
@@ -135,73 +128,21 @@ pub fn cluster(options: &ClusterOptions, monitor: &Monitor) -> Result<Summary, E
             let thresholds = Thresholds { identity: options.identity, coverage: options.coverage };
             results.phases(|phases| Ok(cluster::cluster(&sequences, thresholds, phases)?))?
         };
-        let families = families(&places);
-        let consensuses = match options.representatives {
-            Representatives::Alignments => {
-                results.phases(|phases| Ok(consensuses(&families, &sequences, &places, phases)?))?
-            }
-            Representatives::Structures => Vec::new(),
-        };
+        let mut clustered = Clustered::new(&records, places);
+        if options.representatives == Representatives::Alignments {
+            clustered.find_consensuses(&mut results)?;
+        }
         results.publish(|results| {
-            let clustered = Clustered {
-                records: &records,
-                sequences: &sequences,
-                places: &places,
-                families: &families,
-                consensuses: &consensuses,
+            let entries = |family: usize| match options.representatives {
+                Representatives::Alignments => Ok(vec![clustered.alignment(family)?]),
+                Representatives::Structures => {
+                    entries::structures(&records, &clustered.families[family])
+                }
             };
-            members::write(&families, &records, &folder)?;
-            let write = || write(&clustered, options.representatives, &folder, monitor);
-            monitor.task("cluster, writing", families.len() as u64, write)?;
-            let noun = if families.len() == 1 { "family" } else { "families" };
-            monitor.total(format!("{} {noun}", families.len()));
+            clustered.write(&folder, entries, monitor)?;
+            let count = clustered.families.len();
+            monitor.total(format!("{count} {}", if count == 1 { "family" } else { "families" }));
             results.commit_dir(folder)
         })
     })
-}
-
-/// The records, each with its sequence and its place, and the families that they form.
-struct Clustered<'a> {
-    records: &'a Records,
-    sequences: &'a [&'a [u8]],
-    places: &'a [Place],
-    families: &'a [Vec<u32>],
-    /// One for each family, if alignments are written.
-    consensuses: &'a [Cow<'a, [u8]>],
-}
-
-fn write(
-    clustered: &Clustered<'_>,
-    kind: Representatives,
-    folder: &OutputDir,
-    monitor: &Monitor,
-) -> Result<(), Error> {
-    let texts = |family: usize| {
-        let entries = match kind {
-            Representatives::Alignments => vec![entries::alignment(clustered, family)?],
-            Representatives::Structures => {
-                entries::structures(clustered.records, &clustered.families[family])?
-            }
-        };
-        let text = |msa: crate::bio::msa::Msa| {
-            let mut text = Vec::new();
-            a3m::write(&msa, &mut text);
-            (msa.name, text)
-        };
-        Ok::<Vec<_>, Error>(entries.into_iter().map(text).collect())
-    };
-    let (mut pair, mut count) = (create_pair(folder)?, 0);
-    for first in (0..clustered.families.len()).step_by(BATCH) {
-        let batch = first..clustered.families.len().min(first + BATCH);
-        monitor.check()?;
-        for texts in batch.clone().into_par_iter().map(texts).collect::<Vec<_>>() {
-            for (name, text) in texts? {
-                pair.push(&name, &text)?;
-                count += 1;
-            }
-        }
-        monitor.observer().advance(batch.len() as u64);
-    }
-    pair.finish()?;
-    Ok(commit_pair(folder, pair, count, false)?)
 }

@@ -82,6 +82,8 @@ pub struct GeneticCode(u8);
 pub struct UnknownCode;
 
 impl GeneticCode {
+    /// The highest number of a code.
+    pub const HIGHEST: usize = CODES[CODES.len() - 1].0 as usize;
     /// The code of most bacteria, archaea and phages.
     pub const BACTERIAL: Self = Self(11);
     /// TGA is tryptophan, as in Mycoplasma.

@@ -2,9 +2,10 @@
 
 use super::GeneticCode;
 use super::chain::best;
-use super::code::{TAG, TGA, codon};
 use super::coding::Classes;
 use super::frames::{Draft, Duplex, PAIRS, pair};
+use super::model::EMBEDDED;
+use super::recoding::{CODES, CodeEvidence, Reading};
 use super::starts::Habits;
 
 /// What a gene costs, in nats: about the odds against a start and a stop at given places.
@@ -14,14 +15,6 @@ const OVERLAP: usize = 30;
 const SHORTEST_ADAPTED: usize = 3000;
 /// Only genes of this many bases are learnt from.
 const SHORTEST_TRUSTED: usize = 300;
-/// Another code than 11 must gain these nats, and this share of the score.
-const CODE_MARGIN: f64 = 18.0;
-const CODE_SHARE: f64 = 0.03;
-/// It pays this for each stop that it reads through, since fewer stops make longer frames by chance.
-const RECODING_COST: f64 = 1.5;
-/// Below this GC content, genes with TGA but hardly any TGG need only these nats for code 4.
-const MYCOPLASMA_GC: f32 = 0.32;
-const MYCOPLASMA_MARGIN: f64 = 3.0;
 
 /// The best chain of genes under one code, and its score.
 fn draft(duplex: &Duplex, scores: &[f32], code: GeneticCode) -> (Vec<Draft>, f64) {
@@ -56,14 +49,6 @@ fn codons(genes: &[Draft]) -> usize {
     genes.iter().map(|gene| gene.sense.len() / 3).sum()
 }
 
-fn count_codon(duplex: &Duplex, genes: &[Draft], codon: u8) -> usize {
-    let count = |gene: &Draft| {
-        let codons = &duplex.sides[gene.strand as usize].codons;
-        gene.sense.clone().step_by(3).filter(|&at| codons[at] == codon).count()
-    };
-    genes.iter().map(count).sum()
-}
-
 fn count_pairs(duplex: &Duplex, genes: &[Draft]) -> Vec<f32> {
     let mut counts = vec![0.0; PAIRS + 1];
     for gene in genes {
@@ -74,64 +59,21 @@ fn count_pairs(duplex: &Duplex, genes: &[Draft]) -> Vec<f32> {
     counts
 }
 
-/// Codes 4 and 25 have the same genes. TGA goes to the residue that leaves the more usual shares
-/// of tryptophan and glycine.
-fn meaning_of_tga(duplex: &Duplex, genes: &[Draft]) -> GeneticCode {
-    // The usual share, and the spread of its logarithm among genomes.
-    const USUAL: [(f32, f32); 2] = [(0.011, 0.25), (0.06, 0.2)];
-    // Code 25 is the rarer one, and its genomes use TGA much: it needs positive evidence.
-    const PRIOR_COST: f32 = 6.0;
-    let count = |codon: u8| count_codon(duplex, genes, codon) as f32;
-    let (total, opal) = (codons(genes) as f32 + 1.0, count(TGA));
-    let glycine =
-        [b"GGA", b"GGC", b"GGG", b"GGT"].map(|letters| count(codon(letters))).iter().sum::<f32>();
-    let tryptophan = count(codon(b"TGG"));
-    let deviance = |found: [f32; 2]| -> f32 {
-        let terms = found.into_iter().zip(USUAL).map(|(found, (share, spread))| {
-            let off = libm::logf((found + 0.5) / (total * share));
-            off * off / (spread * spread + 1.0 / (total * share))
-        });
-        terms.sum()
-    };
-    if deviance([tryptophan + opal, glycine]) <= deviance([tryptophan, glycine + opal]) + PRIOR_COST
-    {
-        GeneticCode::OPAL_TRYPTOPHAN
-    } else {
-        GeneticCode::OPAL_GLYCINE
-    }
+/// The best chain of genes under each of [`CODES`] with its score, and what they say about the code.
+fn read_in_each_code(
+    duplex: &Duplex,
+    classes: &Classes,
+    class: usize,
+) -> ([(Vec<Draft>, f64); 4], CodeEvidence) {
+    let chains = CODES.map(|code| draft(duplex, &classes.scores(class, code), code));
+    let readings = chains.each_ref().map(|(genes, score)| Reading::new(duplex, genes, *score));
+    (chains, CodeEvidence::new(duplex, readings))
 }
 
-/// The code with the best genes, those genes, and their score.
-fn choose_code(
-    duplex: &Duplex,
-    scores: impl Fn(GeneticCode) -> Vec<f32>,
-) -> (GeneticCode, Vec<Draft>, f64) {
-    let (genes, score) = draft(duplex, &scores(GeneticCode::BACTERIAL), GeneticCode::BACTERIAL);
-    let mut needed = score + CODE_SHARE * score;
-    let mut chosen = (GeneticCode::BACTERIAL, genes, score);
-    for (code, stop) in [
-        (GeneticCode::OPAL_TRYPTOPHAN, TGA),
-        (GeneticCode::OPAL_GLYCINE, TGA),
-        (GeneticCode::AMBER_GLUTAMINE, TAG),
-    ] {
-        let (genes, score) = draft(duplex, &scores(code), code);
-        let recoded = count_codon(duplex, &genes, stop);
-        let is_like_mycoplasma = code == GeneticCode::OPAL_TRYPTOPHAN
-            && duplex.gc < MYCOPLASMA_GC
-            && recoded > 3 * count_codon(duplex, &genes, codon(b"TGG"));
-        let cost = if is_like_mycoplasma {
-            MYCOPLASMA_MARGIN
-        } else {
-            CODE_MARGIN + RECODING_COST * recoded as f64
-        };
-        if score - cost > needed {
-            (chosen, needed) = ((code, genes, score), score - cost);
-        }
-    }
-    if chosen.0.residue(TGA) != b'*' {
-        chosen.0 = meaning_of_tga(duplex, &chosen.1);
-    }
-    chosen
+/// What a contig says about its genetic code.
+pub fn code_evidence(dna: &[u8]) -> CodeEvidence {
+    let (duplex, classes) = (Duplex::new(dna), &EMBEDDED.classes);
+    read_in_each_code(&duplex, classes, classes.choose(&duplex)).1
 }
 
 /// What is known of a contig before its genes are called.
@@ -152,7 +94,11 @@ impl Survey {
                 let (genes, score) = draft(duplex, &classes.scores(class, code), code);
                 (code, genes, score)
             }
-            None => choose_code(duplex, |code| classes.scores(class, code)),
+            None => {
+                let (mut chains, evidence) = read_in_each_code(duplex, classes, class);
+                let (genes, score) = std::mem::take(&mut chains[evidence.best_reading()]);
+                (evidence.code(), genes, score)
+            }
         };
         // Drawn towards a usual 0.2 nats where there are few.
         let contrast = (score as f32 + 100.0) / (codons(&genes) as f32 + 500.0);

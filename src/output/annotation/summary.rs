@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Serialize, Serializer};
 
+use super::codes::CodeCounts;
 use super::families::Families;
 use super::row::{ProteinRow, TIERS};
 use crate::db::Database;
@@ -49,6 +50,8 @@ pub struct Tally {
     pub families: u64,
     /// The hits of nucleotide models.
     pub dna_features: u64,
+    /// The genes that are read with each genetic code.
+    pub genetic_codes: CodeCounts,
 }
 
 fn by_tier<S: Serializer>(counts: &[u64; 3], serializer: S) -> Result<S::Ok, S::Error> {
@@ -64,6 +67,7 @@ impl Tally {
         }
         for row in proteins {
             self.proteins += 1;
+            self.genetic_codes.add(row.protein);
             self.residues += row.length() as u64;
             self.covered_residues += row.covered as u64;
             if let Some(tier) = row.tier() {
@@ -101,6 +105,7 @@ impl Totals {
             domains_by_tier: [0, 1, 2].map(|tier| sum(&|tally| tally.domains_by_tier[tier])),
             covered_residues: sum(&|tally| tally.covered_residues),
             dna_features: sum(&|tally| tally.dna_features),
+            genetic_codes: samples.iter().map(|tally| tally.genetic_codes).sum(),
             families: families.iter().filter(|family| family.proteins > 0).count() as u64,
         };
         Self { all, samples, rejected }
@@ -119,6 +124,7 @@ pub struct Summary<'a> {
     rejected: u64,
     total: Tally,
     pub samples: Vec<ListedSample<'a>>,
+    pub bins: &'a [ListedBin<'a>],
 }
 
 #[derive(Serialize)]
@@ -134,6 +140,18 @@ pub struct ListedSample<'a> {
     pub name: &'a str,
     #[serde(flatten)]
     tally: Tally,
+}
+
+#[derive(Serialize)]
+pub struct ListedBin<'a> {
+    pub name: &'a str,
+    pub sample: &'a str,
+    /// Its column in the tables of counts.
+    pub heading: String,
+    /// The mean depth of its bases, summed over the sets of reads.
+    pub depth: Option<f64>,
+    #[serde(flatten)]
+    pub tally: Tally,
 }
 
 impl<'a> Summary<'a> {
@@ -158,6 +176,7 @@ impl<'a> Summary<'a> {
             rejected: totals.rejected,
             total: totals.all,
             samples: samples.map(|(name, &tally)| ListedSample { name, tally }).collect(),
+            bins: &[],
         }
     }
 

@@ -1,37 +1,14 @@
-//! The entries that stand for a family.
+//! The chains that stand for a family of structures.
 
 use std::collections::BTreeSet;
 
-use super::Clustered;
-use super::records::Records;
-use crate::bio::msa::{Msa, Row};
+use crate::bio::msa::Msa;
 use crate::formats::{Reject, field};
+use crate::job::clusters::Records;
 
 /// The fields by which chains are chosen, each with the sign that makes lower better.
 const MERITS: [(&str, f64); 3] =
     [(field::RESOLUTION, 1.0), (field::R_FREE, 1.0), (field::COMPLETENESS, -1.0)];
-
-/// The consensus, the representative and the other members. A lone sequence is its own consensus.
-pub fn alignment(clustered: &Clustered<'_>, index: usize) -> Result<Msa, Reject> {
-    let Clustered { records, sequences, places, families, consensuses } = *clustered;
-    let family = &families[index];
-    let representative = records.msa(family[0])?;
-    if family.len() == 1 {
-        return Ok(representative);
-    }
-    let mut msa = representative.select(&[]);
-    msa.consensus_master = true;
-    let mut symbols = consensuses[index].to_vec();
-    let (header, columns) = (format!("{}_consensus", msa.name), symbols.len());
-    msa.push(Row { header: &header, symbols: &symbols }).expect("a first row always fits");
-    for &member in family {
-        symbols.clear();
-        places[member as usize].write_row(sequences[member as usize], columns, &mut symbols);
-        let row = Row { header: &records.header(member), symbols: &symbols };
-        msa.push(row).expect("each row has the representative's columns");
-    }
-    Ok(msa)
-}
 
 /// For each merit that some chain has, the best chain; the other merits break ties. If none has
 /// any, the representative.

@@ -3,27 +3,14 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use super::records::Records;
-use crate::base::io::{OutputDir, Row, tsv_cell};
+use crate::base::io::tsv_cell;
 use crate::formats::{Reject, cells};
+use crate::job::clusters::Records;
 use crate::job::{Error, Job};
 
-const FILE: &str = "members.tsv";
 /// What the two columns may be called. We write the first of each.
 const HEADINGS: [&[&str]; 2] =
     [&["family", "representative", "rep", "cluster"], &["member", "members", "sequence"]];
-
-pub fn write(families: &[Vec<u32>], records: &Records, folder: &OutputDir) -> Result<(), Error> {
-    let mut file = folder.file(FILE)?;
-    file.begin_table(&Row::default().and(HEADINGS.map(|words| words[0])).line())?;
-    for family in families {
-        for &member in family {
-            let row = Row::new(&[&records.name(family[0]), &records.name(member)]);
-            file.append(row.line().as_bytes())?;
-        }
-    }
-    Ok(file.commit()?)
-}
 
 /// A table that the user gave.
 pub struct Table {
@@ -132,7 +119,7 @@ impl Table {
 
 /// The records by the names that a table may have for them.
 struct Index<'a> {
-    /// As [`write()`] spells them.
+    /// As `members.tsv` spells them.
     names: HashMap<std::borrow::Cow<'a, str>, u32>,
     /// MMseqs2 shortens `sp|P69905|HBA_HUMAN` to `P69905`, and takes `consensus_` and then `uc` off
     /// the start of a name. `None` where several have a part.

@@ -1,0 +1,57 @@
+//! The units that read the input sequences.
+
+use crate::base::checkpoint::{fields, push_field};
+use crate::base::progress::Monitor;
+use crate::bio::msa::Msa;
+use crate::formats::{Duplicates, Reject, a3m};
+use crate::input::{Entry, Inputs};
+use crate::job::clusters::Records;
+use crate::job::results::Results;
+use crate::job::{Error, Job, Plan, Sharing};
+
+/// The most bytes and entries of a unit.
+const UNIT_LIMITS: [u64; 2] = [4 << 20, 1 << 14];
+
+pub fn read<'a>(
+    job: &'a Job<'a>,
+    inputs: &Inputs,
+    duplicates: Duplicates,
+) -> Result<(Results<'a>, Records), Error> {
+    let units = Entry::units(inputs.entries(duplicates, job.monitor), UNIT_LIMITS);
+    let plan = Plan { sharing: Sharing::Phases, ..Plan::new(inputs.weight()) };
+    let results = job.run(plan, units, |entries, outcome| {
+        for entry in &entries {
+            job.monitor.check()?;
+            let Some(msa) = outcome.count(sequence(entry, job.monitor))? else { continue };
+            let mut text = Vec::new();
+            if !msa.fields.is_empty() || msa.structure != Default::default() {
+                a3m::write(&msa, &mut text);
+            }
+            let letters = msa.row(0).symbols;
+            for part in [msa.name.as_bytes(), msa.description.as_bytes(), letters, &text] {
+                push_field(&mut outcome.bytes, part);
+            }
+        }
+        Ok(())
+    })?;
+    let mut records = Records::default();
+    for unit in results.units() {
+        for &parts in Vec::from_iter(fields(&unit?)).as_chunks().0 {
+            records.push(parts)?;
+        }
+    }
+    Ok((results, records.sorted()))
+}
+
+/// An entry as one row of upper-case letters.
+fn sequence(entry: &Entry, monitor: &Monitor) -> Result<Msa, Reject> {
+    let msa = entry.parse(monitor)?;
+    let is_plain = msa.depth() == 1 && msa.model().is_none();
+    if is_plain && msa.row(0).symbols.iter().all(u8::is_ascii_uppercase) {
+        return Ok(msa);
+    }
+    Err(entry.reject(Reject::new(
+        "it is an alignment or an HMM, and cluster takes sequences",
+        "pass --input-format fasta to cluster the rows of a file, or give it to build as it is",
+    )))
+}
