@@ -1,10 +1,10 @@
 #!/usr/bin/env python3
 """Run hhforge beside its peers, and print the results as Markdown tables.
 
-It needs Debian's b3sum, dssp, hhsuite, hhsuite-data, hmmer, mmseqs2, ncbi-blast+, prodigal,
-slurm-wlm, strace, time and zstd, the Python packages absl-py, alphafold-colabfold, biopython, gemmi,
-matplotlib, numpy and snakemake, and the benchmark material. Results that are not timed are kept in
-the work folder, and reused until it is deleted. Time nothing on a busy machine.
+It needs Debian's b3sum, barrnap, dssp, hhsuite, hhsuite-data, hmmer, mmseqs2, ncbi-blast+,
+prodigal, slurm-wlm, strace, time and zstd, the Python packages absl-py, alphafold-colabfold,
+biopython, gemmi, matplotlib, numpy and snakemake, and the benchmark material. Results that are not
+timed are kept in the work folder, and reused until it is deleted. Time nothing on a busy machine.
 """
 
 import argparse
@@ -18,6 +18,7 @@ from comparison import (
     databases,
     engine,
     genes,
+    hmmer,
     iteration,
     levers,
     material,
@@ -52,6 +53,7 @@ PARTS = {
     **annotation.PARTS,
     **scanning.PARTS,
     **clients.PARTS,
+    **hmmer.PARTS,
     **engine.PARTS,
     "training-data": material.link_training_data,
 }

@@ -9,7 +9,7 @@ use std::process::ExitCode;
 use std::sync::Arc;
 
 use clap::{CommandFactory, Parser};
-use hhforge::compat::{Program, Setup};
+use hhforge::compat::{Call, Program, Setup};
 use hhforge::pipeline::commands::{Outcome, Workflow};
 use hhforge::progress::{Monitor, Observer};
 use hhforge::stages::{Error, ErrorKind, Inspect, Stage, Summary};
@@ -60,7 +60,7 @@ enum Command {
     /// Look into a database, check it, update it, or exchange it with HH-suite
     #[command(subcommand, after_help = "Example:\n  hhforge db info families.db")]
     Db(Inspect),
-    /// Stand in for HH-suite's programs
+    /// Stand in for the programs of HH-suite and of HMMER
     #[command(subcommand, after_help = "Example:\n  hhforge compat install ~/hhforge-bin")]
     Compat(Setup),
     #[command(flatten)]
@@ -74,7 +74,7 @@ pub fn main() -> ExitCode {
         return supervise(verbosity(quiet, verbose), |monitor, log| run(command, monitor, log));
     };
     let call = program.parse(words.collect());
-    let level = call.as_ref().map_or(2, |call| call.verbosity);
+    let level = call.as_ref().map_or(2, Call::verbosity);
     supervise(verbosity(level < 2, level > 2), |monitor, log| {
         let done = call?.run(monitor)?;
         Ok(done.map_or(Exit::Success, |summary| report(program.name(), &summary, log)))

@@ -25,6 +25,7 @@ mod answers;
 pub(crate) mod candidates;
 pub(crate) mod cluster;
 pub(crate) mod encode;
+pub(crate) mod hmm_search;
 pub(crate) mod iterate;
 pub(crate) mod profiler;
 mod query;

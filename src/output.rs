@@ -3,5 +3,6 @@
 pub mod annotation;
 pub mod fields;
 pub mod hits;
+pub mod hmmer;
 pub mod html;
 pub mod scan;

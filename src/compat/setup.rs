@@ -3,8 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use super::drop_in;
-use super::program::PROGRAMS;
+use super::{hhsuite, hmmer};
 use crate::base::io::{AtPath, own_program, resolve, shell_word};
 use crate::base::progress::Monitor;
 use crate::job::databases::import_beside;
@@ -14,13 +13,17 @@ use crate::job::{Error, RunOptions, Summary};
 #[derive(Clone, Debug, clap::Subcommand)]
 #[non_exhaustive]
 pub enum Setup {
-    /// Link hhblits, hhsearch and seven more of HH-suite's programs to this one
-    #[command(after_help = "Example:
-  hhforge compat install ~/hhforge-bin && export PATH=~/hhforge-bin:$PATH")]
+    /// Link hhblits, hhsearch and seven more of HH-suite's programs to this one, or HMMER's
+    #[command(after_help = "Examples:
+  hhforge compat install ~/hhforge-bin && export PATH=~/hhforge-bin:$PATH
+  hhforge compat install --hmmer ~/hhforge-bin")]
     Install {
         /// The folder for the links
         #[arg(value_name = "DIR")]
         folder: PathBuf,
+        /// Link HMMER's hmmsearch, hmmscan and nhmmer instead
+        #[arg(long)]
+        hmmer: bool,
         /// Replace programs of those names that are already there
         #[arg(long)]
         force: bool,
@@ -49,18 +52,24 @@ impl Setup {
     /// Does what the subcommand says. An import says what became of its families.
     pub fn run(&self, monitor: &Monitor) -> Result<Option<Summary>, Error> {
         match self {
-            Self::Install { folder, force } => install(folder, *force, monitor).map(|()| None),
+            Self::Install { folder, hmmer, force } => {
+                let names: &[&str] = match hmmer {
+                    true => &hmmer::PROGRAMS.map(hmmer::Program::name),
+                    false => &hhsuite::PROGRAMS.map(hhsuite::Program::name),
+                };
+                install(names, folder, *force, monitor).map(|()| None)
+            }
             Self::Import { prefix, output, cache, run } => {
                 let output = output.clone().or_else(|| (!cache).then(|| import_beside(prefix)));
-                drop_in::import(prefix, output, run, monitor).map(Some)
+                hhsuite::import(prefix, output, run, monitor).map(Some)
             }
         }
     }
 }
 
-fn install(folder: &Path, force: bool, monitor: &Monitor) -> Result<(), Error> {
+fn install(names: &[&str], folder: &Path, force: bool, monitor: &Monitor) -> Result<(), Error> {
     let own = own_program()?;
-    let links = PROGRAMS.map(|program| folder.join(program.name));
+    let links: Vec<_> = names.iter().map(|name| folder.join(name)).collect();
     let is_ours =
         |link: &Path| fs::read_link(link).is_ok_and(|to| to.file_name() == own.file_name());
     let taken = links.iter().find(|link| link.symlink_metadata().is_ok() && !is_ours(link));

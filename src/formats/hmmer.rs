@@ -1,6 +1,9 @@
 //! HMMER3 text models, formats 3/b to 3/f. Probabilities are written as negative natural logs.
 
+pub mod file;
 mod priors;
+pub mod proteins;
+pub mod title;
 
 use super::a3m::{DSSP_STATES, state_of};
 use super::format::{Format, Reader};
@@ -48,15 +51,34 @@ pub(crate) struct Text<'a, const N: usize> {
     /// The `COMPO` line.
     composition: Option<[f32; N]>,
     /// The transitions to the first column.
-    begin: [f32; 7],
+    pub begin: [f32; 7],
     pub columns: Vec<Node<N>>,
-    /// The last annotation of each column.
-    marks: Vec<u8>,
+    /// What follows the emissions of each column: its place in the alignment, and then its marks.
+    marks: Vec<&'a [u8]>,
 }
 
 impl<'a, const N: usize> Text<'a, N> {
     pub fn tag(&self, wanted: &[u8]) -> Option<&'a [u8]> {
         self.tags.iter().rfind(|(tag, _)| *tag == wanted).map(|&(_, text)| text)
+    }
+
+    /// The consensus, and the rows RF, MM and CS. Those that it lacks are empty.
+    pub fn rows(&self) -> [Vec<u8>; 4] {
+        let row = |tag: &[u8], place: fn(usize) -> usize| {
+            let mark = |marks: &&[u8]| {
+                let word = words(marks).nth(place(words(marks).count()));
+                word.map(|word| word[0]).filter(u8::is_ascii_graphic).unwrap_or(b'-')
+            };
+            let has_row = self.tag(tag).is_some_and(|text| text.eq_ignore_ascii_case(b"yes"));
+            if has_row { self.marks.iter().map(mark).collect() } else { Vec::new() }
+        };
+        // Format 3/b has only RF and CS after the place. 3/e adds the consensus, and 3/f the mask.
+        [
+            row(b"CONS", |_| 1),
+            row(b"RF", |count| if count > 3 { 2 } else { 1 }),
+            row(b"MM", |_| 3),
+            row(b"CS", |count| count.max(1) - 1),
+        ]
     }
 }
 
@@ -148,7 +170,7 @@ pub(crate) fn read<'a, const N: usize>(
             emissions: probabilities(emissions, at)?,
             transitions: probabilities(transitions, transitions_at)?,
         });
-        model.marks.push(words(emissions).skip(N).last().map_or(b'-', |word| word[0]));
+        model.marks.push((0..N).fold(emissions, |rest, _| split_word(rest).1));
     }
     if lines.len() != 3 * length {
         let states = model.columns.len();
@@ -172,10 +194,9 @@ fn parse(name: &str, text: &[u8], first_line: u64) -> Result<Msa, Reject> {
     let symbols: Vec<u8> = model.columns.iter().map(likeliest).collect();
     msa.push(Row { header: name, symbols: &symbols }).expect("a first row always fits");
     msa.consensus_master = true;
-    if model.tag(b"CS").is_some_and(|text| text.eq_ignore_ascii_case(b"yes")) {
-        let states: Vec<u8> = model.marks.iter().map(|&mark| state_of(mark, DSSP_STATES)).collect();
-        msa.structure.dssp = states.iter().any(|&state| state != b'-').then_some(states);
-    }
+    let [.., structure] = model.rows();
+    let states: Vec<u8> = structure.iter().map(|&mark| state_of(mark, DSSP_STATES)).collect();
+    msa.structure.dssp = states.iter().any(|&state| state != b'-').then_some(states);
     let rows = model.tag(b"NSEQ").and_then(number::<usize>).unwrap_or(1).max(1);
     let weight = model.tag(b"EFFN").and_then(number::<f32>).filter(|&n| n.is_normal() && n > 0.0);
     let columns = priors::counts(&model.columns, weight.unwrap_or(rows as f32), rows);

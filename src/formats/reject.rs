@@ -7,6 +7,8 @@ use serde::{Deserialize, Serialize};
 use crate::base::io::{FileError, Row};
 
 const MORE_MEMORY: &str = "give the job more memory, or leave the file out";
+const FETCH_AGAIN: &str = "it is cut off or damaged, so make or fetch it again";
+const SPLIT: &str = "make or fetch it again, or split it";
 const RUN_AGAIN: &str = "run the same command again once it is whole";
 
 /// A record that was set aside.
@@ -42,6 +44,11 @@ impl Reject {
     /// is read, that must end the run: another job would cut other units.
     pub fn check_lasting(&self) -> Result<(), FileError> {
         self.check_unchanged().and(self.fail_at(MORE_MEMORY))
+    }
+
+    /// Also fails at any other fault that leaves the rest of the file unread.
+    pub fn check_readable(&self) -> Result<(), FileError> {
+        self.check_lasting().and(self.fail_at(FETCH_AGAIN)).and(self.fail_at(SPLIT))
     }
 
     fn fail_at(&self, cure: &str) -> Result<(), FileError> {
@@ -80,14 +87,10 @@ pub(crate) fn unreadable(error: io::Error) -> Reject {
         io::ErrorKind::OutOfMemory => Reject::new(error.to_string(), MORE_MEMORY),
         io::ErrorKind::StaleNetworkFileHandle => Reject::new(error.to_string(), RUN_AGAIN),
         io::ErrorKind::Unsupported => Reject::new(error.to_string(), "hhforge guesses no encoding"),
-        io::ErrorKind::FileTooLarge => Reject::new(
-            format!("{error}, so the file is read no further"),
-            "make or fetch it again, or split it",
-        ),
-        _ => Reject::new(
-            format!("the file cannot be read to its end ({error})"),
-            "it is cut off or damaged, so make or fetch it again",
-        ),
+        io::ErrorKind::FileTooLarge => {
+            Reject::new(format!("{error}, so the file is read no further"), SPLIT)
+        }
+        _ => Reject::new(format!("the file cannot be read to its end ({error})"), FETCH_AGAIN),
     }
 }
 

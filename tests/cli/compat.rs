@@ -1,5 +1,6 @@
-//! The drop-in programs, without HH-suite or its clients.
+//! The drop-in programs for HH-suite, without it or its clients.
 
+mod hmmer;
 mod links;
 
 use std::time::{Duration, SystemTime};

@@ -29,7 +29,7 @@ const LAYERS: &[(&str, &[&str])] = &[
     (
         "engine",
         &[
-            "candidates encode cluster query scan",
+            "candidates encode cluster hmm_search query scan",
             "profiler search",
             "iterate train",
             "annotate",

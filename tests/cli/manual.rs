@@ -35,10 +35,10 @@ fn split(page: &Path) -> (Vec<String>, String) {
     (shell, prose)
 }
 
-/// `hhforge`, or a name of HH-suite's that it answers to.
+/// `hhforge`, or a name of a peer's that it answers to.
 fn is_ours(program: &str) -> bool {
     let is_name = program.bytes().all(|byte| byte.is_ascii_lowercase() || byte == b'_');
-    is_name && (program.starts_with("hh") || program == "ffindex_from_fasta")
+    is_name && (program.starts_with("hh") || ["ffindex_from_fasta", "nhmmer"].contains(&program))
 }
 
 /// The example data, and what else stands in for the files that commands name.

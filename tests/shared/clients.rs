@@ -1,5 +1,6 @@
 //! The drop-in programs in the hands of HH-suite's clients, and their files in HH-suite's.
 
+mod hmmer;
 #[path = "../cli/compat/links.rs"]
 mod links;
 

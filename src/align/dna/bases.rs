@@ -28,6 +28,14 @@ pub fn encode(letter: u8) -> u8 {
     TABLE[usize::from(letter)]
 }
 
+/// The IUPAC letter of a code.
+pub(super) fn letter(code: u8, is_rna: bool) -> u8 {
+    match b"NACMGRSVTWYHKDBN"[usize::from(code) % CODES] {
+        b'T' if is_rna => b'U',
+        letter => letter,
+    }
+}
+
 /// The other strand, from its own beginning.
 pub(super) fn reverse_complement(codes: &[u8]) -> Vec<u8> {
     codes.iter().rev().map(|code| code.reverse_bits() >> 4).collect()

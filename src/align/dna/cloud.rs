@@ -10,9 +10,6 @@ use super::seeds::Seed;
 use super::{Counts, NucleotideModel, bases};
 use crate::align::sequence::LANES;
 
-/// The P-values that Viterbi and Forward ask for. They are nhmmer's.
-const VITERBI_PVALUE: f64 = 3e-3;
-const FORWARD_PVALUE: f64 = 3e-5;
 /// Viterbi gives up on a seed this many bits below its best.
 const VITERBI_DROP: f32 = 18.0;
 /// Viterbi's threshold is this much lower, since its scores are against the local composition.
@@ -23,14 +20,29 @@ const FORWARD_SLACK: f32 = 5.0;
 const NEAR_SHARE: f32 = 0.5;
 /// The posterior probability with which a base lies in the envelope, and in the alignment. Up to
 /// the likeliest end, a half is enough for the latter.
-const IN_ENVELOPE: f64 = 0.1;
+pub(super) const IN_ENVELOPE: f64 = 0.1;
 const IN_ALIGNMENT: f64 = 0.7;
 /// An envelope ends at most this far from its alignment, as in nhmmer.
-const LONGEST_FRINGE: usize = 20;
+pub(super) const LONGEST_FRINGE: usize = 20;
 /// So many rows beside an anchor get a wider band, since the alignment may pass it by.
 const WAIST: usize = 24;
 /// An extension begins with the composition of so many bases on either side.
 const SURROUNDINGS: usize = 64;
+
+/// What a hit of the SSV filter must pass. The default is nhmmer's.
+#[derive(Clone, Copy, Debug)]
+pub struct Gates {
+    pub has_bias_filter: bool,
+    /// The P-values that Viterbi and Forward ask for.
+    pub viterbi: f64,
+    pub forward: f64,
+}
+
+impl Default for Gates {
+    fn default() -> Self {
+        Self { has_bias_filter: true, viterbi: 3e-3, forward: 3e-5 }
+    }
+}
 
 /// The alignments through one cell. Their scores are against the composition around them.
 pub(super) struct Cloud {
@@ -74,6 +86,7 @@ impl Cloud {
 /// Extends seeds of one model in one strand.
 pub(super) struct Extender<'a> {
     pub model: &'a NucleotideModel,
+    pub gates: Gates,
     pub layouts: &'a Layouts,
     pub sweeper: &'a mut Sweeper,
     pub codes: &'a [u8],
@@ -88,7 +101,7 @@ impl Extender<'_> {
     /// and spare the work on those that they explain.
     pub fn clouds(&mut self, mut seeds: Vec<Seed>, counts: &mut Counts) -> Vec<Cloud> {
         seeds.sort_by(|a, b| b.bits.total_cmp(&a.bits));
-        let threshold = self.model.viterbi_threshold(VITERBI_PVALUE) - VITERBI_SLACK;
+        let threshold = self.model.viterbi_threshold(self.gates.viterbi) - VITERBI_SLACK;
         let (mut clouds, mut longest) = (BTreeMap::<(usize, usize), Cloud>::new(), 0);
         for seed in seeds {
             let anchor = seed.anchor(self.model, self.codes);
@@ -169,7 +182,7 @@ impl Extender<'_> {
             aligned,
             band,
             gains: before.chain(right.iter().map(Line::bits)).collect(),
-            is_significant: self.model.log_pvalue(score) <= libm::log(FORWARD_PVALUE),
+            is_significant: self.model.log_pvalue(score) <= libm::log(self.gates.forward),
         }
     }
 }

@@ -5,7 +5,7 @@ use std::f64::consts::LN_2;
 use serde::{Deserialize, Serialize};
 
 use super::bases::{self, BASES};
-use super::weights::Weights;
+use super::weights::{Weights, closing};
 use crate::align::sequence::{Probabilities, entry_bits};
 
 /// No base scores below this, so that one mismatch never ends an alignment.
@@ -57,6 +57,8 @@ pub(super) struct Node {
     pub bits: [f32; BASES],
     /// The probability of going on from match to match.
     pub stay: f32,
+    /// The probability of going on from deletion to match.
+    pub closing: f32,
     pub weights: Weights,
 }
 
@@ -82,6 +84,8 @@ pub struct NucleotideModel {
     pub tails: Tails,
     /// In bits, for each [`Cutoff`].
     pub cutoffs: [Option<f32>; 3],
+    /// The probability that a path through the whole model deletes the first column.
+    pub skips_first: f32,
     pub(super) nodes: Vec<Node>,
 }
 
@@ -91,7 +95,7 @@ impl NucleotideModel {
         let node = |(k, column): (usize, &Probabilities<BASES>)| {
             let (weights, stay) = Weights::of(columns, k);
             let bits = |share: f32| libm::log2f(share * BASES as f32).max(LEAST_BITS);
-            Node { bits: column.emissions.map(bits), stay, weights }
+            Node { bits: column.emissions.map(bits), stay, closing: closing(column), weights }
         };
         let nodes: Vec<_> = columns.iter().enumerate().map(node).collect();
         Self { window: window.unwrap_or_else(|| longest_hit(&nodes)), nodes, ..Self::default() }
@@ -100,6 +104,11 @@ impl NucleotideModel {
     /// The number of its match states.
     pub fn columns(&self) -> usize {
         self.nodes.len()
+    }
+
+    /// The probability of each base in each column.
+    pub fn emissions(&self) -> impl Iterator<Item = [f32; BASES]> {
+        self.nodes.iter().map(|node| node.bits.map(|bits| libm::exp2f(bits) / BASES as f32))
     }
 
     /// Whether it calls itself a ribosomal RNA, as the models of Rfam, barrnap and Dfam do, or has
@@ -144,17 +153,28 @@ impl NucleotideModel {
     /// The score of paths of about this many bases, whose odds sum to this many bits: that of a
     /// window which holds one alignment.
     pub(super) fn score(&self, bits: f32, aligned: usize) -> f32 {
-        let (window, columns) = (self.window as f64, self.columns() as f64);
+        let columns = self.columns() as f64;
+        bits + ((libm::log(2.0 / (columns * (columns + 1.0))) + self.placing(aligned)) / LN_2)
+            as f32
+    }
+
+    /// The same score, for paths that have paid for their first column.
+    pub(super) fn window_score(&self, bits: f32, aligned: usize) -> f32 {
+        bits + (self.placing(aligned) / LN_2) as f32
+    }
+
+    /// The log-odds of the flanks in a window that holds an alignment of so many bases.
+    fn placing(&self, aligned: usize) -> f64 {
+        let window = self.window as f64;
         let length = window.max(aligned as f64);
-        let entry = libm::log(2.0 / (columns * (columns + 1.0)));
         let flanks = 2.0 * libm::log(2.0 / (window + 2.0))
             - (length - aligned as f64) * libm::log1p(2.0 / window);
         let null = -length * libm::log1p(1.0 / length) - libm::log(length + 1.0);
-        bits + ((entry + flanks - null) / LN_2) as f32
+        flanks - null
     }
 
     /// The natural logarithm of the chance that a window of random DNA reaches a score.
-    pub(super) fn log_pvalue(&self, score: f32) -> f64 {
+    pub fn log_pvalue(&self, score: f32) -> f64 {
         let Tail { location, slope } = self.tails.forward;
         f64::from(slope * (location - score)).min(0.0)
     }

@@ -1,5 +1,6 @@
 //! Long sequences are scanned in overlapping pieces, whose hits are joined again.
 
+use std::borrow::Borrow;
 use std::ops::Range;
 
 use super::{Hit, bases};
@@ -55,37 +56,43 @@ impl Cutter {
     }
 
     /// A joiner for the pieces of one sequence.
-    pub fn joiner(&self) -> Joiner {
+    pub fn joiner<T>(&self) -> Joiner<T> {
         Joiner { margin: self.margin, held: Vec::new() }
     }
 }
 
 /// Puts the hits of one sequence's pieces in order, and keeps the better of two that are the same.
-pub struct Joiner {
+pub struct Joiner<T = Hit> {
     margin: usize,
-    held: Vec<Hit>,
+    held: Vec<T>,
 }
 
-impl Joiner {
+impl<T: Borrow<Hit>> Joiner<T> {
     /// Takes the hits of the next piece, and gives those that no later piece can repeat or precede.
     /// `core_end` is `None` for the last piece.
-    pub fn push(&mut self, mut hits: Vec<Hit>, core_end: Option<usize>) -> Vec<Hit> {
-        let end = self.held.iter().map(|hit| hit.bases.end).max().unwrap_or(0);
+    pub fn push(&mut self, mut hits: Vec<T>, core_end: Option<usize>) -> Vec<T> {
+        let end = self.held.iter().map(|hit| hit.borrow().bases.end).max().unwrap_or(0);
         hits.retain(|new| {
-            let is_same = |old: &Hit| {
+            let new: &Hit = new.borrow();
+            let is_same = |old: &T| {
+                let old: &Hit = old.borrow();
                 (old.model, old.strand) == (new.model, new.strand) && old.is_same_place(new)
             };
             if new.bases.start >= end {
                 return true;
             }
-            let is_better = !self.held.iter().any(|old| is_same(old) && old.score >= new.score);
+            let is_better =
+                !self.held.iter().any(|old| is_same(old) && old.borrow().score >= new.score);
             self.held.retain(|old| !(is_better && is_same(old)));
             is_better
         });
         self.held.append(&mut hits);
-        self.held.sort_by_key(|hit| (hit.bases.start, hit.bases.end, hit.model, hit.strand));
+        self.held.sort_by_key(|hit| {
+            let hit: &Hit = hit.borrow();
+            (hit.bases.start, hit.bases.end, hit.model, hit.strand)
+        });
         let reach = core_end.map_or(usize::MAX, |end| end.saturating_sub(self.margin));
-        let ready = self.held.iter().take_while(|hit| hit.bases.end <= reach).count();
+        let ready = self.held.iter().take_while(|&hit| hit.borrow().bases.end <= reach).count();
         self.held.drain(..ready).collect()
     }
 }

@@ -4,7 +4,7 @@ use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 
 use super::band::Sweeper;
-use super::cloud::Extender;
+use super::cloud::{Extender, Gates};
 use super::division::{Share, divide};
 use super::layout::Layouts;
 use super::seeds::{Seed, filter_bias, seeds};
@@ -56,6 +56,7 @@ struct Group {
 pub struct Scanner {
     models: Vec<NucleotideModel>,
     pvalue: f64,
+    gates: Gates,
     groups: Vec<Group>,
     columns: usize,
     level: Level,
@@ -80,7 +81,12 @@ impl Scanner {
         let groups = runs(&order, |&model| models[model].columns() as f64 / GROUP_COLUMNS);
         let groups = groups.into_par_iter().map(group).collect();
         let columns = models.iter().map(NucleotideModel::columns).sum();
-        Self { models, pvalue, groups, columns, level, monitor: monitor.clone() }
+        let (gates, monitor) = (Gates::default(), monitor.clone());
+        Self { models, pvalue, gates, groups, columns, level, monitor }
+    }
+
+    pub fn with_gates(self, gates: Gates) -> Self {
+        Self { gates, ..self }
     }
 
     pub fn models(&self) -> &[NucleotideModel] {
@@ -179,7 +185,9 @@ impl Scanner {
                 let model = &self.models[number];
                 let mut seeds = seeds(model, &text.codes, hits);
                 counts.seeds += seeds.len() as u64;
-                filter_bias(&mut seeds, &text.codes, model.ungapped_threshold(self.pvalue));
+                if self.gates.has_bias_filter {
+                    filter_bias(&mut seeds, &text.codes, model.ungapped_threshold(self.pvalue));
+                }
                 counts.unbiased += seeds.len() as u64;
                 seeded.extend((!seeds.is_empty()).then_some((number, text, seeds)));
             }
@@ -207,7 +215,8 @@ impl Scanner {
                 }
                 let (codes, reversed) = (&text.codes, &text.reversed);
                 let (layouts, sweeper) = (&layouts, &mut sweeper);
-                let mut extender = Extender { model, layouts, sweeper, codes, reversed, sides };
+                let mut extender =
+                    Extender { model, gates: self.gates, layouts, sweeper, codes, reversed, sides };
                 let clouds = extender.clouds(seeds, counts);
                 for Share { cloud, rows } in divide(&clouds, model.entry()) {
                     counts.envelopes += 1;

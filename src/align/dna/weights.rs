@@ -15,6 +15,11 @@ use crate::align::sequence::Probabilities;
 const LEAST_CLOSING: f32 = 0.02;
 const LEAST_OPENING: f32 = 1e-5;
 
+/// The probability of going on from a column's deletion to the next match.
+pub fn closing<const N: usize>(column: &Probabilities<N>) -> f32 {
+    column.transitions[5].clamp(LEAST_CLOSING, 1.0)
+}
+
 /// The weights of a column in the recurrence.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Weights {
@@ -27,7 +32,6 @@ pub struct Weights {
 impl Weights {
     /// The weights of column `k`, and its probability of going from match to match.
     pub fn of<const N: usize>(columns: &[Probabilities<N>], k: usize) -> (Self, f32) {
-        let closing = |column: &Probabilities<N>| column.transitions[5].clamp(LEAST_CLOSING, 1.0);
         let [stay, insert, delete, leave, ..] =
             columns[k].transitions.map(|share| share.clamp(LEAST_OPENING, 1.0));
         let (stay, leave) = (stay.max(LEAST_CLOSING), leave.max(LEAST_CLOSING));

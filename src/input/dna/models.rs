@@ -115,8 +115,14 @@ fn describe<'a>(model: &mut NucleotideModel, tags: impl Iterator<Item = (&'a [u8
 }
 
 fn of_hmmer(record: &Record) -> Result<NucleotideModel, Reject> {
-    let body = body(&record.text, record.line, "HMMER")?;
-    let text = hmmer::read(body, record.line, &hmmer::NUCLEOTIDES)?;
+    of_text(&text_of(record)?)
+}
+
+pub(super) fn text_of(record: &Record) -> Result<hmmer::Text<'_, 4>, Reject> {
+    hmmer::read(body(&record.text, record.line, "HMMER")?, record.line, &hmmer::NUCLEOTIDES)
+}
+
+pub(super) fn of_text(text: &hmmer::Text<'_, 4>) -> Result<NucleotideModel, Reject> {
     let tail = |kind: &str| {
         let mut lines = text.tags.iter().filter(|(tag, _)| tag == b"STATS");
         let values = lines.find_map(|(_, rest)| {
@@ -138,6 +144,7 @@ fn of_hmmer(record: &Record) -> Result<NucleotideModel, Reject> {
     };
     let window = text.tag(b"MAXL").and_then(number::<u32>).filter(|&length| length > 0);
     let mut model = NucleotideModel::new(&text.columns, window.map(|length| length as usize));
+    model.skips_first = text.begin[2];
     model.tails =
         Tails { ungapped: tail("MSV")?, viterbi: tail("VITERBI")?, forward: tail("FORWARD")? };
     describe(&mut model, text.tags.iter().copied());

@@ -1,8 +1,5 @@
 //! The programs of HH-suite that hhforge stands in for.
 
-use std::ffi::OsStr;
-use std::path::Path;
-
 /// A program that hhforge stands in for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Program {
@@ -24,7 +21,7 @@ pub(super) enum Kind {
     Pack,
 }
 
-pub(super) const PROGRAMS: [Program; 9] = [
+pub const PROGRAMS: [Program; 9] = [
     Program {
         name: "hhblits",
         kind: Kind::Blits,
@@ -82,12 +79,6 @@ pub(super) const PROGRAMS: [Program; 9] = [
 ];
 
 impl Program {
-    /// The program that a command's first word names, if it is one.
-    pub fn called(word: &OsStr) -> Option<Self> {
-        let name = Path::new(word).file_name()?;
-        PROGRAMS.into_iter().find(|program| name == program.name)
-    }
-
     /// Its name.
     pub fn name(self) -> &'static str {
         self.name

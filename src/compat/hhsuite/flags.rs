@@ -217,7 +217,7 @@ mod tests {
 
     #[test]
     fn the_manual_names_every_flag() {
-        let manual = include_str!("../../docs/hh-suite.md");
+        let manual = include_str!("../../../docs/hh-suite.md");
         let words: Vec<&str> = manual.split([' ', '`', '\n']).collect();
         let lists = (HONOURED.iter().map(|row| row.0).chain(NEEDLESS.iter().map(|row| row.0)))
             .chain(DEFAULTS.iter().map(|row| row.1).chain(REFUSED.iter().map(|row| row.0)))
