@@ -38,7 +38,7 @@ use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 
-pub use annotate::{AnnotationParams, Tier};
+pub use annotate::{AnnotationParams, RuleChoice, Tier};
 pub use answers::{Alignment, Domain, Grown, Hit, Hits, Target};
 pub use iterate::IterationParams;
 pub use query::Query;
@@ -56,13 +56,14 @@ pub use crate::bio::genes::Strand;
 use crate::bio::models::Models;
 use crate::bio::msa::FilterParams;
 use crate::db::Database;
-use annotate::{Annotator, DarkProteins, Library, Protein};
+pub use crate::db::rule::Rule;
+use annotate::{Annotation, Annotator, DarkProteins, Library, Protein};
 use encode::Encoder;
 use iterate::Iteration;
 use profiler::Profiler;
 use search::Searcher;
 
-/// Open databases with their models. They count as one for E-values.
+/// Open databases with their models. They count as one for the E-values of a search.
 ///
 /// A clone is cheap, and shares them.
 #[derive(Clone)]
@@ -70,7 +71,7 @@ pub struct Engine {
     databases: Arc<[Database]>,
     profiler: Arc<Profiler>,
     /// Laid out when the first proteins are annotated.
-    library: Arc<OnceLock<Library>>,
+    libraries: Arc<OnceLock<Vec<Library>>>,
     monitor: Monitor,
 }
 
@@ -93,8 +94,8 @@ impl Engine {
         profiler: Profiler,
     ) -> Result<Self, Error> {
         Level::from_environment().map_err(Error::usage)?;
-        let (library, monitor) = Default::default();
-        Ok(Self { databases: databases.into(), profiler: Arc::new(profiler), library, monitor })
+        let (libraries, monitor) = Default::default();
+        Ok(Self { databases: databases.into(), profiler: Arc::new(profiler), libraries, monitor })
     }
 
     /// The same engine, whose calls [`Monitor::cancel`] can stop.
@@ -150,11 +151,24 @@ impl Engine {
         Ok(all)
     }
 
-    /// The domains of each protein from its N terminus on, as `hhforge annotate` finds them. Of an
-    /// alignment, the first row is the protein.
+    /// The calls of each protein from its N terminus on, as `hhforge annotate` finds them. Each
+    /// database is a library with its own rule, and the proteins are one sample. Of an alignment,
+    /// the first row is the protein.
     ///
     /// The deep tier takes homologs from among the proteins, and from the databases of `homologs`.
     pub fn annotate(
+        &self,
+        proteins: &[Query],
+        params: &AnnotationParams,
+        homologs: Option<&Self>,
+    ) -> Result<Vec<Vec<Domain>>, Error> {
+        let mut all = self.annotate_with_remote_homologs(proteins, params, homologs)?;
+        all.iter_mut().for_each(|domains| domains.retain(|domain| domain.is_call));
+        Ok(all)
+    }
+
+    /// As [`Self::annotate`], with each protein's remote homologs among its calls.
+    pub fn annotate_with_remote_homologs(
         &self,
         proteins: &[Query],
         params: &AnnotationParams,
@@ -184,8 +198,19 @@ impl Engine {
                 annotations[at] = deeper;
             }
         }
-        let describe = |domain| Domain::new(domain, &self.databases);
-        annotations.into_iter().map(|all| all.domains.into_iter().map(describe).collect()).collect()
+        let sample = annotations.len() as u64;
+        let described = |annotation: &Annotation| {
+            let Annotation { domains, homologs, .. } = annotator.conclude(annotation, sample);
+            let mut all = Vec::new();
+            for (domains, is_call) in [(domains, true), (homologs, false)] {
+                for domain in domains {
+                    all.push(Domain::new(domain, is_call, &self.databases)?);
+                }
+            }
+            all.sort_by_key(|domain| domain.residues.start);
+            Ok(all)
+        };
+        annotations.iter().map(described).collect()
     }
 
     /// The entries of all databases.
@@ -219,16 +244,12 @@ impl Engine {
         keeps_all: bool,
     ) -> Result<Annotator<'a>, Error> {
         params.check()?;
-        // Two threads may both lay it out: waiting for the other could stall a pool that they share.
-        if self.library.get().is_none() {
-            let _ = self.library.set(Library::new(&self.databases, &self.monitor)?);
+        // Two threads may both lay them out: waiting for the other could stall a pool that they share.
+        if self.libraries.get().is_none() {
+            let _ = self.libraries.set(Library::all(&self.databases, &self.monitor)?);
         }
-        let library = self.library.get().expect("it has just been set");
-        if params.gathering && library.with_gathering() == 0 {
-            let fault = "needs families that were built from HMMER models with GA lines";
-            return Err(Error::option("gathering", fault));
-        }
-        Ok(Annotator::new(library, &self.profiler.encoder, params, keeps_all, &self.monitor))
+        let libraries = self.libraries.get().expect("they have just been set");
+        Annotator::new(libraries, &self.profiler.encoder, params, keeps_all, &self.monitor)
     }
 }
 

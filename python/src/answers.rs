@@ -118,6 +118,7 @@ answer! {
     domain_evalue: f64 = domain.domain_log_evalue.exp(),
     is_partial: bool = domain.is_partial,
     is_nested: bool = domain.is_nested,
+    is_call: bool = domain.is_call,
 }
 
 answer! {

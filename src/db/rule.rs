@@ -315,7 +315,7 @@ impl<'a> Fields<'a> {
 }
 
 /// Whether a name is that of a KEGG orthologue.
-fn is_ko(name: &str) -> bool {
+pub fn is_ko(name: &str) -> bool {
     name.strip_prefix('K').is_some_and(|rest| rest.len() == 5 && rest.parse::<u32>().is_ok())
 }
 

@@ -4,9 +4,11 @@
 //! 2. [`sensitive`]: unexplained stretches become profiles, and meet the families that they came near.
 //! 3. [`deep`]: what is left gets an alignment of its homologs, and meets all families.
 //!
-//! Each tier's hits compete for the residues that are still free: [`architecture`].
+//! Each library is searched by itself. The hits of a family with a cut-off are [`calls`] or remote
+//! homologs. Those of any other compete for the residues that are still free: [`architecture`].
 
 mod architecture;
+mod calls;
 mod composition;
 mod contigs;
 mod dark;
@@ -18,9 +20,12 @@ mod memo;
 mod params;
 mod record;
 mod remote;
+mod rules;
 mod sensitive;
+mod tiers;
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use rayon::prelude::*;
 
@@ -30,15 +35,15 @@ pub use features::{FEATURE_SPACE, features};
 pub use library::Library;
 pub use params::AnnotationParams;
 pub use record::{Annotation, Contig, Domain, Protein, Record, Tier};
+pub use rules::RuleChoice;
 
 use crate::base::checkpoint::runs;
 use crate::base::error::Error;
 use crate::base::progress::Monitor;
-use crate::bio::alphabet::{UNKNOWN, encode};
-use crate::bio::tags;
-use crate::db;
+use crate::db::rule::Cutoff;
 use crate::engine::encode::Encoder;
 use memo::Memo;
+use tiers::Tiers;
 
 /// A unit's proteins have about this many cells with the library in the fast mode, and half of them
 /// in the others.
@@ -47,55 +52,44 @@ const MOST_UNIT_RESIDUES: u64 = 1 << 20;
 /// One thread takes this share of a unit at a time.
 const TASKS: f64 = 5.0;
 
-/// A protein on its way through the tiers.
-struct Subject<'a> {
-    name: &'a str,
-    codes: Vec<u8>,
-    annotation: Annotation,
-}
-
-impl<'a> Subject<'a> {
-    /// A protein with what is known of it so far.
-    fn new(protein: &'a Protein) -> Self {
-        Self { name: &protein.name, codes: codes(protein), annotation: protein.annotation.clone() }
-    }
-}
-
-/// A stop, and each residue of an expression tag, counts as an unknown residue.
-fn codes(protein: &Protein) -> Vec<u8> {
-    tags::masked(protein.residues.as_bytes())
-        .into_iter()
-        .map(|letter| encode(letter).min(UNKNOWN))
-        .collect()
-}
-
-/// Annotates proteins with the families of a library.
+/// Annotates proteins with the families of some libraries.
 pub struct Annotator<'a> {
-    library: &'a Library,
-    encoder: &'a Encoder,
+    libraries: Vec<Tiers<'a>>,
     params: &'a AnnotationParams,
     /// Whether outcompeted domains are kept, also where no later tier needs them.
     keeps_all: bool,
-    monitor: &'a Monitor,
     memo: Memo,
 }
 
 impl<'a> Annotator<'a> {
-    /// The library's databases must have been built with the encoder's models.
+    /// The libraries' databases must have been built with the encoder's models.
     pub fn new(
-        library: &'a Library,
+        libraries: &'a [Library],
         encoder: &'a Encoder,
         params: &'a AnnotationParams,
         keeps_all: bool,
         monitor: &'a Monitor,
-    ) -> Self {
-        Self { library, encoder, params, keeps_all, monitor, memo: Memo::default() }
+    ) -> Result<Self, Error> {
+        let tiers = |(library, cutoffs)| Tiers { library, cutoffs, encoder, params, monitor };
+        let cutoffs = rules::cutoffs(libraries, &params.rule_choices())?;
+        let libraries = libraries.iter().zip(cutoffs).map(tiers).collect();
+        Ok(Self { libraries, params, keeps_all, memo: Memo::default() })
+    }
+
+    /// The cut-off of each family of each library.
+    pub fn cutoffs(&self) -> Vec<Arc<[Cutoff]>> {
+        self.libraries.iter().map(|tiers| Arc::clone(&tiers.cutoffs)).collect()
+    }
+
+    /// The match columns of all libraries.
+    fn columns(&self) -> u64 {
+        self.libraries.iter().map(|tiers| tiers.library.open().columns()).sum()
     }
 
     /// The residues of one unit of work, in the tiers of [`Self::annotate`].
     pub fn unit_residues(&self) -> u64 {
         let cells = if self.params.mode == Tier::Fast { UNIT_CELLS } else { UNIT_CELLS / 2 };
-        (cells / self.library.columns()).clamp(1, MOST_UNIT_RESIDUES)
+        (cells / self.columns()).clamp(1, MOST_UNIT_RESIDUES)
     }
 
     /// What the tiers before the deep one find. No protein's result depends on the others.
@@ -113,36 +107,47 @@ impl<'a> Annotator<'a> {
         for (protein, &key) in proteins.iter().zip(&keys) {
             known.entry(key).or_insert_with(|| {
                 self.memo.get(&key).unwrap_or_else(|| {
-                    new.push(Subject::new(protein));
+                    new.push(*protein);
                     new_keys.push(key);
                     Annotation::default()
                 })
             });
         }
-        let near = self.fast_tier(&mut new)?;
-        if self.params.mode > Tier::Fast {
-            self.sensitive_tier(&mut new, &near)?;
-        }
-        for (key, mut subject) in new_keys.into_iter().zip(new) {
-            if !self.keeps_all && self.params.mode != Tier::Deep {
-                subject.annotation.outcompeted = Vec::new();
+        let mut annotations = vec![Annotation::default(); new.len()];
+        for tiers in &self.libraries {
+            let mut subjects: Vec<_> = new.iter().map(|protein| tiers.subject(protein)).collect();
+            let near = tiers.fast_tier(&mut subjects)?;
+            if self.params.mode > Tier::Fast {
+                tiers.sensitive_tier(&mut subjects, &near)?;
             }
-            self.memo.put(key, &subject.annotation);
-            known.insert(key, subject.annotation);
+            for (annotation, subject) in annotations.iter_mut().zip(subjects) {
+                annotation.add_library(subject.annotation);
+            }
+        }
+        for (key, mut annotation) in new_keys.into_iter().zip(annotations) {
+            if !self.keeps_all && self.params.mode != Tier::Deep {
+                annotation.outcompeted = Vec::new();
+            }
+            self.memo.put(key, &annotation);
+            known.insert(key, annotation);
         }
         Ok(keys.iter().map(|key| known[key].clone()).collect())
     }
 
-    /// Whether a family is the protein itself, and is to be passed over.
-    fn excludes(&self, subject: &Subject<'_>, family: usize) -> Result<bool, db::Error> {
-        Ok(self.params.exclude_self && self.library.name(family)? == subject.name)
+    /// Whether some rule has E-values that count the proteins of a sample. Annotations then need
+    /// [`Self::conclude`].
+    pub fn counts_proteins(&self) -> bool {
+        self.libraries.iter().any(Tiers::counts_proteins)
     }
 
-    /// Lets a tier's hits compete for a protein's free residues.
-    fn settle(&self, subject: &mut Subject<'_>, mut claims: Vec<architecture::Claim>) {
-        let clan = |domain: &Domain| self.library.clan(domain.database, domain.entry);
-        let Annotation { domains, outcompeted, .. } = &mut subject.annotation;
-        claims.retain(|claim| !architecture::repeats_a_loser(claim, outcompeted, clan));
-        outcompeted.extend(architecture::extend(domains, claims, clan));
+    /// The final annotation of a protein whose sample has so many, after all tiers.
+    pub fn conclude(&self, annotation: &Annotation, proteins: u64) -> Annotation {
+        let mut concluded = Annotation::default();
+        for tiers in &self.libraries {
+            let mut own = annotation.of_library(tiers.library.database);
+            tiers.conclude(&mut own, proteins);
+            concluded.add_library(own);
+        }
+        concluded
     }
 }

@@ -150,10 +150,16 @@ pub struct Domain {
     pub is_partial: bool,
     /// Whether it lies within the span of another domain.
     pub is_nested: bool,
+    /// Whether it is a call. If not, it is a remote homolog, which names no function.
+    pub is_call: bool,
 }
 
 impl Domain {
-    pub(super) fn new(domain: annotate::Domain, databases: &[Database]) -> Result<Self, Error> {
+    pub(super) fn new(
+        domain: annotate::Domain,
+        is_call: bool,
+        databases: &[Database],
+    ) -> Result<Self, Error> {
         Ok(Self {
             family: Target::new(databases, domain.database, domain.entry)?,
             tier: domain.tier,
@@ -166,6 +172,7 @@ impl Domain {
             domain_log_evalue: domain.domain_log_evalue,
             is_partial: domain.is_partial,
             is_nested: domain.is_nested,
+            is_call,
         })
     }
 }

@@ -15,6 +15,7 @@ use crate::base::checkpoint::loaded;
 use crate::base::progress::Monitor;
 use crate::bio::genes::GeneticCode;
 use crate::db::Database;
+use crate::db::rule::RuleCounts;
 use crate::engine::annotate::{Annotation, Annotator, DarkProteins, Protein, Record};
 use crate::engine::{AnnotationParams, Engine, IterationParams, Tier};
 use crate::formats::InputOptions;
@@ -25,6 +26,7 @@ use crate::job::{
     Error, Paths, Plan, ProfileOptions, RunOptions, Sharing, StageOptions, Summary, with_job,
 };
 use crate::output::annotation::{Report, Settings, Totals};
+use crate::output::fields::labels;
 
 /// Find the genes of contigs, and the domains of proteins
 #[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]
@@ -39,7 +41,7 @@ pub struct AnnotateOptions {
     /// GFF3, GTF or BED files with the contigs' genes; folders of these; or - for standard input
     #[arg(value_name = "INPUT", required = true)]
     pub inputs: Vec<PathBuf>,
-    /// A database of families from `hhforge build`; repeat it to search several as one
+    /// A database of families from `hhforge build`; repeat it for several, which do not compete
     #[arg(short, long = "database", value_name = "DB", required = true)]
     #[serde(rename = "database")]
     pub databases: Vec<PathBuf>,
@@ -167,6 +169,9 @@ pub fn annotate(options: &AnnotateOptions, monitor: &Monitor) -> Result<Summary,
 
         let annotator =
             engine.annotator(&options.search, options.all_domains || options.domtblout)?;
+        for (label, cutoffs) in labels(engine.databases()).iter().zip(annotator.cutoffs()) {
+            monitor.note(format!("annotate: the rule of {label} is {}", RuleCounts::of(&cutoffs)));
+        }
         let is_deep = options.search.mode == Tier::Deep;
         let sharing = if is_deep { Sharing::Phases } else { Sharing::InTurn };
         let plan = Plan { sharing, accepts_empty_input: true, ..Plan::new(samples.weight()) };
@@ -183,11 +188,17 @@ pub fn annotate(options: &AnnotateOptions, monitor: &Monitor) -> Result<Summary,
             let mut report =
                 Report::create(folder.work_dir(), databases, dna_models, &names, settings)?;
             let (mut broken, mut places) = (vec![0; names.len()], 0..);
+            let sizes = annotator.counts_proteins().then(|| sample_sizes(&results, names.len()));
+            let sizes = sizes.transpose()?;
             for unit in results.units() {
                 for mut record in loaded::<Vec<Record>>(&unit?)? {
                     for (protein, place) in record.proteins.iter_mut().zip(&mut places) {
                         if let Some(annotation) = deepened.remove(&place) {
                             protein.annotation = annotation;
+                        }
+                        if let Some(sizes) = &sizes {
+                            protein.annotation =
+                                annotator.conclude(&protein.annotation, sizes[record.sample]);
                         }
                     }
                     let has_stop = |protein: &&Protein| {
@@ -211,6 +222,17 @@ pub fn annotate(options: &AnnotateOptions, monitor: &Monitor) -> Result<Summary,
             Ok(summary)
         })
     })
+}
+
+/// The number of proteins of each sample.
+fn sample_sizes(results: &Results<'_>, samples: usize) -> Result<Vec<u64>, Error> {
+    let mut sizes = vec![0; samples];
+    for unit in results.units() {
+        for record in loaded::<Vec<Record>>(&unit?)? {
+            sizes[record.sample] += record.proteins.len() as u64;
+        }
+    }
+    Ok(sizes)
 }
 
 /// Runs the deep tier in phases. Gives the annotations that it added to, by the proteins' places.

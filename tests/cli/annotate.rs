@@ -1,5 +1,7 @@
 //! `annotate`: tiers, architectures, inputs and options.
 
+mod rules;
+
 use std::collections::BTreeMap;
 use std::path::Path;
 
@@ -97,10 +99,10 @@ fn repeats_nested_and_partial_domains_are_told_apart() {
 fn rivals_are_listed_on_request_and_a_protein_can_pass_over_itself() {
     let (sandbox, p) = made_up();
     sandbox.write("rival.fa", format!(">rival\n{}{}\n", &p[0][..90], &p[8][..30]));
-    sandbox.run("build rival.fa -o second").exits(0);
+    sandbox.run("db add db rival.fa").exits(0);
     sandbox.write("x.fa", format!(">p0\n{0}\n>copy\n{0}\n", p[0]));
     let targets = |options: &str, query: &str| {
-        sandbox.run(&format!("annotate x.fa -d db -d second {options} -o out")).exits(0);
+        sandbox.run(&format!("annotate x.fa -d db {options} -o out")).exits(0);
         cells(&rows(&sandbox, "out/domains.tsv"), query, "target")
     };
     assert_eq!(targets("", "p0"), ["p0"]);
@@ -239,8 +241,7 @@ fn wrong_options_are_refused_before_any_work() {
         ("--msa-db db", "mode deep"),
         ("--genetic-code 7", "1 to 6, 9 to 16"),
         ("--evalue 0", "above 0"),
-        ("--gathering", "mode fast"),
-        ("--gathering --mode fast", "GA lines"),
+        ("--gathering", "GA lines"),
     ] {
         sandbox.run(&format!("annotate families.fa -d db {option} -o out")).exits(2).says(message);
     }

@@ -1,5 +1,7 @@
 //! `annotate` beside hmmsearch, on real proteins and Pfam's models, and on the genes that users bring.
 
+mod rules;
+
 use std::collections::BTreeMap;
 
 use crate::hits::Hits;

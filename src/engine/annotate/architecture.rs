@@ -2,8 +2,9 @@
 //!
 //! The most significant domain chooses first. A later one loses if it shares much with an earlier
 //! one, and otherwise gives up the shared residues. A domain does not own its long insertions, so
-//! another can nest there.
+//! another can nest there. Remote homologs are placed in the same way, but stay whole.
 
+use std::cmp::Ordering;
 use std::ops::Range;
 
 use super::Domain;
@@ -20,24 +21,20 @@ const WHOLE_SHARE: f32 = 0.6;
 const SHARED_COLUMNS: u32 = 15;
 
 /// One local alignment.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Piece {
-    /// The residue and the column of each match, increasing in both.
-    pub matches: Vec<(u32, u32)>,
-    pub score: f32,
-    pub bias: f32,
-}
+///
+/// It has the residue and the column of each match, increasing in both.
+pub type Piece = Vec<(u32, u32)>;
 
 /// A domain that asks for a place.
 #[derive(Clone, Debug)]
 pub struct Claim {
-    domain: Domain,
+    pub domain: Domain,
     /// Residues and columns, at least one pair.
     matches: Vec<(u32, u32)>,
     /// The length of the family.
     columns: usize,
     /// If not, it is believed only beside another domain of its family.
-    stands_alone: bool,
+    pub stands_alone: bool,
 }
 
 impl Claim {
@@ -50,6 +47,9 @@ impl Claim {
     ) -> Self {
         let mut claim = Self { domain, matches, columns, stands_alone };
         claim.measure(&[]);
+        if claim.domain.envelope.is_empty() {
+            claim.domain.envelope = claim.domain.query.clone();
+        }
         claim
     }
 
@@ -74,11 +74,14 @@ fn segments(domain: &Domain) -> Vec<Range<usize>> {
     between(domain.query.clone(), &domain.insertions)
 }
 
-/// What is left of a range without some sorted, disjoint ranges in it.
+/// What is left of a range without some ranges in it, which are sorted by their starts.
 fn between(whole: Range<usize>, holes: &[Range<usize>]) -> Vec<Range<usize>> {
-    let starts = [whole.start].into_iter().chain(holes.iter().map(|hole| hole.end));
-    let ends = holes.iter().map(|hole| hole.start).chain([whole.end]);
-    starts.zip(ends).map(|(start, end)| start..end).filter(|range| !range.is_empty()).collect()
+    let (mut left, mut start) = (Vec::new(), whole.start);
+    for hole in holes.iter().chain([&(whole.end..whole.end)]) {
+        left.extend((start < hole.start).then_some(start..hole.start));
+        start = start.max(hole.end);
+    }
+    left
 }
 
 fn shared(these: &[Range<usize>], those: impl IntoIterator<Item = Range<usize>>) -> usize {
@@ -97,35 +100,77 @@ fn encloses(outer: &Range<usize>, inner: &Range<usize>) -> bool {
 }
 
 /// The stretches of a protein that belong to no domain.
-pub fn unexplained(domains: &[Domain], length: usize) -> Vec<Range<usize>> {
-    let mut taken: Vec<_> = domains.iter().flat_map(segments).collect();
+pub fn unexplained<'a>(
+    domains: impl IntoIterator<Item = &'a Domain>,
+    length: usize,
+) -> Vec<Range<usize>> {
+    let mut taken: Vec<_> = domains.into_iter().flat_map(segments).collect();
     taken.sort_by_key(|range| range.start);
     between(0..length, &taken)
 }
 
-/// Joins consecutive alignments with one family that continue each other in its columns. Across a
-/// long insertion or deletion, both must be `real`.
-pub fn chain(pieces: Vec<Piece>, is_real: impl Fn(&Piece) -> bool) -> Vec<Piece> {
+/// Joins consecutive alignments of two profiles that continue each other in the family's columns.
+pub fn chain(pieces: Vec<Piece>) -> Vec<Piece> {
     let mut chained: Vec<Piece> = Vec::new();
     for piece in pieces {
         if let Some(before) = chained.last_mut() {
-            let (end, start) = (before.matches[before.matches.len() - 1], piece.matches[0]);
+            let (end, start) = (before[before.len() - 1], piece[0]);
             let overlap = (end.1 + 1).saturating_sub(start.1);
-            let shorter = before.matches.len().min(piece.matches.len()) as u32;
-            let gap = start.0.saturating_sub(end.0).abs_diff(start.1.saturating_sub(end.1));
-            if end.0 < start.0
-                && overlap <= SHARED_COLUMNS.min(shorter / 3)
-                && (gap < LONG_INSERTION || (is_real(before) && is_real(&piece)))
-            {
-                before.matches.extend(piece.matches.iter().filter(|pair| pair.1 > end.1));
-                (before.score, before.bias) =
-                    (before.score + piece.score, before.bias + piece.bias);
+            let shorter = before.len().min(piece.len()) as u32;
+            if end.0 < start.0 && overlap <= SHARED_COLUMNS.min(shorter / 3) {
+                before.extend(piece.iter().filter(|pair| pair.1 > end.1));
                 continue;
             }
         }
         chained.push(piece);
     }
     chained
+}
+
+/// The order in which the domains of one library choose: by tier, and then by significance.
+pub fn best_first(a: &Domain, b: &Domain) -> Ordering {
+    let place = |domain: &Domain| (domain.entry, domain.query.start);
+    let by_evalue = a.domain_log_evalue.total_cmp(&b.domain_log_evalue);
+    a.tier.cmp(&b.tier).then(by_evalue).then_with(|| place(a).cmp(&place(b)))
+}
+
+/// Sorts domains from the N terminus on, and marks those that lie within another.
+pub fn put_in_order(domains: &mut [Domain]) {
+    domains.sort_by(|a, b| a.query.start.cmp(&b.query.start).then_with(|| best_first(a, b)));
+    let mut reach = 0;
+    for domain in domains {
+        domain.is_nested = domain.query.end < reach;
+        reach = reach.max(domain.query.end);
+    }
+}
+
+/// Whether two domains share too much for both to stand.
+fn collide(one: &Domain, other: &Domain, clan: impl Fn(&Domain) -> Option<u32>) -> bool {
+    if one.query.end <= other.query.start || other.query.end <= one.query.start {
+        return false;
+    }
+    let is_same_clan = one.entry != other.entry && clan(one).is_some() && clan(one) == clan(other);
+    let most = if is_same_clan { CLAN_OVERLAP } else { OTHER_OVERLAP };
+    let (these, those) = (segments(one), segments(other));
+    let shorter = size(&these).min(size(&those));
+    shared(&these, those) as f32 > most * shorter as f32
+}
+
+/// Adds the `candidates` that collide with no call and no better homolog.
+pub fn add_homologs(
+    homologs: &mut Vec<Domain>,
+    mut candidates: Vec<Domain>,
+    calls: &[&Domain],
+    clan: impl Fn(&Domain) -> Option<u32>,
+) {
+    candidates.sort_by(best_first);
+    for candidate in candidates {
+        let mut placed = calls.iter().copied().chain(&*homologs);
+        if !placed.any(|other| collide(&candidate, other, &clan)) {
+            homologs.push(candidate);
+        }
+    }
+    put_in_order(homologs);
 }
 
 /// Whether a claim is mostly a part of a domain that has lost, as its own family or one of its clan.
@@ -136,8 +181,7 @@ pub fn repeats_a_loser(
 ) -> bool {
     let (own, wanted) = (&claim.domain, segments(&claim.domain));
     let is_kin = |other: &&Domain| {
-        (other.database, other.entry) == (own.database, own.entry)
-            || clan(own).is_some_and(|own| clan(other) == Some(own))
+        other.entry == own.entry || clan(own).is_some_and(|own| clan(other) == Some(own))
     };
     losers.iter().filter(is_kin).any(|loser| 2 * shared(&wanted, segments(loser)) > size(&wanted))
 }
@@ -148,11 +192,7 @@ pub fn extend(
     mut claims: Vec<Claim>,
     clan: impl Fn(&Domain) -> Option<u32>,
 ) -> Vec<Domain> {
-    claims.sort_by(|a, b| {
-        let place = |domain: &Domain| (domain.database, domain.entry, domain.query.start);
-        let (a, b) = (&a.domain, &b.domain);
-        a.domain_log_evalue.total_cmp(&b.domain_log_evalue).then_with(|| place(a).cmp(&place(b)))
-    });
+    claims.sort_by(|a, b| best_first(&a.domain, &b.domain));
     let mut lost = Vec::new();
     for claim in claims {
         match fitted(&claim, domains, &clan) {
@@ -160,12 +200,7 @@ pub fn extend(
             None => lost.push(claim.domain),
         }
     }
-    domains.sort_by_key(|domain| domain.query.start);
-    let mut reach = 0;
-    for domain in domains {
-        domain.is_nested = domain.query.end < reach;
-        reach = reach.max(domain.query.end);
-    }
+    put_in_order(domains);
     lost
 }
 
@@ -176,31 +211,26 @@ fn fitted(
     clan: impl Fn(&Domain) -> Option<u32>,
 ) -> Option<Domain> {
     let Claim { domain: own, .. } = claim;
-    let is_kin = |other: &Domain| (other.database, other.entry) == (own.database, own.entry);
-    if !claim.stands_alone && !domains.iter().any(is_kin) {
+    if !claim.stands_alone && !domains.iter().any(|other| other.entry == own.entry) {
         return None;
     }
-    let (wanted, mut taken) = (segments(own), Vec::new());
     let rivals = || {
         domains
             .iter()
             .filter(|other| shared(std::slice::from_ref(&other.query), [own.query.clone()]) > 0)
     };
-    for other in rivals() {
-        let theirs = segments(other);
-        let is_same_clan = !is_kin(other) && clan(own).is_some() && clan(own) == clan(other);
-        let most = if is_same_clan { CLAN_OVERLAP } else { OTHER_OVERLAP };
-        if shared(&wanted, theirs.clone()) as f32 > most * size(&wanted).min(size(&theirs)) as f32 {
-            return None;
-        }
-        taken.extend(theirs);
+    if rivals().any(|other| collide(own, other, &clan)) {
+        return None;
     }
+    let taken: Vec<_> = rivals().flat_map(segments).collect();
     let mut rest = claim.clone();
     rest.matches.retain(|pair| !taken.iter().any(|range| range.contains(&(pair.0 as usize))));
     if 2 * rest.matches.len() <= claim.matches.len() {
         return None;
     }
     rest.measure(&taken);
+    let is_trimmed = rest.domain.query != own.query;
+    rest.domain.untrimmed = is_trimmed.then(|| [own.query.clone(), own.target.clone()]);
     let span = &rest.domain.query;
     let is_apart_or_nested = |other: &Domain| {
         let theirs = &other.query;
@@ -222,13 +252,13 @@ mod tests {
     /// Blocks of residues that match the columns from `column` on.
     fn piece(blocks: &[(u32, u32)], column: u32) -> Piece {
         let residues = blocks.iter().flat_map(|&(start, end)| start..end);
-        Piece { matches: residues.zip(column..).collect(), score: 20.0, bias: 0.0 }
+        residues.zip(column..).collect()
     }
 
     fn claim(entry: usize, log_evalue: f64, blocks: &[(u32, u32)]) -> Claim {
         let domain =
             Domain { domain_log_evalue: log_evalue, ..Domain::unplaced(0, entry, Tier::Fast) };
-        Claim::new(domain, piece(blocks, 0).matches, 100, true)
+        Claim::new(domain, piece(blocks, 0), 100, true)
     }
 
     /// Entries from 10 on are one clan.
@@ -286,11 +316,9 @@ mod tests {
 
     #[test]
     fn pieces_that_continue_each_other_are_one_domain_and_repeats_are_not() {
-        let halves = || vec![piece(&[(0, 50)], 0), piece(&[(200, 255)], 45)];
-        let whole = chain(halves(), |_| true);
-        assert_eq!((whole.len(), whole[0].matches.len(), whole[0].score), (1, 100, 40.0));
-        assert_eq!(chain(halves(), |_| false).len(), 2);
-        assert_eq!(chain(vec![piece(&[(0, 50)], 0), piece(&[(52, 100)], 2)], |_| true).len(), 2);
+        let whole = chain(vec![piece(&[(0, 50)], 0), piece(&[(200, 255)], 45)]);
+        assert_eq!((whole.len(), whole[0].len()), (1, 100));
+        assert_eq!(chain(vec![piece(&[(0, 50)], 0), piece(&[(52, 100)], 2)]).len(), 2);
     }
 
     #[test]

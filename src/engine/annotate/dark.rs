@@ -2,9 +2,9 @@
 
 use std::collections::HashMap;
 
-use super::deep::{Relatives, SAMPLE_THRESHOLDS};
-use super::remote::has_unexplained;
-use super::{Annotation, Annotator, Protein, Subject};
+use super::deep::{Relatives, SAMPLE_THRESHOLDS, deep_tier};
+use super::tiers::Tiers;
+use super::{Annotation, Annotator, Protein};
 use crate::base::checkpoint::{Phases, loaded, saved};
 use crate::base::error::Error;
 use crate::bio::tags;
@@ -52,10 +52,12 @@ impl<'a> DarkProteins<'a> {
         }
         let sequence = tags::masked(protein.residues.replace('*', "X").as_bytes());
         let (member, last) = self.seen.entry(sequence).or_insert((next as u32, None));
+        let leaves_a_stretch =
+            |tiers: &Tiers<'_>| !tiers.stretches(&tiers.subject(&protein)).is_empty();
         match *last {
             // With `exclude-self`, proteins with one sequence can get different results.
             Some(at) if !self.annotator.params.exclude_self => self.dark[at].places.push(place),
-            _ if has_unexplained(&protein) => {
+            _ if self.annotator.libraries.iter().any(leaves_a_stretch) => {
                 *last = Some(self.dark.len());
                 self.dark.push(Dark { member: *member, protein, places: vec![place] });
             }
@@ -81,17 +83,16 @@ impl<'a> DarkProteins<'a> {
         let places = cluster::cluster(&sequences, SAMPLE_THRESHOLDS, phases)?;
         let relatives = Relatives::new(&sequences, places);
 
-        let cells = annotator.library.columns() + homologs.map_or(0, Iteration::cells_per_column);
+        let cells = annotator.columns() + homologs.map_or(0, Iteration::cells_per_column);
         let residues = (UNIT_CELLS / cells).clamp(1, MOST_UNIT_RESIDUES) as f64;
         let share = |dark: &Dark| dark.protein.residues.len() as f64 / residues;
         let units = phases.bytes_over("annotate, deep tier", &dark, share, |dark| {
-            let mut subjects: Vec<_> =
-                dark.iter().map(|dark| (dark.member, Subject::new(&dark.protein))).collect();
-            annotator.deep_tier(&mut subjects, &relatives, homologs)?;
-            let changed = |((_, subject), dark): ((u32, Subject<'_>), &Dark)| {
-                Some(subject.annotation).filter(|new| *new != dark.protein.annotation)
+            let proteins: Vec<_> = dark.iter().map(|dark| (dark.member, &dark.protein)).collect();
+            let deepened = deep_tier(&annotator.libraries, &proteins, &relatives, homologs)?;
+            let changed = |(new, dark): (Annotation, &Dark)| {
+                Some(new).filter(|new| *new != dark.protein.annotation)
             };
-            Ok::<_, Error>(saved(&Vec::from_iter(subjects.into_iter().zip(dark).map(changed))))
+            Ok::<_, Error>(saved(&Vec::from_iter(deepened.into_iter().zip(dark).map(changed))))
         })?;
         let (mut deepened, mut dark) = (HashMap::new(), dark.iter());
         for unit in units {

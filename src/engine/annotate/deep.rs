@@ -1,6 +1,7 @@
 //! The deep tier: an unexplained stretch gets an alignment of its homologs, first from its cluster
 //! among the run's own proteins and then from any databases, and that profile meets all families.
 
+use std::collections::HashMap;
 use std::ops::Range;
 
 use rayon::prelude::*;
@@ -8,13 +9,15 @@ use rayon::prelude::*;
 use super::composition::composition_bits;
 use super::fast::WORKSPACE;
 use super::remote::Stretch;
-use super::{Annotator, Error, Subject, Tier};
+use super::tiers::{Subject, Tiers};
+use super::{Annotation, Error, Protein, Tier};
 use crate::align::profile::Hit;
 use crate::bio::alphabet::{BLOSUM62, encode};
 use crate::bio::msa::{Msa, Row};
+use crate::bio::profile::ProfileView;
 use crate::engine::cluster::{Place, Thresholds, families};
 use crate::engine::iterate::Iteration;
-use crate::engine::search::{Found, Searcher};
+use crate::engine::search::Found;
 
 /// How the run's proteins are clustered. Assemblies cut many genes, so the coverage is low.
 pub const SAMPLE_THRESHOLDS: Thresholds = Thresholds { identity: 0.3, coverage: 0.6 };
@@ -90,13 +93,12 @@ fn related_part(own: &[u8], pairs: &[(usize, usize)], letters: &[u8]) -> Range<u
     best.1
 }
 
-impl Annotator<'_> {
+impl Tiers<'_> {
     /// Takes off the hits of a stretch what its composition explains.
     fn discount_composition(&self, residues: &[u8], hits: &mut [Hit]) {
         WORKSPACE.with_borrow_mut(|(comparer, model)| {
             for hit in hits {
-                model
-                    .load(&self.library.families[self.library.number(hit.database, hit.entry)].hmm);
+                model.load(&self.library.families[hit.entry].hmm);
                 let bias =
                     f64::from(composition_bits(comparer, model, residues)) * std::f64::consts::LN_2;
                 (hit.log_pvalue, hit.log_evalue) = (hit.log_pvalue + bias, hit.log_evalue + bias);
@@ -104,36 +106,18 @@ impl Annotator<'_> {
         });
     }
 
-    /// Adds the deep tier's domains to proteins, each given with its number among the `relatives`.
-    pub(super) fn deep_tier(
+    /// Adds the deep tier's hits, given the profiles of all the proteins' stretches in their order.
+    fn add_deep_hits(
         &self,
-        subjects: &mut [(u32, Subject<'_>)],
-        relatives: &Relatives<'_>,
-        iteration: Option<&Iteration<'_>>,
+        subjects: &mut [Subject<'_>],
+        profiles: &[ProfileView<'_>],
     ) -> Result<(), Error> {
-        let (mut stretches, mut msas) = (Vec::new(), Vec::new());
-        for (member, subject) in subjects.iter() {
-            let own = subject.stretches();
-            for range in &own {
-                let mut msa = subject.msa(range.clone());
-                relatives.add_to(&mut msa, *member, range);
-                msas.push(msa);
-            }
-            stretches.push(own);
-        }
-        if let Some(iteration) = iteration {
-            let grown = iteration.grow(msas, &mut |_, pass| pass())?;
-            msas = grown.into_iter().map(|grown| grown.msa).collect();
-        }
-        let profiles: Vec<_> = msas.par_iter().map(|msa| self.profile(msa)).collect();
-        let views: Vec<_> = profiles.iter().map(|profile| profile.view()).collect();
-
         // All share one search, with the threshold of a protein that has a single stretch.
         let params = self.search_params(1.0);
-        let searcher = Searcher::new(&self.library.databases, self.encoder, &params, self.monitor);
-        let mut found = searcher.search_all(&views, &mut |_, pass| pass())?.into_iter();
-        for ((_, subject), own) in subjects.iter_mut().zip(&stretches) {
-            let mut claims = Vec::new();
+        let mut found =
+            self.searcher(&params).search_all(profiles, &mut |_, pass| pass())?.into_iter();
+        for subject in subjects {
+            let (own, mut claims) = (self.stretches(subject), Vec::new());
             for (range, Found { mut hits, .. }) in own.iter().zip(&mut found) {
                 let stretch =
                     &Stretch { start: range.start, tier: Tier::Deep, factor: own.len() as f64 };
@@ -142,8 +126,50 @@ impl Annotator<'_> {
                 hits.retain(|hit| hit.log_evalue <= limit);
                 claims.extend(self.claims(subject, stretch, hits)?);
             }
-            self.settle(subject, claims);
+            self.settle(&mut subject.annotation, claims);
         }
         Ok(())
     }
+}
+
+/// The annotations of proteins after the deep tier. Each is given with its number among the `relatives`.
+pub(super) fn deep_tier(
+    libraries: &[Tiers<'_>],
+    proteins: &[(u32, &Protein)],
+    relatives: &Relatives<'_>,
+    iteration: Option<&Iteration<'_>>,
+) -> Result<Vec<Annotation>, Error> {
+    // A stretch that several libraries leave unexplained gets one profile.
+    let (mut numbers, mut msas, mut searches) = (HashMap::new(), Vec::new(), Vec::new());
+    for tiers in libraries {
+        let (mut subjects, mut wanted) = (Vec::new(), Vec::new());
+        for &(member, protein) in proteins {
+            let subject = tiers.subject(protein);
+            for range in tiers.stretches(&subject) {
+                wanted.push(*numbers.entry((member, range.clone())).or_insert_with(|| {
+                    let mut msa = subject.msa(range.clone());
+                    relatives.add_to(&mut msa, member, &range);
+                    msas.push(msa);
+                    msas.len() - 1
+                }));
+            }
+            subjects.push(subject);
+        }
+        searches.push((tiers, subjects, wanted));
+    }
+    if let Some(iteration) = iteration {
+        let grown = iteration.grow(msas, &mut |_, pass| pass())?;
+        msas = grown.into_iter().map(|grown| grown.msa).collect();
+    }
+    let profiles: Vec<_> = msas.par_iter().map(|msa| libraries[0].profile(msa)).collect();
+
+    let mut annotations = vec![Annotation::default(); proteins.len()];
+    for (tiers, mut subjects, wanted) in searches {
+        let views: Vec<_> = wanted.into_iter().map(|number| profiles[number].view()).collect();
+        tiers.add_deep_hits(&mut subjects, &views)?;
+        for (annotation, subject) in annotations.iter_mut().zip(subjects) {
+            annotation.add_library(subject.annotation);
+        }
+    }
+    Ok(annotations)
 }

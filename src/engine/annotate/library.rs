@@ -1,7 +1,7 @@
-//! The families of all databases, as the fast tier needs them.
+//! The families of one database, as the fast tier needs them.
 
-use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use rayon::prelude::*;
 
@@ -9,9 +9,10 @@ use crate::align::sequence::{Filter, Hmm, LocalHmm, Sequences};
 use crate::base::error::Error;
 use crate::base::progress::Monitor;
 use crate::base::simd::Level;
+use crate::db::rule::{Cutoff, Rule};
 use crate::db::{self, Database};
 use crate::engine::candidates::{Candidate, CandidateFilter, Shortlist};
-use crate::formats::field::{CLAN, GATHERING_THRESHOLD};
+use crate::formats::field::{CLAN, NESTED_FAMILIES};
 
 /// The most columns of all families together. Each takes about 60 bytes of memory.
 const MAX_COLUMNS: u64 = 200_000_000;
@@ -22,27 +23,23 @@ const FILTER_BITS: [f32; 2] = [-0.5, -2.25];
 
 /// One entry of a database.
 pub(super) struct Family {
-    pub database: usize,
-    pub entry: usize,
     pub hmm: LocalHmm<'static>,
     is_hmmer: bool,
-    /// The least scores of a protein and of a domain, if it came as an HMMER model with these.
-    pub gathering: Option<[f32; 2]>,
 }
 
-impl Family {
-    pub fn log_pvalue(&self, score: f32) -> f64 {
-        self.hmm.head.tails.log_pvalue(score)
-    }
-}
-
-/// The families, numbered through all databases.
+/// The families of one of the engine's databases.
 pub struct Library {
-    pub(super) databases: Arc<[Database]>,
+    databases: Arc<[Database]>,
+    /// The number of its database.
+    pub(super) database: usize,
     pub(super) families: Vec<Family>,
     filter: Filter,
-    /// For each entry of each database, the number of its clan.
-    clans: Vec<Vec<Option<u32>>>,
+    /// For each entry, the number of its clan.
+    clans: Vec<Option<u32>>,
+    /// Each pair of entries of which the second may lie within the first.
+    nesting: BTreeSet<(usize, usize)>,
+    /// The cut-offs by each rule that has been asked for.
+    cutoffs: Mutex<BTreeMap<Option<Rule>, Arc<[Cutoff]>>>,
 }
 
 /// The sequence filter over a whole library. Its queries are residue codes.
@@ -66,8 +63,8 @@ impl CandidateFilter<&[u8]> for SequenceFilter<'_> {
 }
 
 impl Library {
-    /// A family that came as an HMMER model gets that very model, and any other its profile's.
-    pub fn new(databases: &Arc<[Database]>, monitor: &Monitor) -> Result<Self, Error> {
+    /// A library for each database.
+    pub fn all(databases: &Arc<[Database]>, monitor: &Monitor) -> Result<Vec<Self>, Error> {
         let columns: u64 = databases.iter().map(Database::columns).sum();
         if columns > MAX_COLUMNS {
             return Err(Error::input(format!(
@@ -75,61 +72,60 @@ impl Library {
                  give a sequence database as --msa-db, or use `hhforge search`"
             )));
         }
-        let load = |database: usize, entry: usize| {
+        (0..databases.len()).map(|database| Self::new(databases, database, monitor)).collect()
+    }
+
+    /// A family that came as an HMMER model gets that very model, and any other its profile's.
+    fn new(databases: &Arc<[Database]>, database: usize, monitor: &Monitor) -> Result<Self, Error> {
+        let open = &databases[database];
+        let load = |entry: usize| {
             monitor.check()?;
-            let open = &databases[database];
             let given = open.hmm(entry)?;
             let is_hmmer = given.is_some();
-            let text = open.fields(entry)?.get(GATHERING_THRESHOLD).copied();
-            let gathering = text.filter(|_| is_hmmer).and_then(thresholds);
             let hmm = match given {
                 Some(hmm) => LocalHmm::new(&hmm),
                 None => LocalHmm::new(&Hmm::of_profile(open.profile(entry)?.columns)),
             };
-            Ok::<_, Error>(Family { database, entry, hmm, is_hmmer, gathering })
+            Ok::<_, Error>(Family { hmm, is_hmmer })
         };
-        let (mut families, mut clans, mut numbers) = (Vec::new(), Vec::new(), BTreeMap::new());
-        for (database, open) in databases.iter().enumerate() {
-            let loaded = open.entries().into_par_iter().map(|entry| load(database, entry));
-            families.extend(loaded.collect::<Result<Vec<_>, _>>()?);
-            let clan = |entry| {
-                let next = numbers.len() as u32;
-                Ok(open.fields(entry)?.get(CLAN).map(|&name| *numbers.entry(name).or_insert(next)))
-            };
-            clans.push(open.entries().map(clan).collect::<Result<_, db::Error>>()?);
-        }
+        let families = open.entries().into_par_iter().map(load).collect::<Result<Vec<_>, _>>()?;
         let bits = |family: &Family| FILTER_BITS[usize::from(!family.is_hmmer)];
         let models: Vec<_> = families.iter().map(|one| (&one.hmm.nodes[..], bits(one))).collect();
         let filter = Filter::new(Level::current(), &models);
-        Ok(Self { databases: Arc::clone(databases), families, filter, clans })
+
+        let (mut clans, mut numbers, mut nesting) = (Vec::new(), BTreeMap::new(), BTreeSet::new());
+        for entry in open.entries() {
+            let (fields, next) = (open.fields(entry)?, numbers.len() as u32);
+            clans.push(fields.get(CLAN).map(|&name| *numbers.entry(name).or_insert(next)));
+            for name in fields.get(NESTED_FAMILIES).into_iter().flat_map(|names| names.split(';')) {
+                nesting.extend(open.find(name.trim())?.map(|inner| (entry, inner)));
+            }
+        }
+        let (databases, cutoffs) = (Arc::clone(databases), Mutex::default());
+        Ok(Self { databases, database, families, filter, clans, nesting, cutoffs })
     }
 
-    pub(super) fn columns(&self) -> u64 {
-        self.databases.iter().map(Database::columns).sum()
+    pub(super) fn open(&self) -> &Database {
+        &self.databases[self.database]
     }
 
-    /// The number of an entry.
-    pub(super) fn number(&self, database: usize, entry: usize) -> usize {
-        self.databases[..database].iter().map(Database::len).sum::<usize>() + entry
+    pub(super) fn clan(&self, entry: usize) -> Option<u32> {
+        self.clans[entry]
     }
 
-    pub(super) fn name(&self, family: usize) -> Result<&str, db::Error> {
-        let Family { database, entry, .. } = self.families[family];
-        self.databases[database].name(entry)
+    /// Whether one of two families may lie within the other.
+    pub(super) fn may_nest(&self, one: usize, other: usize) -> bool {
+        self.nesting.contains(&(one, other)) || self.nesting.contains(&(other, one))
     }
 
-    pub(super) fn clan(&self, database: usize, entry: usize) -> Option<u32> {
-        self.clans[database][entry]
+    /// The cut-off of each family, by the `chosen` rule or else by its own.
+    pub(super) fn cutoffs(&self, chosen: Option<Rule>) -> Result<Arc<[Cutoff]>, db::Error> {
+        let mut known = self.cutoffs.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(cutoffs) = known.get(&chosen) {
+            return Ok(Arc::clone(cutoffs));
+        }
+        let cutoffs: Arc<[Cutoff]> = self.open().cutoffs(chosen)?.into();
+        known.insert(chosen, Arc::clone(&cutoffs));
+        Ok(cutoffs)
     }
-
-    /// How many families have gathering thresholds that apply.
-    pub fn with_gathering(&self) -> usize {
-        self.families.iter().filter(|family| family.gathering.is_some()).count()
-    }
-}
-
-fn thresholds(text: &str) -> Option<[f32; 2]> {
-    let mut numbers = text.split_whitespace().map(|word| word.parse::<f32>().ok());
-    let protein = numbers.next()??;
-    Some([protein, numbers.next().flatten().unwrap_or(protein)])
 }

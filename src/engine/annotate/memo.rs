@@ -38,7 +38,8 @@ impl Memo {
             table.clear();
             *bytes = 0;
         }
-        let domains = annotation.domains.len() + annotation.outcompeted.len();
+        let domains =
+            annotation.domains.len() + annotation.outcompeted.len() + annotation.homologs.len();
         *bytes += SLOT_BYTES + domains * size_of::<Domain>();
         table.insert(key, annotation.clone());
     }

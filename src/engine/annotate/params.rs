@@ -3,7 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::record::Tier;
+use super::rules::RuleChoice;
 use crate::base::error::Error;
+use crate::db::rule::Rule;
 
 /// How hard proteins are searched, and which hits count.
 #[derive(Clone, Debug, PartialEq, clap::Args, Serialize, Deserialize)]
@@ -14,10 +16,15 @@ pub struct AnnotationParams {
     /// The last tier to run
     #[arg(long, value_enum, default_value_t)]
     pub mode: Tier,
-    /// A protein has a family if their E-value, among all families, is at most this
+    /// The highest E-value, among the families of its library, of a remote homolog, and of a call
+    /// of a family without a cut-off
     #[arg(short, long, value_name = "E", default_value_t = Self::default().evalue)]
     pub evalue: f64,
-    /// With --mode fast, judge HMMER models by their gathering thresholds, where they have any
+    /// Judge hits by this rule in place of the library's own: ga, tc, nc, kofam, dbcan, padloc,
+    /// ncbifam, table, or evalue for none. DB=RULE is for one database; it can be repeated
+    #[arg(long, value_name = "[DB=]RULE")]
+    pub rule: Vec<RuleChoice>,
+    /// The same as --rule ga
     #[arg(long)]
     pub gathering: bool,
     /// Pass over the family that has the protein's own name
@@ -27,7 +34,13 @@ pub struct AnnotationParams {
 
 impl Default for AnnotationParams {
     fn default() -> Self {
-        Self { mode: Tier::default(), evalue: 0.0005, gathering: false, exclude_self: false }
+        Self {
+            mode: Tier::default(),
+            evalue: 0.0005,
+            rule: Vec::new(),
+            gathering: false,
+            exclude_self: false,
+        }
     }
 }
 
@@ -37,10 +50,11 @@ impl AnnotationParams {
         if !(self.evalue > 0.0 && self.evalue <= 10.0) {
             return Err(Error::option("evalue", "must be above 0 and at most 10"));
         }
-        if self.gathering && self.mode != Tier::Fast {
-            let fault = "fits only HMMER's kind of score; ask for the mode fast too";
-            return Err(Error::option("gathering", fault));
-        }
         Ok(())
+    }
+
+    /// All rules that were asked for.
+    pub(super) fn rule_choices(&self) -> Vec<RuleChoice> {
+        self.gathering.then(|| Rule::Ga.into()).into_iter().chain(self.rule.clone()).collect()
     }
 }

@@ -3,43 +3,23 @@
 
 use std::ops::Range;
 
-use super::architecture::{Claim, Piece, chain, unexplained};
-use super::{Annotator, Domain, Error, Protein, Subject, Tier, codes};
+use super::architecture::{Claim, Piece, chain};
+use super::tiers::{Subject, Tiers};
+use super::{Domain, Error, Tier};
 use crate::align::profile::Hit;
 use crate::align::sequence::Node;
-use crate::bio::alphabet::{LETTERS, UNKNOWN};
+use crate::bio::alphabet::LETTERS;
 use crate::bio::msa::{Counts, FilterParams, Msa, Row};
 use crate::bio::profile::Profile;
-use crate::engine::search::SearchParams;
+use crate::engine::search::{SearchParams, Searcher};
 
-/// A stretch needs this many known residues to be searched.
-const LEAST_RESIDUES: usize = 30;
 /// A protein's own residues must fit a family by this many standard deviations. Otherwise its
 /// homologs alone could give it a domain that it lacks.
 const LEAST_AGREEMENT: f32 = 2.5;
 /// The most hits of one stretch that compete.
 const MOST_HITS: usize = 500;
 
-/// Whether the deep tier has anything to search in a protein.
-pub(super) fn has_unexplained(protein: &Protein) -> bool {
-    !stretches(&codes(protein), &protein.annotation.domains).is_empty()
-}
-
-fn stretches(codes: &[u8], domains: &[Domain]) -> Vec<Range<usize>> {
-    let known = |stretch: &Range<usize>| {
-        codes[stretch.clone()].iter().filter(|&&code| code != UNKNOWN).count()
-    };
-    let mut stretches = unexplained(domains, codes.len());
-    stretches.retain(|stretch| known(stretch) >= LEAST_RESIDUES);
-    stretches
-}
-
 impl Subject<'_> {
-    /// The stretches that are worth a search.
-    pub(super) fn stretches(&self) -> Vec<Range<usize>> {
-        stretches(&self.codes, &self.annotation.domains)
-    }
-
     /// A stretch as an alignment of one row.
     pub(super) fn msa(&self, stretch: Range<usize>) -> Msa {
         let symbols: Vec<u8> =
@@ -58,7 +38,7 @@ pub(super) struct Stretch {
     pub factor: f64,
 }
 
-impl Annotator<'_> {
+impl Tiers<'_> {
     /// The profile of a stretch. Tags were masked in the whole protein, where its ends are known.
     pub(super) fn profile(&self, msa: &Msa) -> Profile {
         self.encoder.encode_unmasked(&Counts::from_msa(msa, &FilterParams::default()))
@@ -69,6 +49,11 @@ impl Annotator<'_> {
         SearchParams { evalue, max_hits: MOST_HITS, ..SearchParams::default() }
     }
 
+    /// A search of this library alone, which is the database 0 of its hits.
+    pub(super) fn searcher<'a>(&'a self, params: &'a SearchParams) -> Searcher<'a> {
+        Searcher::new(std::slice::from_ref(self.library.open()), self.encoder, params, self.monitor)
+    }
+
     /// The domains behind the hits of a stretch.
     pub(super) fn claims(
         &self,
@@ -76,29 +61,30 @@ impl Annotator<'_> {
         stretch: &Stretch,
         mut hits: Vec<Hit>,
     ) -> Result<Vec<Claim>, Error> {
-        hits.sort_by_key(|hit| (hit.database, hit.entry, hit.alignment.query_range().start));
+        hits.sort_by_key(|hit| (hit.entry, hit.alignment.query_range().start));
         let (mut claims, shift) = (Vec::new(), libm::log(stretch.factor));
-        for hits in hits.chunk_by(|a, b| (a.database, a.entry) == (b.database, b.entry)) {
+        for hits in hits.chunk_by(|a, b| a.entry == b.entry) {
             let best = hits.iter().min_by(|a, b| a.best_first(b)).expect("a chunk is not empty");
-            let family = self.library.number(best.database, best.entry);
-            if self.excludes(subject, family)? {
+            if self.excludes(subject, best.entry)? {
                 continue;
             }
-            let piece = |hit: &Hit| {
+            let piece = |hit: &Hit| -> Piece {
                 let pairs = hit.alignment.pairs.iter();
-                let matches = pairs.map(|pair| (pair.query + stretch.start as u32, pair.target));
-                Piece { matches: matches.collect(), score: hit.score, bias: 0.0 }
+                pairs.map(|pair| (pair.query + stretch.start as u32, pair.target)).collect()
             };
-            for piece in chain(hits.iter().map(piece).collect(), |_| true) {
+            for piece in chain(hits.iter().map(piece).collect()) {
                 // Pieces that were chained count as the best of them.
                 let is_part = |hit: &&Hit| {
                     let first = hit.alignment.pairs[0];
-                    piece.matches.contains(&(first.query + stretch.start as u32, first.target))
+                    piece.contains(&(first.query + stretch.start as u32, first.target))
                 };
                 let own =
                     hits.iter().filter(is_part).min_by(|a, b| a.best_first(b)).unwrap_or(best);
                 let entries = self.library.families.len();
+                let pairs = &own.alignment.pairs;
                 let domain = Domain {
+                    accuracy: pairs.iter().map(|pair| pair.posterior).sum::<f32>()
+                        / pairs.len() as f32,
                     score: best.score,
                     log_evalue: best.log_evalue + shift,
                     probability: self
@@ -107,13 +93,13 @@ impl Annotator<'_> {
                         .probability(best.log_pvalue + shift, entries),
                     domain_score: own.score,
                     domain_log_evalue: own.log_evalue + shift,
-                    ..Domain::unplaced(best.database, best.entry, stretch.tier)
+                    ..Domain::unplaced(self.library.database, best.entry, stretch.tier)
                 };
-                let nodes = &self.library.families[family].hmm.nodes;
-                if Node::agreement(nodes, &subject.codes, &piece.matches) < LEAST_AGREEMENT {
+                let nodes = &self.library.families[best.entry].hmm.nodes;
+                if Node::agreement(nodes, &subject.codes, &piece) < LEAST_AGREEMENT {
                     continue;
                 }
-                claims.push(Claim::new(domain, piece.matches, nodes.len(), true));
+                claims.push(Claim::new(domain, piece, nodes.len(), true));
             }
         }
         Ok(claims)

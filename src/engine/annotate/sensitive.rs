@@ -6,9 +6,9 @@ use std::ops::Range;
 use super::composition::composition_bits;
 use super::fast::WORKSPACE;
 use super::remote::Stretch;
-use super::{Annotator, Error, Subject, Tier};
+use super::tiers::{Subject, Tiers};
+use super::{Error, Tier};
 use crate::align::sequence::Cascade;
-use crate::engine::search::Searcher;
 
 /// The bits by which the filter's threshold is lowered.
 const FILTER_SLACK: i8 = 2;
@@ -26,17 +26,17 @@ const FLANKS: [usize; 2] = [15, 70];
 const EVALUE_FACTOR: f64 = 3.6;
 const EVALUE_FACTORS: [f64; 2] = [0.2, 2.0];
 
-/// Residues of a protein, and the database and entry of each family that they came near.
-type Window = (Range<usize>, Vec<(usize, usize)>);
+/// Residues of a protein, and the families that they came near.
+type Window = (Range<usize>, Vec<usize>);
 
-impl Annotator<'_> {
+impl Tiers<'_> {
     /// The bits by which the filter's threshold is lowered for this tier, and the logarithm of the
     /// P-value with which a sequence comes near a family.
     pub(super) fn nearness(&self) -> (i8, f64) {
         if self.params.mode == Tier::Fast {
             return (0, f64::NEG_INFINITY);
         }
-        let size = self.library.columns() as f64 / NEAR_COLUMNS;
+        let size = self.library.open().columns() as f64 / NEAR_COLUMNS;
         let families = self.library.families.len() as f64;
         let pvalue = (size.max(LEAST_NEAR_EVALUE) / families).min(MOST_NEAR_PVALUE);
         (FILTER_SLACK, libm::log(pvalue.max(10.0 * self.params.evalue / families)))
@@ -52,7 +52,7 @@ impl Annotator<'_> {
         let correction =
             (EVALUE_FACTOR / families.sqrt()).clamp(EVALUE_FACTORS[0], EVALUE_FACTORS[1]);
         for (subject, near) in subjects.iter_mut().zip(near).filter(|(_, near)| !near.is_empty()) {
-            let (stretches, mut claims) = (subject.stretches(), Vec::new());
+            let (stretches, mut claims) = (self.stretches(subject), Vec::new());
             let unexplained: usize = stretches.iter().map(Range::len).sum();
             for stretch in stretches {
                 for (window, targets) in self.windows(subject, stretch, near) {
@@ -61,13 +61,12 @@ impl Annotator<'_> {
                     let place = Stretch { start: window.start, tier: Tier::Sensitive, factor };
                     let (profile, params) =
                         (self.profile(&subject.msa(window)), self.search_params(factor));
-                    let searcher =
-                        Searcher::new(&self.library.databases, self.encoder, &params, self.monitor);
-                    let hits = searcher.search_among(profile.view(), targets)?.hits;
+                    let targets = targets.into_iter().map(|entry| (0, entry));
+                    let hits = self.searcher(&params).search_among(profile.view(), targets)?.hits;
                     claims.extend(self.claims(subject, &place, hits)?);
                 }
             }
-            self.settle(subject, claims);
+            self.settle(&mut subject.annotation, claims);
         }
         Ok(())
     }
@@ -83,8 +82,8 @@ impl Annotator<'_> {
         let mut found = Vec::new();
         let cascade = Cascade { msv: 1.0, viterbi: 1.0, forward: 1.0, ..Cascade::default() };
         WORKSPACE.with_borrow_mut(|(comparer, model)| {
-            for family in families.iter().map(|&number| &self.library.families[number]) {
-                model.load(&family.hmm);
+            for &entry in families {
+                model.load(&self.library.families[entry].hmm);
                 let (score, least) =
                     (comparer.forward(model, residues), model.tails().score_at(limit));
                 if score < least || score - composition_bits(comparer, model, residues) < least {
@@ -98,7 +97,7 @@ impl Annotator<'_> {
                         missing.map(|columns| (columns + FLANKS[0]).min(FLANKS[1]));
                     let start = stretch.start + (first.0 as usize).saturating_sub(before);
                     let end = stretch.end.min(stretch.start + last.0 as usize + 1 + after);
-                    found.push((start..end, (family.database, family.entry)));
+                    found.push((start..end, entry));
                 }
             }
         });
