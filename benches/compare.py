@@ -3,8 +3,9 @@
 
 It needs Debian's b3sum, barrnap, dssp, hhsuite, hhsuite-data, hmmer, mmseqs2, ncbi-blast+,
 prodigal, slurm-wlm, strace, time and zstd, the Python packages absl-py, alphafold-colabfold,
-biopython, gemmi, matplotlib, numpy and snakemake, and the benchmark material. Results that are not
-timed are kept in the work folder, and reused until it is deleted. Time nothing on a busy machine.
+biopython, gemmi, kegg-pathways-completeness, matplotlib, numpy and snakemake, and the benchmark
+material. Results that are not timed are kept in the work folder, and reused until it is deleted.
+Time nothing on a busy machine.
 """
 
 import argparse
@@ -22,6 +23,7 @@ from comparison import (
     iteration,
     levers,
     material,
+    metagenomes,
     pipelines,
     projects,
     readers,
@@ -51,6 +53,7 @@ PARTS = {
     **upsets.PARTS,
     **genes.PARTS,
     **annotation.PARTS,
+    **metagenomes.PARTS,
     **scanning.PARTS,
     **clients.PARTS,
     **hmmer.PARTS,

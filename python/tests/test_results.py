@@ -89,6 +89,16 @@ def test_dna_features_are_a_table(data: Path, families: Database) -> None:
     assert (found.dna_features.start < found.dna_features.end).all()
 
 
+def test_bins_and_depths_are_tables(data: Path, families: Database) -> None:
+    bins, depth = data / "bins.tsv", data / "depth.txt"
+    tables = hhforge.annotate(data / "contigs.fa.gz", families, bins=bins, depth=depth).tables
+    assert tables["bins"].bases.tolist() == [21000, 17500]
+    globin = tables["bin-counts"].set_index("target").loc["globin"]
+    assert (globin["bin.1"], globin["bin.2"]) == (0, 1)
+    assert tables["depth-counts"].set_index("target")["day1.bam"]["globin"] == 4.5
+    assert "modules" not in tables
+
+
 def test_no_hits_have_the_same_columns(families: Database, globin: str) -> None:
     none = hhforge.search({"q": globin}, families, evalue=1e-300)
     assert none.empty

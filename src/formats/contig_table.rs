@@ -95,10 +95,29 @@ pub struct ContigTable<'a> {
     contig: usize,
     sample: Option<usize>,
     length: Option<usize>,
+    has_decimal_commas: bool,
 }
 
 fn contig_name(cell: &str) -> &str {
     split_header(cell.trim_start_matches('>')).0
+}
+
+/// Whether a cell is a number whose comma cannot stand between thousands.
+fn shows_decimal_comma(cell: &str) -> bool {
+    cell.split_once(',').is_some_and(|(whole, fraction)| {
+        let are_digits = whole.parse::<u64>().is_ok() && fraction.parse::<u64>().is_ok();
+        are_digits && (fraction.len() != 3 || whole == "0")
+    })
+}
+
+/// The one of CoverM's measures that a heading ends in, and the name of the reads before it.
+fn coverm_measure(heading: &str) -> Option<(&'static str, &str)> {
+    let fitting = COVERM_DEPTHS.iter().chain(&COVERM_OTHERS).filter_map(|&measure| {
+        let (reads, end) = heading.split_at_checked(heading.len().checked_sub(measure.len())?)?;
+        let fits = end.eq_ignore_ascii_case(measure) && (reads.is_empty() || reads.ends_with(' '));
+        fits.then(|| (measure, reads.trim_end()))
+    });
+    fitting.max_by_key(|(measure, _)| measure.len())
 }
 
 impl<'a> ContigTable<'a> {
@@ -108,8 +127,9 @@ impl<'a> ContigTable<'a> {
         if !text.contains(separator) {
             separator = ' ';
         }
-        let (header, start, contig, sample, length) = Default::default();
-        let mut table = Self { text, separator, header, start, contig, sample, length };
+        let (header, start, contig, sample, length, has_decimal_commas) = Default::default();
+        let mut table =
+            Self { text, separator, header, start, contig, sample, length, has_decimal_commas };
         let is_wide = |(_, row): &(usize, Row)| row.iter().filter(|it| !it.is_empty()).count() > 1;
         let head = Vec::from_iter(table.all_rows().filter(is_wide).take(JUDGED_ROWS));
         let has_contig = |row: &Row| row.iter().any(|cell| is_contig(contig_name(cell)));
@@ -132,6 +152,9 @@ impl<'a> ContigTable<'a> {
         let by_content = || (0..3).rev().max_by_key(contigs_in).unwrap_or(0);
         table.contig = column_of(&table.header, CONTIG_HEADINGS).unwrap_or_else(by_content);
         table.length = column_of(&table.header, LENGTH_HEADINGS);
+        let mut all_cells = head.iter().flat_map(|(_, row)| row);
+        table.has_decimal_commas =
+            separator == ';' || all_cells.any(|cell| shows_decimal_comma(cell));
         // CoverM's samples are sets of reads.
         let is_coverm = table.header.iter().any(|cell| COVERM_DEPTHS.contains(&&**cell));
         table.sample = column_of(&table.header, SAMPLE_HEADINGS).filter(|_| !is_coverm);
@@ -148,6 +171,13 @@ impl<'a> ContigTable<'a> {
 
     pub fn has_header(&self) -> bool {
         !self.header.is_empty()
+    }
+
+    /// The line of a header that is known by no heading, so that it may as well be about a contig.
+    pub fn doubtful_header(&self) -> Option<usize> {
+        let is_known =
+            [CONTIG_HEADINGS, BIN_HEADINGS].iter().any(|it| column_of(&self.header, it).is_some());
+        (self.has_header() && !is_known).then(|| self.start - 1)
     }
 
     /// The rows about contigs. Tables may have been joined with their headers, and CAMI's format names
@@ -209,15 +239,8 @@ impl<'a> ContigTable<'a> {
                 }
             };
         }
-        let measure_of = |column: usize| {
-            let measures = COVERM_DEPTHS.iter().chain(&COVERM_OTHERS);
-            let fitting = measures.filter_map(|&measure| {
-                let reads = heading(column).strip_suffix(measure)?;
-                (reads.is_empty() || reads.ends_with(' ')).then(|| (measure, reads.trim_end()))
-            });
-            fitting.max_by_key(|(measure, _)| measure.len())
-        };
-        let measured = Vec::from_iter(columns.iter().filter_map(|&at| Some((at, measure_of(at)?))));
+        let measure_of = |&column: &usize| Some((column, coverm_measure(heading(column))?));
+        let measured = Vec::from_iter(columns.iter().filter_map(measure_of));
         if !measured.is_empty() {
             let is_there = |wanted: &&str| measured.iter().any(|(_, (it, _))| it == wanted);
             let chosen = COVERM_DEPTHS.into_iter().find(is_there);
@@ -239,7 +262,14 @@ impl<'a> ContigTable<'a> {
             return Ok(vec![DepthColumn { column, reads }]);
         }
         // MetaBAT gives the sum of all depths, and a variance after each.
-        columns.retain(|&column| !heading(column).ends_with("-var"));
+        let variances =
+            HashSet::<_>::from_iter(self.header.iter().map(|it| plain_heading(it) + "var"));
+        let head = Vec::from_iter(self.rows().take(JUDGED_ROWS));
+        columns.retain(|&column| {
+            let has_number =
+                head.iter().any(|row| matches!(self.depth(row.cell(column)), Ok(Some(_))));
+            has_number && !variances.contains(&plain_heading(heading(column)))
+        });
         if columns.len() > 1 {
             columns.retain(|&column| plain_heading(heading(column)) != "totalavgdepth");
         }
@@ -259,9 +289,8 @@ impl<'a> ContigTable<'a> {
         {
             return Ok(None);
         }
-        // A spreadsheet writes semicolons between the cells where the comma is decimal.
         let number =
-            if self.separator == ';' { cell.replace(',', ".").parse() } else { cell.parse() };
+            if self.has_decimal_commas { cell.replace(',', ".").parse() } else { cell.parse() };
         match number {
             Ok(depth @ 0.0..=f32::MAX) => Ok(Some(depth)),
             _ => Err(format!("{cell:?} is no depth")),

@@ -1,8 +1,13 @@
 //! `annotate`: proteins or contigs to their domains.
 //!
 //! A unit is a batch of the input's sequences, and its result their
-//! [records](crate::engine::annotate::Record). The deep tier follows in phases, since it needs all proteins.
+//! [records](crate::engine::annotate::Record). The deep tier and the dark families follow in phases,
+//! since they need all proteins.
 
+mod codes;
+mod dark;
+mod finished;
+mod tables;
 mod units;
 
 use std::collections::HashMap;
@@ -27,6 +32,9 @@ use crate::job::{
 };
 use crate::output::annotation::{Report, Settings, Totals};
 use crate::output::fields::labels;
+use codes::Codes;
+use dark::DarkPart;
+use finished::Finished;
 
 /// Find the genes of contigs, and the domains of proteins
 #[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]
@@ -34,6 +42,7 @@ use crate::output::fields::labels;
 #[command(after_help = "Examples:
   hhforge annotate contigs.fa.gz -d pfam.db -o annotation
   hhforge annotate gut.faa soil.faa -d pfam.db --mode fast --domtblout -o annotation
+  hhforge annotate contigs.fa -d kofam.db --bins bins.tsv --depth depth.txt --modules modules.tsv -o annotation
   hhforge annotate contigs.fa genes.gff -d pfam.db --mode deep --msa-db uniclust.db -o annotation")]
 #[non_exhaustive]
 pub struct AnnotateOptions {
@@ -48,7 +57,7 @@ pub struct AnnotateOptions {
     /// The folder to write
     #[arg(short, long, value_name = "DIR")]
     pub output: PathBuf,
-    /// The translation table, by its number at NCBI [default: chosen for each contig]
+    /// The translation table, by its number at NCBI [default: chosen for each bin or contig]
     #[arg(long, value_name = "N")]
     pub genetic_code: Option<u8>,
     /// Nucleotide models, as `hhforge scan` takes them, whose hits in contigs become features.
@@ -61,6 +70,21 @@ pub struct AnnotateOptions {
     /// Also write all domains, before their competition, as hmmsearch --domtblout does
     #[arg(long)]
     pub domtblout: bool,
+    /// A table of contigs and their bins, or a folder of such tables or of the bins' FASTA files; it can
+    /// be repeated
+    #[arg(long, value_name = "FILE", help_heading = "Metagenomes")]
+    pub bins: Vec<PathBuf>,
+    /// A table of the contigs' depths from MetaBAT or CoverM, or a folder of them, to weight the
+    /// counts; it can be repeated
+    #[arg(long = "depth", value_name = "FILE", help_heading = "Metagenomes")]
+    #[serde(rename = "depth")]
+    pub depths: Vec<PathBuf>,
+    /// Definitions of modules in KEGG's syntax, whose completeness goes to modules.tsv
+    #[arg(long, value_name = "FILE", help_heading = "Metagenomes")]
+    pub modules: Option<PathBuf>,
+    /// Also cluster the proteins that have no call, into a folder that `hhforge build` takes
+    #[arg(long, help_heading = "Metagenomes")]
+    pub dark_families: bool,
     /// What is searched for.
     #[command(flatten)]
     #[serde(flatten)]
@@ -102,9 +126,14 @@ impl AnnotateOptions {
         options.retain(|key, value| !value.is_null() && !running.contains_key(key));
         let name =
             |path: &PathBuf| path.file_name().unwrap_or_default().to_string_lossy().into_owned();
-        if !self.msa_databases.is_empty() {
-            options.insert("msa-db".into(), self.msa_databases.iter().map(name).collect());
+        for (key, paths) in
+            [("msa-db", &self.msa_databases), ("bins", &self.bins), ("depth", &self.depths)]
+        {
+            if !paths.is_empty() {
+                options.insert(key.into(), paths.iter().map(name).collect());
+            }
         }
+        options.extend(self.modules.iter().map(|path| ("modules".into(), name(path).into())));
         options.extend(self.dna_models.iter().map(|path| ("dna-models".into(), name(path).into())));
         let Self { domtblout, all_domains, .. } = *self;
         Settings { mode: self.search.mode, domtblout, all_domains, options: options.into() }
@@ -123,6 +152,9 @@ impl StageOptions for AnnotateOptions {
             .chain(databases)
             .chain(&mut self.models)
             .chain(&mut self.dna_models)
+            .chain(&mut self.bins)
+            .chain(&mut self.depths)
+            .chain(&mut self.modules)
             .collect();
         Paths { inputs, outputs: vec![&mut self.output] }
     }
@@ -166,6 +198,15 @@ pub fn annotate(options: &AnnotateOptions, monitor: &Monitor) -> Result<Summary,
         let names = samples.names().to_vec();
         job.fingerprint.set("the names of the samples", names.join(", "));
         let folder = job.create_folder(&options.output, "annotation")?;
+        let mut faults = Vec::from_iter(rejects.into_iter().flatten());
+        let read_modules = |path| tables::modules(path, engine.databases(), &mut job, &mut faults);
+        let modules = options.modules.as_deref().map(read_modules).transpose()?;
+        let tables =
+            tables::contig_tables(&options.bins, &options.depths, &samples, &mut job, &mut faults)?;
+        if let Some(fault) = faults.first().filter(|_| options.run.strict) {
+            return Err(fault.clone().into());
+        }
+        let codes = Codes::choose(code, &samples, &tables, monitor)?;
 
         let annotator =
             engine.annotator(&options.search, options.all_domains || options.domtblout)?;
@@ -173,42 +214,42 @@ pub fn annotate(options: &AnnotateOptions, monitor: &Monitor) -> Result<Summary,
             monitor.note(format!("annotate: the rule of {label} is {}", RuleCounts::of(&cutoffs)));
         }
         let is_deep = options.search.mode == Tier::Deep;
-        let sharing = if is_deep { Sharing::Phases } else { Sharing::InTurn };
+        let sharing =
+            if is_deep || options.dark_families { Sharing::Phases } else { Sharing::InTurn };
         let plan = Plan { sharing, accepts_empty_input: true, ..Plan::new(samples.weight()) };
         let mut results =
             job.run(plan, units::batches(samples, &annotator, dna.as_ref()), |batch, outcome| {
-                units::annotate(batch, code, &annotator, dna.as_ref(), outcome)
+                units::annotate(batch, &codes, &annotator, dna.as_ref(), outcome)
             })?;
         let deepened = is_deep.then(|| deepen(&annotator, homologs.as_ref(), &mut results));
-        let mut deepened = deepened.transpose()?.unwrap_or_default();
+        let deepened = deepened.transpose()?.unwrap_or_default();
+        let finished = Finished::new(&results, &annotator, deepened, names.len())?;
+        let mut dark = DarkPart::default();
+        if options.dark_families {
+            finished.for_each(&results, |record| dark.add(record))?;
+        }
+        let dark = dark.sorted();
+        let dark_families =
+            options.dark_families.then(|| dark.cluster(&mut results)).transpose()?;
 
         results.publish(|mut results| {
-            rejects.into_iter().flatten().try_for_each(|reject| results.reject(reject))?;
+            faults.into_iter().try_for_each(|reject| results.reject(reject))?;
             let (databases, settings) = (engine.databases(), options.settings());
             let mut report =
-                Report::create(folder.work_dir(), databases, dna_models, &names, settings)?;
-            let (mut broken, mut places) = (vec![0; names.len()], 0..);
-            let sizes = annotator.counts_proteins().then(|| sample_sizes(&results, names.len()));
-            let sizes = sizes.transpose()?;
-            for unit in results.units() {
-                for mut record in loaded::<Vec<Record>>(&unit?)? {
-                    for (protein, place) in record.proteins.iter_mut().zip(&mut places) {
-                        if let Some(annotation) = deepened.remove(&place) {
-                            protein.annotation = annotation;
-                        }
-                        if let Some(sizes) = &sizes {
-                            protein.annotation =
-                                annotator.conclude(&protein.annotation, sizes[record.sample]);
-                        }
-                    }
-                    let has_stop = |protein: &&Protein| {
-                        protein.locus.is_some() && protein.residues.contains('*')
-                    };
-                    report.add(&record)?;
-                    broken[record.sample] += record.proteins.iter().filter(has_stop).count();
-                }
-            }
+                Report::create(folder.work_dir(), databases, dna_models, &names, settings)?
+                    .with(&tables, modules.as_ref())?;
+            let mut broken = vec![0; names.len()];
+            finished.for_each(&results, |record| {
+                let has_stop =
+                    |protein: &&Protein| protein.locus.is_some() && protein.residues.contains('*');
+                report.add(record)?;
+                broken[record.sample] += record.proteins.iter().filter(has_stop).count();
+                Ok(())
+            })?;
             let totals = report.finish(results.summary.rejected)?;
+            if let Some(families) = &dark_families {
+                dark.write(families, folder.work_dir(), &names, databases, monitor)?;
+            }
             let mut summary = results.commit_dir(folder)?;
             let opened = databases.iter().chain(homologs.iter().flat_map(Engine::databases));
             summary.rejected += opened.map(Database::lost).sum::<u64>();
@@ -222,17 +263,6 @@ pub fn annotate(options: &AnnotateOptions, monitor: &Monitor) -> Result<Summary,
             Ok(summary)
         })
     })
-}
-
-/// The number of proteins of each sample.
-fn sample_sizes(results: &Results<'_>, samples: usize) -> Result<Vec<u64>, Error> {
-    let mut sizes = vec![0; samples];
-    for unit in results.units() {
-        for record in loaded::<Vec<Record>>(&unit?)? {
-            sizes[record.sample] += record.proteins.len() as u64;
-        }
-    }
-    Ok(sizes)
 }
 
 /// Runs the deep tier in phases. Gives the annotations that it added to, by the proteins' places.
@@ -265,6 +295,17 @@ fn tell(totals: &Totals, samples: &[String], monitor: &Monitor) {
     ));
     let (annotated, proteins, domains) = (all.annotated, all.proteins, all.domains);
     monitor.total(format!("{annotated} of {proteins} proteins annotated, with {domains} domains"));
+    if all
+        .genetic_codes
+        .used()
+        .any(|(code, _)| code != usize::from(GeneticCode::BACTERIAL.number()))
+    {
+        let codes = all.genetic_codes.used().map(|(code, genes)| format!("{code} for {genes}"));
+        monitor.note(format!(
+            "annotate: the genetic code is {} gene(s)",
+            Vec::from_iter(codes).join(", ")
+        ));
+    }
     if all.dna_features > 0 {
         monitor.total(format!("{} feature(s) of DNA", all.dna_features));
     }

@@ -19,6 +19,7 @@ mod killed;
 mod layers;
 mod locks;
 mod manual;
+mod metagenomes;
 mod models;
 mod msa;
 mod outputs;

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -12,7 +12,15 @@ from ._errors import UsageError
 from ._inputs import Inputs, Paths, checked_paths, write_fasta
 from ._native import Database
 from ._stage import Option, StrPath, expanded, run
-from ._tables import DNA_FEATURES, DOMAINS, HITS, PROTEINS, read_ffindex, read_table
+from ._tables import (
+    DNA_FEATURES,
+    DOMAINS,
+    HITS,
+    PROTEINS,
+    read_ffindex,
+    read_metagenome_tables,
+    read_table,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +33,8 @@ class Annotation:
     """A row for each protein, also those with no hit."""
     dna_features: pd.DataFrame | None = None
     """A row for each hit of `dna_models`, if those were given."""
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """The tables that `bins`, `depth`, `modules` and `dark_families` add, by their files' stems."""
 
 
 def build(inputs: Inputs, output: StrPath, **options: Option) -> Database:
@@ -76,6 +86,7 @@ def annotate(
             read_table(path / "domains.tsv", DOMAINS),
             read_table(path / "proteins.tsv", PROTEINS),
             read_table(features, DNA_FEATURES) if features.exists() else None,
+            read_metagenome_tables(path),
         )
 
 

@@ -23,6 +23,19 @@ DOMAINS = _numbers("evalue probability score domain_score domain_evalue", _RANGE
 PROTEINS = _numbers("evalue coverage", "length domains", "start end")
 DNA_FEATURES = _numbers("score evalue", "start end model_start model_end model_length")
 REJECTS = _numbers(optional="line")
+_METAGENOME_TABLES = {
+    "bins": _numbers("depth", "contigs bases proteins annotated families"),
+    "contigs": _numbers("depth", "length proteins annotated"),
+    "modules": _numbers("completeness", "steps complete_steps"),
+    "dark-families": _numbers(integers="size length samples"),
+}
+# The tables that go on with a column for each bin or set of reads: the first of those, and their type.
+_FURTHER_COLUMNS = {
+    "bins": (9, "float64"),
+    "bin-counts": (3, "int64"),
+    "depth-counts": (3, "float64"),
+    "bin-depth-counts": (3, "float64"),
+}
 
 # pandas would also take .zip and .tar for archives, which hhforge does not write.
 _COMPRESSIONS: dict[str, Literal["gzip", "bz2", "xz", "zstd"]] = {
@@ -65,6 +78,21 @@ def read_table(path: Path, numbers: dict[str, str]) -> pd.DataFrame:
         guarded = table[column].str.startswith("'", na=False)
         table.loc[guarded, column] = table.loc[guarded, column].map(_unguarded)
     return table.rename(columns=_unguarded)
+
+
+def read_metagenome_tables(folder: Path) -> dict[str, pd.DataFrame]:
+    """The tables of bins, depths, modules and dark families that a folder has."""
+    tables = {}
+    for stem in _METAGENOME_TABLES | _FURTHER_COLUMNS:
+        path = folder / f"{stem}.tsv"
+        if path.exists():
+            numbers = dict(_METAGENOME_TABLES.get(stem, {}))
+            if stem in _FURTHER_COLUMNS:
+                first, kind = _FURTHER_COLUMNS[stem]
+                with path.open(encoding="utf-8") as lines:
+                    numbers |= dict.fromkeys(next(lines).rstrip("\n").split("\t")[first:], kind)
+            tables[stem] = read_table(path, numbers)
+    return tables
 
 
 def read_ffindex(index: Path) -> dict[str, str]:

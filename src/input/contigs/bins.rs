@@ -115,6 +115,10 @@ impl Reader<'_> {
         }
         let column =
             table.bin_column().map_err(|fault| Error::input(format!("{label}: {fault}")))?;
+        if let Some(line) = table.doubtful_header() {
+            self.monitor
+                .note(format!("{label}: line {line} names no contig, and is read as the header"));
+        }
         let has_zero = || table.rows().any(|row| row.cell(column.column) == "0");
         if column.is_zero_unbinned && !table.has_header() && has_zero() {
             self.monitor.note(format!(

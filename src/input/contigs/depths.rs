@@ -1,6 +1,6 @@
 //! The depth of each contig in each set of reads that was mapped to its sample.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::ops::Range;
 
 use super::index::ContigIndex;
@@ -85,6 +85,9 @@ fn read_table(
 ) -> Result<Vec<Coverage>, Error> {
     let (text, label) = (text_of(source)?, &source.label);
     let table = ContigTable::new(&text, |name| index.named(name, None).next().is_some());
+    if table.rows().next().is_none() {
+        return Err(Error::input(format!("{label}: it has no rows; make it again")));
+    }
     let columns =
         table.depth_columns().map_err(|fault| Error::input(format!("{label}: {fault}")))?;
     let mut matcher = Matcher::new(source, || table.rows(), names, monitor)?;
@@ -150,5 +153,9 @@ fn read_table(
             "{label}: {unknown} row(s) are of contigs that the samples lack, such as {first}"
         ));
     }
+    let reads = Vec::from_iter(BTreeSet::from_iter(coverages.iter().map(|it| &*it.reads)));
+    let (shown, more) =
+        (reads[..reads.len().min(5)].join(", "), if reads.len() > 5 { ", ..." } else { "" });
+    monitor.note(format!("{label}: depths of {} set(s) of reads: {shown}{more}", reads.len()));
     Ok(coverages)
 }

@@ -13,6 +13,7 @@ use super::sink::Sink;
 use crate::base::io::{AtPath, FileError, safe_file_name, tsv_cell};
 use crate::base::names::Numbering;
 use crate::bio::genes::Strand;
+use crate::db::rule::is_ko;
 use crate::engine::annotate::Contig;
 
 const FOLDER: &str = "anvio";
@@ -141,14 +142,10 @@ fn functions(
         }
         written.push(call.family);
         let family = &families[call.family];
-        // anvi-estimate-metabolism looks for this source.
-        let is_ko = family.name.len() == 6
-            && family
-                .name
-                .strip_prefix('K')
-                .is_some_and(|it| it.bytes().all(|c| c.is_ascii_digit()));
         let label = families.label(family);
-        let source = if is_ko { "KOfam" } else { label.strip_suffix(".db").unwrap_or(label) };
+        // anvi-estimate-metabolism looks for KOs under this source.
+        let source =
+            if is_ko(family.name) { "KOfam" } else { label.strip_suffix(".db").unwrap_or(label) };
         let or_name = |text| tsv_cell(if str::is_empty(text) { family.name } else { text });
         let (accession, function) =
             (or_name(families.accession(family)), or_name(family.description));

@@ -2,8 +2,8 @@
 
 use rayon::prelude::*;
 
+use super::codes::Codes;
 use crate::base::checkpoint::{Unit, fill_units, loaded, runs, saved};
-use crate::bio::genes::GeneticCode;
 use crate::engine::DnaEngine;
 use crate::engine::annotate::{self, Annotation, Annotator, Protein, Record, record_of};
 use crate::input::samples::{Item, Samples, Sequence};
@@ -36,7 +36,7 @@ pub fn batches(
 /// Does a unit.
 pub fn annotate(
     batch: Vec<Item>,
-    code: Option<GeneticCode>,
+    codes: &Codes<'_>,
     annotator: &Annotator<'_>,
     dna: Option<&DnaEngine>,
     outcome: &mut Outcome<'_, '_>,
@@ -54,8 +54,13 @@ pub fn annotate(
         features = loaded(&outcome.steps.next(0.0, found)?)?;
     }
     let models = dna.map_or(&[][..], |dna| dna.0.models());
-    let record =
-        |((sample, sequence), features)| record_of(sample, sequence, code, features, models);
+    let record = |((sample, sequence), features)| {
+        let code = match &sequence {
+            Sequence::Contig { name, .. } => codes.of(sample, name),
+            Sequence::Protein { .. } => None,
+        };
+        record_of(sample, sequence, code, features, models)
+    };
     let mut records: Vec<Record> = sequences.into_par_iter().zip(features).map(record).collect();
 
     let proteins: Vec<&Protein> = records.iter().flat_map(|record| &record.proteins).collect();
