@@ -179,8 +179,15 @@ impl Engine {
             let letters =
                 query.0.row(0).symbols.iter().filter(|symbol| symbol.is_ascii_alphabetic());
             let residues = letters.map(|letter| char::from(letter.to_ascii_uppercase())).collect();
-            let (description, annotation) = Default::default();
-            Protein { name: query.name().into(), description, residues, locus: None, annotation }
+            let (description, details, annotation) = Default::default();
+            Protein {
+                name: query.name().into(),
+                description,
+                residues,
+                locus: None,
+                details,
+                annotation,
+            }
         };
         let proteins: Vec<Protein> = proteins.iter().map(protein).collect();
         let mut annotations = annotator.annotate(&Vec::from_iter(&proteins))?;

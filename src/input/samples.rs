@@ -3,6 +3,7 @@
 
 mod coding;
 mod copies;
+mod details;
 mod file;
 mod names;
 mod plan;
@@ -24,8 +25,9 @@ use crate::formats::genes::assemble::{Contig, Feature};
 use crate::formats::genes::{Row, Statement};
 use crate::formats::molecule::Molecule;
 use crate::formats::{Reject, fasta};
+pub use details::{ContigDetails, GeneDetails};
 use file::{Holds, Records};
-use names::Names;
+use names::{Bearer, Name, Names};
 use plan::{Plan, Table};
 pub use preview::SampleFile;
 
@@ -37,15 +39,24 @@ pub struct Gene {
     pub description: String,
     /// It lies within the contig, and has 2 to [`MAX_COLUMNS`](crate::formats::MAX_COLUMNS) codons.
     pub locus: Locus,
+    pub details: GeneDetails,
 }
 
-/// One record of a sample. No two proteins or genes of a run share a name, nor do two contigs.
+/// One record of a sample. No two proteins or genes of a run share a name. A contig has the
+/// name that its file gives it, and is known by that and its sample.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Sequence {
     /// The residues are upper-case letters, and `*` for an internal stop.
-    Protein { name: String, description: String, residues: String },
-    /// Without `genes` they are still to be called, and the names `NAME_1`, ... are kept free.
-    Contig { name: String, bases: Vec<u8>, is_circular: bool, genes: Option<Vec<Gene>> },
+    Protein { name: String, description: String, residues: String, details: GeneDetails },
+    /// Without `genes` they are still to be called, and both of its other names are kept free
+    /// for them with `_1`, `_2` and so on.
+    Contig {
+        name: String,
+        bases: Vec<u8>,
+        is_circular: bool,
+        genes: Option<Vec<Gene>>,
+        details: ContigDetails,
+    },
 }
 
 /// What [`Samples`] yields.
@@ -111,6 +122,7 @@ impl Samples {
         Ok(Self {
             sample_names: plan.names(),
             ready: plan.faults.drain(..).map(Err).collect(),
+            names: Names::new(plan.samples.len(), monitor),
             plan,
             translates: false,
             begun: 0,
@@ -118,7 +130,6 @@ impl Samples {
             pseudo_rows: 0,
             swept: 0,
             rivals: HashSet::new(),
-            names: Names::new(monitor),
             monitor: monitor.clone(),
         })
     }
@@ -184,8 +195,10 @@ impl Samples {
                 _ => return self.read_contig(&name, symbols, is_circular, rows),
             }
         };
-        let (name, description) = (self.names.protein(&name, file), header.description().into());
-        self.ready.push_back(Ok((number, Sequence::Protein { name, description, residues })));
+        let Name { in_sample, in_run: name } = self.names.take(Bearer::Protein, &name, file);
+        let (description, details) = (header.description().into(), GeneDetails::named(in_sample));
+        self.ready
+            .push_back(Ok((number, Sequence::Protein { name, description, residues, details })));
         Ok(())
     }
 
@@ -213,7 +226,8 @@ impl Samples {
             rows.iter().filter(|row| matches!(row.statement, Statement::Pseudo)).count()
         };
         self.pseudo_rows += lists.iter().map(|(_, rows)| pseudo(rows)).max().unwrap_or(0);
-        let unique = self.names.contig(name, is_called, &sample.file.source.label);
+        let bearer = if is_called { Bearer::BareContig } else { Bearer::Contig };
+        let unique = self.names.take(bearer, name, &sample.file.source.label);
         let mut contig = Contig::new(name, &bases, is_circular, sample.file.code);
         let mut genes: Vec<Gene> = Vec::new();
         for (source, rows) in lists {
@@ -236,24 +250,29 @@ impl Samples {
                     let label = &source.label;
                     self.monitor.warn(format!("{label}: another file also gives genes of {name}; those that differ are all counted"));
                 }
-                let name = self
-                    .names
-                    .protein(&given.unwrap_or_else(|| format!("{unique}_{place}")), &source.label);
+                let locus = locus.filter(|_| translation.is_empty());
+                let bearer = if locus.is_some() { Bearer::Gene } else { Bearer::Protein };
+                let name = given.unwrap_or_else(|| format!("{}_{place}", unique.in_sample));
+                let Name { in_sample, in_run: name } =
+                    self.names.take(bearer, &name, &source.label);
+                let details = GeneDetails::named(in_sample);
                 let description = product.replace(char::is_control, " ");
-                match locus.filter(|_| translation.is_empty()) {
-                    Some(locus) => genes.push(Gene { name, description, locus }),
+                match locus {
+                    Some(locus) => genes.push(Gene { name, description, locus, details }),
                     None => self.ready.push_back(Ok((
                         number,
-                        Sequence::Protein { name, description, residues: translation },
+                        Sequence::Protein { name, description, residues: translation, details },
                     ))),
                 }
             }
         }
         let (is_circular, genes) = (contig.is_circular, (!is_called).then_some(genes));
         if !bases.is_empty() {
+            let details =
+                ContigDetails { name_in_sample: unique.in_sample, name_in_run: unique.in_run };
             self.ready.push_front(Ok((
                 number,
-                Sequence::Contig { name: unique, bases, is_circular, genes },
+                Sequence::Contig { name: name.into(), bases, is_circular, genes, details },
             )));
         }
         Ok(())
@@ -286,6 +305,7 @@ impl Samples {
                     }
                 }
             } else if let Some(sample) = self.plan.samples.get(self.begun) {
+                self.names.begin(&self.sample_names[self.begun]);
                 let position = Arc::default();
                 self.open = Some(Open {
                     records: sample.file.records(Arc::clone(&position)),

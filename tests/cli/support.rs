@@ -72,10 +72,19 @@ impl Sandbox {
         names
     }
 
-    /// The name and bytes of every file in a flat folder.
+    /// The name and bytes of every file in a folder, at any depth.
     pub fn snapshot(&self, folder: &str) -> Vec<(String, Vec<u8>)> {
-        let read = |name: &str| std::fs::read(self.path(folder).join(name)).unwrap();
-        self.list(folder).into_iter().map(|name| (name.clone(), read(&name))).collect()
+        let mut files = Vec::new();
+        for name in self.list(folder) {
+            let path = format!("{folder}/{name}");
+            if self.path(&path).is_dir() {
+                let inner = self.snapshot(&path).into_iter();
+                files.extend(inner.map(|(inner, bytes)| (format!("{name}/{inner}"), bytes)));
+            } else {
+                files.push((name, std::fs::read(self.path(&path)).unwrap()));
+            }
+        }
+        files
     }
 
     /// `hhforge` with these arguments, split at blanks, and all three streams piped.

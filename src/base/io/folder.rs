@@ -16,7 +16,7 @@ const INVENTORY: &str = ".hhforge-files";
 /// Snakemake puts this empty file into each folder that a rule makes.
 const SNAKEMAKE_STAMP: &str = ".snakemake_timestamp";
 
-/// A flat output folder, which appears on [`Self::commit`] and leaves no trace otherwise.
+/// An output folder, which appears on [`Self::commit`] and leaves no trace otherwise.
 ///
 /// It replaces only an empty folder, or one of the same kind that holds nothing but our files.
 /// Hidden files and litter do not count, and move into the new folder.
@@ -102,20 +102,11 @@ impl OutputDir {
     /// Syncs every file, and gives the folder its final name.
     pub fn commit(self) -> Result<(), FileError> {
         let finish = || {
-            let mut names = file_names(&self.new)?;
+            let mut names = all_names(&self.new)?;
             names.insert(0, format!("hhforge {}", self.kind));
             fs::write(self.new.join(INVENTORY), names.join("\n") + "\n")?;
-            let (old, usual) = (&self.destination, Access::within(&self.destination));
-            for entry in fs::read_dir(&self.new)? {
-                let name = entry?.file_name();
-                let file = File::open(self.new.join(&name))?;
-                Access::of(&old.join(name)).or(usual).inspect(|access| access.give(&file));
-                file.sync_all()?;
-            }
-            if let Some(access) = Access::of(old) {
-                access.give(&File::open(&self.new)?);
-            }
-            sync_dir(&self.new)?;
+            let old = &self.destination;
+            seal(&self.new, old, Access::of(old), Access::within(old))?;
             check_replaceable(old, self.kind)?;
             if old.exists() {
                 fs::rename(old, self.draft.join("old"))?;
@@ -133,13 +124,15 @@ impl OutputDir {
         if old.exists() && self.new.exists() && !self.destination.exists() {
             fs::rename(&old, &self.destination)?;
         }
-        for name in file_names(&old).unwrap_or_default().iter().filter(|name| is_guest(name)) {
+        for name in
+            all_names(&old).unwrap_or_default().iter().filter(|name| is_guest(last_part(name)))
+        {
             let mut place = self.destination.join(name);
             while place.symlink_metadata().is_ok() {
                 place
                     .set_file_name(format!(".{}", place.file_name().unwrap_or_default().display()));
             }
-            fs::create_dir_all(&self.destination)?;
+            fs::create_dir_all(place.with_file_name(""))?;
             fs::rename(old.join(name), place)?;
         }
         [&old, &self.new].into_iter().filter(|path| path.exists()).try_for_each(fs::remove_dir_all)
@@ -178,6 +171,48 @@ fn file_names(folder: &Path) -> io::Result<Vec<String>> {
     Ok(names)
 }
 
+/// The paths from a folder to all that it holds, at any depth. Links and guests are not entered.
+fn all_names(folder: &Path) -> io::Result<Vec<String>> {
+    let mut names = Vec::new();
+    for name in file_names(folder)? {
+        let path = folder.join(&name);
+        names.push(name.clone());
+        if !is_guest(&name) && path.symlink_metadata().is_ok_and(|found| found.is_dir()) {
+            names.extend(all_names(&path)?.iter().map(|inner| format!("{name}/{inner}")));
+        }
+    }
+    Ok(names)
+}
+
+fn last_part(name: &str) -> &str {
+    name.rsplit_once('/').map_or(name, |(_, last)| last)
+}
+
+/// Syncs a new folder with all that it holds. Each file and folder gets the access of the one that it
+/// replaces, or else the usual one of its kind.
+fn seal(
+    new: &Path,
+    old: &Path,
+    of_folders: Option<Access>,
+    of_files: Option<Access>,
+) -> io::Result<()> {
+    for entry in fs::read_dir(new)? {
+        let name = entry?.file_name();
+        let (new, old) = (new.join(&name), old.join(&name));
+        if new.is_dir() {
+            seal(&new, &old, of_folders, Access::within(&old).or(of_files))?;
+        } else {
+            let file = File::open(new)?;
+            Access::of(&old).or(of_files).inspect(|access| access.give(&file));
+            file.sync_all()?;
+        }
+    }
+    if let Some(access) = Access::of(old).or(of_folders) {
+        access.give(&File::open(new)?);
+    }
+    sync_dir(new)
+}
+
 fn check_replaceable(folder: &Path, kind: &str) -> io::Result<()> {
     if !folder.exists() {
         return Ok(());
@@ -192,11 +227,15 @@ fn check_replaceable(folder: &Path, kind: &str) -> io::Result<()> {
     names.retain(|name| name != SNAKEMAKE_STAMP && !is_litter(name.as_ref()));
     let inventory = fs::read_to_string(folder.join(INVENTORY)).unwrap_or_default();
     let ours: HashSet<&str> = inventory.lines().collect();
+    let is_foreign = |name: &String| {
+        let last = last_part(name);
+        !(ours.contains(&**name) || last.starts_with('.') || is_litter(last.as_ref()))
+    };
     let message = if !names.is_empty()
         && inventory.lines().next() != Some(&format!("hhforge {kind}"))
     {
         format!("it exists and is not an hhforge {kind}; choose another output, or remove it")
-    } else if let Some(name) = names.iter().find(|&n| !n.starts_with('.') && !ours.contains(&**n)) {
+    } else if let Some(name) = all_names(folder)?.into_iter().find(is_foreign) {
         format!(
             "it holds {name:?}, which hhforge did not write; move that, or choose another output"
         )
@@ -225,6 +264,24 @@ mod tests {
         let error = OutputDir::create(&path, "database").err().unwrap();
         assert!(error.to_string().contains("notes.txt"));
         assert_eq!(file_names(dir.path()).unwrap(), ["db"]);
+    }
+
+    #[test]
+    fn what_others_put_into_an_inner_folder_is_never_lost() {
+        let dir = tempfile::tempdir().unwrap();
+        let path = dir.path().join("out");
+        let publish = |name: &str| {
+            let output = OutputDir::create(&path, "annotation")?;
+            fs::create_dir(output.work_dir().join("inner")).unwrap();
+            output.write(name, b"x")?;
+            output.commit()
+        };
+        publish("inner/a").unwrap();
+        fs::write(path.join("inner/.mine"), "x").unwrap();
+        publish("inner/b").unwrap();
+        assert_eq!(file_names(&path.join("inner")).unwrap(), [".mine", "b"]);
+        fs::write(path.join("inner/b.fai"), "x").unwrap();
+        assert!(publish("inner/c").unwrap_err().to_string().contains("inner/b.fai"));
     }
 
     #[test]

@@ -3,7 +3,7 @@
 use super::record::{Annotation, Contig, Protein, Record};
 use crate::align::dna::{Hit, NucleotideModel};
 use crate::bio::genes::{self, GeneticCode};
-use crate::input::samples::{Gene, Sequence};
+use crate::input::samples::{Gene, GeneDetails, Sequence};
 
 /// A sequence with its proteins, not yet annotated.
 pub fn record_of(
@@ -13,22 +13,24 @@ pub fn record_of(
     features: Vec<Hit>,
     models: &[NucleotideModel],
 ) -> Record {
-    let protein = |name, description, residues, locus| Protein {
+    let protein = |name, description, residues, locus, details| Protein {
         name,
         description,
         residues,
         locus,
+        details,
         annotation: Annotation::default(),
     };
     match sequence {
-        Sequence::Protein { name, description, residues } => Record {
+        Sequence::Protein { name, description, residues, details } => Record {
             sample,
             contig: None,
-            proteins: vec![protein(name, description, residues, None)],
+            proteins: vec![protein(name, description, residues, None, details)],
         },
-        Sequence::Contig { name, bases, is_circular, genes } => {
+        Sequence::Contig { name, bases, is_circular, genes, details } => {
             let called = |(number, locus): (usize, _)| Gene {
-                name: format!("{name}_{number}"),
+                name: format!("{}_{number}", details.name_in_run),
+                details: GeneDetails::named(format!("{}_{number}", details.name_in_sample)),
                 description: String::new(),
                 locus,
             };
@@ -38,13 +40,19 @@ pub fn record_of(
                 let call = if is_circular { genes::call_circle } else { genes::call };
                 (1..).zip(call(&bases, code, &rrna)).map(called).collect()
             });
-            let product = |Gene { name, description, locus }| {
-                protein(name, description, genes::translate(&bases, &locus), Some(locus))
+            let product = |Gene { name, description, locus, details }| {
+                protein(name, description, genes::translate(&bases, &locus), Some(locus), details)
             };
             let proteins = genes.into_iter().map(product).collect();
             Record {
                 sample,
-                contig: Some(Contig { name, length: bases.len(), features }),
+                contig: Some(Contig {
+                    name,
+                    length: bases.len(),
+                    features,
+                    bases: String::from_utf8(bases).expect("symbols are ASCII"),
+                    details,
+                }),
                 proteins,
             }
         }

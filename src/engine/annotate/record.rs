@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::align::dna::Hit;
 use crate::bio::genes::Locus;
+use crate::input::samples::{ContigDetails, GeneDetails};
 
 /// How hard proteins are searched. Each tier adds to the one before.
 #[derive(
@@ -119,15 +120,18 @@ pub struct Protein {
     pub residues: String,
     /// Its place on the contig of its [`Record`].
     pub locus: Option<Locus>,
+    pub details: GeneDetails,
     pub annotation: Annotation,
 }
 
 /// A DNA sequence of the input.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Contig {
-    /// Unique in a run.
+    /// As its file gives it. Other samples may have the same name.
     pub name: String,
     pub length: usize,
+    pub bases: String,
+    pub details: ContigDetails,
     /// The hits of nucleotide models, by position.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub features: Vec<Hit>,

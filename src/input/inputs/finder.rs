@@ -159,7 +159,9 @@ impl<'a> Finder<'a> {
         // A copy of a result may lack its hidden files.
         let is_described =
             || [families::MANIFEST, "summary.json"].iter().any(|it| says(it, ": \"hhforge"));
-        if is_nested && (is_result_folder(folder) || is_described()) {
+        // The samples' own files repeat what a folder of annotations has for the whole run.
+        let is_result = || is_result_folder(folder) || !self.is_unasked();
+        if is_nested && (is_result() || is_described()) {
             self.skip(folder, "hhforge wrote it; name it to read it");
             return Ok(());
         }

@@ -21,17 +21,17 @@ fn read(files: &[(&str, &str)]) -> (Vec<String>, Vec<String>) {
     let samples = Samples::new(&inputs, None, &monitor).unwrap();
     let names = samples.names().to_vec();
     let describe = |item: Result<Item, FileError>| match item.unwrap().content {
-        Ok((sample, Sequence::Protein { name, description, residues })) => {
+        Ok((sample, Sequence::Protein { name, description, residues, .. })) => {
             format!("{sample} {name} [{description}] {residues}")
         }
-        Ok((sample, Sequence::Contig { name, bases, genes: None, .. })) => {
-            format!("{sample} {name} {}", bases.len())
+        Ok((sample, Sequence::Contig { details, bases, genes: None, .. })) => {
+            format!("{sample} {} {}", details.name_in_run, bases.len())
         }
-        Ok((sample, Sequence::Contig { name, bases, genes: Some(genes), .. })) => {
-            let genes = genes.iter().map(|Gene { name, description, locus }| {
+        Ok((sample, Sequence::Contig { details, bases, genes: Some(genes), .. })) => {
+            let genes = genes.iter().map(|Gene { name, description, locus, .. }| {
                 format!(" {name}[{description}]{}", translate(&bases, locus))
             });
-            format!("{sample} {name}:{}", genes.collect::<String>())
+            format!("{sample} {}:{}", details.name_in_run, genes.collect::<String>())
         }
         Err(fault) => format!("! {} {} {}", fault.record, fault.line.unwrap_or(0), fault.reason),
     };
@@ -74,7 +74,7 @@ fn names_stay_unique_also_for_genes_still_to_be_called() {
     ]);
     assert_eq!(names, ["s", "s.faa", "y_s"]);
     let names: Vec<_> = items.iter().map(|item| item.split(' ').nth(1).unwrap()).collect();
-    assert_eq!(names, ["c", "c~2", "c_1~2", "d_2", "d_2~2", "d~2", "c~3"]);
+    assert_eq!(names, ["c", "c~2", "s.faa|c_1", "d_2", "d_2~2", "y_s|d", "y_s|c"]);
 }
 
 #[test]
@@ -185,11 +185,11 @@ c . CDS 1 9 . + 0 ID=blanks; product=a b
 fn calls_go_to_their_own_sample_or_to_none() {
     let row = "c|.|CDS|1|18|.|+|0|ID=g\n";
     let with = |name| items(&[("a.fa", ">c\nDNA\n"), ("b.fa", ">c\nDNA\n"), (name, row)]);
-    assert_eq!(with("b.gff"), ["0 c 30", "1 c~2: g[]MKVLA"]);
+    assert_eq!(with("b.gff"), ["0 c 30", "1 b|c: g[]MKVLA"]);
     assert_eq!(with("b.genes.gff"), with("b.gff"));
     let disputed = with("genes.gff");
     assert!(disputed[0].contains("several FASTA files"), "{disputed:?}");
-    assert_eq!(disputed[1..3], ["0 c 30", "1 c~2 30"]);
+    assert_eq!(disputed[1..3], ["0 c 30", "1 b|c 30"]);
     let both = "c|.|CDS|1|18|.|+|0|ID=g\nd|.|CDS|1|9|.|+|0|ID=h\n";
     let bins = items(&[("all.gff", both), ("a.fa", ">d\nDNA\n"), ("b.fa", ">c\nDNA\n")]);
     assert_eq!(bins, ["0 d: h[]MKV", "1 c: g[]MKVLA"]);

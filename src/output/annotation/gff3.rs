@@ -43,7 +43,10 @@ pub fn write(
     models: &[NucleotideModel],
     out: &mut String,
 ) -> fmt::Result {
-    if let Some(Contig { name, length, features }) = contig.filter(|contig| contig.length > 0) {
+    if let Some(Contig { length, features, details, .. }) =
+        contig.filter(|contig| contig.length > 0)
+    {
+        let name = &details.name_in_run;
         let genes = || proteins.iter().filter_map(|row| Some((row, row.placement.as_ref()?)));
         append(out, |out| {
             out.begin(name, *length)?;

@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 use super::*;
 use crate::bio::genes::{GeneticCode, Locus, Strand};
 use crate::engine::annotate::{Annotation, Contig, Domain, Protein, Tier};
+use crate::input::samples::{ContigDetails, GeneDetails};
 use crate::output::html;
 
 /// The entries of [`databases`], of 72 and 79 columns. The first has the field `kind`.
@@ -41,6 +42,7 @@ fn protein(name: &str, length: usize, domains: Vec<Domain>) -> Protein {
         residues: "M".repeat(length),
         locus: None,
         annotation: Annotation { domains, ..Annotation::default() },
+        details: GeneDetails::named(name.into()),
     }
 }
 
@@ -65,7 +67,9 @@ fn records() -> Vec<Record> {
         ..Locus::new(0..0, Strand::Reverse, GeneticCode::BACTERIAL)
     };
     let gene = protein("g1", 30, vec![domain(FN3, Tier::Deep, 10..20, 1e-5)]);
-    let contig = Some(Contig { name: "c 1".into(), length: 240, features: Vec::new() });
+    let [name, name_in_sample, name_in_run] = ["c 1"; 3].map(String::from);
+    let (bases, details) = ("A".repeat(240), ContigDetails { name_in_sample, name_in_run });
+    let contig = Some(Contig { name, length: 240, bases, details, features: Vec::new() });
     let proteins = vec![Protein { locus: Some(locus), ..gene }];
     let dark = Protein { description: "no hit".into(), ..protein("p2", 61, Vec::new()) };
     vec![alone(0, first), alone(0, dark), Record { sample: 2, contig, proteins }]
