@@ -26,7 +26,7 @@ mod translate;
 
 pub use call::{call, call_circle};
 pub use code::GeneticCode;
-pub use locus::{Locus, Strand};
+pub use locus::{Locus, Strand, on_circle};
 pub use recoding::{CodeEvidence, RecodedGenome};
 pub use survey::code_evidence;
 pub use translate::{residues, translate};

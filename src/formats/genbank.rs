@@ -4,6 +4,9 @@
 //! record to one odd feature, or the name to one of Prokka's overfull `LOCUS` lines.
 
 mod features;
+mod location;
+pub mod terms;
+mod writer;
 
 use std::io;
 
@@ -16,6 +19,8 @@ use super::rows::{split_header, too_long};
 use super::symbols::Marks;
 use crate::base::io::{check_room, decode_text, past_limit};
 use features::Table;
+pub use location::{location_of, locus_at, place_of};
+pub use writer::Annotated;
 
 const CUT_OFF: &str = "the file is cut off or damaged, so make or fetch it again";
 
@@ -25,7 +30,9 @@ pub struct Record {
     pub sequence: fasta::Record,
     pub molecule: Molecule,
     pub is_circular: bool,
-    /// The rows of its coding sequences.
+    /// The lines of a GenBank record between `LOCUS` and `FEATURES`.
+    pub header: String,
+    /// The rows of its features.
     pub rows: Vec<Row>,
 }
 
@@ -71,7 +78,8 @@ impl Reader {
         let marks = if molecule == Molecule::Dna { Marks::DNA } else { Marks::PROTEIN };
         let (mut section, mut version, mut title) = (String::new(), String::new(), String::new());
         let (mut table, mut symbols, mut fault) = (Table::default(), Vec::new(), None);
-        let mut is_ended = false;
+        let (mut is_ended, mut lines) = (false, String::new());
+        let mut in_header = !first.starts_with("ID") && molecule == Molecule::Dna;
         self.is_ahead = false;
         while self.lines.advance()? {
             let (number, raw) = (self.lines.number, &self.lines.bytes);
@@ -106,6 +114,12 @@ impl Reader {
             let is_tagged = !raw[0].is_ascii_whitespace();
             let indent = raw.iter().skip(2).take_while(|&&byte| byte == b' ').count();
             let has_tab = raw.iter().take(3).any(|&byte| byte == b'\t');
+            in_header &= ![&b"FEATURES"[..], b"ORIGIN", b"BASE", b"CONTIG"]
+                .iter()
+                .any(|tag| raw.starts_with(tag));
+            if in_header && !raw.trim_ascii().is_empty() {
+                lines.extend([decode_text(raw).trim_end(), "\n"]);
+            }
             let text = self.lines.text()?;
             let (tag, rest) = if is_tagged { split_header(&text) } else { ("", &*text) };
             if is_tagged {
@@ -162,7 +176,7 @@ impl Reader {
         let header = Header { text: format!("{name}{title}"), line };
         let sequence = fasta::Record { header, symbols, bytes: bytes as u64 };
         let is_circular = words.iter().skip(2).any(|word| word.eq_ignore_ascii_case("circular"));
-        Ok(Some(Record { sequence, molecule, is_circular, rows: table.finish() }))
+        Ok(Some(Record { sequence, molecule, is_circular, header: lines, rows: table.finish() }))
     }
 }
 

@@ -3,6 +3,7 @@
 
 pub mod assemble;
 mod exceptions;
+pub mod given;
 mod lines;
 mod row;
 pub mod store;

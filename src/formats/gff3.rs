@@ -1,11 +1,13 @@
 //! GFF3, through noodles. Its reader also takes the rows of [GTF](super::gtf).
 
 mod attributes;
+mod given;
 mod sequences;
 mod writer;
 
 use std::io;
 
+pub use given::missing_parents;
 use noodles::gff;
 use noodles::gff::feature::record::{Phase, Strand};
 pub use sequences::Sequences;
@@ -14,6 +16,7 @@ pub use writer::{Feature, HEADER, Writer};
 
 use super::Reject;
 use super::fasta::MAX_CONTIG_BYTES;
+use super::genes::given::Given;
 use super::genes::{Cds, Lines, Row, Rows, Statement, wrong};
 use super::rows::{header_of, split_header};
 use crate::base::io::decode_text;
@@ -41,6 +44,10 @@ fn is_row(cells: &[&str; 9]) -> bool {
         && cells[3..5].iter().all(|cell| cell.parse::<u64>().is_ok())
 }
 
+fn is_cds(kind: &str) -> bool {
+    kind.eq_ignore_ascii_case("CDS") || kind == "SO:0000316"
+}
+
 /// Whether a text begins like GFF3 or GTF.
 pub fn is_gff(head: &[u8]) -> bool {
     let lines = head.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii);
@@ -49,7 +56,7 @@ pub fn is_gff(head: &[u8]) -> bool {
         .any(|line| line.starts_with(VERSION) || is_row(&cells_of(&decode_text(line)).0))
 }
 
-/// The rows of a file that bear on its proteins.
+/// The features of a file, and what they say of its proteins.
 pub struct Reader {
     lines: Lines,
     /// The bytes so far of the sequence that is being passed over.
@@ -64,6 +71,8 @@ struct Parser {
     /// The current row without the blanks and quotes around its cells.
     tidy: String,
     line: gff::Line,
+    /// The feature of the current row with its contig, until it is taken.
+    feature: Option<(String, Statement)>,
 }
 
 impl Reader {
@@ -74,6 +83,9 @@ impl Reader {
 
 impl Rows for Reader {
     fn next_row(&mut self) -> io::Result<Option<Row>> {
+        if let Some((contig, statement)) = self.parser.feature.take() {
+            return Ok(Some(Row { contig, line: self.lines.number, statement }));
+        }
         // A contig that is too long is reported by the reader of the sequences.
         while self.sequence.is_none_or(|bytes| bytes <= MAX_CONTIG_BYTES) && self.lines.advance()? {
             let (line, bytes) = (self.lines.number, &self.lines.bytes);
@@ -86,7 +98,7 @@ impl Rows for Reader {
             } else {
                 self.parser.read(&self.lines.text()?)?
             };
-            if let Some((contig, statement)) = found {
+            if let Some((contig, statement)) = found.or_else(|| self.parser.feature.take()) {
                 return Ok(Some(Row { contig, line, statement }));
             }
         }
@@ -120,9 +132,8 @@ impl Parser {
             let fault = Reject::new(reason, "separate the columns of GFF3 by tabs");
             return Ok(Some((String::new(), Statement::Fault(fault))));
         }
-        let is_cds = cells[2].eq_ignore_ascii_case("CDS") || cells[2] == "SO:0000316";
-        let is_selenocysteine = cells[2].ends_with("elenocysteine");
-        if !(is_cds || is_selenocysteine || cells[8].contains("s_circular")) {
+        // The domains of an earlier run give way to those of this one.
+        if cells[1..3] == ["hhforge", "protein_match"] {
             return Ok(None);
         }
         // Spreadsheets quote a cell with a comma.
@@ -132,6 +143,14 @@ impl Parser {
         split_header(cells[0]).0.clone_into(&mut self.tidy);
         self.tidy
             .extend(cells[1..8].iter().chain([&column]).flat_map(|cell| ["\t", cell]).chain([" "]));
+        let contig =
+            percent_encoding::percent_decode_str(split_header(cells[0]).0).decode_utf8_lossy();
+        let feature = Given::Gff(given::row(&cells, column, &self.tidy));
+        self.feature = Some((contig.to_string(), Statement::Feature(feature)));
+        let (is_cds, is_selenocysteine) = (is_cds(cells[2]), cells[2].ends_with("elenocysteine"));
+        if !(is_cds || is_selenocysteine || cells[8].contains("s_circular")) {
+            return Ok(None);
+        }
         gff::io::Reader::new(self.tidy.as_bytes()).read_line(&mut self.line)?;
         let Some(record) = self.line.as_record().transpose()? else { return Ok(None) };
         let mut cds = place(&record, &cells);
@@ -154,7 +173,7 @@ impl Parser {
             }
             Statement::Cds(attributes.describe(cds, cells[1].starts_with("Prodigal_v")))
         };
-        Ok(Some((decode_text(&record.reference_sequence_name()).into(), statement)))
+        Ok(Some((contig.into(), statement)))
     }
 }
 

@@ -5,6 +5,7 @@ mod coding;
 mod copies;
 mod details;
 mod file;
+mod given;
 mod names;
 mod plan;
 mod preview;
@@ -17,16 +18,19 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::Inputs;
+use super::inputs::Source;
 use crate::base::io::{AtPath, FileError};
 use crate::base::progress::Monitor;
 use crate::bio::genes::{GeneticCode, Locus, Strand};
 use crate::formats::genbank::Record;
 use crate::formats::genes::assemble::{Contig, Feature};
+use crate::formats::genes::given::Given;
 use crate::formats::genes::{Row, Statement};
 use crate::formats::molecule::Molecule;
 use crate::formats::{Reject, fasta};
 pub use details::{ContigDetails, GeneDetails};
 use file::{Holds, Records};
+use given::FileFeatures;
 use names::{Bearer, Name, Names};
 use plan::{Plan, Table};
 pub use preview::SampleFile;
@@ -50,13 +54,7 @@ pub enum Sequence {
     Protein { name: String, description: String, residues: String, details: GeneDetails },
     /// Without `genes` they are still to be called, and both of its other names are kept free
     /// for them with `_1`, `_2` and so on.
-    Contig {
-        name: String,
-        bases: Vec<u8>,
-        is_circular: bool,
-        genes: Option<Vec<Gene>>,
-        details: ContigDetails,
-    },
+    Contig { name: String, bases: Vec<u8>, genes: Option<Vec<Gene>>, details: ContigDetails },
 }
 
 /// What [`Samples`] yields.
@@ -67,6 +65,9 @@ pub struct Item {
     /// The number of its sample and the sequence, or why a record, row or file is not used.
     pub content: Result<(usize, Sequence), Reject>,
 }
+
+/// A file with its rows about one contig.
+type FileRows = (Arc<Source>, Vec<Row>);
 
 /// The sample that is being read.
 struct Open {
@@ -86,6 +87,8 @@ pub struct Samples {
     open: Option<Open>,
     /// The rows of pseudogenes in that sample, by the file that has the most for each contig.
     pseudo_rows: usize,
+    /// The features of that sample that have no valid place on their contig.
+    misplaced: usize,
     /// The number of tables whose unused rows have been reported.
     swept: usize,
     /// The files that are known to add genes to a contig of an earlier one.
@@ -98,6 +101,10 @@ pub struct Samples {
 
 fn at_store<T>(result: io::Result<T>) -> Result<T, FileError> {
     result.at("keep GFF3 rows in the temporary folder (TMPDIR)", &std::env::temp_dir())
+}
+
+fn is_cds(row: &Row) -> bool {
+    matches!(row.statement, Statement::Cds(_) | Statement::Pseudo)
 }
 
 /// What tells a gene from others, whether or not its file counts the stop codon: its strand and the
@@ -128,6 +135,7 @@ impl Samples {
             begun: 0,
             open: None,
             pseudo_rows: 0,
+            misplaced: 0,
             swept: 0,
             rivals: HashSet::new(),
             monitor: monitor.clone(),
@@ -151,15 +159,20 @@ impl Samples {
 
     /// Makes ready what a record of the open sample gives.
     fn read(&mut self, record: Record) -> io::Result<()> {
-        let Record { sequence: fasta::Record { header, symbols, .. }, molecule, is_circular, rows } =
-            record;
+        let Record {
+            sequence: fasta::Record { header, symbols, .. },
+            molecule,
+            is_circular,
+            header: lines,
+            rows,
+        } = record;
         let (number, sample) = (self.begun - 1, &self.plan.samples[self.begun - 1]);
         let (file, name) = (&sample.file.source.label, header.name());
         if molecule == Molecule::Protein && header.is_nucleic_chain() {
             return Ok(());
         }
         let symbols = symbols.and_then(|symbols| match Molecule::of(&symbols) {
-            _ if symbols.is_empty() && rows.is_empty() => {
+            _ if symbols.is_empty() && !rows.iter().any(is_cds) => {
                 Err(Reject::new("it has no sequence", "fetch the record with its sequence"))
             }
             Some(Molecule::Dna) if molecule == Molecule::Protein => Err(Reject::new(
@@ -192,7 +205,16 @@ impl Samples {
                 .then(|| coding::protein(&symbols, &header.text, sample.file.code))
             {
                 Some(Some(residues)) => residues,
-                _ => return self.read_contig(&name, symbols, is_circular, rows),
+                _ => {
+                    let description = header.description().into();
+                    let details = ContigDetails {
+                        description,
+                        header: lines,
+                        is_circular,
+                        ..ContigDetails::default()
+                    };
+                    return self.read_contig(&name, symbols, details, rows);
+                }
             }
         };
         let Name { in_sample, in_run: name } = self.names.take(Bearer::Protein, &name, file);
@@ -202,80 +224,113 @@ impl Samples {
         Ok(())
     }
 
-    /// Makes a contig ready with the genes in its sample's tables, and in the `own` rows of its record.
+    /// The rows about a contig in each of its sample's tables, and then the `own` rows of its record.
+    /// Also says whether its genes are to be called.
+    fn rows_of(&mut self, name: &str, own: Vec<Row>) -> io::Result<(Vec<FileRows>, bool)> {
+        let sample = &self.plan.samples[self.begun - 1];
+        let (mut files, mut is_called) = (Vec::new(), !own.iter().any(is_cds));
+        for &table in &sample.tables {
+            let Table { source, index } = &mut self.plan.tables[table];
+            is_called &= index.coding_rows + index.pseudo_rows == 0;
+            let rows = self.plan.store.as_ref().expect("tables are stored").take(index, name)?;
+            files.push((Arc::clone(source), rows));
+        }
+        files.push((Arc::clone(&sample.file.source), own));
+        files.retain(|(_, rows)| !rows.is_empty());
+        let pseudo = |rows: &[Row]| {
+            rows.iter().filter(|row| matches!(row.statement, Statement::Pseudo)).count()
+        };
+        self.pseudo_rows += files.iter().map(|(_, rows)| pseudo(rows)).max().unwrap_or(0);
+        Ok((files, is_called))
+    }
+
+    /// Makes a contig ready with its genes and features.
     fn read_contig(
         &mut self,
         name: &str,
         bases: Vec<u8>,
-        is_circular: bool,
+        mut details: ContigDetails,
         own: Vec<Row>,
     ) -> io::Result<()> {
-        let (number, sample) = (self.begun - 1, &self.plan.samples[self.begun - 1]);
-        let (mut lists, mut is_called) = (Vec::new(), own.is_empty());
-        for &table in &sample.tables {
-            let Table { source, index } = &mut self.plan.tables[table];
-            is_called &= index.coding_rows + index.pseudo_rows == 0;
-            lists.push((
-                Arc::clone(source),
-                self.plan.store.as_ref().expect("tables are stored").take(index, name)?,
-            ));
-        }
-        lists.push((Arc::clone(&sample.file.source), own));
-        lists.retain(|(_, rows)| !rows.is_empty());
-        let pseudo = |rows: &[Row]| {
-            rows.iter().filter(|row| matches!(row.statement, Statement::Pseudo)).count()
-        };
-        self.pseudo_rows += lists.iter().map(|(_, rows)| pseudo(rows)).max().unwrap_or(0);
+        let (files, is_called) = self.rows_of(name, own)?;
+        let (number, file) = (self.begun - 1, &self.plan.samples[self.begun - 1].file);
         let bearer = if is_called { Bearer::BareContig } else { Bearer::Contig };
-        let unique = self.names.take(bearer, name, &sample.file.source.label);
-        let mut contig = Contig::new(name, &bases, is_circular, sample.file.code);
-        let mut genes: Vec<Gene> = Vec::new();
-        for (source, rows) in lists {
-            let earlier: HashSet<_> = genes.iter().map(|gene| edges(&gene.locus)).collect();
-            for feature in contig.assemble(rows, &source.label) {
-                let Feature { name: given, number: place, product, locus, translation } =
-                    match feature {
-                        Ok(Feature { locus: Some(locus), .. })
-                            if !earlier.is_empty() && earlier.contains(&edges(&locus)) =>
-                        {
-                            continue;
-                        }
-                        Ok(feature) => feature,
-                        Err(fault) => {
-                            self.ready.push_back(Err(fault));
-                            continue;
-                        }
-                    };
-                if !earlier.is_empty() && self.rivals.insert(source.label.clone()) {
-                    let label = &source.label;
-                    self.monitor.warn(format!("{label}: another file also gives genes of {name}; those that differ are all counted"));
-                }
-                let locus = locus.filter(|_| translation.is_empty());
-                let bearer = if locus.is_some() { Bearer::Gene } else { Bearer::Protein };
-                let name = given.unwrap_or_else(|| format!("{}_{place}", unique.in_sample));
-                let Name { in_sample, in_run: name } =
-                    self.names.take(bearer, &name, &source.label);
-                let details = GeneDetails::named(in_sample);
-                let description = product.replace(char::is_control, " ");
-                match locus {
-                    Some(locus) => genes.push(Gene { name, description, locus, details }),
-                    None => self.ready.push_back(Ok((
-                        number,
-                        Sequence::Protein { name, description, residues: translation, details },
-                    ))),
-                }
-            }
+        let Name { in_sample, in_run } = self.names.take(bearer, name, &file.source.label);
+        let mut contig = Contig::new(name, &bases, details.is_circular, file.code);
+        let mut genes = Vec::new();
+        for file in files {
+            self.read_genes(file, &mut contig, &in_sample, &mut genes, &mut details.features);
         }
-        let (is_circular, genes) = (contig.is_circular, (!is_called).then_some(genes));
+        (details.name_in_sample, details.name_in_run) = (in_sample, in_run);
+        details.is_circular = contig.is_circular;
         if !bases.is_empty() {
-            let details =
-                ContigDetails { name_in_sample: unique.in_sample, name_in_run: unique.in_run };
-            self.ready.push_front(Ok((
-                number,
-                Sequence::Contig { name: name.into(), bases, is_circular, genes, details },
-            )));
+            let (name, genes) = (name.into(), (!is_called).then_some(genes));
+            self.ready.push_front(Ok((number, Sequence::Contig { name, bases, genes, details })));
         }
         Ok(())
+    }
+
+    /// Adds what one file has for a contig to the `genes` and the features that are `kept`. Genes
+    /// without a name are called after `stem`. Faults and proteins without a place are made ready.
+    fn read_genes(
+        &mut self,
+        (source, mut rows): FileRows,
+        contig: &mut Contig<'_>,
+        stem: &str,
+        genes: &mut Vec<Gene>,
+        kept: &mut Vec<Given>,
+    ) {
+        let (label, features) = (&source.label, FileFeatures::take(&mut rows));
+        let earlier: HashSet<_> = genes.iter().map(|gene| edges(&gene.locus)).collect();
+        let (first, mut repeated) = (genes.len(), Vec::new());
+        for feature in contig.assemble(rows, label) {
+            let Feature { name, number, lines, locus, translation } = match feature {
+                Ok(Feature { locus: Some(locus), .. })
+                    if !earlier.is_empty() && earlier.contains(&edges(&locus)) =>
+                {
+                    repeated.push(locus.span());
+                    continue;
+                }
+                Ok(feature) => feature,
+                Err(fault) => {
+                    self.ready.push_back(Err(fault));
+                    continue;
+                }
+            };
+            if !earlier.is_empty() && self.rivals.insert(label.clone()) {
+                let name = contig.name;
+                self.monitor.warn(format!("{label}: another file also gives genes of {name}; those that differ are all counted"));
+            }
+            let locus = locus.filter(|_| translation.is_empty());
+            let bearer = if locus.is_some() { Bearer::Gene } else { Bearer::Protein };
+            let name = name.unwrap_or_else(|| format!("{stem}_{number}"));
+            let Name { in_sample, in_run: name } = self.names.take(bearer, &name, label);
+            let (description, mut details) = features.describe(&lines, in_sample);
+            if let Some(locus) = locus {
+                genes.push(Gene { name, description, locus, details });
+            } else {
+                details.features.clear();
+                let protein =
+                    Sequence::Protein { name, description, residues: translation, details };
+                self.ready.push_back(Ok((self.begun - 1, protein)));
+            }
+        }
+        // A feature across the origin of a circle goes on past its end.
+        let room = contig.bases.len() * if contig.is_circular { 2 } else { 1 };
+        let new = genes[first..].iter_mut().map(|gene| &mut gene.details);
+        self.misplaced += features.keep(kept, new, repeated, room);
+    }
+
+    /// Says what the sample of this file has that is not used.
+    fn tell_unused(&mut self, label: &str) {
+        if let rows @ 1.. = std::mem::take(&mut self.pseudo_rows) {
+            self.monitor.note(format!("{label}: {rows} CDS row(s) of pseudogenes give no protein"));
+        }
+        if let count @ 1.. = std::mem::take(&mut self.misplaced) {
+            self.monitor.warn(format!(
+                "{label}: {count} given feature(s) have no valid place on their contig, so its GFF3 lacks them"
+            ));
+        }
     }
 
     fn advance(&mut self) -> io::Result<Option<Item>> {
@@ -296,13 +351,7 @@ impl Samples {
                         self.read(record)?;
                     }
                     Some(Err(fault)) => self.ready.push_back(Err(fault.of(label, ""))),
-                    None => {
-                        if let rows @ 1.. = std::mem::take(&mut self.pseudo_rows) {
-                            self.monitor.note(format!(
-                                "{label}: {rows} CDS row(s) of pseudogenes are left out"
-                            ));
-                        }
-                    }
+                    None => self.tell_unused(&label.clone()),
                 }
             } else if let Some(sample) = self.plan.samples.get(self.begun) {
                 self.names.begin(&self.sample_names[self.begun]);
@@ -318,7 +367,13 @@ impl Samples {
             {
                 match store.sweep(&mut table.index, &table.source.label)? {
                     Some(faults) => self.ready.extend(faults.into_iter().map(Err)),
-                    None => self.swept += 1,
+                    None => {
+                        if let count @ 1.. = table.index.stray_features {
+                            let label = &table.source.label;
+                            self.monitor.warn(format!("{label}: {count} feature(s) are on contigs that no sample has, and are left out"));
+                        }
+                        self.swept += 1;
+                    }
                 }
             } else {
                 return Ok(None);

@@ -13,6 +13,7 @@ mod error;
 mod excerpt;
 mod families;
 mod features;
+mod function;
 pub(super) mod gff3;
 mod grouped;
 mod matrix;
@@ -20,7 +21,9 @@ mod modules;
 mod multiqc;
 mod page;
 mod placement;
+mod product;
 mod row;
+mod sample_files;
 mod sink;
 mod summary;
 mod tables;
@@ -44,6 +47,7 @@ use excerpt::Excerpt;
 use families::Families;
 use grouped::Grouped;
 use row::ProteinRow;
+use sample_files::SampleFiles;
 use sink::Sink;
 
 const DOMAINS: &str = "domains.tsv";
@@ -73,6 +77,7 @@ pub struct Report<'a> {
     features: Sink,
     sequences: Sink,
     dark: Sink,
+    sample_files: SampleFiles,
     domtblout: Option<Grouped>,
     anvio: Anvio,
     bins: Option<BinCounter<'a>>,
@@ -93,13 +98,14 @@ impl<'a> Report<'a> {
         let begin = |name, header: &str| Sink::create(&folder.join(name), header);
         Ok(Self {
             domains: begin(DOMAINS, &tables::domains_header(families.headings()))?,
-            proteins: begin(PROTEINS, tables::PROTEINS_HEADER)?,
+            proteins: begin(PROTEINS, &tables::proteins_header())?,
             features: begin(FEATURES, gff3::HEADER)?,
             sequences: begin(SEQUENCES, "")?,
             dark: begin(DARK, "")?,
             anvio: Anvio::new(folder),
             bins: None,
             modules: None,
+            sample_files: SampleFiles::create(folder, samples)?,
             domtblout: settings.domtblout.then(|| Grouped::new(folder, grouped::RUN_BYTES)),
             dna_features: dna_models
                 .first()
@@ -153,7 +159,9 @@ impl<'a> Report<'a> {
         self.excerpt.offer(record, &rows, models);
 
         let families = &self.families;
-        self.features.add(|out| gff3::write(contig, &rows, families, models, out))?;
+        self.features
+            .add(|out| gff3::write(contig, &rows, families, models, gff3::Scope::Run, out))?;
+        self.sample_files.add(record, &rows, families, models)?;
         for row in &rows {
             let listed = if self.settings.all_domains { &row.domains } else { row.kept() };
             self.domains.add(|out| tables::domains(row, listed, sample, families, out))?;
@@ -179,6 +187,7 @@ impl<'a> Report<'a> {
             file.finish()?;
         }
         self.anvio.finish()?;
+        self.sample_files.finish()?;
         if let Some(lines) = self.domtblout {
             let mut file = begin(DOMTBLOUT, domtblout::HEADER)?;
             lines.drain(&mut file)?;

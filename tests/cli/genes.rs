@@ -1,5 +1,7 @@
 //! The proteins that `annotate` gets from given genes, called genes, and the folders of annotators.
 
+mod results;
+
 use std::collections::BTreeMap;
 
 use rand::{Rng, SeedableRng};
@@ -488,17 +490,4 @@ fn two_whole_genes_with_one_id_are_rejected_and_never_fused() {
         assert_eq!(annotated(&sandbox, "a.fa a.gff", 3), [format!("kept {protein}")]);
         assert!(sandbox.read("out/rejects.tsv").contains("each part of the CDS is a whole gene"));
     }
-}
-
-#[test]
-fn samples_may_share_the_names_of_their_contigs() {
-    let (sandbox, [(one, p), (other, q)]) = (sandbox(), [gene(1, 200), gene(2, 200)]);
-    for (name, bases) in [("a.fa", one), ("b.fa", other)] {
-        sandbox.write(name, format!(">k141_1 flag=1\n{}\n", contig([&bases]).0));
-    }
-    let expected = [format!("b|k141_1_1 {q}"), format!("k141_1_1 {p}")];
-    assert_eq!(annotated(&sandbox, "a.fa b.fa", 0), expected);
-    let table = sandbox.read("out/proteins.tsv");
-    assert!(table.contains("\ta\t200\tk141_1\t") && table.contains("\tb\t200\tk141_1\t"));
-    assert!(sandbox.read("out/annotations.gff3").contains("\nb|k141_1\thhforge\tCDS\t"));
 }

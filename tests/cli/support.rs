@@ -102,6 +102,8 @@ impl Sandbox {
     fn prepared(&self, mut command: Command, arguments: &str) -> Command {
         command.args(arguments.split_whitespace()).current_dir(self.0.path());
         command.env("HHFORGE_CACHE", self.path("cache")).env("HHLIB", made_up_hhlib());
+        // No test may reach a library's publisher.
+        command.env("HHFORGE_MIRROR", self.path("no-downloads"));
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         command
     }

@@ -23,6 +23,7 @@ mod projects;
 mod ranking;
 mod reading;
 mod reports;
+mod sample_files;
 mod scanning;
 mod searching;
 mod slurm;

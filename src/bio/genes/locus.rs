@@ -22,6 +22,18 @@ impl Strand {
     }
 }
 
+/// The pieces of a range that may go on past the `length` of a circle, in the order of its strand.
+pub fn on_circle(
+    range: Range<usize>,
+    strand: Strand,
+    length: usize,
+) -> impl Iterator<Item = (Range<usize>, Strand)> {
+    let past = range.start.saturating_sub(length)..range.end.saturating_sub(length);
+    let mut halves = [range.start..range.end.min(length), past];
+    halves.rotate_left(usize::from(strand == Strand::Reverse));
+    halves.into_iter().filter(|half| !half.is_empty()).map(move |half| (half, strand))
+}
+
 /// A coding sequence, with its stop codon if it has one.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Locus {
@@ -50,6 +62,12 @@ impl Locus {
         let (parts, flipped, exceptions) = (vec![range], Vec::new(), Vec::new());
         let (phase, partial, is_given) = (0, [false; 2], false);
         Self { parts, strand, flipped, phase, partial, code, is_given, exceptions }
+    }
+
+    /// From its lowest base to its highest.
+    pub fn span(&self) -> Range<usize> {
+        let start = self.parts.iter().map(|part| part.start).min().unwrap_or(0);
+        start..self.parts.iter().map(|part| part.end).max().unwrap_or(0)
     }
 
     /// The strand of a part, by its number.

@@ -27,7 +27,7 @@ pub fn record_of(
             contig: None,
             proteins: vec![protein(name, description, residues, None, details)],
         },
-        Sequence::Contig { name, bases, is_circular, genes, details } => {
+        Sequence::Contig { name, bases, genes, details } => {
             let called = |(number, locus): (usize, _)| Gene {
                 name: format!("{}_{number}", details.name_in_run),
                 details: GeneDetails::named(format!("{}_{number}", details.name_in_sample)),
@@ -37,7 +37,7 @@ pub fn record_of(
             let rrna = features.iter().filter(|hit| models[hit.model].is_rrna());
             let rrna: Vec<_> = rrna.map(|hit| hit.bases.clone()).collect();
             let genes = genes.unwrap_or_else(|| {
-                let call = if is_circular { genes::call_circle } else { genes::call };
+                let call = if details.is_circular { genes::call_circle } else { genes::call };
                 (1..).zip(call(&bases, code, &rrna)).map(called).collect()
             });
             let product = |Gene { name, description, locus, details }| {

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use super::row::{Cds, Notes, Row, Statement};
 use super::{exceptions, transcripts};
-use crate::bio::genes::{GeneticCode, Locus, Strand, residues, translate};
+use crate::bio::genes::{GeneticCode, Locus, Strand, on_circle, residues, translate};
 use crate::formats::rows::too_long;
 use crate::formats::{MAX_COLUMNS, Reject};
 
@@ -20,7 +20,8 @@ pub struct Feature {
     /// Without a name, it is called after its contig and its number.
     pub name: Option<String>,
     pub number: u64,
-    pub product: String,
+    /// The lines of its rows.
+    pub lines: Vec<u64>,
     /// The gene's place, if it lies on the contig.
     pub locus: Option<Locus>,
     /// The protein that the file states, if no such place codes for it; else empty.
@@ -56,26 +57,28 @@ impl<'a> Contig<'a> {
             None
         });
         let rows = transcripts::joined(coding.collect(), self.bases, self.code);
-        let (mut genes, mut places) = (Vec::<(u64, Vec<&Cds>)>::new(), HashMap::new());
+        let (mut genes, mut places) = (Vec::<(u64, Vec<u64>, Vec<&Cds>)>::new(), HashMap::new());
         for (line, cds) in &rows {
             let place = cds.group.as_ref().map(|id| *places.entry(id).or_insert(genes.len()));
             match place.and_then(|place| genes.get_mut(place)) {
-                Some((first, parts)) => {
+                Some((first, lines, parts)) => {
+                    lines.push(*line);
                     parts.push(cds);
                     if cds.notes.as_ref().is_some_and(|notes| notes.fault.is_some()) {
                         *first = *line;
                     }
                 }
-                None => genes.push((*line, vec![cds])),
+                None => genes.push((*line, vec![*line], vec![cds])),
             }
         }
-        let features = (1..).zip(genes).map(|(number, (line, parts))| {
-            self.feature(number, &parts).map_err(|fault| fault.on_line(line).of(file, self.name))
+        let features = (1..).zip(genes).map(|(number, (line, lines, parts))| {
+            self.feature(number, lines, &parts)
+                .map_err(|fault| fault.on_line(line).of(file, self.name))
         });
         features.collect()
     }
 
-    fn feature(&self, number: u64, rows: &[&Cds]) -> Result<Feature, Reject> {
+    fn feature(&self, number: u64, lines: Vec<u64>, rows: &[&Cds]) -> Result<Feature, Reject> {
         let (first, notes) =
             (rows[0], Vec::from_iter(rows.iter().filter_map(|row| row.notes.as_deref())));
         let stated = notes.first().map_or("", |notes| &notes.translation);
@@ -89,7 +92,7 @@ impl<'a> Contig<'a> {
         Ok(Feature {
             name: first.name.clone().filter(|_| first.number.is_none()),
             number: first.number.unwrap_or(number),
-            product: first.product.clone(),
+            lines,
             translation: if is_coded { String::new() } else { stated.into() },
             locus,
         })
@@ -262,14 +265,8 @@ impl<'a> Contig<'a> {
                 }
             }
             total += range.len();
-            let past = range.start.saturating_sub(length)..range.end.saturating_sub(length);
-            let mut halves = [range.start..range.end.min(length), past];
-            halves.rotate_left(row.is_reverse.into());
             parts.extend(
-                halves
-                    .into_iter()
-                    .filter(|half| !half.is_empty())
-                    .map(|half| (half, row.is_reverse)),
+                on_circle(range, row.strand(), length).map(|(half, _)| (half, row.is_reverse)),
             );
         }
         match total.saturating_sub(phase.into()) / 3 {

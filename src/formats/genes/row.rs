@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use super::given::Given;
 use super::lines::Lines;
 use crate::bio::genes::{GeneticCode, Strand};
 use crate::formats::Reject;
@@ -20,7 +21,6 @@ pub struct Cds {
     /// Prodigal's number for the gene on its contig.
     #[serde(skip_serializing_if = "is_default")]
     pub number: Option<u64>,
-    pub product: String,
     pub range: Range<usize>,
     #[serde(skip_serializing_if = "is_default")]
     pub is_reverse: bool,
@@ -94,6 +94,8 @@ pub enum Statement {
     Selenocysteine(usize, Strand),
     /// A CDS that is marked as a pseudogene.
     Pseudo,
+    /// Any feature as it stands in the file. A CDS also has one of the statements above.
+    Feature(Given),
     Fault(Reject),
 }
 

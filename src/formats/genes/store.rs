@@ -38,6 +38,8 @@ pub struct Index {
     pub ends_abruptly: bool,
     pub coding_rows: u64,
     pub pseudo_rows: u64,
+    /// The features that were swept, on contigs without a CDS to reject.
+    pub stray_features: usize,
 }
 
 /// The keys that a contig may have in an [`Index`]. Prodigal writes a `%` in a name as it is.
@@ -103,7 +105,15 @@ impl Store {
         runs.shrink_to_fit();
         let (has_sequences, ends_abruptly) =
             (runs.iter().any(|run| run.ends), reader.lines().ends_abruptly);
-        Ok(Index { runs, swept: 0, has_sequences, ends_abruptly, coding_rows, pseudo_rows })
+        Ok(Index {
+            runs,
+            swept: 0,
+            has_sequences,
+            ends_abruptly,
+            coding_rows,
+            pseudo_rows,
+            stray_features: 0,
+        })
     }
 
     /// The rows about a contig. Each is given once.
@@ -148,6 +158,10 @@ impl Store {
                 "give the FASTA file with a contig of this name, and call the two files alike";
             Reject::new(reason, cure).on_line(first.line).of(file, &first.contig)
         });
+        if orphans.is_none() {
+            let is_feature = |row: &&Row| matches!(row.statement, Statement::Feature(_));
+            index.stray_features += rows.iter().filter(is_feature).count();
+        }
         let faults = rows.into_iter().filter_map(|row| match row.statement {
             Statement::Fault(fault) => Some(fault.on_line(row.line).of(file, &row.contig)),
             _ => None,

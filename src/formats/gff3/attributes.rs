@@ -7,11 +7,10 @@ use crate::base::io::decode_text;
 use crate::formats::genes::{Cds, wrong};
 use crate::formats::{Reject, gtf};
 
-const KEYS: [&str; 22] = [
+const KEYS: [&str; 21] = [
     "ID",
     "Parent",
     "Name",
-    "product",
     "locus_tag",
     "protein_id",
     "proteinId",
@@ -122,7 +121,6 @@ impl Attributes {
         cds.group = self.get("ID").map(Into::into).or_else(transcript);
         let names = ["ID", "locus_tag", "protein_id", "Name", "Parent", "transcript_id"];
         cds.name = names.iter().find_map(|key| self.get(key)).map(Into::into);
-        cds.product = self.get("product").unwrap_or_default().into();
         cds.rank = self.get("part").and_then(|part| part.split('/').next()?.parse().ok());
         let exceptions =
             self.all("exception").chain(self.is_set("trans_splicing").then_some("trans-splicing"));

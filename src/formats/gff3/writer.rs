@@ -1,5 +1,6 @@
 //! Features as GFF3 (version 1.26 of the Sequence Ontology's specification).
 
+use std::borrow::Cow;
 use std::io::{self, Write};
 use std::ops::Range;
 
@@ -11,8 +12,12 @@ use noodles::gff::{self, DirectiveBuf, directive_buf};
 
 use crate::base::io::percent_encoded;
 use crate::bio::genes::Strand;
+use crate::formats::genes::given::{GffRow, OWN_PREFIX};
 
 pub const HEADER: &str = "##gff-version 3\n#!processor hhforge\n";
+
+/// The attributes that may have several values.
+const LISTS: [&str; 4] = ["transl_except", "inference", "ec_number", "Ontology_term"];
 
 /// One row. Any text is safe in it.
 #[derive(Clone, Default)]
@@ -33,6 +38,11 @@ fn closed(range: &Range<usize>) -> [Position; 2] {
     [range.start + 1, range.end].map(|base| Position::new(base).unwrap_or(Position::MIN))
 }
 
+/// noodles escapes the name of a sequence only in the rows that it writes.
+fn escaped(sequence: &str) -> Cow<'_, str> {
+    percent_encoded(sequence, |c| !c.is_ascii_alphanumeric() && !"_.:^*$@!+?-|".contains(c))
+}
+
 impl<W: Write> Writer<W> {
     pub fn new(out: W) -> Self {
         Self(gff::io::Writer::new(out))
@@ -40,10 +50,7 @@ impl<W: Write> Writer<W> {
 
     /// Begins the features of a sequence.
     pub fn begin(&mut self, sequence: &str, length: usize) -> io::Result<()> {
-        // noodles escapes a sequence's name in rows, but not here.
-        let name = percent_encoded(sequence, |c| {
-            !c.is_ascii_alphanumeric() && !"_.:^*$@!+?-|".contains(c)
-        });
+        let name = escaped(sequence);
         let [start, end] = closed(&(0..length));
         let region = directive_buf::Value::SequenceRegion(SequenceRegion::new(&*name, start, end));
         self.0
@@ -55,12 +62,28 @@ impl<W: Write> Writer<W> {
         self.0.write_directive(&DirectiveBuf::new("#", None))
     }
 
+    /// Writes a row of the input. noodles would round its score, and escape its text anew.
+    pub fn write_given(&mut self, sequence: &str, row: &GffRow) -> io::Result<()> {
+        let GffRow { source, kind, range, strand, .. } = row;
+        let (sequence, start, end) = (escaped(sequence), range.start + 1, range.end);
+        let score = row.score.as_deref().unwrap_or(".");
+        let phase = row.phase.map_or(".", |phase| ["0", "1", "2"][phase % 3]);
+        let attributes =
+            Some(row.attributes.as_str()).filter(|text| !text.is_empty()).unwrap_or(".");
+        writeln!(
+            self.0.get_mut(),
+            "{sequence}\t{source}\t{kind}\t{start}\t{end}\t{score}\t{strand}\t{phase}\t{attributes}"
+        )
+    }
+
     /// Writes a row, without the attributes that are empty, which GFF3 forbids. Tabs separate the
-    /// values of `transl_except`.
+    /// values of the attributes that may have several.
     pub fn write(&mut self, feature: &Feature<'_>, attributes: &[(&str, &str)]) -> io::Result<()> {
         let value = |key: &str, text: &str| match key {
             "start_range" | "end_range" => Value::Array(text.split(',').map(Into::into).collect()),
-            "transl_except" => Value::Array(text.split('\t').map(Into::into).collect()),
+            _ if LISTS.contains(&key) || key.starts_with(OWN_PREFIX) => {
+                Value::Array(text.split('\t').map(Into::into).collect())
+            }
             _ => text.into(),
         };
         let attributes = attributes.iter().filter(|(_, text)| !text.trim().is_empty());

@@ -68,7 +68,7 @@ fn fasta_records(text: impl Read + Send + 'static, molecule: Molecule) -> Record
     Box::new(fasta::Reader::new(text, molecule).with_stop(b'*').map(move |sequence| {
         let sequence = sequence?;
         let is_circular = molecule == Molecule::Dna && says_circular(&sequence.header.text);
-        Ok(Record { sequence, molecule, is_circular, rows: Vec::new() })
+        Ok(Record { sequence, molecule, is_circular, header: String::new(), rows: Vec::new() })
     }))
 }
 

@@ -19,6 +19,8 @@ pub struct Family<'a> {
     pub name: &'a str,
     pub description: &'a str,
     pub length: usize,
+    /// Whether a call of it names a whole protein, and not a domain.
+    pub names_whole_protein: bool,
     /// Its text under each of [`Families::headings`].
     pub fields: Vec<&'a str>,
     /// The proteins whose architecture has it.
@@ -68,6 +70,7 @@ impl<'a> Families<'a> {
             name: source.name(entry)?,
             description: source.description(entry)?,
             length: source.length(entry),
+            names_whole_protein: source.names_whole_protein(entry)?,
             fields: self.columns.texts(source, entry)?,
             proteins: 0,
             by_sample: Vec::new(),
@@ -111,6 +114,11 @@ impl<'a> Families<'a> {
     /// What a family's database is called.
     pub fn label(&self, family: &Family<'_>) -> &str {
         &self.labels[family.database]
+    }
+
+    /// The text of any field, which is empty if the family has none.
+    pub fn field(&self, family: &Family<'a>, name: &str) -> &'a str {
+        self.columns.position(name).map_or("", |column| family.fields[column])
     }
 
     /// Empty if it has none.

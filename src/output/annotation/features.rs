@@ -1,10 +1,12 @@
 //! The hits of nucleotide models in an annotation, and their table.
 
+use std::collections::HashSet;
 use std::fmt::Result;
 
 use crate::align::dna::{Hit, NucleotideModel};
 use crate::base::io::Row;
 use crate::engine::annotate::{Contig, FEATURE_SPACE};
+use crate::formats::genbank::place_of;
 use crate::output::hits::numbers::{general, tenths};
 
 pub const HEADER: &str = "sample\tcontig\tstart\tend\tstrand\ttype\tmodel\tscore\tevalue\t\
@@ -17,6 +19,18 @@ pub fn evalue(hit: &Hit, model: &NucleotideModel) -> String {
 /// The term of the Sequence Ontology.
 pub fn kind(model: &NucleotideModel) -> &'static str {
     if model.is_rrna() { "rRNA" } else { "nucleotide_match" }
+}
+
+/// The hits in a contig that are not among the features of its input.
+pub fn new_hits<'a>(
+    contig: &'a Contig,
+    models: &[NucleotideModel],
+) -> impl Iterator<Item = &'a Hit> {
+    let given = contig.details.features.iter().take_while(|_| !contig.features.is_empty());
+    let given: HashSet<_> = given.filter_map(place_of).collect();
+    let is_new =
+        move |hit: &&Hit| !given.contains(&(kind(&models[hit.model]).into(), hit.bases.clone()));
+    contig.features.iter().filter(is_new)
 }
 
 pub fn table(

@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use crate::bio::genes::{Locus, Strand};
+use crate::bio::genes::{Locus, Strand, on_circle};
+use crate::formats::genes::transl_except;
 
 /// A gene as GFF3 places it: one that crosses the origin of a circle goes on past the contig's end.
 pub struct Placement<'a> {
@@ -56,8 +57,22 @@ impl<'a> Placement<'a> {
         })
     }
 
+    /// Each `transl_except` of the gene. Positions begin anew after `length`.
+    pub fn exceptions(&self, length: usize) -> impl Iterator<Item = String> {
+        self.locus.exceptions.iter().map(move |&(codon, residue)| {
+            let bases = self.bases(&(codon..codon + 1));
+            transl_except(
+                bases.flat_map(|(range, strand)| on_circle(range, strand, length)),
+                residue,
+            )
+        })
+    }
+
     /// The bases that code for some residues, in the order of translation.
-    pub fn bases(&self, residues: &Range<usize>) -> impl Iterator<Item = (Range<usize>, Strand)> {
+    pub fn bases(
+        &self,
+        residues: &Range<usize>,
+    ) -> impl Iterator<Item = (Range<usize>, Strand)> + use<'_, 'a> {
         let phase = usize::from(self.locus.phase);
         let (first, last) = (phase + 3 * residues.start, phase + 3 * residues.end);
         let mut before = 0;

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use super::error::Error;
 use super::families::Families;
+use super::function::Function;
 use super::placement::Placement;
 use crate::base::io::percent_encoded;
 use crate::engine::annotate::{Contig, Domain, Protein, Tier};
@@ -47,6 +48,7 @@ pub struct ProteinRow<'a> {
     pub placement: Option<Placement<'a>>,
     /// The residues that are in some domain of the architecture.
     pub covered: usize,
+    pub function: Function,
 }
 
 impl<'a> ProteinRow<'a> {
@@ -67,10 +69,12 @@ impl<'a> ProteinRow<'a> {
                 probability: format!("{:.4}", domain.probability),
             })
         });
+        let domains: Vec<_> = rows.collect::<Result<_, Error>>()?;
         let locus = protein.locus.as_ref().zip(contig);
         Ok(Self {
             protein,
-            domains: rows.collect::<Result<_, Error>>()?,
+            function: Function::new(protein, domains.iter().map(|row| row.family), families),
+            domains,
             placement: locus.and_then(|(locus, contig)| Placement::new(locus, contig.length)),
             covered: covered(&annotation.domains),
         })

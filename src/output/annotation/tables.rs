@@ -4,19 +4,24 @@
 use std::fmt::{Result, Write};
 
 use super::families::{DOMAIN_COLUMNS, Families};
+use super::function;
 use super::row::{DomainRow, ProteinRow, tier_name, word};
 use crate::base::io::{Row, tsv_cell};
 use crate::engine::annotate::{Contig, Protein};
 
-pub const PROTEINS_HEADER: &str = "query\tsample\tlength\tcontig\tstart\tend\tstrand\tpartial\t\
+const PROTEIN_COLUMNS: &str = "query\tsample\tlength\tcontig\tstart\tend\tstrand\tpartial\t\
     domains\tarchitecture\tbest_target\tbest_description\tevalue\ttier\tcoverage\t\
-    query_description\n";
+    query_description";
 
 /// Residues on a line of FASTA, as Prodigal and UniProt have it.
 const LINE: usize = 60;
 
 pub fn domains_header(headings: &[String]) -> String {
     Row::default().and(DOMAIN_COLUMNS.split('\t')).and(headings).line()
+}
+
+pub fn proteins_header() -> String {
+    Row::default().and(PROTEIN_COLUMNS.split('\t')).and(function::COLUMNS.split('\t')).line()
 }
 
 fn yes_no(flag: bool) -> &'static str {
@@ -83,14 +88,21 @@ pub fn protein(
     }
     let thousandths = (1000 * row.covered + row.length() / 2) / row.length().max(1);
     let (whole, fraction) = (thousandths / 1000, thousandths % 1000);
-    out.write_str(&cells.and([&format!("{whole}.{fraction:03}"), &row.protein.description]).line())
+    cells = cells.and([&format!("{whole}.{fraction:03}"), &row.protein.description]);
+    out.write_str(&cells.and(row.function.cells(row.protein, families)).line())
 }
 
 /// A FASTA record.
 pub fn sequence(protein: &Protein, out: &mut String) -> Result {
     let blank = if protein.description.is_empty() { "" } else { " " };
-    writeln!(out, ">{}{blank}{}", word(&protein.name), tsv_cell(&protein.description))?;
-    let mut rest = protein.residues.as_str();
+    let header = format!("{}{blank}{}", word(&protein.name), tsv_cell(&protein.description));
+    fasta(&header, &protein.residues, out)
+}
+
+/// A FASTA record whose header is one line.
+pub fn fasta(header: &str, letters: &str, out: &mut String) -> Result {
+    writeln!(out, ">{header}")?;
+    let mut rest = letters;
     while !rest.is_empty() {
         let (line, later) = rest.split_at_checked(LINE).unwrap_or((rest, ""));
         out.push_str(line);

@@ -68,7 +68,10 @@ fn records() -> Vec<Record> {
     };
     let gene = protein("g1", 30, vec![domain(FN3, Tier::Deep, 10..20, 1e-5)]);
     let [name, name_in_sample, name_in_run] = ["c 1"; 3].map(String::from);
-    let (bases, details) = ("A".repeat(240), ContigDetails { name_in_sample, name_in_run });
+    let (bases, details) = (
+        "A".repeat(240),
+        ContigDetails { name_in_sample, name_in_run, ..ContigDetails::default() },
+    );
     let contig = Some(Contig { name, length: 240, bases, details, features: Vec::new() });
     let proteins = vec![Protein { locus: Some(locus), ..gene }];
     let dark = Protein { description: "no hit".into(), ..protein("p2", 61, Vec::new()) };
@@ -87,7 +90,8 @@ fn written(samples: &[&str], records: &[Record], all: bool) -> BTreeMap<String, 
     let read = |entry: std::fs::DirEntry| {
         (entry.file_name().into_string().unwrap(), std::fs::read_to_string(entry.path()).unwrap())
     };
-    folder.path().read_dir().unwrap().map(|entry| read(entry.unwrap())).collect()
+    let entries = folder.path().read_dir().unwrap().map(Result::unwrap);
+    entries.filter(|entry| entry.path().is_file()).map(read).collect()
 }
 
 fn example() -> BTreeMap<String, String> {
