@@ -16,6 +16,7 @@ mod features;
 mod function;
 pub(super) mod gff3;
 mod grouped;
+mod homologs;
 mod matrix;
 mod modules;
 mod multiqc;
@@ -43,14 +44,15 @@ use crate::engine::annotate::Record;
 use crate::input::contigs::ContigTables;
 use anvio::Anvio;
 use bins::BinCounter;
+use domtblout::Domtblout;
 use excerpt::Excerpt;
 use families::Families;
-use grouped::Grouped;
 use row::ProteinRow;
 use sample_files::SampleFiles;
 use sink::Sink;
 
 const DOMAINS: &str = "domains.tsv";
+const HOMOLOGS: &str = "homologs.tsv";
 const PROTEINS: &str = "proteins.tsv";
 const FEATURES: &str = "annotations.gff3";
 const DNA_FEATURES: &str = "dna-features.tsv";
@@ -73,12 +75,13 @@ pub struct Report<'a> {
     excerpt: Excerpt,
     dna_features: Option<Sink>,
     domains: Sink,
+    homologs: Sink,
     proteins: Sink,
     features: Sink,
     sequences: Sink,
     dark: Sink,
     sample_files: SampleFiles,
-    domtblout: Option<Grouped>,
+    domtblout: Option<Domtblout>,
     anvio: Anvio,
     bins: Option<BinCounter<'a>>,
     modules: Option<&'a Modules>,
@@ -94,11 +97,12 @@ impl<'a> Report<'a> {
         samples: &[String],
         settings: Settings,
     ) -> Result<Self, Error> {
-        let families = Families::new(databases);
+        let families = Families::new(databases).with_cutoffs(&settings.cutoffs);
         let begin = |name, header: &str| Sink::create(&folder.join(name), header);
         Ok(Self {
             domains: begin(DOMAINS, &tables::domains_header(families.headings()))?,
-            proteins: begin(PROTEINS, &tables::proteins_header())?,
+            homologs: begin(HOMOLOGS, homologs::HEADER)?,
+            proteins: begin(PROTEINS, &tables::proteins_header(databases))?,
             features: begin(FEATURES, gff3::HEADER)?,
             sequences: begin(SEQUENCES, "")?,
             dark: begin(DARK, "")?,
@@ -106,7 +110,7 @@ impl<'a> Report<'a> {
             bins: None,
             modules: None,
             sample_files: SampleFiles::create(folder, samples)?,
-            domtblout: settings.domtblout.then(|| Grouped::new(folder, grouped::RUN_BYTES)),
+            domtblout: settings.domtblout.then(|| Domtblout::new(folder)),
             dna_features: dna_models
                 .first()
                 .map(|_| begin(DNA_FEATURES, features::HEADER))
@@ -150,8 +154,8 @@ impl<'a> Report<'a> {
             self.families.count(record.sample, row.kept().iter().map(|domain| domain.family));
         }
         let bin = self.bins.as_mut().map_or(Ok(None), |bins| bins.add(record, &rows))?;
+        let bin = self.bins.as_ref().zip(bin).map(|(bins, bin)| bins.name(bin));
         if let Some(contig) = contig {
-            let bin = self.bins.as_ref().zip(bin).map(|(bins, bin)| bins.name(bin));
             self.anvio.turn_to(record.sample, sample)?;
             self.anvio.add(contig, bin, &rows, &self.families)?;
         }
@@ -165,13 +169,14 @@ impl<'a> Report<'a> {
         for row in &rows {
             let listed = if self.settings.all_domains { &row.domains } else { row.kept() };
             self.domains.add(|out| tables::domains(row, listed, sample, families, out))?;
-            self.proteins.add(|out| tables::protein(row, contig, sample, families, out))?;
+            self.homologs.add(|out| homologs::write(row, sample, families, out))?;
+            self.proteins.add(|out| tables::protein(row, contig, sample, bin, families, out))?;
             self.sequences.add(|out| tables::sequence(row.protein, out))?;
             if dark::is_dark(row.protein) {
                 self.dark.add(|out| tables::sequence(row.protein, out))?;
             }
             if let Some(lines) = &mut self.domtblout {
-                domtblout::add(row, families, lines)?;
+                lines.add(row, families)?;
             }
         }
         Ok(())
@@ -180,19 +185,17 @@ impl<'a> Report<'a> {
     /// Writes what needs all records. `rejected` counts the input that could not be read.
     pub fn finish(mut self, rejected: u64) -> Result<Totals, Error> {
         let begin = |name, header: &str| Sink::create(&self.folder.join(name), header);
-        for file in [self.domains, self.proteins, self.features, self.sequences, self.dark]
-            .into_iter()
-            .chain(self.dna_features)
+        for file in
+            [self.domains, self.homologs, self.proteins, self.features, self.sequences, self.dark]
+                .into_iter()
+                .chain(self.dna_features)
         {
             file.finish()?;
         }
         self.anvio.finish()?;
         self.sample_files.finish()?;
         if let Some(lines) = self.domtblout {
-            let mut file = begin(DOMTBLOUT, domtblout::HEADER)?;
-            lines.drain(&mut file)?;
-            file.add(domtblout::footer)?;
-            file.finish()?;
+            lines.finish(&self.folder.join(DOMTBLOUT))?;
         }
         counts::write(&self.families, &self.samples, begin(COUNTS, "")?)?;
         let bins = self.bins.map(|bins| bins.finish(&self.folder, &self.families));

@@ -118,7 +118,7 @@ impl AnnotateOptions {
         code.transpose().map_err(|error| Error::option("genetic-code", error.to_string()))
     }
 
-    fn settings(&self) -> Settings {
+    fn settings(&self, annotator: &Annotator<'_>) -> Settings {
         let mut options = values(self);
         let Ok(serde_json::Value::Object(running)) = serde_json::to_value(&self.run) else {
             unreachable!("options are structs of plain values")
@@ -136,7 +136,13 @@ impl AnnotateOptions {
         options.extend(self.modules.iter().map(|path| ("modules".into(), name(path).into())));
         options.extend(self.dna_models.iter().map(|path| ("dna-models".into(), name(path).into())));
         let Self { domtblout, all_domains, .. } = *self;
-        Settings { mode: self.search.mode, domtblout, all_domains, options: options.into() }
+        Settings {
+            mode: self.search.mode,
+            domtblout,
+            all_domains,
+            cutoffs: annotator.cutoffs(),
+            options: options.into(),
+        }
     }
 }
 
@@ -234,7 +240,7 @@ pub fn annotate(options: &AnnotateOptions, monitor: &Monitor) -> Result<Summary,
 
         results.publish(|mut results| {
             faults.into_iter().try_for_each(|reject| results.reject(reject))?;
-            let (databases, settings) = (engine.databases(), options.settings());
+            let (databases, settings) = (engine.databases(), options.settings(&annotator));
             let mut report =
                 Report::create(folder.work_dir(), databases, dna_models, &names, settings)?
                     .with(&tables, modules.as_ref())?;
@@ -305,6 +311,9 @@ fn tell(totals: &Totals, samples: &[String], monitor: &Monitor) {
             "annotate: the genetic code is {} gene(s)",
             Vec::from_iter(codes).join(", ")
         ));
+    }
+    if all.homologs > 0 {
+        monitor.total(format!("{} remote homolog(s)", all.homologs));
     }
     if all.dna_features > 0 {
         monitor.total(format!("{} feature(s) of DNA", all.dna_features));

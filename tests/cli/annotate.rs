@@ -89,10 +89,17 @@ fn repeats_nested_and_partial_domains_are_told_apart() {
     let domains = rows(&sandbox, "out/domains.tsv");
     let flags = "target partial nested";
     assert_eq!(cells(&domains, "twice", flags), ["p0 no no", "p0 no no"]);
-    assert_eq!(cells(&domains, "nested", flags), ["p1 no no", "p2 no yes"]);
-    assert_eq!(cells(&domains, "nested", "query_start query_end")[0], "1 240");
+    assert_eq!(cells(&domains, "nested", flags), ["p1 yes no", "p2 no no", "p1 yes no"]);
     assert_eq!(cells(&domains, "part", "target partial query_start query_end"), ["p3 yes 1 50"]);
     assert_eq!(rows(&sandbox, "out/proteins.tsv").len(), 4);
+
+    sandbox.write("host.fa", format!(">host\n{nested}\n>guest\n{}\n", p[2]));
+    sandbox.run("build host.fa --rule padloc -o both").exits(0);
+    sandbox.run("annotate x.fa -d both -o out").exits(0);
+    assert_eq!(
+        cells(&rows(&sandbox, "out/domains.tsv"), "nested", flags),
+        ["host no no", "guest no yes"]
+    );
 }
 
 #[test]

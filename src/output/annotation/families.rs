@@ -3,9 +3,11 @@
 use std::cmp::Reverse;
 use std::collections::HashMap;
 use std::ops::Index;
+use std::sync::Arc;
 
 use super::error::Error;
 use crate::db::Database;
+use crate::db::rule::Cutoff;
 use crate::formats::field;
 use crate::output::fields::{FieldColumns, labels};
 
@@ -21,6 +23,8 @@ pub struct Family<'a> {
     pub length: usize,
     /// Whether a call of it names a whole protein, and not a domain.
     pub names_whole_protein: bool,
+    /// What a call of it needs, as text; empty if it has no cut-off.
+    pub cutoff: String,
     /// Its text under each of [`Families::headings`].
     pub fields: Vec<&'a str>,
     /// The proteins whose architecture has it.
@@ -33,6 +37,7 @@ pub struct Family<'a> {
 pub struct Families<'a> {
     databases: &'a [Database],
     labels: Vec<String>,
+    cutoffs: Vec<Arc<[Cutoff]>>,
     columns: FieldColumns<'a>,
     numbers: HashMap<(usize, usize), usize>,
     all: Vec<Family<'a>>,
@@ -49,6 +54,7 @@ impl<'a> Families<'a> {
         Self {
             databases,
             labels: labels(databases),
+            cutoffs: Vec::new(),
             accession: columns.position(field::ACCESSION),
             clan: columns.position(field::CLAN),
             columns,
@@ -56,6 +62,11 @@ impl<'a> Families<'a> {
             all: Vec::new(),
             distinct: Vec::new(),
         }
+    }
+
+    /// The same, with the cut-off of each entry of each database.
+    pub fn with_cutoffs(self, cutoffs: &[Arc<[Cutoff]>]) -> Self {
+        Self { cutoffs: cutoffs.into(), ..self }
     }
 
     /// The number of an entry of a database.
@@ -71,6 +82,10 @@ impl<'a> Families<'a> {
             description: source.description(entry)?,
             length: source.length(entry),
             names_whole_protein: source.names_whole_protein(entry)?,
+            cutoff: self
+                .cutoffs
+                .get(database)
+                .map_or_else(String::new, |all| all[entry].to_string()),
             fields: self.columns.texts(source, entry)?,
             proteins: 0,
             by_sample: Vec::new(),
@@ -109,6 +124,16 @@ impl<'a> Families<'a> {
 
     pub fn headings(&self) -> &[String] {
         &self.columns.headings
+    }
+
+    /// The number of databases.
+    pub fn libraries(&self) -> usize {
+        self.databases.len()
+    }
+
+    /// The families that a family's E-values count.
+    pub fn library_size(&self, family: &Family<'_>) -> usize {
+        self.databases[family.database].len()
     }
 
     /// What a family's database is called.

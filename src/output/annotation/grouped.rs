@@ -5,14 +5,13 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
-use std::fmt::{self, Write as _};
+use std::fmt;
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
-use super::sink::Sink;
 use crate::base::io::{AtPath, FileError};
 
 /// The text that is held in memory.
@@ -76,8 +75,11 @@ impl Grouped {
         writer.flush()
     }
 
-    /// Writes the texts by rising key, and those of one key in the order in which they came.
-    pub fn drain(mut self, out: &mut Sink) -> Result<(), FileError> {
+    /// Shows the texts to `visit` by rising key, and those of one key in the order in which they came.
+    pub fn drain(
+        mut self,
+        mut visit: impl FnMut(usize, &str) -> Result<(), FileError>,
+    ) -> Result<(), FileError> {
         self.spill().at("write a temporary file in", &self.folder)?;
         let Some(file) = &self.file else { return Ok(()) };
         let read = |bytes: &mut [u8], offset| {
@@ -91,10 +93,10 @@ impl Grouped {
         let blocks = self.runs.iter().cloned().map(first_block);
         let mut next = blocks.collect::<Result<BinaryHeap<_>, _>>()?;
         let mut bytes = Vec::new();
-        while let Some(Reverse((_, start, length, run_end))) = next.pop() {
+        while let Some(Reverse((key, start, length, run_end))) = next.pop() {
             bytes.resize(length, 0);
             read(&mut bytes, start)?;
-            out.add(|out| out.write_str(&String::from_utf8_lossy(&bytes)))?;
+            visit(key, &String::from_utf8_lossy(&bytes))?;
             let rest = start + length as u64..run_end;
             if !rest.is_empty() {
                 next.push(first_block(rest)?);
@@ -106,6 +108,8 @@ impl Grouped {
 
 #[cfg(test)]
 mod tests {
+    use std::fmt::Write as _;
+
     use super::*;
 
     #[test]
@@ -120,12 +124,14 @@ mod tests {
             for (key, line) in &arriving {
                 grouped.add(*key, |out| out.write_str(line)).unwrap();
             }
-            let path = folder.path().join("out");
-            let mut out = Sink::create(&path, "").unwrap();
-            grouped.drain(&mut out).unwrap();
-            out.finish().unwrap();
-            assert_eq!(std::fs::read_to_string(path).unwrap(), expected);
-            assert_eq!(folder.path().read_dir().unwrap().count(), 1);
+            let mut text = String::new();
+            let visit = |_, lines: &str| {
+                text += lines;
+                Ok(())
+            };
+            grouped.drain(visit).unwrap();
+            assert_eq!(text, expected);
+            assert_eq!(folder.path().read_dir().unwrap().count(), 0);
         }
     }
 }

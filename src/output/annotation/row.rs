@@ -41,10 +41,25 @@ pub struct DomainRow<'a> {
     pub probability: String,
 }
 
+impl<'a> DomainRow<'a> {
+    fn new(domain: &'a Domain, families: &mut Families<'_>) -> Result<Self, Error> {
+        Ok(Self {
+            domain,
+            family: families.number(domain.database, domain.entry)?,
+            evalue: general(domain.log_evalue, 3),
+            score: tenths(domain.score),
+            own_evalue: general(domain.domain_log_evalue, 3),
+            own_score: tenths(domain.domain_score),
+            probability: format!("{:.4}", domain.probability),
+        })
+    }
+}
+
 pub struct ProteinRow<'a> {
     pub protein: &'a Protein,
-    /// The domains of the architecture, then the outcompeted ones.
+    /// The calls of all libraries, then the outcompeted ones.
     pub domains: Vec<DomainRow<'a>>,
+    homologs: Vec<DomainRow<'a>>,
     pub placement: Option<Placement<'a>>,
     /// The residues that are in some domain of the architecture.
     pub covered: usize,
@@ -58,23 +73,16 @@ impl<'a> ProteinRow<'a> {
         families: &mut Families<'_>,
     ) -> Result<Self, Error> {
         let annotation = &protein.annotation;
-        let rows = annotation.domains.iter().chain(&annotation.outcompeted).map(|domain| {
-            Ok(DomainRow {
-                domain,
-                family: families.number(domain.database, domain.entry)?,
-                evalue: general(domain.log_evalue, 3),
-                score: tenths(domain.score),
-                own_evalue: general(domain.domain_log_evalue, 3),
-                own_score: tenths(domain.domain_score),
-                probability: format!("{:.4}", domain.probability),
-            })
-        });
-        let domains: Vec<_> = rows.collect::<Result<_, Error>>()?;
+        let all = annotation.domains.iter().chain(&annotation.outcompeted);
+        let mut row = |domain| DomainRow::new(domain, families);
+        let domains: Vec<_> = all.map(&mut row).collect::<Result<_, _>>()?;
+        let homologs = annotation.homologs.iter().map(row).collect::<Result<_, _>>()?;
         let locus = protein.locus.as_ref().zip(contig);
         Ok(Self {
             protein,
             function: Function::new(protein, domains.iter().map(|row| row.family), families),
             domains,
+            homologs,
             placement: locus.and_then(|(locus, contig)| Placement::new(locus, contig.length)),
             covered: covered(&annotation.domains),
         })
@@ -84,9 +92,14 @@ impl<'a> ProteinRow<'a> {
         self.protein.residues.len()
     }
 
-    /// The architecture.
+    /// The calls of all libraries.
     pub fn kept(&self) -> &[DomainRow<'a>] {
         &self.domains[..self.protein.annotation.domains.len()]
+    }
+
+    /// The remote homologs of all libraries.
+    pub fn homologs(&self) -> &[DomainRow<'a>] {
+        &self.homologs
     }
 
     /// The first domain of the architecture that has the lowest E-value.

@@ -1,13 +1,15 @@
 //! The counts of a run, and what it was made with.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use serde::{Serialize, Serializer};
 
 use super::codes::CodeCounts;
 use super::families::Families;
 use super::row::{ProteinRow, TIERS};
-use crate::db::Database;
+use crate::db::rule::{Cutoff, RuleCounts};
+use crate::db::{Database, Origin};
 use crate::engine::annotate::{Contig, Tier};
 use crate::output::fields::labels;
 
@@ -20,6 +22,8 @@ pub struct Settings {
     pub domtblout: bool,
     /// Whether `domains.tsv` lists the outcompeted domains too.
     pub all_domains: bool,
+    /// The cut-off by which each entry of each database was judged.
+    pub cutoffs: Vec<Arc<[Cutoff]>>,
     /// The options of the run, which the summary and the page show as they are.
     pub options: serde_json::Value,
 }
@@ -44,9 +48,12 @@ pub struct Tally {
     pub domains: u64,
     #[serde(serialize_with = "by_tier")]
     pub domains_by_tier: [u64; 3],
-    /// The residues in those domains.
+    /// The remote homologs, and the proteins that have some but no call.
+    pub homologs: u64,
+    pub only_homologs: u64,
+    /// The residues in the architectures.
     pub covered_residues: u64,
-    /// The distinct families of those domains.
+    /// The distinct families of the architectures.
     pub families: u64,
     /// The hits of nucleotide models.
     pub dna_features: u64,
@@ -74,6 +81,8 @@ impl Tally {
                 self.annotated += 1;
                 self.annotated_by_tier[tier as usize] += 1;
             }
+            self.homologs += row.homologs().len() as u64;
+            self.only_homologs += u64::from(row.kept().is_empty() && !row.homologs().is_empty());
             self.domains += row.kept().len() as u64;
             row.kept().iter().for_each(|row| self.domains_by_tier[row.domain.tier as usize] += 1);
         }
@@ -103,6 +112,8 @@ impl Totals {
             annotated_by_tier: [0, 1, 2].map(|tier| sum(&|tally| tally.annotated_by_tier[tier])),
             domains: sum(&|tally| tally.domains),
             domains_by_tier: [0, 1, 2].map(|tier| sum(&|tally| tally.domains_by_tier[tier])),
+            homologs: sum(&|tally| tally.homologs),
+            only_homologs: sum(&|tally| tally.only_homologs),
             covered_residues: sum(&|tally| tally.covered_residues),
             dna_features: sum(&|tally| tally.dna_features),
             genetic_codes: samples.iter().map(|tally| tally.genetic_codes).sum(),
@@ -131,6 +142,9 @@ pub struct Summary<'a> {
 struct ListedDatabase<'a> {
     name: String,
     entries: usize,
+    rule: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    origin: Option<&'a Origin>,
     checksum: &'a str,
     models: &'a BTreeMap<String, String>,
 }
@@ -161,9 +175,16 @@ impl<'a> Summary<'a> {
         databases: &'a [Database],
         settings: &'a Settings,
     ) -> Self {
-        let listed = databases.iter().zip(labels(databases)).map(|(database, name)| {
-            let (checksum, models) = (&database.manifest().checksum, database.model_ids());
-            ListedDatabase { name, entries: database.len(), checksum, models }
+        let listed = labels(databases).into_iter().enumerate().map(|(number, name)| {
+            let (database, cutoffs) = (&databases[number], settings.cutoffs.get(number));
+            ListedDatabase {
+                name,
+                entries: database.len(),
+                rule: cutoffs.map(|cutoffs| RuleCounts::of(cutoffs).to_string()),
+                origin: database.manifest().recipe.origin.as_ref(),
+                checksum: &database.manifest().checksum,
+                models: database.model_ids(),
+            }
         });
         let samples = samples.iter().zip(&totals.samples);
         Self {

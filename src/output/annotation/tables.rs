@@ -7,7 +7,9 @@ use super::families::{DOMAIN_COLUMNS, Families};
 use super::function;
 use super::row::{DomainRow, ProteinRow, tier_name, word};
 use crate::base::io::{Row, tsv_cell};
+use crate::db::Database;
 use crate::engine::annotate::{Contig, Protein};
+use crate::output::fields::short_names;
 
 const PROTEIN_COLUMNS: &str = "query\tsample\tlength\tcontig\tstart\tend\tstrand\tpartial\t\
     domains\tarchitecture\tbest_target\tbest_description\tevalue\ttier\tcoverage\t\
@@ -20,8 +22,19 @@ pub fn domains_header(headings: &[String]) -> String {
     Row::default().and(DOMAIN_COLUMNS.split('\t')).and(headings).line()
 }
 
-pub fn proteins_header() -> String {
-    Row::default().and(PROTEIN_COLUMNS.split('\t')).and(function::COLUMNS.split('\t')).line()
+pub fn proteins_header(databases: &[Database]) -> String {
+    let architectures =
+        short_names(databases).into_iter().map(|name| format!("architecture_{name}"));
+    let fixed = Row::default().and(PROTEIN_COLUMNS.split('\t')).and(function::COLUMNS.split('\t'));
+    fixed.and(["bin"]).and(architectures).line()
+}
+
+/// The families of some calls, in their order.
+fn architecture<'a>(
+    calls: impl IntoIterator<Item = &'a DomainRow<'a>>,
+    families: &Families<'_>,
+) -> String {
+    Vec::from_iter(calls.into_iter().map(|call| families[call.family].name)).join(";")
 }
 
 fn yes_no(flag: bool) -> &'static str {
@@ -36,9 +49,12 @@ pub fn domains(
     families: &Families<'_>,
     out: &mut String,
 ) -> Result {
-    for (number, row) in (1..).zip(listed) {
+    let mut numbers = vec![0; families.libraries()];
+    for (place, row) in listed.iter().enumerate() {
         let (domain, family) = (row.domain, &families[row.family]);
-        let is_kept = number <= protein.kept().len();
+        let is_kept = place < protein.kept().len();
+        numbers[family.database] += 1;
+        let number = numbers[family.database];
         let cells = Row::new(&[&protein.protein.name, &family.name, &row.evalue, &row.probability])
             .and([domain.query.start + 1, domain.query.end])
             .and([tier_name(domain.tier), family.description, sample, families.label(family)])
@@ -55,6 +71,7 @@ pub fn protein(
     row: &ProteinRow<'_>,
     contig: Option<&Contig>,
     sample: &str,
+    bin: Option<&str>,
     families: &Families<'_>,
     out: &mut String,
 ) -> Result {
@@ -73,11 +90,9 @@ pub fn protein(
     }
     cells = cells.and([row.kept().len()]);
     if let Some((best, tier)) = row.best().zip(row.tier()) {
-        let names = Vec::from_iter(row.kept().iter().map(|domain| families[domain.family].name));
         let family = &families[best.family];
-        let architecture = names.join(";");
         cells = cells.and([
-            &architecture,
+            &architecture(row.kept(), families),
             family.name,
             family.description,
             &best.evalue,
@@ -89,7 +104,12 @@ pub fn protein(
     let thousandths = (1000 * row.covered + row.length() / 2) / row.length().max(1);
     let (whole, fraction) = (thousandths / 1000, thousandths % 1000);
     cells = cells.and([&format!("{whole}.{fraction:03}"), &row.protein.description]);
-    out.write_str(&cells.and(row.function.cells(row.protein, families)).line())
+    cells = cells.and(row.function.cells(row.protein, families)).and([bin.unwrap_or_default()]);
+    for library in 0..families.libraries() {
+        let calls = row.kept().iter().filter(|call| call.domain.database == library);
+        cells = cells.and([architecture(calls, families)]);
+    }
+    out.write_str(&cells.line())
 }
 
 /// A FASTA record.

@@ -21,7 +21,8 @@ fn databases() -> [Database; 1] {
 
 fn domain(entry: usize, tier: Tier, query: Range<usize>, evalue: f64) -> Domain {
     Domain {
-        envelope: query.clone(),
+        envelope: query.start..query.end + 1,
+        accuracy: 0.9,
         query,
         target: 2..70,
         score: 50.0,
@@ -30,7 +31,7 @@ fn domain(entry: usize, tier: Tier, query: Range<usize>, evalue: f64) -> Domain 
         domain_score: 25.0,
         domain_log_evalue: libm::log(0.002),
         bias: 0.5,
-        sequence_bias: 0.5,
+        sequence_bias: 0.7,
         ..Domain::unplaced(0, entry, tier)
     }
 }
@@ -83,7 +84,13 @@ fn written(samples: &[&str], records: &[Record], all: bool) -> BTreeMap<String, 
     let (folder, databases) = (tempfile::tempdir().unwrap(), databases());
     let samples = Vec::from_iter(samples.iter().map(|&name| name.to_owned()));
     let options = json!({ "evalue": 0.01 });
-    let settings = Settings { mode: Tier::Deep, domtblout: all, all_domains: all, options };
+    let settings = Settings {
+        mode: Tier::Deep,
+        domtblout: all,
+        all_domains: all,
+        options,
+        ..Settings::default()
+    };
     let mut report = Report::create(folder.path(), &databases, &[], &samples, settings).unwrap();
     records.iter().for_each(|record| report.add(record).unwrap());
     report.finish(3).unwrap();
@@ -112,7 +119,8 @@ fn columns(table: &str, names: &str) -> Vec<String> {
 
 #[test]
 fn it_writes_its_files_and_no_other() {
-    let mut listed = [DOMAINS, PROTEINS, FEATURES, SEQUENCES, COUNTS, SUMMARY, PAGE, DOMTBLOUT];
+    let mut listed =
+        [DOMAINS, HOMOLOGS, PROTEINS, FEATURES, SEQUENCES, COUNTS, SUMMARY, PAGE, DOMTBLOUT];
     listed.sort_unstable();
     assert_eq!(Vec::from_iter(example().keys()), listed);
     assert!(!written(&["a"], &[], false).contains_key(DOMTBLOUT));
@@ -168,6 +176,7 @@ fn a_protein_counts_once_for_each_family() {
             "contigs": 1, "bases": 240, "proteins": 3, "residues": 191, "annotated": 2,
             "annotated_by_tier": { "fast": 1, "sensitive": 0, "deep": 1 },
             "domains": 4, "domains_by_tier": { "fast": 1, "sensitive": 2, "deep": 1 },
+            "homologs": 0, "only_homologs": 0,
             "covered_residues": 80, "dna_features": 0, "families": 2
         })
     );
@@ -202,11 +211,11 @@ fn hmmers_table_is_grouped_by_family() {
     let rows = files[DOMTBLOUT].lines().filter(|line| !line.starts_with('#'));
     let rows = Vec::from_iter(rows.map(|line| Vec::from_iter(line.split_whitespace()).join(" ")));
     let expected = [
-        "p1 - 100 fn3 - 79 1e-09 50.0 1.0 1 2 0.002 0.002 25.0 0.5 3 70 11 70 11 70 0.00 -",
-        "p1 - 100 fn3 - 79 1e-09 50.0 1.0 2 2 0.002 0.002 25.0 0.5 3 70 66 90 66 90 0.00 -",
-        "g1 - 30 fn3 - 79 1e-05 50.0 0.5 1 1 0.002 0.002 25.0 0.5 3 70 11 20 11 20 0.00 -",
-        "p1 - 100 RRM_1 - 72 1e-20 50.0 1.0 1 2 0.002 0.002 25.0 0.5 3 70 1 20 1 20 0.00 -",
-        "p1 - 100 RRM_1 - 72 1e-20 50.0 1.0 2 2 0.002 0.002 25.0 0.5 3 70 26 55 26 55 0.00 -",
+        "p1 - 100 fn3 - 79 1e-09 50.0 0.7 1 2 0.002 0.002 25.0 0.5 3 70 11 70 11 71 0.90 -",
+        "p1 - 100 fn3 - 79 1e-09 50.0 0.7 2 2 0.002 0.002 25.0 0.5 3 70 66 90 66 91 0.90 -",
+        "g1 - 30 fn3 - 79 1e-05 50.0 0.7 1 1 0.002 0.002 25.0 0.5 3 70 11 20 11 21 0.90 -",
+        "p1 - 100 RRM_1 - 72 1e-20 50.0 0.7 1 2 0.001 0.002 25.0 0.5 3 70 1 20 1 21 0.90 -",
+        "p1 - 100 RRM_1 - 72 1e-20 50.0 0.7 2 2 0.001 0.002 25.0 0.5 3 70 26 55 26 56 0.90 -",
     ];
     assert_eq!(rows, expected);
 }
