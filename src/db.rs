@@ -8,6 +8,7 @@ mod error;
 #[cfg(fuzzing)]
 pub(crate) mod fuzzing;
 pub(crate) mod hhsuite;
+mod hmms;
 mod kind;
 mod lengths;
 mod manifest;
@@ -16,6 +17,7 @@ mod order;
 mod origin;
 mod packed_msa;
 mod part;
+mod part_writer;
 pub(crate) mod rule;
 mod segment;
 #[cfg(test)]
@@ -39,7 +41,7 @@ pub(crate) use update::Lock;
 pub(crate) use writer::Writer;
 
 use crate::align::profile::block::WIDTH;
-use crate::align::sequence::Hmm;
+use crate::align::sequence::{Hmm, LocalHmm, SeedIndex};
 use crate::bio::models::Models;
 use crate::bio::msa::Msa;
 use crate::bio::profile::{ProfileView, Summary};
@@ -259,9 +261,35 @@ impl Database {
         self.at(entry, Segment::msa)
     }
 
-    /// The probabilities of an entry that came as an HMMER model.
-    pub(crate) fn hmm(&self, entry: usize) -> Result<Option<Hmm>> {
-        self.at(entry, Segment::hmm)
+    /// The HMMER model of an entry that came as one, read from its source.
+    pub(crate) fn source_hmm(&self, entry: usize) -> Result<Option<Hmm>> {
+        self.at(entry, Segment::source_hmm)
+    }
+
+    /// The same, if it lies ready to be mapped. Earlier releases did not store that form.
+    pub(crate) fn mapped_hmm(&self, entry: usize) -> Result<Option<LocalHmm<'_>>> {
+        self.at(entry, Segment::mapped_hmm)
+    }
+
+    /// Whether there is a [`Self::mapped_hmm`], without reading it.
+    pub(crate) fn has_mapped_hmm(&self, entry: usize) -> Result<bool> {
+        self.at(entry, |segment, place| {
+            segment.hmms.as_ref().map_or(Ok(false), |all| all.has(place))
+        })
+    }
+
+    /// The seed index of each segment that has one, with what gives the entry for one of its models'
+    /// numbers, unless that has been removed.
+    pub(crate) fn seed_indexes(
+        &self,
+    ) -> Result<Vec<(SeedIndex<'_>, impl Fn(u32) -> Option<usize>)>> {
+        let mut indexes = Vec::new();
+        for (number, segment) in self.segments.iter().enumerate() {
+            let index = segment.hmms.as_ref().map_or(Ok(None), |all| all.seeds())?;
+            let entry = move |place: u32| self.order.entry(number, place as usize);
+            indexes.extend(index.map(|index| (index, entry)));
+        }
+        Ok(indexes)
     }
 
     /// All that is stored of an entry, for a [`Writer`].

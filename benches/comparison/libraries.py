@@ -56,7 +56,7 @@ def kofam_like(bench: Bench) -> Path:
             bits = int(length[1]) * rng.choice(rates)
             return f"{length[0]}GA    {bits:.2f} {bits:.2f}\n"
 
-        out.write_text(re.sub(r"LENG +(\d+)\n", with_threshold, out.read_text()))
+        out.write_text(re.sub(r"LENG +(\d+)\nALPH.*\n", with_threshold, out.read_text()))
 
     return kept(bench.work / "kofam-like.hmm", make)
 

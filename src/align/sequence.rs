@@ -3,7 +3,7 @@
 //!
 //! An [`Hmm`] has a model's probabilities, a [`LocalHmm`] its weights for local alignment, and a
 //! [`Model`] lays those out for the kernels. A [`Comparer`] takes one pair through HMMER's filters to
-//! its domains. For a whole library, the faster [`Filter`] chooses the pairs first.
+//! its domains. For a whole library, the faster [`Filter`] or a [`SeedIndex`] chooses the pairs first.
 
 mod accuracy;
 mod backward;
@@ -23,6 +23,7 @@ mod node;
 mod null2;
 mod regions;
 mod sampling;
+mod seeds;
 mod symbol;
 mod tails;
 #[cfg(test)]
@@ -31,11 +32,12 @@ mod viterbi;
 
 pub use bias::bias_filter_bits;
 pub use compare::{Cascade, Comparer, Comparison, Envelope, Step};
-pub use filter::{Filter, Sequences};
+pub use filter::{Filter, Sequences, margin_for};
 pub use hmm::{Hmm, Probabilities};
 pub use lanes::{LANES, SCAN_STEPS, join, scan_step, scan_weights, trimmed};
 pub use model::Model;
 pub use node::{Head, LocalHmm, Node};
+pub use seeds::{Chain, SeedIndex, SeedIndexBuilder, least_chain};
 pub use symbol::symbols;
 pub use tails::{Tail, Tails};
 

@@ -114,8 +114,8 @@ const CODES: [u8; 256] = {
 
 /// The code of a letter in either case; [`GAP`] for any other symbol.
 #[inline]
-pub fn encode(symbol: u8) -> u8 {
-    CODES[usize::from(symbol)]
+pub const fn encode(symbol: u8) -> u8 {
+    CODES[symbol as usize]
 }
 
 #[cfg(test)]

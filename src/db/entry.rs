@@ -5,10 +5,11 @@ use std::io;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::packed_msa;
+use super::{hmms, packed_msa};
 use crate::base::checkpoint::{fields, push_field};
 use crate::bio::msa::Msa;
 use crate::bio::profile::{Column, Profile, Summary};
+use crate::formats::stored_hmm;
 
 /// A kind of source: an alignment in the form of [`packed_msa`].
 pub const PACKED_MSA: u32 = 1;
@@ -54,6 +55,8 @@ pub struct Entry<'a> {
     pub(super) columns: &'a [u8],
     pub(super) states: &'a [u8],
     pub(super) source: &'a [u8],
+    /// Its HMMER model as [`hmms::pack`] writes it, or nothing.
+    pub(super) hmm: &'a [u8],
 }
 
 impl<'a> Entry<'a> {
@@ -75,13 +78,16 @@ impl<'a> Entry<'a> {
             rows_kept: rows_kept as u32,
             source_and_meta_end: kind.into(),
         };
-        let pieces: [&[u8]; 6] = [
+        let hmm = msa.model().and_then(|model| stored_hmm(&model.text)?.ok());
+        let hmm = hmm.as_ref().map(hmms::pack).unwrap_or_default();
+        let pieces: [&[u8]; 7] = [
             msa.name.as_bytes(),
             msa.description.as_bytes(),
             bytemuck::bytes_of(&record),
             bytemuck::cast_slice(&profile.columns),
             states,
             &source,
+            &hmm,
         ];
         let mut bytes = Vec::with_capacity(pieces.iter().map(|piece| 8 + piece.len()).sum());
         let texts = msa.fields.iter().flat_map(|(name, text)| [name.as_bytes(), text.as_bytes()]);
@@ -105,6 +111,7 @@ impl<'a> Entry<'a> {
             columns: pieces.next()?,
             states: pieces.next()?,
             source: pieces.next()?,
+            hmm: pieces.next()?,
         };
         while let Some(name) = pieces.next() {
             entry.fields.insert(text(name)?, text(pieces.next()?)?);

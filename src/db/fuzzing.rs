@@ -100,7 +100,9 @@ fn read_entry(database: &Database, entry: usize) -> Result<()> {
     database.state_strings(entry..database.len().min(entry + WIDTH))?;
     database.block(entry)?;
     database.find(database.entry(entry)?.name)?;
-    database.hmm(entry)?;
+    database.source_hmm(entry)?;
+    database.mapped_hmm(entry)?;
+    database.seed_indexes()?;
     assert_eq!(database.msa(entry)?.columns(), database.length(entry));
     database.a3m(entry).map(drop)
 }

@@ -15,6 +15,10 @@ pub enum Kind {
     Blocks,
     MsaData,
     MsaIndex,
+    Hmms,
+    HmmEnds,
+    Seeds,
+    Sketches,
     Checksums,
     Removed,
     Model,
@@ -32,6 +36,10 @@ impl Kind {
             Self::Blocks => "blocks",
             Self::MsaData => "msa.ffdata",
             Self::MsaIndex => "msa.ffindex",
+            Self::Hmms => "hmms",
+            Self::HmmEnds => "hmm-ends",
+            Self::Seeds => "seeds",
+            Self::Sketches => "sketches",
             Self::Checksums => "checksums",
             Self::Removed => "removed",
             Self::Model => "model",
@@ -42,8 +50,8 @@ impl Kind {
     pub fn names_a_part(name: &str) -> bool {
         use Kind::*;
         let all = [
-            Lengths, Entries, Meta, Names, States, Profiles, Blocks, MsaData, MsaIndex, Checksums,
-            Removed, Model,
+            Lengths, Entries, Meta, Names, States, Profiles, Blocks, MsaData, MsaIndex, Hmms,
+            HmmEnds, Seeds, Sketches, Checksums, Removed, Model,
         ];
         name.split_once('.').is_some_and(|(id, extension)| {
             id.len() == ID_DIGITS

@@ -3,11 +3,11 @@
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use bytemuck::Pod;
 
-pub(super) use super::kind::Kind;
+use super::kind::Kind;
 use super::manifest::ListedSegment;
 use super::{Error, Result};
 use crate::base::io::Mapped;
@@ -56,6 +56,8 @@ pub struct Part {
     first_checksum: usize,
     /// One bit for each page that has passed.
     checked: Box<[AtomicU64]>,
+    /// Whether all have.
+    is_checked: AtomicBool,
 }
 
 impl std::fmt::Debug for Part {
@@ -79,7 +81,8 @@ impl Part {
         }
         // Zeroed by the system when touched, so a large database opens as fast as a small one.
         let checked = bytemuck::zeroed_slice_box(pages.div_ceil(64));
-        Ok(Self { file, checksums: Arc::clone(checksums), first_checksum, checked })
+        let (checksums, is_checked) = (Arc::clone(checksums), AtomicBool::new(false));
+        Ok(Self { file, checksums, first_checksum, checked, is_checked })
     }
 
     pub fn path(&self) -> &Path {
@@ -118,6 +121,15 @@ impl Part {
     pub fn items<T: Pod>(&self, range: Range<usize>) -> Result<&[T]> {
         let size = size_of::<T>();
         Ok(bytemuck::cast_slice(self.bytes(range.start * size..range.end * size)?))
+    }
+
+    /// All items of a file that is an array of them.
+    pub fn all_items<T: Pod>(&self) -> Result<&[T]> {
+        if !self.is_checked.load(Relaxed) {
+            self.bytes(0..self.len())?;
+            self.is_checked.store(true, Relaxed);
+        }
+        Ok(bytemuck::cast_slice(&self.file.map[..self.len() - self.len() % size_of::<T>()]))
     }
 
     pub fn item<T: Pod>(&self, index: usize) -> Result<&T> {

@@ -9,13 +9,14 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::entry::{MODEL_TEXT, PACKED_MSA, Record};
+use super::hmms::Hmms;
 use super::kind::Kind;
 use super::lengths::{LengthCount, Lengths};
 use super::manifest::{DESCRIPTION, FIELDS, ListedSegment, NAME, Removed};
 use super::part::{File, Part};
 use super::{Entry, Error, Result, packed_msa};
 use crate::align::profile::block;
-use crate::align::sequence::Hmm;
+use crate::align::sequence::{Hmm, LocalHmm};
 use crate::base::io::{Allowance, append, check_room};
 use crate::bio::msa::Msa;
 use crate::bio::profile::{Column, ProfileView};
@@ -52,6 +53,7 @@ pub struct Segment {
     blocks: Option<Part>,
     msa_data: Part,
     msa_index: Part,
+    pub hmms: Option<Hmms>,
 }
 
 impl Segment {
@@ -84,6 +86,7 @@ impl Segment {
                 .transpose()?,
             msa_data: open(Kind::MsaData)?,
             msa_index: array(Kind::MsaIndex, entries, INDEX_LINE)?,
+            hmms: Hmms::open(folder, listed, &checksums)?,
             field_names: listed.fields.iter().skip(FIELDS.len()).cloned().collect(),
             removed: match &listed.removed {
                 Some(removed) => read_removed(folder, removed, entries)?,
@@ -253,6 +256,10 @@ impl Segment {
             columns: bytemuck::cast_slice(self.profile(place)?.columns),
             states: self.states(place..place + 1)?,
             source: self.source(place)?,
+            hmm: self
+                .hmms
+                .as_ref()
+                .map_or(Ok(&[][..]), |all| all.packed(place, self.length(place)))?,
         })
     }
 
@@ -281,7 +288,13 @@ impl Segment {
         Ok(msa)
     }
 
-    pub fn hmm(&self, place: usize) -> Result<Option<Hmm>> {
+    /// An entry's HMMER model, if it lies ready to be mapped.
+    pub fn mapped_hmm(&self, place: usize) -> Result<Option<LocalHmm<'_>>> {
+        self.hmms.as_ref().map_or(Ok(None), |all| all.hmm(place, self.length(place)))
+    }
+
+    /// An entry's HMMER model, read from its source.
+    pub fn source_hmm(&self, place: usize) -> Result<Option<Hmm>> {
         if self.record(place)?.source_kind() != MODEL_TEXT {
             return Ok(None);
         }
@@ -297,8 +310,8 @@ impl Segment {
         self.checksums.verify(listed)?;
         let Self { length_counts, records, meta, names, states, profiles, .. } = self;
         let parts = [length_counts, records, meta, names, states, profiles, &self.msa_index];
-        let parts: Vec<&Part> =
-            parts.into_iter().chain([&self.msa_data]).chain(&self.blocks).collect();
+        let optional = self.blocks.iter().chain(self.hmms.iter().flat_map(Hmms::parts));
+        let parts: Vec<&Part> = parts.into_iter().chain([&self.msa_data]).chain(optional).collect();
         let faults = parts.par_iter().find_map_first(|part| part.verify(listed).err());
         let blocks = (0..self.len()).into_par_iter().step_by(block::WIDTH);
         faults
@@ -319,6 +332,13 @@ impl Segment {
             }
             if self.find(&msa.name)? != Some(entry) {
                 return Err(self.names.damaged(format!("{} is not in its place", msa.name)));
+            }
+            if let Some(mapped) = self.mapped_hmm(entry)?
+                && Some(mapped) != self.source_hmm(entry)?.as_ref().map(LocalHmm::new)
+            {
+                return Err(self
+                    .msa_data
+                    .damaged(format!("the model of {} is not its source's", msa.name)));
             }
             targets.push(columns);
         }

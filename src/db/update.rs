@@ -6,8 +6,8 @@ use std::fs::{self, File};
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
+use super::kind::Kind;
 use super::manifest::{self, ListedSegment, Removed};
-use super::part::Kind;
 use super::{Database, Error, Manifest, Result};
 use crate::base::io::{Access, LockFile, create_draft_folder, list_dir, resolve, sync_dir};
 

@@ -1,71 +1,21 @@
 //! Writing a segment.
 
 use std::collections::BTreeMap;
-use std::fs::File;
-use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use rayon::prelude::*;
 
+use super::hmms::HmmsWriter;
 use super::kind::{ID_DIGITS, Kind};
 use super::lengths::LengthCount;
-use super::manifest::{self, ListedPart, ListedSegment};
-use super::part::PAGE;
+use super::manifest::{self, ListedSegment};
+use super::part_writer::PartWriter;
 use super::segment::{index_line, interleaved};
 use super::update::{Draft, rename};
-use super::{Database, Entry, Error, Lock, Manifest, Recipe, Result};
+use super::{Database, Entry, Lock, Manifest, Recipe, Result};
 use crate::align::profile::block;
 use crate::bio::models::Models;
 use crate::bio::profile::Column;
-
-/// Bytes gathered before they are hashed and written.
-const BUFFER: usize = 256 * PAGE;
-
-struct PartWriter {
-    kind: Kind,
-    path: PathBuf,
-    file: File,
-    buffer: Vec<u8>,
-    bytes: u64,
-    hasher: blake3::Hasher,
-    checksums: Vec<u32>,
-}
-
-impl PartWriter {
-    fn create(folder: &Path, kind: Kind) -> Result<Self> {
-        let path = folder.join(kind.extension());
-        let file = File::create(&path).map_err(Error::writing(&path))?;
-        let hasher = blake3::Hasher::new();
-        Ok(Self { kind, path, file, buffer: Vec::new(), bytes: 0, hasher, checksums: Vec::new() })
-    }
-
-    fn write(&mut self, bytes: &[u8]) -> Result<()> {
-        self.bytes += bytes.len() as u64;
-        for piece in bytes.chunks(BUFFER) {
-            self.buffer.extend_from_slice(piece);
-            if self.buffer.len() >= BUFFER {
-                self.drain(self.buffer.len() / PAGE * PAGE)?;
-            }
-        }
-        Ok(())
-    }
-
-    fn drain(&mut self, bytes: usize) -> Result<()> {
-        let pages = &self.buffer[..bytes];
-        self.hasher.update(pages);
-        self.checksums.extend(pages.chunks(PAGE).map(crc32fast::hash));
-        self.file.write_all(pages).map_err(Error::writing(&self.path))?;
-        self.buffer.drain(..bytes);
-        Ok(())
-    }
-
-    fn finish(&mut self, first_checksum: u64) -> Result<(String, ListedPart)> {
-        self.drain(self.buffer.len())?;
-        self.file.sync_all().map_err(Error::writing(&self.path))?;
-        let blake3 = self.hasher.finalize().to_string();
-        Ok((self.kind.extension().into(), ListedPart { bytes: self.bytes, blake3, first_checksum }))
-    }
-}
 
 /// Writes one segment: a whole database, or an addition to one.
 pub struct Writer<'a> {
@@ -78,6 +28,8 @@ pub struct Writer<'a> {
     blocks: Option<PartWriter>,
     msa_data: PartWriter,
     msa_index: PartWriter,
+    /// From the first entry on that has an HMMER model.
+    hmms: Option<HmmsWriter>,
     lengths: Vec<LengthCount>,
     /// The names of the fields, in the order in which they first came.
     fields: Vec<String>,
@@ -105,6 +57,7 @@ impl<'a> Writer<'a> {
             blocks: blocks.then(|| create(Kind::Blocks)).transpose()?,
             msa_data: create(Kind::MsaData)?,
             msa_index: create(Kind::MsaIndex)?,
+            hmms: None,
             lengths: Vec::new(),
             fields: manifest::FIELDS.map(String::from).into(),
             names: String::new(),
@@ -154,6 +107,12 @@ impl<'a> Writer<'a> {
         self.msa_index.write(line.as_bytes())?;
         self.msa_data.write(entry.source)?;
         self.msa_data.write(&[0])?;
+        if self.hmms.is_none() && !entry.hmm.is_empty() {
+            self.hmms = Some(HmmsWriter::create(&self.draft.path, number)?);
+        }
+        if let Some(hmms) = &mut self.hmms {
+            hmms.push(number, entry)?;
+        }
         self.waiting.push(bytemuck::pod_collect_to_vec(entry.columns));
         if self.waiting.len() == block::WIDTH {
             self.write_block()?;
@@ -182,13 +141,15 @@ impl<'a> Writer<'a> {
         let mut names = PartWriter::create(&self.draft.path, Kind::Names)?;
         names.write(bytemuck::cast_slice(&order))?;
 
+        let mut hmms =
+            self.hmms.take().map(|hmms| hmms.into_parts(&self.draft.path)).transpose()?;
         let columns = self.states.bytes;
         let Self { records, meta, states, profiles, blocks, msa_data, msa_index, .. } = self;
         let writers =
             [&mut lengths, records, meta, &mut names, states, profiles, msa_data, msa_index];
         let mut checksums = PartWriter::create(&self.draft.path, Kind::Checksums)?;
         let mut parts = BTreeMap::new();
-        for writer in writers.into_iter().chain(blocks) {
+        for writer in writers.into_iter().chain(blocks).chain(hmms.iter_mut().flatten()) {
             parts.extend([writer.finish(checksums.bytes / 4)?]);
             checksums.write(bytemuck::cast_slice(&writer.checksums))?;
         }

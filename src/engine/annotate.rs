@@ -15,14 +15,17 @@ mod dark;
 mod deep;
 mod fast;
 mod features;
+mod homologs;
 mod library;
 mod memo;
 mod params;
 mod record;
 mod remote;
 mod rules;
+mod screen;
 mod sensitive;
 mod tiers;
+mod workspace;
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -70,9 +73,12 @@ impl<'a> Annotator<'a> {
         keeps_all: bool,
         monitor: &'a Monitor,
     ) -> Result<Self, Error> {
-        let tiers = |(library, cutoffs)| Tiers { library, cutoffs, encoder, params, monitor };
+        let tiers = |(library, cutoffs): (&'a Library, _)| {
+            let screen = library.screen(&cutoffs, params)?;
+            Ok(Tiers { library, cutoffs, screen, encoder, params, monitor })
+        };
         let cutoffs = rules::cutoffs(libraries, &params.rule_choices())?;
-        let libraries = libraries.iter().zip(cutoffs).map(tiers).collect();
+        let libraries = libraries.iter().zip(cutoffs).map(tiers).collect::<Result<_, Error>>()?;
         Ok(Self { libraries, params, keeps_all, memo: Memo::default() })
     }
 
@@ -81,9 +87,9 @@ impl<'a> Annotator<'a> {
         self.libraries.iter().map(|tiers| Arc::clone(&tiers.cutoffs)).collect()
     }
 
-    /// The match columns of all libraries.
+    /// The match columns that would take the exhaustive filter as long as all libraries do.
     fn columns(&self) -> u64 {
-        self.libraries.iter().map(|tiers| tiers.library.open().columns()).sum()
+        self.libraries.iter().map(|tiers| tiers.screen.columns).sum::<u64>().max(1)
     }
 
     /// The residues of one unit of work, in the tiers of [`Self::annotate`].

@@ -1,11 +1,12 @@
 //! The seam at which candidates enter the cascade.
 //!
 //! A filter is prepared for one slice of a library, and is then asked about whole batches of
-//! queries. The ungapped and gapped prefilter, the exhaustive Viterbi scorer and the sequence filter
-//! of `annotate` all stand behind [`CandidateFilter`]. Nothing after them knows which one ran.
+//! queries. The ungapped and gapped prefilter, the exhaustive Viterbi scorer, and the sequence filter
+//! and the seed index of `annotate` all stand behind [`CandidateFilter`]. Nothing after them knows which one ran.
 
 use std::ops::Range;
 
+use crate::align::sequence::Chain;
 use crate::base::error::Error;
 
 /// Consecutive entries of one database.
@@ -19,12 +20,20 @@ pub struct Slice {
 }
 
 /// A target that deserves an alignment with a query.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Candidate {
     /// Its number in the filter's library.
     pub target: usize,
     /// The bits by which its score lies above the filter's threshold.
     pub margin: f32,
+    /// Its score and its place in the query, if it came from seeds.
+    pub chain: Option<Chain>,
+}
+
+impl Candidate {
+    pub fn new(target: usize, margin: f32) -> Self {
+        Self { target, margin, chain: None }
+    }
 }
 
 /// The candidates of one query.

@@ -19,7 +19,7 @@ use crate::formats::Duplicates;
 use crate::input::{Families, Family, Source, Tables};
 
 /// The revision of every stage that encodes families.
-pub const REVISION: u32 = 2;
+pub const REVISION: u32 = 3;
 /// Progress is reported once for so many entries that are written.
 const REPORTED_ENTRIES: u64 = 4096;
 

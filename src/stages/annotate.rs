@@ -148,7 +148,7 @@ impl AnnotateOptions {
 
 impl StageOptions for AnnotateOptions {
     const NAME: &'static str = "annotate";
-    const REVISION: u32 = 2;
+    const REVISION: u32 = 3;
 
     fn paths(&mut self) -> Paths<'_> {
         let databases = self.databases.iter_mut().chain(&mut self.msa_databases);

@@ -2,7 +2,7 @@
 //! composition of the profile HMM (Eddy 2011).
 
 use super::model::Model;
-use super::symbol::{NULL_MODEL, SYMBOLS, mean_for};
+use super::symbol::{NULL_MODEL, for_symbols};
 use crate::bio::alphabet::Distribution;
 
 /// The mean length of a biased stretch, as a share of the model's.
@@ -15,10 +15,7 @@ const UNSCALED_RESIDUES: usize = 64;
 /// The log-odds of a sequence under this null model against the first, in bits.
 pub fn bias_filter_bits(model: &Model, residues: &[u8]) -> f32 {
     let own: Distribution = std::array::from_fn(|a| model.head.composition[a] / NULL_MODEL[a]);
-    let odds: [f64; SYMBOLS] = std::array::from_fn(|symbol| {
-        let mean = || mean_for(symbol as u8, &own, &NULL_MODEL);
-        own.get(symbol).copied().or_else(mean).unwrap_or(1.0).into()
-    });
+    let odds = for_symbols(&own, &NULL_MODEL, 1.0).map(f64::from);
     let [enter, leave] = [residues.len() as f64, BIASED_LENGTH * model.columns() as f64]
         .map(|length| 1.0 / (length + 1.0));
     let (mut plain, mut biased, mut bits) = (1.0 - BIASED_START, BIASED_START, 0.0);

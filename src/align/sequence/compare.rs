@@ -94,6 +94,15 @@ pub struct Comparer {
     words: Aligned<i16>,
 }
 
+/// A pair with its Forward score.
+pub struct Scored<'a> {
+    /// The log-odds of all paths against the first null model, in bits.
+    pub score: f32,
+    comparer: &'a mut Comparer,
+    model: &'a Model,
+    symbols: &'a [u8],
+}
+
 /// The envelopes of a sequence, and what the second null model says of its residues.
 #[derive(Default)]
 struct Domains {
@@ -110,15 +119,15 @@ impl Comparer {
         Self { buffers: Buffers::new(level), bytes: Aligned::default(), words: Aligned::default() }
     }
 
-    /// The log-odds of all paths against the first null model, in bits. No score of [`Self::compare`]
-    /// is much higher.
-    pub fn forward(&mut self, model: &Model, symbols: &[u8]) -> f32 {
-        if symbols.is_empty() {
-            return f32::NEG_INFINITY;
-        }
+    /// Runs Forward on a pair, before any filter.
+    pub fn forward<'a>(&'a mut self, model: &'a Model, symbols: &'a [u8]) -> Scored<'a> {
         let flanks = Flanks::multihit(model, symbols.len());
         let last = self.buffers.parse_forward(model, flanks, symbols);
-        ((flanks.log_odds(&last) - null_log_length(symbols.len())) / LN_2) as f32
+        let score = match symbols.len() {
+            0 => f32::NEG_INFINITY,
+            length => ((flanks.log_odds(&last) - null_log_length(length)) / LN_2) as f32,
+        };
+        Scored { score, comparer: self, model, symbols }
     }
 
     /// Takes a pair through the filters to its domains.
@@ -129,25 +138,7 @@ impl Comparer {
         cascade: &Cascade,
     ) -> Result<Comparison, Step> {
         let bias = self.filter(model, symbols, cascade)?;
-        let forward = self.forward(model, symbols);
-        self.finish(model, symbols, cascade, forward, bias)
-    }
-
-    /// As [`Self::compare`], but faster where most pairs would pass the filters and few are wanted:
-    /// a pair whose Forward score is below `least` is given up first.
-    pub fn compare_from(
-        &mut self,
-        model: &Model,
-        symbols: &[u8],
-        cascade: &Cascade,
-        least: f32,
-    ) -> Result<Comparison, Step> {
-        let forward = self.forward(model, symbols);
-        if forward < least {
-            return Err(Step::Forward);
-        }
-        let bias = self.filter(model, symbols, cascade)?;
-        self.finish(model, symbols, cascade, forward, bias)
+        self.forward(model, symbols).finish(cascade, bias)
     }
 
     /// Applies the filters before Forward. Gives the bits that the bias filter takes off each score.
@@ -175,26 +166,7 @@ impl Comparer {
         Ok(bias)
     }
 
-    /// Applies the last filter, and finds the domains. The buffers must have the pair's Forward rows.
-    fn finish(
-        &mut self,
-        model: &Model,
-        symbols: &[u8],
-        cascade: &Cascade,
-        forward: f32,
-        bias: f32,
-    ) -> Result<Comparison, Step> {
-        let log_pvalue = model.tails().log_pvalue(forward - bias);
-        if !forward.is_finite() || log_pvalue > libm::log(cascade.forward) {
-            return Err(Step::Forward);
-        }
-        let domains = self.domains(model, symbols, cascade.seed);
-        if domains.found.is_empty() {
-            return Err(Step::Envelopes);
-        }
-        Ok(domains.scored(model, forward, cascade.has_null2))
-    }
-
+    /// The buffers must have the pair's Forward rows.
     fn domains(&mut self, model: &Model, symbols: &[u8], seed: u64) -> Domains {
         let (buffers, flanks) = (&mut self.buffers, Flanks::multihit(model, symbols.len()));
         buffers.parse_backward(model, flanks, symbols);
@@ -231,6 +203,28 @@ impl Comparer {
             }
         }
         domains
+    }
+}
+
+impl Scored<'_> {
+    /// As [`Comparer::compare`], without running Forward again.
+    pub fn compare(self, cascade: &Cascade) -> Result<Comparison, Step> {
+        let bias = self.comparer.filter(self.model, self.symbols, cascade)?;
+        self.finish(cascade, bias)
+    }
+
+    /// Applies the last filter, which takes `bias` off the score, and finds the domains.
+    fn finish(self, cascade: &Cascade, bias: f32) -> Result<Comparison, Step> {
+        let Self { score, comparer, model, symbols } = self;
+        if !score.is_finite() || model.tails().log_pvalue(score - bias) > libm::log(cascade.forward)
+        {
+            return Err(Step::Forward);
+        }
+        let domains = comparer.domains(model, symbols, cascade.seed);
+        if domains.found.is_empty() {
+            return Err(Step::Envelopes);
+        }
+        Ok(domains.scored(model, score, cascade.has_null2))
     }
 }
 

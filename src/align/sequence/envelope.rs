@@ -9,6 +9,7 @@ use super::model::Model;
 use crate::bio::alphabet::{AMINO_ACIDS, Distribution};
 
 /// What the paths with one alignment say of some residues.
+#[derive(Debug, PartialEq)]
 pub(super) struct Decoded {
     /// The natural logarithm of their odds.
     pub log_odds: f64,

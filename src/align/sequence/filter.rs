@@ -1,7 +1,9 @@
-//! The 8-bit filter: ungapped stretches, `H(i, k) = max(0, H(i-1, k-1) + S(k, x_i))`, joined coarsely.
+//! The 8-bit filter of a whole library: ungapped stretches, `H(i, k) = max(0, H(i-1, k-1) + S(k, x_i))`,
+//! joined coarsely.
 //!
 //! Profiles are cut into tiles of [`TILE`] columns, and sequences into steps of [`STEP`] residues.
-//! Only after each step is the best score noted, and may a path jump to another diagonal:
+//! Only after each step is the best score noted. [`LANDING`] residues later, a path may have jumped
+//! from there to another diagonal:
 //!
 //! ```text
 //! left(t) = max(the highest H of tile t - JUMP, J(t) - WAIT)
@@ -16,8 +18,7 @@ use std::cmp::Reverse;
 
 use bytemuck::{cast_slice, cast_slice_mut};
 
-use super::entry_bits;
-use super::node::Node;
+use super::node::{Node, rounded};
 use crate::base::simd::{Aligned, Backend, Kernel, Level, Simd};
 use crate::bio::alphabet::AMINO_ACIDS;
 
@@ -25,13 +26,30 @@ use crate::bio::alphabet::AMINO_ACIDS;
 pub(super) const SYMBOLS: usize = AMINO_ACIDS + 1;
 /// The score of any other residue.
 const UNKNOWN_SCORE: i8 = -3;
-pub(super) const TILE: usize = 12;
+pub(super) const TILE: usize = 10;
 pub(super) const STEP: usize = 8;
+/// The rows in between hide the time that finding the highest score takes.
+pub(super) const LANDING: usize = 3;
 /// Scores are in quarter bits.
 const UNITS_PER_BIT: f32 = 4.0;
 /// The costs of a jump, and of each further step that it takes.
-pub(super) const JUMP: i8 = 30;
-pub(super) const WAIT: i8 = 2;
+pub(super) const JUMP: i8 = 24;
+pub(super) const WAIT: i8 = 3;
+/// A score is at least this many bits, and then changes by the first of these, and by the second
+/// times the column's probability of a gap. So jumps are cheaper where gaps are likely.
+const LEAST_SCORE: f32 = -2.5;
+const SHIFTS: [f32; 2] = [-0.15, 0.7];
+/// The bits that a pair needs for each doubling of the sequence and of the profile, and beside those.
+/// These and the costs above were chosen to lose fewest of hmmsearch's calls of Pfam's families for the
+/// time that the pairs take in Forward.
+const SEQUENCE_BITS: f32 = 1.3;
+const PROFILE_BITS: f32 = 2.0;
+const FIXED_BITS: f32 = -5.0;
+/// The threshold is set for a Forward score of this many bits. For each bit that a weaker pair lies
+/// below, it falls by the first of the slopes; for a stronger one, it rises by the second, up to a limit.
+const USUAL_SCORE: f32 = 25.0;
+const SLOPES: [f32; 2] = [0.55, 0.3];
+const MOST_RISE: f32 = 3.0;
 /// A score of 0. With it, a saturating sum also restarts a local alignment.
 const FLOOR: i8 = i8::MIN;
 /// The symbols, and one that fills a sequence's first step.
@@ -41,18 +59,29 @@ const PIECE_STEPS: usize = 4096 / STEP;
 
 /// A column's scores, rounded.
 pub(super) fn scores(node: &Node) -> [i8; SYMBOLS] {
-    let own = node.rough_scores(UNITS_PER_BIT);
-    std::array::from_fn(|symbol| own.get(symbol).copied().unwrap_or(UNKNOWN_SCORE))
+    let shift = SHIFTS[0] + SHIFTS[1] * (1.0 - node.ungapped);
+    let own = node.scores().map(|score| rounded(UNITS_PER_BIT * (score.max(LEAST_SCORE) + shift)));
+    std::array::from_fn(|symbol| own.get(symbol).map_or(UNKNOWN_SCORE, |&score| score as i8))
 }
 
-/// The parts of a pair's threshold: that of the profile, and that of the sequence.
-pub(super) fn profile_threshold(columns: usize, bits: f32) -> i8 {
-    (UNITS_PER_BIT * (entry_bits(1, columns) + bits)).clamp(0.0, 127.0) as i8
+/// A profile's part of a pair's threshold, for pairs whose Forward score is at least `least` bits.
+pub(super) fn profile_threshold(columns: usize, least: f32) -> i8 {
+    let above = least - USUAL_SCORE;
+    let change = (above * SLOPES[usize::from(above > 0.0)]).min(MOST_RISE);
+    let bits = PROFILE_BITS * libm::log2f(columns as f32) + FIXED_BITS + change;
+    (UNITS_PER_BIT * bits).clamp(0.0, 127.0) as i8
 }
 
-pub(super) fn sequence_threshold(residues: usize, bits: i8) -> i8 {
-    let units = (UNITS_PER_BIT * entry_bits(residues, 1)) as i32;
-    (units + UNITS_PER_BIT as i32 * i32::from(bits)).clamp(-100, 100) as i8
+/// The margin that a pair needs if its Forward score is to reach `wanted` bits, in a filter that was
+/// laid out for `least`.
+pub fn margin_for(columns: usize, wanted: f32, least: f32) -> f32 {
+    let [wanted, least] = [wanted, least].map(|bits| f32::from(profile_threshold(columns, bits)));
+    (wanted - least) / UNITS_PER_BIT
+}
+
+/// A sequence's part of a pair's threshold.
+pub(super) fn sequence_threshold(residues: usize) -> i8 {
+    (UNITS_PER_BIT * SEQUENCE_BITS * libm::log2f(residues as f32)).clamp(0.0, 100.0) as i8
 }
 
 /// Sequences, laid out for the filter.
@@ -65,15 +94,13 @@ pub struct Sequences {
 }
 
 impl Sequences {
-    /// Adds a sequence. It passes with the profiles that it scores at least `bits` with, after the
-    /// cost of an alignment's place.
-    pub fn push(&mut self, residues: &[u8], bits: i8) {
+    pub fn push(&mut self, residues: &[u8]) {
         let row = |symbol: u8| (usize::from(symbol).min(AMINO_ACIDS) * TILE) as u16;
         let first = self.steps.len();
         self.steps.resize(first + residues.len().div_ceil(STEP), [(SYMBOLS * TILE) as u16; STEP]);
         let rows = self.steps[first..].as_flattened_mut().iter_mut().rev();
         rows.zip(residues.iter().rev()).for_each(|(slot, &residue)| *slot = row(residue));
-        self.each.push((self.steps.len() - first, sequence_threshold(residues.len(), bits)));
+        self.each.push((self.steps.len() - first, sequence_threshold(residues.len())));
     }
 }
 
@@ -108,7 +135,7 @@ const THRESHOLDS: usize = GATES + 1;
 const TILE_VECTORS: usize = THRESHOLDS + 1;
 
 impl Filter {
-    /// Each profile comes with the bits that it adds to the sequences' thresholds.
+    /// Each profile comes with the least Forward score, in bits, that is wanted of it.
     ///
     /// The longest profiles take their lanes first, so that all lanes end together.
     pub fn new(level: Level, profiles: &[(&[Node], f32)]) -> Self {
@@ -128,13 +155,13 @@ impl Filter {
             (Aligned::zeroed(count * TILE_VECTORS * lanes), vec![0; count * lanes]);
         tiles.fill(i8::MIN);
         for (profile, lane, first) in places {
-            let (columns, bits) = profiles[profile];
-            let threshold = profile_threshold(columns.len(), bits);
+            let (columns, least) = profiles[profile];
+            let threshold = profile_threshold(columns.len(), least);
             for (tile, columns) in (first..).zip(columns.chunks(TILE)) {
                 owners[tile * lanes + lane] = profile as u32;
                 let own = &mut tiles[tile * TILE_VECTORS * lanes + lane..];
                 own[GATES * lanes] = if tile == first { FLOOR } else { i8::MAX };
-                own[THRESHOLDS * lanes] = -threshold;
+                own[THRESHOLDS * lanes] = FLOOR + threshold;
                 for (index, column) in columns.iter().enumerate() {
                     for (symbol, score) in scores(column).into_iter().enumerate() {
                         own[(symbol * TILE + index) * lanes] = score;
@@ -182,19 +209,16 @@ impl Kernel for Scan<'_> {
                 for (sequence, &(count, threshold)) in (first..).zip(&each[first..end]) {
                     let best = pass(s, tile, &steps[at..at + count], &mut carries[at..at + count]);
                     at += count;
-                    // Scores count from the floor, and neither of these sums may saturate first.
-                    let least = s.add_i8(tile[THRESHOLDS], s.splat_i8(i8::MAX));
-                    let excess = s.add_i8(s.add_i8(least, s.splat_i8(-threshold)), best);
-                    let excess = s.max_i8(excess, s.zero());
-                    if s.any_greater_i32(excess, s.zero()) {
-                        let lanes = bytemuck::bytes_of(&excess).iter().zip(owners);
-                        let lanes = lanes.filter(|(excess, _)| **excess > 0);
-                        let sequence = sequence as u32;
-                        passed.extend(lanes.map(|(&excess, &profile)| Passed {
-                            profile,
-                            sequence,
-                            excess,
-                        }));
+                    // The best score and the sum of the thresholds both count from the floor.
+                    let least = s.add_i8(tile[THRESHOLDS], s.splat_i8(threshold));
+                    let mut lanes = s.greater_lanes_i8(best, least);
+                    while lanes != 0 {
+                        let lane = lanes.trailing_zeros() as usize;
+                        let [best, least] =
+                            [best, least].map(|all| cast_slice::<_, i8>(&[all])[lane]);
+                        let (profile, excess) = (owners[lane], best.abs_diff(least));
+                        passed.push(Passed { profile, sequence: sequence as u32, excess });
+                        lanes &= lanes - 1;
                     }
                 }
             }
@@ -224,6 +248,11 @@ fn pass<S: Simd>(
                 cells[k] = s.add_i8(cells[k - 1], scores[k]);
             }
             cells[0] = s.add_i8(entering, scores[0]);
+            if index + 1 == LANDING {
+                for cell in &mut cells {
+                    *cell = s.max_i8(*cell, jump);
+                }
+            }
         }
         let mut highest = [cells[0], cells[1]];
         for k in 2..TILE {
@@ -235,9 +264,6 @@ fn pass<S: Simd>(
             s.max_i8(s.add_i8(highest, s.splat_i8(-JUMP)), s.add_i8(jump, s.splat_i8(-WAIT)));
         jump = s.max_i8(left, s.min_i8(carry[STEP], gates));
         carry[STEP] = left;
-        for cell in &mut cells {
-            *cell = s.max_i8(*cell, jump);
-        }
     }
     best
 }

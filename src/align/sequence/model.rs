@@ -7,10 +7,10 @@ use bytemuck::Zeroable;
 use super::hmm::Hmm;
 use super::lanes::{LANES, SCAN_STEPS, scan_weights, trimmed};
 use super::node::{Head, LocalHmm, Node};
-use super::symbol::{NULL_MODEL, SYMBOLS, mean_for};
+use super::symbol::{NULL_MODEL, SYMBOLS, for_symbols};
 use super::tails::Tails;
 use crate::base::simd::{Aligned, WIDE_BYTES};
-use crate::bio::alphabet::{AMINO_ACIDS, Distribution};
+use crate::bio::alphabet::AMINO_ACIDS;
 
 /// The weights of a [`Node`], in this order, and two more for deletions that cross lanes.
 pub(super) const FIELDS: usize = 7;
@@ -157,13 +157,7 @@ impl Model {
     /// The log-odds of each symbol in each column, in bits. An ambiguous symbol has the mean of its
     /// amino acids' scores.
     pub(super) fn scores(&self) -> &[[f32; SYMBOLS]] {
-        let of_node = |node: &Node| {
-            let own: Distribution = node.emission_odds().map(libm::log2f);
-            std::array::from_fn(|symbol| {
-                let mean = || mean_for(symbol as u8, &own, &NULL_MODEL);
-                own.get(symbol).copied().or_else(mean).unwrap_or(f32::NEG_INFINITY)
-            })
-        };
+        let of_node = |node: &Node| for_symbols(&node.scores(), &NULL_MODEL, f32::NEG_INFINITY);
         self.scores.get_or_init(|| self.nodes.iter().map(of_node).collect())
     }
 

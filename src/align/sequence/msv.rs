@@ -11,6 +11,7 @@ use bytemuck::{bytes_of, cast_slice, cast_slice_mut};
 
 use super::flanks::null_log_length;
 use super::model::{Model, Striped};
+use super::node::rounded;
 use crate::base::simd::{Aligned, Backend, Kernel, Level, Simd, WIDE_BYTES};
 
 /// Scores are in third bits.
@@ -28,7 +29,7 @@ pub(super) fn cost(probability: f32) -> i32 {
 
 /// A score in bits, rounded.
 pub(super) fn units(bits: f32) -> i8 {
-    libm::roundf(UNITS_PER_BIT * bits) as i8
+    rounded((UNITS_PER_BIT * bits).clamp(-128.0, 127.0)) as i8
 }
 
 /// The score of a sequence in bits; infinite if it is too high for a byte.

@@ -12,6 +12,7 @@
 //! ```
 
 use std::borrow::Cow;
+use std::f32::consts::{FRAC_1_SQRT_2, LOG2_E};
 
 use bytemuck::{Pod, Zeroable};
 
@@ -31,6 +32,8 @@ pub struct Node {
     pub(super) odds: Distribution,
     /// The weight of entering the match state, times that of leaving it.
     pub(super) scale: f32,
+    /// The probability of going on to the next match state.
+    pub(super) ungapped: f32,
     pub(super) stay: f32,
     pub(super) insert: f32,
     pub(super) keep_inserting: f32,
@@ -45,23 +48,21 @@ impl Node {
         self.odds.map(|odds| odds * factor)
     }
 
-    /// The logarithms of the odds for the filters: in `units` a bit, and within 0.01 bits before
-    /// they are rounded.
-    pub(super) fn rough_scores(&self, units: f32) -> [i8; AMINO_ACIDS] {
-        self.emission_odds().map(|odds| {
-            let bits = odds.to_bits() as f32 / (1 << 23) as f32;
-            let fraction = f32::from_bits(odds.to_bits() & 0x7f_ffff | 0x3f80_0000) - 1.0;
-            let score = (bits - 127.0 + 0.346 * fraction * (1.0 - fraction)) * units;
-            ((score.clamp(-128.0, 127.0) + 128.5) as i32 - 128) as i8
-        })
+    /// The log-odds of each amino acid in bits, from -100 up.
+    pub(super) fn scores(&self) -> Distribution {
+        let mut scores = self.emission_odds();
+        for score in &mut scores {
+            *score = log2(*score);
+        }
+        scores
     }
 
     /// By how many standard deviations the residues of an alignment fit their nodes better than
     /// random ones would.
     pub fn agreement(nodes: &[Self], residues: &[u8], matches: &[(u32, u32)]) -> f32 {
-        let (mut excess, mut variance) = (0.0, 1.0);
+        let (mut excess, mut variance) = (0.0, 0.004);
         for &(residue, column) in matches {
-            let scores = nodes[column as usize].rough_scores(16.0).map(f32::from);
+            let scores = nodes[column as usize].scores();
             let Some(own) = scores.get(usize::from(residues[residue as usize])) else { continue };
             let weighted = || scores.iter().zip(NULL_MODEL);
             let mean: f32 = weighted().map(|(score, share)| score * share).sum();
@@ -72,6 +73,27 @@ impl Node {
         }
         excess / variance.sqrt()
     }
+}
+
+/// The logarithm to within a few millionths of a bit, in steps that the compiler vectorises.
+#[inline(always)]
+fn log2(value: f32) -> f32 {
+    let bits = if value > 1e-30 { value } else { 1e-30 }.to_bits().cast_signed();
+    let exponent = (bits - FRAC_1_SQRT_2.to_bits().cast_signed()) >> 23;
+    let mantissa = f32::from_bits((bits - (exponent << 23)).cast_unsigned());
+    // The series of the inverse hyperbolic tangent.
+    let ratio = (mantissa - 1.0) / (mantissa + 1.0);
+    let square = ratio * ratio;
+    exponent as f32
+        + 2.0 * LOG2_E * ratio * (1.0 + square * (1.0 / 3.0 + square * (0.2 + square / 7.0)))
+}
+
+/// The nearest whole number to a value of less than a million, without a call.
+#[inline(always)]
+pub(super) fn rounded(value: f32) -> i32 {
+    // In a sum with this, a float's last place is worth 1.
+    const SHIFT: f32 = (3 << 22) as f32;
+    (value.clamp(-1e6, 1e6) + SHIFT).to_bits().cast_signed() - SHIFT.to_bits().cast_signed()
 }
 
 /// What a model has beside its nodes.
@@ -119,6 +141,7 @@ impl LocalHmm<'_> {
             nodes[k] = Node {
                 odds: std::array::from_fn(|a| column.emissions[a] / NULL_MODEL[a] * scale),
                 scale,
+                ungapped: stay,
                 stay: stay * onward(k) / exit,
                 insert: insert * leave * onward(k) / exit,
                 keep_inserting,
@@ -140,12 +163,11 @@ impl LocalHmm<'_> {
 
 /// The mean relative entropy of the match states, in bits.
 fn entropy(nodes: &[Node]) -> f32 {
-    const UNITS: f32 = 16.0;
     let of_node = |node: &Node| {
-        let (odds, scores) = (node.emission_odds(), node.rough_scores(UNITS));
-        (0..AMINO_ACIDS).map(|a| odds[a] * NULL_MODEL[a] * f32::from(scores[a])).sum::<f32>()
+        let (odds, scores) = (node.emission_odds(), node.scores());
+        (0..AMINO_ACIDS).map(|a| odds[a] * NULL_MODEL[a] * scores[a]).sum::<f32>()
     };
-    nodes.iter().map(of_node).sum::<f32>() / (UNITS * nodes.len() as f32)
+    nodes.iter().map(of_node).sum::<f32>() / nodes.len() as f32
 }
 
 /// The mean emissions of the match states, each by how often it is used.

@@ -1,7 +1,7 @@
 //! The second null model: a domain's residues drawn from the mean composition of the states that emit
 //! them, in any order. What that explains is taken off a score.
 
-use super::symbol::{SYMBOLS, mean_for};
+use super::symbol::{self, SYMBOLS};
 use crate::bio::alphabet::{AMINO_ACIDS, Distribution};
 
 /// The prior odds of this null model against the first.
@@ -9,10 +9,7 @@ const PRIOR: f64 = 1.0 / 256.0;
 
 /// The odds of each symbol, given those of the amino acids.
 pub(super) fn for_symbols(odds: &Distribution) -> [f32; SYMBOLS] {
-    std::array::from_fn(|symbol| {
-        let mean = || mean_for(symbol as u8, odds, &[1.0; AMINO_ACIDS]);
-        odds.get(symbol).copied().or_else(mean).unwrap_or(1.0)
-    })
+    symbol::for_symbols(odds, &[1.0; AMINO_ACIDS], 1.0)
 }
 
 /// What a score loses if this null model has these log-odds against the first. Both are in nats.

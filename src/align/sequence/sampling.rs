@@ -1,14 +1,16 @@
 //! Random paths through a region, each with its posterior probability, by tracing Forward's matrix back.
+//!
+//! A path mostly stays in its state, along a diagonal or in a flank. So one random share of a cell's
+//! value is drawn for a whole run, which lasts until the paths that stay are worth less than that.
 
 use std::ops::Range;
 
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::flanks::{Flanks, RESCALE, Row};
+use super::flanks::{RESCALE, Row};
 use super::lanes::LANES;
 use super::matrix::{Matrix, Stage};
-use super::node::Node;
 use super::null2;
 use super::symbol::SYMBOLS;
 use crate::bio::alphabet::{AMINO_ACIDS, Distribution};
@@ -29,7 +31,7 @@ pub(super) struct Ensemble {
     pub null2: Vec<f32>,
 }
 
-/// Where a path stands. It has emitted the residues before its `row`.
+/// The state that emits the last residue before a path's `row`.
 #[derive(Clone, Copy)]
 enum State {
     /// `C`: at least one alignment lies before it.
@@ -42,7 +44,6 @@ enum State {
 /// A path that is being traced back.
 struct Path {
     sample: u32,
-    random: Xoshiro256PlusPlus,
     row: usize,
     state: State,
     /// Where its present alignment ends, in residues and in columns.
@@ -51,169 +52,208 @@ struct Path {
     odds: Distribution,
 }
 
-/// One block of Forward's matrix.
-struct Block<'a> {
-    flanks: Flanks,
-    nodes: &'a [Node],
-    /// The emission odds of each column.
-    odds: &'a [Distribution],
-    places: &'a [u32],
-    matrix: &'a Matrix<'a>,
-    /// The rows after this one are the block's own.
-    first_row: usize,
+/// What a step back needs of a column.
+struct Column {
+    /// The place of its match state in a row of cells, and in a row of odds.
+    cell: usize,
+    odds: usize,
+    stay: f32,
+    /// The odds of each amino acid, summed over the columns before it.
+    odds_before: Distribution,
 }
 
-/// Samples paths. They depend on the seed, and not on the size of the matrix's blocks.
+/// One block of Forward's matrix.
+struct Block<'a> {
+    matrix: &'a Matrix<'a>,
+    /// One more than the model has.
+    columns: &'a [Column],
+    /// The rows after this one are the block's own.
+    first_row: usize,
+    random: &'a mut Xoshiro256PlusPlus,
+}
+
 pub(super) fn sample(matrix: &mut Matrix<'_>, samples: u32, seed: u64) -> Ensemble {
-    let (model, length) = (matrix.model, matrix.residues.len());
-    let mut seeds = Xoshiro256PlusPlus::seed_from_u64(seed);
-    let path = |sample| Path {
-        sample,
-        random: Xoshiro256PlusPlus::seed_from_u64(seeds.random()),
-        row: length,
-        state: State::Flank,
-        end: (0, 0),
-        odds: [0.0; AMINO_ACIDS],
-    };
+    let (columns, residues) = (columns(matrix), matrix.residues);
+    let (row, odds) = (residues.len(), [0.0; AMINO_ACIDS]);
+    let path = |sample| Path { sample, row, state: State::Flank, end: (0, 0), odds };
     let mut paths: Vec<Path> = (0..samples).map(path).collect();
-    let (odds, places) =
-        (Vec::from_iter(model.nodes.iter().map(Node::emission_odds)), model.cells());
-    let (mut segments, mut compositions) = (Vec::new(), Vec::new());
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
+    let (mut segments, mut null2) = (Vec::new(), vec![samples as f32; residues.len()]);
     for block in matrix.blocks().rev() {
         matrix.reach(block, Stage::Forward);
-        let (flanks, first_row) = (matrix.flanks, matrix.residues_of(block).start);
-        let block =
-            Block { flanks, nodes: &model.nodes, odds: &odds, places: &places, matrix, first_row };
+        let first_row = matrix.residues_of(block).start;
+        let mut block = Block { matrix, columns: &columns, first_row, random: &mut random };
         for path in &mut paths {
             while let Some(segment) = block.next_segment(path) {
                 let mean = path.odds.map(|sum| sum / segment.residues.len() as f32);
-                compositions.push(null2::for_symbols(&mean));
+                let odds: [f32; SYMBOLS] = null2::for_symbols(&mean);
+                // A residue outside a path's alignments has odds of 1, and so has an alignment's first.
+                let own = segment.residues.start as usize + 1..segment.residues.end as usize;
+                for (sum, &residue) in null2[own.clone()].iter_mut().zip(&residues[own]) {
+                    *sum += odds[usize::from(residue)] - 1.0;
+                }
                 segments.push(segment);
             }
         }
     }
-
-    // Sums in a fixed order; a residue outside a path's alignments has odds of 1.
-    let mut found: Vec<(Segment, [f32; SYMBOLS])> =
-        segments.into_iter().zip(compositions).collect();
-    found.sort_by_key(|(segment, _)| (segment.sample, segment.residues.start));
-    let mut null2 = vec![samples as f32; length];
-    for (segment, odds) in &found {
-        let own = segment.residues.start as usize + SKIP..segment.residues.end as usize;
-        for (sum, &residue) in null2[own.clone()].iter_mut().zip(&matrix.residues[own]) {
-            *sum += odds[usize::from(residue)] - 1.0;
-        }
-    }
-    null2.iter_mut().for_each(|sum| *sum /= samples as f32);
-    Ensemble { samples, segments: found.into_iter().map(|(segment, _)| segment).collect(), null2 }
+    null2.iter_mut().for_each(|sum| *sum = (*sum / samples as f32).max(f32::MIN_POSITIVE));
+    Ensemble { samples, segments, null2 }
 }
-const SKIP: usize = 1;
+
+fn columns(matrix: &Matrix<'_>) -> Vec<Column> {
+    let (mut columns, mut odds_before) = (Vec::new(), [0.0; AMINO_ACIDS]);
+    for (node, cell) in matrix.model.nodes.iter().zip(matrix.model.cells()) {
+        let cell = cell as usize;
+        columns.push(Column {
+            cell,
+            odds: (cell + cell % LANES) / 2,
+            stay: node.stay,
+            odds_before,
+        });
+        odds_before.iter_mut().zip(node.emission_odds()).for_each(|(sum, odds)| *sum += odds);
+    }
+    columns.push(Column { cell: 0, odds: 0, stay: 0.0, odds_before });
+    columns
+}
 
 impl Block<'_> {
     /// Traces a path back to the start of its next alignment, unless it leaves the block first.
-    fn next_segment(&self, path: &mut Path) -> Option<Segment> {
+    fn next_segment(&mut self, path: &mut Path) -> Option<Segment> {
         while path.row > self.first_row {
-            let row = path.row;
             match path.state {
                 State::Done => break,
-                State::Flank => {
-                    let own = self.row(row);
-                    if path.random.random::<f32>() * own.after < own.ends * self.flanks.exit {
-                        let column = self.last_column(row, path.random.random::<f32>() * own.ends);
-                        path.state = State::Match(column);
-                        (path.end, path.odds) = ((row, column + 1), [0.0; AMINO_ACIDS]);
-                        continue;
-                    }
-                }
-                State::Insert(column) => {
-                    add(&mut path.odds, &self.odds[column]);
-                    let ([matched, inserted], node) =
-                        (self.cell(row - 1, column), &self.nodes[column]);
-                    let (opened, kept) = (matched * node.insert, inserted * node.keep_inserting);
-                    if path.random.random::<f32>() * (opened + kept) >= kept {
-                        path.state = State::Match(column);
-                    }
-                }
+                State::Flank => self.follow_flank(path),
+                State::Insert(column) => self.leave_insert(path, column),
                 State::Match(column) => {
-                    add(&mut path.odds, &self.odds[column]);
-                    let Some(state) = self.before_match(row, column, path.random.random()) else {
-                        let above = self.row(row - 1);
-                        let is_first =
-                            path.random.random::<f32>() * self.flanks.ready(above) >= above.after;
+                    if let Some(start) = self.follow_diagonal(path, column) {
+                        let own = *self.row(path.row);
+                        let is_first = self.share_of(self.matrix.flanks.ready(&own)) >= own.after;
                         path.state = if is_first { State::Done } else { State::Flank };
-                        path.row -= 1;
                         return Some(Segment {
                             sample: path.sample,
-                            residues: row as u32 - 1..path.end.0 as u32,
-                            columns: column as u32..path.end.1 as u32,
+                            residues: path.row as u32..path.end.0 as u32,
+                            columns: start as u32..path.end.1 as u32,
                         });
-                    };
-                    path.state = state;
+                    }
                 }
+            }
+        }
+        None
+    }
+
+    /// Goes back to where an alignment ends.
+    fn follow_flank(&mut self, path: &mut Path) {
+        let mut share = self.share_of(self.row(path.row).after);
+        while path.row > self.first_row {
+            share *= self.rescaling(path.row) / self.matrix.flanks.pass;
+            if share >= self.row(path.row - 1).after {
+                let column = self.last_column(path.row);
+                path.state = State::Match(column);
+                (path.end, path.odds) = ((path.row, column + 1), [0.0; AMINO_ACIDS]);
+                return;
             }
             path.row -= 1;
         }
-        None
+    }
+
+    /// Draws the column in which an alignment ends.
+    fn last_column(&mut self, row: usize) -> usize {
+        let (mut share, model) = (self.share_of(self.row(row).ends), self.matrix.model);
+        let mut last = 0;
+        for (vector, cells) in self.cells(row).chunks_exact(2 * LANES).enumerate() {
+            for (lane, &matched) in cells[..LANES].iter().enumerate() {
+                last = if matched > 0.0 { lane * model.vectors + vector } else { last };
+                share -= matched;
+                if share < 0.0 {
+                    return last;
+                }
+            }
+        }
+        last
+    }
+
+    fn leave_insert(&mut self, path: &mut Path, column: usize) {
+        self.count(path, column..column + 1);
+        path.row -= 1;
+        let (above, cell) = (self.cells(path.row), self.columns[column].cell);
+        let node = &self.matrix.model.nodes[column];
+        let (opened, kept) = (above[cell] * node.insert, above[cell + LANES] * node.keep_inserting);
+        if self.share_of(opened + kept) >= kept {
+            path.state = State::Match(column);
+        }
+    }
+
+    /// Goes back over consecutive matches. Gives the first column if the alignment begins with them.
+    fn follow_diagonal(&mut self, path: &mut Path, last: usize) -> Option<usize> {
+        let (Matrix { model, residues, .. }, mut column) = (self.matrix, last);
+        let mut share = self.share_of(self.cells(path.row)[self.columns[last].cell]);
+        let before = loop {
+            let odds = model.odds(residues[path.row - 1])[self.columns[column].odds];
+            let factor = self.rescaling(path.row) / odds;
+            path.row -= 1;
+            let Some(Column { cell, stay, .. }) = self.columns[..column].last() else { break None };
+            let (drawn, staying) = (share * factor, self.cells(path.row)[*cell] * stay);
+            if drawn >= staying || drawn.is_nan() {
+                break self.before_run(path.row, column - 1, drawn - staying);
+            }
+            if path.row == self.first_row {
+                break Some(State::Match(column - 1));
+            }
+            (share, column) = (share * (factor / stay), column - 1);
+        };
+        self.count(path, column..last + 1);
+        path.state = before.unwrap_or(path.state);
+        before.is_none().then_some(column)
+    }
+
+    /// The state in a row, other than the match in `column`, that a share falls to; `None` for `B`.
+    fn before_run(&self, row: usize, column: usize, mut share: f32) -> Option<State> {
+        let mut takes = |weight: f32| {
+            share -= weight;
+            share < 0.0
+        };
+        let cells = self.cells(row);
+        if takes(cells[self.columns[column].cell + LANES]) {
+            return Some(State::Insert(column));
+        }
+        if takes(self.matrix.flanks.begin(self.row(row))) {
+            return None;
+        }
+        let mut deleting = 1.0;
+        for (from, node) in self.matrix.model.nodes[..column].iter().enumerate().rev() {
+            if takes(cells[self.columns[from].cell] * node.delete * deleting) {
+                return Some(State::Match(from));
+            }
+            deleting *= node.keep_deleting;
+        }
+        // Only rounding leaves a share over.
+        (cells[self.columns[column].cell] > 0.0).then_some(State::Match(column))
+    }
+
+    /// Adds the odds of some columns to those of a path. An insert state counts as its column, as
+    /// it does in HMMER's results.
+    fn count(&self, path: &mut Path, columns: Range<usize>) {
+        let [from, to] = [columns.start, columns.end].map(|at| &self.columns[at].odds_before);
+        for (a, sum) in path.odds.iter_mut().enumerate() {
+            *sum += to[a] - from[a];
+        }
+    }
+
+    fn share_of(&mut self, value: f32) -> f32 {
+        self.random.random::<f32>() * value
     }
 
     fn row(&self, row: usize) -> &Row {
         &self.matrix.buffers.forward[row]
     }
 
-    /// The match and the insert state of a column.
-    fn cell(&self, row: usize, column: usize) -> [f32; 2] {
-        let at =
-            (row - self.first_row) * self.matrix.model.row_size() + self.places[column] as usize;
-        [self.matrix.cells()[at], self.matrix.cells()[at + LANES]]
+    /// What turns a row's values into the scale of the row before.
+    fn rescaling(&self, row: usize) -> f32 {
+        if self.row(row).rescaled > self.row(row - 1).rescaled { RESCALE } else { 1.0 }
     }
 
-    /// The column at which the sum of a row's match states passes `share`.
-    fn last_column(&self, row: usize, mut share: f32) -> usize {
-        let mut last = 0;
-        for column in (0..self.nodes.len()).rev() {
-            let [matched, _] = self.cell(row, column);
-            last = if matched > 0.0 { column } else { last };
-            share -= matched;
-            if share < 0.0 {
-                break;
-            }
-        }
-        last
+    fn cells(&self, row: usize) -> &[f32] {
+        let size = self.matrix.model.row_size();
+        &self.matrix.cells()[(row - self.first_row) * size..][..size]
     }
-
-    /// The emitting state before a match, chosen by a number below 1; `None` if the alignment begins.
-    fn before_match(&self, row: usize, column: usize, chance: f32) -> Option<State> {
-        let (model, before) = (self.matrix.model, column.checked_sub(1)?);
-        let place = self.places[column] as usize;
-        let odds = model.odds(self.matrix.residues[row - 1])[(place + place % LANES) / 2];
-        let scale = if self.row(row).rescaled > self.row(row - 1).rescaled { RESCALE } else { 1.0 };
-        let mut share = chance * self.cell(row, column)[0] * scale / odds;
-        let mut takes = |weight: f32| {
-            share -= weight;
-            share < 0.0
-        };
-        let [matched, inserted] = self.cell(row - 1, before);
-        if takes(matched * self.nodes[before].stay) {
-            return Some(State::Match(before));
-        }
-        if takes(inserted) {
-            return Some(State::Insert(before));
-        }
-        if takes(self.flanks.begin(self.row(row - 1))) {
-            return None;
-        }
-        let mut deleting = 1.0;
-        for (from, node) in self.nodes[..before].iter().enumerate().rev() {
-            if takes(self.cell(row - 1, from)[0] * node.delete * deleting) {
-                return Some(State::Match(from));
-            }
-            deleting *= node.keep_deleting;
-        }
-        // Only rounding leaves a share over.
-        (matched > 0.0).then_some(State::Match(before))
-    }
-}
-
-fn add(sums: &mut Distribution, odds: &Distribution) {
-    sums.iter_mut().zip(odds).for_each(|(sum, odds)| *sum += odds);
 }

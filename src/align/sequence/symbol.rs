@@ -28,23 +28,30 @@ pub fn symbols(letters: &[u8]) -> Vec<u8> {
     letters.iter().map(symbol).collect()
 }
 
-/// The amino acids that a symbol can stand for.
-pub(super) fn meanings(symbol: u8) -> impl Iterator<Item = usize> + Clone {
-    let pair = |a: u8, b: u8| 1u32 << encode(a) | 1 << encode(b);
-    let set = match symbol.checked_sub(UNKNOWN) {
-        None => 1 << symbol,
-        Some(0) => u32::MAX,
-        Some(1) => pair(b'D', b'N'),
-        Some(2) => pair(b'I', b'L'),
-        Some(3) => pair(b'E', b'Q'),
-        Some(_) => 0,
+/// A value for each symbol, given those of the amino acids. An ambiguous symbol gets the mean of its
+/// amino acids' values by their `weights`, and a stop gets `stop`.
+pub(super) fn for_symbols(
+    values: &Distribution,
+    weights: &Distribution,
+    stop: f32,
+) -> [f32; SYMBOLS] {
+    let of_pair = |letters: &[u8; 2]| {
+        let [a, b] = letters.map(|letter| usize::from(encode(letter)));
+        (weights[a] * values[a] + weights[b] * values[b]) / (weights[a] + weights[b])
     };
-    (0..AMINO_ACIDS).filter(move |amino_acid| set >> amino_acid & 1 == 1)
-}
-
-/// The mean of a symbol's amino acids' values, weighted by `weights`; `None` for a stop.
-pub(super) fn mean_for(symbol: u8, values: &Distribution, weights: &Distribution) -> Option<f32> {
-    let total: f32 = meanings(symbol).map(|amino_acid| weights[amino_acid]).sum();
-    let weighted = meanings(symbol).map(|amino_acid| weights[amino_acid] * values[amino_acid]);
-    (total > 0.0).then(|| weighted.sum::<f32>() / total)
+    let (mut sums, mut totals) = ([0.0; 4], [0.0; 4]);
+    for (a, (value, weight)) in values.iter().zip(weights).enumerate() {
+        sums[a % 4] += value * weight;
+        totals[a % 4] += weight;
+    }
+    let any = sums.iter().sum::<f32>() / totals.iter().sum::<f32>();
+    let mut all = [stop; SYMBOLS];
+    all[..AMINO_ACIDS].copy_from_slice(values);
+    all[AMINO_ACIDS..SYMBOLS - 1].copy_from_slice(&[
+        any,
+        of_pair(b"DN"),
+        of_pair(b"IL"),
+        of_pair(b"EQ"),
+    ]);
+    all
 }

@@ -32,15 +32,20 @@ pub struct Tails {
 
 impl Tails {
     /// The tails of a model that has none of its own, from its length and its match states' mean
-    /// relative entropy in bits. Lambda is that of Eddy (2008).
+    /// relative entropy in bits. Lambda is that of Eddy (2008). The locations were fitted to what
+    /// hmmbuild finds by simulation for 4,766 models, and lie within 0.25 bits of it on average.
     pub(super) fn estimated(columns: usize, entropy: f32) -> Self {
-        let lambda = LN_2 + 1.44 / (columns as f32 * entropy.max(0.1)).max(4.0);
-        let size = libm::log2f(columns as f32) - 6.6;
-        let tail = |location| Tail { location, lambda };
+        let entropy = entropy.max(0.1);
+        let lambda = LN_2 + 1.44 / (columns as f32 * entropy).max(4.0);
+        let (size, sharpness) = (libm::log2f(columns as f32 / 128.0), libm::log2f(entropy / 0.6));
+        let tail = |location, by_size, by_sharpness: f32| Tail {
+            location: location + by_size * size + by_sharpness * sharpness,
+            lambda,
+        };
         Self {
-            msv: tail(-9.5 - 1.2 * size),
-            viterbi: tail(-10.2 - 1.3 * size),
-            forward: tail(-4.0 - 0.72 * size.max(0.0)),
+            msv: tail(-9.83, -1.01, 0.37),
+            viterbi: tail(-10.63, -1.07, 0.68),
+            forward: tail(-4.29, -0.91, -1.25),
         }
     }
 

@@ -1,1 +1,242 @@
 //! Each kernel on each back end, against a plain version.
+
+mod plain;
+pub(super) mod random;
+
+use std::f64::consts::LN_2;
+use std::fmt::Debug;
+
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use super::filter::{Passed, profile_threshold, sequence_threshold};
+use super::flanks::{Flanks, null_log_length};
+use super::matrix::{Buffers, Matrix};
+use super::symbol::{NULL_MODEL, STOP};
+use super::*;
+use crate::base::simd::{Aligned, Level};
+use plain::{Plan7, log_sum};
+use random::{background, consensus, random_hmm, relative};
+
+/// Models of lengths around the number of lanes and beyond, each with a sequence that has up to
+/// `copies` of it.
+fn pairs(seed: u64, count: usize, copies: usize) -> impl Iterator<Item = (Hmm, Vec<u8>)> {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+    (0..count).map(move |round| {
+        let length = [1, 2, 15, 16, 17, 33, 65].get(round).copied();
+        let length = length.unwrap_or(rng.random_range(3..180));
+        let hmm = random_hmm(&mut rng, length);
+        let residues = relative(&mut rng, &hmm, round % (copies + 1));
+        (hmm, residues)
+    })
+}
+
+/// The result, which must be the same on every back end.
+fn on_every_level<T: PartialEq + Debug>(compute: impl Fn(Level) -> T) -> T {
+    let mut results: Vec<T> = Level::available().into_iter().map(compute).collect();
+    results.iter().for_each(|result| assert_eq!(*result, results[0]));
+    results.swap_remove(0)
+}
+
+fn assert_near(found: impl Into<f64>, expected: f64, tolerance: f64) {
+    let found = found.into();
+    assert!((found - expected).abs() <= tolerance, "{found} for {expected}");
+}
+
+#[test]
+fn forward_and_backward_are_those_of_the_plain_recurrences() {
+    let mut most_bits = 0.0f64;
+    for (hmm, residues) in pairs(1, 60, 3) {
+        let (model, plan) = (Model::new(&hmm), Plan7::new(&hmm, residues.len(), true));
+        let flanks = Flanks::multihit(&model, residues.len());
+        let (forward, backward) = on_every_level(|level| {
+            let mut buffers = Buffers::new(level);
+            buffers.parse_forward(&model, flanks, &residues);
+            buffers.parse_backward(&model, flanks, &residues);
+            (buffers.forward, buffers.backward)
+        });
+        let total = plan.forward(&residues, log_sum)[residues.len()].c + plan.start;
+        assert_near(flanks.log_odds(&forward[residues.len()]), total, 2e-3);
+        assert_near(flanks.log_odds(&backward[0]), total, 2e-3);
+        most_bits = most_bits.max(total / LN_2);
+        let occupancies = regions::occupancies(&flanks, &forward, &backward);
+        for (found, own) in occupancies.iter().zip(plan.posteriors(&residues)) {
+            assert_near(found.begins, own.b, 2e-3);
+            assert_near(found.ends, own.e, 2e-3);
+            assert_near(found.is_aligned, 1.0 - own.n - own.j - own.c, 2e-3);
+        }
+    }
+    assert!(most_bits > 300.0, "no score left the range of a float");
+}
+
+#[test]
+fn an_envelope_has_the_plain_score_composition_and_accuracy_in_blocks_of_any_size() {
+    for (hmm, residues) in pairs(2, 60, 1) {
+        let (model, plan) = (Model::new(&hmm), Plan7::new(&hmm, residues.len(), false));
+        let decode = |level, block_floats| {
+            let mut buffers = Buffers::new(level);
+            buffers.block_floats = block_floats;
+            envelope::decode(&mut buffers, &model, &residues, 0..residues.len()).unwrap()
+        };
+        let decoded = on_every_level(|level| decode(level, 1 << 20));
+        assert_eq!(decoded, on_every_level(|level| decode(level, 0)));
+
+        let (posteriors, length) = (plan.posteriors(&residues), residues.len() as f64);
+        assert_near(decoded.log_odds, plan.backward(&residues)[0].n, 2e-3);
+        let best = plain::optimal_accuracy(&posteriors);
+        assert_near(decoded.accuracy, best / length, 1e-3);
+        for (a, &odds) in decoded.composition.iter().enumerate() {
+            let cells = posteriors.iter().flat_map(|row| row.cells.iter().zip(&hmm.columns));
+            let excess = cells
+                .map(|(cell, own)| cell[0] * f64::from(own.emissions[a] / NULL_MODEL[a] - 1.0));
+            assert_near(odds, 1.0 + excess.sum::<f64>() / length, 2e-3);
+        }
+
+        // The alignment itself reaches that accuracy, with the posteriors that it lists.
+        let (first, mut sum) = (decoded.matches[0].0 as usize, 0.0);
+        for (residue, row) in posteriors.iter().enumerate() {
+            let reached = decoded.matches.iter().rfind(|pair| pair.0 as usize <= residue);
+            sum += match reached.zip(decoded.posteriors.get(residue.wrapping_sub(first))) {
+                Some((&(matched, column), &listed)) => {
+                    let own = row.cells[column as usize][usize::from(residue > matched as usize)];
+                    assert_near(listed, own, 2e-3);
+                    own
+                }
+                None if residue < first => row.n,
+                None => row.c,
+            };
+        }
+        assert_near(sum, best, 0.02);
+        assert!(decoded.matches.is_sorted_by(|a, b| a.0 < b.0 && a.1 < b.1));
+    }
+}
+
+#[test]
+fn sampled_alignments_begin_and_end_as_often_as_their_posteriors_say() {
+    const SAMPLES: u32 = 2000;
+    for (round, (hmm, residues)) in pairs(3, 16, 3).enumerate() {
+        let (model, mut buffers) = (Model::new(&hmm), Buffers::new(Level::current()));
+        buffers.block_floats = round % 2 * (1 << 20);
+        let flanks = Flanks::multihit(&model, residues.len());
+        let mut matrix = Matrix::new(&mut buffers, &model, flanks, &residues);
+        let mut shares = vec![[0.0; 2]; residues.len()];
+        for segment in sampling::sample(&mut matrix, SAMPLES, 1).segments {
+            shares[segment.residues.start as usize][0] += 1.0 / f64::from(SAMPLES);
+            shares[segment.residues.end as usize - 1][1] += 1.0 / f64::from(SAMPLES);
+        }
+        let posteriors = Plan7::new(&hmm, residues.len(), true).posteriors(&residues);
+        for ([begins, ends], own) in shares.into_iter().zip(posteriors) {
+            let spread = |share: f64| 0.003 + 4.5 * (share / f64::from(SAMPLES)).sqrt();
+            assert_near(begins, own.b, spread(own.b));
+            assert_near(ends, own.e, spread(own.e));
+        }
+    }
+}
+
+#[test]
+fn the_msv_and_viterbi_filters_are_the_plain_ones_until_they_overflow() {
+    let (mut rng, mut finite) = (Xoshiro256PlusPlus::seed_from_u64(4), [0, 0]);
+    for (hmm, whole) in pairs(4, 150, 2) {
+        // Scraps of a relative score little, some of them several times.
+        let scraps = whole.chunks(rng.random_range(3..30)).filter(|_| rng.random_bool(0.3));
+        let residues: Vec<u8> = scraps.flatten().copied().chain([0, STOP]).take(90).collect();
+        let (model, length) = (Model::new(&hmm), residues.len());
+        let in_bits = |nats: f64| (nats - msv::FLANK_NATS - null_log_length(length)) / LN_2;
+        let mut plan = Plan7::new(&hmm, length, true);
+        plan.pass = 0.0;
+        let expected = [
+            f64::from(plain::msv_units(&model, &residues)) * LN_2 / 3.0,
+            plan.forward(&residues, f64::max)[length].c + plan.start,
+        ];
+        let found = on_every_level(|level| {
+            let msv = msv::score(level, &model, &residues, &mut Aligned::default());
+            [msv, viterbi::score(level, &model, &residues, &mut Aligned::default())]
+        });
+        // Viterbi's alignments leave through delete states as Forward's do, which adds a little.
+        for (filter, (ceiling, tolerance)) in [(8.0, 1e-3), (35.0, 1.0)].into_iter().enumerate() {
+            let (found, expected) = (found[filter], in_bits(expected[filter]));
+            if found.is_finite() || expected < ceiling {
+                assert_near(found, expected + tolerance / 2.0, 0.55 * tolerance + 0.01);
+                finite[filter] += usize::from(expected > 0.0);
+            }
+        }
+    }
+    assert!(finite[0] > 20 && finite[1] > 30, "{finite:?} finite scores above 0");
+}
+
+#[test]
+fn each_repeat_is_a_domain_with_its_own_score() {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(2);
+    let hmm = random_hmm(&mut rng, 60);
+    let (model, whole, flank) = (Model::new(&hmm), consensus(&hmm), background(&mut rng, 50));
+    // The last two copies touch, so only sampling can part them.
+    let residues = [&flank[..], &whole, &flank, &whole[..30], &whole, &flank].concat();
+    let compare = |level| Comparer::new(level).compare(&model, &residues, &Cascade::default());
+    let found = on_every_level(compare).unwrap();
+    let [first, half, last] = &found.domains[..] else { panic!("{found:?}") };
+    assert_eq!((found.regions, found.clustered), (2, 1));
+    assert_eq!((first.residues.clone(), first.matches.len()), (50..110, 60));
+    assert_eq!((half.matches[0], last.matches[59]), ((160, 0), (249, 59)));
+    assert!(first.score > 1.8 * half.score && half.score > 30.0 && first.accuracy > 0.95);
+    assert_near(found.expected_domains, 3.0, 0.1);
+    assert!(found.score > first.score + last.score);
+}
+
+#[test]
+fn composition_alone_is_taken_off() {
+    let mut hmm = random_hmm(&mut Xoshiro256PlusPlus::seed_from_u64(3), 50);
+    for column in &mut hmm.columns {
+        column.emissions = NULL_MODEL.map(|share| share / 2.0);
+        column.emissions[13] += 0.5;
+    }
+    let (model, mut comparer) = (Model::new(&hmm), Comparer::new(Level::current()));
+    let (usual, residues) = (Cascade::default(), [13; 50]);
+    assert_eq!(comparer.compare(&model, &residues, &usual), Err(Step::Forward));
+    let unfiltered = Cascade { has_bias_filter: false, ..usual };
+    let found = comparer.compare(&model, &residues, &unfiltered).unwrap();
+    assert!(found.score < 10.0 && found.bias > 100.0, "{found:?}");
+    let raw = comparer.compare(&model, &residues, &Cascade { has_null2: false, ..unfiltered });
+    assert_near(raw.unwrap().score, comparer.forward(&model, &residues).score.into(), 1e-3);
+}
+
+#[test]
+fn a_sequence_that_no_match_state_emits_is_no_hit() {
+    let model = Model::new(&random_hmm(&mut Xoshiro256PlusPlus::seed_from_u64(5), 20));
+    let all = Cascade { msv: 1.0, viterbi: 1.0, forward: 1.0, ..Cascade::default() };
+    for letters in ["", "*", "***"] {
+        let residues = symbols(letters.as_bytes());
+        assert!(Comparer::new(Level::current()).compare(&model, &residues, &all).is_err());
+    }
+}
+
+#[test]
+fn the_filter_passes_what_the_plain_one_does() {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(4);
+    let hmms: Vec<_> = (0..150).map(|n| random_hmm(&mut rng, 1 + n % 70)).collect();
+    let sequences: Vec<_> = (0..90).map(|n| relative(&mut rng, &hmms[n + 30], n % 4)).collect();
+    assert!(sequences.iter().map(Vec::len).sum::<usize>() > 5000, "one piece only");
+    let models: Vec<_> = hmms.iter().map(LocalHmm::new).collect();
+    let least = |number: usize| 5.0 * (number % 9) as f32;
+    let mut expected = Vec::new();
+    for (a, LocalHmm { nodes, .. }) in models.iter().enumerate() {
+        for (b, residues) in sequences.iter().enumerate() {
+            let threshold = i32::from(profile_threshold(nodes.len(), least(a)))
+                + i32::from(sequence_threshold(residues.len()));
+            if let excess @ 1.. = plain::filter_units(nodes, residues) - threshold {
+                expected.push(Passed {
+                    profile: a as u32,
+                    sequence: b as u32,
+                    excess: excess as u8,
+                });
+            }
+        }
+    }
+    assert!((200..8000).contains(&expected.len()), "{}", expected.len());
+    let mut laid_out = Sequences::default();
+    sequences.iter().for_each(|residues| laid_out.push(residues));
+    let profiles: Vec<_> =
+        models.iter().enumerate().map(|(a, model)| (&model.nodes[..], least(a))).collect();
+    for level in Level::available() {
+        assert!(Filter::new(level, &profiles).scan(&laid_out) == expected, "{level}");
+    }
+}

@@ -10,7 +10,7 @@ use bytemuck::{cast, cast_slice, cast_slice_mut};
 use super::flanks::{Flanks, null_log_length};
 use super::model::{Model, Striped};
 use super::msv::FLANK_NATS;
-use super::node::Node;
+use super::node::{Node, rounded};
 use super::symbol::SYMBOLS;
 use crate::base::simd::{Aligned, Backend, Kernel, Level, Simd, WIDE_BYTES};
 
@@ -24,14 +24,18 @@ const ROWS: usize = SYMBOLS + 5;
 
 /// The logarithm of a weight.
 pub(super) fn units(weight: f32) -> i16 {
-    libm::roundf(UNITS_PER_BIT * libm::log2f(weight)) as i16
+    word(libm::log2f(weight))
+}
+
+fn word(bits: f32) -> i16 {
+    rounded((UNITS_PER_BIT * bits).clamp(i16::MIN.into(), i16::MAX.into())) as i16
 }
 
 pub(super) fn column(scores: &[f32; SYMBOLS], node: &Node) -> [i16; ROWS] {
     let weights = [node.stay, node.insert, node.keep_inserting, node.delete, node.keep_deleting];
     let scale = libm::log2f(node.scale);
     std::array::from_fn(|row| match scores.get(row) {
-        Some(score) => libm::roundf(UNITS_PER_BIT * (score + scale)) as i16,
+        Some(score) => word(score + scale),
         None => units(weights[row - SYMBOLS]),
     })
 }
@@ -100,15 +104,11 @@ impl Viterbi<'_> {
                 (diagonal, highest) = (above, s.max_i16(highest, matched));
             }
 
-            // Deletions go on into the next lanes for as long as they beat what is there.
+            // Deletions go on into the next lanes for as long as they beat what is there, and `B`.
             'lanes: for _ in 0..WORDS {
                 deleted = s.slide(none, deleted, 2);
                 for (cell, &keep_deleting) in row.iter_mut().zip(keep_deleting) {
-                    if !any_greater(
-                        s,
-                        deleted,
-                        s.max_i16(cell[2], s.add_i16(begin, splat(s, -SLACK))),
-                    ) {
+                    if !any_greater(s, deleted, s.max_i16(cell[2], begin)) {
                         break 'lanes;
                     }
                     (cell[0], cell[2]) = (s.max_i16(cell[0], deleted), s.max_i16(cell[2], deleted));
@@ -125,7 +125,6 @@ impl Viterbi<'_> {
         best
     }
 }
-const SLACK: i16 = 0;
 
 #[inline(always)]
 fn splat<S: Simd>(s: S, value: i16) -> S::Vector {

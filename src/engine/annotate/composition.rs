@@ -12,6 +12,6 @@ const REVERSAL_BITS: f32 = 8.0;
 /// reversed, which keeps its membrane helices and coiled coils.
 pub(super) fn composition_bits(comparer: &mut Comparer, model: &Model, residues: &[u8]) -> f32 {
     let reversed: Vec<u8> = residues.iter().rev().copied().collect();
-    let above_chance = -model.tails().log_pvalue(comparer.forward(model, &reversed)) / LN_2;
+    let above_chance = -model.tails().log_pvalue(comparer.forward(model, &reversed).score) / LN_2;
     bias_filter_bits(model, residues).max(above_chance as f32 - REVERSAL_BITS).max(0.0)
 }

@@ -7,9 +7,9 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::composition::composition_bits;
-use super::fast::WORKSPACE;
 use super::remote::Stretch;
 use super::tiers::{Subject, Tiers};
+use super::workspace::WORKSPACE;
 use super::{Annotation, Error, Protein, Tier};
 use crate::align::profile::Hit;
 use crate::bio::alphabet::{BLOSUM62, encode};
@@ -95,15 +95,16 @@ fn related_part(own: &[u8], pairs: &[(usize, usize)], letters: &[u8]) -> Range<u
 
 impl Tiers<'_> {
     /// Takes off the hits of a stretch what its composition explains.
-    fn discount_composition(&self, residues: &[u8], hits: &mut [Hit]) {
+    fn discount_composition(&self, residues: &[u8], hits: &mut [Hit]) -> Result<(), Error> {
         WORKSPACE.with_borrow_mut(|(comparer, model)| {
             for hit in hits {
-                model.load(&self.library.families[hit.entry].hmm);
+                model.load(&self.library.hmm(hit.entry)?);
                 let bias =
                     f64::from(composition_bits(comparer, model, residues)) * std::f64::consts::LN_2;
                 (hit.log_pvalue, hit.log_evalue) = (hit.log_pvalue + bias, hit.log_evalue + bias);
             }
-        });
+            Ok(())
+        })
     }
 
     /// Adds the deep tier's hits, given the profiles of all the proteins' stretches in their order.
@@ -122,7 +123,7 @@ impl Tiers<'_> {
                 let stretch =
                     &Stretch { start: range.start, tier: Tier::Deep, factor: own.len() as f64 };
                 let limit = libm::log(self.params.evalue / stretch.factor);
-                self.discount_composition(&subject.codes[range.clone()], &mut hits);
+                self.discount_composition(&subject.codes[range.clone()], &mut hits)?;
                 hits.retain(|hit| hit.log_evalue <= limit);
                 claims.extend(self.claims(subject, stretch, hits)?);
             }

@@ -1,65 +1,38 @@
 //! The families of one database, as the fast tier needs them.
 
+use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use rayon::prelude::*;
 
-use crate::align::sequence::{Filter, Hmm, LocalHmm, Sequences};
+use super::AnnotationParams;
+use super::screen::Screen;
+use crate::align::sequence::{Hmm, LocalHmm};
 use crate::base::error::Error;
 use crate::base::progress::Monitor;
-use crate::base::simd::Level;
 use crate::db::rule::{Cutoff, Rule};
 use crate::db::{self, Database};
-use crate::engine::candidates::{Candidate, CandidateFilter, Shortlist};
 use crate::formats::field::{CLAN, NESTED_FAMILIES};
 
-/// The most columns of all families together. Each takes about 60 bytes of memory.
+/// The most columns of all families together. Each takes up to 140 bytes of memory.
 const MAX_COLUMNS: u64 = 200_000_000;
-
-/// What the filter's threshold is raised by, for a model of HMMER's and for that of a profile. These
-/// keep over 99% of hmmsearch's hits with an E-value of at most 1e-5.
-const FILTER_BITS: [f32; 2] = [-0.5, -2.25];
-
-/// One entry of a database.
-pub(super) struct Family {
-    pub hmm: LocalHmm<'static>,
-    is_hmmer: bool,
-}
 
 /// The families of one of the engine's databases.
 pub struct Library {
     databases: Arc<[Database]>,
     /// The number of its database.
     pub(super) database: usize,
-    pub(super) families: Vec<Family>,
-    filter: Filter,
+    /// The model of each entry whose database has none to map.
+    made: Vec<Option<LocalHmm<'static>>>,
     /// For each entry, the number of its clan.
     clans: Vec<Option<u32>>,
     /// Each pair of entries of which the second may lie within the first.
     nesting: BTreeSet<(usize, usize)>,
     /// The cut-offs by each rule that has been asked for.
     cutoffs: Mutex<BTreeMap<Option<Rule>, Arc<[Cutoff]>>>,
-}
-
-/// The sequence filter over a whole library. Its queries are residue codes.
-pub(super) struct SequenceFilter<'a> {
-    pub library: &'a Library,
-    /// What the threshold is raised by.
-    pub bits: i8,
-}
-
-impl CandidateFilter<&[u8]> for SequenceFilter<'_> {
-    fn shortlists(&self, queries: &[&[u8]]) -> Result<Vec<Shortlist>, Error> {
-        let mut sequences = Sequences::default();
-        queries.iter().for_each(|codes| sequences.push(codes, self.bits));
-        let mut lists = vec![Shortlist::default(); queries.len()];
-        for pair in self.library.filter.scan(&sequences) {
-            let candidate = Candidate { target: pair.profile as usize, margin: pair.margin() };
-            lists[pair.sequence as usize].candidates.push(candidate);
-        }
-        Ok(lists)
-    }
+    /// The last screen, since a program may annotate one protein at a time.
+    screen: Mutex<Option<Arc<Screen>>>,
 }
 
 impl Library {
@@ -80,18 +53,16 @@ impl Library {
         let open = &databases[database];
         let load = |entry: usize| {
             monitor.check()?;
-            let given = open.hmm(entry)?;
-            let is_hmmer = given.is_some();
-            let hmm = match given {
-                Some(hmm) => LocalHmm::new(&hmm),
-                None => LocalHmm::new(&Hmm::of_profile(open.profile(entry)?.columns)),
+            if open.has_mapped_hmm(entry)? {
+                return Ok(None);
+            }
+            let hmm = match open.source_hmm(entry)? {
+                Some(hmm) => hmm,
+                None => Hmm::of_profile(open.profile(entry)?.columns),
             };
-            Ok::<_, Error>(Family { hmm, is_hmmer })
+            Ok::<_, Error>(Some(LocalHmm::new(&hmm)))
         };
-        let families = open.entries().into_par_iter().map(load).collect::<Result<Vec<_>, _>>()?;
-        let bits = |family: &Family| FILTER_BITS[usize::from(!family.is_hmmer)];
-        let models: Vec<_> = families.iter().map(|one| (&one.hmm.nodes[..], bits(one))).collect();
-        let filter = Filter::new(Level::current(), &models);
+        let made = open.entries().into_par_iter().map(load).collect::<Result<Vec<_>, _>>()?;
 
         let (mut clans, mut numbers, mut nesting) = (Vec::new(), BTreeMap::new(), BTreeSet::new());
         for entry in open.entries() {
@@ -101,12 +72,19 @@ impl Library {
                 nesting.extend(open.find(name.trim())?.map(|inner| (entry, inner)));
             }
         }
-        let (databases, cutoffs) = (Arc::clone(databases), Mutex::default());
-        Ok(Self { databases, database, families, filter, clans, nesting, cutoffs })
+        let (databases, (cutoffs, screen)) = (Arc::clone(databases), Default::default());
+        Ok(Self { databases, database, made, clans, nesting, cutoffs, screen })
     }
 
     pub(super) fn open(&self) -> &Database {
         &self.databases[self.database]
+    }
+
+    pub(super) fn hmm(&self, entry: usize) -> Result<LocalHmm<'_>, db::Error> {
+        Ok(match &self.made[entry] {
+            Some(made) => LocalHmm { head: made.head, nodes: Cow::Borrowed(&made.nodes) },
+            None => self.open().mapped_hmm(entry)?.expect("every other entry has one"),
+        })
     }
 
     pub(super) fn clan(&self, entry: usize) -> Option<u32> {
@@ -127,5 +105,19 @@ impl Library {
         let cutoffs: Arc<[Cutoff]> = self.open().cutoffs(chosen)?.into();
         known.insert(chosen, Arc::clone(&cutoffs));
         Ok(cutoffs)
+    }
+
+    /// The filters for these cut-offs of its own.
+    pub(super) fn screen(
+        &self,
+        cutoffs: &Arc<[Cutoff]>,
+        params: &AnnotationParams,
+    ) -> Result<Arc<Screen>, db::Error> {
+        let mut last = self.screen.lock().unwrap_or_else(PoisonError::into_inner);
+        let screen = match last.take().filter(|screen| screen.fits(cutoffs, params)) {
+            Some(screen) => screen,
+            None => Arc::new(Screen::new(self.open(), |entry| self.hmm(entry), cutoffs, params)?),
+        };
+        Ok(Arc::clone(last.insert(screen)))
     }
 }

@@ -80,7 +80,7 @@ impl Tiers<'_> {
                 };
                 let own =
                     hits.iter().filter(is_part).min_by(|a, b| a.best_first(b)).unwrap_or(best);
-                let entries = self.library.families.len();
+                let entries = self.cutoffs.len();
                 let pairs = &own.alignment.pairs;
                 let domain = Domain {
                     accuracy: pairs.iter().map(|pair| pair.posterior).sum::<f32>()
@@ -95,7 +95,7 @@ impl Tiers<'_> {
                     domain_log_evalue: own.log_evalue + shift,
                     ..Domain::unplaced(self.library.database, best.entry, stretch.tier)
                 };
-                let nodes = &self.library.families[best.entry].hmm.nodes;
+                let nodes = &self.library.hmm(best.entry)?.nodes;
                 if Node::agreement(nodes, &subject.codes, &piece) < LEAST_AGREEMENT {
                     continue;
                 }

@@ -4,14 +4,12 @@
 use std::ops::Range;
 
 use super::composition::composition_bits;
-use super::fast::WORKSPACE;
 use super::remote::Stretch;
 use super::tiers::{Subject, Tiers};
+use super::workspace::WORKSPACE;
 use super::{Error, Tier};
 use crate::align::sequence::Cascade;
 
-/// The bits by which the filter's threshold is lowered.
-const FILTER_SLACK: i8 = 2;
 /// A sequence comes near a family if their E-value is below the library's columns over these.
 /// So this tier's time keeps in step with the filter's.
 const NEAR_COLUMNS: f64 = 1.5e6;
@@ -30,16 +28,15 @@ const EVALUE_FACTORS: [f64; 2] = [0.2, 2.0];
 type Window = (Range<usize>, Vec<usize>);
 
 impl Tiers<'_> {
-    /// The bits by which the filter's threshold is lowered for this tier, and the logarithm of the
-    /// P-value with which a sequence comes near a family.
-    pub(super) fn nearness(&self) -> (i8, f64) {
+    /// The logarithm of the P-value with which a sequence comes near a family.
+    pub(super) fn near_log_pvalue(&self) -> f64 {
         if self.params.mode == Tier::Fast {
-            return (0, f64::NEG_INFINITY);
+            return f64::NEG_INFINITY;
         }
         let size = self.library.open().columns() as f64 / NEAR_COLUMNS;
-        let families = self.library.families.len() as f64;
+        let families = self.cutoffs.len() as f64;
         let pvalue = (size.max(LEAST_NEAR_EVALUE) / families).min(MOST_NEAR_PVALUE);
-        (FILTER_SLACK, libm::log(pvalue.max(10.0 * self.params.evalue / families)))
+        libm::log(pvalue.max(10.0 * self.params.evalue / families))
     }
 
     /// Adds the sensitive tier's domains. `near` has the families that each whole protein came near.
@@ -48,14 +45,14 @@ impl Tiers<'_> {
         subjects: &mut [Subject<'_>],
         near: &[Vec<usize>],
     ) -> Result<(), Error> {
-        let families = self.library.families.len() as f64;
+        let families = self.cutoffs.len() as f64;
         let correction =
             (EVALUE_FACTOR / families.sqrt()).clamp(EVALUE_FACTORS[0], EVALUE_FACTORS[1]);
         for (subject, near) in subjects.iter_mut().zip(near).filter(|(_, near)| !near.is_empty()) {
             let (stretches, mut claims) = (self.stretches(subject), Vec::new());
             let unexplained: usize = stretches.iter().map(Range::len).sum();
             for stretch in stretches {
-                for (window, targets) in self.windows(subject, stretch, near) {
+                for (window, targets) in self.windows(subject, stretch, near)? {
                     self.monitor.check()?;
                     let factor = correction * unexplained as f64 / window.len() as f64;
                     let place = Stretch { start: window.start, tier: Tier::Sensitive, factor };
@@ -77,15 +74,15 @@ impl Tiers<'_> {
         subject: &Subject<'_>,
         stretch: Range<usize>,
         families: &[usize],
-    ) -> Vec<Window> {
-        let ((_, limit), residues) = (self.nearness(), &subject.codes[stretch.clone()]);
+    ) -> Result<Vec<Window>, Error> {
+        let (limit, residues) = (self.near_log_pvalue(), &subject.codes[stretch.clone()]);
         let mut found = Vec::new();
         let cascade = Cascade { msv: 1.0, viterbi: 1.0, forward: 1.0, ..Cascade::default() };
         WORKSPACE.with_borrow_mut(|(comparer, model)| {
             for &entry in families {
-                model.load(&self.library.families[entry].hmm);
+                model.load(&self.library.hmm(entry)?);
                 let (score, least) =
-                    (comparer.forward(model, residues), model.tails().score_at(limit));
+                    (comparer.forward(model, residues).score, model.tails().score_at(limit));
                 if score < least || score - composition_bits(comparer, model, residues) < least {
                     continue;
                 }
@@ -100,7 +97,8 @@ impl Tiers<'_> {
                     found.push((start..end, entry));
                 }
             }
-        });
+            Ok::<_, Error>(())
+        })?;
         found.sort_by_key(|(range, _)| range.start);
         let mut windows: Vec<Window> = Vec::new();
         for (range, target) in found {
@@ -112,6 +110,6 @@ impl Tiers<'_> {
                 None => windows.push((range, vec![target])),
             }
         }
-        windows
+        Ok(windows)
     }
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::architecture::{self, Claim};
 use super::library::Library;
+use super::screen::Screen;
 use super::{Annotation, AnnotationParams, Domain, Protein};
 use crate::align::sequence::symbols;
 use crate::base::progress::Monitor;
@@ -22,6 +23,7 @@ pub(super) struct Tiers<'a> {
     pub library: &'a Library,
     /// The cut-off of each family.
     pub cutoffs: Arc<[Cutoff]>,
+    pub screen: Arc<Screen>,
     pub encoder: &'a Encoder,
     pub params: &'a AnnotationParams,
     pub monitor: &'a Monitor,

@@ -83,7 +83,7 @@ impl Exhaustive<'_> {
             let target = self.database.summary(entry)?;
             let least = self.rescorer.least_viterbi(&query.summary, &target, 0);
             if score >= least.min(BlockScorer::SATURATED) {
-                candidates.push(Candidate { target: entry, margin: (score - least).max(0.0) });
+                candidates.push(Candidate::new(entry, (score - least).max(0.0)));
             }
         }
         Ok(candidates)

@@ -168,6 +168,7 @@ impl<'a> Prefilter<'a> {
             b.0.total_cmp(&a.0).then_with(|| self.strings[a.1].cmp(self.strings[b.1]))
         });
         let candidate = |(score, index): (f32, usize)| Candidate {
+            chain: None,
             target: self.first_entry + index,
             margin: (score - least) / UNITS_PER_BIT,
         };

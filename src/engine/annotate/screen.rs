@@ -1,0 +1,161 @@
+//! Which families a protein is compared with. A family's cut-off says how weak a hit can matter: where
+//! only strong ones do, the seed index finds them, and the exhaustive filter serves all other families.
+
+use std::sync::Arc;
+
+use super::{AnnotationParams, Tier};
+use crate::align::sequence::{Filter, LocalHmm, Sequences, least_chain, margin_for};
+use crate::base::error::Error;
+use crate::base::simd::Level;
+use crate::db::rule::Cutoff;
+use crate::db::{self, Database};
+use crate::engine::candidates::{Candidate, CandidateFilter, Shortlist};
+
+/// Looking up a protein's words takes about as long as filtering this many columns.
+const LEAST_SEEDED_COLUMNS: usize = 30_000;
+/// A seeded column takes about this share of a filtered one's time.
+const SEEDED_COST: f64 = 0.1;
+/// A chain of this many bits may be a remote homolog, however high the cut-off is.
+const HOMOLOG_CHAIN: f32 = 26.0;
+/// For the later tiers, the filter also passes pairs that lie this many bits below significance.
+const NEAR_BITS: f32 = 5.0;
+
+/// How the pairs of one family are found.
+#[derive(Clone, Copy)]
+struct Route {
+    is_seeded: bool,
+    /// The chain or the filter's margin that a call needs, in bits.
+    needed: f32,
+}
+
+/// The filters of one library under one set of cut-offs. A candidate whose margin is not above 0
+/// cannot be a call, in any mode, but may be a remote homolog.
+pub(super) struct Screen {
+    /// What it was made for.
+    cutoffs: Arc<[Cutoff]>,
+    evalue: f64,
+    has_later_tiers: bool,
+    routes: Vec<Route>,
+    filter: Filter,
+    /// The entry of each of the filter's profiles.
+    filtered: Vec<usize>,
+    /// The columns that an exhaustive filter would cover in its time.
+    pub columns: u64,
+}
+
+impl Screen {
+    /// `hmm_of` gives the model of an entry.
+    pub fn new<'a>(
+        open: &Database,
+        hmm_of: impl Fn(usize) -> Result<LocalHmm<'a>, db::Error>,
+        cutoffs: &Arc<[Cutoff]>,
+        params: &AnnotationParams,
+    ) -> Result<Self, db::Error> {
+        let has_later_tiers = params.mode > Tier::Fast;
+        let seeded = seeded_families(open, &hmm_of, cutoffs)?;
+        let (mut routes, mut filtered, mut hmms) = (Vec::new(), Vec::new(), Vec::new());
+        for (entry, cutoff) in cutoffs.iter().enumerate() {
+            if let Some(least) = seeded[entry] {
+                routes.push(Route { is_seeded: true, needed: least_chain(least) });
+                continue;
+            }
+            let hmm = hmm_of(entry)?;
+            let score_at = |log_pvalue| hmm.head.tails.score_at(log_pvalue);
+            let significant = score_at(libm::log(params.evalue / cutoffs.len() as f64));
+            let wanted = cutoff.least_score(cutoffs.len(), score_at).unwrap_or(significant);
+            let least = if has_later_tiers { wanted.min(significant - NEAR_BITS) } else { wanted };
+            routes.push(Route {
+                is_seeded: false,
+                needed: margin_for(hmm.nodes.len(), wanted, least),
+            });
+            filtered.push(entry);
+            hmms.push((hmm, least));
+        }
+        let profiles: Vec<_> = hmms.iter().map(|(hmm, least)| (&hmm.nodes[..], *least)).collect();
+        let exhaustive: u64 = filtered.iter().map(|&entry| open.length(entry) as u64).sum();
+        Ok(Self {
+            cutoffs: Arc::clone(cutoffs),
+            evalue: params.evalue,
+            has_later_tiers,
+            routes,
+            filter: Filter::new(Level::current(), &profiles),
+            filtered,
+            columns: exhaustive + (SEEDED_COST * (open.columns() - exhaustive) as f64) as u64,
+        })
+    }
+
+    /// Whether it was made for these.
+    pub fn fits(&self, cutoffs: &Arc<[Cutoff]>, params: &AnnotationParams) -> bool {
+        Arc::ptr_eq(&self.cutoffs, cutoffs)
+            && (self.evalue, self.has_later_tiers) == (params.evalue, params.mode > Tier::Fast)
+    }
+}
+
+/// The least score of a call for each family whose seeds were chosen for that score or a lower one.
+fn seeded_families<'a>(
+    open: &Database,
+    hmm_of: impl Fn(usize) -> Result<LocalHmm<'a>, db::Error>,
+    cutoffs: &[Cutoff],
+) -> Result<Vec<Option<f32>>, db::Error> {
+    let (mut seeded, mut columns) = (vec![None; cutoffs.len()], 0);
+    for (index, entry_of) in open.seed_indexes()? {
+        for model in index.models() {
+            let Some(entry) = entry_of(model.number) else { continue };
+            // Only an E-value needs the model, which is otherwise not read until it has a candidate.
+            let hmm = cutoffs[entry].evalue.map(|_| hmm_of(entry)).transpose()?;
+            let score_at = |log_pvalue| {
+                hmm.as_ref().map_or(0.0, |hmm: &LocalHmm<'_>| hmm.head.tails.score_at(log_pvalue))
+            };
+            let least = cutoffs[entry].least_score(cutoffs.len(), score_at);
+            seeded[entry] = least.filter(|&least| least >= model.least);
+            columns += seeded[entry].map_or(0, |_| open.length(entry));
+        }
+    }
+    if columns < LEAST_SEEDED_COLUMNS {
+        seeded.fill(None);
+    }
+    Ok(seeded)
+}
+
+/// The exhaustive filter over the families that have no seeds. Its queries are symbols.
+impl CandidateFilter<&[u8]> for Screen {
+    fn shortlists(&self, queries: &[&[u8]]) -> Result<Vec<Shortlist>, Error> {
+        let mut sequences = Sequences::default();
+        queries.iter().for_each(|symbols| sequences.push(symbols));
+        let mut lists = vec![Shortlist::default(); queries.len()];
+        for pair in self.filter.scan(&sequences) {
+            let target = self.filtered[pair.profile as usize];
+            let candidate = Candidate::new(target, pair.margin() - self.routes[target].needed);
+            lists[pair.sequence as usize].candidates.push(candidate);
+        }
+        Ok(lists)
+    }
+}
+
+/// The seed indexes of a library's database. Their queries are symbols.
+pub(super) struct Seeds<'a> {
+    pub database: &'a Database,
+    pub screen: &'a Screen,
+}
+
+impl CandidateFilter<&[u8]> for Seeds<'_> {
+    fn shortlists(&self, queries: &[&[u8]]) -> Result<Vec<Shortlist>, Error> {
+        let (mut lists, routes) = (vec![Shortlist::default(); queries.len()], &self.screen.routes);
+        if self.screen.filtered.len() == routes.len() {
+            return Ok(lists);
+        }
+        for (index, entry_of) in self.database.seed_indexes()? {
+            for (symbols, list) in queries.iter().zip(&mut lists) {
+                for chain in index.chains(Level::current(), symbols) {
+                    let Some(target) = entry_of(chain.model) else { continue };
+                    let Route { is_seeded, needed } = routes[target];
+                    if is_seeded && chain.bits > needed.min(HOMOLOG_CHAIN) {
+                        let margin = chain.bits - needed;
+                        list.candidates.push(Candidate { target, margin, chain: Some(chain) });
+                    }
+                }
+            }
+        }
+        Ok(lists)
+    }
+}
