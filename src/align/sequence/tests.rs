@@ -167,18 +167,19 @@ fn the_msv_and_viterbi_filters_are_the_plain_ones_until_they_overflow() {
 #[test]
 fn each_repeat_is_a_domain_with_its_own_score() {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(2);
-    let hmm = random_hmm(&mut rng, 60);
+    let mut hmm = random_hmm(&mut rng, 60);
+    hmm.columns.copy_within(26..30, 0);
     let (model, whole, flank) = (Model::new(&hmm), consensus(&hmm), background(&mut rng, 50));
-    // The last two copies touch, so only sampling can part them.
-    let residues = [&flank[..], &whole, &flank, &whole[..30], &whole, &flank].concat();
+    // The last two copies share four residues, so only sampling can part them.
+    let residues = [&flank[..], &whole, &flank, &whole[..30], &whole[4..], &flank].concat();
     let compare = |level| Comparer::new(level).compare(&model, &residues, &Cascade::default());
     let found = on_every_level(compare).unwrap();
     let [first, half, last] = &found.domains[..] else { panic!("{found:?}") };
     assert_eq!((found.regions, found.clustered), (2, 1));
     assert_eq!((first.residues.clone(), first.matches.len()), (50..110, 60));
-    assert_eq!((half.matches[0], last.matches[59]), ((160, 0), (249, 59)));
+    assert_eq!((half.matches[0], last.matches[59]), ((160, 0), (245, 59)));
     assert!(first.score > 1.8 * half.score && half.score > 30.0 && first.accuracy > 0.95);
-    assert_near(found.expected_domains, 3.0, 0.1);
+    assert_near(found.expected_domains, 3.0, 0.2);
     assert!(found.score > first.score + last.score);
 }
 
