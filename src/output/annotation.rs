@@ -154,13 +154,13 @@ impl<'a> Report<'a> {
             self.families.count(record.sample, row.kept().iter().map(|domain| domain.family));
         }
         let bin = self.bins.as_mut().map_or(Ok(None), |bins| bins.add(record, &rows))?;
+        self.excerpt.offer(record, bin, &rows, models);
         let bin = self.bins.as_ref().zip(bin).map(|(bins, bin)| bins.name(bin));
         if let Some(contig) = contig {
             self.anvio.turn_to(record.sample, sample)?;
             self.anvio.add(contig, bin, &rows, &self.families)?;
         }
         self.tallies[record.sample].add(contig, &rows);
-        self.excerpt.offer(record, &rows, models);
 
         let families = &self.families;
         self.features
@@ -209,7 +209,7 @@ impl<'a> Report<'a> {
             summary::Summary::new(&totals, &self.samples, self.databases, &self.settings);
         summary.bins = &bins.listed;
         begin(SUMMARY, &summary.text())?.finish()?;
-        let page = page::text(&summary, &self.families, self.excerpt);
+        let page = page::text(&summary, &self.families, &bins, &modules, self.excerpt);
         begin(PAGE, &page)?.finish()?;
         Ok(totals)
     }

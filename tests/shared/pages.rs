@@ -5,7 +5,7 @@ use serde_json::json;
 use crate::browser::{Browser, browse};
 use crate::hits::Hits;
 use crate::reports::{HOSTILE, example, write_genes};
-use crate::support::proteins;
+use crate::support::{Sandbox, proteins};
 
 /// Whether any of a user's text was run, or became an element.
 const ATTACKED: &str = "Boolean(window.attacked) || all('img, main script').length > 0";
@@ -78,6 +78,98 @@ fn the_report_says_when_it_is_empty_or_holds_a_part() {
         let notes = browser.texts(".note").concat();
         assert!(notes.contains(expected), "{notes}");
     }
+}
+
+/// The samples `gut` and `soil` in bins, with modules and two libraries. `all.db` has the families
+/// `p0` to `p3`, of which no protein meets the cut-off of `p1`; `lab.db` was fetched, and has `p0`.
+fn metagenomes() -> Sandbox {
+    let (sandbox, families) = (Sandbox::new(), proteins(4, 80));
+    let residues = Vec::from_iter(families.lines().skip(1).step_by(2));
+    let sample = |genes: &[(&str, usize)]| {
+        String::from_iter(genes.iter().map(|&(name, at)| format!(">{name}\n{}\n", residues[at])))
+    };
+    let recipe = "version = 1\nname = 'Lab'\nlicence = 'CC0'\ncitation = 'Us <i>(2026)'\n\
+        url = 'https://example.org'\n[[inputs]]\nname = 'lab.fa'\n";
+    sandbox
+        .write("all.fa", &families)
+        .write("cutoffs.tsv", "name\tgathering_threshold\np0\t20\np1\t9000\np2\t20\np3\t20\n")
+        .write("lab.toml", recipe)
+        .write("downloads/lab.fa", sample(&[("lab0", 0)]))
+        .write("gut.faa", sample(&[("c1_1", 0), ("c1_2", 1), ("c2_1", 0), ("c2_2", 2)]))
+        .write("soil.faa", sample(&[("c3_1", 2), ("c3_2", 3)]))
+        .write("bins.tsv", "c1\tone\nc2\ttwo\nc3\tthree\n")
+        .write("modules.tsv", "M1\tp0 p2\tfirst\nM2\tp1\tremote\nM3\tp0 p2 p3\tthird\n");
+    for command in [
+        "build all.fa --fields cutoffs.tsv -o all.db",
+        "db fetch lab.toml --mirror downloads --release 7.1 -o lab.db",
+        "annotate gut.faa soil.faa -d all.db -d lab.db --bins bins.tsv --modules modules.tsv --mode fast -o out",
+    ] {
+        sandbox.run(command).exits(0);
+    }
+    sandbox
+}
+
+#[test]
+fn the_report_shows_libraries_remote_homologs_bins_and_modules() {
+    let sandbox = metagenomes();
+    let mut browser = Browser::new(&sandbox);
+    browser.open("out/report.html#proteins.search=c1_1");
+    assert_eq!(browser.texts(".library .name, .domain"), ["all", "p0", "lab", "lab0"]);
+    let about = browser.texts("#run dd").join("|");
+    assert!(about.contains("|ga (gathering thresholds)") && about.contains("|Lab|7.1|"), "{about}");
+    assert!(about.contains("|CC0|Us <i>(2026)|"), "{about}");
+
+    browser.open("out/report.html#proteins.kind=remote&proteins.open=c1_2");
+    assert_eq!(browser.texts("#proteins .row .domain.remote"), ["p1"]);
+    assert_eq!(browser.texts("#proteins .row td[data-title=Product]"), ["hypothetical protein"]);
+    assert!(browser.texts(".homologs td[data-title=Cut-off]").concat().starts_with("9000"));
+    assert!(!browser.texts("#families, #compare").concat().contains("p1"));
+    assert_eq!(browser.texts(".tile b")[..3], ["6", "83.3%", "7"]);
+
+    let rows =
+        "return all('#modules tr').map((row) => row.innerText.trim().split(/\\s+/).join(' '));";
+    assert_eq!(browser.run(rows), json!(["gut soil", "M1 first 100 50", "M3 third 66 66"]));
+    browser.open("out/report.html#modules.by=bins&compare.by=bins&compare.measure=proteins&compare.search=p2");
+    assert_eq!(browser.run(rows)[1], "M1 first 50 100 50");
+    assert_eq!(
+        browser.texts("#compare thead th, #compare tbody td"),
+        ["one", "two", "three", "0", "1", "1"]
+    );
+    browser.run("click('#compare tbody td', '1');");
+    assert_eq!(
+        browser.texts("#proteins h2, #proteins .row td:first-child"),
+        ["Proteins in bin two", "c2_2"]
+    );
+}
+
+#[test]
+fn genes_and_rrnas_of_the_input_are_found_on_contigs_of_one_name() {
+    let sandbox = example();
+    let contig = format!(">k141_1\nATG{}TAA{}\n", "GCA".repeat(60), "ACGT".repeat(100));
+    let features = |gene: &str, tag: &str| {
+        format!(
+            "##gff-version 3\nk141_1\t.\tCDS\t1\t186\t.\t+\t0\tID=first;gene={gene};locus_tag={tag}_01;product=Given {gene}\n\
+             k141_1\t.\trRNA\t200\t500\t.\t-\t.\tID=second;locus_tag={tag}_02;product=16S ribosomal RNA\n"
+        )
+    };
+    sandbox.write("gut.fa", &contig).write("gut.gff", features("lacZ", "GUT"));
+    sandbox.write("soil.fa", &contig).write("soil.gff", features("recA", "SOIL"));
+    sandbox.run("annotate gut.fa gut.gff soil.fa soil.gff -d db --mode fast -o out").exits(0);
+    let mut browser = Browser::new(&sandbox);
+    browser.open("out/report.html");
+    assert_eq!(browser.texts(".contig-head b"), ["k141_1", "k141_1"]);
+    for (words, sample) in [("lacz", "gut"), ("soil_01", "soil"), ("given reca", "soil")] {
+        browser.run(&format!("enter('proteins.search', '{words}');"));
+        assert_eq!(browser.texts("#proteins td[data-title=Sample]"), [sample], "{words}");
+    }
+    for (words, marked) in
+        [("gut_01", &["lacZ"][..]), ("16s", &["rRNA"; 2]), ("soil_02", &["rRNA"])]
+    {
+        browser.run(&format!("enter('maps.search', '{words}');"));
+        assert_eq!(browser.texts("#maps .marked"), marked, "{words}");
+    }
+    browser.run("click('#maps .marked');");
+    assert_eq!(browser.texts("#features .row.open td[data-title=Sample]"), ["soil"]);
 }
 
 #[test]

@@ -195,7 +195,7 @@ fn saved_lists_have_the_cells_of_the_tables() {
     browser.open("out/report.html");
     let text = saved(&mut browser, "proteins");
     let columns = "query sample length contig start end strand architecture best_target \
-        best_description evalue query_description";
+        best_description evalue query_description gene locus_tag protein_id product ec go";
     let columns = Vec::from_iter(columns.split(' '));
     assert_eq!(cells(&Hits::new(&text), &columns), cells(&proteins, &columns));
     assert!(text.contains(&format!("\n'{HOSTILE}\t")) && text.contains("\n'#1\t"));

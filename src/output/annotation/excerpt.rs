@@ -28,7 +28,7 @@ const LEAST_FOR_STRETCHES: usize = 5;
 const NEIGHBOURS: usize = 50;
 /// So many domains take about as much of the page as the rest of their protein, and weigh as much.
 const DOMAINS_PER_PROTEIN: usize = 8;
-/// The most hits of nucleotide models.
+/// The most hits of nucleotide models and RNA genes of the input.
 const FEATURES: usize = 10_000;
 
 /// What the page has of one record.
@@ -38,6 +38,8 @@ pub struct Piece {
     #[serde(skip)]
     record: u64,
     sample: usize,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    bin: Option<usize>,
     /// Its name, its length and the number of its genes.
     #[serde(skip_serializing_if = "Option::is_none")]
     contig: Option<(String, usize, usize)>,
@@ -47,18 +49,6 @@ pub struct Piece {
 }
 
 impl Piece {
-    /// The piece with the proteins at some places of the record, whose rows are `rows`.
-    fn new(number: u64, record: &Record, rows: &[ProteinRow<'_>], places: Range<usize>) -> Self {
-        let contig = record.contig.as_ref();
-        Self {
-            record: number,
-            sample: record.sample,
-            contig: contig.map(|contig| (clipped(&contig.name).into(), contig.length, rows.len())),
-            proteins: places.map(|place| ShownProtein::new(place, &rows[place])).collect(),
-            features: Vec::new(),
-        }
-    }
-
     /// The families that its proteins name.
     pub fn families(&self) -> impl Iterator<Item = usize> {
         self.proteins.iter().flat_map(ShownProtein::families)
@@ -104,10 +94,24 @@ impl Excerpt {
         }
     }
 
-    pub fn offer(&mut self, record: &Record, rows: &[ProteinRow<'_>], models: &[NucleotideModel]) {
+    pub fn offer(
+        &mut self,
+        record: &Record,
+        bin: Option<usize>,
+        rows: &[ProteinRow<'_>],
+        models: &[NucleotideModel],
+    ) {
         let (number, sample) = (self.records, record.sample);
         self.records += 1;
-        let piece = |places| Piece::new(number, record, rows, places);
+        let contig = record.contig.as_ref();
+        let piece = |places: Range<usize>| Piece {
+            record: number,
+            sample,
+            bin,
+            contig: contig.map(|contig| (clipped(&contig.name).into(), contig.length, rows.len())),
+            proteins: places.map(|place| ShownProtein::new(place, &rows[place])).collect(),
+            features: Vec::new(),
+        };
         let offer = |places: Range<usize>, rank| {
             let name = &rows[places.start].protein.name;
             Offer { sample, rank, name, weight: rows[places].iter().map(weight).sum() }
@@ -123,12 +127,12 @@ impl Excerpt {
                 self.examples.push(Example { families, piece: piece(place..place + 1) });
             }
         }
-        for hit in record.contig.iter().flat_map(|contig| &contig.features) {
-            let model = &models[hit.model];
+        let Some(contig) = contig else { return };
+        let hits = contig.features.iter().map(|hit| ShownFeature::of_hit(hit, &models[hit.model]));
+        for feature in hits.chain(contig.details.features.iter().filter_map(ShownFeature::of_rna)) {
             // Without a name to hash, the first are kept, and rRNAs before all others.
-            let offer = Offer { sample, rank: u32::from(!model.is_rrna()), name: "", weight: 1 };
-            let piece = || Piece { features: vec![ShownFeature::new(hit, model)], ..piece(0..0) };
-            self.features.offer(offer, piece);
+            let offer = Offer { sample, rank: u32::from(!feature.is_rrna()), name: "", weight: 1 };
+            self.features.offer(offer, || Piece { features: vec![feature], ..piece(0..0) });
         }
     }
 
@@ -180,5 +184,5 @@ impl Excerpt {
 }
 
 fn weight(row: &ProteinRow<'_>) -> usize {
-    1 + row.kept().len() / DOMAINS_PER_PROTEIN
+    1 + (row.kept().len() + row.homologs().len()) / DOMAINS_PER_PROTEIN
 }

@@ -6,8 +6,10 @@ use std::collections::HashSet;
 
 use serde::Serialize;
 
+use super::bins::BinCounts;
 use super::excerpt::{Excerpt, Piece};
 use super::families::Families;
+use super::modules::Completeness;
 use super::summary::Summary;
 use crate::output::html::{self, Page, clipped};
 
@@ -22,6 +24,7 @@ const PAGE: Page = Page {
         include_str!("page/overview.js"),
         include_str!("page/families.js"),
         include_str!("page/heatmap.js"),
+        include_str!("page/compare.js"),
         include_str!("page/detail.js"),
         include_str!("page/proteins.js"),
         include_str!("page/maps.js"),
@@ -36,9 +39,21 @@ const LISTED: usize = 10_000;
 /// The most cells of a heat map: two or three megabytes.
 const CELLS: usize = 1_000_000;
 
-/// Number, name, description, database, columns, proteins, fields.
+type Text<'a> = Cow<'a, str>;
+
+/// Number, name, description, database, columns, proteins, cut-off, fields.
 #[derive(Serialize)]
-struct ShownFamily<'a>(usize, Cow<'a, str>, Cow<'a, str>, usize, usize, u64, Vec<Cow<'a, str>>);
+struct ShownFamily<'a>(usize, Text<'a>, Text<'a>, usize, usize, u64, &'a str, Vec<Text<'a>>);
+
+/// A module, with its completeness in percent in each sample and each bin, unless the page is full.
+#[derive(Serialize)]
+struct ShownModule<'a> {
+    name: Text<'a>,
+    description: Text<'a>,
+    class: Text<'a>,
+    by_sample: Option<Vec<f32>>,
+    by_bin: Option<Vec<f32>>,
+}
 
 #[derive(Serialize)]
 struct Data<'a> {
@@ -48,6 +63,7 @@ struct Data<'a> {
     /// For as many of the first families as fit, their proteins in each sample, and in each bin.
     by_sample: Vec<Vec<u64>>,
     by_bin: Vec<Vec<u64>>,
+    modules: Vec<ShownModule<'a>>,
     pieces: Vec<Piece>,
 }
 
@@ -73,19 +89,50 @@ fn by_best_rank(families: &Families<'_>, samples: usize) -> Vec<usize> {
     numbers
 }
 
-/// As many of some rows as a heat map can hold. Each is given by its columns that are not zero.
-fn heat_map<'a>(rows: impl Iterator<Item = &'a [(usize, u64)]>, columns: usize) -> Vec<Vec<u64>> {
-    let dense = |sparse: &[(usize, u64)]| {
-        let mut row = vec![0; columns];
-        for &(column, value) in sparse {
-            row[column] = value;
-        }
-        row
-    };
-    rows.take(CELLS.checked_div(columns).unwrap_or(0)).map(dense).collect()
+/// The rows that a heat map of so many columns can hold.
+fn most_rows(columns: usize) -> usize {
+    CELLS.checked_div(columns).unwrap_or(0)
 }
 
-pub fn text(summary: &Summary<'_>, families: &Families<'_>, excerpt: Excerpt) -> String {
+/// A row of counts, from its columns that are not zero.
+fn dense(counts: impl Iterator<Item = (usize, u64)>, columns: usize) -> Vec<u64> {
+    let mut row = vec![0; columns];
+    for (column, count) in counts {
+        row[column] = count;
+    }
+    row
+}
+
+/// The modules of which some sample has a part, the most complete first.
+fn shown_modules<'a>(completeness: &Completeness<'a>) -> Vec<ShownModule<'a>> {
+    let Completeness { modules, by_sample, by_bin } = completeness;
+    let sums = (0..modules.len()).map(|number| by_sample.iter().map(|row| row[number]).sum());
+    let mut found: Vec<(usize, f32)> = sums.enumerate().filter(|&(_, sum)| sum > 0.0).collect();
+    found.sort_by(|(_, one), (_, other)| other.total_cmp(one));
+    let shown = |(rank, (number, _)): (usize, (usize, f32))| {
+        let percent = |row: &Vec<f32>| (10_000.0 * row[number]).round() / 100.0;
+        let row = |groups: &[Vec<f32>]| {
+            (rank < most_rows(groups.len())).then(|| groups.iter().map(percent).collect())
+        };
+        let module = &modules[number];
+        ShownModule {
+            name: clipped(&module.id),
+            description: clipped(&module.name),
+            class: clipped(&module.class),
+            by_sample: row(by_sample),
+            by_bin: row(by_bin),
+        }
+    };
+    found.into_iter().enumerate().map(shown).collect()
+}
+
+pub fn text(
+    summary: &Summary<'_>,
+    families: &Families<'_>,
+    bins: &BinCounts<'_>,
+    modules: &Completeness<'_>,
+    excerpt: Excerpt,
+) -> String {
     let samples = summary.samples.len();
     let mut numbers = by_best_rank(families, samples);
     numbers.truncate(LISTED);
@@ -102,16 +149,22 @@ pub fn text(summary: &Summary<'_>, families: &Families<'_>, excerpt: Excerpt) ->
             family.database,
             family.length,
             family.proteins,
+            &family.cutoff,
             family.fields.iter().map(|text| clipped(text)).collect(),
         )
     };
-    let all = || numbers.iter().map(|&number| &families[number]);
+    let in_samples = |&number: &usize| dense(families[number].by_sample.iter().copied(), samples);
+    let in_bins = |&number: &usize| {
+        let counts = bins.by_family.get(number).into_iter().flatten();
+        dense(counts.map(|&(bin, proteins)| (bin as usize, proteins.into())), bins.listed.len())
+    };
     let data = Data {
         summary,
         headings: families.headings(),
         families: numbers.iter().map(shown).collect(),
-        by_sample: heat_map(all().map(|family| &family.by_sample[..]), samples),
-        by_bin: Vec::new(),
+        by_sample: numbers.iter().take(most_rows(samples)).map(in_samples).collect(),
+        by_bin: numbers.iter().take(most_rows(bins.listed.len())).map(in_bins).collect(),
+        modules: shown_modules(modules),
         pieces,
     };
     PAGE.start() + &html::data(&data) + &PAGE.end()

@@ -266,7 +266,7 @@ fn excerpt_of(records: &[Record], budget: usize) -> [Vec<usize>; 3] {
     let (mut families, mut excerpt) = (Families::new(&databases), Excerpt::new(3, budget));
     for record in records {
         let row = ProteinRow::new(&record.proteins[0], None, &mut families).unwrap();
-        excerpt.offer(record, &[row], &[]);
+        excerpt.offer(record, None, &[row], &[]);
     }
     let mut names = [const { Vec::new() }; 3];
     for piece in json!(excerpt.into_pieces(&[0, 1].into())).as_array().unwrap() {

@@ -1,6 +1,6 @@
 // A section that filters a list, shows it a page at a time, and saves it.
 
-/** Buttons that page through a list. The address has the number of the page under `key`. */
+/** Buttons that page through a list, `size()` items at a time. The address has the page under `key`. */
 function pager(key, size, noun) {
   let [page, pages] = [1, 1];
   function turn(to) {
@@ -18,9 +18,9 @@ function pager(key, size, noun) {
 
   /** The items of the present page. */
   function cut(items) {
-    pages = Math.max(Math.ceil(items.length / size), 1);
+    pages = Math.max(Math.ceil(items.length / size()), 1);
     page = Math.min(Math.max(parseInt(view.get(key)) || 1, 1), pages);
-    const [start, end] = [(page - 1) * size, Math.min(page * size, items.length)];
+    const [start, end] = [(page - 1) * size(), Math.min(page * size(), items.length)];
     fill(status, pages > 1 && `${span([start + 1, end])} of `, counted(items.length, ...noun));
     // A button that is `disabled` would lose the focus.
     Object.assign(previous, { hidden: pages === 1, ariaDisabled: page === 1 });
@@ -28,7 +28,7 @@ function pager(key, size, noun) {
     return items.slice(start, end);
   }
   /** The change that turns to the item at an index. */
-  const turnTo = (index) => ({ [key]: Math.floor(index / size) + 1 });
+  const turnTo = (index) => ({ [key]: Math.floor(index / size()) + 1 });
   return { element, cut, turnTo };
 }
 
@@ -43,7 +43,7 @@ function pager(key, size, noun) {
  */
 function listCard({ id, title, noun, items, filters, watched = [], controls, body, size, remark, footer, saved }) {
   let found = [];
-  const pages = pager(`${id}.page`, size, noun);
+  const pages = pager(`${id}.page`, () => size, noun);
   const [heading, chips, remarks, empty] = [el("span"), el(".chips"), el(""), el("")];
   const save = el("button.save", {}, "Save as TSV");
   save.onclick = () => saveTsv(saved().name, saved().columns, found);

@@ -31,7 +31,7 @@ function redraw() {
 /** The address after some changes. A value is a text, a list of texts, or null to remove its key. */
 function addressWith(changes) {
   const next = new URLSearchParams(view);
-  const isPosition = (key) => /(page|open)$/.test(key);
+  const isPosition = (key) => /(page|open|centre)$/.test(key);
   // A list that changes starts at its first page again. A key without a section changes all lists.
   for (const key of Object.keys(changes).filter((key) => key !== "at" && !isPosition(key))) {
     for (const old of view.keys()) if (isPosition(old) && old.startsWith(sectionOf(key))) next.delete(old);
@@ -63,6 +63,13 @@ function jumpTo(id) {
   const row = element?.querySelector(".row.open");
   (row ?? element)?.scrollIntoView();
   (row?.querySelector("button") ?? element)?.focus({ preventScroll: true });
+}
+
+/** A link opens at its element. For a step that the user has taken before, the browser knows the place. */
+function arrive() {
+  if (history.state) return focusAt.get(location.hash)?.focus({ preventScroll: true });
+  history.replaceState([], "");
+  jumpTo(view.get("at"));
 }
 
 /** Gives each item an `id` for the address, which is its name unless that is taken. Returns them by it. */
@@ -120,12 +127,12 @@ function startPage({ title, control, notes, sections }) {
   const bar = el(".inner", {}, brand, heading, el("nav", { ariaLabel: "Sections" }, anchors), control);
   document.body.append(el("header", {}, bar), el("main", {}, notes, sections.map(([, section]) => section)), tooltip);
   redraw();
-  jumpTo(view.get("at"));
+  arrive();
 
   addEventListener("popstate", () => {
     view = readAddress();
     redraw();
-    focusAt.get(location.hash)?.focus({ preventScroll: true });
+    arrive();
   });
   phoneWindow.onchange = wideWindow.onchange = () => {
     for (const watcher of watchers) watcher.draw();

@@ -8,6 +8,8 @@ use std::ops::Range;
 use serde::Serialize;
 
 use crate::align::dna::{Hit, NucleotideModel};
+use crate::formats::genbank::{locus_at, place_of};
+use crate::formats::genes::given::Given;
 use crate::output::annotation::features;
 use crate::output::annotation::row::{DomainRow, ProteinRow};
 use crate::output::hits::numbers::tenths;
@@ -51,7 +53,7 @@ impl ShownDomain {
 struct ShownGene(char, u8, u8, Vec<Closed>);
 
 /// Its place among the proteins of its record, name, description, length, gene, calls, remote
-/// homologs, and its product, gene name, locus tag and protein ID.
+/// homologs, and its product, gene name, locus tag, protein ID, EC numbers and GO terms.
 #[derive(Serialize)]
 pub struct ShownProtein(
     usize,
@@ -61,7 +63,7 @@ pub struct ShownProtein(
     Option<ShownGene>,
     Vec<ShownDomain>,
     Vec<ShownDomain>,
-    [String; 4],
+    [String; 6],
 );
 
 impl ShownProtein {
@@ -70,6 +72,10 @@ impl ShownProtein {
             let parts = gene.parts.iter().map(closed).collect();
             ShownGene(gene.strand(), gene.locus.phase, bits(gene.locus.partial), parts)
         });
+        let (function, details) = (&row.function, &row.protein.details);
+        let [ec, go] = [&function.ec, &function.go].map(|list| list.join(";"));
+        let names =
+            [&function.product, &function.gene, &details.locus_tag, &details.protein_id, &ec, &go];
         Self(
             place,
             clipped(&row.protein.name).into(),
@@ -77,8 +83,8 @@ impl ShownProtein {
             row.length(),
             gene,
             row.kept().iter().map(ShownDomain::new).collect(),
-            Vec::new(),
-            [""; 4].map(|text| clipped(text).into()),
+            row.homologs().iter().map(ShownDomain::new).collect(),
+            names.map(|text| clipped(text).into()),
         )
     }
 
@@ -93,26 +99,49 @@ impl ShownProtein {
     }
 }
 
-/// Range, strand, type, model, description, columns, the model's length, score, E-value.
+/// Columns, the model's length, score, E-value.
 #[derive(Serialize)]
-pub struct ShownFeature(Closed, char, &'static str, String, String, Closed, usize, String, String);
+struct ShownHit(Closed, usize, String, String);
+
+/// Range, strand, type, name, description, locus tag, and the hit if a model found it.
+#[derive(Serialize)]
+pub struct ShownFeature(Closed, char, String, String, String, String, Option<ShownHit>);
 
 impl ShownFeature {
-    pub fn new(hit: &Hit, model: &NucleotideModel) -> Self {
+    pub fn of_hit(hit: &Hit, model: &NucleotideModel) -> Self {
+        let (score, evalue) = (tenths(hit.score), features::evalue(hit, model));
         Self(
             closed(&hit.bases),
             hit.strand.sign(),
-            features::kind(model),
+            features::kind(model).into(),
             clipped(&model.name).into(),
             clipped(&model.description).into(),
-            closed(&hit.columns),
-            model.columns(),
-            tenths(hit.score),
-            features::evalue(hit, model),
+            String::new(),
+            Some(ShownHit(closed(&hit.columns), model.columns(), score, evalue)),
         )
+    }
+
+    /// `None` unless the input's feature is a non-coding RNA with a place.
+    pub fn of_rna(feature: &Given) -> Option<Self> {
+        let (kind, range) = place_of(feature)?;
+        if !kind.ends_with("RNA") || kind == "mRNA" || range.is_empty() {
+            return None;
+        }
+        let strand = match feature {
+            Given::Gff(row) => row.strand,
+            Given::Flat(feature) => locus_at(&feature.location)?.strand.sign(),
+        };
+        let text = |key| feature.get(key).map(|text| clipped(&text).into_owned());
+        let name = text("gene").or_else(|| text("Name")).unwrap_or_default();
+        let [product, tag] = ["product", "locus_tag"].map(|key| text(key).unwrap_or_default());
+        Some(Self(closed(&range), strand, clipped(&kind).into(), name, product, tag, None))
     }
 
     pub fn range(&self) -> Closed {
         self.0
+    }
+
+    pub fn is_rrna(&self) -> bool {
+        self.2 == "rRNA"
     }
 }

@@ -2,8 +2,8 @@
 
 const TWO_EVALUES = `The domain E-value is of one stretch alone. The protein E-value weighs all that the whole protein \
 shares with the family, so the two can differ even if there is only one domain.`;
-const REMOTE_HOMOLOGS = `These are no calls: they do not meet their library's rule. They show kinship, not function, \
-name no product, and are in no count.`;
+const REMOTE_HOMOLOGS = `These hits are not calls, since their library's rule does not accept them. They show kinship, \
+not function: they name no product, and are in no count.`;
 
 function domainTable(domains) {
   const name = ({ family, isRemote }) => (isRemote ? family.name : link(familyLabel(family), () => showFamily(family)));
@@ -14,6 +14,7 @@ function domainTable(domains) {
     risingColumn("Residues", (domain) => [span(domain.range), remarks(domain) && muted(`, ${remarks(domain)}`)]),
     risingColumn("Columns", columnsText),
     risingColumn("Score", (domain) => domain.score),
+    domains.some(({ family }) => family.cutoff) && risingColumn("Cut-off", (domain) => domain.family.cutoff),
     risingColumn("Domain E-value", (domain) => domain.ownEvalue),
     risingColumn("Protein E-value", (domain) => domain.evalue),
     tiers.length > 1 && risingColumn("Tier", (domain) => tierLabel(domain.tier)),
@@ -36,9 +37,11 @@ function proteinDetail(protein) {
       ["Protein", protein.name],
       ...geneNames(protein),
       ["Protein ID", protein.proteinId],
-      ["Description", protein.description],
+      ["EC", protein.ec],
+      ["GO", protein.go],
       ["Place", gene && `${contig.name}, ${geneText(gene)}`],
-      ["Bin", contig?.bin?.name],
+      ["Sample", hasSamples ? protein.sample.name : null],
+      ["Bin", protein.bin?.name],
     ]),
     el("h3", {}, "Domains"),
     el(".large.drawing", {}, drawing),

@@ -26,6 +26,7 @@ function bases({ parts, strand, phase }, [first, last]) {
 
 const geneNames = (protein) => [
   ["Product", protein.product],
+  ["In the input", protein.description],
   ["Gene", protein.geneName],
   ["Locus tag", protein.locusTag],
 ];
@@ -40,19 +41,22 @@ function geneTip(protein) {
 }
 
 function featureTip(feature) {
+  const { hit } = feature;
   return [
-    el("p", {}, el("b", {}, feature.model), " ", feature.description),
+    el("p", {}, el("b", {}, feature.name), " ", feature.description),
     facts([
+      ["Type", hit ? feature.kind : `${feature.kind}, from the input`],
+      ["Locus tag", feature.locusTag],
       ["Bases", geneText(feature)],
-      ["Columns", `${span(feature.columns)} of ${count(feature.length)}`],
-      ["Score", feature.score],
-      ["E-value", feature.evalue],
+      ["Columns", hit && `${span(hit.columns)} of ${count(hit.length)}`],
+      ["Score", hit?.score],
+      ["E-value", hit?.evalue],
     ]),
   ];
 }
 
 function arrowButton({ range, strand }, shown, properties, paint, label) {
-  const kind = strand === "+" ? "button.gene.forward" : "button.gene.reverse";
+  const kind = strand === "-" ? "button.gene.reverse" : "button.gene.forward";
   return el(kind, { ...properties, style: placed(range, shown) }, el(".arrow", {}, paint), el("span", {}, label));
 }
 
@@ -72,7 +76,7 @@ function geneArrow(protein, shown) {
 }
 
 function featureArrow(feature, shown) {
-  const element = arrowButton(feature, shown, { onclick: () => showFeature(feature) }, null, feature.model);
+  const element = arrowButton(feature, shown, { onclick: () => showFeature(feature) }, null, feature.name);
   element.classList.add("feature");
   return withTooltip(element, () => featureTip(feature));
 }

@@ -1,13 +1,14 @@
 // Puts the sections together, and lets them point at each other.
 
 const proteinList = proteinSection();
-const featureList = summary.options?.["dna-models"] && featureSection();
+const featureList = (summary.options?.["dna-models"] || features.length > 0) && featureSection();
 const sections = [
   ["Overview", overviewSection()],
   hasSamples && ["Samples", groupSection({ id: "samples", title: "Samples", noun: "sample", groups: samples }).element],
   bins.length > 0 && ["Bins", groupSection({ id: "bins", title: "Bins", noun: "bin", groups: bins }).element],
   ["Families", familySection().element],
   (hasSamples || bins.length > 1) && ["Compare", familyHeatMap().element],
+  summary.options?.modules && ["Modules", moduleHeatMap().element],
   ["Proteins", proteinList.element],
   summary.total.contigs > 0 && ["Gene maps", mapSection().element],
   featureList && ["DNA features", featureList.element],

@@ -3,7 +3,7 @@
 const contigMentions = (contig, word) =>
   contig.genes.some((protein) => mentions(protein, word)) || contig.features.some(({ text }) => text.includes(word));
 
-/** The map starts at what the `words` of a search find, and frames that. */
+/** The map starts at what the `words` of a search find, and frames that. `update` moves it as the address says. */
 function contigMap(contig, words) {
   const { genes } = contig;
   const items = fromLeftToRight([...genes, ...contig.features]);
@@ -15,11 +15,15 @@ function contigMap(contig, words) {
   const slider = el("input", { type: "range", max: items.length - 1, ariaLabel: `Move along ${contig.name}` });
   function moveTo(item) {
     slider.value = items.indexOf(item);
-    slider.ariaValueText = item.name ?? item.model;
-    return fill(map, geneMap(contig, item, isMarked));
+    slider.ariaValueText = item.name;
+    fill(map, geneMap(contig, item, isMarked));
   }
+  const key = `maps.${contig.id}.centre`;
+  const update = () => moveTo(items[parseInt(view.get(key))] ?? marked[0] ?? annotated[0] ?? items[0]);
+  const keep = (item) => go({ [key]: items.indexOf(item) }, { amends: true });
   slider.oninput = () => moveTo(items[slider.value]);
-  const nextMatch = () => moveTo(marked.find((item) => items.indexOf(item) > slider.value) ?? marked[0]);
+  slider.onchange = () => keep(items[slider.value]);
+  const nextMatch = () => keep(marked.find((item) => items.indexOf(item) > slider.value) ?? marked[0]);
 
   const held = genes.length < contig.total ? `${count(genes.length)} of ` : "";
   const about = [
@@ -30,14 +34,9 @@ function contigMap(contig, words) {
     `${count(annotated.length)} annotated`,
   ];
   const controls = [marked.length > 1 && link(`Next of ${count(marked.length)} matches`, nextMatch), slider];
-  const head = el(
-    ".contig-head",
-    {},
-    el("b", {}, contig.name),
-    el("span.muted", {}, about.filter(Boolean).join(" · ")),
-    contig.length > mapBases() && controls,
-  );
-  return el(".contig", {}, head, moveTo(marked[0] ?? annotated[0] ?? items[0]));
+  const name = [el("b", {}, contig.name), muted(about.filter(Boolean).join(" · "))];
+  const head = el(".contig-head", {}, name, contig.length > mapBases() && controls);
+  return { element: el(".contig", {}, head, map), update };
 }
 
 function mapSection() {
@@ -45,6 +44,16 @@ function mapSection() {
   drawable.sort((a, b) => b.genes.length - a.genes.length || b.length - a.length);
   const search = searchFilter("maps.search", "Search contigs, genes, families, rRNAs", contigMentions);
   const element = el("");
+  let [maps, drawn] = [[], null];
+  function draw(some) {
+    // The same maps are only moved, so that their sliders keep the focus.
+    const wanted = JSON.stringify([some.map(({ id }) => id), search.words(), mapBases()]);
+    if (wanted !== drawn) {
+      [maps, drawn] = [some.map((contig) => contigMap(contig, search.words())), wanted];
+      fill(element, maps.map((map) => map.element));
+    }
+    for (const map of maps) map.update();
+  }
   const isPart = () => inScope(proteins).length < scopeTally().proteins;
   return listCard({
     id: "maps",
@@ -52,7 +61,7 @@ function mapSection() {
     noun: ["contig"],
     items: () => drawable,
     filters: [...scopeFilters, search],
-    body: { element, draw: (some) => fill(element, some.map((contig) => contigMap(contig, search.words()))) },
+    body: { element, draw },
     size: 5,
     remark: () => isPart() && note("The maps have the genes of the table above; annotations.gff3 has all."),
     footer: el("p.hint.screen-only", {}, "In a map, the left and right arrow keys move from gene to gene, and Enter opens one."),

@@ -44,13 +44,14 @@ function tierShares(tally) {
       el("", {}, swatch(colour), el("b", {}, name), " ", percent(number / tally.proteins)),
       el(".muted", {}, counted(number, "protein"), method && `, ${method}`),
     );
+  const remote = tally.only_homologs ? `${count(tally.only_homologs)} of them with a remote homolog` : null;
   return [
     tierBar(tally),
     el(
       ".shares",
       {},
       tiers.map((tier) => share(`var(--${tier})`, tier, tally.annotated_by_tier[tier], TIER_METHODS[tier])),
-      share("var(--blank)", "no domain", tally.proteins - tally.annotated),
+      share("var(--blank)", "no domain", tally.proteins - tally.annotated, remote),
     ),
   ];
 }
@@ -79,6 +80,8 @@ function groupSection({ id, title, noun, groups }) {
   const share = (group) => (group.proteins ? group.annotated / group.proteins : null);
   const columns = [
     textColumn("Name", 2, (group) => group.name),
+    groups === bins && hasSamples && textColumn("Sample", 2, (bin) => bin.sample.name),
+    groups.some(({ depth }) => depth != null) && fallingColumn("Depth", (bin) => bin.depth, (bin) => bin.depth?.toFixed(1)),
     summary.total.contigs > 0 && fallingColumn("Contigs", (group) => group.contigs),
     summary.total.contigs > 0 && fallingColumn("Length", (group) => group.bases, (group) => basesText(group.bases)),
     fallingColumn("Proteins", (group) => group.proteins),
@@ -93,7 +96,7 @@ function groupSection({ id, title, noun, groups }) {
     title: () => title,
     noun: [noun],
     items: () => groups,
-    filters: groups.length > 10 ? [searchFilter(`${id}.search`, `Search ${noun}s`, ({ name }, word) => searchable(name).includes(word))] : [],
+    filters: [groups === bins && sampleFilter, groups.length > 10 && searchFilter(`${id}.search`, `Search ${noun}s`)].filter(Boolean),
     watched: SCOPE_KEYS,
     body: table({ id, columns, choose, isCurrent: (group) => group === scope() }),
     size: 10,

@@ -15,10 +15,11 @@ const SAVED_PROTEIN_COLUMNS = [
   ["start", (protein) => protein.gene?.range[0]],
   ["end", (protein) => protein.gene?.range[1]],
   ["strand", (protein) => protein.gene?.strand],
-  bins.length > 0 && ["bin", (protein) => protein.contig?.bin?.name],
+  bins.length > 0 && ["bin", (protein) => protein.bin?.name],
   ["gene", (protein) => protein.geneName],
   ["locus_tag", (protein) => protein.locusTag],
-  ["product", (protein) => protein.product],
+  ["protein_id", (protein) => protein.proteinId],
+  ...["product", "ec", "go"].map((name) => [name, (protein) => protein[name]]),
   ["architecture", (protein) => namesOf(protein.calls)],
   ["best_target", (protein) => protein.best?.family.name],
   ["best_description", (protein) => protein.best?.family.description],
@@ -55,8 +56,8 @@ const proteinSearch = searchFilter(
 );
 const proteinFilters = [familyFilter, kindFilter(), proteinSearch];
 
-/** Names of genes differ at their ends, so a long one is cut in its middle. */
-function proteinName({ name }) {
+/** Names of genes and samples differ at their ends, so a long one is cut in its middle. */
+function cutName({ name }) {
   const letters = Array.from(name);
   return el("span.cut", {}, el("span", {}, letters.slice(0, -6).join("")), el("span", {}, letters.slice(-6).join("")));
 }
@@ -79,13 +80,16 @@ ${some === 1 ? "is" : "are"} in this page; domains.tsv lists every one.`);
 }
 
 function proteinSection() {
-  const functionOf = (protein) => protein.product || protein.best?.family.description || protein.best?.family.name;
-  const functionText = (protein) => [protein.geneName && el("i", {}, `${protein.geneName} `), protein.best ? functionOf(protein) : muted(functionOf(protein))];
+  const productText = ({ geneName, product, best, description }) => [
+    geneName && el("i", {}, `${geneName} `),
+    best ? product : muted(product),
+    description && muted(` (input: ${description})`),
+  ];
   const domains = (protein) => architecture(protein, Math.max(protein.length, TABLE_RESIDUES));
   const columns = [
-    textColumn("Protein", 4, (protein) => protein.name, proteinName),
-    hasSamples && textColumn("Sample", 2.2, (protein) => protein.sample.name),
-    textColumn("Product", 7, functionOf, functionText),
+    textColumn("Protein", 4, (protein) => protein.name, cutName),
+    hasSamples && textColumn("Sample", 2.8, (protein) => protein.sample.name, ({ sample }) => cutName(sample)),
+    textColumn("Product", 7, (protein) => protein.product, productText),
     drawingColumn("Domains", 8, domains, (protein) => protein.calls.length),
     fallingColumn("Length", (protein) => protein.length),
     risingColumn("Protein E-value", (protein) => protein.best?.magnitude, (protein) => protein.best?.evalue),

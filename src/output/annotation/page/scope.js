@@ -1,7 +1,7 @@
 // The sample and the bin that the page is narrowed to.
 
 const sampleFilter = choiceFilter("sample", "Sample", samplesById, (item, sample) => item.sample === sample);
-const binFilter = choiceFilter("bin", "Bin", binsById, (item, bin) => (item.contig ?? item).bin === bin);
+const binFilter = choiceFilter("bin", "Bin", binsById, (item, bin) => item.bin === bin);
 const scopeFilters = [sampleFilter, binFilter];
 const SCOPE_KEYS = scopeFilters.map(({ key }) => key);
 
