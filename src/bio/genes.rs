@@ -24,9 +24,8 @@ mod tests;
 pub mod train;
 mod translate;
 
-pub use call::{call, call_circle};
+pub use call::{call, call_circle, code_evidence};
 pub use code::GeneticCode;
 pub use locus::{Locus, Strand, on_circle};
 pub use recoding::{CodeEvidence, RecodedGenome};
-pub use survey::code_evidence;
 pub use translate::{residues, translate};

@@ -106,7 +106,7 @@ impl<'a> Report<'a> {
             features: begin(FEATURES, gff3::HEADER)?,
             sequences: begin(SEQUENCES, "")?,
             dark: begin(DARK, "")?,
-            anvio: Anvio::new(folder),
+            anvio: Anvio::new(folder, samples),
             bins: None,
             modules: None,
             sample_files: SampleFiles::create(folder, samples)?,
@@ -157,8 +157,7 @@ impl<'a> Report<'a> {
         self.excerpt.offer(record, bin, &rows, models);
         let bin = self.bins.as_ref().zip(bin).map(|(bins, bin)| bins.name(bin));
         if let Some(contig) = contig {
-            self.anvio.turn_to(record.sample, sample)?;
-            self.anvio.add(contig, bin, &rows, &self.families)?;
+            self.anvio.add(record.sample, contig, bin, &rows, &self.families)?;
         }
         self.tallies[record.sample].add(contig, &rows);
 

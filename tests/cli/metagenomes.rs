@@ -171,14 +171,22 @@ fn rows_that_do_not_fit_are_reported_and_spare_the_others() {
 #[test]
 fn bins_may_be_fasta_files_and_share_one_code_in_any_shards() {
     let sandbox = examples();
-    // With TGA for TGG, a genome has the code 4. Its short pieces cannot all show that on their own.
     let text = sandbox.read("contigs.fa");
     let contig = |name: &str| {
         let record = text.split('>').find(|record| record.starts_with(name)).unwrap();
         String::from_iter(record.lines().skip(1))
     };
-    let recoded = (contig("che") + &contig("hmp")).replace("TGG", "TGA");
-    let pieces = recoded.as_bytes().chunks(500).map(|piece| str::from_utf8(piece).unwrap());
+    // With TGA for TGG in its genes, a contig has the code 4. Short pieces cannot all show that.
+    sandbox.run(&format!("{RUN} contigs.fa")).exits(0);
+    let mut recoded = contig("che").into_bytes();
+    for gene in columns(&sandbox, "out/proteins.tsv", "contig start end strand") {
+        let ["che", start, end, strand] = Vec::from_iter(gene.split(' '))[..] else { continue };
+        let [start, end] = [start, end].map(|number| number.parse::<usize>().unwrap());
+        let (old, new) = if strand == "+" { (b"TGG", b"TGA") } else { (b"CCA", b"TCA") };
+        let codons = recoded[start - 1..end].chunks_mut(3);
+        codons.filter(|codon| codon == old).for_each(|codon| codon.copy_from_slice(new));
+    }
+    let pieces = recoded.chunks(900).map(|piece| str::from_utf8(piece).unwrap());
     let pieces = String::from_iter(pieces.zip(0..).map(|(bases, at)| format!(">p{at}\n{bases}\n")));
     let usual = format!(">lac\n{}\n", contig("lac"));
     sandbox.write("bins/bin.1.fa", &pieces).write("bins/bin.2.fa", &usual);
@@ -189,8 +197,9 @@ fn bins_may_be_fasta_files_and_share_one_code_in_any_shards() {
     let command = "annotate sample.fa -d db --mode fast --bins bins -o";
     sandbox.run(&format!("{command} whole -t 1")).exits(0);
     let bins = columns(&sandbox, "whole/bins.tsv", "bin contigs genetic_code");
-    assert!(["bin.1 50 4", "bin.1 50 25"].contains(&&*bins[0]), "{bins:?}");
-    assert_eq!(bins[1..], ["bin.2 1 11"]);
+    assert_eq!(bins, ["bin.1 15 4", "bin.2 1 11"]);
+    sandbox.run(&format!("{RUN} sample.fa --bins bins/bin.2.fa")).exits(0);
+    assert!(columns(&sandbox, "out/contigs.tsv", "genetic_code")[..15].contains(&"11".into()));
     for words in ["--shard 1/2", "--shard 2/2", "--merge 2"] {
         sandbox.run(&format!("{command} split -t 2 {words}")).exits(0);
     }
@@ -242,6 +251,7 @@ fn dark_families_are_those_of_cluster_in_any_shards() {
     let table = columns(&sandbox, "whole/dark-families.tsv", "size samples sample_names");
     assert_eq!(table, ["5 1 more (5)"; 2]);
     sandbox.run("cluster whole/dark.faa -o clustered").exits(0);
+    sandbox.run("annotate whole -d db --mode fast -o again").exits(0).says("36 records");
     for file in ["members.tsv", "families.ffdata", "manifest.json"] {
         assert_eq!(
             sandbox.read(&format!("whole/dark-families/{file}")),

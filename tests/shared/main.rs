@@ -16,6 +16,7 @@ mod fetching;
 #[path = "../cli/hits.rs"]
 mod hits;
 mod iterating;
+mod metagenomes;
 mod pages;
 mod peers;
 #[path = "../cli/projects.rs"]

@@ -27,10 +27,7 @@ fn a_genome_in_pieces_has_one_genetic_code() {
     let [coli, other_bin] = pieces(&sandbox, "ecoli_k12", "coli", 400);
     sandbox.write("both.fa", coli + &mycoplasma).write("bins.tsv", own_bin + &other_bin);
     let [few, _] = pieces(&sandbox, "ecoli_k12", "coli", 50);
-    sandbox
-        .write("alone.fa", &mycoplasma)
-        .write("coli.fa", &few)
-        .write("few.fa", mycoplasma + &few);
+    sandbox.write("alone.fa", &mycoplasma).write("few.fa", mycoplasma + &few);
     sandbox.run(&format!("build {EXAMPLES}/families/globin.a3m -o db")).exits(0);
     let summary = |words: &str| {
         sandbox.run(&format!("annotate {words} -d db --mode fast -o out")).exits(0);
@@ -47,9 +44,14 @@ fn a_genome_in_pieces_has_one_genetic_code() {
     let alone = summary("alone.fa");
     assert_eq!(alone["total"]["genetic_codes"], binned["bins"][1]["genetic_codes"]);
     // In a mixture without bins, no genome's code is forced on the other.
-    let usual = |summary: Value| summary["total"]["genetic_codes"]["11"].as_u64().unwrap();
-    assert!(usual(summary("both.fa")) >= usual(binned));
-    assert_eq!(usual(summary("few.fa")), usual(summary("coli.fa")));
+    for mixture in ["both.fa", "few.fa"] {
+        summary(mixture);
+        let features = sandbox.read("out/annotations.gff3");
+        let genes =
+            features.lines().filter(|row| row.starts_with("coli") && row.contains("\tCDS\t"));
+        let genes = Vec::from_iter(genes);
+        assert!(genes.len() > 100 && genes.iter().all(|row| row.contains("transl_table=11")));
+    }
 }
 
 #[test]

@@ -7,8 +7,8 @@ use super::chain::{MAX_OVERLAP, Span, best, posterior};
 use super::frames::{Duplex, LONGEST};
 use super::model::{EMBEDDED, GeneModel};
 use super::repeats::Repeats;
-use super::survey::Survey;
-use super::{GeneticCode, Locus, Strand};
+use super::survey::{Survey, read_in_each_code};
+use super::{CodeEvidence, GeneticCode, Locus, Strand};
 
 /// The probability that a frame needs. It is below a half, since a missed gene costs an annotation
 /// more than a false one, which finds no family.
@@ -47,6 +47,12 @@ pub fn call_circle(dna: &[u8], code: Option<GeneticCode>, barred: &[Range<usize>
     }
     genes.sort_by_key(|gene| gene.parts.iter().map(|part| part.start).max());
     genes
+}
+
+/// What a contig says about its genetic code.
+pub fn code_evidence(dna: &[u8]) -> CodeEvidence {
+    let (duplex, classes) = (Duplex::new(dna), &EMBEDDED.classes);
+    read_in_each_code(&duplex, classes, classes.choose(&duplex)).1
 }
 
 /// The genes that stop within `core`, whose statistics alone are learnt. Each block of it sees

@@ -4,7 +4,6 @@ use super::GeneticCode;
 use super::chain::best;
 use super::coding::Classes;
 use super::frames::{Draft, Duplex, PAIRS, pair};
-use super::model::EMBEDDED;
 use super::recoding::{CODES, CodeEvidence, Reading};
 use super::starts::Habits;
 
@@ -60,7 +59,7 @@ fn count_pairs(duplex: &Duplex, genes: &[Draft]) -> Vec<f32> {
 }
 
 /// The best chain of genes under each of [`CODES`] with its score, and what they say about the code.
-fn read_in_each_code(
+pub(super) fn read_in_each_code(
     duplex: &Duplex,
     classes: &Classes,
     class: usize,
@@ -68,12 +67,6 @@ fn read_in_each_code(
     let chains = CODES.map(|code| draft(duplex, &classes.scores(class, code), code));
     let readings = chains.each_ref().map(|(genes, score)| Reading::new(duplex, genes, *score));
     (chains, CodeEvidence::new(duplex, readings))
-}
-
-/// What a contig says about its genetic code.
-pub fn code_evidence(dna: &[u8]) -> CodeEvidence {
-    let (duplex, classes) = (Duplex::new(dna), &EMBEDDED.classes);
-    read_in_each_code(&duplex, classes, classes.choose(&duplex)).1
 }
 
 /// What is known of a contig before its genes are called.

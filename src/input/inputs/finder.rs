@@ -177,7 +177,12 @@ impl<'a> Finder<'a> {
                 let parts = PARTS.iter().map(|part| folder.join(format!("{prefix}{part}")));
                 parts.filter(|part| part.exists()).collect::<Vec<_>>()
             });
-            if is_data || name == "rejects.tsv" || BOOKKEEPING.iter().any(|end| name.ends_with(end))
+            // The dark proteins of an annotation repeat some of its `proteins.faa`.
+            let is_repeat = name == "dark.faa" && !self.is_unasked();
+            if is_data
+                || is_repeat
+                || name == "rejects.tsv"
+                || BOOKKEEPING.iter().any(|end| name.ends_with(end))
             {
                 continue;
             } else if let Some([first, _, ..]) = parts.as_deref() {

@@ -9,9 +9,9 @@ use std::path::{Path, PathBuf};
 use super::families::Families;
 use super::placement::Placement;
 use super::row::ProteinRow;
+use super::sample_files::file_stems;
 use super::sink::Sink;
-use crate::base::io::{AtPath, FileError, safe_file_name, tsv_cell};
-use crate::base::names::Numbering;
+use crate::base::io::{AtPath, FileError, tsv_cell};
 use crate::bio::genes::Strand;
 use crate::db::rule::is_ko;
 use crate::engine::annotate::Contig;
@@ -37,28 +37,23 @@ struct SampleFiles {
 
 pub struct Anvio {
     folder: PathBuf,
-    /// The files' names in lower case, since some file systems know no case.
-    taken: Numbering,
+    stems: Vec<String>,
     open: Option<SampleFiles>,
 }
 
 impl Anvio {
-    pub fn new(folder: &Path) -> Self {
-        Self { folder: folder.join(FOLDER), taken: Numbering::default(), open: None }
+    pub fn new(folder: &Path, samples: &[String]) -> Self {
+        Self { folder: folder.join(FOLDER), stems: file_stems(samples), open: None }
     }
 
     /// Goes on with the files of this sample. The contigs of one sample come together.
-    pub fn turn_to(&mut self, sample: usize, name: &str) -> Result<(), FileError> {
+    fn turn_to(&mut self, sample: usize) -> Result<(), FileError> {
         if self.open.as_ref().is_some_and(|open| open.sample == sample) {
             return Ok(());
         }
         self.finish()?;
         std::fs::create_dir_all(&self.folder).at("write", &self.folder)?;
-        let mut stem = safe_file_name(name);
-        while !self.taken.take(&stem.to_lowercase()) {
-            stem.push('~');
-        }
-        let start = self.folder.join(stem);
+        let start = self.folder.join(&self.stems[sample]);
         let genes = Sink::create(&start.with_added_extension("gene-calls.txt"), GENES_HEADER)?;
         let functions =
             Sink::create(&start.with_added_extension("functions.txt"), FUNCTIONS_HEADER)?;
@@ -67,14 +62,15 @@ impl Anvio {
         Ok(())
     }
 
-    /// Writes a contig of the sample that it has turned to.
     pub fn add(
         &mut self,
+        sample: usize,
         contig: &Contig,
         bin: Option<&str>,
         rows: &[ProteinRow<'_>],
         families: &Families<'_>,
     ) -> Result<(), FileError> {
+        self.turn_to(sample)?;
         let (files, name) = (self.open.as_mut().expect("a sample is open"), &contig.name);
         if let Some(bin) = bin {
             let path = files.start.with_added_extension("collection.txt");

@@ -83,7 +83,9 @@ impl<'a> BinCounter<'a> {
     ) -> Result<Option<usize>, FileError> {
         let name = match (&record.contig, record.proteins.first()) {
             (Some(contig), _) => &contig.name,
-            (None, protein) => contig_of_protein(protein.map_or("", |it| &it.name)),
+            (None, protein) => {
+                contig_of_protein(protein.map_or("", |it| &it.details.name_in_sample))
+            }
         };
         let Some(number) = self.tables.index.find(record.sample, name) else { return Ok(None) };
         let bin = self.tables.bin_of(number);
