@@ -92,6 +92,32 @@ def genes(bench: Bench) -> None:
     table(["Phage", "Code", "Genes"], codes(bench))
 
 
+def sample_files(bench: Bench) -> None:
+    """What a run saves and what writing its results costs: a merge does nothing but that."""
+    data, out = bench.data("metagenome"), bench.own / "samples"
+    annotate(bench, data / "phages/NC_004617.fa")
+    many = remove(bench.own / "many")
+    many.mkdir()
+    for number, record in enumerate(records((data / "contigs.fa").read_text())):
+        (many / f"{number}.fa").write_text(fasta([record]))
+    inputs = {
+        "contigs": [data / "contigs.fa"],
+        "with Prodigal's GFF3": [data / "contigs.fa", data / "contigs.gff"],
+        "each contig a sample": [many],
+    }
+    rows = []
+    for name, paths in inputs.items():
+        words: list[Word] = ["annotate", *paths, "-d", bench.own / "globin.db", "-o", remove(out)]
+        words += ["--mode", "fast", "--threads", 1]
+        bench.hhforge(*words, "--shard", "1/1")
+        saved = sum(path.stat().st_size for path in bench.own.glob("samples.shard*.checkpoint"))
+        cost = bench.hhforge(*words, "--merge", 1)
+        files = [file for path in paths for file in (path.iterdir() if path.is_dir() else [path])]
+        given = sum(file.stat().st_size for file in files)
+        rows.append([name, given / 1e6, saved / 1e6, cost.cpu_seconds, cost.heap_megabytes])
+    table(["Input", "MB", "Checkpoint, MB", "Writing, CPU s", "Heap, MB"], rows)
+
+
 def link_training_data(bench: Bench) -> None:
     link = ROOT / "workflows/training-genes"
     link.unlink(missing_ok=True)
@@ -99,4 +125,4 @@ def link_training_data(bench: Bench) -> None:
     print(f"The data are in {link}.")
 
 
-PARTS = {"genes": genes, "gene-training-data": link_training_data}
+PARTS = {"genes": genes, "sample-files": sample_files, "gene-training-data": link_training_data}

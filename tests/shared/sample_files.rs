@@ -70,7 +70,8 @@ fn the_cases_of_given_genes_and_of_shared_names() {
         assert!(check(&sandbox, sample, &[&format!("{folder}/{sample}.fa")]) > 0);
         assert!(sandbox.read(&format!("out/samples/{sample}.faa")).starts_with(">k141_1_1 "));
     }
-    for case in ["circular-contig", "selenocysteine", "other-codes"] {
+    for case in ["circular-contig", "selenocysteine", "other-codes", "origin-join", "shared-exons"]
+    {
         let files = Vec::from_iter(["fa", "gff"].map(|end| format!("cases/files/{case}/a.{end}")));
         let files =
             Vec::from_iter(files.iter().map(String::as_str).filter(|it| sandbox.path(it).exists()));

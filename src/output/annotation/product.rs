@@ -56,6 +56,10 @@ pub fn of_domain(name: &str, description: &str) -> String {
         }
         subject = before;
     }
+    // A word such as "Bromodomain" says it already.
+    if subject.strip_suffix("domain").is_some_and(|start| start.ends_with(char::is_alphabetic)) {
+        return format!("{subject}-containing protein");
+    }
     let is_unfit = subject.is_empty()
         || subject.to_ascii_lowercase().contains("domain")
         || is_unknown(name, description);
@@ -91,5 +95,6 @@ mod tests {
                 format!("{subject} domain-containing protein")
             );
         }
+        assert_eq!(of_domain("x", "Bromodomain"), "Bromodomain-containing protein");
     }
 }

@@ -18,6 +18,8 @@ from Bio.Seq import Seq, translate
 class Row(NamedTuple):
     cells: list[str]
     attributes: dict[str, str]
+    # The proteins of a CDS.
+    names: list[str]
 
 
 def rows(path: str) -> Iterator[Row]:
@@ -25,8 +27,10 @@ def rows(path: str) -> Iterator[Row]:
         for line in lines:
             cells = line.rstrip("\n").split("\t")
             if len(cells) == 9:
-                pairs = (pair.split("=", 1) for pair in cells[8].split(";") if "=" in pair)
-                yield Row(cells[:8], {key: unquote(value) for key, value in pairs})
+                pairs = dict(pair.split("=", 1) for pair in cells[8].split(";") if "=" in pair)
+                names = pairs.get("hhforge_protein", pairs.get("ID", "")).split(",")
+                attributes = {key: unquote(value) for key, value in pairs.items()}
+                yield Row(cells[:8], attributes, [unquote(name) for name in names])
 
 
 def records(path: str) -> dict[str, Any]:
@@ -46,11 +50,13 @@ def check_gff3(stem: str, contigs: dict[str, Any], proteins: dict[str, str]) -> 
     genes = defaultdict(list)
     for row in rows(f"{stem}.gff3"):
         if row.cells[2] == "CDS" and "pseudo" not in row.attributes:
-            genes[row.attributes.get("hhforge_protein", row.attributes["ID"])].append(row)
+            for name in row.names:
+                genes[name].append(row)
     assert genes.keys() == proteins.keys()
     for name, parts in genes.items():
         first = parts[0].attributes
         parts.sort(key=lambda row: int(row.cells[3]), reverse=parts[0].cells[6] == "-")
+        parts.sort(key=lambda row: int(row.attributes.get("part", 0)))
         bases = Seq("")
         for contig, _, _, start, end, _, strand, _ in (row.cells for row in parts):
             whole = contigs[unquote(contig)].seq

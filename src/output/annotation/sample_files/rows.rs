@@ -1,6 +1,6 @@
 //! The features that the input gives for a contig, as the rows of its sample's GFF3.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use crate::bio::genes::Locus;
 use crate::engine::annotate::Contig;
@@ -20,11 +20,22 @@ pub fn given(contig: &Contig, proteins: &[ProteinRow<'_>], families: &Families<'
         let features = &protein.protein.details.features;
         features.iter().for_each(|&feature| coded.entry(feature).or_default().push(protein));
     }
+    let given = contig.details.features.iter().filter_map(Given::as_gff);
+    let ids: HashSet<_> =
+        given.flat_map(|row| row.attributes.parents().chain(row.attributes.get("ID"))).collect();
     let (mut rows, mut genes) = (Vec::new(), HashMap::new());
     for (number, feature) in contig.details.features.iter().enumerate() {
         let proteins = coded.get(&number).map_or(&[][..], Vec::as_slice);
         let mut new = match feature {
-            Given::Gff(row) => vec![row.clone()],
+            Given::Gff(row) => {
+                let mut row = row.clone();
+                if let ([protein], None) = (proteins, row.attributes.get("ID")) {
+                    // A protein may be named after its transcript, which then holds its rows together.
+                    let id = id(&protein.protein.details.name_in_sample);
+                    row.attributes.push("ID", if ids.contains(&*id) { "" } else { &id });
+                }
+                vec![row]
+            }
             Given::Flat(feature) => {
                 let protein = proteins.first().map(|row| row.protein);
                 let id = match protein {
@@ -74,8 +85,11 @@ fn add_proteins(
     let same_part = gene.phased().find(|(part, _)| *part == range);
     *phase = same_part.map(|(_, phase)| phase).or(*phase);
     let details = &first.protein.details;
-    if proteins.len() == 1 && attributes.get("ID").is_none() {
-        attributes.push("ID", &id(&details.name_in_sample));
+    // Positions do not show the order of parts that are trans-spliced, or lie across the origin.
+    let rank = gene.locus.parts.iter().position(|part| part == range);
+    let is_shuffled = !gene.is_in_order || gene.parts.len() < gene.locus.parts.len();
+    if let Some(rank) = rank.filter(|_| is_shuffled && attributes.get("part").is_none()) {
+        attributes.push("part", &(rank + 1).to_string());
     }
     if proteins.len() > 1 || attributes.get("ID").is_none_or(|id| id != details.name_in_sample) {
         for protein in proteins {
