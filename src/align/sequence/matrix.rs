@@ -143,6 +143,7 @@ impl<'a> Matrix<'a> {
 
     /// The held block's cells of Forward or of posteriors: a row for each residue, and first one for
     /// the residue before.
+    #[inline]
     pub fn cells(&self) -> &[f32] {
         &self.buffers.cells
     }

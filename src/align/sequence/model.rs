@@ -193,6 +193,7 @@ impl Model {
     }
 
     /// The floats in a row of a matrix: for each vector, its match and then its insert states.
+    #[inline]
     pub(super) fn row_size(&self) -> usize {
         2 * self.vectors * LANES
     }

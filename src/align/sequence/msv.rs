@@ -28,6 +28,7 @@ pub(super) fn cost(probability: f32) -> i32 {
 }
 
 /// A score in bits, rounded.
+#[inline]
 pub(super) fn units(bits: f32) -> i8 {
     rounded((UNITS_PER_BIT * bits).clamp(-128.0, 127.0)) as i8
 }

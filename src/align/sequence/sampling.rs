@@ -232,6 +232,7 @@ impl Block<'_> {
 
     /// Adds the odds of some columns to those of a path. An insert state counts as its column, as
     /// it does in HMMER's results.
+    #[inline]
     fn count(&self, path: &mut Path, columns: Range<usize>) {
         let [from, to] = [columns.start, columns.end].map(|at| &self.columns[at].odds_before);
         for (a, sum) in path.odds.iter_mut().enumerate() {
@@ -239,19 +240,23 @@ impl Block<'_> {
         }
     }
 
+    #[inline]
     fn share_of(&mut self, value: f32) -> f32 {
         self.random.random::<f32>() * value
     }
 
+    #[inline]
     fn row(&self, row: usize) -> &Row {
         &self.matrix.buffers.forward[row]
     }
 
     /// What turns a row's values into the scale of the row before.
+    #[inline]
     fn rescaling(&self, row: usize) -> f32 {
         if self.row(row).rescaled > self.row(row - 1).rescaled { RESCALE } else { 1.0 }
     }
 
+    #[inline]
     fn cells(&self, row: usize) -> &[f32] {
         let size = self.matrix.model.row_size();
         &self.matrix.cells()[(row - self.first_row) * size..][..size]

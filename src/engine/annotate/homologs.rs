@@ -86,7 +86,9 @@ impl Tiers<'_> {
             if !open.into_iter().any(is_significant) {
                 return None;
             }
-            let found = comparer.compare(model, symbols, &self.cascade()).ok()?;
+            let whole = comparer.forward(model, symbols);
+            let found =
+                (whole.score >= significant).then(|| whole.compare(&self.cascade()))?.ok()?;
             let claims = self.significant(hit.entry, found).into_iter();
             Some(claims.filter(|claim| claim.stands_alone).map(|claim| claim.domain).collect())
         }))

@@ -16,7 +16,7 @@ const LEAST_SEEDED_COLUMNS: usize = 30_000;
 /// A seeded column takes about this share of a filtered one's time.
 const SEEDED_COST: f64 = 0.1;
 /// A chain of this many bits may be a remote homolog, however high the cut-off is.
-const HOMOLOG_CHAIN: f32 = 26.0;
+const HOMOLOG_CHAIN: f32 = 30.0;
 /// For the later tiers, the filter also passes pairs that lie this many bits below significance.
 const NEAR_BITS: f32 = 5.0;
 

@@ -82,6 +82,7 @@ impl Kernel for Windows<'_> {
 
     #[inline(always)]
     fn run<S: Backend>(self, _: S) {
+        #[inline(always)]
         fn window(all: &[u64], at: u32) -> Option<&[u64; WINDOW]> {
             all.get((at as usize).checked_sub(LEAD)?..)?.first_chunk()
         }

@@ -13,6 +13,7 @@ pub(super) struct Classes([u8; 256]);
 impl Classes {
     /// Coarse classes. Words of finer ones lose most hits of diverse families of membrane proteins.
     pub const OF_WORDS: &Self = &Self::new(b"AS C DN EQ FYW G H ILMV KR P T");
+    pub const OF_CONTEXTS: &Self = &Self::new(b"CFILMVWY AST DGNP EHKQR");
     pub const OF_SCORES: &Self = &Self::new(b"A C D EQ FY G H IV KR L M N P ST W");
 
     const fn new(groups: &[u8]) -> Self {

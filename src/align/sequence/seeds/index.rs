@@ -2,23 +2,24 @@
 //!
 //! It is a list of `u32`: the bits of a key that choose its bucket, and the number of models; an
 //! [`Indexed`] for each model; where each bucket starts, and where the last ends; and the buckets. Each
-//! of their items is a column, above the rest of its word's key.
+//! of their items is a column above the rest of its word's key, and then the word's context.
 
 use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable, cast_slice};
 
 use super::chains::{self, PADDING, Seed, Windows};
+use super::context;
 use super::words::{self, KEY_BITS};
 use crate::align::sequence::node::Node;
-use crate::base::simd::Level;
+use crate::base::simd::{Backend, Kernel, Level};
 
 /// Below this cut-off, seeds would lose hits that the exhaustive filter finds.
-const LEAST_CUTOFF: f32 = 70.0;
+const LEAST_CUTOFF: f32 = 65.0;
 /// Models beyond this many columns or words are left out, so that each has a `u32`.
 const MOST_ITEMS: usize = 1 << 31;
-/// The seeds of a sequence are scored whenever so many wait.
-const WAITING_SEEDS: usize = 4096;
+/// The words of this many residues are looked up together.
+const BATCH_RESIDUES: usize = 64;
 
 /// A model in the index.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
@@ -46,8 +47,8 @@ pub struct Chain {
 #[derive(Default)]
 pub struct SeedIndexBuilder {
     models: Vec<Indexed>,
-    /// Each word's key and column.
-    words: Vec<(u32, u32)>,
+    /// Each word's key, column and context.
+    words: Vec<[u32; 3]>,
     columns: usize,
 }
 
@@ -61,8 +62,10 @@ impl SeedIndexBuilder {
         let mut sketches = vec![0; if self.models.is_empty() { PADDING } else { 0 }];
         let first = self.columns + sketches.len();
         self.models.push(Indexed { number, least, first_column: first as u32 });
-        let words = words::best_words(nodes, least).into_iter();
-        self.words.extend(words.map(|(key, column)| (key, (first + column) as u32)));
+        let (words, contexts) =
+            (words::best_words(nodes, least).into_iter(), context::of_model(nodes));
+        self.words
+            .extend(words.map(|(key, column)| [key, (first + column) as u32, contexts[column]]));
         sketches.extend(nodes.iter().map(chains::sketch).chain([0; PADDING]));
         self.columns += sketches.len();
         sketches
@@ -82,10 +85,12 @@ impl SeedIndexBuilder {
         table.extend(cast_slice::<_, u32>(&self.models));
         let mut start = 0;
         for bucket in 0..=1 << bucket_bits {
-            start += self.words[start..].iter().take_while(|word| word.0 >> rest < bucket).count();
+            start += self.words[start..].iter().take_while(|word| word[0] >> rest < bucket).count();
             table.push(start as u32);
         }
-        table.extend(self.words.iter().map(|(key, column)| column << rest | key % (1 << rest)));
+        for [key, column, context] in self.words {
+            table.extend([column << rest | (key % (1 << rest)), context]);
+        }
         table
     }
 }
@@ -97,7 +102,7 @@ pub struct SeedIndex<'a> {
     /// The bits of a key that its bucket does not tell.
     rest: u32,
     starts: &'a [u32],
-    items: &'a [u32],
+    items: &'a [[u32; 2]],
     sketches: &'a [u64],
 }
 
@@ -108,7 +113,13 @@ impl<'a> SeedIndex<'a> {
         let (models, table) = table.split_at_checked(count as usize * size_of::<Indexed>() / 4)?;
         let rest = KEY_BITS.checked_sub(bucket_bits)?;
         let (starts, items) = table.split_at_checked((1 << bucket_bits) + 1)?;
-        Some(Self { models: cast_slice(models), rest, starts, items, sketches })
+        Some(Self {
+            models: cast_slice(models),
+            rest,
+            starts,
+            items: items.as_chunks().0,
+            sketches,
+        })
     }
 
     pub fn models(&self) -> &'a [Indexed] {
@@ -118,7 +129,7 @@ impl<'a> SeedIndex<'a> {
     /// The chain of each model that has an alignment with a sequence. It does not depend on the other models.
     pub fn chains(&self, level: Level, symbols: &[u8]) -> Vec<Chain> {
         let masks = chains::masks(symbols);
-        let mut seeds = self.seeds(level, symbols, &masks);
+        let mut seeds = level.run(Lookup { index: self, symbols, masks: &masks });
         let mut extensions = chains::extend(self.sketches, &masks, &mut seeds);
         extensions.sort_unstable_by_key(|extension| extension.start.column);
 
@@ -138,38 +149,54 @@ impl<'a> SeedIndex<'a> {
         }
         found
     }
+}
 
-    /// The matches of a sequence's words whose windows score well. Each step runs over many of them, so
-    /// that they wait for memory together.
-    fn seeds(&self, level: Level, symbols: &[u8], masks: &[u64]) -> Vec<Seed> {
-        let mut buckets = Vec::with_capacity(4 * symbols.len());
-        for (residue, keys) in words::keys(symbols) {
-            for key in keys {
-                let bucket = (key >> self.rest) as usize;
-                buckets.push((
-                    self.starts[bucket],
-                    self.starts[bucket + 1],
-                    key,
-                    (residue + PADDING) as u32,
-                ));
+/// Gives the matches of a sequence's words whose contexts agree and whose windows score well. Each step
+/// runs over many words, so that they wait for memory together.
+struct Lookup<'a> {
+    index: &'a SeedIndex<'a>,
+    symbols: &'a [u8],
+    masks: &'a [u64],
+}
+
+impl Kernel for Lookup<'_> {
+    type Output = Vec<Seed>;
+
+    #[inline(always)]
+    fn run<S: Backend>(self, simd: S) -> Vec<Seed> {
+        let SeedIndex { rest, starts, items, sketches, .. } = *self.index;
+        let (keys, contexts) = (words::keys(self.symbols), context::of_sequence(self.symbols));
+        let (mut good, mut buckets, mut seeds) = (Vec::new(), Vec::new(), Vec::new());
+        for (batch, keys) in keys.chunks(BATCH_RESIDUES).enumerate() {
+            buckets.clear();
+            for &key in keys.as_flattened() {
+                let bucket = (key >> rest) as usize;
+                let own = items.get(starts[bucket] as usize..starts[bucket + 1] as usize);
+                buckets.push((key, own.unwrap_or_default()));
             }
-        }
-        let (mut good, mut waiting, rest) = (Vec::new(), Vec::new(), (1 << self.rest) - 1);
-        let mut score = |seeds: &mut Vec<Seed>| {
-            level.run(Windows { sketches: self.sketches, masks, seeds });
-            good.append(seeds);
-        };
-        for (start, end, key, residue) in buckets {
-            for &item in self.items.get(start as usize..end as usize).unwrap_or_default() {
-                if (item ^ key) & rest == 0 {
-                    waiting.push(Seed { column: item >> self.rest, residue });
+            let (mut count, mut touched) = (0, 0);
+            for (_, bucket) in &buckets {
+                count += bucket.len();
+                touched ^=
+                    bucket.first().unwrap_or(&[0; 2])[0] ^ bucket.last().unwrap_or(&[0; 2])[0];
+            }
+            std::hint::black_box(touched);
+
+            seeds.resize(count, Seed { column: 0, residue: 0 });
+            let mut kept = 0;
+            for (word, &(key, bucket)) in buckets.iter().enumerate() {
+                let residue = batch * BATCH_RESIDUES + word / words::SHAPES.len();
+                for &[item, context] in bucket {
+                    seeds[kept] =
+                        Seed { column: item >> rest, residue: (residue + PADDING) as u32 };
+                    let is_same_word = (item ^ key) & ((1 << rest) - 1) == 0;
+                    kept += usize::from(is_same_word & context::agree(context, contexts[residue]));
                 }
             }
-            if waiting.len() >= WAITING_SEEDS {
-                score(&mut waiting);
-            }
+            seeds.truncate(kept);
+            Windows { sketches, masks: self.masks, seeds: &mut seeds }.run(simd);
+            good.append(&mut seeds);
         }
-        score(&mut waiting);
         good
     }
 }

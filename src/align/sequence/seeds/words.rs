@@ -5,7 +5,7 @@ use crate::align::sequence::node::Node;
 use crate::bio::alphabet::AMINO_ACIDS;
 
 /// The positions that each word has, from its first.
-const SHAPES: [[usize; 5]; 4] =
+pub(super) const SHAPES: [[usize; 5]; 4] =
     [[0, 1, 2, 3, 4], [0, 1, 3, 4, 6], [0, 1, 4, 7, 8], [0, 2, 5, 6, 9]];
 pub(super) const KEY_BITS: u32 = 26;
 
@@ -15,9 +15,9 @@ const STRETCH: usize = 16;
 const STORAGE_COST: f32 = 5e-6;
 /// A model whose cut-off is 100 bits has this many words a column. Their number falls with this power
 /// of the cut-off, down to the last figure.
-const WORDS_AT_100_BITS: f32 = 4.0;
+const WORDS_AT_100_BITS: f32 = 6.0;
 const FALL: f32 = 2.0;
-const LEAST_WORDS: f32 = 0.5;
+const LEAST_WORDS: f32 = 0.6;
 
 /// The hash of a word, whose class at position `n` lies in the bits from `4 * n`.
 fn key(word: u64, shape: usize) -> u32 {
@@ -26,15 +26,19 @@ fn key(word: u64, shape: usize) -> u32 {
     (mixed.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - KEY_BITS)) as u32
 }
 
-/// The keys of the words that start at each residue, from the last residue to the first.
-pub(super) fn keys(symbols: &[u8]) -> impl Iterator<Item = (usize, [u32; SHAPES.len()])> {
+/// The keys of the words that start at each residue.
+pub(super) fn keys(symbols: &[u8]) -> Vec<[u32; SHAPES.len()]> {
     let masks =
         SHAPES.map(|shape| shape.iter().map(|at| u64::from(OTHER) << (4 * at)).sum::<u64>());
     let mut window = u64::MAX;
-    symbols.iter().enumerate().rev().map(move |(residue, &symbol)| {
+    let mut keys = vec![[0; SHAPES.len()]; symbols.len()];
+    for (keys, &symbol) in keys.iter_mut().zip(symbols).rev() {
         window = window << 4 | u64::from(Classes::OF_WORDS.of(symbol));
-        (residue, std::array::from_fn(|shape| key(window & masks[shape], shape)))
-    })
+        for shape in 0..SHAPES.len() {
+            keys[shape] = key(window & masks[shape], shape);
+        }
+    }
+    keys
 }
 
 /// A class in one column.
