@@ -75,6 +75,10 @@ impl<'a> Annotator<'a> {
     ) -> Result<Self, Error> {
         let tiers = |(library, cutoffs): (&'a Library, _)| {
             let screen = library.screen(&cutoffs, params)?;
+            if let seeded @ 1.. = screen.seeded() {
+                let path = library.open().path().display();
+                monitor.detail(format!("annotate: in {path}, finding {seeded} families by their seeds"));
+            }
             Ok(Tiers { library, cutoffs, screen, encoder, params, monitor })
         };
         let cutoffs = rules::cutoffs(libraries, &params.rule_choices())?;

@@ -32,6 +32,7 @@ mod safety;
 mod scan;
 mod schedulers;
 mod search;
+mod seeds;
 mod shards;
 mod structures;
 mod support;

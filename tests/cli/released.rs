@@ -13,6 +13,7 @@ fn with_fixtures() -> Sandbox {
     let (sandbox, root) = (Sandbox::new(), Path::new(env!("CARGO_MANIFEST_DIR")));
     for (name, source) in [
         (".", "tests/fixtures/8e92394/."),
+        ("824df1e", "tests/fixtures/824df1e"),
         ("data", "examples/data"),
         ("stopped", "tests/fixtures/half-finished"),
     ] {
@@ -90,6 +91,21 @@ fn a_part_that_this_release_does_not_know_survives_an_addition() {
     sandbox.run("db add plain.db data/families/fn3.a3m").exits(0);
     assert!(sandbox.read("plain.db/manifest.json").contains("later"));
     assert_eq!(sandbox.size(&file), columns.len() as u64);
+}
+
+#[test]
+fn hmmer_models_that_were_stored_only_as_text_give_the_calls_of_a_new_database() {
+    let sandbox = with_fixtures();
+    let calls = |database: &str| {
+        sandbox.run(&format!("db verify {database}")).exits(0);
+        sandbox.run(&format!("annotate data/queries.fa -d {database} --domtblout -o out")).exits(0);
+        sandbox.read("out/domains.domtblout")
+    };
+    let stored = calls("824df1e/models.db");
+    assert!(stored.contains("globin") && sandbox.read("out/summary.json").contains("gathering"));
+    sandbox.run("db upgrade 824df1e/models.db").exits(0);
+    assert!(sandbox.read("824df1e/models.db/manifest.json").contains("hmms"));
+    assert_eq!(calls("824df1e/models.db"), stored);
 }
 
 #[test]

@@ -26,6 +26,7 @@ mod reading;
 mod reports;
 mod sample_files;
 mod scanning;
+mod scoring;
 mod searching;
 mod slurm;
 mod snakemake;

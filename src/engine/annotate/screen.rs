@@ -84,6 +84,11 @@ impl Screen {
         })
     }
 
+    /// How many families go by their seeds.
+    pub fn seeded(&self) -> usize {
+        self.routes.len() - self.filtered.len()
+    }
+
     /// Whether it was made for these.
     pub fn fits(&self, cutoffs: &Arc<[Cutoff]>, params: &AnnotationParams) -> bool {
         Arc::ptr_eq(&self.cutoffs, cutoffs)
@@ -141,7 +146,7 @@ pub(super) struct Seeds<'a> {
 impl CandidateFilter<&[u8]> for Seeds<'_> {
     fn shortlists(&self, queries: &[&[u8]]) -> Result<Vec<Shortlist>, Error> {
         let (mut lists, routes) = (vec![Shortlist::default(); queries.len()], &self.screen.routes);
-        if self.screen.filtered.len() == routes.len() {
+        if self.screen.seeded() == 0 {
             return Ok(lists);
         }
         for (index, entry_of) in self.database.seed_indexes()? {
