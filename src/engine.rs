@@ -120,7 +120,7 @@ impl Engine {
             let views: Vec<_> = profiles.iter().map(|named| named.profile.view()).collect();
             let found = searcher.search_all(&views, &mut |_, pass| pass())?;
             for (view, found) in views.iter().zip(found) {
-                let is_cut = found.is_cut() || found.stats.repeats_cut > 0;
+                let is_cut = found.is_incomplete();
                 let hits =
                     found.hits.into_iter().map(|hit| Hit::new(hit, view.columns, &self.databases));
                 all.push(Hits { hits: hits.collect::<Result<_, _>>()?, is_cut });

@@ -77,7 +77,9 @@ impl<'a> Annotator<'a> {
             let screen = library.screen(&cutoffs, params)?;
             if let seeded @ 1.. = screen.seeded() {
                 let path = library.open().path().display();
-                monitor.detail(format!("annotate: in {path}, finding {seeded} families by their seeds"));
+                monitor.detail(format!(
+                    "annotate: in {path}, finding {seeded} families by their seeds"
+                ));
             }
             Ok(Tiers { library, cutoffs, screen, encoder, params, monitor })
         };

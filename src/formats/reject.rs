@@ -6,6 +6,13 @@ use serde::{Deserialize, Serialize};
 
 use crate::base::io::{FileError, Row};
 
+/// The list of rejects in an output folder.
+pub const REJECTS_FILE: &str = "rejects.tsv";
+/// What the name of a list of rejects adds to that of an output that it does not lie in.
+pub const REJECTS: &str = ".rejects.tsv";
+/// An update of a database keeps its own list, so that the one of the build stays.
+pub const UPDATE_REJECTS: &str = ".update-rejects.tsv";
+
 const MORE_MEMORY: &str = "give the job more memory, or leave the file out";
 const FETCH_AGAIN: &str = "it is cut off or damaged, so make or fetch it again";
 const SPLIT: &str = "make or fetch it again, or split it";

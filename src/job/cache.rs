@@ -10,7 +10,6 @@ use serde::Serialize;
 use super::encoding::{self, Build};
 use super::options::{HasRunOptions, Paths, RunOptions, StageOptions};
 use super::profiles::profiler;
-use super::rejects::REJECTS;
 use super::results::Summary;
 use super::run::with_job;
 use crate::base::error::{Error, ErrorKind};
@@ -22,6 +21,7 @@ use crate::bio::msa::FilterParams;
 use crate::db::Database;
 use crate::db::hhsuite::{HhSuite, files};
 use crate::formats::Duplicates;
+use crate::formats::reject::REJECTS;
 use crate::input::{Source, Tables};
 
 /// A search imports no more than this unasked: some ten minutes of one core, and 2 GB of cache.

@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::rejects::REJECTS;
 use crate::base::checkpoint::{Fingerprint, Shard};
 use crate::base::error::{Error, ErrorKind};
+use crate::formats::reject::REJECTS;
 
 /// How a stage runs. None of these changes its result.
 #[derive(Clone, Debug, Default, clap::Args, Serialize, Deserialize)]

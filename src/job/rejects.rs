@@ -9,11 +9,8 @@ use crate::base::error::Error;
 use crate::base::io::{AtPath, OutputFile, resolve};
 use crate::base::progress::Monitor;
 use crate::formats::Reject;
+use crate::formats::reject::{REJECTS, UPDATE_REJECTS};
 
-/// What the name of a list of rejects adds to that of an output that it does not lie in.
-pub(crate) const REJECTS: &str = ".rejects.tsv";
-/// An update of a database keeps its own list, so that the one of the build stays.
-pub(crate) const UPDATE_REJECTS: &str = ".update-rejects.tsv";
 /// The log shows this many rejects, if a file will hold them all.
 pub(crate) const LOGGED_REJECTS: u64 = 20;
 

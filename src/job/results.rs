@@ -11,9 +11,9 @@ use crate::base::error::Error;
 use crate::base::io::{OutputDir, OutputFile};
 use crate::base::progress::Monitor;
 use crate::formats::Reject;
+use crate::formats::reject::REJECTS_FILE;
 
 pub(crate) const NO_RECORDS: &str = "the input holds no records";
-const REJECTS_FILE: &str = "rejects.tsv";
 
 /// What a finished stage did.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

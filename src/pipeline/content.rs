@@ -14,6 +14,7 @@ use super::{Pipeline, Place};
 use crate::base::io::{AtPath, FileError, Hash, Hasher, hash_file, list_dir, resolve};
 use crate::base::progress::Monitor;
 use crate::db::hhsuite;
+use crate::formats::reject::REJECTS;
 use crate::job::{Error, RunOptions};
 
 /// Two changes of a file within these may get the same time: the kernel's tick, and that of file
@@ -51,7 +52,7 @@ pub(super) fn keeper_of(path: &Path) -> Option<&Path> {
             }
             _ => rest,
         },
-        None => text.strip_suffix(b".rejects.tsv")?,
+        None => text.strip_suffix(REJECTS.as_bytes())?,
     };
     Some(Path::new(OsStr::from_bytes(output)))
 }

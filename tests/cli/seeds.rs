@@ -25,7 +25,8 @@ fn with_models() -> Sandbox {
 fn rows(sandbox: &Sandbox, table: &str) -> Vec<String> {
     let text = sandbox.read(&format!("out/{table}"));
     let hits = Hits::new(&text);
-    let columns = ["query", "target", "score", "query_start", "query_end"].map(|key| hits.column(key));
+    let columns =
+        ["query", "target", "score", "query_start", "query_end"].map(|key| hits.column(key));
     let row = |at: usize| columns.each_ref().map(|cells| cells[at]).join(" ");
     let mut rows: Vec<String> = (0..columns[0].len()).map(row).collect();
     rows.sort();
@@ -34,10 +35,11 @@ fn rows(sandbox: &Sandbox, table: &str) -> Vec<String> {
 
 /// The calls and the remote homologs, and the number of families that went by their seeds.
 fn annotated(sandbox: &Sandbox, options: &str) -> ([Vec<String>; 2], usize) {
-    let log = sandbox.run(&format!("annotate x.fa --mode fast -v {options} -o out")).exits(0).stderr;
-    let counts = log.split(" families by their seeds").filter_map(|text| {
-        text.rsplit(' ').next()?.parse::<usize>().ok()
-    });
+    let log =
+        sandbox.run(&format!("annotate x.fa --mode fast -v {options} -o out")).exits(0).stderr;
+    let counts = log
+        .split(" families by their seeds")
+        .filter_map(|text| text.rsplit(' ').next()?.parse::<usize>().ok());
     (["domains.tsv", "homologs.tsv"].map(|table| rows(sandbox, table)), counts.sum())
 }
 
@@ -69,7 +71,8 @@ fn seeds_give_the_calls_of_the_exhaustive_filter_however_the_database_came_about
     assert_eq!(annotated(&sandbox, "-d a.db"), removed);
 
     for part in ["hmms", "hmm-ends", "seeds", "sketches"] {
-        let name = sandbox.list("whole.db").into_iter().find(|name| name.ends_with(&format!(".{part}")));
+        let name =
+            sandbox.list("whole.db").into_iter().find(|name| name.ends_with(&format!(".{part}")));
         let path = format!("whole.db/{}", name.unwrap());
         let whole = std::fs::read(sandbox.path(&path)).unwrap();
         sandbox.write(&path, Vec::from_iter(whole.iter().map(|byte| byte ^ 1)));

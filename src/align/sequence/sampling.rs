@@ -62,11 +62,19 @@ struct Column {
     odds_before: Distribution,
 }
 
+/// What a step back needs of a residue.
+struct Residue<'a> {
+    odds: &'a [f32],
+    /// What turns the values of the row before it into the scale of its own.
+    scale: f32,
+}
+
 /// One block of Forward's matrix.
 struct Block<'a> {
     matrix: &'a Matrix<'a>,
     /// One more than the model has.
     columns: &'a [Column],
+    residues: &'a [Residue<'a>],
     /// The rows after this one are the block's own.
     first_row: usize,
     random: &'a mut Xoshiro256PlusPlus,
@@ -74,6 +82,12 @@ struct Block<'a> {
 
 pub(super) fn sample(matrix: &mut Matrix<'_>, samples: u32, seed: u64) -> Ensemble {
     let (columns, residues) = (columns(matrix), matrix.residues);
+    let step = |(&residue, rows): (&u8, &[Row])| Residue {
+        odds: matrix.model.odds(residue),
+        scale: if rows[1].rescaled > rows[0].rescaled { 1.0 / RESCALE } else { 1.0 },
+    };
+    let steps: Vec<Residue<'_>> =
+        residues.iter().zip(matrix.buffers.forward.windows(2)).map(step).collect();
     let (row, odds) = (residues.len(), [0.0; AMINO_ACIDS]);
     let path = |sample| Path { sample, row, state: State::Flank, end: (0, 0), odds };
     let mut paths: Vec<Path> = (0..samples).map(path).collect();
@@ -82,7 +96,8 @@ pub(super) fn sample(matrix: &mut Matrix<'_>, samples: u32, seed: u64) -> Ensemb
     for block in matrix.blocks().rev() {
         matrix.reach(block, Stage::Forward);
         let first_row = matrix.residues_of(block).start;
-        let mut block = Block { matrix, columns: &columns, first_row, random: &mut random };
+        let mut block =
+            Block { matrix, columns: &columns, residues: &steps, first_row, random: &mut random };
         for path in &mut paths {
             while let Some(segment) = block.next_segment(path) {
                 let mean = path.odds.map(|sum| sum / segment.residues.len() as f32);
@@ -143,10 +158,10 @@ impl Block<'_> {
 
     /// Goes back to where an alignment ends.
     fn follow_flank(&mut self, path: &mut Path) {
-        let mut share = self.share_of(self.row(path.row).after);
+        let (share, mut weight) = (self.share_of(self.row(path.row).after), 1.0);
         while path.row > self.first_row {
-            share *= self.rescaling(path.row) / self.matrix.flanks.pass;
-            if share >= self.row(path.row - 1).after {
+            weight *= self.residues[path.row - 1].scale * self.matrix.flanks.pass;
+            if share >= self.row(path.row - 1).after * weight {
                 let column = self.last_column(path.row);
                 path.state = State::Match(column);
                 (path.end, path.odds) = ((path.row, column + 1), [0.0; AMINO_ACIDS]);
@@ -185,22 +200,28 @@ impl Block<'_> {
 
     /// Goes back over consecutive matches. Gives the first column if the alignment begins with them.
     fn follow_diagonal(&mut self, path: &mut Path, last: usize) -> Option<usize> {
-        let (Matrix { model, residues, .. }, mut column) = (self.matrix, last);
-        let mut share = self.share_of(self.cells(path.row)[self.columns[last].cell]);
+        let share = self.share_of(self.cells(path.row)[self.columns[last].cell]);
+        let (size, cells) = (self.matrix.model.row_size(), self.matrix.cells());
+        // What a value of the row above is worth in the cell at which the run began.
+        let (mut row, mut column, mut weight) = (path.row, last, 1.0);
         let before = loop {
-            let odds = model.odds(residues[path.row - 1])[self.columns[column].odds];
-            let factor = self.rescaling(path.row) / odds;
-            path.row -= 1;
-            let Some(Column { cell, stay, .. }) = self.columns[..column].last() else { break None };
-            let (drawn, staying) = (share * factor, self.cells(path.row)[*cell] * stay);
-            if drawn >= staying || drawn.is_nan() {
-                break self.before_run(path.row, column - 1, drawn - staying);
+            row -= 1;
+            let Residue { odds, scale } = self.residues[row];
+            let emitted = odds[self.columns[column].odds] * scale;
+            let Some(&Column { cell, stay, .. }) = self.columns[..column].last() else {
+                break None;
+            };
+            let staying = weight * (emitted * stay);
+            let stayed = staying * cells[(row - self.first_row) * size + cell];
+            if share >= stayed {
+                break self.before_run(row, column - 1, (share - stayed) / (weight * emitted));
             }
-            if path.row == self.first_row {
+            if row == self.first_row {
                 break Some(State::Match(column - 1));
             }
-            (share, column) = (share * (factor / stay), column - 1);
+            (weight, column) = (staying, column - 1);
         };
+        path.row = row;
         self.count(path, column..last + 1);
         path.state = before.unwrap_or(path.state);
         before.is_none().then_some(column)
@@ -234,10 +255,8 @@ impl Block<'_> {
     /// it does in HMMER's results.
     #[inline]
     fn count(&self, path: &mut Path, columns: Range<usize>) {
-        let [from, to] = [columns.start, columns.end].map(|at| &self.columns[at].odds_before);
-        for (a, sum) in path.odds.iter_mut().enumerate() {
-            *sum += to[a] - from[a];
-        }
+        let [from, to] = [columns.start, columns.end].map(|at| self.columns[at].odds_before);
+        path.odds = std::array::from_fn(|a| path.odds[a] + (to[a] - from[a]));
     }
 
     #[inline]
@@ -248,12 +267,6 @@ impl Block<'_> {
     #[inline]
     fn row(&self, row: usize) -> &Row {
         &self.matrix.buffers.forward[row]
-    }
-
-    /// What turns a row's values into the scale of the row before.
-    #[inline]
-    fn rescaling(&self, row: usize) -> f32 {
-        if self.row(row).rescaled > self.row(row - 1).rescaled { RESCALE } else { 1.0 }
     }
 
     #[inline]

@@ -108,4 +108,9 @@ impl Found {
     pub fn is_cut(&self) -> bool {
         self.stats.cut > 0
     }
+
+    /// Whether `max-hits` or `max-alignments` cut anything off.
+    pub fn is_incomplete(&self) -> bool {
+        self.is_cut() || self.stats.repeats_cut > 0
+    }
 }

@@ -11,10 +11,11 @@ use crate::base::io::{resolve, with_suffix, without_compression_suffix};
 use crate::base::progress::Monitor;
 use crate::formats::families::{self, Manifest};
 use crate::formats::format::Reader;
+use crate::formats::reject::{REJECTS, REJECTS_FILE, UPDATE_REJECTS};
 use crate::formats::{DATABASE_FORMAT, DATABASE_MANIFEST, detect, pressed};
 
 /// How the names of the files end that runs keep beside their outputs and pipeline files.
-const BOOKKEEPING: [&str; 4] = [".checkpoint", ".rejects.tsv", ".update-rejects.tsv", ".run.json"];
+const BOOKKEEPING: [&str; 4] = [".checkpoint", REJECTS, UPDATE_REJECTS, ".run.json"];
 /// The parts of an HH-suite database. Each is derived from those before it.
 const PARTS: [&str; 3] = ["_a3m.ffindex", "_hhm.ffindex", "_cs219.ffindex"];
 
@@ -181,7 +182,7 @@ impl<'a> Finder<'a> {
             let is_repeat = name == "dark.faa" && !self.is_unasked();
             if is_data
                 || is_repeat
-                || name == "rejects.tsv"
+                || name == REJECTS_FILE
                 || BOOKKEEPING.iter().any(|end| name.ends_with(end))
             {
                 continue;

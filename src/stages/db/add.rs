@@ -9,11 +9,11 @@ use crate::base::io::shell_word;
 use crate::base::progress::Monitor;
 use crate::db::{Database, Lock, Writer};
 use crate::engine::models_of;
+use crate::formats::reject::UPDATE_REJECTS;
 use crate::formats::{Duplicates, InputOptions};
 use crate::input::{Names, Source, Tables, with_unique_names};
 use crate::job::encoding::{self, encode, write_by_length};
 use crate::job::profiles::profiler;
-use crate::job::rejects::UPDATE_REJECTS;
 use crate::job::with_job;
 use crate::job::{Error, Paths, ProfileOptions, RunOptions, StageOptions, Summary};
 

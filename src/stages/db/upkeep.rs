@@ -10,11 +10,10 @@ use crate::base::io::{Footprint, first_cell, resolve, shell_word, with_suffix};
 use crate::base::progress::Monitor;
 use crate::bio::msa::FilterParams;
 use crate::db::{Database, Lock, Writer};
+use crate::formats::reject::{REJECTS, UPDATE_REJECTS};
 use crate::formats::{Duplicates, Reject, cells};
 use crate::input::{Claim, Names};
-use crate::job::rejects::{
-    LOGGED_REJECTS, REJECTS, UPDATE_REJECTS, create_rejects, forget_rejects, write_rejects,
-};
+use crate::job::rejects::{LOGGED_REJECTS, create_rejects, forget_rejects, write_rejects};
 use crate::job::{Error, Summary, check_output, encoding};
 
 /// Some entries of a database.

@@ -182,7 +182,7 @@ impl<'a> Reporter<'a> {
                 {
                     output.append(document.admit(&text?).as_bytes())?;
                     totals.add(name, found);
-                    let cut = found.is_cut() || found.stats.repeats_cut > 0;
+                    let cut = found.is_incomplete();
                     let (hits, cut) = (found.hits.len(), if cut { "yes" } else { "no" });
                     list(&Row::new(&[name, columns, &hits, &cut]).line()).transpose()?;
                 }
