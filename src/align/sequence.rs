@@ -8,6 +8,7 @@
 mod accuracy;
 mod backward;
 mod bias;
+mod classes;
 mod clusters;
 mod compare;
 mod envelope;
@@ -32,7 +33,7 @@ mod viterbi;
 
 pub use bias::bias_filter_bits;
 pub use compare::{Cascade, Comparer, Comparison, Envelope, Step};
-pub use filter::{Filter, Sequences, margin_for};
+pub use filter::{Filter, Profile as FilterProfile};
 pub use hmm::{Hmm, Probabilities};
 pub use lanes::{LANES, SCAN_STEPS, join, scan_step, scan_weights, trimmed};
 pub use model::Model;

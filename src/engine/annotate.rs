@@ -51,6 +51,8 @@ use tiers::Tiers;
 /// A unit's proteins have about this many cells with the library in the fast mode, and half of them
 /// in the others.
 const UNIT_CELLS: u64 = 1 << 37;
+/// The filter needs many residues at a time to reach its speed.
+const LEAST_UNIT_RESIDUES: u64 = 1 << 15;
 const MOST_UNIT_RESIDUES: u64 = 1 << 20;
 /// One thread takes this share of a unit at a time.
 const TASKS: f64 = 5.0;
@@ -101,7 +103,7 @@ impl<'a> Annotator<'a> {
     /// The residues of one unit of work, in the tiers of [`Self::annotate`].
     pub fn unit_residues(&self) -> u64 {
         let cells = if self.params.mode == Tier::Fast { UNIT_CELLS } else { UNIT_CELLS / 2 };
-        (cells / self.columns()).clamp(1, MOST_UNIT_RESIDUES)
+        (cells / self.columns()).clamp(LEAST_UNIT_RESIDUES, MOST_UNIT_RESIDUES)
     }
 
     /// What the tiers before the deep one find. No protein's result depends on the others.

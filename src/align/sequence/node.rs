@@ -77,7 +77,7 @@ impl Node {
 
 /// The logarithm to within a few millionths of a bit, in steps that the compiler vectorises.
 #[inline(always)]
-fn log2(value: f32) -> f32 {
+pub(super) fn log2(value: f32) -> f32 {
     let bits = if value > 1e-30 { value } else { 1e-30 }.to_bits().cast_signed();
     let exponent = (bits - FRAC_1_SQRT_2.to_bits().cast_signed()) >> 23;
     let mantissa = f32::from_bits((bits - (exponent << 23)).cast_unsigned());

@@ -8,7 +8,6 @@
 //! Databases store the index, so the classes, shapes, keys and layouts here are part of their format.
 
 mod chains;
-mod classes;
 mod context;
 mod index;
 #[cfg(test)]

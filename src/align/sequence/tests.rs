@@ -9,7 +9,8 @@ use std::fmt::Debug;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::filter::{Passed, profile_threshold, sequence_threshold};
+use super::classes::Classes;
+use super::filter::{Passed, coarse, fine, profile_thresholds, sequence_threshold};
 use super::flanks::{Flanks, null_log_length};
 use super::matrix::{Buffers, Matrix};
 use super::symbol::{NULL_MODEL, STOP};
@@ -213,31 +214,49 @@ fn a_sequence_that_no_match_state_emits_is_no_hit() {
 #[test]
 fn the_filter_passes_what_the_plain_one_does() {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(4);
-    let hmms: Vec<_> = (0..150).map(|n| random_hmm(&mut rng, 1 + n % 70)).collect();
-    let sequences: Vec<_> = (0..90).map(|n| relative(&mut rng, &hmms[n + 30], n % 4)).collect();
-    assert!(sequences.iter().map(Vec::len).sum::<usize>() > 5000, "one piece only");
+    // The last models take several vectors of tiles.
+    let lengths = (0..100).map(|number| 1 + number % 70).chain([170, 330, 700]);
+    let hmms: Vec<_> = lengths.map(|length| random_hmm(&mut rng, length)).collect();
+    let mut sequences: Vec<_> = (40..103).map(|n| relative(&mut rng, &hmms[n], n % 4)).collect();
+    for hmm in &hmms[100..] {
+        // Weak stretches all along the model, which are worth much only together.
+        let pieces = consensus(hmm).into_iter().enumerate().filter(|(k, _)| k % 41 > 2);
+        sequences.push(pieces.map(|(k, own)| if k % 5 < 2 { own } else { 20 }).collect());
+    }
+    sequences.insert(30, background(&mut rng, 25_000));
+    sequences.insert(5, Vec::new());
     let models: Vec<_> = hmms.iter().map(LocalHmm::new).collect();
-    let least = |number: usize| 5.0 * (number % 9) as f32;
+    let profiles = Vec::from_iter(models.iter().zip(0..).map(|(model, number)| {
+        let least = 5.0 * (number % 7) as f32;
+        FilterProfile { nodes: &model.nodes, least, wanted: least + (number % 3) as f32 }
+    }));
+
     let mut expected = Vec::new();
-    for (a, LocalHmm { nodes, .. }) in models.iter().enumerate() {
-        for (b, residues) in sequences.iter().enumerate() {
-            let threshold = i32::from(profile_threshold(nodes.len(), least(a)))
-                + i32::from(sequence_threshold(residues.len()));
-            if let excess @ 1.. = plain::filter_units(nodes, residues) - threshold {
-                expected.push(Passed {
-                    profile: a as u32,
-                    sequence: b as u32,
-                    excess: excess as u8,
-                });
-            }
+    for (profile, &FilterProfile { nodes, least, wanted }) in (0..).zip(&profiles) {
+        let classes: Vec<_> = nodes.iter().map(coarse::scores).collect();
+        let letters: Vec<_> = nodes.iter().map(fine::scores).collect();
+        let of_class = |k: usize, symbol| classes[k][usize::from(Classes::OF_PAIRS.of(symbol))];
+        let of_letter = |k: usize, symbol: u8| letters[k][usize::from(symbol.min(20))];
+        for (sequence, residues) in (0..).zip(&sequences) {
+            let scores = [
+                plain::filter_units(nodes.len(), residues, [2, coarse::LANDING], of_class),
+                plain::filter_units(nodes.len(), residues, [1, fine::LANDING], of_letter),
+            ];
+            let [least, wanted] = [least, wanted].map(|bits| {
+                let [coarse, fine] = profile_thresholds(nodes.len(), bits).map(i32::from);
+                (scores[0] - coarse).min(scores[1] - fine)
+                    - i32::from(sequence_threshold(residues.len()))
+            });
+            expected.extend((least > 0).then_some(Passed {
+                profile,
+                sequence,
+                margin: wanted as f32 / 4.0,
+            }));
         }
     }
-    assert!((200..8000).contains(&expected.len()), "{}", expected.len());
-    let mut laid_out = Sequences::default();
-    sequences.iter().for_each(|residues| laid_out.push(residues));
-    let profiles: Vec<_> =
-        models.iter().enumerate().map(|(a, model)| (&model.nodes[..], least(a))).collect();
+    assert!((200..5000).contains(&expected.len()), "{}", expected.len());
+    let sequences: Vec<&[u8]> = sequences.iter().map(Vec::as_slice).collect();
     for level in Level::available() {
-        assert!(Filter::new(level, &profiles).scan(&laid_out) == expected, "{level}");
+        assert!(Filter::new(level, &profiles).scan(&sequences) == expected, "{level}");
     }
 }

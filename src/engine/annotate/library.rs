@@ -15,7 +15,7 @@ use crate::db::rule::{Cutoff, Rule};
 use crate::db::{self, Database};
 use crate::formats::field::{CLAN, NESTED_FAMILIES};
 
-/// The most columns of all families together. Each takes up to 140 bytes of memory.
+/// The most columns of all families together. Each takes up to 150 bytes of memory.
 const MAX_COLUMNS: u64 = 200_000_000;
 
 /// The families of one of the engine's databases.

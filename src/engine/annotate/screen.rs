@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use super::{AnnotationParams, Tier};
-use crate::align::sequence::{Filter, LocalHmm, Sequences, least_chain, margin_for};
+use crate::align::sequence::{Filter, FilterProfile, LocalHmm, least_chain};
 use crate::base::error::Error;
 use crate::base::simd::Level;
 use crate::db::rule::Cutoff;
@@ -20,14 +20,6 @@ const HOMOLOG_CHAIN: f32 = 30.0;
 /// For the later tiers, the filter also passes pairs that lie this many bits below significance.
 const NEAR_BITS: f32 = 5.0;
 
-/// How the pairs of one family are found.
-#[derive(Clone, Copy)]
-struct Route {
-    is_seeded: bool,
-    /// The chain or the filter's margin that a call needs, in bits.
-    needed: f32,
-}
-
 /// The filters of one library under one set of cut-offs. A candidate whose margin is not above 0
 /// cannot be a call, in any mode, but may be a remote homolog.
 pub(super) struct Screen {
@@ -35,7 +27,8 @@ pub(super) struct Screen {
     cutoffs: Arc<[Cutoff]>,
     evalue: f64,
     has_later_tiers: bool,
-    routes: Vec<Route>,
+    /// For each family that goes by its seeds, the bits of the chain that a call needs.
+    chains: Vec<Option<f32>>,
     filter: Filter,
     /// The entry of each of the filter's profiles.
     filtered: Vec<usize>,
@@ -53,31 +46,27 @@ impl Screen {
     ) -> Result<Self, db::Error> {
         let has_later_tiers = params.mode > Tier::Fast;
         let seeded = seeded_families(open, &hmm_of, cutoffs)?;
-        let (mut routes, mut filtered, mut hmms) = (Vec::new(), Vec::new(), Vec::new());
-        for (entry, cutoff) in cutoffs.iter().enumerate() {
-            if let Some(least) = seeded[entry] {
-                routes.push(Route { is_seeded: true, needed: least_chain(least) });
-                continue;
-            }
+        let (mut filtered, mut hmms) = (Vec::new(), Vec::new());
+        for (entry, cutoff) in cutoffs.iter().enumerate().filter(|&(at, _)| seeded[at].is_none()) {
             let hmm = hmm_of(entry)?;
             let score_at = |log_pvalue| hmm.head.tails.score_at(log_pvalue);
             let significant = score_at(libm::log(params.evalue / cutoffs.len() as f64));
             let wanted = cutoff.least_score(cutoffs.len(), score_at).unwrap_or(significant);
             let least = if has_later_tiers { wanted.min(significant - NEAR_BITS) } else { wanted };
-            routes.push(Route {
-                is_seeded: false,
-                needed: margin_for(hmm.nodes.len(), wanted, least),
-            });
             filtered.push(entry);
-            hmms.push((hmm, least));
+            hmms.push((hmm, least, wanted));
         }
-        let profiles: Vec<_> = hmms.iter().map(|(hmm, least)| (&hmm.nodes[..], *least)).collect();
+        let profiles = Vec::from_iter(hmms.iter().map(|&(ref hmm, least, wanted)| FilterProfile {
+            nodes: &hmm.nodes,
+            least,
+            wanted,
+        }));
         let exhaustive: u64 = filtered.iter().map(|&entry| open.length(entry) as u64).sum();
         Ok(Self {
             cutoffs: Arc::clone(cutoffs),
             evalue: params.evalue,
             has_later_tiers,
-            routes,
+            chains: seeded.into_iter().map(|least| least.map(least_chain)).collect(),
             filter: Filter::new(Level::current(), &profiles),
             filtered,
             columns: exhaustive + (SEEDED_COST * (open.columns() - exhaustive) as f64) as u64,
@@ -86,7 +75,7 @@ impl Screen {
 
     /// How many families go by their seeds.
     pub fn seeded(&self) -> usize {
-        self.routes.len() - self.filtered.len()
+        self.chains.len() - self.filtered.len()
     }
 
     /// Whether it was made for these.
@@ -125,12 +114,10 @@ fn seeded_families<'a>(
 /// The exhaustive filter over the families that have no seeds. Its queries are symbols.
 impl CandidateFilter<&[u8]> for Screen {
     fn shortlists(&self, queries: &[&[u8]]) -> Result<Vec<Shortlist>, Error> {
-        let mut sequences = Sequences::default();
-        queries.iter().for_each(|symbols| sequences.push(symbols));
         let mut lists = vec![Shortlist::default(); queries.len()];
-        for pair in self.filter.scan(&sequences) {
+        for pair in self.filter.scan(queries) {
             let target = self.filtered[pair.profile as usize];
-            let candidate = Candidate::new(target, pair.margin() - self.routes[target].needed);
+            let candidate = Candidate::new(target, pair.margin);
             lists[pair.sequence as usize].candidates.push(candidate);
         }
         Ok(lists)
@@ -145,7 +132,7 @@ pub(super) struct Seeds<'a> {
 
 impl CandidateFilter<&[u8]> for Seeds<'_> {
     fn shortlists(&self, queries: &[&[u8]]) -> Result<Vec<Shortlist>, Error> {
-        let (mut lists, routes) = (vec![Shortlist::default(); queries.len()], &self.screen.routes);
+        let mut lists = vec![Shortlist::default(); queries.len()];
         if self.screen.seeded() == 0 {
             return Ok(lists);
         }
@@ -153,8 +140,8 @@ impl CandidateFilter<&[u8]> for Seeds<'_> {
             for (symbols, list) in queries.iter().zip(&mut lists) {
                 for chain in index.chains(Level::current(), symbols) {
                     let Some(target) = entry_of(chain.model) else { continue };
-                    let Route { is_seeded, needed } = routes[target];
-                    if is_seeded && chain.bits > needed.min(HOMOLOG_CHAIN) {
+                    let Some(needed) = self.screen.chains[target] else { continue };
+                    if chain.bits > needed.min(HOMOLOG_CHAIN) {
                         let margin = chain.bits - needed;
                         list.candidates.push(Candidate { target, margin, chain: Some(chain) });
                     }

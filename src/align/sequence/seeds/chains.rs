@@ -5,10 +5,9 @@
 
 use std::ops::Range;
 
-use super::classes::{CLASSES, Classes};
+use crate::align::sequence::classes::{CLASSES, Classes};
 use crate::align::sequence::node::{Node, rounded};
 use crate::base::simd::{Backend, Kernel};
-use crate::bio::alphabet::AMINO_ACIDS;
 
 const UNITS_PER_BIT: f32 = 2.0;
 /// What four bits hold for a score of 0.
@@ -37,9 +36,8 @@ pub fn least_chain(least: f32) -> f32 {
 }
 
 pub(super) fn sketch(node: &Node) -> u64 {
-    let [shares, chances] =
-        [node.emission_odds(), [1.0; AMINO_ACIDS]].map(|odds| Classes::OF_SCORES.shares(&odds));
-    let score = |class: usize| match shares[class] / chances[class] {
+    let odds = Classes::OF_SCORES.odds(&node.emission_odds());
+    let score = |class: usize| match odds[class] {
         odds if odds.is_nan() => ZERO - 1,
         odds => (rounded(UNITS_PER_BIT * libm::log2f(odds)) + ZERO).clamp(0, 15),
     };

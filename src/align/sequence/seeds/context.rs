@@ -1,7 +1,7 @@
 //! The context of a word: the rough kind of each of the sixteen residues or columns around it, in two
 //! bits. The index has it beside each word, so most chance matches cost no access to the model.
 
-use super::classes::Classes;
+use crate::align::sequence::classes::Classes;
 use crate::align::sequence::node::Node;
 
 /// The context has this many positions before a word's start, and as many from [`AFTER`] on.

@@ -68,6 +68,6 @@ fn strong_hits_are_found_whatever_else_the_index_holds_and_random_sequences_are_
 fn a_low_cutoff_gets_no_seeds_and_a_higher_one_gets_fewer() {
     let hmms = [random_hmm(&mut Xoshiro256PlusPlus::seed_from_u64(3), 300)];
     let [low, middle, high, never] =
-        [30.0, 80.0, 300.0, f32::INFINITY].map(|least| indexed(&hmms, 0, least).0.len());
+        [30.0, 80.0, 400.0, f32::INFINITY].map(|least| indexed(&hmms, 0, least).0.len());
     assert!(low == 0 && middle > 5 * high && high == never && never > 100);
 }

@@ -1,6 +1,6 @@
 //! Spaced words over classes of similar amino acids: those of a sequence, and the best of a model.
 
-use super::classes::{CLASSES, Classes, OTHER};
+use crate::align::sequence::classes::{CLASSES, Classes, OTHER};
 use crate::align::sequence::node::Node;
 use crate::bio::alphabet::AMINO_ACIDS;
 

@@ -2,9 +2,9 @@
 
 use std::f64::consts::LN_2;
 
-use crate::align::sequence::filter::{self, JUMP, LANDING, STEP, TILE, WAIT};
+use crate::align::sequence::filter::recurrence::{JUMP, STEP, TILE, WAIT};
 use crate::align::sequence::symbol::{NULL_MODEL, SYMBOLS, for_symbols};
-use crate::align::sequence::{Hmm, Model, Node, msv};
+use crate::align::sequence::{Hmm, Model, msv};
 
 const NONE: f64 = f64::NEG_INFINITY;
 /// The transitions, in the order of a file.
@@ -190,27 +190,34 @@ pub fn msv_units(model: &Model, residues: &[u8]) -> i32 {
     ended - start
 }
 
-/// The score of the library's filter.
-pub fn filter_units(nodes: &[Node], residues: &[u8]) -> i32 {
-    let (tiles, scores) =
-        (nodes.len().div_ceil(TILE), Vec::from_iter(nodes.iter().map(filter::scores)));
+/// The score of a pass of the library's filter that takes `stride` residues at a time. `score` gives
+/// that of a column and a symbol.
+pub fn filter_units(
+    columns: usize,
+    residues: &[u8],
+    [stride, landing]: [usize; 2],
+    score: impl Fn(usize, u8) -> i8,
+) -> i32 {
+    let tiles = columns.div_ceil(TILE);
     let mut rows = vec![None; residues.len().next_multiple_of(STEP) - residues.len()];
-    rows.extend(
-        residues.iter().map(|&residue| Some(usize::from(residue).min(filter::SYMBOLS - 1))),
-    );
+    rows.extend(residues.iter().copied().map(Some));
     let (mut cells, mut jumps, mut best) = (vec![0; tiles * TILE], vec![0; tiles], 0);
     for step in rows.chunks(STEP) {
-        for (index, &symbol) in step.iter().enumerate() {
-            if index == LANDING {
+        for (index, symbols) in step.chunks(stride).enumerate() {
+            if index * stride == landing {
                 cells
                     .iter_mut()
                     .enumerate()
                     .for_each(|(k, cell)| *cell = jumps[k / TILE].max(*cell));
             }
             for k in (0..cells.len()).rev() {
-                let score = scores.get(k).zip(symbol).map_or(i8::MIN, |(own, a)| own[a]);
+                let of_cell = |(back, symbol): (usize, &Option<u8>)| {
+                    let column = k.checked_sub(back).filter(|&column| column < columns);
+                    column.zip(*symbol).map_or(i8::MIN, |(column, symbol)| score(column, symbol))
+                };
+                let sum = symbols.iter().rev().enumerate().map(of_cell).fold(0, i8::saturating_add);
                 cells[k] =
-                    (k.checked_sub(1).map_or(0, |k| cells[k]) + i32::from(score)).clamp(0, 255);
+                    (k.checked_sub(stride).map_or(0, |k| cells[k]) + i32::from(sum)).clamp(0, 255);
             }
         }
         let mut before = 0;

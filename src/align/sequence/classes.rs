@@ -1,7 +1,7 @@
 //! Amino acids in classes of similar ones, of which each takes four bits.
 
-use crate::align::sequence::symbol::NULL_MODEL;
-use crate::bio::alphabet::{Distribution, encode};
+use super::symbol::NULL_MODEL;
+use crate::bio::alphabet::{AMINO_ACIDS, Distribution, encode};
 
 pub(super) const CLASSES: usize = 16;
 /// The class of any symbol that is no amino acid.
@@ -13,6 +13,8 @@ pub(super) struct Classes([u8; 256]);
 impl Classes {
     /// Coarse classes. Words of finer ones lose most hits of diverse families of membrane proteins.
     pub const OF_WORDS: &Self = &Self::new(b"AS C DN EQ FYW G H ILMV KR P T");
+    /// Common residues that say little share a class, so that most pairs of classes stay in the cache.
+    pub const OF_PAIRS: &Self = &Self::new(b"AST C D EKQR F G H IV LM N P W Y");
     pub const OF_CONTEXTS: &Self = &Self::new(b"CFILMVWY AST DGNP EHKQR");
     pub const OF_SCORES: &Self = &Self::new(b"A C D EQ FY G H IV KR L M N P ST W");
 
@@ -30,6 +32,12 @@ impl Classes {
 
     pub fn of(&self, symbol: u8) -> u8 {
         self.0[usize::from(symbol)]
+    }
+
+    /// The odds of each class, given those of the amino acids; NaN for a class that has none.
+    pub fn odds(&self, odds: &Distribution) -> [f32; CLASSES] {
+        let (shares, chances) = (self.shares(odds), self.shares(&[1.0; AMINO_ACIDS]));
+        std::array::from_fn(|class| shares[class] / chances[class])
     }
 
     /// The probability of each class, given the odds of the amino acids.
