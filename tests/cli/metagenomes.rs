@@ -251,7 +251,7 @@ fn dark_families_are_those_of_cluster_in_any_shards() {
     let table = columns(&sandbox, "whole/dark-families.tsv", "size samples sample_names");
     assert_eq!(table, ["5 1 more (5)"; 2]);
     sandbox.run("cluster whole/dark.faa -o clustered").exits(0);
-    sandbox.run("annotate whole -d db --mode fast -o again").exits(0).says("36 records");
+    sandbox.run("cluster whole -o all").exits(0).says("36 records");
     for file in ["members.tsv", "families.ffdata", "manifest.json"] {
         assert_eq!(
             sandbox.read(&format!("whole/dark-families/{file}")),

@@ -119,8 +119,8 @@ fn columns(table: &str, names: &str) -> Vec<String> {
 
 #[test]
 fn it_writes_its_files_and_no_other() {
-    let mut listed =
-        [DOMAINS, HOMOLOGS, PROTEINS, FEATURES, SEQUENCES, COUNTS, SUMMARY, PAGE, DOMTBLOUT];
+    let mut listed = vec![DOMAINS, HOMOLOGS, PROTEINS, FEATURES, SEQUENCES, COUNTS, SUMMARY, PAGE];
+    listed.extend([DARK, DOMTBLOUT, "hhforge_samples_mqc.json"]);
     listed.sort_unstable();
     assert_eq!(Vec::from_iter(example().keys()), listed);
     assert!(!written(&["a"], &[], false).contains_key(DOMTBLOUT));
