@@ -155,6 +155,17 @@ fn a_server_that_ignores_ranges_starts_over_or_is_given_up() {
 }
 
 #[test]
+fn a_chunked_answer_that_is_cut_starts_over() {
+    let lab = Lab::new(PLAIN);
+    lab.server.misbehave(|request, reply| {
+        reply.is_chunked = true;
+        reply.limit = if request.earlier == 0 { 500 } else { usize::MAX };
+    });
+    lab.fetch().exits(0);
+    lab.has_edition(1);
+}
+
+#[test]
 fn redirects_are_followed_with_their_range_and_a_busy_server_is_asked_again() {
     let (lab, other) = (Lab::new(PLAIN), Server::new());
     let location = format!("http://{}/moved/{PLAIN}", other.host);
@@ -171,7 +182,7 @@ fn redirects_are_followed_with_their_range_and_a_busy_server_is_asked_again() {
 #[test]
 fn wrong_answers_are_refused_with_their_cause_and_never_kept() {
     type Fault = fn(&Request, &mut Reply);
-    let faults: [(&str, Fault, &str); 10] = [
+    let faults: [(&str, Fault, &str); 11] = [
         (PLAIN, |_, it| it.file = ERROR_PAGE.into(), "web page and not the file: \"Down for maint"),
         (PACKED, |_, it| it.file = b"Too many users".into(), "not compressed"),
         (PLAIN, |_, it| it.file = b"Too many users".into(), "a file may be damaged"),
@@ -179,6 +190,7 @@ fn wrong_answers_are_refused_with_their_cause_and_never_kept() {
         (PLAIN, |_, it| it.file[1000..1010].fill(1), "a file may be damaged"),
         (PACKED, |_, it| it.file[1000] ^= 2, "damaged or cut off"),
         (PACKED, |_, it| (it.has_length, it.limit) = (false, 1000), "damaged or cut off"),
+        (PLAIN, |_, it| (it.has_length, it.limit) = (false, 13), "would go unnoticed"),
         (PLAIN, |_, it| it.status = 403, "403 Forbidden"),
         (PLAIN, |_, it| it.status = 404, "the server has no http://"),
         (PLAIN, |_, it| it.location = Some("/again".into()), "too many redirects"),

@@ -5,16 +5,28 @@ use std::process::Stdio;
 
 use crate::peers::{finish, peer, python, unpacked};
 
-/// Prints its port, and serves the folder `site` until its standard input is closed.
-const SERVER: &str = "
-import functools, http.server, ssl, sys, threading
-handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory='site')
-server = http.server.HTTPServer(('127.0.0.1', 0), handler)
+/// Serves the folder `site`, and a proxy that leads only there and leaves the file `tunnelled`.
+/// Prints both ports, and ends when its standard input is closed.
+const SERVERS: &str = "
+import functools, http.server as http, select, socket, ssl, sys, threading
+handler = functools.partial(http.SimpleHTTPRequestHandler, directory='site')
+site = http.HTTPServer(('127.0.0.1', 0), handler)
 context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
 context.load_cert_chain('site.pem', 'site.key')
-server.socket = context.wrap_socket(server.socket, server_side=True)
-threading.Thread(target=server.serve_forever, daemon=True).start()
-print(server.server_port, flush=True)
+site.socket = context.wrap_socket(site.socket, server_side=True)
+
+class Proxy(http.BaseHTTPRequestHandler):
+    def do_CONNECT(self):
+        open('tunnelled', 'w').close()
+        near, far = self.connection, socket.create_connection(site.server_address)
+        near.sendall(b'HTTP/1.1 200 OK\\r\\n\\r\\n')
+        while data := (ready := select.select([near, far], [], [])[0][0]).recv(65536):
+            (far if ready is near else near).sendall(data)
+
+proxy = http.HTTPServer(('127.0.0.1', 0), Proxy)
+for server in site, proxy:
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+print(site.server_port, proxy.server_port, flush=True)
 sys.stdin.read()
 ";
 
@@ -31,19 +43,21 @@ fn kofam_comes_over_https_only_from_a_trusted_server_and_is_what_build_makes() {
                  -keyout $name.key -out $name.pem
          done",
     );
-    let mut server = python(&sandbox, &["-c", SERVER]);
+    let mut server = python(&sandbox, &["-c", SERVERS]);
     server.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null());
     let mut server = server.spawn().unwrap();
-    let port = BufReader::new(server.stdout.take().unwrap()).lines().next().unwrap().unwrap();
-    let fetch = |trusted: &str| {
-        let arguments = format!("db fetch kofam --mirror https://127.0.0.1:{port} -o fetched");
+    let ports = BufReader::new(server.stdout.take().unwrap()).lines().next().unwrap().unwrap();
+    let (site, proxy) = ports.split_once(' ').unwrap();
+    let fetch = |trusted: &str, exempt: &str| {
+        let arguments = format!("db fetch kofam --mirror https://127.0.0.1:{site} -o fetched");
         let mut command = sandbox.command(&arguments);
-        finish(
-            command.env("no_proxy", "*").env("SSL_CERT_FILE", trusted).env_remove("SSL_CERT_DIR"),
-        )
+        command.env("https_proxy", format!("127.0.0.1:{proxy}")).env("no_proxy", exempt);
+        finish(command.env("SSL_CERT_FILE", trusted).env_remove("SSL_CERT_DIR"))
     };
-    fetch("other.pem").exits(1).says("UnknownIssuer").says("SSL_CERT_FILE");
-    fetch("site.pem").exits(0).says("22 records");
+    fetch("other.pem", "127.0.0.1").exits(1).says("UnknownIssuer").says("SSL_CERT_FILE");
+    assert!(!sandbox.path("tunnelled").exists());
+    fetch("site.pem", "localhost").exits(0).says("22 records");
+    assert!(sandbox.path("tunnelled").exists());
     server.wait().unwrap();
 
     sandbox

@@ -94,12 +94,13 @@ pub fn check(
 fn fault_of_head(head: &str, is_compressed: bool, expected: &Expected<'_>) -> Option<String> {
     let head = head.trim_start();
     let lacking = expected.text.filter(|text| !head.contains(text));
-    let fault = if head.is_empty() {
+    if head.is_empty() {
         return Some("it is empty".into());
-    } else if head.starts_with('<') && !head.contains("<metalink") {
+    }
+    let fault = if head.starts_with('<') && !head.contains("<metalink") {
         "it is a web page and not the file".into()
     } else if expected.is_compressed && !is_compressed {
-        "it is not compressed, as its name says".into()
+        "it is not compressed, though its name says so".into()
     } else {
         format!("it is not the right file, as it lacks the text {:?}", lacking?)
     };

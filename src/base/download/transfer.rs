@@ -107,9 +107,9 @@ impl<'a> Transfer<'a> {
             if fruitless.max(restarts) == FRUITLESS_ATTEMPTS {
                 let remark =
                     if self.has_started_over { ", and the server cannot resume" } else { "" };
-                return Err(
-                    self.error(&format!("{cause}{remark}; run the same command again later"))
-                );
+                return Err(self.error(&format!(
+                    "{cause}{remark}; run the same command later, or use a mirror"
+                )));
             }
             self.monitor.note(format!("{}: {cause}; trying again", self.address));
             std::thread::sleep(FIRST_PAUSE * (1 << (fruitless - 1)));
@@ -151,6 +151,11 @@ impl<'a> Transfer<'a> {
             // A server that ignores ranges need not send again what is here in full.
             StatusCode::OK if offset > 0 && is_same && version.length == Some(self.stored()) => {
                 Ok(Ending::Resumed)
+            }
+            StatusCode::OK if !(self.reveals_damage || shows_its_end(&response)) => {
+                let cause = "the server gives no length and the file has no checksum, so a cut \
+                             connection would go unnoticed; use a mirror";
+                Err(Failure::Lasting(self.error(cause)))
             }
             StatusCode::OK => {
                 self.begin(version)?;
@@ -247,6 +252,12 @@ impl<'a> Transfer<'a> {
             _ => Failure::Passing("the answer is not valid HTTP".into()),
         }
     }
+}
+
+/// Whether the end of a body can be told from a cut connection.
+fn shows_its_end(response: &Response<Body>) -> bool {
+    let headers = response.headers();
+    headers.contains_key(header::CONTENT_LENGTH) || headers.contains_key(header::TRANSFER_ENCODING)
 }
 
 /// The offset of a partial response's first byte, and the version of the file.

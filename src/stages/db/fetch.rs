@@ -29,12 +29,10 @@ const MIRROR_VARIABLE: &str = "HHFORGE_MIRROR";
 /// Holds the origin of a folder of nucleotide models.
 pub(super) const ORIGIN_FILE: &str = "origin.json";
 
-/// Download a published library, check it, and build its database
+/// Download a published library and build its database, as `db fetch` does
 #[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
-#[command(after_help = "This is `hhforge db fetch` under its name as a stage.
-
-Example:
+#[command(after_help = "Example:
   hhforge fetch pfam -o pfam.db")]
 #[non_exhaustive]
 pub struct FetchOptions {

@@ -25,6 +25,7 @@ pub struct Reply {
     pub location: Option<String>,
     pub has_etag: bool,
     pub has_length: bool,
+    pub is_chunked: bool,
     pub heeds_range: bool,
     /// The connection brings only so many bytes of the body.
     pub limit: usize,
@@ -111,6 +112,7 @@ fn answer(mut stream: TcpStream, state: &Mutex<State>) {
         location: None,
         has_etag: true,
         has_length: true,
+        is_chunked: false,
         heeds_range: true,
         limit: usize::MAX,
         stalls: false,
@@ -132,7 +134,11 @@ fn answer(mut stream: TcpStream, state: &Mutex<State>) {
     if reply.has_etag {
         head += &format!("ETag: \"{}\"\r\n", blake3::hash(&reply.file));
     }
-    if reply.has_length {
+    let size = format!("{:x}\r\n", body.len());
+    let chunks = [size.as_bytes(), body, b"\r\n0\r\n\r\n"].concat();
+    if reply.is_chunked {
+        (body, head) = (&chunks, head + "Transfer-Encoding: chunked\r\n");
+    } else if reply.has_length {
         head += &format!("Content-Length: {}\r\n", body.len());
     }
     let body = &body[..body.len().min(reply.limit)];
