@@ -119,7 +119,11 @@ impl Engine {
             (self.engine.clone(), owned(proteins), params("annotate", &options)?);
         let homologs = homologs.map(|other| other.engine.clone());
         let found = self.threads.run(py, move |monitor| {
-            engine.with_monitor(monitor).annotate(&proteins, &params, homologs.as_ref())
+            engine.with_monitor(monitor).annotate_with_remote_homologs(
+                &proteins,
+                &params,
+                homologs.as_ref(),
+            )
         })?;
         Ok(found.into_iter().map(|domains| domains.into_iter().map(Domain).collect()).collect())
     }

@@ -47,6 +47,18 @@ def test_no_file_is_written(engine: Engine, globin: str, monkeypatch: pytest.Mon
     assert not list(Path().iterdir())
 
 
+def test_a_hit_that_fails_its_rule_is_a_remote_homolog(data: Path, globin: str) -> None:
+    Path("cutoffs.tsv").write_text("name\tcutoff\nglobin\t5000\n")
+    library = hhforge.build(data / "families", "strict.db", fields="cutoffs.tsv")
+    engine, query = Engine(library), Query("hbb", globin)
+    assert engine.annotate(query) == []
+    (remote,) = engine.annotate(query, remote_homologs=True)
+    (call,) = engine.annotate(query, rule="evalue")
+    assert (remote.name, remote.is_call, call.is_call) == ("globin", False, True)
+    found = hhforge.annotate({"hbb": globin}, library)
+    assert found.domains.empty and list(found.homologs.cutoff) == ["5000 bits"]
+
+
 def best(engine: Engine, sequence: str) -> str:
     return engine.search({"q": sequence})[0][0].name
 

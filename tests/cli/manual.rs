@@ -83,8 +83,8 @@ fn stand_in(name: &str, subcommand: &str) -> Option<&'static str> {
         (_, "gff" | "gff3") => "genes.gff",
         (_, "cif" | "pdb") => "data/structures/1A7G.cif.gz",
         (_, "tsv") if stem.contains("cluster") => "members.tsv",
-        (_, "tsv") | ("pfam2go", "") => "fields.tsv",
-        ("msas", "") => "data/families",
+        (_, "tsv") | ("pfam2go" | "ko_list", "") => "fields.tsv",
+        ("msas" | "profiles", "") => "data/families",
         ("mmCIF" | "my_models", "") => "data/structures",
         _ => return None,
     })

@@ -91,21 +91,34 @@ class Engine:
 
     @overload
     def annotate(
-        self, proteins: Query, homologs: "Engine | None" = None, **options: Option
+        self,
+        proteins: Query,
+        homologs: "Engine | None" = None,
+        remote_homologs: bool = False,
+        **options: Option,
     ) -> list[Domain]: ...
     @overload
     def annotate(
-        self, proteins: Queries, homologs: "Engine | None" = None, **options: Option
+        self,
+        proteins: Queries,
+        homologs: "Engine | None" = None,
+        remote_homologs: bool = False,
+        **options: Option,
     ) -> list[list[Domain]]: ...
     def annotate(
-        self, proteins: Query | Queries, homologs: "Engine | None" = None, **options: Option
+        self,
+        proteins: Query | Queries,
+        homologs: "Engine | None" = None,
+        remote_homologs: bool = False,
+        **options: Option,
     ) -> list[Domain] | list[list[Domain]]:
-        """The domains of a protein, as `hhforge annotate` finds them.
+        """The calls of a protein, as `hhforge annotate` finds them, and any `remote_homologs`.
 
         With `mode="deep"`, `homologs` takes the place of `--msa-db`.
         """
         others = None if homologs is None else homologs._native
         answers = self._native.annotate(_listed(proteins), as_words(options), others)
+        answers = [[one for one in found if one.is_call or remote_homologs] for found in answers]
         return answers[0] if isinstance(proteins, Query) else answers
 
 

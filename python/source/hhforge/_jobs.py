@@ -16,6 +16,7 @@ from ._tables import (
     DNA_FEATURES,
     DOMAINS,
     HITS,
+    HOMOLOGS,
     PROTEINS,
     read_ffindex,
     read_metagenome_tables,
@@ -28,13 +29,15 @@ class Annotation:
     """The tables of `annotate`."""
 
     domains: pd.DataFrame
-    """A row for each domain."""
+    """A row for each domain that is a call."""
     proteins: pd.DataFrame
     """A row for each protein, also those with no hit."""
     dna_features: pd.DataFrame | None = None
     """A row for each hit of `dna_models`, if those were given."""
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     """The tables that `bins`, `depth`, `modules` and `dark_families` add, by their files' stems."""
+    homologs: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """A row for each remote homolog."""
 
 
 def build(inputs: Inputs, output: StrPath, **options: Option) -> Database:
@@ -87,6 +90,7 @@ def annotate(
             read_table(path / "proteins.tsv", PROTEINS),
             read_table(features, DNA_FEATURES) if features.exists() else None,
             read_metagenome_tables(path),
+            read_table(path / "homologs.tsv", HOMOLOGS),
         )
 
 

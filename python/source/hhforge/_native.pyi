@@ -203,6 +203,10 @@ class Domain:
     def is_nested(self) -> bool:
         """Whether it lies within the span of another domain."""
 
+    @property
+    def is_call(self) -> bool:
+        """Whether it is a call. If not, it is a remote homolog, which names no function."""
+
 @final
 class DnaHit:
     """A stretch `sequence[start:end]` that matches a nucleotide model."""

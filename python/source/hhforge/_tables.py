@@ -20,6 +20,7 @@ _RANGES = "query_start query_end query_length target_start target_end target_len
 
 HITS = _numbers("evalue probability score identity ss_score", f"{_RANGES} aligned_columns")
 DOMAINS = _numbers("evalue probability score domain_score domain_evalue", _RANGES, "domain")
+HOMOLOGS = _numbers("evalue probability score domain_score domain_evalue", _RANGES)
 PROTEINS = _numbers("evalue coverage", "length domains", "start end")
 DNA_FEATURES = _numbers("score evalue", "start end model_start model_end model_length")
 REJECTS = _numbers(optional="line")
