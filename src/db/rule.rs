@@ -11,6 +11,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 pub use cutoff::Cutoff;
+pub use fields::plain;
 use fields::*;
 pub use kind::Rule;
 

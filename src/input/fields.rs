@@ -144,7 +144,7 @@ impl Joins<'_> {
         let is_joined = |wanted: &str| added.iter().any(|(name, _)| name == wanted);
         let mut derived = libraries::derived(&fields);
         derived.retain(|it| {
-            !fields.contains_key(it.name) || (is_joined(it.column) && !is_joined(it.name))
+            !fields.contains_key(it.name) || (is_joined(&it.column) && !is_joined(it.name))
         });
 
         let rule =

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use crate::db::rule::plain;
 use crate::formats::field::{EC, GO};
 
 /// The first heading of KOfam's `ko_list`, PADLOC's `hmm_meta.txt` and NCBIfam's `hmm_PGAP.tsv`.
@@ -9,14 +10,19 @@ const KEY_HEADINGS: [&str; 3] = ["knum", "hmm.accession", "ncbi_accession"];
 
 /// A field that follows from a column of a library's table.
 pub struct Derived {
-    pub column: &'static str,
+    pub column: String,
     pub name: &'static str,
     pub text: String,
 }
 
 /// Whether a table with this first heading describes a whole library.
 pub fn is_published(heading: &str) -> bool {
-    KEY_HEADINGS.contains(&heading.trim_start_matches('#'))
+    KEY_HEADINGS.iter().any(|known| plain(known) == plain(heading))
+}
+
+/// The name and the text of a field, however its heading is capitalised and punctuated.
+fn find<'a, 'b>(fields: &BTreeMap<&'b str, &'a str>, column: &str) -> Option<(&'b str, &'a str)> {
+    fields.iter().map(|(&name, &text)| (name, text)).find(|(name, _)| plain(name) == plain(column))
 }
 
 /// The description that a library's table gives a family.
@@ -27,21 +33,22 @@ pub fn description<'a>(fields: &BTreeMap<&str, &'a str>) -> Option<&'a str> {
         ("protein.name", "hmm.name"),
         ("product_name", "family_type"),
     ];
-    let (column, _) = columns.into_iter().find(|(_, sign)| fields.contains_key(sign))?;
-    fields.get(column).copied()
+    let (column, _) = columns.into_iter().find(|(_, sign)| find(fields, sign).is_some())?;
+    Some(find(fields, column)?.1)
 }
 
 /// A family's EC numbers and GO terms, under the names that all libraries share.
 pub fn derived(fields: &BTreeMap<&str, &str>) -> Vec<Derived> {
     let mut all = Vec::new();
     for (column, name) in [("definition", EC), ("ec_numbers", EC), ("go_terms", GO)] {
-        let list = fields.get(column).and_then(|&text| match column {
-            "definition" => Some(text.rsplit_once("[EC:")?.1.split_once(']')?.0),
+        let Some((heading, text)) = find(fields, column) else { continue };
+        let list = match column {
+            "definition" => text.rsplit_once("[EC:").and_then(|(_, rest)| rest.split(']').next()),
             _ => Some(text),
-        });
+        };
         let items = list.unwrap_or_default().split([' ', ',', ';']).filter(|item| !item.is_empty());
         let text = Vec::from_iter(items).join(";");
-        all.extend((!text.is_empty()).then_some(Derived { column, name, text }));
+        all.extend((!text.is_empty()).then_some(Derived { column: heading.into(), name, text }));
     }
     all
 }

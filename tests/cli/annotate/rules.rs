@@ -1,9 +1,9 @@
 //! Each library's rule: calls, remote homologs, overlaps, and several libraries in one run.
 
 use super::{Row, cells, made_up, rows, with_examples};
-use crate::support::{Sandbox, proteins};
+use crate::support::Sandbox;
 
-const KO_LIST: &str = "knum\tthreshold\tscore_type\tdefinition\n";
+const KO_LIST: &str = "knum\tthreshold\tScore Type\tDefinition\n";
 const HMM_META: &str = "hmm.accession\thmm.name\tprotein.name\te.val.threshold\t\
     hmm.coverage.threshold\ttarget.coverage.threshold\n";
 
@@ -121,7 +121,8 @@ fn padlocs_evalues_count_the_proteins_of_each_sample() {
     build(&sandbox, &format!("{HMM_META}{meta}"));
     assert_eq!(outcome(&sandbox, "-d db"), ["weak:p0 whole:p2", "long:p1 short:p2"]);
 
-    sandbox.write("many.fa", format!(">again\n{}\n{}", &p[0][..45], proteins(103, 12)));
+    let others: String = (0..103).map(|number| format!(">other{number}\nMEKL\n")).collect();
+    sandbox.write("many.fa", format!(">again\n{}\n{}", &p[0][..45], others));
     let both = outcome(&sandbox, "many.fa -d db");
     assert_eq!(both, ["weak:p0 whole:p2", "long:p1 short:p2 again:p0"]);
     for shard in 1..=2 {
