@@ -251,7 +251,8 @@ fn dark_families_are_those_of_cluster_in_any_shards() {
     let table = columns(&sandbox, "whole/dark-families.tsv", "size samples sample_names");
     assert_eq!(table, ["5 1 more (5)"; 2]);
     sandbox.run("cluster whole/dark.faa -o clustered").exits(0);
-    sandbox.run("cluster whole -o all").exits(0).says("36 records");
+    // Of the whole folder, only the GFF3 is rejected, and no protein comes twice.
+    sandbox.run("cluster whole -o all").exits(3).says("36 records done, 1 rejected");
     for file in ["members.tsv", "families.ffdata", "manifest.json"] {
         assert_eq!(
             sandbox.read(&format!("whole/dark-families/{file}")),
