@@ -19,7 +19,8 @@ function familyHeatMap() {
     id: "compare",
     title: "Families",
     noun: ["family", "families"],
-    items: families,
+    // A family that is only a remote homolog has no proteins.
+    items: families.filter(({ total }) => total > 0),
     kinds: groupKinds.filter(({ groups }) => groups.length > 1),
     filters: familyFilters("compare"),
     measures,
