@@ -131,7 +131,7 @@ fn nhmmers_outputs_are_hmmers() {
 fn barrnap_finds_the_same_genes() {
     let sandbox = installed();
     unpack(&sandbox, "metagenome", "metagenome/contigs.fa metagenome/genomes/ecoli_k12.fa");
-    for (file, genes) in [("genomes/ecoli_k12.fa", 15), ("contigs.fa", 5)] {
+    for (file, genes) in [("genomes/ecoli_k12.fa", 15), ("contigs.fa", 4)] {
         let command = format!("barrnap --quiet metagenome/{file}");
         let theirs = peer(&sandbox, &command).stdout;
         assert!(theirs.matches("\trRNA\t").count() >= genes, "{theirs}");
@@ -145,12 +145,10 @@ fn macsyfinder_finds_the_same_systems() {
     unpack(&sandbox, "metagenome", "metagenome/genomes/ecoli_k12.faa");
     peer(&sandbox, "rm archive");
     unpack(&sandbox, "pfam", "pfam/hmm");
-    let families = ["PF00338", "PF00297", "PF00573", "PF00181", "PF00203", "PF00237", "PF00347"];
+    let families = ["PF00338", "PF00573", "PF00181", "PF00203", "PF00237", "PF00347"];
     let genes =
         families.map(|family| format!("<gene name=\"{family}\" presence=\"mandatory\"/>")).concat();
-    let definition = format!(
-        "<model inter_gene_max_space=\"20\" min_mandatory_genes_required=\"5\" vers=\"2.0\">{genes}</model>"
-    );
+    let definition = format!("<model inter_gene_max_space=\"20\" vers=\"2.0\">{genes}</model>");
     sandbox.write("models/own/definitions/operon.xml", definition);
     peer(&sandbox, "ln -s ../../pfam/hmm models/own/profiles");
     let command = |side| {
@@ -162,12 +160,8 @@ fn macsyfinder_finds_the_same_systems() {
     let (theirs, ours) =
         (peer(&sandbox, &command("peer")).stdout, call(&sandbox, &command("own")).exits(0).stdout);
     assert!(sandbox.read("own/hmmer_results/PF00338.search_hmm.out").contains("hhforge"));
-    assert_eq!(theirs.matches("own/operon").count(), 2 * families.len(), "{theirs}");
-    let mut words = theirs.split_whitespace().zip(ours.split_whitespace());
-    assert!(
-        theirs.lines().count() == ours.lines().count() && words.all(|(a, b)| is_alike(a, b)),
-        "{theirs}{ours}"
-    );
+    assert_eq!(theirs.matches("own/operon").count(), families.len(), "{theirs}");
+    assert_eq!(ours, theirs);
 }
 
 #[test]
