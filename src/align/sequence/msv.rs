@@ -41,7 +41,7 @@ pub(super) fn score(level: Level, model: &Model, residues: &[u8], row: &mut Alig
     let begin = start + cost(2.0 / (columns * (columns + 1.0)));
     let ceiling = (begin + HEADROOM - i32::from(scores.highest).max(0)).min(255);
     let row = row.at_least(scores.vectors * WIDE_BYTES);
-    let best = level.run(Msv { scores, residues, row, restart: begin + exit, ceiling });
+    let best = level.run((Msv { scores, residues, restart: begin + exit, ceiling }, row));
     if best >= ceiling {
         return f32::INFINITY;
     }
@@ -53,41 +53,52 @@ pub(super) fn score(level: Level, model: &Model, residues: &[u8], row: &mut Alig
 struct Msv<'a> {
     scores: &'a Striped<i8>,
     residues: &'a [u8],
-    row: &'a mut [i8],
     /// What a further alignment pays.
     restart: i32,
     /// The kernel may stop once it has reached this.
     ceiling: i32,
 }
 
-impl Kernel for Msv<'_> {
+/// The kernel comes with room for a row.
+impl Kernel for (Msv<'_>, &mut [i8]) {
     type Output = i32;
 
     #[inline(always)]
-    fn run<S: Backend>(mut self, simd: S) -> i32 {
-        // Few sequences have an alignment that pays for a second one.
-        match self.pass::<false, S>(simd) {
-            best if best <= self.restart || best >= self.ceiling => best,
-            _ => self.pass::<true, S>(simd),
+    fn run<S: Backend>(self, simd: S) -> i32 {
+        let ((msv, row), s) = (self, simd.wide());
+        // A row of a known, small size stays in registers.
+        match msv.scores.vectors {
+            1 => msv.best(s, &mut [s.zero(); 1]),
+            2 => msv.best(s, &mut [s.zero(); 2]),
+            3 => msv.best(s, &mut [s.zero(); 3]),
+            vectors => msv.best(s, &mut cast_slice_mut(row)[..vectors]),
         }
     }
 }
 
 impl Msv<'_> {
     #[inline(always)]
-    fn pass<const REPEATS: bool, S: Backend>(&mut self, simd: S) -> i32 {
-        let (s, vectors) = (simd.wide(), self.scores.vectors);
-        let scores: &[<S::Wide as Simd>::Vector] = cast_slice(&self.scores.values);
-        let row: &mut [<S::Wide as Simd>::Vector] = &mut cast_slice_mut(self.row)[..vectors];
+    fn best<S: Simd>(&self, s: S, row: &mut [S::Vector]) -> i32 {
+        // Few sequences have an alignment that pays for a second one.
+        match self.pass::<false, S>(s, row) {
+            best if best <= self.restart || best >= self.ceiling => best,
+            _ => self.pass::<true, S>(s, row),
+        }
+    }
+
+    #[inline(always)]
+    fn pass<const REPEATS: bool, S: Simd>(&self, s: S, row: &mut [S::Vector]) -> i32 {
+        let (scores, vectors): (&[S::Vector], _) = (cast_slice(&self.scores.values), row.len());
         let floor = s.splat_i8(i8::MIN);
         row.fill(floor);
         let (mut best, mut begin, mut last, mut known) = (floor, floor, floor, floor);
         for &residue in self.residues {
             let scores = &scores[usize::from(residue) * vectors..][..vectors];
             let mut diagonal = s.slide(floor, last, 1);
-            for (cell, &score) in row.iter_mut().zip(scores) {
-                last = s.add_i8(if REPEATS { s.max_i8(diagonal, begin) } else { diagonal }, score);
-                (diagonal, *cell, best) = (*cell, last, s.max_i8(best, last));
+            for at in 0..vectors {
+                let before = if REPEATS { s.max_i8(diagonal, begin) } else { diagonal };
+                last = s.add_i8(before, scores[at]);
+                (diagonal, row[at], best) = (row[at], last, s.max_i8(best, last));
             }
             if REPEATS && s.any_above_i8(&[best], known) {
                 let highest = highest(&best);

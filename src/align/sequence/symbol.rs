@@ -1,5 +1,7 @@
 //! The residues of a sequence as a profile HMM sees them, and the null model that it is scored against.
 
+use std::sync::LazyLock;
+
 use crate::bio::alphabet::{AMINO_ACIDS, Distribution, UNKNOWN, encode};
 
 /// The null model's frequencies: Swiss-Prot 50.8, on which the scores and cut-offs of HMMER 3's
@@ -18,14 +20,17 @@ pub(super) const STOP: u8 = SYMBOLS as u8 - 1;
 
 /// The symbol of each letter, in either case. `U` and `O` count as `C` and `K`.
 pub fn symbols(letters: &[u8]) -> Vec<u8> {
-    let symbol = |letter: &u8| match letter.to_ascii_uppercase() {
-        b'B' => UNKNOWN + 1,
-        b'J' => UNKNOWN + 2,
-        b'Z' => UNKNOWN + 3,
-        b'*' => STOP,
-        other => encode(other).min(UNKNOWN),
-    };
-    letters.iter().map(symbol).collect()
+    static TABLE: LazyLock<[u8; 256]> = LazyLock::new(|| {
+        std::array::from_fn(|letter| match (letter as u8).to_ascii_uppercase() {
+            b'B' => UNKNOWN + 1,
+            b'J' => UNKNOWN + 2,
+            b'Z' => UNKNOWN + 3,
+            b'*' => STOP,
+            other => encode(other).min(UNKNOWN),
+        })
+    });
+    let table = &*TABLE;
+    letters.iter().map(|&letter| table[usize::from(letter)]).collect()
 }
 
 /// A value for each symbol, given those of the amino acids. An ambiguous symbol gets the mean of its
