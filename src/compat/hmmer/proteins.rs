@@ -19,8 +19,10 @@ use crate::formats::hmmer::file::{self as model_file, Unparsed, fastest_form};
 use crate::formats::hmmer::proteins::{self, Protein};
 use crate::job::{Error, Summary};
 
-/// The most residues and records of a batch of proteins.
-const PROTEINS: [u64; 2] = [1 << 21, 1 << 13];
+/// The most residues and records of a batch of proteins that are queries. All models are read for each.
+const QUERIES: [u64; 2] = [1 << 21, 1 << 13];
+/// The same for targets, for each thread. So few stay in the cache from reading to comparing.
+const TARGETS: [u64; 2] = [1 << 17, 1 << 10];
 /// The most models of a batch.
 const MOST_MODELS: u64 = 512;
 
@@ -55,6 +57,7 @@ fn families<'a>(
 fn proteins(
     request: &Request,
     path: &Path,
+    limits: [u64; 2],
     mut reject: impl FnMut(Reject) + Send,
 ) -> Result<impl Iterator<Item = Result<Vec<Protein>, Error>> + Send, Error> {
     let placed = |fault| Reject { file: request.sequences.display().to_string(), ..fault };
@@ -68,8 +71,7 @@ fn proteins(
                 }
             }
         });
-    let batches =
-        fill_units(usable, PROTEINS, |protein| Ok((0, [protein.letters.len() as u64, 1])));
+    let batches = fill_units(usable, limits, |protein| Ok((0, [protein.letters.len() as u64, 1])));
     Ok(batches.map(|batch| Ok(batch?.work)))
 }
 
@@ -111,6 +113,7 @@ pub fn hmmsearch(request: &Request, monitor: &Monitor) -> Result<Summary, Error>
     let bytes = request.sequences.metadata().map_or(0, |found| found.len());
     let columns = batch_columns(bytes).min(MOST_COLUMNS);
     let mut batches = families(request, &fastest_form(&request.models), columns)?.peekable();
+    let limits = TARGETS.map(|limit| limit * rayon::current_num_threads() as u64);
     let mut targets = Targets { path: request.sequences.clone(), copy: None };
     let (mut outputs, mut summary) = (Outputs::open(request)?, Summary::default());
     while let Some(families) = batches.next().transpose()? {
@@ -123,7 +126,7 @@ pub fn hmmsearch(request: &Request, monitor: &Monitor) -> Result<Summary, Error>
         };
         let mut search =
             ProteinSearch::new(request.settings(monitor), Queries::Families, families.len());
-        let stream = proteins(request, targets.path(batches.peek().is_some())?, reject)?;
+        let stream = proteins(request, targets.path(batches.peek().is_some())?, limits, reject)?;
         read_ahead(stream, |proteins| Ok(search.compare(&families, &proteins)?))?;
         summary.records = search.searched.targets;
         if summary.records == 0 {
@@ -141,7 +144,7 @@ pub fn hmmscan(request: &Request, monitor: &Monitor) -> Result<Summary, Error> {
         summary.rejected += 1;
         monitor.warn(fault.to_string());
     };
-    let mut batches = proteins(request, &request.sequences, reject)?.peekable();
+    let mut batches = proteins(request, &request.sequences, QUERIES, reject)?.peekable();
     let mut targets = Targets { path: fastest_form(&request.models), copy: None };
     let mut outputs = Outputs::open(request)?;
     while let Some(proteins) = batches.next().transpose()? {

@@ -1,6 +1,6 @@
 //! Models of protein against proteins: a batch of one kind, and a stream of the other.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use rayon::prelude::*;
 
@@ -48,6 +48,8 @@ pub struct ProteinSearch<'a> {
     pub searched: Tally,
     /// For each query, its hits and the targets that have passed each filter.
     found: Vec<(Vec<Hit>, [u64; 4])>,
+    /// One for each thread, so that their memory serves all batches.
+    comparers: Vec<Mutex<Comparer>>,
 }
 
 impl<'a> ProteinSearch<'a> {
@@ -58,6 +60,9 @@ impl<'a> ProteinSearch<'a> {
             queries,
             searched: Tally::default(),
             found: vec![Default::default(); count],
+            comparers: (0..rayon::current_num_threads())
+                .map(|_| Comparer::new(Level::current()).into())
+                .collect(),
         }
     }
 
@@ -87,7 +92,9 @@ impl<'a> ProteinSearch<'a> {
         let encoded = proteins.par_iter().map(|protein| symbols(&protein.letters));
         let encoded: Vec<(usize, Vec<u8>)> = encoded.enumerate().collect();
         let shares = runs(&encoded, |(_, symbols)| symbols.len() as f64 / TASK_RESIDUES);
-        let task = |comparer: &mut Comparer, task: usize| {
+        let task = |task: usize| {
+            let comparer = &self.comparers[rayon::current_thread_index().unwrap_or(0)];
+            let mut comparer = comparer.lock().unwrap_or_else(PoisonError::into_inner);
             let (number, mut pairs) = (task / shares.len(), Vec::new());
             let family = &families[number];
             for &(protein, ref symbols) in
@@ -120,8 +127,7 @@ impl<'a> ProteinSearch<'a> {
             }
             Ok(pairs)
         };
-        let tasks = (0..families.len() * shares.len()).into_par_iter().with_max_len(16);
-        tasks.map_init(|| Comparer::new(Level::current()), task).collect()
+        (0..families.len() * shares.len()).into_par_iter().with_max_len(1).map(task).collect()
     }
 
     fn describe(
