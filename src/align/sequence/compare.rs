@@ -70,6 +70,13 @@ pub struct Comparison {
     pub domains: Vec<Envelope>,
 }
 
+impl Comparison {
+    /// The score of its best domain.
+    pub fn best_score(&self) -> f32 {
+        self.domains.iter().map(|domain| domain.score).fold(f32::MIN, f32::max)
+    }
+}
+
 /// One domain.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Envelope {

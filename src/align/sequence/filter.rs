@@ -23,7 +23,7 @@ const COARSE_BITS: f32 = -5.25;
 /// Those thresholds are for a Forward score of this many bits. For each bit that a weaker pair lies
 /// below, they fall by the first of the slopes; for a stronger one, they rise by the second, up to a limit.
 const USUAL_SCORE: f32 = 25.0;
-const SLOPES: [f32; 2] = [0.55, 0.3];
+const SLOPES: [f32; 2] = [0.45, 0.3];
 const MOST_RISE: f32 = 3.0;
 
 /// A profile's part of a pair's threshold in the coarse pass and in the fine one, for pairs whose

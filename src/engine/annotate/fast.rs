@@ -8,13 +8,17 @@ use super::tiers::{Subject, Tiers};
 use super::workspace::WORKSPACE;
 use super::{Domain, Error, Tier};
 use crate::align::sequence::{Cascade, Chain, Comparison, Envelope};
-use crate::db::rule::Rule;
+use crate::db::rule::{Cutoff, Rule};
 use crate::engine::candidates::{Candidate, CandidateFilter};
 
 /// In a protein that has a family, a domain needs only this P-value.
 const DOMAIN_PVALUE: f64 = 0.001;
 /// The score of a protein or a domain exceeds its Forward score by less than this.
 const ABOVE_FORWARD_BITS: f32 = 1.0;
+/// Where chance in sampling could move a pair across its cut-off from so many bits away, it is sampled
+/// this many more times.
+const DOUBTFUL_BITS: f32 = 3.0;
+const RESAMPLINGS: u64 = 4;
 
 /// What the families have made of one protein.
 #[derive(Default)]
@@ -109,6 +113,10 @@ impl Tiers<'_> {
                     if cutoff.rule == Rule::Evalue {
                         findings.claims.extend(self.significant(entry, found));
                     } else {
+                        let resample = |seed| {
+                            comparer.compare(model, symbols, &Cascade { seed, ..cascade }).ok()
+                        };
+                        let found = likeliest(found, cutoff, resample);
                         let domains = self.domains(entry, found).map(|claim| claim.domain);
                         findings.judged.extend(self.judge(domains.collect(), symbols.len()));
                     }
@@ -153,7 +161,7 @@ impl Tiers<'_> {
     fn domains(&self, entry: usize, found: Comparison) -> impl Iterator<Item = Claim> {
         let families = self.cutoffs.len();
         let log_families = libm::log(families as f64);
-        let best = found.domains.iter().map(|domain| domain.score).fold(f32::MIN, f32::max);
+        let best = found.best_score();
         let whole = Domain {
             score: found.score,
             log_evalue: found.log_pvalue + log_families,
@@ -174,4 +182,26 @@ impl Tiers<'_> {
             Claim::new(domain, own.matches, self.library.open().length(entry), stands_alone)
         })
     }
+}
+
+/// The comparison that HMMER most likely gives. That is `found`, unless its sampled domains lie near the
+/// cut-off; then it is the median of several seeds.
+fn likeliest(
+    found: Comparison,
+    cutoff: &Cutoff,
+    resample: impl FnMut(u64) -> Option<Comparison>,
+) -> Comparison {
+    let margin = |one: &Comparison| {
+        let bounds = [(one.score, cutoff.sequence_score), (one.best_score(), cutoff.domain_score)];
+        bounds
+            .iter()
+            .filter_map(|&(score, least)| Some(score - least?))
+            .fold(f32::INFINITY, f32::min)
+    };
+    if found.clustered == 0 || margin(&found).abs() > DOUBTFUL_BITS {
+        return found;
+    }
+    let mut all: Vec<Comparison> = (0..RESAMPLINGS).filter_map(resample).chain([found]).collect();
+    all.sort_by(|a, b| margin(a).total_cmp(&margin(b)));
+    all.swap_remove(all.len() / 2)
 }

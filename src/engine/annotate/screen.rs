@@ -18,7 +18,7 @@ const SEEDED_COST: f64 = 0.1;
 /// A chain of this many bits may be a remote homolog, however high the cut-off is.
 const HOMOLOG_CHAIN: f32 = 30.0;
 /// For the later tiers, the filter also passes pairs that lie this many bits below significance.
-const NEAR_BITS: f32 = 5.0;
+const NEAR_BITS: f32 = 2.5;
 
 /// The filters of one library under one set of cut-offs. A candidate whose margin is not above 0
 /// cannot be a call, in any mode, but may be a remote homolog.
