@@ -163,7 +163,7 @@ fn genes_and_rrnas_of_the_input_are_found_on_contigs_of_one_name() {
         assert_eq!(browser.texts("#proteins td[data-title=Sample]"), [sample], "{words}");
     }
     for (words, marked) in
-        [("gut_01", &["lacZ"][..]), ("16s", &["rRNA"; 2]), ("soil_02", &["rRNA"])]
+        [("gut_01", &["lacZ"][..]), ("16s", &["rRNA"; 2]), ("soil rrna", &["rRNA"])]
     {
         browser.run(&format!("enter('maps.search', '{words}');"));
         assert_eq!(browser.texts("#maps .marked"), marked, "{words}");

@@ -105,7 +105,7 @@ fn an_annotation_shows_its_rrna_and_has_no_gene_in_it() {
     sandbox.run("annotate operon.fa -d db --dna-models x.hmm -o out").exits(0).says("2 feature(s)");
     peer(&sandbox, "gt gff3validator -typecheck so out/annotations.gff3");
     let steps = r##"enter("features.search", "16s");
-        enter("maps.search", "16s rrna");
+        enter("maps.search", "rrna");
         return [texts("#features .row td"), texts("#maps .feature.marked")];"##;
     let shown = browse(&sandbox, "out/report.html", steps);
     assert_eq!(shown[0][0], "bac_16S_rRNA");

@@ -1,15 +1,18 @@
 // The list of contigs, each with a map that slides along its genes.
 
-const contigMentions = (contig, word) =>
-  contig.genes.some((protein) => mentions(protein, word)) || contig.features.some(({ text }) => text.includes(word));
+const itemMentions = (item, word) => (item.gene ? mentions(item, word) : item.text.includes(word));
+const contigMentions = ({ genes, features }, word) => [...genes, ...features].some((item) => itemMentions(item, word));
 
 /** The map starts at what the `words` of a search find, and frames that. `update` moves it as the address says. */
 function contigMap(contig, words) {
   const { genes } = contig;
   const items = fromLeftToRight([...genes, ...contig.features]);
   const ownWords = words.filter((word) => !searchable(contig.name).includes(word));
-  const isMarked = (item) => ownWords.some((word) => (item.gene ? mentions(item, word) : item.text.includes(word)));
-  const [marked, annotated] = [items.filter(isMarked), genes.filter((protein) => protein.best)];
+  // The words name one gene, or else several that the contig has together.
+  const withAll = items.filter((item) => ownWords.length > 0 && ownWords.every((word) => itemMentions(item, word)));
+  const marked = withAll.length ? withAll : items.filter((item) => ownWords.some((word) => itemMentions(item, word)));
+  const isMarked = (item) => marked.includes(item);
+  const annotated = genes.filter((protein) => protein.best);
 
   const map = el("");
   const slider = el("input", { type: "range", max: items.length - 1, ariaLabel: `Move along ${contig.name}` });
