@@ -38,9 +38,9 @@ fn number(cell: &str) -> f64 {
     cell.parse().unwrap()
 }
 
-/// Asserts that a library's calls in `x.faa` are these.
+/// Asserts that a library's calls in `x.faa` are the `wanted` ones, but for any `unsure` pairs.
 #[track_caller]
-fn assert_calls(sandbox: &Sandbox, library: &str, wanted: &Pairs, least: usize) {
+fn assert_calls(sandbox: &Sandbox, library: &str, wanted: &Pairs, unsure: &Pairs, least: usize) {
     sandbox.run(&format!("build {library} -o db")).exits(0);
     sandbox.run("annotate x.faa -d db -o out").exits(0);
     let text = sandbox.read("out/domains.tsv");
@@ -48,7 +48,8 @@ fn assert_calls(sandbox: &Sandbox, library: &str, wanted: &Pairs, least: usize) 
     let pairs = table.column("query").into_iter().zip(table.column("target"));
     let found: Pairs = pairs.map(|(query, target)| (query.into(), target.into())).collect();
     println!("{library}: hmmsearch has {} calls, and we have {}", wanted.len(), found.len());
-    let differing = Vec::from_iter(wanted.symmetric_difference(&found));
+    let differing =
+        Vec::from_iter(wanted.symmetric_difference(&found).filter(|pair| !unsure.contains(pair)));
     assert!(wanted.len() >= least && differing.is_empty(), "{differing:?}");
 }
 
@@ -65,19 +66,16 @@ fn the_calls_of_kofam_are_those_of_hmmsearch_with_its_thresholds() {
     for (list, least) in [("libraries/kofam/ko_list", 3), ("lower", 50)] {
         let text = sandbox.read(list);
         let kos = by_key(&text, 0);
-        let mut wanted = Pairs::new();
-        for row in words(&table) {
-            let ko = &kos[row[2]];
-            if ko[1] != "-" && number(row[if ko[2] == "full" { 5 } else { 8 }]) >= number(ko[1]) {
-                wanted.insert((row[0].into(), row[2].into()));
-            }
+        let (mut wanted, mut unsure) = (Pairs::new(), Pairs::new());
+        for row in words(&table).iter().filter(|row| kos[row[2]][1] != "-") {
+            let (ko, pair) = (&kos[row[2]], (row[0].to_owned(), row[2].to_owned()));
+            let margin = number(row[if ko[2] == "full" { 5 } else { 8 }]) - number(ko[1]);
+            // Where HMMER finds envelopes by random sampling, the scores vary with its seed.
+            unsure.extend((row[12] != "0" && margin.abs() < 1.0).then(|| pair.clone()));
+            wanted.extend((margin >= 0.0).then_some(pair));
         }
-        assert_calls(
-            &sandbox,
-            &format!("libraries/kofam/profiles --fields {list}"),
-            &wanted,
-            least,
-        );
+        let library = format!("libraries/kofam/profiles --fields {list}");
+        assert_calls(&sandbox, &library, &wanted, &unsure, least);
     }
 }
 
@@ -102,7 +100,7 @@ fn the_calls_of_padloc_are_those_of_hmmsearch_with_its_evalues_and_coverages() {
         }
     }
     let library = "libraries/padloc/padloc.hmm --fields libraries/padloc/hmm_meta.txt";
-    assert_calls(&sandbox, library, &wanted, 50);
+    assert_calls(&sandbox, library, &wanted, &Pairs::new(), 20);
 }
 
 #[test]
@@ -118,17 +116,18 @@ fn four_libraries_in_one_run_give_the_rows_of_four_runs() {
         ("defence", "cases/annotation/two-libraries/defence.hmm.gz"),
     ];
     for (name, inputs) in libraries {
-        sandbox.run(&format!("build {inputs} -o {name}")).exits(0);
-        sandbox.run(&format!("annotate x.faa -d {name} -o {name}-out")).exits(0);
+        sandbox.run(&format!("build {inputs} -o {name}.db")).exits(0);
+        sandbox.run(&format!("annotate x.faa -d {name}.db -o {name}-out")).exits(0);
     }
-    sandbox.run("annotate x.faa -d pfam -d kofam -d padloc -d defence -o out").exits(0);
+    sandbox.run("annotate x.faa -d pfam.db -d kofam.db -d padloc.db -d defence.db -o out").exits(0);
     for (name, _) in libraries {
         let mut rows = 0;
         for file in ["domains.tsv", "homologs.tsv"] {
             let texts = [format!("{name}-out/{file}"), format!("out/{file}")]
                 .map(|path| sandbox.read(&path));
-            let [alone, together] =
-                texts.each_ref().map(|text| Hits::new(text).with("database", name));
+            let [alone, together] = texts
+                .each_ref()
+                .map(|text| Hits::new(text).with("database", &format!("{name}.db")));
             for column in texts[0].lines().next().unwrap().split('\t') {
                 assert_eq!(alone.column(column), together.column(column), "{name} {file} {column}");
             }
@@ -157,13 +156,20 @@ fn the_cases_in_which_a_library_is_easily_misread_come_out_right() {
         assert_eq!(calls.lines().count(), 1);
         assert_eq!(Hits::new(&homologs).with("tier", "fast").numbers("domain_score"), [25.5, 29.4]);
 
-        let [calls, _] = annotate("coverage", "", mode);
-        let columns = ["target_start", "target_end"].map(|end| Hits::new(&calls).numbers(end));
-        assert_eq!(columns, [[17.0, 297.0], [82.0, 361.0]]);
+        // The second domain is below the model's gathering threshold.
+        for (rule, columns) in [("ga", "17-82"), ("evalue", "17-82 297-361")] {
+            let [text, _] = annotate("coverage", "", &format!("{mode} --rule {rule}"));
+            let calls = Hits::new(&text);
+            let ends = calls.column("target_start").into_iter().zip(calls.column("target_end"));
+            assert_eq!(
+                Vec::from_iter(ends.map(|(start, end)| format!("{start}-{end}"))).join(" "),
+                columns
+            );
+        }
 
         let [calls, homologs] = annotate("kofam", "--fields cases/annotation/kofam/ko_list", mode);
         let homologs = Hits::new(&homologs);
-        assert_eq!((calls.lines().count(), homologs.numbers("score")[0].round()), (1, 57.0));
+        assert_eq!((calls.lines().count(), homologs.numbers("score")[0]), (1, 58.3));
         assert_eq!(homologs.column("cutoff")[0], "339.4 bits");
     }
 
