@@ -229,7 +229,7 @@ pub fn annotate(options: &AnnotateOptions, monitor: &Monitor) -> Result<Summary,
             })?;
         let deepened = is_deep.then(|| deepen(&annotator, homologs.as_ref(), &mut results));
         let deepened = deepened.transpose()?.unwrap_or_default();
-        let finished = Finished::new(&results, &annotator, deepened, names.len())?;
+        let finished = Finished::new(&annotator, deepened, names.len());
         let mut dark = DarkPart::default();
         if options.dark_families {
             finished.for_each(&results, |record| dark.add(record))?;
