@@ -36,9 +36,8 @@ pub use contigs::record_of;
 pub use dark::DarkProteins;
 pub use features::{FEATURE_SPACE, features};
 pub use library::Library;
-pub use params::AnnotationParams;
+pub use params::{AnnotationParams, RuleChoice};
 pub use record::{Annotation, Contig, Domain, Protein, Record, Tier};
-pub use rules::RuleChoice;
 
 use crate::base::checkpoint::runs;
 use crate::base::error::Error;

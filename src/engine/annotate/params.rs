@@ -1,9 +1,11 @@
 //! What users can ask of an annotation.
 
+use std::fmt;
+use std::str::FromStr;
+
 use serde::{Deserialize, Serialize};
 
 use super::record::Tier;
-use super::rules::RuleChoice;
 use crate::base::error::Error;
 use crate::db::rule::Rule;
 
@@ -56,5 +58,56 @@ impl AnnotationParams {
     /// All rules that were asked for.
     pub(super) fn rule_choices(&self) -> Vec<RuleChoice> {
         self.gathering.then(|| Rule::Ga.into()).into_iter().chain(self.rule.clone()).collect()
+    }
+}
+
+/// A rule to use in place of a library's own. As text it is `RULE` or `DB=RULE`.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "String")]
+pub struct RuleChoice {
+    /// The path or the folder name of one database. Without it, the rule is for every database
+    /// that has its cut-offs.
+    pub database: Option<String>,
+    /// The rule.
+    pub rule: Rule,
+}
+
+impl From<Rule> for RuleChoice {
+    fn from(rule: Rule) -> Self {
+        Self { database: None, rule }
+    }
+}
+
+impl FromStr for RuleChoice {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        Ok(match text.rsplit_once('=') {
+            Some((database, rule)) => Self { database: Some(database.into()), rule: rule.parse()? },
+            None => Self { database: None, rule: text.parse()? },
+        })
+    }
+}
+
+impl TryFrom<String> for RuleChoice {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        text.parse()
+    }
+}
+
+impl fmt::Display for RuleChoice {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.database {
+            Some(database) => write!(out, "{database}={}", self.rule),
+            None => self.rule.fmt(out),
+        }
+    }
+}
+
+impl From<RuleChoice> for String {
+    fn from(choice: RuleChoice) -> Self {
+        choice.to_string()
     }
 }

@@ -1,68 +1,14 @@
 //! Which rule judges each library of a run.
 
-use std::fmt;
 use std::path::Path;
-use std::str::FromStr;
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
 use super::library::Library;
+use super::params::RuleChoice;
 use crate::base::error::Error;
 use crate::base::io::resolve;
 use crate::db::Database;
-use crate::db::rule::{Cutoff, Rule};
-
-/// A rule to use in place of a library's own. As text it is `RULE` or `DB=RULE`.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(try_from = "String", into = "String")]
-pub struct RuleChoice {
-    /// The path or the folder name of one database. Without it, the rule is for every database
-    /// that has its cut-offs.
-    pub database: Option<String>,
-    /// The rule.
-    pub rule: Rule,
-}
-
-impl From<Rule> for RuleChoice {
-    fn from(rule: Rule) -> Self {
-        Self { database: None, rule }
-    }
-}
-
-impl FromStr for RuleChoice {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        Ok(match text.rsplit_once('=') {
-            Some((database, rule)) => Self { database: Some(database.into()), rule: rule.parse()? },
-            None => Self { database: None, rule: text.parse()? },
-        })
-    }
-}
-
-impl TryFrom<String> for RuleChoice {
-    type Error = String;
-
-    fn try_from(text: String) -> Result<Self, String> {
-        text.parse()
-    }
-}
-
-impl fmt::Display for RuleChoice {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match &self.database {
-            Some(database) => write!(out, "{database}={}", self.rule),
-            None => self.rule.fmt(out),
-        }
-    }
-}
-
-impl From<RuleChoice> for String {
-    fn from(choice: RuleChoice) -> Self {
-        choice.to_string()
-    }
-}
+use crate::db::rule::Cutoff;
 
 impl RuleChoice {
     fn is_for(&self, database: &Database) -> bool {
