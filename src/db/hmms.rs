@@ -2,6 +2,7 @@
 //! seed index of those with high cut-offs. A segment without such entries has neither.
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
@@ -13,7 +14,7 @@ use super::manifest::ListedSegment;
 use super::part::{File, Part};
 use super::part_writer::PartWriter;
 use super::rule::Cutoff;
-use super::{Entry, Result};
+use super::Result;
 use crate::align::sequence::{Head, Hmm, LocalHmm, Node, SeedIndex, SeedIndexBuilder};
 
 const _: () = assert!(size_of::<Head>() == 108 && size_of::<Node>() == 108, "a new format");
@@ -42,15 +43,16 @@ impl HmmsWriter {
         Ok(Self { hmms, ends, sketches, seeds: SeedIndexBuilder::default() })
     }
 
-    pub fn push(&mut self, place: usize, entry: &Entry<'_>) -> Result<()> {
-        self.hmms.write(entry.hmm)?;
+    /// Adds what [`pack`] made of an entry with these fields, or nothing.
+    pub fn push(&mut self, place: usize, hmm: &[u8], fields: &BTreeMap<&str, &str>) -> Result<()> {
+        self.hmms.write(hmm)?;
         self.ends.write(&self.hmms.bytes.to_le_bytes())?;
-        let Some((head, nodes)) = entry.hmm.split_at_checked(size_of::<Head>()) else {
+        let Some((head, nodes)) = hmm.split_at_checked(size_of::<Head>()) else {
             return Ok(());
         };
         let Head { tails, .. } = bytemuck::pod_read_unaligned(head);
         // An E-value asks least of a family that is alone in its library.
-        let cutoff = Cutoff::of(&entry.fields, None).unwrap_or(Cutoff::ABSENT);
+        let cutoff = Cutoff::of(fields, None).unwrap_or(Cutoff::ABSENT);
         let least = cutoff.least_score(1, |log_pvalue| tails.score_at(log_pvalue)).unwrap_or(0.0);
         let sketches = self.seeds.add(place as u32, &pod_collect_to_vec(nodes), least);
         self.sketches.write(cast_slice(&sketches))

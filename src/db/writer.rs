@@ -111,7 +111,7 @@ impl<'a> Writer<'a> {
             self.hmms = Some(HmmsWriter::create(&self.draft.path, number)?);
         }
         if let Some(hmms) = &mut self.hmms {
-            hmms.push(number, entry)?;
+            hmms.push(number, entry.hmm, &entry.fields)?;
         }
         self.waiting.push(bytemuck::pod_collect_to_vec(entry.columns));
         if self.waiting.len() == block::WIDTH {
