@@ -99,7 +99,9 @@ def at_kofams_size(bench: Bench) -> None:
     copies = -(-KOFAM_COLUMNS // columns)
     large = kept(
         bench.own / "kofam-size.db",
-        lambda out: bench.hhforge("db", "merge", *[small] * copies, "--duplicates=rename", "-o", out),
+        lambda out: bench.hhforge(
+            "db", "merge", *[small] * copies, "--duplicates=rename", "-o", out
+        ),
     )
     genome, first = bench.data("metagenome") / "genomes/ecoli_k12.faa", bench.own / "first.faa"
     first.write_text(fasta(records(genome.read_text())[:1]))

@@ -9,12 +9,12 @@ use std::sync::Arc;
 
 use bytemuck::{bytes_of, cast_slice, pod_collect_to_vec};
 
+use super::Result;
 use super::kind::Kind;
 use super::manifest::ListedSegment;
 use super::part::{File, Part};
 use super::part_writer::PartWriter;
 use super::rule::Cutoff;
-use super::Result;
 use crate::align::sequence::{Head, Hmm, LocalHmm, Node, SeedIndex, SeedIndexBuilder};
 
 const _: () = assert!(size_of::<Head>() == 108 && size_of::<Node>() == 108, "a new format");

@@ -35,8 +35,10 @@ fn rows(sandbox: &Sandbox, table: &str) -> Vec<String> {
 
 /// The calls and the remote homologs, and the number of families that went by their seeds.
 fn annotated(sandbox: &Sandbox, options: &str) -> ([Vec<String>; 2], usize) {
-    let log =
-        sandbox.run(&format!("annotate x.fa --mode fast -v {options} -o out")).exits(0).stderr;
+    let log = sandbox
+        .run(&format!("annotate x.fa --mode fast --verbose {options} -o out"))
+        .exits(0)
+        .stderr;
     let counts = log
         .split(" families by their seeds")
         .filter_map(|text| text.rsplit(' ').next()?.parse::<usize>().ok());

@@ -17,10 +17,11 @@ fn with_pfam() -> Sandbox {
 }
 
 /// Runs both programs with the `GA` lines of `x.hmm`. Gives our log and the figures of `same-calls`.
-fn beside_hmmsearch(sandbox: &Sandbox) -> (String, impl Fn(&str) -> f64) {
+fn beside_hmmsearch(sandbox: &Sandbox) -> (String, impl Fn(&str) -> f64 + use<>) {
     peer(sandbox, "hmmsearch --cut_ga --domtblout theirs -o /dev/null x.hmm x.fa");
     sandbox.run("build x.hmm --no-blocks -o db").exits(0);
-    let log = sandbox.run("annotate x.fa -d db --mode fast --domtblout -v -o out").exits(0).stderr;
+    let log =
+        sandbox.run("annotate x.fa -d db --mode fast --domtblout --verbose -o out").exits(0).stderr;
     let script = format!("{} theirs out/domains.domtblout", shared("bench/same-calls").display());
     let shares: serde_json::Value = serde_json::from_str(&peer(sandbox, &script).stdout).unwrap();
     eprintln!("{shares}");
