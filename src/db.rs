@@ -62,6 +62,20 @@ pub struct Database {
     lost: u64,
 }
 
+/// The seed index of one segment.
+pub(crate) struct SegmentSeeds<'a> {
+    pub index: SeedIndex<'a>,
+    order: &'a Order,
+    segment: usize,
+}
+
+impl SegmentSeeds<'_> {
+    /// The entry that has one of the index's numbers, unless it has been removed.
+    pub fn entry(&self, number: u32) -> Option<usize> {
+        self.order.entry(self.segment, number as usize)
+    }
+}
+
 impl Database {
     /// Opens the database in a folder, checking its version and the sizes of its files.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
@@ -278,16 +292,16 @@ impl Database {
         })
     }
 
-    /// The seed index of each segment that has one, with what gives the entry for one of its models'
-    /// numbers, unless that has been removed.
-    pub(crate) fn seed_indexes(
-        &self,
-    ) -> Result<Vec<(SeedIndex<'_>, impl Fn(u32) -> Option<usize>)>> {
+    /// The seed index of each segment that has one.
+    pub(crate) fn seed_indexes(&self) -> Result<Vec<SegmentSeeds<'_>>> {
         let mut indexes = Vec::new();
         for (number, segment) in self.segments.iter().enumerate() {
             let index = segment.hmms.as_ref().map_or(Ok(None), |all| all.seeds())?;
-            let entry = move |place: u32| self.order.entry(number, place as usize);
-            indexes.extend(index.map(|index| (index, entry)));
+            indexes.extend(index.map(|index| SegmentSeeds {
+                index,
+                order: &self.order,
+                segment: number,
+            }));
         }
         Ok(indexes)
     }

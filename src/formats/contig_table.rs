@@ -66,7 +66,7 @@ impl BinColumn {
         let bin = row.cell(self.column);
         let end = bin.rsplit('.').next().filter(|end| end.len() > 2).unwrap_or(bin);
         let is_unbinned = UNBINNED.iter().any(|word| word.eq_ignore_ascii_case(end));
-        (!is_unbinned && !(self.is_zero_unbinned && bin == "0")).then_some(bin)
+        (!(is_unbinned || (self.is_zero_unbinned && bin == "0"))).then_some(bin)
     }
 }
 

@@ -92,9 +92,9 @@ fn seeded_families<'a>(
     cutoffs: &[Cutoff],
 ) -> Result<Vec<Option<f32>>, db::Error> {
     let (mut seeded, mut columns) = (vec![None; cutoffs.len()], 0);
-    for (index, entry_of) in open.seed_indexes()? {
-        for model in index.models() {
-            let Some(entry) = entry_of(model.number) else { continue };
+    for seeds in open.seed_indexes()? {
+        for model in seeds.index.models() {
+            let Some(entry) = seeds.entry(model.number) else { continue };
             // Only an E-value needs the model, which is otherwise not read until it has a candidate.
             let hmm = cutoffs[entry].evalue.map(|_| hmm_of(entry)).transpose()?;
             let score_at = |log_pvalue| {
@@ -136,10 +136,10 @@ impl CandidateFilter<&[u8]> for Seeds<'_> {
         if self.screen.seeded() == 0 {
             return Ok(lists);
         }
-        for (index, entry_of) in self.database.seed_indexes()? {
+        for seeds in self.database.seed_indexes()? {
             for (symbols, list) in queries.iter().zip(&mut lists) {
-                for chain in index.chains(Level::current(), symbols) {
-                    let Some(target) = entry_of(chain.model) else { continue };
+                for chain in seeds.index.chains(Level::current(), symbols) {
+                    let Some(target) = seeds.entry(chain.model) else { continue };
                     let Some(needed) = self.screen.chains[target] else { continue };
                     if chain.bits > needed.min(HOMOLOG_CHAIN) {
                         let margin = chain.bits - needed;

@@ -60,8 +60,9 @@ pub fn write<'a>(
     let mut completeness = Completeness { modules: modules.all(), ..Completeness::default() };
     for (sample, name) in samples.iter().enumerate() {
         completeness.by_sample.push(write_rows(name, "", &in_sample[sample])?);
-        for bin in completeness.by_bin.len()..bins.samples.partition_point(|&it| it <= sample) {
-            completeness.by_bin.push(write_rows(name, bins.listed[bin].name, &in_bin[bin])?);
+        let own = completeness.by_bin.len()..bins.samples.partition_point(|&it| it <= sample);
+        for (bin, present) in bins.listed[own.clone()].iter().zip(&in_bin[own]) {
+            completeness.by_bin.push(write_rows(name, bin.name, present)?);
         }
     }
     file.finish()?;

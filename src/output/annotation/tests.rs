@@ -173,6 +173,7 @@ fn a_protein_counts_once_for_each_family() {
     assert_eq!(
         summary["total"],
         json!({
+            "genetic_codes": {"11": 1},
             "contigs": 1, "bases": 240, "proteins": 3, "residues": 191, "annotated": 2,
             "annotated_by_tier": { "fast": 1, "sensitive": 0, "deep": 1 },
             "domains": 4, "domains_by_tier": { "fast": 1, "sensitive": 2, "deep": 1 },
