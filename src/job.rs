@@ -7,6 +7,7 @@ pub mod encoding;
 pub mod families;
 pub mod memory;
 pub mod options;
+pub mod origin;
 pub mod preset;
 pub mod profiles;
 pub mod queries;

@@ -41,7 +41,7 @@ pub fn download(
     }
     let mut is_first_copy = true;
     loop {
-        let ending = Transfer::new(address, &part, expected.reveals_damage(), monitor)?.run()?;
+        let ending = Transfer::new(address, &part, expected, monitor)?.run()?;
         if ending == Ending::Absent {
             return Ok(None);
         }

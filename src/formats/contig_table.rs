@@ -10,7 +10,7 @@ const CONTIG_HEADINGS: &str = "contig contigs contigid contigname sequenceid sca
     scaffoldid scaffoldname seqid seqname rname";
 const SAMPLE_HEADINGS: &str = "sample sampleid samplename assembly";
 const BIN_HEADINGS: &str = "bin bins binid binname cluster clusterid clustername mag genome";
-const LENGTH_HEADINGS: &str = "contiglen contiglength length";
+const LENGTH_HEADINGS: &str = "contiglen contiglength length len";
 /// What binners call the contigs that they leave out, in lower case.
 const UNBINNED: [&str; 7] = ["", "-1", "na", "unbinned", "unassigned", "tooshort", "lowdepth"];
 
@@ -20,7 +20,11 @@ const COVERM_DEPTHS: [&str; 5] = ["Mean", "Trimmed Mean", "TPM", "RPKM", "Reads 
 const COVERM_OTHERS: [&str; 6] =
     ["Covered Fraction", "Covered Bases", "Variance", "Length", "Read Count", "ANIr"];
 /// The one column of depths in the tables of `samtools coverage`, of BBMap's `pileup.sh`, and of users.
-const DEPTH_HEADINGS: &str = "meandepth avgfold depth coverage";
+const DEPTH_HEADINGS: &str = "meandepth avgfold depth coverage cov avgcov avgdepth meancov \
+    meancoverage averagecoverage averagedepth";
+/// Other numbers that tables of contigs have.
+const OTHER_HEADINGS: &str = "size bp bases lengthbp sizebp gc gccontent gcpercent gcpct percentgc \
+    refgc genes cds orfs start end taxid";
 /// So many rows show which column names the contigs.
 const JUDGED_ROWS: usize = 10_000;
 
@@ -31,6 +35,8 @@ pub struct ContigRow {
     pub contig: Box<str>,
     /// The sample that the row says it is of.
     pub sample: Option<Rc<str>>,
+    /// Whether a cell says so, and not the `@SampleID` above the row.
+    pub has_sample_cell: bool,
     /// The contig's length, if the row gives it.
     pub length: Option<usize>,
     cells: Row,
@@ -39,7 +45,8 @@ pub struct ContigRow {
 impl ContigRow {
     /// A contig of a FASTA file, as a row whose only cell is the file's bin.
     pub fn of_fasta(line: u64, contig: &str, length: Option<usize>, bin: &str) -> Self {
-        Self { line, contig: contig.into(), sample: None, length, cells: vec![bin.into()] }
+        let (contig, cells) = (contig.into(), vec![bin.into()]);
+        Self { line, contig, sample: None, has_sample_cell: false, length, cells }
     }
 
     /// Whether the row reaches a column.
@@ -199,9 +206,10 @@ impl<'a> ContigTable<'a> {
             // MetaBAT rounds lengths of over six digits, and writes those with an exponent.
             let length = self.length.and_then(|column| cell(column).parse().ok());
             let sample = self.sample.map(cell).filter(|name| !name.is_empty()).map(Rc::from);
+            let has_sample_cell = sample.is_some();
             let (contig, sample) =
                 (contig_name(cell(self.contig)).into(), sample.or(section.clone()));
-            Some(ContigRow { line: line as u64, contig, sample, length, cells })
+            Some(ContigRow { line: line as u64, contig, sample, has_sample_cell, length, cells })
         })
     }
 
@@ -218,7 +226,11 @@ impl<'a> ContigTable<'a> {
     pub fn bin_column(&self) -> Result<BinColumn, &'static str> {
         let column = match (column_of(&self.header, BIN_HEADINGS), &self.other_columns()[..]) {
             (Some(column), _) | (None, &[column]) => column,
-            (None, &[column, ..]) if !self.has_header() => column,
+            (None, [_, ..]) if !self.has_header() => {
+                return Err(
+                    "it has over two columns and no header; add one with `contig`, `bin` and any `sample`",
+                );
+            }
             _ => return Err("no column is called `bin`; give a column of contigs and one of bins"),
         };
         let is_zero_unbinned = match self.header.get(column) {
@@ -228,9 +240,20 @@ impl<'a> ContigTable<'a> {
         Ok(BinColumn { column, is_zero_unbinned })
     }
 
-    /// The columns of depths, or what is wrong with the table.
-    pub fn depth_columns(&self) -> Result<Vec<DepthColumn>, &'static str> {
+    /// The columns of depths, or what is wrong with the table. `has_length` says whether the contig of
+    /// a name is that long.
+    pub fn depth_columns(
+        &self,
+        has_length: impl Fn(&str, usize) -> bool,
+    ) -> Result<Vec<DepthColumn>, &'static str> {
         let (mut columns, heading) = (self.other_columns(), |column: usize| &*self.header[column]);
+        let head = Vec::from_iter(self.rows().take(JUDGED_ROWS));
+        columns.retain(|&column| {
+            let is_length = |row: &&ContigRow| {
+                row.cell(column).parse().is_ok_and(|length| has_length(&row.contig, length))
+            };
+            2 * head.iter().filter(is_length).count() <= head.len()
+        });
         if !self.has_header() {
             return match columns[..] {
                 [column] => Ok(vec![DepthColumn { column, reads: ReadsName::Absent }]),
@@ -264,11 +287,13 @@ impl<'a> ContigTable<'a> {
         // MetaBAT gives the sum of all depths, and a variance after each.
         let variances =
             HashSet::<_>::from_iter(self.header.iter().map(|it| plain_heading(it) + "var"));
-        let head = Vec::from_iter(self.rows().take(JUDGED_ROWS));
         columns.retain(|&column| {
             let has_number =
                 head.iter().any(|row| matches!(self.depth(row.cell(column)), Ok(Some(_))));
-            has_number && !variances.contains(&plain_heading(heading(column)))
+            let plain = plain_heading(heading(column));
+            has_number
+                && !variances.contains(&plain)
+                && !OTHER_HEADINGS.split(' ').any(|it| it == plain)
         });
         if columns.len() > 1 {
             columns.retain(|&column| plain_heading(heading(column)) != "totalavgdepth");

@@ -4,6 +4,7 @@ mod bins;
 mod depths;
 mod index;
 mod matching;
+mod sample_names;
 
 use super::Inputs;
 use super::samples::Samples;

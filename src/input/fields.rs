@@ -21,6 +21,9 @@ const SEPARATOR: &str = ";";
 /// A message names this many keys.
 const NAMED_KEYS: usize = 5;
 
+/// The share of the entries, in percent, that a complete table must have rows for.
+const COMPLETE_PERCENT: u64 = 90;
+
 /// Tables whose first row may still turn out to be no header.
 pub struct Tables {
     tables: Vec<Table>,
@@ -28,6 +31,8 @@ pub struct Tables {
     chosen: Option<Rule>,
     /// The rule that is stored with all earlier entries of the database.
     inherited: Option<String>,
+    /// The labels of the tables that are meant to have a row for each entry.
+    complete: Vec<String>,
 }
 
 /// `PF00069.28` without its version.
@@ -56,12 +61,17 @@ impl Tables {
             paths.iter().map(|path| Table::read(path)).collect::<Result<Vec<_>, _>>()?;
         // A later table wins, and the user's own must win over one that came with the models.
         tables.sort_by_key(|table| table.header != PFAM_FAMILIES);
-        Ok(Self { tables, chosen: None, inherited: None })
+        Ok(Self { tables, chosen: None, inherited: None, complete: Vec::new() })
     }
 
     /// The same, which also give each entry this rule.
     pub fn with_rule(self, rule: Option<Rule>) -> Self {
         Self { chosen: rule, ..self }
+    }
+
+    /// The same, of which those at these paths are refused if they lack many entries.
+    pub fn with_complete(self, paths: &[PathBuf]) -> Self {
+        Self { complete: paths.iter().map(|path| path.display().to_string()).collect(), ..self }
     }
 
     fn notice_key(&mut self, is_key: impl Fn(&str) -> bool) {
@@ -103,7 +113,7 @@ impl Tables {
     /// Call it once every entry has been noticed.
     pub fn joins(&self) -> Joins<'_> {
         let joins = self.tables.iter().map(Join::new).collect();
-        Joins { tables: self, joins, rules: RuleCounts::default() }
+        Joins { tables: self, joins, rules: RuleCounts::default(), entries: 0 }
     }
 }
 
@@ -112,6 +122,7 @@ pub struct Joins<'a> {
     tables: &'a Tables,
     joins: Vec<Join<'a>>,
     rules: RuleCounts,
+    entries: u64,
 }
 
 impl Joins<'_> {
@@ -133,6 +144,7 @@ impl Joins<'_> {
             ))
         })?;
         self.rules.add(&cutoff);
+        self.entries += 1;
         Ok(entry)
     }
 
@@ -162,6 +174,17 @@ impl Joins<'_> {
 
     /// Says what was joined, and refuses a chosen rule that no entry has a cut-off for.
     pub fn finish(&self, monitor: &Monitor) -> Result<(), Error> {
+        for Join { table: Table { label, .. }, entries, .. } in &self.joins {
+            if self.tables.complete.contains(label)
+                && 100 * entries < COMPLETE_PERCENT * self.entries
+            {
+                return Err(Error::input(format!(
+                    "{label} has rows for only {entries} of the {} families, so it is cut off or of \
+                     another release; download it again",
+                    self.entries
+                )));
+            }
+        }
         self.joins.iter().for_each(|join| join.tell(monitor));
         if let Some(rule) = self.tables.chosen.filter(|&rule| !self.rules.has(rule)) {
             return Err(Error::option("rule", format!("{rule} needs {}", rule.needs())));

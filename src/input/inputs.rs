@@ -70,6 +70,14 @@ impl Inputs {
         }
     }
 
+    /// Counts all files but the `named` ones as found in a folder, which the caller has listed.
+    pub(crate) fn with_named(mut self, named: &[PathBuf]) -> Self {
+        for source in self.sources.iter_mut().filter_map(Arc::get_mut) {
+            source.is_in_folder |= !named.contains(&source.path);
+        }
+        self
+    }
+
     /// Every file that is read.
     pub fn files(&self) -> impl Iterator<Item = PathBuf> {
         let files = self.sources.iter().flat_map(|source| {

@@ -30,7 +30,7 @@ use crate::formats::molecule::Molecule;
 use crate::formats::{Reject, fasta};
 pub use details::{ContigDetails, GeneDetails};
 use file::{Holds, Records};
-use given::FileFeatures;
+use given::{FileFeatures, IdOwners};
 use names::{Bearer, Name, Names};
 use plan::{Plan, Table};
 pub use preview::SampleFile;
@@ -89,6 +89,8 @@ pub struct Samples {
     pseudo_rows: usize,
     /// The features of that sample that have no valid place on their contig.
     misplaced: usize,
+    /// Kept only while that sample has several tables.
+    ids: Option<IdOwners>,
     /// The number of tables whose unused rows have been reported.
     swept: usize,
     /// The files that are known to add genes to a contig of an earlier one.
@@ -136,6 +138,7 @@ impl Samples {
             open: None,
             pseudo_rows: 0,
             misplaced: 0,
+            ids: None,
             swept: 0,
             rivals: HashSet::new(),
             monitor: monitor.clone(),
@@ -318,7 +321,11 @@ impl Samples {
         // A feature across the origin of a circle goes on past its end.
         let room = contig.bases.len() * if contig.is_circular { 2 } else { 1 };
         let new = genes[first..].iter_mut().map(|gene| &mut gene.details);
+        let earlier_features = kept.len();
         self.misplaced += features.keep(kept, new, repeated, room);
+        if let Some(ids) = &mut self.ids {
+            ids.separate(&mut kept[earlier_features..], &source);
+        }
     }
 
     /// Says what the sample of this file has that is not used.
@@ -355,6 +362,7 @@ impl Samples {
                 }
             } else if let Some(sample) = self.plan.samples.get(self.begun) {
                 self.names.begin(&self.sample_names[self.begun]);
+                self.ids = (sample.tables.len() > 1).then(IdOwners::default);
                 let position = Arc::default();
                 self.open = Some(Open {
                     records: sample.file.records(Arc::clone(&position)),

@@ -33,13 +33,13 @@ mod tests;
 
 use std::path::{Path, PathBuf};
 
-pub use dark::{DarkFamily, Surroundings, dark_proteins, write_dark_families};
+pub use dark::{DarkFamily, Surroundings, dark_description, dark_proteins, write_dark_families};
 pub use error::Error;
 pub use summary::{Settings, Tally, Totals};
 
 use crate::align::dna::NucleotideModel;
 use crate::bio::pathways::Modules;
-use crate::db::Database;
+use crate::db::{Database, Origin};
 use crate::engine::annotate::Record;
 use crate::input::contigs::ContigTables;
 use anvio::Anvio;
@@ -68,6 +68,7 @@ pub struct Report<'a> {
     folder: PathBuf,
     databases: &'a [Database],
     dna_models: &'a [NucleotideModel],
+    dna_origin: Option<Origin>,
     samples: Vec<String>,
     settings: Settings,
     families: Families<'a>,
@@ -116,6 +117,7 @@ impl<'a> Report<'a> {
                 .map(|_| begin(DNA_FEATURES, features::HEADER))
                 .transpose()?,
             dna_models,
+            dna_origin: None,
             folder: folder.into(),
             databases,
             samples: samples.into(),
@@ -133,6 +135,11 @@ impl<'a> Report<'a> {
         modules: Option<&'a Modules>,
     ) -> Result<Self, Error> {
         Ok(Self { bins: BinCounter::create(&self.folder, tables)?, modules, ..self })
+    }
+
+    /// The report with the published library that its nucleotide models are of.
+    pub fn with_dna_origin(self, dna_origin: Option<Origin>) -> Self {
+        Self { dna_origin, ..self }
     }
 
     /// Writes one contig or protein.
@@ -170,9 +177,11 @@ impl<'a> Report<'a> {
             self.domains.add(|out| tables::domains(row, listed, sample, families, out))?;
             self.homologs.add(|out| homologs::write(row, sample, families, out))?;
             self.proteins.add(|out| tables::protein(row, contig, sample, bin, families, out))?;
-            self.sequences.add(|out| tables::sequence(row.protein, out))?;
+            self.sequences
+                .add(|out| tables::sequence(row.protein, &row.protein.description, out))?;
             if dark::is_dark(row.protein) {
-                self.dark.add(|out| tables::sequence(row.protein, out))?;
+                let description = dark_description(row.protein);
+                self.dark.add(|out| tables::sequence(row.protein, &description, out))?;
             }
             if let Some(lines) = &mut self.domtblout {
                 lines.add(row, families)?;
@@ -207,6 +216,7 @@ impl<'a> Report<'a> {
         let mut summary =
             summary::Summary::new(&totals, &self.samples, self.databases, &self.settings);
         summary.bins = &bins.listed;
+        summary.dna_origin = self.dna_origin.as_ref();
         begin(SUMMARY, &summary.text())?.finish()?;
         let page = page::text(&summary, &self.families, &bins, &modules, self.excerpt);
         begin(PAGE, &page)?.finish()?;

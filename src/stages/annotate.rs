@@ -26,6 +26,7 @@ use crate::engine::{AnnotationParams, Engine, IterationParams, Tier};
 use crate::formats::InputOptions;
 use crate::input::samples::Samples;
 use crate::job::options::{path_list, values};
+use crate::job::origin;
 use crate::job::results::Results;
 use crate::job::{
     Error, Paths, Plan, ProfileOptions, RunOptions, Sharing, StageOptions, Summary, with_job,
@@ -191,6 +192,7 @@ pub fn annotate(options: &AnnotateOptions, monitor: &Monitor) -> Result<Summary,
             (homologs.transpose()?, job.engine("database", &options.databases, &profiles)?);
         let dna = options.dna_models.as_deref().map(|path| job.dna_engine(path, SSV_PVALUE));
         let (dna, rejects) = dna.transpose()?.unzip();
+        let dna_origin = options.dna_models.as_deref().map(origin::read).transpose()?.flatten();
         let dna_models = dna.as_ref().map_or(&[][..], |dna| dna.0.models());
         if let all @ 1.. = dna_models.len() {
             let rrna = dna_models.iter().filter(|model| model.is_rrna()).count();
@@ -243,7 +245,8 @@ pub fn annotate(options: &AnnotateOptions, monitor: &Monitor) -> Result<Summary,
             let (databases, settings) = (engine.databases(), options.settings(&annotator));
             let mut report =
                 Report::create(folder.work_dir(), databases, dna_models, &names, settings)?
-                    .with(&tables, modules.as_ref())?;
+                    .with(&tables, modules.as_ref())?
+                    .with_dna_origin(dna_origin);
             let mut broken = vec![0; names.len()];
             finished.for_each(&results, |record| {
                 let has_stop =

@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 
 use add::{AddOptions, add};
 use export::{ExportOptions, export};
-use fetch::{FetchCommand, ORIGIN_FILE, list_recipes};
+use fetch::{FetchCommand, list_recipes};
 pub use fetch::{FetchOptions, fetch};
 use import::{ImportOptions, UpgradeOptions, import, upgrade};
 use upkeep::{MergeOptions, Selection};
@@ -119,14 +119,10 @@ impl Inspect {
             Self::Fetch(FetchCommand(Some(options))) => {
                 return done("db fetch", fetch(options, monitor));
             }
-            Self::Info { database } if database.join(ORIGIN_FILE).is_file() => {
-                let path = database.join(ORIGIN_FILE);
-                let bytes = std::fs::read(&path).at("read", &path)?;
-                let origin =
-                    serde_json::from_slice(&bytes).map_err(Into::into).at("read", &path)?;
-                print(&aligned(&origin_lines(&origin)))?;
-            }
-            Self::Info { database } => print(&info(&Database::open(database)?))?,
+            Self::Info { database } => match crate::job::origin::read(database)? {
+                Some(origin) => print(&aligned(&origin_lines(&origin)))?,
+                None => print(&info(&Database::open(database)?))?,
+            },
             Self::List { database } => list(&Database::open(database)?, monitor)?,
             Self::Get { database, names, output, .. } => {
                 get(&Database::open(database)?, names, output, monitor)?;

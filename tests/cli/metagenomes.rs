@@ -274,6 +274,8 @@ fn dark_families_are_those_of_cluster_in_any_shards() {
     sandbox.run("build whole/dark-families -o dark.db").exits(0).says("2 records");
     sandbox.run(&format!("{command} whole -d dark.db")).exits(0).says("0 dark families");
     assert_eq!(sandbox.read("whole/dark.faa"), "");
+    let products = columns(&sandbox, "whole/proteins.tsv", "product_database product");
+    assert_eq!(products[26..], ["dark.db hypothetical protein"; 10]);
 }
 
 #[test]
@@ -284,7 +286,8 @@ fn dark_families_name_their_neighbours() {
     let genes = columns(&sandbox, "out/proteins.tsv", "query domains");
     let dark = Vec::from_iter(genes.iter().filter_map(|gene| gene.strip_suffix(" 0")));
     let listed = sandbox.read("out/dark.faa");
-    assert_eq!(Vec::from_iter(listed.lines().filter_map(|line| line.strip_prefix('>'))), dark);
+    let headers = Vec::from_iter(dark.iter().map(|name| format!("{name} hypothetical protein")));
+    assert_eq!(Vec::from_iter(listed.lines().filter_map(|line| line.strip_prefix('>'))), headers);
     // LacA follows LacZ and LacY.
     let families = columns(&sandbox, "out/dark-families.tsv", "size sample_names neighbours");
     let is_transacetylase = |row: &String| {
@@ -342,4 +345,103 @@ fn anvio_gets_genes_that_it_can_cut_from_the_contigs() {
     let calls = columns(&sandbox, "out/domains.tsv", "query database target");
     assert_eq!(BTreeSet::from_iter(functions.into_iter().map(named)), BTreeSet::from_iter(calls));
     assert_eq!(sandbox.read("out/anvio/contigs.collection.txt"), "lac\tbin_7_a\n");
+}
+
+#[test]
+fn the_tables_of_other_samples_are_never_applied() {
+    let sandbox = made_up();
+    sandbox.write("gut.proteins.faa", sandbox.read("gut.faa"));
+    for other in ["soil", "gut_2"] {
+        sandbox
+            .write("bins/gut.tsv", "c1\tx\n")
+            .write(&format!("bins/{other}.tsv"), "c2\ty\nc9\ty\n");
+        sandbox.write("depth/gut.tsv", "c1\t2\n").write(&format!("depth/{other}.tsv"), "c1\t5\n");
+        for sample in ["gut.faa", "gut.proteins.faa"] {
+            let run = sandbox.run(&format!("{RUN} {sample} --bins bins --depth depth"));
+            run.exits(0).says(&format!("bins/{other}.tsv is passed over"));
+            assert_eq!(columns(&sandbox, "out/bins.tsv", "bin"), ["x"]);
+            assert_eq!(columns(&sandbox, "out/bin-depth-counts.tsv", "x"), ["4", "2", "0", "0"]);
+        }
+        let run =
+            sandbox.run(&format!("{RUN} gut.faa --bins bins/gut.tsv --bins bins/{other}.tsv"));
+        run.exits(1).says("a sample that this run lacks");
+
+        let header = "sample,contig,bin\n";
+        sandbox.write("all.csv", format!("{header}{other},c2,y\n"));
+        let run = || sandbox.run(&format!("{RUN} gut.faa --bins all.csv"));
+        run().exits(1).says(&format!("no sample is called {other}"));
+        sandbox.write("all.csv", format!("{header}gut.contigs,c1,x\n{other},c2,y\n"));
+        run().exits(3).says("gut.contigs is taken for the sample gut");
+        assert_eq!(columns(&sandbox, "out/bins.tsv", "bin"), ["x"]);
+    }
+}
+
+#[test]
+fn files_of_proteins_and_genbank_are_bins_too() {
+    let sandbox = made_up();
+    sandbox
+        .write("mags/a.faa", sandbox.read("gut.faa"))
+        .write("mags/b.faa", sandbox.read("soil.faa"));
+    sandbox.run(&format!("{RUN} mags --bins mags")).exits(0);
+    assert_eq!(columns(&sandbox, "out/bins.tsv", "sample bin proteins"), ["a a 6", "b b 2"]);
+    sandbox
+        .write("strange/x.fa", ">k9\nACGT\n")
+        .run(&format!("{RUN} mags --bins strange"))
+        .exits(1);
+
+    let sandbox = examples();
+    sandbox.run(&format!("{RUN} contigs.fa")).exits(0);
+    sandbox.write("mags/a.gbk", sandbox.read("out/samples/contigs.gbk"));
+    sandbox.write("mags/a.faa", sandbox.read("out/proteins.faa").replace('>', ">TAG"));
+    sandbox.run(&format!("{RUN} mags/a.gbk --bins mags")).exits(0);
+    assert_eq!(columns(&sandbox, "out/bins.tsv", "bin contigs"), ["a 5"]);
+}
+
+#[test]
+fn lengths_and_other_numbers_are_no_depths_or_bins() {
+    let sandbox = made_up();
+    let run = |option: &str, table: &str| {
+        sandbox.write("table", table).run(&format!("{RUN} a.fa --{option} table"))
+    };
+    sandbox.write("a.fa", format!(">c\n{}\n", "ACGT".repeat(20)));
+    for table in [
+        "contig\tlen\tcov\nc\t80\t9\n",
+        "contig\tlength\tGC\tS1\tS2\nc\t80\t51.2\t4\t5\n",
+        "contig\tnt\tS1\nc\t80\t9\n",
+        "#seq_name\tlength\tcov.\tcirc.\trepeat\tmult.\talt_group\tgraph_path\nc\t80\t9\tN\tN\t1\t*\t12\n",
+    ] {
+        run("depth", table).exits(0);
+        assert_eq!(columns(&sandbox, "out/contigs.tsv", "depth"), ["9"], "{table}");
+    }
+    run("depth", "c\t80\n").exits(1);
+    for table in ["a\tc\tbin.1\n", "c\t80\tbin.1\n"] {
+        run("bins", table).exits(1).says("over two columns and no header");
+    }
+}
+
+#[test]
+fn samples_are_told_apart_by_any_folder_and_never_by_the_number_of_a_bin() {
+    let sandbox = made_up();
+    let mut words = String::new();
+    for sample in ["gut", "soil"] {
+        let (file, table) =
+            (format!("{sample}/megahit/final.faa"), format!("{sample}/binning/t.tsv"));
+        sandbox.write(&file, sandbox.read(&format!("{sample}.faa"))).write(&table, "c1\tx\n");
+        words += &format!(" {file} --bins {table}");
+    }
+    sandbox.run(&format!("{RUN}{words}")).exits(0);
+    assert_eq!(
+        columns(&sandbox, "out/bins.tsv", "sample proteins"),
+        ["gut_final 3", "soil_final 1"]
+    );
+
+    let contig = |name: &str, size: usize| format!(">{name}\n{}\n", "ACGT".repeat(size));
+    sandbox.write("s/1.fa", contig("c", 20) + &contig("d", 21) + &contig("e", 22));
+    sandbox.write("s/2.fa", contig("c", 30) + &contig("d", 31) + &contig("e", 32));
+    sandbox.write("das/bin.1.fa", contig("c", 20)).write("das/bin.2.fa", contig("d", 21));
+    sandbox.write("das/maxbin.2.fa", contig("e", 22)).run(&format!("{RUN} s --bins das")).exits(0);
+    assert_eq!(
+        columns(&sandbox, "out/bins.tsv", "sample bin"),
+        ["1 bin.1", "1 bin.2", "1 maxbin.2"]
+    );
 }

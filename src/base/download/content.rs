@@ -18,6 +18,8 @@ const BUFFER: usize = 1 << 18;
 pub struct Expected<'a> {
     pub checksum: Option<Checksum>,
     pub is_compressed: bool,
+    /// Whether 403 means that the server lacks it, as it does on S3 and other stores of objects.
+    pub may_be_hidden: bool,
     /// A text near the start of the file, once that is decompressed.
     pub text: Option<&'a str>,
 }

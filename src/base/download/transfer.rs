@@ -15,6 +15,7 @@ use ureq::{Agent, Body};
 
 use super::address::Address;
 use super::agent::agent;
+use super::content::Expected;
 use crate::base::error::{Error, ErrorKind};
 use crate::base::io::{AtPath, FileError, with_suffix};
 use crate::base::progress::Monitor;
@@ -65,6 +66,7 @@ pub(super) struct Transfer<'a> {
     version: Option<Version>,
     /// Whether a file of mixed versions would be noticed afterwards.
     reveals_damage: bool,
+    may_be_hidden: bool,
     /// Whether the last attempt had to drop the bytes of the one before.
     has_started_over: bool,
     monitor: &'a Monitor,
@@ -78,12 +80,22 @@ impl<'a> Transfer<'a> {
     pub fn new(
         address: &'a Address,
         path: &'a Path,
-        reveals_damage: bool,
+        expected: &Expected<'_>,
         monitor: &'a Monitor,
     ) -> Result<Self, Error> {
         let saved = fs::read(version_path(path)).unwrap_or_default();
         let (agent, version) = (agent(address)?, serde_json::from_slice(&saved).ok());
-        Ok(Self { address, agent, path, version, reveals_damage, has_started_over: false, monitor })
+        let (reveals_damage, may_be_hidden) = (expected.reveals_damage(), expected.may_be_hidden);
+        Ok(Self {
+            address,
+            agent,
+            path,
+            version,
+            reveals_damage,
+            may_be_hidden,
+            has_started_over: false,
+            monitor,
+        })
     }
 
     pub fn run(mut self) -> Result<Ending, Error> {
@@ -171,6 +183,7 @@ impl<'a> Transfer<'a> {
                 self.attempt()
             }
             StatusCode::NOT_FOUND | StatusCode::GONE => Ok(Ending::Absent),
+            StatusCode::FORBIDDEN if self.may_be_hidden => Ok(Ending::Absent),
             status => {
                 let cause = format!("the server answers {status}");
                 let is_busy = status.is_server_error() || matches!(status.as_u16(), 408 | 429);

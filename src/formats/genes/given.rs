@@ -1,6 +1,7 @@
 //! The features of a file as it gives them, of any type, so that they can be written again.
 
 use std::borrow::Cow;
+use std::collections::HashMap;
 use std::ops::Range;
 
 use percent_encoding::percent_decode_str;
@@ -96,6 +97,24 @@ impl AttributeList {
             .filter(|pair| pair.0 == "Parent")
             .flat_map(|pair| pair.1.split(','))
             .map(decoded)
+    }
+
+    /// Replaces some IDs, also where the row refers to them.
+    pub fn rename(&mut self, new_ids: &HashMap<String, String>) {
+        let mut renamed = Self::default();
+        for (key, values) in self.pairs() {
+            if !matches!(key, "ID" | "Parent" | "Derives_from") {
+                renamed.push_encoded(key, values);
+                continue;
+            }
+            for id in values.split(',') {
+                match new_ids.get(&*decoded(id)) {
+                    Some(new) => renamed.push(key, new),
+                    None => renamed.push_encoded(key, id),
+                }
+            }
+        }
+        *self = renamed;
     }
 
     /// Adds a value, which may be any text.

@@ -1,18 +1,19 @@
-//! The bin of each contig, from tables or from a FASTA file for each bin.
+//! The bin of each contig, from tables or from a file of sequences for each bin.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use super::index::ContigIndex;
-use super::matching::{Matcher, SampleNames, text_of};
+use super::index::{ContigIndex, contig_of_protein};
+use super::matching::{Matcher, text_of};
+use super::sample_names::SampleNames;
 use crate::base::error::Error;
 use crate::base::io::AtPath;
 use crate::base::progress::Monitor;
 use crate::formats::contig_table::{BinColumn, ContigRow, ContigTable};
-use crate::formats::molecule::Molecule;
-use crate::formats::{Reject, fasta};
+use crate::formats::{Reject, fasta, genbank, gff3};
 use crate::input::Inputs;
 use crate::input::inputs::Source;
+use crate::input::samples::SampleFile;
 
 /// A bin lies in one sample, so two samples can each have a `bin.1`.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -40,19 +41,29 @@ impl Bins {
         faults: &mut Vec<Reject>,
         monitor: &Monitor,
     ) -> Result<Self, Error> {
-        let (names, of_contig) = (SampleNames::new(index), vec![None; index.count()]);
-        let (all, numbers) = Default::default();
+        let (names, of_contig) = (SampleNames::new(index, files), vec![None; index.count()]);
+        let ((all, numbers), earlier_faults) = (Default::default(), faults.len());
         let mut reader =
             Reader { index, names, bins: Self { all, of_contig }, numbers, faults, monitor };
-        for source in &files.sources {
+        let sequences = files.sources.iter().map(sequences_in).collect::<Result<Vec<_>, _>>()?;
+        let genome = |source: &Source| source.path.with_file_name(source.stem());
+        let sources = || files.sources.iter().zip(&sequences);
+        let assemblies =
+            sources().filter(|(_, file)| file.as_ref().is_some_and(|it| it.has_contigs));
+        let assemblies = HashSet::<_>::from_iter(assemblies.map(|(source, _)| genome(source)));
+        for (source, file) in sources() {
             monitor.check()?;
-            let head = source.head().at("read", &source.path)?;
-            match head.trim_ascii_start().starts_with(b">") && !has_second_header(&head) {
-                true => reader.add_fasta(source)?,
-                false => reader.add_table(source)?,
+            match file {
+                // An annotator's proteins need not be named after their contigs.
+                Some(file) if !file.has_contigs && assemblies.contains(&genome(source)) => {}
+                Some(file) => reader.add_sequences(source, file)?,
+                None => reader.add_table(source)?,
             }
         }
         let mut bins = reader.bins;
+        if let (true, Some(first)) = (bins.all.is_empty(), faults.get(earlier_faults)) {
+            return Err(Error::input(format!("no file of bins fits the samples; {first}")));
+        }
         let mut order = Vec::from_iter(0..bins.all.len());
         order.sort_by_cached_key(|&bin| (bins.all[bin].sample, natural_order(&bins.all[bin].name)));
         let mut places = vec![0; order.len()];
@@ -72,6 +83,16 @@ impl Bins {
     }
 }
 
+/// The sequences of a file, unless it is a table.
+fn sequences_in(source: &Arc<Source>) -> Result<Option<SampleFile>, Error> {
+    let head = source.head().at("read", &source.path)?;
+    let is_fasta = head.trim_ascii_start().starts_with(b">") && !has_second_header(&head);
+    if !(is_fasta || genbank::holds(&head).is_some() || gff3::is_gff(&head)) {
+        return Ok(None);
+    }
+    Ok(Some(SampleFile::open(source).map_err(|fault| fault.of(&source.label, ""))?))
+}
+
 /// Whether the second line begins with `>` too, as in a table that was made of FASTA headers.
 fn has_second_header(head: &[u8]) -> bool {
     let mut lines = head.trim_ascii_start().split(|&byte| byte == b'\n');
@@ -88,20 +109,29 @@ struct Reader<'a> {
 }
 
 impl Reader<'_> {
-    fn add_fasta(&mut self, source: &Source) -> Result<(), Error> {
-        let text = source.text(Arc::default()).at("read", &source.path)?;
-        let mut contigs = Vec::new();
-        for record in fasta::Reader::new(text, Molecule::Dna) {
+    fn add_sequences(&mut self, source: &Source, file: &SampleFile) -> Result<(), Error> {
+        let (mut contigs, mut seen) = (Vec::new(), HashSet::new());
+        for record in file.records() {
             let fasta::Record { header, symbols, .. } =
                 record.map_err(|fault| fault.of(&source.label, ""))?;
-            contigs.push((header, symbols.ok().map(|bases| bases.len())));
+            let name = header.name();
+            let (name, length) = match file.has_contigs {
+                true => (&*name, symbols.ok().map(|bases| bases.len()).filter(|&it| it > 0)),
+                false if self.index.named(&name, None).next().is_some() => (&*name, None),
+                false => (contig_of_protein(&name), None),
+            };
+            if seen.insert(name.to_owned()) {
+                contigs.push((header.line, name.to_owned(), length));
+            }
+        }
+        if contigs.is_empty() && !source.is_in_folder {
+            let fault = "it holds no sequences; give the bin's contigs, or a table";
+            return Err(Error::input(format!("{}: {fault}", source.label)));
         }
         let bin = source.stem();
         let rows = || {
             let contigs = contigs.iter();
-            contigs.map(|(header, length)| {
-                ContigRow::of_fasta(header.line, &header.name(), *length, &bin)
-            })
+            contigs.map(|(line, name, length)| ContigRow::of_fasta(*line, name, *length, &bin))
         };
         self.add(source, rows, &BinColumn { column: 0, is_zero_unbinned: false })
     }
@@ -135,7 +165,9 @@ impl Reader<'_> {
         rows: impl Fn() -> R,
         column: &BinColumn,
     ) -> Result<(), Error> {
-        let mut matcher = Matcher::new(source, &rows, &self.names, self.monitor)?;
+        let Some(mut matcher) = Matcher::new(source, &rows, &self.names, self.monitor)? else {
+            return Ok(());
+        };
         for row in rows() {
             let Some(name) = column.bin(&row) else {
                 if !row.has(column.column) {

@@ -4,7 +4,8 @@ use std::collections::{BTreeSet, HashMap};
 use std::ops::Range;
 
 use super::index::ContigIndex;
-use super::matching::{Matcher, Mismatch, SampleNames, text_of};
+use super::matching::{Matcher, Mismatch, text_of};
+use super::sample_names::SampleNames;
 use crate::base::error::Error;
 use crate::base::names::Numbering;
 use crate::base::progress::Monitor;
@@ -44,10 +45,16 @@ impl Depths {
         faults: &mut Vec<Reject>,
         monitor: &Monitor,
     ) -> Result<Self, Error> {
-        let (names, mut all) = (SampleNames::new(index), Vec::new());
+        let (names, mut all) = (SampleNames::new(index, files), Vec::new());
         for source in &files.sources {
             monitor.check()?;
             all.append(&mut read_table(source, index, &names, faults, monitor)?);
+        }
+        if let (true, Some(first)) = (all.is_empty(), files.sources.first()) {
+            return Err(Error::input(format!(
+                "no table of depths fits the samples, such as {}; give the assembly that they were made from",
+                first.label
+            )));
         }
         all.sort_by_key(|coverage: &Coverage| coverage.sample);
         for own in all.chunk_by_mut(|one, other| one.sample == other.sample) {
@@ -88,9 +95,14 @@ fn read_table(
     if table.rows().next().is_none() {
         return Err(Error::input(format!("{label}: it has no rows; make it again")));
     }
-    let columns =
-        table.depth_columns().map_err(|fault| Error::input(format!("{label}: {fault}")))?;
-    let mut matcher = Matcher::new(source, || table.rows(), names, monitor)?;
+    let has_length = |name: &str, length: usize| {
+        index.named(name, None).any(|contig| index.length(contig) == Some(length))
+    };
+    let columns = table.depth_columns(has_length);
+    let columns = columns.map_err(|fault| Error::input(format!("{label}: {fault}")))?;
+    let Some(mut matcher) = Matcher::new(source, || table.rows(), names, monitor)? else {
+        return Ok(Vec::new());
+    };
     let file_name = source.file_name().unwrap_or_else(|| "depth".into());
     let (mut coverages, mut places, mut unknown) = (Vec::new(), HashMap::new(), 0);
     for row in table.rows() {

@@ -1,10 +1,10 @@
 //! Which contig of which sample a row of a table is about. Assemblers reuse names in every sample.
 
-use std::collections::HashMap;
-use std::path::Path;
+use std::collections::{BTreeMap, HashMap};
 use std::rc::Rc;
 
 use super::index::ContigIndex;
+use super::sample_names::SampleNames;
 use crate::base::error::Error;
 use crate::base::io::{AtPath, decode_text};
 use crate::base::progress::Monitor;
@@ -12,8 +12,9 @@ use crate::formats::contig_table::ContigRow;
 use crate::formats::{NAME_LIST, Reject};
 use crate::input::inputs::Source;
 
-/// A sample's name is looked for in the name of a table, and of so many folders above it.
-const FOLDERS: usize = 2;
+/// So many rows show which assembly a file was made from.
+const JUDGED_ROWS: usize = 1000;
+const NAME_THE_SAMPLE: &str = "name its sample in a column `sample`";
 /// Further faults of one file are only counted.
 const LISTED_FAULTS: u64 = 1000;
 
@@ -27,56 +28,75 @@ pub(super) fn text_of(source: &Source) -> Result<String, Error> {
     Ok(String::from_utf8(bytes).unwrap_or_else(|error| decode_text(error.as_bytes()).into()))
 }
 
-fn words(name: &str) -> Vec<&str> {
-    name.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).collect()
-}
-
-fn has_run(words: &[&str], run: &[&str]) -> bool {
-    !run.is_empty() && words.windows(run.len()).any(|window| window == run)
-}
-
-/// Finds the samples that names and paths speak of.
-pub(super) struct SampleNames<'a> {
-    index: &'a ContigIndex,
-    /// The words of each sample's name, without an ending such as `final.contigs` that all share.
-    words: Vec<Vec<&'a str>>,
-}
-
-impl<'a> SampleNames<'a> {
-    pub fn new(index: &'a ContigIndex) -> Self {
-        let mut words = Vec::from_iter(index.samples().iter().map(|name| words(name)));
-        while words.len() > 1 && words.iter().all(|it| it.len() > 1 && it.last() == words[0].last())
-        {
-            words.iter_mut().for_each(|name| _ = name.pop());
+/// The sample that each name in a file's rows stands for, if the run has it.
+fn labels(
+    rows: impl Iterator<Item = ContigRow>,
+    names: &SampleNames<'_>,
+    file: &str,
+    monitor: &Monitor,
+) -> BTreeMap<Rc<str>, Option<usize>> {
+    let (mut labels, mut has_column) = (BTreeMap::new(), false);
+    for row in rows {
+        has_column |= row.has_sample_cell;
+        if let Some(label) = row.sample {
+            labels.entry(label).or_insert_with_key(|label| names.by_label(label));
         }
-        Self { index, words }
+    }
+    // CAMI's format needs a name even for a single sample, and any will do.
+    if labels.len() == 1 && !has_column {
+        labels.retain(|_, sample| sample.is_some());
+    }
+    let mut uses = HashMap::new();
+    labels.values().flatten().for_each(|&sample| *uses.entry(sample).or_insert(0) += 1);
+    for (label, meaning) in &mut labels {
+        let Some(sample) = *meaning else { continue };
+        match &names.index.samples()[sample] {
+            name if **name == **label => {}
+            _ if uses[&sample] > 1 => *meaning = None,
+            name => monitor.note(format!("{file}: {label} is taken for the sample {name}")),
+        }
+    }
+    labels
+}
+
+/// What the first rows of a file show of the assembly that it was made from.
+#[derive(Default)]
+struct Evidence {
+    /// The rows whose contig some sample has, and those whose contig none has.
+    known: usize,
+    unknown: usize,
+    /// Each sample that has a contig of some row, with the rows that also give that contig's length.
+    confirmed: BTreeMap<usize, usize>,
+}
+
+impl Evidence {
+    fn new(rows: impl Iterator<Item = ContigRow>, index: &ContigIndex) -> Self {
+        let mut evidence = Self::default();
+        for row in rows.take(JUDGED_ROWS) {
+            let mut is_known = false;
+            for contig in index.named(&row.contig, None) {
+                let is_confirmed = row.length.is_some() && row.length == index.length(contig);
+                *evidence.confirmed.entry(index.sample_of(contig)).or_default() +=
+                    usize::from(is_confirmed);
+                is_known = true;
+            }
+            *if is_known { &mut evidence.known } else { &mut evidence.unknown } += 1;
+        }
+        evidence
     }
 
-    /// The sample of this name, or else the only one whose name begins like it.
-    fn by_label(&self, label: &str) -> Option<usize> {
-        let label_words = words(label);
-        let is_alike = |&sample: &usize| {
-            let own = &self.words[sample];
-            own.starts_with(&label_words) || label_words.starts_with(own)
-        };
-        let alike = Vec::from_iter((0..self.words.len()).filter(is_alike));
-        let exact = self.index.samples().iter().position(|name| name == label);
-        exact.or(alike.first().copied().filter(|_| alike.len() == 1))
+    fn most_confirmed(&self) -> usize {
+        self.confirmed.values().copied().max().unwrap_or(0)
     }
 
-    /// The only sample that a path names. One whose name is a part of another's does not count.
-    fn by_path(&self, path: &Path) -> Option<usize> {
-        let parts = Vec::from_iter(path.iter().map(|part| part.to_string_lossy()));
-        let parts = parts[parts.len().saturating_sub(FOLDERS + 1)..].join("/");
-        let path_words = words(&parts);
-        let is_named = |&sample: &usize| has_run(&path_words, &self.words[sample]);
-        let named = Vec::from_iter((0..self.words.len()).filter(is_named));
-        let longest = *named.iter().max_by_key(|&&sample| self.words[sample].len())?;
-        let is_within = |&other: &usize| {
-            let (own, others) = (&self.words[longest], &self.words[other]);
-            other == longest || (own != others && has_run(own, others))
-        };
-        named.iter().all(is_within).then_some(longest)
+    /// Whether the lengths show that the file is of a sample of the run.
+    fn is_certain(&self) -> bool {
+        2 * self.most_confirmed() > self.known
+    }
+
+    /// Whether the lengths fit no other sample better.
+    fn allows(&self, sample: usize) -> bool {
+        self.confirmed.get(&sample).copied().unwrap_or(0) == self.most_confirmed()
     }
 }
 
@@ -92,7 +112,7 @@ pub(super) struct Matcher<'a> {
     index: &'a ContigIndex,
     source: &'a Source,
     /// The sample that each name in the file stands for, if the run has it.
-    labels: HashMap<Rc<str>, Option<usize>>,
+    labels: BTreeMap<Rc<str>, Option<usize>>,
     /// The sample of the rows that name none.
     sample: Option<usize>,
     faults: Vec<Reject>,
@@ -103,21 +123,16 @@ pub(super) struct Matcher<'a> {
 }
 
 impl<'a> Matcher<'a> {
-    /// Fails if nothing says which of several samples a row is about.
+    /// Fails if nothing says which of several samples a row is about. Gives `None` for a file that is
+    /// of a sample that the run lacks.
     pub fn new<R: Iterator<Item = ContigRow>>(
         source: &'a Source,
         rows: impl Fn() -> R,
         names: &SampleNames<'a>,
         monitor: &Monitor,
-    ) -> Result<Self, Error> {
-        let (index, file, mut labels) = (names.index, source.label.as_str(), HashMap::new());
-        for label in rows().filter_map(|row| row.sample) {
-            labels.entry(label).or_insert_with_key(|label| names.by_label(label));
-        }
-        // CAMI's format needs a name even for a single sample, and any will do.
-        if labels.len() == 1 {
-            labels.retain(|_, sample| sample.is_some());
-        }
+    ) -> Result<Option<Self>, Error> {
+        let (index, file) = (names.index, source.label.as_str());
+        let labels = labels(rows(), names, file, monitor);
         let (sample, faults, unlisted_faults, has_matched, first_mismatch) = Default::default();
         let matcher = Self {
             index,
@@ -129,14 +144,28 @@ impl<'a> Matcher<'a> {
             has_matched,
             first_mismatch,
         };
-        if index.samples().len() == 1 {
-            return Ok(matcher);
-        }
         let is_open = |row: &ContigRow| matcher.stated_sample(row).is_none();
-        if !rows().filter(is_open).any(|row| index.named(&row.contig, None).nth(1).is_some()) {
-            return Ok(matcher);
+        let evidence = Evidence::new(rows().filter(is_open), index);
+        let is_in_doubt = names.may_name_another(&source.path)
+            && matcher.labels.is_empty()
+            && !evidence.is_certain()
+            && evidence.confirmed.keys().all(|&sample| names.has_file(sample));
+        let doubt = "by its name it is of a sample that this run lacks, since other files are named \
+                     after their samples";
+        if is_in_doubt && source.is_in_folder {
+            monitor.warn(format!("{file} is passed over: {doubt}; to use it, {NAME_THE_SAMPLE}"));
+            return Ok(None);
         }
-        if let Some(sample) = names.by_path(&source.path) {
+        if is_in_doubt && evidence.known > 0 && evidence.unknown > 0 {
+            return Err(Error::input(format!(
+                "{file}: {doubt}; leave it out, or {NAME_THE_SAMPLE}"
+            )));
+        }
+        let is_shared = |row: ContigRow| index.named(&row.contig, None).nth(1).is_some();
+        if index.samples().len() == 1 || !rows().filter(is_open).any(is_shared) {
+            return Ok(Some(matcher));
+        }
+        if let Some(sample) = names.by_path(&source.path).filter(|&it| evidence.allows(it)) {
             let message =
                 format!("{file}: by its name, it is of the sample {}", index.samples()[sample]);
             if source.is_in_folder {
@@ -144,7 +173,7 @@ impl<'a> Matcher<'a> {
             } else {
                 monitor.note(message)
             }
-            return Ok(Self { sample: Some(sample), ..matcher });
+            return Ok(Some(Self { sample: Some(sample), ..matcher }));
         }
         for row in rows().filter(is_open) {
             let fitting =
@@ -163,7 +192,7 @@ impl<'a> Matcher<'a> {
                     .into());
             }
         }
-        Ok(matcher)
+        Ok(Some(matcher))
     }
 
     /// If the row names a sample: that sample, or `None` if the run lacks it.
@@ -241,9 +270,12 @@ impl<'a> Matcher<'a> {
         if let Some(first) =
             self.first_mismatch.filter(|_| !self.has_matched && !self.source.is_in_folder)
         {
+            let cure = match self.labels.values().all(Option::is_some) {
+                true => "give the assembly that it was made from",
+                false => "give the samples that it names, or write there the names of their files",
+            };
             return Err(Error::input(format!(
-                "{file}: none of its contigs is in the samples, such as {first}; give the assembly \
-                 that it was made from"
+                "{file}: none of its contigs is in the samples, such as {first}; {cure}"
             )));
         }
         faults.extend(self.faults);

@@ -2,16 +2,50 @@
 
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::details::GeneDetails;
 use crate::formats::genbank::place_of;
 use crate::formats::genes::given::Given;
 use crate::formats::genes::{Row, Statement};
+use crate::input::inputs::Source;
 
 /// A gene's attributes may stand in its transcript's row, or in the gene's own.
 const GENERATIONS: usize = 3;
 /// GTF has the stop codon outside the CDS.
 const CODON: usize = 3;
+
+/// Whether features of this type are genes or parts of them, and not contigs or regions.
+fn is_genic(kind: &str) -> bool {
+    ["gene", "RNA", "transcript", "CDS"].iter().any(|end| kind.ends_with(end))
+}
+
+/// The file that each `ID` of a sample's GFF3 is of.
+#[derive(Default)]
+pub(super) struct IdOwners(HashMap<String, Arc<Source>>);
+
+impl IdOwners {
+    /// Numbers those IDs among the features of one file that another file has used.
+    pub fn separate(&mut self, features: &mut [Given], file: &Arc<Source>) {
+        let mut new_ids = HashMap::new();
+        for id in features.iter().filter_map(|feature| feature.as_gff()?.attributes.get("ID")) {
+            let (mut new, mut number) = (id.to_string(), 1);
+            while !Arc::ptr_eq(self.0.entry(new.clone()).or_insert_with(|| Arc::clone(file)), file)
+            {
+                number += 1;
+                new = format!("{id}~{number}");
+            }
+            if number > 1 {
+                new_ids.insert(id.into_owned(), new);
+            }
+        }
+        for feature in features.iter_mut().filter(|_| !new_ids.is_empty()) {
+            if let Given::Gff(row) = feature {
+                row.attributes.rename(&new_ids);
+            }
+        }
+    }
+}
 
 /// The features of one contig in one file.
 pub(super) struct FileFeatures {
@@ -67,8 +101,8 @@ impl FileFeatures {
     /// Adds the features to those that are `kept` of earlier files, and renumbers those of its `genes`.
     /// Returns how many do not lie within the first `room` bases.
     ///
-    /// NCBI has each genome as GFF3, GTF and GenBank. So where a file repeats a feature of an earlier
-    /// one, or one of its genes, whose spans are `repeated`, what it has within that is passed over.
+    /// NCBI has each genome as GFF3, GTF and GenBank. So a feature that an earlier file has is passed
+    /// over, and so is all within such a gene, or within those whose spans are `repeated`.
     pub fn keep<'a>(
         self,
         kept: &mut Vec<Given>,
@@ -82,7 +116,7 @@ impl FileFeatures {
         let earlier: HashSet<_> = kept.iter().filter_map(place_of).collect();
         let places = Vec::from_iter(self.features.iter().map(|(_, feature)| place_of(feature)));
         let twins = places.iter().flatten().filter(|place| earlier.contains(place));
-        repeated.extend(twins.filter(|(kind, _)| kind != "region").map(|(_, span)| span.clone()));
+        repeated.extend(twins.filter(|(kind, _)| is_genic(kind)).map(|(_, span)| span.clone()));
         repeated.retain(|_| !earlier.is_empty());
         repeated.sort_unstable_by_key(|span| span.start);
         for at in 1..repeated.len() {

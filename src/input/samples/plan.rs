@@ -33,6 +33,14 @@ pub(super) struct Sample {
     copies: Vec<File>,
 }
 
+impl Sample {
+    /// The length of its stem, if that begins a table's, as `a` does in `a.trna` but not in `a_2`.
+    fn share_of(&self, table: &str) -> Option<usize> {
+        let rest = table.strip_prefix(&self.stem)?.strip_prefix(['.', '_', '-'])?;
+        (!rest.starts_with(char::is_numeric) || self.tables.is_empty()).then_some(self.stem.len())
+    }
+}
+
 /// A file of GFF3, GTF or BED.
 pub(super) struct Table {
     pub source: Arc<Source>,
@@ -107,7 +115,7 @@ impl Plan {
         }
         plan.fold_copies(monitor);
         let loose = plan.pair_by_name();
-        plan.pair_by_contigs(&loose);
+        plan.pair_loose(loose);
         plan.choose_files(monitor);
         plan.skip_tables_of_proteins(monitor);
         Ok(plan)
@@ -275,22 +283,41 @@ impl Plan {
         loose
     }
 
-    /// Gives each of these tables to every file without one that has contigs of it. Where two files
-    /// claim one contig, the table goes to the one in its folder, or to the one whose stem begins its
-    /// own, or else ends as a reject.
-    fn pair_by_contigs(&mut self, loose: &[usize]) {
+    /// Gives out the tables that no file has the stem of. Files without a table come first, unless
+    /// the table is named after one that has a table already.
+    fn pair_loose(&mut self, loose: Vec<usize>) {
+        let is_addition = |&table: &usize| {
+            let source = &self.tables[table].source;
+            let name = source.stem();
+            let fit = |sample: &Sample| {
+                let is_beside = sample.file.source.path.parent() == source.path.parent();
+                Some((sample.share_of(&name)?, is_beside, sample.tables.is_empty()))
+            };
+            self.samples.iter().filter_map(fit).max().is_some_and(|(_, _, is_free)| !is_free)
+        };
+        let (additions, mut others): (Vec<_>, Vec<_>) = loose.into_iter().partition(is_addition);
+        others.extend(self.pair_by_contigs(&additions, true));
+        let mut left = self.pair_by_contigs(&others, false);
+        left.retain(|table| !additions.contains(table));
+        self.pair_by_contigs(&left, true);
+    }
+
+    /// Gives each of these tables to every file that has contigs of it, among the files with a table
+    /// or those without. Where two files claim one contig, the table goes to the one in its folder, or
+    /// to the one whose stem begins its own, or else ends as a reject. Returns those that none claims.
+    fn pair_by_contigs(&mut self, loose: &[usize], has_table: bool) -> Vec<usize> {
         let keys =
             |&table: &usize| self.tables[table].index.keys().map(move |key| (key, table, None));
         let mut owners: Vec<(u64, usize, Option<usize>)> = loose.iter().flat_map(keys).collect();
         if owners.is_empty() {
-            return;
+            return Vec::new();
         }
         owners.sort_unstable();
         let mut claims = vec![(BTreeSet::new(), false); self.tables.len()];
-        let is_free = |(_, sample): &(usize, &Sample)| {
-            sample.file.holds != Holds::Proteins && sample.tables.is_empty()
+        let is_asked = |(_, sample): &(usize, &Sample)| {
+            sample.file.holds != Holds::Proteins && sample.tables.is_empty() != has_table
         };
-        for (number, sample) in self.samples.iter().enumerate().filter(is_free) {
+        for (number, sample) in self.samples.iter().enumerate().filter(is_asked) {
             let records = sample.file.preview(&mut self.faults);
             for key in records.flat_map(|record| Vec::from_iter(keys_of(&record.header.name()))) {
                 let first = owners.partition_point(|owner| owner.0 < key);
@@ -302,6 +329,7 @@ impl Plan {
                 }
             }
         }
+        let unclaimed = loose.iter().copied().filter(|&table| claims[table].0.is_empty()).collect();
         for (table, (mut samples, is_disputed)) in claims.into_iter().enumerate() {
             let source = &self.tables[table].source;
             let is_beside =
@@ -309,21 +337,27 @@ impl Plan {
             if is_disputed && samples.iter().any(is_beside) {
                 samples.retain(is_beside);
             }
+            let name = source.stem();
+            let share = |&at: &usize| self.samples[at].share_of(&name);
+            let longest = samples.iter().filter_map(share).max();
             if is_disputed && samples.len() > 1 {
-                let name = source.stem();
-                samples.retain(|&at| {
-                    let rest = name.strip_prefix(&self.samples[at].stem);
-                    rest.is_some_and(|rest| rest.starts_with(['.', '_', '-']))
-                });
+                samples.retain(|at| longest.is_some() && share(at) == longest);
             }
+            let has_genes = self.tables[table].index.coding_rows > 0;
             if is_disputed && samples.len() != 1 {
                 let reason = "several FASTA files have contigs of the names that it uses";
                 let cure = "call it like its own FASTA file, as in sample.fa and sample.gff";
+                self.faults.push(Reject::new(reason, cure).of(&source.label, ""));
+            } else if has_table && has_genes && longest.is_none() && !samples.is_empty() {
+                // They may be those of another assembly, whose FASTA file was forgotten.
+                let reason = "another file gives the genes of the contigs that it names";
+                let cure = "give its own FASTA file; or to add it to a.fa, call it like a.more.gff";
                 self.faults.push(Reject::new(reason, cure).of(&source.label, ""));
             } else {
                 samples.into_iter().for_each(|sample| self.samples[sample].tables.push(table));
             }
         }
+        unclaimed
     }
 
     /// Where a genome's contigs come without genes, reads its proteins instead, unless they are far
@@ -375,16 +409,27 @@ impl Plan {
         }
     }
 
-    /// Each sample's stem; where that is not unique, its folder and stem, or else its file name.
+    /// Each sample's stem. Where that is not unique: its folder and stem, its file name, or else the
+    /// nearest folder that tells it apart and its stem.
     pub fn names(&self) -> Vec<String> {
+        const CANDIDATES: usize = 10;
         let candidates =
             self.samples.iter().map(|Sample { file: File { source, .. }, stem, .. }| {
                 let Some(file_name) = source.file_name() else {
-                    return [(); 3].map(|()| stem.clone());
+                    return [(); CANDIDATES].map(|()| stem.clone());
                 };
                 let folder = resolve(&Path::new(".").join(&source.path).with_file_name(""));
-                let folder = folder.file_name().unwrap_or_default().to_string_lossy();
-                [stem.clone(), format!("{folder}_{stem}"), file_name]
+                let below =
+                    |level: usize| match folder.ancestors().nth(level).and_then(Path::file_name) {
+                        Some(name) => format!("{}_{stem}", name.display()),
+                        None => stem.clone(),
+                    };
+                std::array::from_fn(|place| match place {
+                    0 => stem.clone(),
+                    1 => below(0),
+                    2 => file_name.clone(),
+                    _ => below(place - 2),
+                })
             });
         distinct(&candidates.collect::<Vec<_>>())
     }

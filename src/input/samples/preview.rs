@@ -1,11 +1,14 @@
 //! A look at the samples' sequences before they are annotated.
 
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
 use super::Samples;
 use super::file::{File, Holds};
 use crate::base::error::Error;
 use crate::base::progress::Monitor;
+use crate::formats::{Reject, fasta};
+use crate::input::inputs::Source;
 
 /// The file of a sample, which can be read again on any thread.
 pub struct SampleFile {
@@ -36,6 +39,18 @@ impl Samples {
 }
 
 impl SampleFile {
+    /// A file on its own, which need not be a sample of the run.
+    pub(in crate::input) fn open(source: &Arc<Source>) -> Result<Self, Reject> {
+        let (file, _) = File::open(source, None)?;
+        let has_contigs = !matches!(file.holds, Holds::Proteins | Holds::CodingSequences);
+        Ok(Self { has_contigs, lacks_genes: file.holds == Holds::Contigs, file })
+    }
+
+    /// Its sequences. Nothing is to be read after an error.
+    pub(in crate::input) fn records(&self) -> impl Iterator<Item = Result<fasta::Record, Reject>> {
+        self.file.records(Arc::default()).map(|record| Ok(record?.sequence))
+    }
+
     /// Shows `visit` the name and the symbols of each sequence until it breaks. A faulty record has no
     /// symbols; the real reading reports it.
     pub fn visit(

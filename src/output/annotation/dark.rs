@@ -6,6 +6,7 @@ use std::fmt::Write;
 use std::path::Path;
 
 use super::error::Error;
+use super::product::{HYPOTHETICAL, is_hypothetical};
 use super::sink::Sink;
 use crate::base::io::Row;
 use crate::db::Database;
@@ -25,6 +26,15 @@ type FamilyId = (u32, u32);
 /// Whether no library calls a family in a protein.
 pub fn is_dark(protein: &Protein) -> bool {
     protein.annotation.domains.is_empty()
+}
+
+/// The description of a dark protein, which keeps a family that is built of it from naming products.
+pub fn dark_description(protein: &Protein) -> String {
+    match &*protein.description {
+        "" => HYPOTHETICAL.into(),
+        given if is_hypothetical(given) => given.into(),
+        given => format!("{HYPOTHETICAL}; {given}"),
+    }
 }
 
 fn best(domains: &[Domain]) -> Option<FamilyId> {

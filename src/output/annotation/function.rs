@@ -2,7 +2,7 @@
 
 use super::families::{Families, Family};
 use super::product;
-use crate::engine::annotate::Protein;
+use crate::engine::annotate::{Domain, Protein};
 use crate::formats::field;
 use crate::formats::genes::given::OWN_PREFIX;
 
@@ -11,6 +11,39 @@ pub const COLUMNS: &str = "name_in_sample\tgene\tlocus_tag\tprotein_id\tproduct\
 
 /// The fields that may have the usual symbol of a family's genes. The second is NCBIfam's.
 const SYMBOL_FIELDS: [&str; 2] = ["gene", "gene_symbol"];
+
+/// The share of both proteins that a call of one of UniProt's must cover to give its name.
+const WHOLE_SHARE: f64 = 0.8;
+
+/// What a call says of its protein, the most telling first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Claim {
+    /// It is a member of a family of whole proteins.
+    Member,
+    /// It is like one of UniProt's proteins from end to end.
+    Counterpart,
+    Domain,
+    /// Nothing, as the family is one of hypothetical proteins.
+    Nothing,
+}
+
+impl Claim {
+    fn new(call: &Domain, family: &Family<'_>, protein: &Protein) -> Self {
+        let covers = |part: usize, whole: usize| part as f64 >= WHOLE_SHARE * whole as f64;
+        if product::is_hypothetical(family.description) {
+            Self::Nothing
+        } else if family.names_whole_protein {
+            Self::Member
+        } else if product::is_uniprot(family.description)
+            && covers(call.query.len(), protein.residues.len())
+            && covers(call.target.len(), family.length)
+        {
+            Self::Counterpart
+        } else {
+            Self::Domain
+        }
+    }
+}
 
 /// What the calls of a protein say of it.
 #[derive(Default)]
@@ -43,13 +76,16 @@ impl Function {
         numbers: impl Iterator<Item = usize>,
         families: &Families<'_>,
     ) -> Self {
-        let rank = |number: usize| {
-            let Family { name, description, names_whole_protein, .. } = families[number];
-            (!names_whole_protein, product::is_unknown(name, description))
+        let claim =
+            |&(number, call): &(usize, &Domain)| Claim::new(call, &families[number], protein);
+        let rank = |call: &(usize, &Domain)| {
+            let Family { name, description, .. } = families[call.0];
+            (claim(call), product::is_unknown(name, description), description.is_empty())
         };
         let mut calls = Vec::from_iter(numbers.zip(&protein.annotation.domains));
         calls.sort_by(|(_, one), (_, other)| one.log_evalue.total_cmp(&other.log_evalue));
-        calls.sort_by_cached_key(|&(number, _)| rank(number));
+        calls.sort_by_cached_key(rank);
+        let best = calls.first().map(|call| (claim(call), &families[call.0]));
         let mut numbers = Vec::new();
         for (number, _) in calls {
             if !numbers.contains(&number) {
@@ -57,17 +93,17 @@ impl Function {
             }
         }
         let called = || numbers.iter().map(|&number| &families[number]);
-        let (product, symbol) = match called().next() {
-            None => (product::HYPOTHETICAL.into(), ""),
-            Some(family) if family.names_whole_protein => (
-                product::of_whole_protein(family.name, family.description),
-                SYMBOL_FIELDS
-                    .iter()
-                    .map(|name| families.field(family, name))
-                    .find(|text| !text.is_empty())
-                    .unwrap_or_default(),
-            ),
-            Some(family) => (product::of_domain(family.name, family.description), ""),
+        let (product, symbol) = match best {
+            None | Some((Claim::Nothing, _)) => (product::HYPOTHETICAL.into(), ""),
+            Some((Claim::Domain, family)) => {
+                (product::of_domain(family.name, family.description), "")
+            }
+            Some((Claim::Member | Claim::Counterpart, family)) => {
+                let mut symbols = SYMBOL_FIELDS.iter().map(|name| families.field(family, name));
+                let symbol = symbols.find(|text| !text.is_empty());
+                let symbol = symbol.unwrap_or_else(|| product::gene_in(family.description));
+                (product::of_whole_protein(family.name, family.description), symbol)
+            }
         };
         let described = called().map(|family| product::split_ec(family.description).1);
         let ec = values(called().map(|family| families.field(family, field::EC)).chain(described));

@@ -31,6 +31,22 @@ pub fn of_whole_protein(name: &str, description: &str) -> String {
     }
 }
 
+/// Whether a description says no more than "hypothetical protein", as that of a dark family does.
+pub fn is_hypothetical(description: &str) -> bool {
+    let first = function_in(description).split(';').next().unwrap_or_default();
+    first.eq_ignore_ascii_case(HYPOTHETICAL)
+}
+
+/// Whether a description was the header of one of UniProt's proteins.
+pub fn is_uniprot(description: &str) -> bool {
+    description.contains(" OS=")
+}
+
+/// The gene's symbol in a header of UniProt.
+pub fn gene_in(description: &str) -> &str {
+    description.split_once(" GN=").and_then(|(_, rest)| rest.split(' ').next()).unwrap_or_default()
+}
+
 /// Whether a family is one of unknown function, as Pfam's DUFs and UPFs are.
 pub fn is_unknown(name: &str, description: &str) -> bool {
     let is_numbered = |prefix| {
@@ -38,7 +54,9 @@ pub fn is_unknown(name: &str, description: &str) -> bool {
     };
     let description = description.to_ascii_lowercase();
     ["DUF", "UPF"].into_iter().any(is_numbered)
-        || ["unknown function", "uncharacteri"].iter().any(|words| description.contains(words))
+        || ["unknown function", "uncharacteri", "hypothetical"]
+            .iter()
+            .any(|words| description.contains(words))
 }
 
 /// The product of a protein with a domain of this family. Where the description would make no

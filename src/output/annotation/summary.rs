@@ -132,6 +132,8 @@ pub struct Summary<'a> {
     mode: Tier,
     options: &'a serde_json::Value,
     databases: Vec<ListedDatabase<'a>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub dna_origin: Option<&'a Origin>,
     rejected: u64,
     total: Tally,
     pub samples: Vec<ListedSample<'a>>,
@@ -194,6 +196,7 @@ impl<'a> Summary<'a> {
             mode: settings.mode,
             options: &settings.options,
             databases: listed.collect(),
+            dna_origin: None,
             rejected: totals.rejected,
             total: totals.all,
             samples: samples.map(|(name, &tally)| ListedSample { name, tally }).collect(),

@@ -113,9 +113,9 @@ pub fn protein(
 }
 
 /// A FASTA record.
-pub fn sequence(protein: &Protein, out: &mut String) -> Result {
-    let blank = if protein.description.is_empty() { "" } else { " " };
-    let header = format!("{}{blank}{}", word(&protein.name), tsv_cell(&protein.description));
+pub fn sequence(protein: &Protein, description: &str, out: &mut String) -> Result {
+    let blank = if description.is_empty() { "" } else { " " };
+    let header = format!("{}{blank}{}", word(&protein.name), tsv_cell(description));
     fasta(&header, &protein.residues, out)
 }
 

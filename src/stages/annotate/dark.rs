@@ -11,7 +11,9 @@ use crate::engine::cluster::{self, Thresholds};
 use crate::job::Error;
 use crate::job::clusters::{Clustered, FOLDER_KIND, Records};
 use crate::job::results::Results;
-use crate::output::annotation::{DarkFamily, Surroundings, dark_proteins, write_dark_families};
+use crate::output::annotation::{
+    DarkFamily, Surroundings, dark_description, dark_proteins, write_dark_families,
+};
 
 const FOLDER: &str = "dark-families";
 /// The defaults of `cluster`.
@@ -31,8 +33,9 @@ impl DarkPart {
         for (protein, surroundings) in dark_proteins(record) {
             let letters = protein.residues.replace('*', "X");
             if (1..=cluster::MAX_LENGTH).contains(&letters.len()) {
+                let description = dark_description(protein);
                 self.records
-                    .push([&protein.name, &protein.description, &letters, ""].map(str::as_bytes))?;
+                    .push([&protein.name, &description, &letters, ""].map(str::as_bytes))?;
                 self.surroundings.push(surroundings);
             }
         }

@@ -36,7 +36,8 @@ pub fn contig_tables(
 ) -> Result<ContigTables, Error> {
     let mut open = |kind, paths: &[PathBuf]| {
         let files = with_tables_of_folders(paths)?;
-        (!files.is_empty()).then(|| job.inputs(kind, &files, InputOptions::default())).transpose()
+        let inputs = (!files.is_empty()).then(|| job.inputs(kind, &files, InputOptions::default()));
+        Ok::<_, Error>(inputs.transpose()?.map(|inputs| inputs.with_named(paths)))
     };
     let (bins, depths) = (open("bins", bins)?, open("depth", depths)?);
     let tables = ContigTables::read(samples, bins.as_ref(), depths.as_ref(), faults, job.monitor)?;

@@ -26,8 +26,6 @@ use crate::job::{StageOptions, Summary, with_job};
 
 /// Stands in for `--mirror`.
 const MIRROR_VARIABLE: &str = "HHFORGE_MIRROR";
-/// Holds the origin of a folder of nucleotide models.
-pub(super) const ORIGIN_FILE: &str = "origin.json";
 
 /// Download a published library and build its database, as `db fetch` does
 #[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]
@@ -201,7 +199,8 @@ fn build(
     let build = Build {
         profiler: ProfileOptions::default().profiler(FilterParams::default(), job)?,
         tables: Tables::read(&source.tables(&fetched.paths(&recipe.fields)))?
-            .with_rule(recipe.rule),
+            .with_rule(recipe.rule)
+            .with_complete(&fetched.paths(recipe.fields.iter().filter(|it| it.complete))),
         sources: recipe.inputs.iter().map(|file| file.name.clone()).collect(),
         // Some libraries give two models one name, and tell them apart by their accessions.
         duplicates: Duplicates::Rename,
@@ -225,7 +224,7 @@ fn keep_models(
         file.and_then(|mut file| std::io::copy(&mut file, &mut copy)).at("copy", path)?;
         copy.commit()?;
     }
-    folder.write(ORIGIN_FILE, format!("{:#}\n", serde_json::json!(origin)).as_bytes())?;
+    crate::job::origin::write(&folder, origin)?;
     folder.commit()?;
     Ok(Summary { records, units: 1, ..Summary::default() })
 }

@@ -83,6 +83,30 @@ fn pfam_has_its_clans_nesting_and_go_terms() {
 }
 
 #[test]
+fn a_mirror_may_refuse_the_files_that_are_not_needed() {
+    let (sandbox, server) = (Sandbox::new(), Server::new());
+    for (name, bytes) in pfam() {
+        server.put(name, bytes);
+    }
+    let arguments = format!("db fetch pfam -o db --mirror http://{}", server.host);
+    server.misbehave(|request, reply| {
+        if !request.target.starts_with("/Pfam-A.hmm") {
+            reply.status = 403;
+        }
+    });
+    finish(&mut command(&sandbox, &arguments)).exits(0).says("pfam2go (404 or 403); going on");
+
+    server.misbehave(|request, reply| {
+        if request.target == "/pfam2go" {
+            reply.status = 407;
+        }
+    });
+    finish(&mut command(&sandbox, &arguments)).exits(1).says("to do without pfam2go, rename");
+    std::fs::rename(sandbox.path("db.downloads"), sandbox.path("files")).unwrap();
+    sandbox.run("db fetch pfam -o db --mirror files").exits(0).says("Pfam, release 99.1");
+}
+
+#[test]
 fn the_metagenome_pipeline_needs_only_samples() {
     let (sandbox, server) = (Sandbox::new(), Server::new());
     for (name, bytes) in pfam() {
@@ -119,6 +143,11 @@ fn kofam_has_its_thresholds_also_from_unpacked_files() {
     sandbox.run("db fetch kofam --mirror mine --release 2026-02-01 -o again").exits(0);
     assert_eq!(sandbox.run("db list again").stdout, sandbox.run("db list db").stdout);
     assert_eq!(info(&sandbox, "again", "release"), "2026-02-01");
+
+    sandbox.write("mine/ko_list", list.replace("K99001", "K99000"));
+    let run = sandbox.run("db fetch kofam --mirror mine -o cut");
+    run.exits(1).says("ko_list has rows for only 0 of the 1 families");
+    assert!(!sandbox.path("cut").exists());
 }
 
 #[test]
@@ -164,6 +193,11 @@ fn dfam_becomes_a_folder_for_scan() {
     sandbox.write("x.fa", format!(">x\n{}{repeat}\n", random_dna(300, 2)));
     assert!(sandbox.run("scan db x.fa").exits(0).stdout.contains("made"));
     assert_eq!(info(&sandbox, "db", "release"), "4.0");
+    sandbox.write("p.fa", proteins(1, 30)).run("build p.fa -o p").exits(0);
+    sandbox.run("annotate x.fa -d p --dna-models db --mode fast -o out").exits(0);
+    for file in ["out/summary.json", "out/report.html"] {
+        assert!(sandbox.read(file).contains("The Dfam community resource"), "{file}");
+    }
 
     sandbox.write(&format!("wrong/{name}"), gzip(family("protein", "")));
     sandbox.run("db fetch dfam --mirror wrong -o db").exits(1).says("no nucleotide model");

@@ -56,6 +56,36 @@ fn a_whole_protein_beats_a_domain_and_a_remote_homolog_names_nothing() {
 }
 
 #[test]
+fn uniprot_names_whole_proteins_and_families_without_a_function_come_last() {
+    let (sandbox, all) = (Sandbox::new(), proteins(3, 120));
+    let p = Vec::from_iter(all.lines().skip(1).step_by(2));
+    let header = "sp|Q00001|MADE_ECOLI Made-up kinase OS=Escherichia coli OX=562 GN=madB PE=1 SV=1";
+    let libraries = [
+        ("sp", format!(">{header}\n{}\n", p[0])),
+        ("dark", format!(">c_1 hypothetical protein\n{}\n>c_2\n{}\n", p[1], p[2])),
+        ("pfam", format!(">A Ring\n{}\n>B Barrel\n{}\n", &p[1][..60], &p[2][..60])),
+    ];
+    for (name, text) in libraries {
+        sandbox.write("x.fa", text).run(&format!("build x.fa -o {name}")).exits(0);
+    }
+    let queries = [p[0], &p[0][..60], &[p[0], &p[1][60..]].concat(), p[1], &p[1][60..], p[2]];
+    let fasta = queries.iter().enumerate().map(|(at, query)| format!(">q{at}\n{query}\n"));
+    sandbox.write("a.faa", String::from_iter(fasta));
+    sandbox.run("annotate a.faa -d dark -d sp -d pfam --mode fast -o out").exits(0);
+    assert_eq!(
+        table(&sandbox, "product gene"),
+        [
+            "Made-up kinase|madB",
+            "Made-up kinase domain-containing protein|",
+            "Made-up kinase domain-containing protein|",
+            "Ring domain-containing protein|",
+            "hypothetical protein|",
+            "Barrel domain-containing protein|",
+        ]
+    );
+}
+
+#[test]
 fn samples_may_share_the_names_of_their_contigs() {
     let (sandbox, [(one, p), (other, q)]) = (sandbox(), [gene(1, 200), gene(2, 200)]);
     let record = |bases: &str| format!(">k141_1 flag=1\n{}\n", contig([bases]).0);
@@ -250,4 +280,33 @@ fn genbank_and_embl_keep_their_features() {
             ],
         );
     }
+}
+
+#[test]
+fn further_tables_of_a_sample_keep_their_features_and_their_own_ids() {
+    let (sandbox, [(one, _), (other, _)]) = (sandbox(), [gene(1, 100), gene(2, 100)]);
+    let (bases, places) = contig([&one, &other]);
+    let row = |kind: &str, (start, end): (usize, usize), attributes: &str| {
+        format!("c\tx\t{kind}\t{start}\t{end}\t.\t+\t.\t{attributes}\n")
+    };
+    let table = |place| {
+        let gene = row("contig", (1, bases.len()), "ID=c") + &row("gene", place, "ID=g");
+        gene + &cds(place, '+', 0, "ID=1;Parent=g")
+    };
+    sandbox.write("a.fa", format!(">c\n{bases}\n")).write("a.gff", table(places[0]));
+    sandbox.write("a.more.gff", table(places[1]) + &row("tRNA", (2, 30), "ID=t"));
+    sandbox.write("barrnap.gff", row("rRNA", (3, 33), "ID=t"));
+    assert_eq!(annotated(&sandbox, "a.fa a.gff a.more.gff barrnap.gff", 0).len(), 2);
+    has(
+        &sandbox.read("out/samples/a.gff3"),
+        &["ID=1;Parent=g;", "ID=g~2\n", "ID=1~2;Parent=g~2;", "\ttRNA\t2\t30", "ID=t~2\n"],
+    );
+
+    // Another sample with the same names does not get it, and the genes of a missing one stay out.
+    sandbox.write("b.fa", format!(">c\n{}\n", contig([&other]).0));
+    annotated(&sandbox, "a.fa a.gff a.more.gff b.fa", 0);
+    assert!(!sandbox.read("out/samples/b.gff3").contains("tRNA"));
+    sandbox.write("b.gff", table(places[1]));
+    assert_eq!(annotated(&sandbox, "a.fa a.gff b.gff", 3).len(), 1);
+    has(&sandbox.read("out/rejects.tsv"), &["another file gives the genes"]);
 }

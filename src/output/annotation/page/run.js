@@ -15,6 +15,13 @@ function aboutLibrary({ name, entries, rule, origin, checksum }) {
   ];
 }
 
+function aboutDnaModels({ name, release, licence, citation }) {
+  return [
+    el("h3.name", {}, "Nucleotide models"),
+    facts([["Library", name], ["Release", release], ["Licence", licence], ["Citation", citation]]),
+  ];
+}
+
 function runSection() {
   const text = (value) => {
     if (Array.isArray(value)) return value.map(text).join(", ");
@@ -27,6 +34,7 @@ function runSection() {
     null,
     facts([["Program", `hhforge ${summary.hhforge}`], ["Mode", summary.mode]]),
     libraries.map(aboutLibrary),
+    summary.dna_origin ? aboutDnaModels(summary.dna_origin) : [],
     el("details", {}, el("summary", {}, "Options"), facts(options)),
   );
 }

@@ -11,7 +11,7 @@ use crate::base::download::{Address, Checked, Checksum, Expected, check, downloa
 use crate::base::io::{AtPath, decode_text, open_text, without_compression_suffix};
 use crate::base::progress::Monitor;
 use crate::db::{Origin, PublishedFile};
-use crate::job::Error;
+use crate::job::{Error, ErrorKind};
 
 /// The most that is read of a list of checksums, or of a file that names the release.
 const NOTE_BYTES: u64 = 16 << 20;
@@ -48,7 +48,8 @@ pub struct FetchedFile {
 
 impl Fetched {
     /// The paths of those of the `wanted` files that are at hand.
-    pub fn paths(&self, wanted: &[RecipeFile]) -> Vec<PathBuf> {
+    pub fn paths<'a>(&self, wanted: impl IntoIterator<Item = &'a RecipeFile>) -> Vec<PathBuf> {
+        let wanted = Vec::from_iter(wanted);
         let is_wanted = |file: &&FetchedFile| wanted.iter().any(|it| it.name == file.name);
         self.files.iter().filter(is_wanted).map(|file| file.path.clone()).collect()
     }
@@ -107,12 +108,13 @@ impl Fetcher<'_> {
         for file in self.recipe.files() {
             let listed = checksums.iter().find(|(name, _)| *name == file.name);
             let checksum = file.checksum().or(listed.map(|(_, checksum)| checksum.clone()));
-            match self.file(file, checksum)? {
+            match self.file(file, checksum).map_err(|error| self.with_way_out(error, file))? {
                 Some(found) => files.push(found),
                 None if file.optional => {
-                    self.monitor.warn(format!("{}; going on without it", self.lacks(&file.name)));
+                    self.monitor
+                        .warn(format!("{}; going on without it", self.lacks(&file.name, true)));
                 }
-                None => return Err(Error::input(self.lacks(&file.name))),
+                None => return Err(Error::input(self.lacks(&file.name, false))),
             }
         }
         if published.is_some() && self.published_release()? != published {
@@ -166,7 +168,10 @@ impl Fetcher<'_> {
     fn checksums(&self) -> Result<Vec<(String, Checksum)>, Error> {
         let Some(name) = &self.recipe.checksums else { return Ok(Vec::new()) };
         let Some(text) = self.note(name)? else {
-            self.monitor.note(format!("{}, so its checksums are not compared", self.lacks(name)));
+            self.monitor.note(format!(
+                "{}, so its checksums are not compared",
+                self.lacks(name, self.is_mirror())
+            ));
             return Ok(Vec::new());
         };
         let listed = Checksum::list(&text);
@@ -186,7 +191,9 @@ impl Fetcher<'_> {
             Site::Folder(folder) => find(folder, name, None),
             _ => {
                 self.downloads.discard(name)?;
-                self.download(name, &Expected::of_name(name))?.map(|(path, _)| path)
+                let expected =
+                    Expected { may_be_hidden: self.is_mirror(), ..Expected::of_name(name) };
+                self.download(name, &expected)?.map(|(path, _)| path)
             }
         };
         let Some(path) = path else { return Ok(None) };
@@ -202,7 +209,12 @@ impl Fetcher<'_> {
     ) -> Result<Option<FetchedFile>, Error> {
         let (name, text) = (file.name.clone(), file.contains.as_deref());
         let Site::Folder(folder) = self.site else {
-            let expected = Expected { checksum, text, ..Expected::of_name(&file.name) };
+            let expected = Expected {
+                checksum,
+                text,
+                may_be_hidden: file.optional,
+                ..Expected::of_name(&file.name)
+            };
             self.monitor.note(format!("downloading {}", self.address(&name)));
             let Some((path, checked)) = self.download(&name, &expected)? else { return Ok(None) };
             let Checked { sha256, is_verified } = checked;
@@ -215,7 +227,7 @@ impl Fetcher<'_> {
         let is_as_published = path.ends_with(&name);
         let checksum = checksum.filter(|_| is_as_published);
         let checked =
-            check(&path, &Expected { checksum, text, is_compressed: false }, self.monitor)?;
+            check(&path, &Expected { checksum, text, ..Expected::default() }, self.monitor)?;
         let Checked { sha256, is_verified } = checked.map_err(|fault| {
             Error::input(format!("{}: {fault}; download it again", path.display()))
         })?;
@@ -240,11 +252,30 @@ impl Fetcher<'_> {
         }
     }
 
+    fn is_mirror(&self) -> bool {
+        matches!(self.site, Site::Mirror(_))
+    }
+
+    /// Adds to the failed download of an optional file how to do without it.
+    fn with_way_out(&self, error: Error, file: &RecipeFile) -> Error {
+        let is_download = !matches!(self.site, Site::Folder(_));
+        if !(file.optional
+            && is_download
+            && matches!(error.kind(), ErrorKind::Io | ErrorKind::Input))
+        {
+            return error;
+        }
+        let (name, folder) = (&file.name, self.downloads.path().display());
+        let way_out = format!("to do without {name}, rename {folder} and give it to --mirror");
+        Error::new(error.kind(), format!("{error}; {way_out}"))
+    }
+
     /// Says that a file is not there.
-    fn lacks(&self, name: &str) -> String {
+    fn lacks(&self, name: &str, may_be_hidden: bool) -> String {
         let address = self.address(name);
         match self.site {
             Site::Folder(folder) => format!("{} lacks {name} (from {address})", folder.display()),
+            _ if may_be_hidden => format!("the server has no {address} (404 or 403)"),
             _ => format!("the server has no {address} (404)"),
         }
     }

@@ -96,6 +96,9 @@ pub struct RecipeFile {
     pub unpacked: Option<String>,
     #[serde(default)]
     pub optional: bool,
+    /// Whether it is a table with a row for each family.
+    #[serde(default)]
+    pub complete: bool,
 }
 
 impl RecipeFile {
