@@ -53,7 +53,7 @@ fn seeds_give_the_calls_of_the_exhaustive_filter_however_the_database_came_about
     }
     let (exhaustive, seeded) = annotated(&sandbox, "-d a.db -d b.db");
     let [calls, homologs] = exhaustive.each_ref().map(Vec::len);
-    assert!(seeded == 0 && calls > 30 && homologs > 30, "{calls} and {homologs}");
+    assert!(seeded == 0 && calls > 30 && homologs > 20, "{calls} and {homologs}");
 
     sandbox.run("db merge a.db b.db -o whole.db").exits(0);
     sandbox.run("db merge a.db b.db -o a.db").exits(0);

@@ -14,6 +14,7 @@ use crate::db::rule::Rule;
 const DBCAN_OVERLAP: f64 = 0.5;
 
 /// A domain of a family that has a cut-off.
+#[derive(Clone)]
 pub(super) struct Judged {
     pub domain: Domain,
     /// Whether it meets the scores and the E-value of the cut-off, and whether the coverages.
@@ -35,7 +36,7 @@ fn reach(range: &Range<usize>) -> f64 {
 
 impl Tiers<'_> {
     /// Whether a domain meets the scores and the E-value of its cut-off, in a sample of so many proteins.
-    fn is_strong(&self, domain: &Domain, proteins: u64) -> bool {
+    pub(super) fn is_strong(&self, domain: &Domain, proteins: u64) -> bool {
         let cutoff = &self.cutoffs[domain.entry];
         let compared = |bits: f32| match cutoff.rule {
             Rule::Kofam => (10.0 * bits).round() / 10.0,

@@ -1,12 +1,14 @@
 //! The fast tier: Forward for what passes the [screen](super::screen), and HMMER's domains of what may count.
 
+use std::slice::{from_mut, from_ref};
+
 use super::architecture::{self, Claim};
 use super::calls::Judged;
 use super::homologs::Weak;
 use super::screen::Seeds;
 use super::tiers::{Subject, Tiers};
 use super::workspace::WORKSPACE;
-use super::{Domain, Error, Tier};
+use super::{Annotation, Domain, Error, Tier};
 use crate::align::sequence::{Cascade, Chain, Comparison, Envelope};
 use crate::db::rule::{Cutoff, Rule};
 use crate::engine::candidates::{Candidate, CandidateFilter};
@@ -53,16 +55,36 @@ impl Tiers<'_> {
             self.compare_family(pairs, subjects, &mut findings)?;
         }
         let mut all_near = Vec::new();
-        for (subject, Findings { judged, claims, weak, near }) in subjects.iter_mut().zip(findings)
-        {
-            let failed = self.add_calls(&mut subject.annotation, judged);
-            let clan = |domain: &Domain| self.library.clan(domain.entry);
-            let lost = architecture::extend(&mut subject.annotation.domains, claims, clan);
-            subject.annotation.outcompeted.extend(lost);
-            self.add_remote_homologs(subject, failed, weak)?;
-            all_near.push(near);
+        for (subject, mut findings) in subjects.iter_mut().zip(findings) {
+            while let Some(entry) = self.place(subject, &findings)? {
+                let (pair, subject) = ((0, Candidate::new(entry, 1.0)), from_ref(&*subject));
+                self.compare_family(&[pair], subject, from_mut(&mut findings))?;
+                findings.weak.retain(|weak| weak.entry != entry);
+            }
+            all_near.push(findings.near);
         }
         Ok(all_near)
+    }
+
+    /// Makes a protein's annotation of its findings. Gives any family whose seeds were too few for a
+    /// call, but which reaches its cut-off as a remote homolog, and so must be judged after all.
+    fn place(
+        &self,
+        subject: &mut Subject<'_>,
+        findings: &Findings,
+    ) -> Result<Option<usize>, Error> {
+        let Findings { judged, claims, weak, .. } = findings;
+        let mut annotation = Annotation::default();
+        let failed = self.add_calls(&mut annotation, judged.clone());
+        let clan = |domain: &Domain| self.library.clan(domain.entry);
+        let lost = architecture::extend(&mut annotation.domains, claims.clone(), clan);
+        annotation.outcompeted.extend(lost);
+        subject.annotation = annotation;
+        self.add_remote_homologs(subject, failed, weak.clone())?;
+        let is_overlooked = |homolog: &&Domain| {
+            self.is_strong(homolog, 1) && weak.iter().any(|one| one.entry == homolog.entry)
+        };
+        Ok(subject.annotation.homologs.iter().find(is_overlooked).map(|homolog| homolog.entry))
     }
 
     /// The families that each protein, given by its place, passes the filter with.

@@ -19,6 +19,7 @@ const FUTILE_ALIGNMENTS: usize = 4;
 const RESIDUES_AN_ALIGNMENT: usize = 100;
 
 /// A family that cannot be a call, but may be significant.
+#[derive(Clone)]
 pub(super) struct Weak {
     pub entry: usize,
     /// Its Forward score, or that of its seeds' chain.

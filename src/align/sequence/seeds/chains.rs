@@ -3,6 +3,8 @@
 //! A column's scores are its *sketch*: four bits for each class, in half bits. A residue is a mask of
 //! its class's four bits, so that a score is one `and` away.
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 use std::ops::Range;
 
 use crate::align::sequence::classes::{CLASSES, Classes};
@@ -27,6 +29,8 @@ const LEAST_EXTENSION: i32 = 24;
 const CHANGE_COST: i32 = 12;
 const DIAGONALS_A_UNIT: u32 = 3;
 const RESIDUES_A_UNIT: u32 = 12;
+/// For this cost, a chain may also start again at any column, as the domains of repeats do.
+const REPEAT_COST: i32 = 24;
 /// An alignment is chained to one of this many before it, which bounds the time among repeats.
 const LOOK_BACK: usize = 48;
 
@@ -162,18 +166,30 @@ fn best_stretch<'a>(cells: impl Iterator<Item = (&'a u64, &'a u64)>) -> (i32, u3
 pub(super) fn best_chain(extensions: &mut [Extension]) -> f32 {
     extensions.sort_unstable_by_key(|one| (one.start.residue, one.start.column, one.length));
     let mut chains: Vec<i32> = Vec::with_capacity(extensions.len());
+    let (mut open, mut ended) = (BinaryHeap::new(), 0);
     for (index, own) in extensions.iter().enumerate() {
         let earlier = extensions[..index].iter().zip(&chains).rev().take(LOOK_BACK);
         let linked = earlier.map(|(before, chain)| {
             let (from, to) = (before.start, own.start);
             let (end, last_column) = (from.residue + before.length, from.column + before.length);
-            let shared = end.saturating_sub(to.residue).max(last_column.saturating_sub(to.column));
-            let lost = own.score as f32 * shared as f32 / own.length as f32;
+            let lost = |shared: u32| (own.score as f32 * shared as f32 / own.length as f32) as i32;
+            let residues = end.saturating_sub(to.residue);
             let change = from.diagonal().abs_diff(to.diagonal()) as u32 / DIAGONALS_A_UNIT;
             let between = to.residue.saturating_sub(end) / RESIDUES_A_UNIT;
-            chain - CHANGE_COST - (change + between) as i32 - lost as i32
+            let shared = residues.max(last_column.saturating_sub(to.column));
+            let continued = CHANGE_COST + (change + between) as i32 + lost(shared);
+            chain - continued.min(REPEAT_COST + lost(residues))
         });
-        chains.push(own.score + linked.fold(0, i32::max));
+        let linked = linked.fold(0, i32::max);
+        // Among many repeats, the best chain that has ended may lie further back.
+        while let Some(&Reverse((end, chain))) = open.peek()
+            && end <= own.start.residue
+        {
+            ended = ended.max(chain);
+            open.pop();
+        }
+        chains.push(own.score + linked.max(ended - REPEAT_COST));
+        open.push(Reverse((own.start.residue + own.length, chains[index])));
     }
     chains.into_iter().fold(0, i32::max) as f32 / UNITS_PER_BIT
 }

@@ -3,7 +3,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::chains::{self, LEAD, PADDING, Seed, WINDOW, WINDOW_SCORE, Windows};
 use super::*;
-use crate::align::sequence::tests::random::{background, random_hmm, relative};
+use crate::align::sequence::tests::random::{background, consensus, random_hmm, relative};
 use crate::align::sequence::{Comparer, Hmm, LocalHmm, Model};
 use crate::base::simd::Level;
 
@@ -70,4 +70,19 @@ fn a_low_cutoff_gets_no_seeds_and_a_higher_one_gets_fewer() {
     let [low, middle, high, never] =
         [30.0, 80.0, 400.0, f32::INFINITY].map(|least| indexed(&hmms, 0, least).0.len());
     assert!(low == 0 && middle > 5 * high && high == never && never > 100);
+}
+
+#[test]
+fn the_chain_of_repeats_grows_with_their_number_as_their_score_does() {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(4);
+    let hmms = [random_hmm(&mut rng, 40)];
+    let (table, sketches) = indexed(&hmms, 0, 500.0);
+    let index = SeedIndex::new(&table, &sketches).unwrap();
+    let repeats = [consensus(&hmms[0]), background(&mut rng, 20)].concat().repeat(100);
+    let score = Comparer::new(Level::current()).forward(&Model::new(&hmms[0]), &repeats).score;
+    let chain = &index.chains(Level::current(), &repeats)[0];
+    assert!(
+        chain.bits > least_chain(score) && chain.residues.len() > 5900,
+        "{chain:?} for {score}"
+    );
 }
