@@ -32,7 +32,7 @@ impl Database {
             let (name, mut fields) = (self.name(entry)?, self.fields(entry)?);
             // A KO that the list lacks has no threshold either.
             if has_ko_list && is_ko(name) && !Fields::new(&fields).has(KOFAM_SCORE_TYPE) {
-                fields.insert(KOFAM_SCORE_TYPE, "-");
+                fields.extend([(KOFAM_SCORE_TYPE, "-"), (KOFAM_THRESHOLD, "-")]);
             }
             Cutoff::of(&fields, chosen).map_err(|fault| Error::Cutoff {
                 path: self.path.clone(),
@@ -66,9 +66,7 @@ impl Database {
                 kinds.contains(&kind) && given.get("for_naming") != Some(&"N")
             }
             None => {
-                fields.has(KOFAM_SCORE_TYPE)
-                    || fields.has(PADLOC_EVALUE)
-                    || is_ko(self.name(entry)?)
+                fields.has(KOFAM_SCORE_TYPE) || fields.are_padlocs() || is_ko(self.name(entry)?)
             }
         })
     }

@@ -139,7 +139,7 @@ impl Joins<'_> {
         let cutoff = Cutoff::of(&entry.fields, None).map_err(|fault| {
             Error::input(format!(
                 "the cut-off of {} cannot be read: {fault}; mend that cell, rename the column if \
-                 it holds no cut-offs, or pass --rule evalue",
+                 it holds no cut-offs, or pass --rule evalue to `build` or `db upgrade`",
                 entry.name
             ))
         })?;

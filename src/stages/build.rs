@@ -104,6 +104,7 @@ pub fn build(options: &BuildOptions, monitor: &Monitor) -> Result<Summary, Error
             Source::Database(database) => database.manifest().recipe.filter.into(),
             _ => FilterParams::default(),
         };
+        job.fingerprint.ignore_option("rule");
         let build = Build {
             profiler: options.profiles.profiler(base, &mut job)?,
             tables: Tables::read(&source.tables(&options.fields))?.with_rule(options.rule),

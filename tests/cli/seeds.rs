@@ -12,12 +12,12 @@ const LENGTH: usize = 300;
 fn with_models() -> Sandbox {
     let (sandbox, mut files) = (Sandbox::new(), [String::new(), String::new()]);
     for (number, letters) in proteins(FAMILIES, LENGTH).lines().skip(1).step_by(2).enumerate() {
-        let cutoff = if number % 26 == 0 { 25 } else { 70 + 3 * number };
+        let cutoff = if number % 26 == 0 { 25 } else { 71 + 6 * number };
         let header = format!("GA {cutoff} {cutoff}\nNSEQ");
         files[number % 2] += &model(&format!("f{number}"), letters).replacen("NSEQ", &header, 1);
     }
     sandbox.write("a.hmm", &files[0]).write("b.hmm", &files[1]);
-    sandbox.write("x.fa", relatives(FAMILIES, 1, LENGTH, 0.55));
+    sandbox.write("x.fa", relatives(FAMILIES, 1, LENGTH, 0.4));
     sandbox
 }
 

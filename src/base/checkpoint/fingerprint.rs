@@ -38,6 +38,11 @@ impl Fingerprint {
         self.defaults.extend(is_default.then(|| format!("--{key}")));
     }
 
+    /// Leaves out an option that is applied only after the units, so that these serve any value of it.
+    pub fn ignore_option(&mut self, key: &str) {
+        self.parts.remove(&format!("--{key}"));
+    }
+
     /// Sets a part to some content, known by a name and a hash.
     pub fn set_content(&mut self, name: impl Into<String>, file: &str, hash: blake3::Hash) {
         self.set(name, format!("{file} with checksum {}", &hash.to_hex()[..32]));

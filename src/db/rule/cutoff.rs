@@ -49,17 +49,22 @@ impl Cutoff {
         if let Some(rule) = chosen.or(stored) {
             return Ok(Self::by(rule, &fields)?.unwrap_or(Self::ABSENT));
         }
-        let signs = [
-            (KOFAM_SCORE_TYPE, Rule::Kofam),
-            (PADLOC_EVALUE, Rule::Padloc),
-            (NCBIFAM_FAMILY_TYPE, Rule::Ncbifam),
-        ];
-        let of_table = signs.into_iter().find(|(sign, _)| fields.has(sign));
-        let of_table = of_table.map_or(Rule::Table, |(_, rule)| rule);
-        match Self::by(of_table, &fields)? {
-            Some(cutoff) => Ok(cutoff),
-            None => Ok(Self::by(Rule::Ga, &fields)?.unwrap_or(Self::ABSENT)),
-        }
+        let of_table = match () {
+            () if fields.has(KOFAM_SCORE_TYPE) && fields.has(KOFAM_THRESHOLD) => Rule::Kofam,
+            () if fields.are_padlocs() => Rule::Padloc,
+            () if fields.has(NCBIFAM_FAMILY_TYPE) => Rule::Ncbifam,
+            () => Rule::Table,
+        };
+        let (table, line) = (Self::by(of_table, &fields)?, || Self::by(Rule::Ga, &fields));
+        Ok(match table {
+            Some(table) if table.has_bound() => table,
+            // A table of coverages alone adds to the model's own scores.
+            Some(table) => {
+                let Self { sequence_score, domain_score, .. } = line()?.unwrap_or(Self::ABSENT);
+                Self { sequence_score, domain_score, ..table }
+            }
+            None => line()?.unwrap_or(Self::ABSENT),
+        })
     }
 
     /// `None` if the fields lack what the rule needs.

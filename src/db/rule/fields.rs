@@ -18,6 +18,7 @@ pub const FAMILY_COVERAGE: &[&str] =
     &["familycoveragecutoff", "coveragecutoff", "coveragethreshold", "hmmcoveragethreshold"];
 pub const PROTEIN_COVERAGE: &[&str] = &["proteincoveragecutoff", "targetcoveragethreshold"];
 pub const PADLOC_EVALUE: &str = "evalthreshold";
+pub const KOFAM_THRESHOLD: &str = "threshold";
 pub const KOFAM_SCORE_TYPE: &str = "scoretype";
 pub const NCBIFAM_FAMILY_TYPE: &str = "familytype";
 
@@ -46,6 +47,11 @@ impl<'a> Fields<'a> {
         self.0.contains_key(name)
     }
 
+    /// Whether they are a row of PADLOC's `hmm_meta.txt`, whose cell for the E-value may be empty.
+    pub fn are_padlocs(&self) -> bool {
+        self.has(PADLOC_EVALUE) || (self.has("hmmname") && self.has("proteinname"))
+    }
+
     /// The name and the text of the first of these fields that has a value.
     pub fn text(&self, names: &[&str]) -> Option<(&'a str, &'a str)> {
         let is_blank = |text| ["", "na", "nan", "none", "null"].contains(&&*plain(text));
@@ -64,8 +70,8 @@ impl<'a> Fields<'a> {
     }
 
     pub fn score(&self, names: &[&str]) -> Result<Option<f32>, String> {
-        let wanted = "a score in bits (E-values belong in a column evalue_cutoff)";
-        let read = |text: &str| number(text).filter(|&bits| bits <= 0.0 || bits > 0.1);
+        let wanted = "a score in bits (E-values and shares belong in the columns evalue_cutoff and coverage_cutoff)";
+        let read = |text: &str| number(text).filter(|&bits| bits <= 0.0 || bits > 1.0);
         Ok(self.value(names, wanted, read)?.map(|bits| bits as f32))
     }
 

@@ -25,6 +25,8 @@ pub struct Library {
     pub(super) database: usize,
     /// The model of each entry whose database has none to map.
     made: Vec<Option<LocalHmm<'static>>>,
+    /// Whether each entry's model was made from its profile, and is none of HMMER's.
+    is_from_profile: Vec<bool>,
     /// For each entry, the number of its clan.
     clans: Vec<Option<u32>>,
     /// Each pair of entries of which the second may lie within the first.
@@ -54,15 +56,16 @@ impl Library {
         let load = |entry: usize| {
             monitor.check()?;
             if open.has_mapped_hmm(entry)? {
-                return Ok(None);
+                return Ok((None, false));
             }
-            let hmm = match open.source_hmm(entry)? {
-                Some(hmm) => hmm,
-                None => Hmm::of_profile(open.profile(entry)?.columns),
+            let (hmm, is_from_profile) = match open.source_hmm(entry)? {
+                Some(hmm) => (hmm, false),
+                None => (Hmm::of_profile(open.profile(entry)?.columns), true),
             };
-            Ok::<_, Error>(Some(LocalHmm::new(&hmm)))
+            Ok::<_, Error>((Some(LocalHmm::new(&hmm)), is_from_profile))
         };
-        let made = open.entries().into_par_iter().map(load).collect::<Result<Vec<_>, _>>()?;
+        let loaded = open.entries().into_par_iter().map(load);
+        let (made, is_from_profile) = loaded.collect::<Result<(Vec<_>, Vec<_>), _>>()?;
 
         let (mut clans, mut numbers, mut nesting) = (Vec::new(), BTreeMap::new(), BTreeSet::new());
         for entry in open.entries() {
@@ -73,7 +76,7 @@ impl Library {
             }
         }
         let (databases, (cutoffs, screen)) = (Arc::clone(databases), Default::default());
-        Ok(Self { databases, database, made, clans, nesting, cutoffs, screen })
+        Ok(Self { databases, database, made, is_from_profile, clans, nesting, cutoffs, screen })
     }
 
     pub(super) fn open(&self) -> &Database {
@@ -85,6 +88,12 @@ impl Library {
             Some(made) => LocalHmm { head: made.head, nodes: Cow::Borrowed(&made.nodes) },
             None => self.open().mapped_hmm(entry)?.expect("every other entry has one"),
         })
+    }
+
+    /// How many families have a cut-off in bits, though their models are not those that it was set on.
+    pub(super) fn inexact(&self, cutoffs: &[Cutoff]) -> usize {
+        let has_score = |cutoff: &Cutoff| cutoff.sequence_score.or(cutoff.domain_score).is_some();
+        cutoffs.iter().zip(&self.is_from_profile).filter(|&(one, &is)| is && has_score(one)).count()
     }
 
     pub(super) fn clan(&self, entry: usize) -> Option<u32> {

@@ -7,6 +7,7 @@ use serde::Serialize;
 use crate::base::progress::Monitor;
 use crate::bio::msa::FilterParams;
 use crate::db::Database;
+use crate::db::rule::Rule;
 use crate::formats::Duplicates;
 use crate::input::{Source, Tables, find_prefix};
 use crate::job::encoding::{self, Build};
@@ -84,6 +85,9 @@ pub struct UpgradeOptions {
     /// The database to change. It keeps its alignments, fields and filter
     #[arg(value_name = "DB")]
     database: PathBuf,
+    /// The rule to store in every family, as for `hhforge build`
+    #[arg(long, value_enum)]
+    rule: Option<Rule>,
     /// A folder of models from `hhforge train`, to use in place of the built-in ones
     #[arg(long, value_name = "DIR")]
     models: Option<PathBuf>,
@@ -107,10 +111,11 @@ pub fn upgrade(options: &UpgradeOptions, monitor: &Monitor) -> Result<Summary, E
     let (recipe, has_blocks) = (database.manifest().recipe.clone(), database.has_blocks());
     with_job(options, monitor, |mut job| {
         let source = job.source(Source::Database(Box::new(database)))?;
+        job.fingerprint.ignore_option("rule");
         let profiles = ProfileOptions { models: options.models.clone(), ..Default::default() };
         let build = Build {
             profiler: profiles.profiler(recipe.filter.into(), &mut job)?,
-            tables: Tables::read(&[])?,
+            tables: Tables::read(&[])?.with_rule(options.rule),
             sources: recipe.sources,
             duplicates: Duplicates::Reject,
             has_blocks,

@@ -291,3 +291,32 @@ fn a_rule_that_cannot_be_applied_is_refused() {
             .says(message);
     }
 }
+
+#[test]
+fn a_column_that_only_looks_like_a_cutoff_costs_no_work_and_hides_no_call() {
+    let (sandbox, p) = made_up();
+    sandbox.write("x.fa", fasta(&[("a", &p[0])]));
+    build(&sandbox, "name\tscore_type\np0\tfull\n");
+    assert_eq!(outcome(&sandbox, "-d db"), ["a:p0", ""]);
+
+    sandbox.write("table.tsv", "name\tthreshold\np0\t1e-5\n");
+    let command = "build families.fa --fields table.tsv -o other.db";
+    sandbox.run(command).exits(1).says("--rule evalue");
+    sandbox.run(&format!("{command} --rule evalue")).exits(0);
+    assert_eq!(outcome(&sandbox, "-d other.db"), ["a:p0", ""]);
+
+    build(&sandbox, "name\tthreshold\np0\t5000\n");
+    sandbox.run("annotate x.fa -d db -o out").exits(0).says("a cut-off but no HMMER model");
+    sandbox.run("db upgrade db --rule evalue").exits(0);
+    assert_eq!(outcome(&sandbox, "-d db"), ["a:p0", ""]);
+}
+
+#[test]
+fn coverages_alone_add_to_the_gathering_threshold_and_padloc_needs_no_evalue() {
+    let (sandbox, p) = made_up();
+    sandbox.write("x.fa", fasta(&[("a", &p[0]), ("b", &p[1]), ("half", &p[1][..50])]));
+    build(&sandbox, "name\tgathering_threshold\tcoverage_cutoff\np0\t5000\t0.5\np1\t25\t0.9\n");
+    assert_eq!(outcome(&sandbox, "-d db"), ["b:p1", "a:p0 half:p1"]);
+    build(&sandbox, &format!("{HMM_META}p0\tA_1\tA\t\t0.3\t0.3\n"));
+    assert!(rule_of(&sandbox, "db").starts_with("padloc"));
+}

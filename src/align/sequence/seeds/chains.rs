@@ -30,7 +30,7 @@ const CHANGE_COST: i32 = 12;
 const DIAGONALS_A_UNIT: u32 = 3;
 const RESIDUES_A_UNIT: u32 = 12;
 /// For this cost, a chain may also start again at any column, as the domains of repeats do.
-const REPEAT_COST: i32 = 24;
+const REPEAT_COST: i32 = 30;
 /// An alignment is chained to one of this many before it, which bounds the time among repeats.
 const LOOK_BACK: usize = 48;
 

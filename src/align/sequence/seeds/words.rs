@@ -15,9 +15,9 @@ const STRETCH: usize = 16;
 const STORAGE_COST: f32 = 5e-6;
 /// A model whose cut-off is 100 bits has this many words a column. Their number falls with this power
 /// of the cut-off, down to the last figure.
-const WORDS_AT_100_BITS: f32 = 6.0;
-const FALL: f32 = 2.0;
-const LEAST_WORDS: f32 = 0.6;
+const WORDS_AT_100_BITS: f32 = 5.0;
+const FALL: f32 = 1.6;
+const LEAST_WORDS: f32 = 0.8;
 
 /// The hash of a word, whose class at position `n` lies in the bits from `4 * n`.
 fn key(word: u64, shape: usize) -> u32 {
