@@ -1,4 +1,4 @@
-//! HMMER3 text models, formats 3/b to 3/f. Probabilities are written as negative natural logs.
+//! HMMER3 text models, formats 3/a to 3/f. Probabilities are written as negative natural logs.
 
 pub mod file;
 mod priors;
@@ -90,18 +90,20 @@ impl Text<'_, AMINO_ACIDS> {
 
     /// The three `STATS` lines, if it has them all.
     fn tails(&self) -> Option<Tails> {
-        let tail = |score: &[u8]| {
-            let mut lines = self.tags.iter().filter(|(tag, _)| *tag == b"STATS");
-            lines.find_map(|(_, text)| match Vec::from_iter(words(text))[..] {
-                [b"LOCAL", kind, location, lambda] if kind == score => Some(Tail {
-                    location: number(location).filter(|bits: &f32| bits.is_finite())?,
-                    lambda: number(lambda)
-                        .filter(|&slope: &f32| slope.is_normal() && slope > 0.0)?,
-                }),
-                _ => None,
-            })
+        let value = |kind: &[u8], at: usize| {
+            let lines = self.tags.iter().filter(|(tag, _)| *tag == b"STATS");
+            let mut lines = lines.map(|(_, text)| Vec::from_iter(words(text)));
+            let line = lines.find(|line| line.starts_with(&[b"LOCAL", kind]))?;
+            number(line.get(at)?).filter(|value: &f32| value.is_finite())
         };
-        Some(Tails { msv: tail(b"MSV")?, viterbi: tail(b"VITERBI")?, forward: tail(b"FORWARD")? })
+        // The format 3/a has one lambda, and one location for both filters.
+        let tail = |kind: &[u8], in_3a: &[u8]| {
+            let lambda = value(kind, 3).or_else(|| value(b"VLAMBDA", 2))?;
+            let location = value(kind, 2).or_else(|| value(in_3a, 2))?;
+            (lambda > 0.0).then_some(Tail { location, lambda })
+        };
+        let [msv, viterbi] = [&b"MSV"[..], b"VITERBI"].map(|kind| tail(kind, b"VMU"));
+        Some(Tails { msv: msv?, viterbi: viterbi?, forward: tail(b"FORWARD", b"FTAU")? })
     }
 }
 

@@ -43,3 +43,18 @@ fn seeds_find_the_calls_of_hmmsearch_by_high_thresholds() {
     assert!(log.contains("by their seeds"), "{log}");
     assert!(share("calls") > 500.0 && share("missed") <= 0.003 && share("extra") <= 0.002);
 }
+
+#[test]
+fn a_model_in_the_oldest_format_keeps_its_statistics() {
+    let sandbox = with_pfam();
+    peer(&sandbox, "hmmconvert --outfmt 3/a pfam/hmm/PF00005.hmm > x.hmm");
+    peer(&sandbox, "hmmsearch --tblout theirs -o /dev/null x.hmm x.fa");
+    sandbox.run("compat install --hmmer bin").exits(0);
+    peer(&sandbox, "bin/hmmsearch --tblout ours -o /dev/null x.hmm x.fa");
+    let best = |file: &str| {
+        let table = sandbox.read(file);
+        let row = table.lines().find(|line| !line.starts_with('#')).unwrap();
+        row.split_whitespace().nth(4).unwrap().parse::<f64>().unwrap().ln()
+    };
+    assert!((best("theirs") - best("ours")).abs() < 0.3);
+}
