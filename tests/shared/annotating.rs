@@ -46,13 +46,13 @@ fn the_fast_tier_finds_the_hits_of_hmmsearch_with_their_scores() {
         pairs.zip(hits.numbers("score")).collect::<BTreeMap<_, _>>()
     };
 
-    let (wanted, found) = (theirs("-E 1e-5"), ours(""));
+    let (wanted, found) = (theirs("-E 1e-5"), ours("--rule evalue"));
     let difference =
         |(pair, [_, score]): (&String, &[f64; 2])| Some((found.get(pair)? - score).abs());
     let mut differences: Vec<f64> = wanted.iter().filter_map(difference).collect();
     differences.sort_by(f64::total_cmp);
     assert!(wanted.len() > 150 && differences.len() * 100 >= wanted.len() * 98, "{differences:?}");
-    assert!(differences[differences.len() / 2] < 2.0, "{differences:?}");
+    assert!(differences[differences.len() * 9 / 10] < 0.15, "{differences:?}");
 
     peer(
         &sandbox,
@@ -79,7 +79,7 @@ fn the_fast_tier_finds_the_hits_of_hmmsearch_with_their_scores() {
     let (wanted, found) = (theirs("--cut_ga"), ours("--gathering"));
     let both = wanted.keys().filter(|pair| found.contains_key(*pair)).count();
     assert!(
-        both * 10 >= wanted.len().max(found.len()) * 9,
+        both * 100 >= wanted.len().max(found.len()) * 98,
         "{both} of {} and {}",
         wanted.len(),
         found.len()

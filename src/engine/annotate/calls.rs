@@ -78,8 +78,9 @@ impl Tiers<'_> {
                 is_strong: self.is_strong(&domain, 1)
                     && (bounds_domains || is_best || self.is_real(&domain)),
                 is_covered: is_open && self.is_covered(&domain, residues),
-                is_significant: self.is_significant(domain.domain_log_evalue)
-                    || (is_best && self.is_significant(domain.log_evalue) && self.is_real(&domain)),
+                is_significant: self.is_significant(domain.log_evalue)
+                    && (self.is_significant(domain.domain_log_evalue)
+                        || (is_best && self.is_real(&domain))),
                 domain,
             }
         };
@@ -142,7 +143,8 @@ impl Tiers<'_> {
         };
         outcompeted.retain(|call| !fails(call));
         let mut remote: Vec<Domain> = domains.extract_if(.., |call| fails(call)).collect();
-        remote.retain(|domain| self.is_significant(domain.domain_log_evalue));
+        remote
+            .retain(|domain| self.is_significant(domain.log_evalue.max(domain.domain_log_evalue)));
         remote.append(homologs);
         architecture::put_in_order(domains);
         let clan = |domain: &Domain| self.library.clan(domain.entry);
