@@ -1,5 +1,7 @@
 //! The scores and domains of `annotate`, beside those of hmmsearch.
 
+use std::collections::BTreeMap;
+
 use crate::peers::{peer, unpack, unpacked};
 use crate::shared;
 use crate::support::Sandbox;
@@ -16,32 +18,35 @@ fn with_pfam() -> Sandbox {
     sandbox
 }
 
-/// Runs both programs with the `GA` lines of `x.hmm`. Gives our log and the figures of `same-calls`.
-fn beside_hmmsearch(sandbox: &Sandbox) -> (String, impl Fn(&str) -> f64 + use<>) {
+/// Runs both programs with the `GA` lines of `x.hmm`, and gives our log. Where domains are found by
+/// sampling, HMMER does not agree with itself, so a run with another seed is the measure.
+fn assert_agrees_with_hmmsearch(sandbox: &Sandbox, least_calls: f64) -> String {
     peer(sandbox, "hmmsearch --cut_ga --domtblout theirs -o /dev/null x.hmm x.fa");
+    peer(sandbox, "hmmsearch --cut_ga --seed 7 --domtblout reseeded -o /dev/null x.hmm x.fa");
     sandbox.run("build x.hmm --no-blocks -o db").exits(0);
-    let log =
-        sandbox.run("annotate x.fa -d db --mode fast --domtblout --verbose -o out").exits(0).stderr;
-    let script = format!("{} theirs out/domains.domtblout", shared("bench/same-calls").display());
-    let shares: serde_json::Value = serde_json::from_str(&peer(sandbox, &script).stdout).unwrap();
-    eprintln!("{shares}");
-    (log, move |key: &str| shares[key].as_f64().unwrap())
+    let command = "annotate x.fa -d db --mode fast --domtblout --verbose -o out";
+    let log = sandbox.run(command).exits(0).stderr;
+    let [reseeded, ours] = ["reseeded", "out/domains.domtblout"].map(|table| {
+        let script = format!("{} theirs {table}", shared("bench/same-calls").display());
+        serde_json::from_str::<BTreeMap<String, f64>>(&peer(sandbox, &script).stdout).unwrap()
+    });
+    eprintln!("hmmsearch with another seed: {reseeded:?}\nhhforge: {ours:?}");
+    let excess = |key: &str| ours[key] - reseeded[key];
+    assert!(ours["calls"] > least_calls && excess("missed") <= 0.003 && excess("extra") <= 0.002);
+    assert!(excess("same_score") >= -0.015 && excess("same_domains") >= -0.015);
+    log
 }
 
 #[test]
 fn the_calls_by_gathering_thresholds_are_those_of_hmmsearch_with_its_scores_and_domains() {
-    let (_, share) = beside_hmmsearch(&with_pfam());
-    assert!(share("calls") > 1000.0 && share("missed") <= 0.003 && share("extra") <= 0.002);
-    assert!(share("same_score") >= 0.97 && share("same_domains") >= 0.95);
+    assert_agrees_with_hmmsearch(&with_pfam(), 1000.0);
 }
 
 #[test]
 fn seeds_find_the_calls_of_hmmsearch_by_high_thresholds() {
     let sandbox = with_pfam();
     peer(&sandbox, "sed -i 's/^GA .*/GA    80.0 80.0/' x.hmm");
-    let (log, share) = beside_hmmsearch(&sandbox);
-    assert!(log.contains("by their seeds"), "{log}");
-    assert!(share("calls") > 500.0 && share("missed") <= 0.003 && share("extra") <= 0.002);
+    assert!(assert_agrees_with_hmmsearch(&sandbox, 500.0).contains("by their seeds"));
 }
 
 #[test]
