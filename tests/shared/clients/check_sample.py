@@ -40,7 +40,9 @@ def records(path: str) -> dict[str, Any]:
 
 def check_translation(name: str, bases: Seq, code: int, protein: str, exceptions: int) -> None:
     found = str(translate(bases[: len(bases) // 3 * 3], table=code)).removesuffix("*")
-    if protein[0] == "M" and str(bases[:3]).upper() in unambiguous_dna_by_id[code].start_codons:
+    # NCBI lists only ATG for the code 15, but phages that use it have their hosts' starts.
+    starts = unambiguous_dna_by_id[11 if code == 15 else code].start_codons
+    if protein[0] == "M" and str(bases[:3]).upper() in starts:
         found = "M" + found[1:]
     differences = sum(one != other for one, other in zip(found, protein, strict=True))
     assert differences <= exceptions, (name, found, protein)
