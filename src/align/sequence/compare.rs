@@ -10,9 +10,6 @@ use super::model::Model;
 use super::{bias, clusters, msv, null2, regions, sampling, viterbi};
 use crate::base::simd::{Aligned, Level};
 
-/// The paths that are sampled in a region that may have several domains.
-const SAMPLES: u32 = 200;
-
 /// What a pair must pass, and how it is scored. The default is HMMER's.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Cascade {
@@ -22,6 +19,8 @@ pub struct Cascade {
     pub forward: f64,
     pub has_bias_filter: bool,
     pub has_null2: bool,
+    /// The paths that are sampled in a region that may have several domains.
+    pub samples: u32,
     /// Starts the sampling anew for each region.
     pub seed: u64,
 }
@@ -34,6 +33,7 @@ impl Default for Cascade {
             forward: 1e-5,
             has_bias_filter: true,
             has_null2: true,
+            samples: 200,
             seed: 42,
         }
     }
@@ -174,7 +174,7 @@ impl Comparer {
     }
 
     /// The buffers must have the pair's Forward rows.
-    fn domains(&mut self, model: &Model, symbols: &[u8], seed: u64) -> Domains {
+    fn domains(&mut self, model: &Model, symbols: &[u8], cascade: &Cascade) -> Domains {
         let (buffers, flanks) = (&mut self.buffers, Flanks::multihit(model, symbols.len()));
         buffers.parse_backward(model, flanks, symbols);
         let occupancies = regions::occupancies(&flanks, &buffers.forward, &buffers.backward);
@@ -189,7 +189,7 @@ impl Comparer {
             if regions::has_several(&occupancies[region.clone()]) {
                 domains.clustered += 1;
                 let mut matrix = Matrix::new(buffers, model, flanks, own);
-                let ensemble = sampling::sample(&mut matrix, SAMPLES, seed);
+                let ensemble = sampling::sample(&mut matrix, cascade.samples, cascade.seed);
                 null2
                     .iter_mut()
                     .zip(&ensemble.null2)
@@ -227,7 +227,7 @@ impl Scored<'_> {
         {
             return Err(Step::Forward);
         }
-        let domains = comparer.domains(model, symbols, cascade.seed);
+        let domains = comparer.domains(model, symbols, cascade);
         if domains.found.is_empty() {
             return Err(Step::Envelopes);
         }

@@ -7,7 +7,7 @@ use bytemuck::Zeroable;
 use super::hmm::Hmm;
 use super::lanes::{LANES, SCAN_STEPS, scan_weights, trimmed};
 use super::node::{Head, LocalHmm, Node};
-use super::symbol::{NULL_MODEL, SYMBOLS, for_symbols};
+use super::symbol::SYMBOLS;
 use super::tails::Tails;
 use crate::base::simd::{Aligned, WIDE_BYTES};
 use crate::bio::alphabet::AMINO_ACIDS;
@@ -154,11 +154,9 @@ impl Model {
         self.scores()[column][usize::from(symbol)]
     }
 
-    /// The log-odds of each symbol in each column, in bits. An ambiguous symbol has the mean of its
-    /// amino acids' scores.
+    /// The log-odds of each symbol in each column, in bits.
     pub(super) fn scores(&self) -> &[[f32; SYMBOLS]] {
-        let of_node = |node: &Node| for_symbols(&node.scores(), &NULL_MODEL, f32::NEG_INFINITY);
-        self.scores.get_or_init(|| self.nodes.iter().map(of_node).collect())
+        self.scores.get_or_init(|| self.nodes.iter().map(Node::symbol_scores).collect())
     }
 
     /// A symbol's scaled odds in each vector and lane.

@@ -11,7 +11,8 @@ use bytemuck::{bytes_of, cast_slice, cast_slice_mut};
 
 use super::flanks::null_log_length;
 use super::model::{Model, Striped};
-use super::node::rounded;
+use super::node::{Node, rounded};
+use super::symbol::SYMBOLS;
 use crate::base::simd::{Aligned, Backend, Kernel, Level, Simd, WIDE_BYTES};
 
 /// Scores are in third bits.
@@ -33,9 +34,17 @@ pub(super) fn units(bits: f32) -> i8 {
     rounded((UNITS_PER_BIT * bits).clamp(-128.0, 127.0)) as i8
 }
 
+fn column(node: &Node) -> [i8; SYMBOLS] {
+    let mut bytes = [0; SYMBOLS];
+    for (byte, bits) in bytes.iter_mut().zip(node.symbol_scores()) {
+        *byte = units(bits);
+    }
+    bytes
+}
+
 /// The score of a sequence in bits; infinite if it is too high for a byte.
 pub(super) fn score(level: Level, model: &Model, residues: &[u8], row: &mut Aligned<i8>) -> f32 {
-    let striped = || Striped::new(model.scores().iter().map(|all| all.map(units)), i8::MIN);
+    let striped = || Striped::new(model.nodes.iter().map(column), i8::MIN);
     let (scores, columns) = (model.msv.get_or_init(striped), model.columns() as f32);
     let (start, exit) = (cost(3.0 / (residues.len() as f32 + 3.0)), cost(0.5));
     let begin = start + cost(2.0 / (columns * (columns + 1.0)));

@@ -17,7 +17,7 @@ use std::f32::consts::{FRAC_1_SQRT_2, LOG2_E};
 use bytemuck::{Pod, Zeroable};
 
 use super::hmm::Hmm;
-use super::symbol::NULL_MODEL;
+use super::symbol::{NULL_MODEL, SYMBOLS, for_symbols};
 use super::tails::Tails;
 use crate::bio::alphabet::{AMINO_ACIDS, Distribution};
 
@@ -55,6 +55,12 @@ impl Node {
             *score = log2(*score);
         }
         scores
+    }
+
+    /// The log-odds of each symbol in bits. An ambiguous one has the mean of its amino acids' scores.
+    #[inline]
+    pub(super) fn symbol_scores(&self) -> [f32; SYMBOLS] {
+        for_symbols(&self.scores(), &NULL_MODEL, f32::NEG_INFINITY)
     }
 
     /// By how many standard deviations the residues of an alignment fit their nodes better than

@@ -35,6 +35,7 @@ pub fn symbols(letters: &[u8]) -> Vec<u8> {
 
 /// A value for each symbol, given those of the amino acids. An ambiguous symbol gets the mean of its
 /// amino acids' values by their `weights`, and a stop gets `stop`.
+#[inline]
 pub(super) fn for_symbols(
     values: &Distribution,
     weights: &Distribution,

@@ -72,6 +72,7 @@ impl Request {
                 0 => SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos() as u64,
                 seed => seed,
             },
+            ..Cascade::default()
         };
         let style = Style {
             prefers_accessions: line.has("--acc"),

@@ -9,6 +9,7 @@ use super::architecture;
 use super::tiers::{Subject, Tiers};
 use super::workspace::WORKSPACE;
 use super::{Domain, Error};
+use crate::align::sequence::Cascade;
 
 /// A homolog needs a free stretch of this many residues.
 const LEAST_RESIDUES: usize = 20;
@@ -17,6 +18,8 @@ const SHARED_RESIDUES: usize = 10;
 /// A protein gives up after this many alignments that found no place, and one more for so many residues.
 const FUTILE_ALIGNMENTS: usize = 4;
 const RESIDUES_AN_ALIGNMENT: usize = 100;
+/// No cut-off hangs on a homolog's envelope, so fewer sampled paths serve than for a call.
+const SAMPLES: u32 = 50;
 
 /// A family that cannot be a call, but may be significant.
 #[derive(Clone)]
@@ -77,19 +80,20 @@ impl Tiers<'_> {
         }
         let hmm = self.library.hmm(hit.entry)?;
         let significant = hmm.head.tails.score_at(libm::log(self.pvalue()));
+        let cascade = Cascade { samples: SAMPLES, ..self.cascade() };
         Ok(WORKSPACE.with_borrow_mut(|(comparer, model)| {
             model.load(&hmm);
+            // A short stretch is tried first, which spares most alignments of the whole protein.
             let is_significant = |stretch: &Range<usize>| {
                 let start = stretch.start.saturating_sub(SHARED_RESIDUES);
                 let own = &symbols[start..symbols.len().min(stretch.end + SHARED_RESIDUES)];
-                own.len() == symbols.len() || comparer.forward(model, own).score >= significant
+                2 * own.len() > symbols.len() || comparer.forward(model, own).score >= significant
             };
             if !open.into_iter().any(is_significant) {
                 return None;
             }
             let whole = comparer.forward(model, symbols);
-            let found =
-                (whole.score >= significant).then(|| whole.compare(&self.cascade()))?.ok()?;
+            let found = (whole.score >= significant).then(|| whole.compare(&cascade))?.ok()?;
             let claims = self.significant(hit.entry, found).into_iter();
             Some(claims.filter(|claim| claim.stands_alone).map(|claim| claim.domain).collect())
         }))

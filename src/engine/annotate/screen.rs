@@ -15,8 +15,9 @@ use crate::engine::candidates::{Candidate, CandidateFilter, Shortlist};
 const LEAST_SEEDED_COLUMNS: usize = 30_000;
 /// A seeded column takes about this share of a filtered one's time.
 const SEEDED_COST: f64 = 0.1;
-/// A chain of this many bits may be a remote homolog, however high the cut-off is.
-const HOMOLOG_CHAIN: f32 = 30.0;
+/// A chain of this many bits may be a remote homolog, however high the cut-off is: in the fast mode,
+/// and in the others.
+const HOMOLOG_CHAINS: [f32; 2] = [40.0, 30.0];
 /// For the later tiers, the filter also passes pairs that lie this many bits below significance.
 const NEAR_BITS: f32 = 2.5;
 
@@ -141,7 +142,9 @@ impl CandidateFilter<&[u8]> for Seeds<'_> {
                 for chain in seeds.index.chains(Level::current(), symbols) {
                     let Some(target) = seeds.entry(chain.model) else { continue };
                     let Some(needed) = self.screen.chains[target] else { continue };
-                    if chain.bits > needed.min(HOMOLOG_CHAIN) {
+                    if chain.bits
+                        > needed.min(HOMOLOG_CHAINS[usize::from(self.screen.has_later_tiers)])
+                    {
                         let margin = chain.bits - needed;
                         list.candidates.push(Candidate { target, margin, chain: Some(chain) });
                     }

@@ -33,8 +33,8 @@ pub fn description<'a>(fields: &BTreeMap<&str, &'a str>) -> Option<&'a str> {
         ("protein.name", "hmm.name"),
         ("product_name", "family_type"),
     ];
-    let (column, _) = columns.into_iter().find(|(_, sign)| find(fields, sign).is_some())?;
-    Some(find(fields, column)?.1)
+    let text = |(column, sign)| find(fields, sign).and(find(fields, column));
+    Some(columns.into_iter().find_map(text)?.1)
 }
 
 /// A family's EC numbers and GO terms, under the names that all libraries share.
