@@ -162,9 +162,9 @@ fn ncbifams_table_gives_cutoffs_and_products() {
     build(
         &sandbox,
         "#ncbi_accession\tsequence_cutoff\tdomain_cutoff\tfamily_type\tproduct_name\tgene_symbol\t\
-         ec_numbers\tgo_terms\n\
-         p0\t50\t50\tequivalog\ta kinase\tkinA\t2.7.1.1,2.7.1.2\tGO:0000001,GO:0000002\n\
-         p1\t50\t5000\tdomain\ta fold\t\t\t\n",
+         ec_numbers\tgo_terms\thmm_name\n\
+         p0\t50\t50\tequivalog\ta kinase\tkinA\t2.7.1.1,2.7.1.2\tGO:0000001,GO:0000002\tkinA\n\
+         p1\t50\t5000\tdomain\ta fold\t\t\t\tfold\n",
     );
     assert_eq!(outcome(&sandbox, "-d db"), ["a:p0", "b:p1"]);
     let found = cells(&rows(&sandbox, "out/domains.tsv"), "a", "description gene_symbol ec go");
