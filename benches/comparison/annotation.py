@@ -1,4 +1,4 @@
-"""`annotate`, beside hmmsearch with the same families."""
+"""`annotate` by E-values, beside hmmsearch with the same families."""
 
 import random
 import re
@@ -121,7 +121,8 @@ def annotate(
     bench: Bench, families: Families, proteins: Path, *options: Word
 ) -> tuple[Cost, list[Hit]]:
     out = remove(bench.own / "annotation")
-    cost = bench.hhforge("annotate", proteins, "-d", families.database, *options, "-o", out)
+    library: list[Word] = ["-d", families.database, "--rule", "evalue"]
+    cost = bench.hhforge("annotate", proteins, *library, *options, "-o", out)
     rows = read_tsv(out / "domains.tsv")
     return cost, [(row["query"], row["target"], float(row["evalue"])) for row in rows]
 
