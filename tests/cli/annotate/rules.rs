@@ -272,7 +272,7 @@ fn a_rule_that_cannot_be_applied_is_refused() {
     let (sandbox, _) = made_up();
     for (table, message) in [
         ("name\tcutoff\np3\thigh\n", "the cut-off of p3 cannot be read: cutoff is \"high\""),
-        ("name\tthreshold\np3\t1e-10\n", "E-values belong in a column evalue_cutoff"),
+        ("name\tthreshold\np3\t1e-10\n", "belong in the columns evalue_cutoff"),
         ("name\tcoverage_cutoff\np3\t70\n", "not a share such as 0.35 or 35%"),
         ("knum\tthreshold\tscore_type\np3\t70\tbest\n", "not full or domain"),
     ] {
