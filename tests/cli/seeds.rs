@@ -12,7 +12,7 @@ const LENGTH: usize = 300;
 fn with_models() -> Sandbox {
     let (sandbox, mut files) = (Sandbox::new(), [String::new(), String::new()]);
     for (number, letters) in proteins(FAMILIES, LENGTH).lines().skip(1).step_by(2).enumerate() {
-        let cutoff = if number % 26 == 0 { 25 } else { 71 + 6 * number };
+        let cutoff = if number % 26 == 0 { 25 } else { 91 + 6 * number };
         let header = format!("GA {cutoff} {cutoff}\nNSEQ");
         files[number % 2] += &model(&format!("f{number}"), letters).replacen("NSEQ", &header, 1);
     }

@@ -33,7 +33,10 @@ fn the_fast_tier_finds_the_hits_of_hmmsearch_with_their_scores() {
             )
         };
         let table = sandbox.read("table");
-        table.lines().filter(|line| !line.starts_with('#')).map(row).collect::<BTreeMap<_, _>>()
+        // A protein is listed even if none of its domains is.
+        let has_domain =
+            |line: &&str| !line.starts_with('#') && line.split_whitespace().nth(16) != Some("0");
+        table.lines().filter(has_domain).map(row).collect::<BTreeMap<_, _>>()
     };
     let ours = |option: &str| {
         sandbox

@@ -45,8 +45,8 @@ fn the_calls_by_gathering_thresholds_are_those_of_hmmsearch_with_its_scores_and_
 #[test]
 fn seeds_find_the_calls_of_hmmsearch_by_high_thresholds() {
     let sandbox = with_pfam();
-    peer(&sandbox, "sed -i 's/^GA .*/GA    80.0 80.0/' x.hmm");
-    assert!(assert_agrees_with_hmmsearch(&sandbox, 500.0).contains("by their seeds"));
+    peer(&sandbox, "sed -i 's/^GA .*/GA    100.0 100.0/' x.hmm");
+    assert!(assert_agrees_with_hmmsearch(&sandbox, 400.0).contains("by their seeds"));
 }
 
 #[test]

@@ -15,7 +15,7 @@ use crate::align::sequence::node::Node;
 use crate::base::simd::{Backend, Kernel, Level};
 
 /// Below this cut-off, seeds would lose hits that the exhaustive filter finds.
-const LEAST_CUTOFF: f32 = 70.0;
+const LEAST_CUTOFF: f32 = 90.0;
 /// Models beyond this many columns or words are left out, so that each has a `u32`.
 const MOST_ITEMS: usize = 1 << 31;
 /// The words of this many residues are looked up together.

@@ -45,21 +45,21 @@ fn a_window_scores_the_sum_of_its_cells_on_every_back_end() {
 fn strong_hits_are_found_whatever_else_the_index_holds_and_random_sequences_are_not() {
     let (mut rng, level) = (Xoshiro256PlusPlus::seed_from_u64(2), Level::current());
     let hmms: Vec<Hmm> = (0..60).map(|number| random_hmm(&mut rng, 1 + 5 * number)).collect();
-    let (whole, part) = (indexed(&hmms, 0, 80.0), indexed(&hmms, 55, 80.0));
+    let (whole, part) = (indexed(&hmms, 0, 100.0), indexed(&hmms, 55, 100.0));
     let [whole, part] = [&whole, &part].map(|(table, all)| SeedIndex::new(table, all).unwrap());
     let (mut comparer, mut strong, mut by_chance) = (Comparer::new(level), 0, 0);
     for (number, hmm) in (0..).zip(&hmms) {
         let residues = relative(&mut rng, hmm, 1);
         let mut found = whole.chains(level, &residues);
-        if comparer.forward(&Model::new(hmm), &residues).score >= 80.0 {
+        if comparer.forward(&Model::new(hmm), &residues).score >= 100.0 {
             let own = found.iter().find(|chain| chain.model == number);
-            assert!(own.is_some_and(|chain| chain.bits >= least_chain(80.0)), "{number}: {own:?}");
+            assert!(own.is_some_and(|chain| chain.bits >= least_chain(100.0)), "{number}: {own:?}");
             strong += 1;
         }
         found.retain(|chain| chain.model >= 55);
         assert_eq!(found, part.chains(level, &residues));
         let unrelated = whole.chains(level, &background(&mut rng, 300));
-        by_chance += unrelated.iter().filter(|chain| chain.bits >= least_chain(80.0)).count();
+        by_chance += unrelated.iter().filter(|chain| chain.bits >= least_chain(100.0)).count();
     }
     assert!(strong > 20 && by_chance < 10, "{strong} strong, {by_chance} by chance");
 }
@@ -68,8 +68,8 @@ fn strong_hits_are_found_whatever_else_the_index_holds_and_random_sequences_are_
 fn a_low_cutoff_gets_no_seeds_and_a_higher_one_gets_fewer() {
     let hmms = [random_hmm(&mut Xoshiro256PlusPlus::seed_from_u64(3), 300)];
     let [low, middle, high, never] =
-        [30.0, 80.0, 400.0, f32::INFINITY].map(|least| indexed(&hmms, 0, least).0.len());
-    assert!(low == 0 && middle > 5 * high && high == never && never > 100);
+        [30.0, 100.0, 400.0, f32::INFINITY].map(|least| indexed(&hmms, 0, least).0.len());
+    assert!(low == 0 && middle > 3 * high && high == never && never > 100);
 }
 
 #[test]
