@@ -192,7 +192,7 @@ impl Engine {
         let proteins: Vec<Protein> = proteins.iter().map(protein).collect();
         let mut annotations = annotator.annotate(&Vec::from_iter(&proteins))?;
         if params.mode == Tier::Deep {
-            let mut dark = DarkProteins::new(&annotator);
+            let mut dark = DarkProteins::new(&annotator, &Default::default());
             for (protein, annotation) in proteins.into_iter().zip(&annotations) {
                 dark.push(Protein { annotation: annotation.clone(), ..protein })?;
             }

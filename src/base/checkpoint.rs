@@ -21,6 +21,7 @@ mod payload;
 mod peers;
 mod phases;
 mod shard;
+mod shelf;
 mod steps;
 mod store;
 mod units;
@@ -34,13 +35,16 @@ use journal::{Journal, outdated};
 pub use lease::{Holder, Lease, host, unix_seconds};
 pub use payload::{fields, loaded, push_field, saved};
 use peers::Peers;
-pub use phases::Phases;
+pub use phases::{Done, Phases, Room, Task};
 pub use shard::{Role, Shard, ranges};
+use shelf::Shelf;
+pub(crate) use shelf::kept;
+pub use shelf::{Kept, Parts};
 pub use steps::Steps;
 use store::{Store, lock};
-pub use units::{Unit, fill_units, runs};
+pub use units::{Unit, fill_units, run_ranges, runs};
 
-use crate::base::io::Access;
+use crate::base::io::{Access, Array};
 use crate::base::progress::Monitor;
 
 /// How many units a stream had.
@@ -56,7 +60,32 @@ pub struct Tally {
 pub struct Checkpoint {
     store: Store,
     files: Option<Files>,
+    shelf: Option<Shelf>,
     role: Role,
+    /// The share of the stage's work that this run's own journal holds, as far as it has come.
+    share_done: Mutex<f64>,
+}
+
+/// How a stream of units is worked through. Nothing here changes a unit or its result.
+#[derive(Clone, Copy)]
+pub struct Pace {
+    /// The units that came before the stream.
+    pub before: Tally,
+    /// The most units in progress.
+    pub at_once: usize,
+    /// The most units of the others that a partner holds while it does its own.
+    pub put_off: usize,
+    /// The share of the stage's work that a unit is, for each of its weight.
+    pub share: f64,
+    /// Whether a partner that has done its share may stop within the stream.
+    pub may_stop: bool,
+}
+
+impl Pace {
+    /// The pace of a stage's first units, of which so many are in progress.
+    pub fn new(at_once: usize) -> Self {
+        Self { before: Tally::default(), at_once, put_off: usize::MAX, share: 0.0, may_stop: false }
+    }
 }
 
 /// The stream of units, shared by the workers.
@@ -65,6 +94,7 @@ struct Queue<I, E> {
     tally: Tally,
     /// The error of the lowest unit, so that the message does not depend on timing.
     failure: Option<(u64, E)>,
+    is_share_done: bool,
 }
 
 impl<I, E> Queue<I, E> {
@@ -89,7 +119,13 @@ impl Checkpoint {
     ) -> Result<Self, Error> {
         let Some(files) = files else {
             let store = Store::new(Journal::temporary()?, Peers::default());
-            return Ok(Self { store, files: None, role });
+            return Ok(Self {
+                store,
+                files: None,
+                shelf: None,
+                role,
+                share_done: Mutex::default(),
+            });
         };
         let (own, access) = (role.shard(), Access::of_work(files.output()));
         if own.is_some() {
@@ -125,7 +161,9 @@ impl Checkpoint {
         for (shard, refusal) in peers.of_other_runs().filter(|_| own.is_none()) {
             if restart { files.discard_one(shard) } else { Err(refusal) }?;
         }
-        Ok(Self { store: Store::new(journal, peers), files: Some(files), role })
+        let shelf = Some(Shelf::new(&files, fingerprint, own));
+        let store = Store::new(journal, peers);
+        Ok(Self { store, files: Some(files), shelf, role, share_done: Mutex::default() })
     }
 
     /// The number of finished units.
@@ -143,44 +181,78 @@ impl Checkpoint {
         Ok(self.store.holds(unit))
     }
 
-    /// Does every unit that is not finished yet, and journals the bytes that `work` returns.
-    ///
-    /// Up to `at_once` threads of `pool`, which nothing else may be using, hold one unit each.
-    /// Idle threads help with whatever those units do through rayon.
-    pub fn run<T: Send, E>(
-        &self,
-        pool: &rayon::ThreadPool,
-        at_once: usize,
-        monitor: &Monitor,
-        units: impl Iterator<Item = Result<Unit<T>, E>> + Send,
-        work: impl Fn(T, &mut Steps<'_>) -> Result<Vec<u8>, E> + Sync,
-    ) -> Result<Tally, E>
-    where
-        E: From<Error> + Send,
-    {
-        self.run_after(Tally::default(), pool, at_once, monitor, units, work)
+    /// Whether `count` units from `first` on are finished, after a look at all partners.
+    fn holds_all(&self, first: u64, count: u64, monitor: &Monitor) -> Result<bool, Error> {
+        let holds_all = || (first..first + count).all(|unit| self.store.holds(unit));
+        if matches!(self.role, Role::Partner(_)) && !holds_all() {
+            lock(&self.store.peers).look(monitor)?;
+        }
+        Ok(holds_all())
     }
 
-    /// Like [`Self::run`], for units that follow those of `tally`.
-    fn run_after<T: Send, E: From<Error> + Send>(
+    /// Whether this is a partner that can leave the rest to those that have yet to begin.
+    fn has_done_its_share(&self) -> bool {
+        let Role::Partner(Shard { count, .. }) = self.role else { return false };
+        *lock(&self.share_done) * count as f64 >= 1.0
+            && lock(&self.store.peers).awaits_one_of(count)
+    }
+
+    /// The next value that is computed between phases. Only one of the shards calls `make`.
+    pub fn keep<K: Kept, E: From<Error>>(
         &self,
-        tally: Tally,
+        monitor: &Monitor,
+        make: impl FnOnce() -> Result<K, E>,
+    ) -> Result<K, E> {
+        match &self.shelf {
+            Some(shelf) => shelf.next().get(monitor, make),
+            None => make(),
+        }
+    }
+
+    /// Lets one shard `run` the first units for all. The others need not read their input.
+    pub fn once<E: From<Error>>(
+        &self,
+        monitor: &Monitor,
+        run: impl FnOnce() -> Result<Tally, E>,
+    ) -> Result<Tally, E> {
+        let (mut run, mut own) = (Some(run), None);
+        let units: Array<u64> = self.keep(monitor, || {
+            let tally = run.take().expect("it is called once")()?;
+            own = Some(tally);
+            if self.role.shard().is_some() {
+                lock(&self.store.journal).sync().map_err(Error::from)?;
+            }
+            Ok::<_, E>(vec![tally.units].into())
+        })?;
+        match run {
+            Some(run) if !self.holds_all(0, units[0], monitor)? => run(),
+            _ => Ok(own.unwrap_or(Tally { units: units[0], resumed: units[0] })),
+        }
+    }
+
+    /// Does every unit that is not finished yet, and journals the bytes that `work` returns.
+    ///
+    /// Up to `pace.at_once` threads of `pool`, which nothing else may be using, hold one unit each.
+    /// Idle threads help with whatever those units do through rayon.
+    pub fn run<T: Send, E: From<Error> + Send>(
+        &self,
         pool: &rayon::ThreadPool,
-        at_once: usize,
+        pace: Pace,
         monitor: &Monitor,
         units: impl Iterator<Item = Result<Unit<T>, E>> + Send,
         work: impl Fn(T, &mut Steps<'_>) -> Result<Vec<u8>, E> + Sync,
     ) -> Result<Tally, E> {
-        let units = self.role.order((tally.units..).zip(units));
-        let queue = Mutex::new(Queue { units: units.fuse(), tally, failure: None });
+        let units = self.role.order((pace.before.units..).zip(units), pace.put_off).fuse();
+        let queue = Queue { units, tally: pace.before, failure: None, is_share_done: false };
+        let queue = Mutex::new(queue);
         // Without it, a thread could begin its whole loop while it waits inside another's unit.
         let start = Barrier::new(pool.current_num_threads());
         pool.broadcast(|thread| {
             start.wait();
-            if thread.index() >= at_once {
+            if thread.index() >= pace.at_once {
                 return;
             }
-            while let Some((number, unit)) = self.next_missing(&queue, monitor) {
+            while let Some((number, unit)) = self.next_missing(&queue, pace, monitor) {
                 let mut steps = Steps::new(&self.store, monitor, number, unit.weight);
                 match work(unit.work, &mut steps)
                     .and_then(|bytes| Ok(self.store.save(number, &bytes)?))
@@ -192,6 +264,10 @@ impl Checkpoint {
         });
         let queue = queue.into_inner().unwrap_or_else(PoisonError::into_inner);
         match queue.failure {
+            None if queue.is_share_done => {
+                lock(&self.store.journal).seal().map_err(Error::from)?;
+                Err(Error::ShareDone.into())
+            }
             None => Ok(queue.tally),
             Some((_, error)) => {
                 // The first error says more than a failure to sync after it would.
@@ -204,10 +280,11 @@ impl Checkpoint {
     fn next_missing<T, E: From<Error>>(
         &self,
         queue: &Mutex<Queue<impl Iterator<Item = (u64, Result<Unit<T>, E>)>, E>>,
+        pace: Pace,
         monitor: &Monitor,
     ) -> Option<(u64, Unit<T>)> {
         let mut queue = lock(queue);
-        while queue.failure.is_none() {
+        while queue.failure.is_none() && !queue.is_share_done {
             let (number, next) = match monitor.check() {
                 Ok(()) => queue.units.next()?,
                 // Last of all, so that it hides no error of a unit.
@@ -219,8 +296,15 @@ impl Checkpoint {
                 Ok((unit, true)) => {
                     queue.tally.resumed += 1;
                     monitor.observer().skip(unit.weight);
+                    if lock(&self.store.journal).holds(number) {
+                        *lock(&self.share_done) += pace.share * unit.weight as f64;
+                    }
                 }
-                Ok((unit, false)) => return Some((number, unit)),
+                Ok(_) if pace.may_stop && self.has_done_its_share() => queue.is_share_done = true,
+                Ok((unit, false)) => {
+                    *lock(&self.share_done) += pace.share * unit.weight as f64;
+                    return Some((number, unit));
+                }
                 Err(error) => queue.fail(number, error),
             }
         }

@@ -30,11 +30,13 @@ pub struct Error {
     kind: ErrorKind,
     message: String,
     option: Option<&'static str>,
+    /// It is no failure, but the way in which a shard of a stage with phases ends early.
+    pub(crate) ends_share: bool,
 }
 
 impl Error {
     pub(crate) fn new(kind: ErrorKind, message: impl fmt::Display) -> Self {
-        Self { kind, message: message.to_string(), option: None }
+        Self { kind, message: message.to_string(), option: None, ends_share: false }
     }
 
     /// A wrong value of the option `key`, as in `("evalue", "must be above 0")`.
@@ -101,6 +103,9 @@ impl From<checkpoint::Error> for Error {
         match error {
             checkpoint::Error::File(error) => error.into(),
             checkpoint::Error::Cancelled(error) => error.into(),
+            checkpoint::Error::ShareDone => {
+                Self { ends_share: true, ..Self::new(ErrorKind::Interrupted, error) }
+            }
             other => Self::new(ErrorKind::Checkpoint, other),
         }
     }

@@ -1,6 +1,7 @@
 //! Files: decompression, atomic outputs, locks, mapping and hashing. No biology.
 
 mod access;
+mod array;
 mod compression;
 mod escape;
 mod exhaustion;
@@ -8,6 +9,7 @@ mod folder;
 mod footprint;
 mod guard;
 mod hold;
+mod lists;
 mod lock;
 mod map;
 mod members;
@@ -22,6 +24,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 pub use access::{Access, create_draft_folder, read_write};
+pub use array::{Array, ArrayWriter, Scratch};
 pub use blake3::{Hash, Hasher};
 pub use compression::without_compression_suffix;
 #[cfg(fuzzing)]
@@ -32,9 +35,10 @@ pub use folder::{OutputDir, is_result_folder};
 pub use footprint::{Clash, Footprint};
 pub use guard::{changed, check_records, guarded, unpacked};
 pub use hold::{Allowance, LONGEST_LINE, append, check_line, read_line, reserve};
+pub use lists::{Lists, ListsWriter};
 pub use lock::{LockFile, busy, open_locked};
 pub use map::{Allocator, Mapped};
-pub use memory::{check_room, granted_memory};
+pub use memory::{check_room, granted_memory, usable_memory};
 pub use output::{OutputFile, is_stream, sync_dir};
 pub use table::{
     Row, as_csv, check_table_name, extension, first_cell, spreadsheet_cell, unguarded,

@@ -5,37 +5,38 @@
 //! 3. A set cover chooses representatives, and each sequence is aligned with one ([`assign`]).
 //! 4. Seeds of the consensus sequences find further pairs, and families merge ([`merge`]).
 //!
-//! Each step does a bounded amount of work for each sequence, in phases of independent units.
+//! Each step does a bounded amount of work for each sequence, in phases of independent units. All
+//! that grows with the input lies in arrays, which are mapped files once they are large.
 
 mod assign;
 mod band;
 mod comparing;
-mod families;
+mod consensus;
 mod graph;
 mod groups;
 mod matrix;
 mod merge;
 mod pairwise;
+mod places;
 mod seeds;
+mod sequences;
 #[cfg(test)]
 mod tests;
 mod words;
 
-use std::cmp::Reverse;
-
-use rayon::prelude::*;
-
 use comparing::{Clustering, EASY_IDENTITY, heads};
-use families::places;
-pub use families::{Place, consensuses, families};
-use matrix::Block;
+pub use consensus::consensuses;
 use merge::Merging;
-pub use pairwise::Thresholds;
-use pairwise::{Aligner, cost};
-pub use seeds::{MAX_LENGTH, MAX_SEQUENCES};
+use pairwise::cost;
+pub use pairwise::{Aligner, Thresholds};
+use places::Offers;
+pub use places::{Place, Places};
+pub use seeds::MAX_LENGTH;
+use sequences::Distinct;
+pub use sequences::{MAX_SEQUENCES, Sequences, prefix};
 
-use crate::base::checkpoint::{Error, Phases};
-use crate::bio::tags;
+use crate::base::checkpoint::{Error, Phases, Task};
+use crate::base::io::Lists;
 
 /// Rounds of dissolving. Each shrinks a crowd of related families about threefold.
 const ROUNDS: usize = 8;
@@ -44,75 +45,68 @@ const ROUNDS: usize = 8;
 /// [`MAX_SEQUENCES`]. Their order only decides which of identical ones is a representative.
 /// Expression tags at their ends count for nothing.
 pub fn cluster(
-    sequences: &[&[u8]],
+    sequences: Sequences<'_>,
     thresholds: Thresholds,
     phases: &mut Phases<'_>,
-) -> Result<Vec<Place>, Error> {
-    let cores: Vec<_> = sequences.par_iter().map(|whole| tags::untagged(whole)).collect();
-    let whole = |index: &u32| sequences[*index as usize];
-    let core = |index: &u32| &whole(index)[cores[*index as usize].clone()];
-    let mut order: Vec<u32> = (0..sequences.len() as u32).collect();
-    order.par_sort_by_key(|index| (Reverse(core(index).len()), core(index), whole(index).len()));
-    let copies: Vec<&[u32]> = order.chunk_by(|a, b| core(a) == core(b)).collect();
-    let distinct: Vec<&[u8]> = copies.iter().map(|copies| core(&copies[0])).collect();
-    let found = run(&Clustering { sequences: &distinct, thresholds }, phases)?;
-
-    let mut places = vec![Place { representative: 0, blocks: Vec::new() }; sequences.len()];
-    for (Place { representative, blocks }, same) in found.into_iter().zip(&copies) {
-        let representative = copies[representative as usize][0];
-        for &copy in *same {
-            let [column, row] = [representative, copy].map(|it| cores[it as usize].start as u32);
-            let shifted =
-                |it: &Block| Block { column: it.column + column, row: it.row + row, ..*it };
-            places[copy as usize] = match whole(&copy) == whole(&representative) {
-                true => Place::own(representative, whole(&copy)),
-                false => Place { representative, blocks: blocks.iter().map(shifted).collect() },
-            };
-        }
-    }
-    Ok(places)
+) -> Result<Places, Error> {
+    let distinct = phases.keep(|scratch| Ok(Distinct::of(sequences, scratch)?))?;
+    let found = run(&Clustering { sequences: &distinct.cores, thresholds }, phases)?;
+    phases.keep(|scratch| {
+        Ok(Places::from_fn(sequences.len(), scratch, |member, blocks| {
+            let of_core = found.get(distinct.copies[member as usize].core);
+            let representative = distinct.firsts[of_core.representative as usize];
+            distinct.add_tags(sequences, [representative, member], of_core.blocks, blocks);
+            representative
+        })?)
+    })
 }
 
 /// Aligns each sequence with its given representative, however unlike they are.
 pub fn align(
-    sequences: &[&[u8]],
+    sequences: Sequences<'_>,
     representatives: &[u32],
     phases: &mut Phases<'_>,
-) -> Result<Vec<Place>, Error> {
-    let mut pairs: Vec<(u32, u32)> = representatives.iter().copied().zip(0..).collect();
-    pairs.sort_unstable();
-    let cost =
-        |&(a, b): &(u32, u32)| cost(sequences[a as usize].len().max(sequences[b as usize].len()));
-    let monitor = phases.monitor;
-    let words = phases.over("cluster, aligning", &pairs, cost, |pairs| {
+) -> Result<Places, Error> {
+    let members = phases.keep(|scratch| {
+        let by_head = representatives.iter().map(|&head| head as usize).zip(0u32..);
+        Ok(Lists::grouped(scratch, sequences.len(), by_head)?.items)
+    })?;
+    let pair = |member: u32| [representatives[member as usize], member].map(|it| sequences.get(it));
+    let cost = |at: usize| cost(pair(members[at]).map(<[u8]>::len).into_iter().fold(0, usize::max));
+    let (task, monitor) = (Task { share: 0.9, ..assign::ALIGNING }, phases.monitor);
+    let aligned = phases.over(task, members.len(), cost, |run| {
         let mut aligner = Aligner::new(Thresholds { identity: 0.0, coverage: 0.0 });
         let mut words = Vec::new();
-        for &(representative, member) in pairs {
+        for &member in &members[run] {
             monitor.check()?;
-            let aligner = aligner.with(sequences[representative as usize]);
-            let blocks = aligner.align(sequences[member as usize]).blocks;
+            let ([columns, rows], representative) =
+                (pair(member), representatives[member as usize]);
+            let blocks = &aligner.with(columns).align(rows).blocks;
             Place { representative, blocks }.save(member, &mut words);
         }
         Ok(words)
     })?;
-    Ok(places(sequences, &words))
+    phases.keep(|scratch| {
+        let offers = Offers::new(aligned.joined(scratch)?, sequences.len(), scratch)?;
+        Ok(Places::new(sequences, |member| offers.of(member).next(), scratch)?)
+    })
 }
 
 /// The four steps, for distinct sequences.
-fn run(clustering: &Clustering<'_>, phases: &mut Phases<'_>) -> Result<Vec<Place>, Error> {
+fn run(clustering: &Clustering<'_>, phases: &mut Phases<'_>) -> Result<Places, Error> {
     let leaders = groups::leaders(clustering, phases)?;
-    let nodes = heads(&leaders);
-    let letters: Vec<_> = nodes.iter().map(|&node| clustering.sequences[node as usize]).collect();
-    let mut fits = Vec::new();
+    let nodes = phases.keep(|scratch| Ok(heads(&leaders, scratch)?))?;
+    let letters = Sequences::picked(clustering.sequences, &nodes);
     let (first, second) =
         if clustering.thresholds.identity < EASY_IDENTITY { (3..5, 5..8) } else { (3..4, 4..5) };
-    clustering.compare(&nodes, &letters, first, &mut fits, phases)?;
-    let places = assign::assign(clustering, &leaders, &fits, phases)?;
+    let fits = clustering.compare(&nodes, letters, first, &[], phases)?;
+    let places = assign::assign(clustering, &leaders, &nodes, &fits, phases)?;
+    drop((leaders, nodes));
     let mut merging = Merging::new(clustering, places, fits);
     merging.dissolve(phases)?;
     merging.compare(second, phases)?;
-    for _ in 0..ROUNDS {
-        if !merging.dissolve(phases)? {
+    for round in 0..ROUNDS {
+        if !phases.scaled(3f64.powi(-(round as i32)), |phases| merging.dissolve(phases))? {
             break;
         }
     }

@@ -132,6 +132,17 @@ pub(crate) fn write_header(msa: &Msa, index: usize, out: &mut Vec<u8>) {
     let Row { header, symbols } = msa.row(index);
     let false_consensus =
         index == 0 && msa.depth() > 1 && !msa.consensus_master && is_consensus(header);
+    write_shielded(Row { header, symbols }, false_consensus, out);
+}
+
+/// Appends a row that is not the first to what [`write()`] gave.
+pub(crate) fn write_later_row(row: Row<'_>, out: &mut Vec<u8>) {
+    write_shielded(row, false, out);
+    out.extend_from_slice(row.symbols);
+    out.push(b'\n');
+}
+
+fn write_shielded(Row { header, symbols }: Row<'_>, false_consensus: bool, out: &mut Vec<u8>) {
     let shield = false_consensus || header.starts_with('@') || is_annotation(header, symbols);
     out.extend_from_slice(if shield { b">@" } else { b">" });
     write_line(header, out);

@@ -5,7 +5,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use super::ffindex::Writer;
-use crate::base::io::{FileError, Hash, OutputDir, OutputFile, hash_file};
+use crate::base::io::{FileError, Hash, OutputDir, OutputFile, Scratch, hash_file};
 
 /// The file that marks a folder as ours.
 pub const MANIFEST: &str = "manifest.json";
@@ -30,8 +30,8 @@ pub struct Manifest {
 }
 
 /// Begins the pair of a folder of families.
-pub fn create_pair(folder: &OutputDir) -> Result<Writer, FileError> {
-    Ok(Writer::new(folder.file(DATA)?, folder.file(INDEX)?))
+pub fn create_pair(folder: &OutputDir, scratch: &Scratch) -> Result<Writer, FileError> {
+    Ok(Writer::within(folder.file(DATA)?, folder.file(INDEX)?, scratch))
 }
 
 /// Commits a finished pair of so many `families`, and writes its manifest.

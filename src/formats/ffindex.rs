@@ -2,9 +2,11 @@
 //! key, offset and length for each, sorted by key.
 
 use std::io::Write;
+use std::mem::replace;
 use std::path::Path;
 
-use crate::base::io::{Allowance, AtPath, FileError, OutputFile, decode_text, resolve};
+use crate::base::io::{Allowance, ArrayWriter, AtPath, FileError, ListsWriter, OutputFile};
+use crate::base::io::{Scratch, decode_text, resolve};
 
 /// It is room for some 500 million entries.
 pub(crate) const INDEX: Allowance =
@@ -86,32 +88,52 @@ pub fn commit([data, index]: [OutputFile; 2]) -> Result<(), FileError> {
 pub struct Writer {
     data: OutputFile,
     index: OutputFile,
-    entries: Vec<IndexEntry>,
+    scratch: Scratch,
+    keys: ListsWriter<u8>,
+    /// Where each entry ends.
+    ends: ArrayWriter<u64>,
     offset: u64,
 }
 
 impl Writer {
     /// A pair with no entries yet.
     pub fn new(data: OutputFile, index: OutputFile) -> Self {
-        Self { data, index, entries: Vec::new(), offset: 0 }
+        Self::within(data, index, &Scratch::default())
+    }
+
+    /// Like [`Self::new`], for an index that may be too large for the heap.
+    pub fn within(data: OutputFile, index: OutputFile, scratch: &Scratch) -> Self {
+        let (keys, ends) = (ListsWriter::new(scratch), ArrayWriter::new(scratch));
+        Self { data, index, scratch: scratch.clone(), keys, ends, offset: 0 }
+    }
+
+    /// Appends the start of an entry, which [`Self::push`] ends.
+    pub fn push_part(&mut self, part: &[u8]) -> Result<(), FileError> {
+        self.offset += part.len() as u64;
+        self.data.append(part)
     }
 
     /// Appends an entry, given without its NUL. The key must hold no tab or line end.
     pub fn push(&mut self, key: &str, entry: &[u8]) -> Result<(), FileError> {
         debug_assert!(!key.contains(['\t', '\n']));
-        self.data.append(entry)?;
-        self.data.append(&[0])?;
-        let length = entry.len() as u64 + 1;
-        self.entries.push(IndexEntry { key: key.into(), offset: self.offset, length });
-        self.offset += length;
+        self.push_part(entry)?;
+        self.push_part(&[0])?;
+        self.keys.push(key.as_bytes());
+        self.ends.push(self.offset);
         Ok(())
     }
 
     /// Writes the sorted index and flushes both files, so that a full disk shows before any commit.
     pub fn finish(&mut self) -> Result<(), FileError> {
-        self.entries.sort_unstable();
-        for IndexEntry { key, offset, length } in std::mem::take(&mut self.entries) {
-            writeln!(self.index, "{key}\t{offset}\t{length}").at("write", self.index.path())?;
+        let keys = replace(&mut self.keys, ListsWriter::new(&self.scratch)).finish()?;
+        let ends = replace(&mut self.ends, ArrayWriter::new(&self.scratch)).finish()?;
+        let mut order = self.scratch.collect(0..ends.len())?;
+        order.sort_unstable_by_key(|&entry| (keys.get(entry), entry));
+        for &entry in order.iter() {
+            let offset = entry.checked_sub(1).map_or(0, |before| ends[before]);
+            self.index.append(keys.get(entry))?;
+            let length = ends[entry] - offset;
+            writeln!(self.index, "\t{offset}\t{length}").at("write", self.index.path())?;
         }
         self.data.flush().at("write", self.data.path())?;
         self.index.flush().at("write", self.index.path())
@@ -119,7 +141,7 @@ impl Writer {
 
     /// The data and the index of a finished pair.
     pub fn into_files(self) -> [OutputFile; 2] {
-        debug_assert!(self.entries.is_empty());
+        debug_assert!(self.ends.len() == 0);
         [self.data, self.index]
     }
 }

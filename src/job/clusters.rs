@@ -1,20 +1,21 @@
 //! Sequences in families, and the folder that `cluster` and `annotate` write of them.
 
 mod records;
+mod room;
 
-use std::borrow::Cow;
+use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::results::Results;
+use crate::base::checkpoint::Phases;
 use crate::base::error::Error;
-use crate::base::io::{self, OutputDir};
+use crate::base::io::{self, Lists, OutputDir, Scratch};
 use crate::base::progress::Monitor;
 use crate::bio::msa::{Msa, Row};
-use crate::engine::cluster::{Place, consensuses};
+use crate::engine::cluster::{Places, consensuses};
 use crate::formats::families::{commit_pair, create_pair};
-use crate::formats::{Reject, a3m};
-pub(crate) use records::Records;
+use crate::formats::{Reject, a3m, ffindex};
+pub(crate) use records::{Records, RecordsWriter};
 
 /// What messages and the folder itself call it.
 pub const FOLDER_KIND: &str = "family folder";
@@ -27,87 +28,129 @@ const BATCH: usize = 1024;
 /// The records, each with its place, and the families that they form.
 pub(crate) struct Clustered<'a> {
     pub records: &'a Records,
-    sequences: Vec<&'a [u8]>,
-    places: Vec<Place>,
+    places: Places,
     /// The members of each family, its representative first.
-    pub families: Vec<Vec<u32>>,
-    /// One for each family, once they have been found.
-    consensuses: Vec<Cow<'a, [u8]>>,
+    pub families: Lists<u32>,
+    scratch: Scratch,
+    monitor: Monitor,
 }
 
 impl<'a> Clustered<'a> {
-    pub fn new(records: &'a Records, places: Vec<Place>) -> Self {
-        let families = crate::engine::cluster::families(&places);
-        Self { records, sequences: records.sequences(), places, families, consensuses: Vec::new() }
+    pub fn new(records: &'a Records, places: Places, phases: &Phases<'_>) -> Result<Self, Error> {
+        let families = phases.keep(|scratch| Ok(places.families(scratch)?))?;
+        let (scratch, monitor) = (phases.room.scratch.clone(), phases.monitor.clone());
+        Ok(Self { records, places, families, scratch, monitor })
     }
 
-    /// Runs the phase that [`Self::alignment`] needs.
-    pub fn find_consensuses(&mut self, results: &mut Results<'_>) -> Result<(), Error> {
-        let Self { sequences, places, families, .. } = &*self;
-        self.consensuses =
-            results.phases(|phases| Ok(consensuses(families, sequences, places, phases)?))?;
-        Ok(())
+    /// The name of a family.
+    pub fn name(&self, family: usize) -> &str {
+        self.records.name(self.families.get(family)[0])
     }
 
-    /// The consensus, the representative and the other members. A lone sequence is its own consensus.
-    pub fn alignment(&self, index: usize) -> Result<Msa, Reject> {
-        let Self { records, sequences, places, families, consensuses } = self;
-        let family = &families[index];
-        let representative = records.msa(family[0])?;
+    /// Runs the phase that finds the consensus of each family.
+    pub fn consensuses(&self, phases: &mut Phases<'_>) -> Result<Lists<u8>, Error> {
+        Ok(consensuses(&self.families, self.records.sequences(), &self.places, |_| None, phases)?)
+    }
+
+    /// Fills the folder with an alignment for each family: the consensus, the representative and
+    /// the other members. A lone sequence is its own consensus.
+    pub fn write_alignments(
+        &self,
+        folder: &OutputDir,
+        consensuses: &Lists<u8>,
+    ) -> Result<(), Error> {
+        let (mut text, mut symbols) = (Vec::new(), Vec::new());
+        self.write(folder, |batch, pair| {
+            for index in batch.clone() {
+                let (family, consensus) = (self.families.get(index), consensuses.get(index));
+                text.clear();
+                a3m::write(&self.first_rows(index, consensus)?, &mut text);
+                // A family may be larger than the memory, so it is written row by row.
+                for &member in &family[1..] {
+                    pair.push_part(&text)?;
+                    text.clear();
+                    symbols.clear();
+                    let sequence = self.records.sequences().get(member);
+                    self.places.get(member).write_row(sequence, consensus.len(), &mut symbols);
+                    let row = Row { header: &self.records.header(member), symbols: &symbols };
+                    a3m::write_later_row(row, &mut text);
+                }
+                pair.push(self.name(index), &text)?;
+            }
+            Ok(batch.len())
+        })
+    }
+
+    /// A family's alignment up to its representative.
+    fn first_rows(&self, index: usize, consensus: &[u8]) -> Result<Msa, Reject> {
+        let family = self.families.get(index);
+        let representative = self.records.msa(family[0])?;
         if family.len() == 1 {
             return Ok(representative);
         }
         let mut msa = representative.select(&[]);
         msa.consensus_master = true;
-        let mut symbols = consensuses[index].to_vec();
-        let (header, columns) = (format!("{}_consensus", msa.name), symbols.len());
-        msa.push(Row { header: &header, symbols: &symbols }).expect("a first row always fits");
-        for &member in family {
-            symbols.clear();
-            places[member as usize].write_row(sequences[member as usize], columns, &mut symbols);
-            let row = Row { header: &records.header(member), symbols: &symbols };
-            msa.push(row).expect("each row has the representative's columns");
+        let rows = [
+            (format!("{}_consensus", msa.name), consensus),
+            (self.records.header(family[0]), self.records.sequences().get(family[0])),
+        ];
+        for (header, symbols) in &rows {
+            msa.push(Row { header, symbols }).expect("both have the representative's columns");
         }
         Ok(msa)
     }
 
-    /// Fills the folder. `entries` gives what stands for a family, by its number.
-    pub fn write(
+    /// Fills the folder with the `entries` that stand for each family, given its members.
+    pub fn write_entries(
         &self,
         folder: &OutputDir,
-        entries: impl Fn(usize) -> Result<Vec<Msa>, Reject> + Sync,
-        monitor: &Monitor,
+        entries: impl Fn(&[u32]) -> Result<Vec<Msa>, Reject> + Sync,
     ) -> Result<(), Error> {
-        let mut file = folder.file(MEMBERS)?;
-        file.begin_table(MEMBERS_HEADER)?;
-        for family in &self.families {
-            for &member in family {
-                let row =
-                    io::Row::new(&[&self.records.name(family[0]), &self.records.name(member)]);
-                file.append(row.line().as_bytes())?;
-            }
-        }
-        file.commit()?;
-
         let text = |msa: Msa| {
             let mut text = Vec::new();
             a3m::write(&msa, &mut text);
             (msa.name, text)
         };
-        let texts = |family| entries(family).map(|all| Vec::from_iter(all.into_iter().map(text)));
-        monitor.task("cluster, writing", self.families.len() as u64, || {
-            let (mut pair, mut count) = (create_pair(folder)?, 0);
-            for first in (0..self.families.len()).step_by(BATCH) {
-                let batch = first..self.families.len().min(first + BATCH);
+        let texts = |family: usize| {
+            entries(self.families.get(family)).map(|all| Vec::from_iter(all.into_iter().map(text)))
+        };
+        self.write(folder, |batch, pair| {
+            let mut count = 0;
+            for texts in batch.into_par_iter().map(texts).collect::<Vec<_>>() {
+                for (name, text) in texts? {
+                    pair.push(&name, &text)?;
+                    count += 1;
+                }
+            }
+            Ok(count)
+        })
+    }
+
+    /// Writes the table of members, and the pair. `write` adds the entries of some families to
+    /// that, and gives their number.
+    fn write(
+        &self,
+        folder: &OutputDir,
+        mut write: impl FnMut(Range<usize>, &mut ffindex::Writer) -> Result<usize, Error>,
+    ) -> Result<(), Error> {
+        let Self { records, families, scratch, monitor, .. } = self;
+        monitor.task("cluster, writing", families.len() as u64, || {
+            let mut table = folder.file(MEMBERS)?;
+            table.begin_table(MEMBERS_HEADER)?;
+            let (mut pair, mut count) = (create_pair(folder, scratch)?, 0);
+            for first in (0..families.len()).step_by(BATCH) {
+                let batch = first..families.len().min(first + BATCH);
                 monitor.check()?;
-                for texts in batch.clone().into_par_iter().map(texts).collect::<Vec<_>>() {
-                    for (name, text) in texts? {
-                        pair.push(&name, &text)?;
-                        count += 1;
+                for family in batch.clone() {
+                    for &member in families.get(family) {
+                        let row = io::Row::new(&[&self.name(family), &records.name(member)]);
+                        table.append(row.line().as_bytes())?;
                     }
                 }
+                count += write(batch.clone(), &mut pair)? as u64;
                 monitor.observer().advance(batch.len() as u64);
             }
+            table.commit()?;
             pair.finish()?;
             Ok(commit_pair(folder, pair, count, false)?)
         })

@@ -39,6 +39,10 @@ impl MemorySize {
     pub fn from_bytes(bytes: u64) -> Self {
         Self(bytes)
     }
+
+    pub(crate) fn bytes(self) -> u64 {
+        self.0
+    }
 }
 
 impl FromStr for MemorySize {

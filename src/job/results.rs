@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::rejects::{RejectLog, create_rejects, forget_rejects, write_rejects};
-use crate::base::checkpoint::{self, Checkpoint, Phases, Role, Steps, Tally};
+use crate::base::checkpoint::{self, Checkpoint, Kept, Phases, Role, Room, Shard, Steps, Tally};
 use crate::base::error::Error;
-use crate::base::io::{OutputDir, OutputFile};
+use crate::base::io::{OutputDir, OutputFile, Scratch};
 use crate::base::progress::Monitor;
 use crate::formats::Reject;
 use crate::formats::reject::REJECTS_FILE;
@@ -114,11 +114,20 @@ impl Saved {
     }
 }
 
+/// Says that a shard of the stage `name` has done its work.
+pub(super) fn tell_finished(name: &str, shard: Shard, monitor: &Monitor) {
+    let count = shard.count;
+    monitor.note(format!(
+        "{name}: shard {shard} is finished; once all are, --merge {count} writes the output"
+    ));
+}
+
 /// What the results of a job need to know of it.
 pub(super) struct Context<'a> {
     pub name: &'static str,
     pub monitor: &'a Monitor,
     pub pool: &'a rayon::ThreadPool,
+    pub room: &'a Room,
     pub log: &'a RejectLog,
     pub role: Role,
     pub rejects_file: Option<&'a Path>,
@@ -202,13 +211,24 @@ impl<'a> Results<'a> {
         (0..self.units).map(|number| self.unit(number))
     }
 
+    /// Where its large arrays go.
+    pub fn scratch(&self) -> &'a Scratch {
+        &self.job.room.scratch
+    }
+
+    /// A value that is computed from the units before the phases. Only one shard calls `make`.
+    pub fn keep<K: Kept>(&self, make: impl FnOnce() -> Result<K, Error>) -> Result<K, Error> {
+        self.checkpoint.keep(self.job.monitor, make)
+    }
+
     /// Goes on with phases of further units, which the same checkpoint saves.
     pub fn phases<R>(
         &mut self,
         body: impl FnOnce(&mut Phases<'_>) -> Result<R, Error>,
     ) -> Result<R, Error> {
         let tally = Tally { units: self.summary.units, resumed: self.summary.resumed_units };
-        let mut phases = Phases::new(&self.checkpoint, self.job.pool, self.job.monitor, tally);
+        let Context { pool, monitor, room, .. } = self.job;
+        let mut phases = Phases::new(&self.checkpoint, pool, monitor, room.clone(), tally);
         let result = body(&mut phases)?;
         Tally { units: self.summary.units, resumed: self.summary.resumed_units } = phases.tally;
         Ok(result)
@@ -222,10 +242,7 @@ impl<'a> Results<'a> {
     ) -> Result<Summary, Error> {
         let Some(shard) = self.job.role.shard() else { return write(self) };
         self.checkpoint.seal()?;
-        self.job.monitor.note(format!(
-            "{}: shard {shard} is finished; once all are, --merge {} writes the output",
-            self.job.name, shard.count
-        ));
+        tell_finished(self.job.name, shard, self.job.monitor);
         // The merge lists and counts the rejects.
         Ok(Summary { rejected: 0, ..self.summary })
     }

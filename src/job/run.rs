@@ -5,8 +5,9 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::options::{RunOptions, StageOptions, fingerprint};
 use super::rejects::RejectLog;
-use super::results::{Context, Outcome, Results, Summary};
-use crate::base::checkpoint::{Checkpoint, Files, Fingerprint, Lease, Role, Shard, Unit};
+use super::results::{Context, Outcome, Results, Summary, tell_finished};
+use crate::base::checkpoint::{Checkpoint, Files, Fingerprint, Lease, Pace, Role, Room};
+use crate::base::checkpoint::{Shard, Unit};
 use crate::base::error::Error;
 use crate::base::io::{AtPath, Footprint, Hasher, OutputDir, OutputFile};
 use crate::base::io::{busy, hash_file, is_stream, named_twice, resolve, with_suffix};
@@ -15,6 +16,11 @@ use crate::base::simd::Level;
 use crate::db::Database;
 use crate::formats::InputOptions;
 use crate::input::{Inputs, Source};
+
+/// A shard that needs all units holds so many of each other shard's, and so many in all, before it
+/// looks whether they have been done.
+const PUT_OFF_ROUNDS: usize = 16;
+const PUT_OFF: usize = 256;
 
 /// A stage that is running. It opens its inputs and outputs, calls [`Self::run`] once, and ends with
 /// [`Results::publish`].
@@ -25,6 +31,8 @@ pub(crate) struct Job<'a> {
     pub name: &'static str,
     pub options: RunOptions,
     pub output: PathBuf,
+    /// The memory of its phases.
+    pub room: Room,
     footprint: Footprint,
     /// The outputs among its options that are in the footprint, but have not been begun.
     declared: Vec<PathBuf>,
@@ -42,8 +50,11 @@ pub(crate) enum Sharing {
     InTurn,
     /// They are dealt the remainders of the units' numbers by this period.
     ByRemainder(u64),
-    /// Phases follow, so each shard gets the results of all units.
-    Phases,
+    /// Phases follow, so each shard gets the results of all units, which take so many percent of
+    /// the stage's time.
+    Phases(u8),
+    /// Like [`Self::Phases`], for units that only read the input. One shard does that for all.
+    Reading(u8),
 }
 
 /// How the units of a job are done. Nothing here changes a unit or its result.
@@ -63,6 +74,19 @@ pub(crate) struct Plan {
 impl Plan {
     pub fn new(weight: u64) -> Self {
         Self { weight, ..Self::default() }
+    }
+
+    fn pace(self, shard: Option<Shard>) -> Pace {
+        let pace = Pace::new(self.units_at_once.unwrap_or(usize::MAX));
+        let share = |percent: u8| f64::from(percent) / 100.0 / self.weight.max(1) as f64;
+        match self.sharing {
+            Sharing::Phases(percent) => {
+                let put_off = shard.map_or(0, |shard| PUT_OFF_ROUNDS * shard.count).min(PUT_OFF);
+                Pace { put_off, share: share(percent), may_stop: true, ..pace }
+            }
+            Sharing::Reading(percent) => Pace { put_off: 0, share: share(percent), ..pace },
+            Sharing::InTurn | Sharing::ByRemainder(_) => pace,
+        }
     }
 }
 
@@ -110,13 +134,14 @@ pub(crate) fn with_job<T: StageOptions>(
     let lease =
         lease.map(|path| Lease::take(&path, &output, gauge.clone(), monitor)).transpose()?;
     let log = RejectLog::new(monitor, options.strict, !is_stream(&output));
-    let name = T::NAME;
+    let (name, shard) = (T::NAME, options.shard);
     let job = Job {
         monitor,
         fingerprint,
         name,
         options,
         output: output.clone(),
+        room: Room::default(),
         footprint,
         declared,
         rejects_file,
@@ -127,7 +152,13 @@ pub(crate) fn with_job<T: StageOptions>(
     if lease.is_some_and(|lease| lease.is_lost()) {
         return Ok(Err(busy()).at("write", &output)?);
     }
-    result
+    match (result, shard) {
+        (Err(error), Some(shard)) if error.ends_share => {
+            tell_finished(name, shard, monitor);
+            Ok(Summary::default())
+        }
+        (result, _) => result,
+    }
 }
 
 /// Adds an output to what a run writes. Refuses one that would be written into a database.
@@ -245,7 +276,7 @@ impl<'a> Job<'a> {
 
     fn role(&self, sharing: Sharing) -> Role {
         match (self.options.shard, self.options.merge, sharing) {
-            (Some(shard), _, Sharing::Phases) => Role::Partner(shard),
+            (Some(shard), _, Sharing::Phases(_) | Sharing::Reading(_)) => Role::Partner(shard),
             (Some(shard), _, Sharing::InTurn) => Role::Shard { shard, period: None },
             (Some(shard), _, Sharing::ByRemainder(period)) => {
                 Role::Shard { shard, period: Some(period) }
@@ -280,13 +311,13 @@ impl<'a> Job<'a> {
             RunOptions { threads: std::num::NonZeroUsize::new(threads), ..options.clone() }.pool()
         });
         let fewer = fewer.transpose()?;
-        let at_once = plan.units_at_once.unwrap_or(usize::MAX);
+        let pace = plan.pace(options.shard);
 
         let (records, rejected) = (AtomicU64::new(0), AtomicU64::new(0));
         let shares = if let Role::Shard { shard, .. } = role { shard.count as u64 } else { 1 };
         let workers = fewer.as_ref().unwrap_or(pool);
-        let tally = monitor.task(name, plan.weight / shares, || {
-            checkpoint.run(workers, at_once, monitor, units, |unit, steps| {
+        let run = || {
+            checkpoint.run(workers, pace, monitor, units, |unit, steps| {
                 let mut outcome = Outcome::new(log, steps);
                 let worked = work(unit, &mut outcome);
                 self.footprint.check_pinned()?;
@@ -294,6 +325,10 @@ impl<'a> Job<'a> {
                 rejected.fetch_add(outcome.rejected(), Relaxed);
                 worked.map(|()| outcome.encode())
             })
+        };
+        let tally = monitor.task(name, plan.weight / shares, || match plan.sharing {
+            Sharing::Reading(_) => checkpoint.once(monitor, run),
+            _ => run(),
         })?;
         let summary = Summary {
             records: records.into_inner(),
@@ -304,7 +339,9 @@ impl<'a> Job<'a> {
         };
         let rejects_file = self.rejects_file.as_deref();
         let keeps_checkpoint = options.keeps_checkpoint;
-        let context = Context { name, monitor, pool, log, role, rejects_file, keeps_checkpoint };
+        let room = &self.room;
+        let context =
+            Context { name, monitor, pool, room, log, role, rejects_file, keeps_checkpoint };
         Results::new(context, checkpoint, summary, plan.accepts_empty_input)
     }
 }

@@ -29,7 +29,8 @@ use crate::job::options::{path_list, values};
 use crate::job::origin;
 use crate::job::results::Results;
 use crate::job::{
-    Error, Paths, Plan, ProfileOptions, RunOptions, Sharing, StageOptions, Summary, with_job,
+    Error, MemorySize, Paths, Plan, ProfileOptions, RunOptions, Sharing, StageOptions, Summary,
+    with_job,
 };
 use crate::output::annotation::{Report, Settings, Totals};
 use crate::output::fields::labels;
@@ -101,6 +102,10 @@ pub struct AnnotateOptions {
     #[command(flatten)]
     #[serde(flatten)]
     pub run: RunOptions,
+    /// The most memory for clustering in the deep tier and for dark families, as in 8G; it changes
+    /// no result [default: the limit of the cgroup or the Slurm job]
+    #[arg(long, value_name = "SIZE", help_heading = "Running")]
+    pub memory: Option<MemorySize>,
 }
 
 impl AnnotateOptions {
@@ -170,6 +175,10 @@ impl StageOptions for AnnotateOptions {
         true
     }
 
+    fn resolve(&mut self) {
+        self.memory = None;
+    }
+
     fn check(&self) -> Result<(), Error> {
         if self.databases.is_empty() {
             return Err(Error::option("database", "is empty; give at least one"));
@@ -222,8 +231,11 @@ pub fn annotate(options: &AnnotateOptions, monitor: &Monitor) -> Result<Summary,
             monitor.note(format!("annotate: the rule of {label} is {}", RuleCounts::of(&cutoffs)));
         }
         let is_deep = options.search.mode == Tier::Deep;
-        let sharing =
-            if is_deep || options.dark_families { Sharing::Phases } else { Sharing::InTurn };
+        let mut sharing = Sharing::InTurn;
+        if is_deep || options.dark_families {
+            sharing = Sharing::Phases(if is_deep { 30 } else { 95 });
+            job.limit_phases(options.memory);
+        }
         let plan = Plan { sharing, accepts_empty_input: true, ..Plan::new(samples.weight()) };
         let mut results =
             job.run(plan, units::batches(samples, &annotator, dna.as_ref()), |batch, outcome| {
@@ -232,13 +244,9 @@ pub fn annotate(options: &AnnotateOptions, monitor: &Monitor) -> Result<Summary,
         let deepened = is_deep.then(|| deepen(&annotator, homologs.as_ref(), &mut results));
         let deepened = deepened.transpose()?.unwrap_or_default();
         let finished = Finished::new(&annotator, deepened, names.len());
-        let mut dark = DarkPart::default();
-        if options.dark_families {
-            finished.for_each(&results, |record| dark.add(record))?;
-        }
-        let dark = dark.sorted();
-        let dark_families =
-            options.dark_families.then(|| dark.cluster(&mut results)).transpose()?;
+        let dark = options.dark_families.then(|| DarkPart::new(&finished, &results)).transpose()?;
+        let dark_families = dark.as_ref().map(|dark| results.phases(|phases| dark.cluster(phases)));
+        let dark_families = dark_families.transpose()?;
 
         results.publish(|mut results| {
             faults.into_iter().try_for_each(|reject| results.reject(reject))?;
@@ -256,7 +264,7 @@ pub fn annotate(options: &AnnotateOptions, monitor: &Monitor) -> Result<Summary,
                 Ok(())
             })?;
             let totals = report.finish(results.summary.rejected)?;
-            if let Some(families) = &dark_families {
+            if let (Some(dark), Some(families)) = (&dark, &dark_families) {
                 dark.write(families, folder.work_dir(), &names, databases, monitor)?;
             }
             let mut summary = results.commit_dir(folder)?;
@@ -280,7 +288,7 @@ fn deepen(
     homologs: Option<&Engine>,
     results: &mut Results<'_>,
 ) -> Result<HashMap<usize, Annotation>, Error> {
-    let mut dark = DarkProteins::new(annotator);
+    let mut dark = DarkProteins::new(annotator, results.scratch());
     for unit in results.units() {
         let records: Vec<Record> = loaded(&unit?)?;
         records

@@ -13,7 +13,7 @@ use crate::engine::cluster::{self, Thresholds};
 use crate::formats::{Duplicates, InputOptions};
 use crate::job::clusters::{Clustered, FOLDER_KIND};
 use crate::job::options::path_list;
-use crate::job::{Error, Paths, RunOptions, StageOptions, Summary, with_job};
+use crate::job::{Error, MemorySize, Paths, RunOptions, StageOptions, Summary, with_job};
 use members::Table;
 
 /// Group sequences into families, each with an alignment and a consensus
@@ -55,6 +55,10 @@ pub struct ClusterOptions {
     #[command(flatten)]
     #[serde(flatten)]
     pub run: RunOptions,
+    /// The most memory to allocate, as in 500M or 8G; what does not fit lies in files beside the
+    /// output, and no result changes [default: the limit of the cgroup or the Slurm job]
+    #[arg(long, value_name = "SIZE", help_heading = "Running")]
+    pub memory: Option<MemorySize>,
 }
 
 /// What stands for a family in the output of `cluster`.
@@ -81,7 +85,7 @@ impl ClusterOptions {
 
 impl StageOptions for ClusterOptions {
     const NAME: &'static str = "cluster";
-    const REVISION: u32 = 2;
+    const REVISION: u32 = 3;
 
     fn paths(&mut self) -> Paths<'_> {
         let inputs = self.inputs.iter_mut().chain(&mut self.members).collect();
@@ -93,7 +97,7 @@ impl StageOptions for ClusterOptions {
     }
 
     fn resolve(&mut self) {
-        self.reading = self.reading.for_families();
+        (self.reading, self.memory) = (self.reading.for_families(), None);
     }
 
     fn check(&self) -> Result<(), Error> {
@@ -116,30 +120,30 @@ impl StageOptions for ClusterOptions {
 /// Groups the sequences into families, and writes a folder that any stage takes as an input.
 pub fn cluster(options: &ClusterOptions, monitor: &Monitor) -> Result<Summary, Error> {
     with_job(options, monitor, |mut job| {
+        job.limit_phases(options.memory);
         let inputs = job.inputs("input", &options.inputs, options.reading)?;
         let table = options.members.as_ref().map(|path| Table::read(path, &mut job)).transpose()?;
         let folder = job.create_folder(&options.output, FOLDER_KIND)?;
         let (mut results, records) = reading::read(&job, &inputs, options.duplicates)?;
         let sequences = records.sequences();
-        let places = if let Some(table) = table {
-            let given = table.representatives(&records, |fault| results.reject(fault))?;
-            results.phases(|phases| Ok(cluster::align(&sequences, &given, phases)?))?
-        } else {
+        let given = table.map(|table| table.representatives(&records, |it| results.reject(it)));
+        let given = given.transpose()?;
+        let (clustered, consensuses) = results.phases(|phases| {
             let thresholds = Thresholds { identity: options.identity, coverage: options.coverage };
-            results.phases(|phases| Ok(cluster::cluster(&sequences, thresholds, phases)?))?
-        };
-        let mut clustered = Clustered::new(&records, places);
-        if options.representatives == Representatives::Alignments {
-            clustered.find_consensuses(&mut results)?;
-        }
-        results.publish(|results| {
-            let entries = |family: usize| match options.representatives {
-                Representatives::Alignments => Ok(vec![clustered.alignment(family)?]),
-                Representatives::Structures => {
-                    entries::structures(&records, &clustered.families[family])
-                }
+            let places = match &given {
+                Some(given) => cluster::align(sequences, given, phases)?,
+                None => cluster::cluster(sequences, thresholds, phases)?,
             };
-            clustered.write(&folder, entries, monitor)?;
+            let clustered = Clustered::new(&records, places, phases)?;
+            let has_alignments = options.representatives == Representatives::Alignments;
+            let consensuses = has_alignments.then(|| clustered.consensuses(phases)).transpose()?;
+            Ok((clustered, consensuses))
+        })?;
+        results.publish(|results| {
+            match &consensuses {
+                Some(consensuses) => clustered.write_alignments(&folder, consensuses)?,
+                None => clustered.write_entries(&folder, |it| entries::structures(&records, it))?,
+            }
             let count = clustered.families.len();
             monitor.total(format!("{count} {}", if count == 1 { "family" } else { "families" }));
             results.commit_dir(folder)

@@ -98,7 +98,7 @@ pub fn ingest(options: &IngestOptions, monitor: &Monitor) -> Result<Summary, Err
             _ => error,
         })?;
         results.publish(|results| {
-            let mut pair = create_pair(&folder)?;
+            let mut pair = create_pair(&folder, &job.room.scratch)?;
             let (mut skipped, mut count) = (b"file\trecord\treason\n".to_vec(), 0);
             let mut has_models = false;
             write_pair(&results, &mut pair, |name, text| {

@@ -5,7 +5,7 @@ use std::io::Read;
 
 use hhforge::stages::{ClusterOptions, ErrorKind, cluster};
 
-use crate::support::{Sandbox, proteins, relatives, stopped_after_a_unit};
+use crate::support::{Run, Sandbox, proteins, relatives, stopped_after_a_unit};
 
 /// The names and rows of text that has each row on one line.
 fn records(text: &str) -> Vec<(&str, &str)> {
@@ -128,6 +128,29 @@ fn threads_and_instruction_sets_change_no_byte() {
         assert!(command.env("HHFORGE_SIMD", level).output().unwrap().status.success());
         assert!(sandbox.snapshot("a") == sandbox.snapshot("b"), "{level}");
     }
+}
+
+#[test]
+fn the_memory_changes_no_byte() {
+    let sandbox = Sandbox::new();
+    let input = relatives(30, 10, 140, 0.48) + &relatives(3, 4, 140, 0.1);
+    sandbox.write("x.fa", input).run("cluster x.fa -o a --duplicates rename").exits(0);
+    for memory in ["1K", "64K"] {
+        let command = format!("cluster x.fa -o b --duplicates rename --memory {memory}");
+        sandbox.run(&command).exits(0).says("clustering can need");
+        assert!(sandbox.snapshot("a") == sandbox.snapshot("b"), "{memory}");
+    }
+    sandbox.run("cluster x.fa -o b --duplicates rename -t 4 --memory 500M").says("2 of 4 threads");
+    assert_eq!(sandbox.list(""), ["a", "b", "x.fa"]);
+}
+
+#[test]
+fn an_input_that_is_larger_than_the_heap_is_clustered() {
+    let (sandbox, description) = (Sandbox::new(), "x".repeat(40_000));
+    sandbox.write("x.fa", relatives(3, 1000, 60, 0.1).replace("a protein", &description));
+    let mut command = sandbox.after("ulimit -d 100000", "cluster x.fa -o out -t 1");
+    Run::of(command.output().unwrap()).exits(0).says("3 families");
+    assert!(sandbox.size("out/families.ffdata") > 120_000_000);
 }
 
 #[test]

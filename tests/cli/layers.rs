@@ -23,7 +23,7 @@ const LAYERS: &[(&str, &[&str])] = &[
             "cli fuzzing",
         ],
     ),
-    ("base", &["simd progress", "io names", "checkpoint", "error", "download"]),
+    ("base", &["simd progress", "io", "names", "checkpoint", "error", "download"]),
     ("bio", &["alphabet", "models msa", "genes structure profile"]),
     ("align", &["profile filter sequence", "dna"]),
     (

@@ -84,13 +84,31 @@ fn stages_with_phases_give_the_same_bytes() {
     let sandbox = with_databases(relatives(60, 6, 80, 0.3));
     same_in_shards(&sandbox, "cluster x.fa -o OUT/families", &[1, 2, 7]);
     same_in_shards(&sandbox, "annotate x.fa -d a --mode deep -o OUT/deep", &[1, 2, 7]);
-    // One that starts late finds its units done.
-    shard(&sandbox, "cluster x.fa -o late", "2/2");
-    shard(&sandbox, "cluster x.fa -o late", "1/2").says("finished unit(s) skipped");
-    let size = |name: &str| sandbox.path(name).metadata().unwrap().len();
-    assert!(
-        size("late.shard-1-of-2.checkpoint") < 1000 && size("late.shard-2-of-2.checkpoint") > 9000
-    );
+}
+
+#[test]
+fn shards_with_phases_each_do_their_share_one_after_another() {
+    let sandbox = with_databases(relatives(60, 6, 80, 0.3));
+    for (command, count) in [("cluster x.fa", 7), ("annotate x.fa -d a --mode deep", 3)] {
+        sandbox.run(&format!("{command} -o whole/{count}")).exits(0);
+        let command = format!("{command} -o parts/{count} --memory 64K");
+        let mut saved = Vec::new();
+        for index in (1..=count).rev() {
+            shard(&sandbox, &command, &format!("{index}/{count}")).says("is finished");
+            saved
+                .push(sandbox.saved(&format!("parts/{count}.shard-{index}-of-{count}.checkpoint")));
+            // What the shards have computed between phases is only made again if it is damaged.
+            let arrays = format!("parts/.{count}.checkpoint-arrays");
+            if index == 2 && sandbox.path(&arrays).exists() {
+                let file = format!("{arrays}/{}", sandbox.list(&arrays).pop().unwrap());
+                sandbox.write(&file, vec![1; sandbox.size(&file) as usize]);
+            }
+        }
+        assert!(saved.iter().filter(|&&bytes| bytes > 0).count() > count / 2, "{saved:?}");
+        let merge = sandbox.run(&format!("{command} --merge {count} --verbose")).exits(0);
+        assert_same(&results(&sandbox, "parts"), &results(&sandbox, "whole"), &merge.stderr);
+        assert_eq!(sandbox.list("parts"), sandbox.list("whole"));
+    }
 }
 
 #[test]

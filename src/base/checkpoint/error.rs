@@ -14,6 +14,9 @@ pub(crate) enum Error {
     /// The run was stopped.
     #[error(transparent)]
     Cancelled(#[from] Cancelled),
+    /// A shard has done its share of a stage with phases, and leaves the rest to the others.
+    #[error("the shard has done its share")]
+    ShareDone,
     /// It holds finished work of another run.
     #[error(
         "{} holds {units} finished unit(s) of a different run: {}; undo that to resume, choose \

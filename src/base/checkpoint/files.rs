@@ -49,6 +49,11 @@ impl Files {
         lease_of(&self.journal(shard))
     }
 
+    /// The folder of what shards have computed between phases.
+    pub(super) fn shelf(&self) -> PathBuf {
+        hidden(&self.journal(None), "-arrays")
+    }
+
     fn mark(&self) -> PathBuf {
         hidden(&self.journal(None), "-shards")
     }
@@ -102,7 +107,7 @@ impl Files {
         }
     }
 
-    /// Removes every journal, and the leases of runs that were killed.
+    /// Removes every journal, the shelf, and the leases of runs that were killed.
     pub fn discard(&self) -> Result<(), Error> {
         let mut has_live_shards = false;
         for shard in self.leases() {
@@ -116,6 +121,7 @@ impl Files {
             self.discard_one(shard)?;
         }
         if !has_live_shards {
+            let _ = std::fs::remove_dir_all(self.shelf());
             let _ = std::fs::remove_file(self.mark());
         }
         Ok(())

@@ -48,6 +48,11 @@ impl Fingerprint {
         self.set(name, format!("{file} with checksum {}", &hash.to_hex()[..32]));
     }
 
+    /// A hash of all parts.
+    pub fn digest(&self) -> blake3::Hash {
+        blake3::hash(&serde_json::to_vec(self).expect("a map of strings serialises"))
+    }
+
     /// Whether `earlier` is of an older revision of the same stage, whose results this one lacks.
     pub fn outdates(&self, earlier: &Self) -> bool {
         let revision = |print: &Self| print.parts.get(REVISION)?.parse::<u32>().ok();

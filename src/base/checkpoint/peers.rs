@@ -58,7 +58,7 @@ impl Peers {
     }
 
     /// Finds the units that have been added since the last look.
-    fn look(&mut self, monitor: &Monitor) -> Result<(), Error> {
+    pub fn look(&mut self, monitor: &Monitor) -> Result<(), Error> {
         for (index, peer) in self.peers.iter_mut().enumerate() {
             let Some(journal) = Journal::reader(&peer.path)? else { continue };
             let Some((theirs, start)) = journal.head()? else { continue };
@@ -83,6 +83,12 @@ impl Peers {
         }
         self.looked = Some(Instant::now());
         Ok(())
+    }
+
+    /// Whether one of `count` shards has yet to begin.
+    pub fn awaits_one_of(&self, count: usize) -> bool {
+        let is_sibling = |peer: &Peer| peer.shard.is_some_and(|shard| shard.count == count);
+        self.peers.iter().any(|peer| is_sibling(peer) && peer.end.is_none())
     }
 
     /// Fails unless all of `count` shards are finished, and names those that are not.

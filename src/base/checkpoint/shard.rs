@@ -76,8 +76,9 @@ pub enum Role {
     /// A shard's share of the units. With a `period`, a unit's remainder by that decides in place of its
     /// number.
     Shard { shard: Shard, period: Option<u64> },
-    /// A shard of a stage with phases, which needs every result. In each phase it does its share,
-    /// and then what the others have not done yet, so none ever waits.
+    /// A shard of a stage with phases, which needs every result. In each phase it does its own
+    /// units, and then those that the others have not done yet. While another has yet to begin, it
+    /// stops once it has done its share of the whole stage.
     Partner(Shard),
 }
 
@@ -97,23 +98,26 @@ impl Role {
 
     /// The numbered units in the order in which to do them.
     ///
-    /// A partner keeps the others' units for later, which its stage has the memory for since the
-    /// phases hold all the input. Each takes those in an order of its own, so few are done twice.
+    /// A partner puts off up to `most` units of the others. Each takes those in an order of its
+    /// own, so few are done twice.
     pub(super) fn order<T, E>(
         self,
         units: impl Iterator<Item = (u64, Result<T, E>)>,
+        most: usize,
     ) -> impl Iterator<Item = (u64, Result<T, E>)> {
-        let (mut units, mut later) = (units.fuse(), BTreeMap::new());
+        let (mut units, mut later, mut is_due) = (units.fuse(), BTreeMap::new(), false);
         std::iter::from_fn(move || {
-            for (number, unit) in &mut units {
+            while !is_due && let Some((number, unit)) = units.next() {
                 match self {
                     Self::Partner(shard) if unit.is_ok() && !shard.owns(number) => {
                         let rank = blake3::hash(format!("{shard} {number}").as_bytes());
                         later.insert(*rank.as_bytes(), (number, unit));
+                        is_due = later.len() > most;
                     }
                     _ => return Some((number, unit)),
                 }
             }
+            is_due &= later.len() > 1;
             later.pop_first().map(|(_, numbered)| numbered)
         })
     }

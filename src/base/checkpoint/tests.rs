@@ -21,7 +21,7 @@ fn run(checkpoint: &Checkpoint, threads: usize, limit: u64) -> (u64, Result<Tall
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
     let (monitor, done) = (Monitor::default(), AtomicU64::new(0));
     let units = (0..6u8).map(|work| Ok(Unit { work, weight: 1 }));
-    let tally = checkpoint.run(&pool, threads, &monitor, units, |unit, _| {
+    let tally = checkpoint.run(&pool, Pace::new(threads), &monitor, units, |unit, _| {
         if done.fetch_add(1, Relaxed) + 1 == limit {
             monitor.cancel();
         }
@@ -60,7 +60,7 @@ fn a_chain_of_steps_resumes_within_its_unit() {
         let checkpoint = open(&path, "1", false).unwrap();
         let (monitor, done) = (Monitor::default(), AtomicU64::new(0));
         let units = [10u8, 20].into_iter().map(|work| Ok(Unit { work, weight: 3 }));
-        let tally = checkpoint.run(&pool, 1, &monitor, units, |first, steps| {
+        let tally = checkpoint.run(&pool, Pace::new(1), &monitor, units, |first, steps| {
             (0..3).try_fold(vec![first], |state, step| {
                 steps.next(1.0, || {
                     if done.fetch_add(1, Relaxed) + 1 == limit {

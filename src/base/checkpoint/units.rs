@@ -3,6 +3,8 @@
 //! The limits of a unit count records, bytes, columns and cells, never seconds. They are part of a
 //! stage's revision, so a faster kernel or another device changes no unit and no checkpoint.
 
+use std::ops::Range;
+
 /// A piece of work that is saved as a whole.
 pub struct Unit<T> {
     /// What is to be done.
@@ -34,14 +36,19 @@ pub fn fill_units<T, E, const N: usize>(
 
 /// Consecutive items, each run of them closed once its `cost` has reached 1.
 pub fn runs<T>(items: &[T], cost: impl Fn(&T) -> f64) -> Vec<&[T]> {
-    let mut sum = 0.0;
-    let is_last = |item: &T| {
+    let ranges = run_ranges(items.len(), |index| cost(&items[index]));
+    ranges.into_iter().map(|range| &items[range]).collect()
+}
+
+/// Cuts `count` items into runs, each of which is closed once its `cost` has reached 1.
+pub fn run_ranges(count: usize, cost: impl Fn(usize) -> f64) -> Vec<Range<usize>> {
+    let (mut runs, mut start, mut sum) = (Vec::new(), 0, 0.0);
+    for item in 0..count {
         sum += cost(item);
-        let is_full = sum >= 1.0;
-        if is_full {
-            sum = 0.0;
+        if sum >= 1.0 || item + 1 == count {
+            runs.push(start..item + 1);
+            (start, sum) = (item + 1, 0.0);
         }
-        is_full
-    };
-    items.split_inclusive(is_last).collect()
+    }
+    runs
 }

@@ -32,6 +32,35 @@ impl std::ops::Deref for Mapped {
     }
 }
 
+/// The bytes of a nameless file, which can be changed in place.
+#[derive(Debug)]
+pub(super) struct MappedMut(memmap2::MmapMut);
+
+impl MappedMut {
+    /// Maps the whole file.
+    #[allow(unsafe_code)]
+    pub fn of(nameless: &File) -> std::io::Result<Self> {
+        // SAFETY: no other process can open a file without a name, and ours writes no more to it.
+        unsafe { memmap2::MmapMut::map_mut(nameless) }.map(Self)
+    }
+}
+
+impl std::ops::Deref for MappedMut {
+    type Target = [u8];
+
+    #[inline]
+    fn deref(&self) -> &[u8] {
+        &self.0
+    }
+}
+
+impl std::ops::DerefMut for MappedMut {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut [u8] {
+        &mut self.0
+    }
+}
+
 /// The system's allocator, which refuses to go on, instead of aborting, when it gets no memory.
 pub struct Allocator;
 

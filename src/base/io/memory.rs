@@ -42,7 +42,7 @@ fn listed(file: &str, name: &str) -> Option<u64> {
 }
 
 /// The lower of [`granted_memory`] and the machine's memory.
-pub(super) fn usable_memory() -> u64 {
+pub fn usable_memory() -> u64 {
     static BYTES: OnceLock<u64> = OnceLock::new();
     *BYTES.get_or_init(|| {
         let [memory, swap] = ["MemTotal:", "SwapTotal:"].map(|name| listed("/proc/meminfo", name));

@@ -12,10 +12,11 @@ use super::tiers::{Subject, Tiers};
 use super::workspace::WORKSPACE;
 use super::{Annotation, Error, Protein, Tier};
 use crate::align::profile::Hit;
+use crate::base::io::Lists;
 use crate::bio::alphabet::{BLOSUM62, encode};
 use crate::bio::msa::{Msa, Row};
 use crate::bio::profile::ProfileView;
-use crate::engine::cluster::{Place, Thresholds, families};
+use crate::engine::cluster::{Places, Sequences, Thresholds};
 use crate::engine::iterate::Iteration;
 use crate::engine::search::Found;
 
@@ -29,29 +30,26 @@ const MOST_ROWS: usize = 300;
 
 /// The distinct proteins of a run, in their clusters.
 pub struct Relatives<'a> {
-    sequences: &'a [&'a [u8]],
-    places: Vec<Place>,
+    pub sequences: Sequences<'a>,
+    pub places: Places,
     /// Each cluster's members, in the order of the representatives.
-    clusters: Vec<Vec<u32>>,
+    pub clusters: Lists<u32>,
 }
 
-impl<'a> Relatives<'a> {
-    pub fn new(sequences: &'a [&'a [u8]], places: Vec<Place>) -> Self {
-        Self { sequences, clusters: families(&places), places }
-    }
-
+impl Relatives<'_> {
     /// Adds the rows of a member's cluster to the alignment of one of its stretches.
     fn add_to(&self, msa: &mut Msa, member: u32, stretch: &Range<usize>) {
-        let place = &self.places[member as usize];
-        let cluster =
-            &self.clusters[self.clusters.partition_point(|c| c[0] < place.representative)];
-        let columns = self.sequences[place.representative as usize].len();
+        let place = self.places.get(member);
+        let Lists { items, starts } = &self.clusters;
+        let is_earlier = |&start: &u64| items[start as usize] < place.representative;
+        let cluster = self.clusters.get(starts[..self.clusters.len()].partition_point(is_earlier));
+        let columns = self.sequences.get(place.representative).len();
         let (mut rows, mut symbols) = (Msa::default(), Vec::new());
         for &other in cluster.iter().step_by(cluster.len().div_ceil(MOST_ROWS)) {
             if other != member {
                 symbols.clear();
-                let sequence = self.sequences[other as usize];
-                self.places[other as usize].write_row(sequence, columns, &mut symbols);
+                let sequence = self.sequences.get(other);
+                self.places.get(other).write_row(sequence, columns, &mut symbols);
                 rows.push(Row { header: "", symbols: &symbols }).expect("rows span the columns");
             }
         }
@@ -63,7 +61,7 @@ impl<'a> Relatives<'a> {
         let pairs: Vec<_> =
             pairs.map(|(residue, column)| (residue - stretch.start, column)).collect();
         if rows.depth() > 0 {
-            let own = &self.sequences[member as usize][stretch.clone()];
+            let own = &self.sequences.get(member)[stretch.clone()];
             msa.merge(&rows, &pairs, |paired| related_part(own, &pairs, paired));
         }
     }

@@ -2,11 +2,18 @@
 
 use std::ops::Range;
 
-use super::graph::{Link, keep_best, links_of, words_of};
+use rayon::prelude::*;
+
+use super::graph::Link;
 use super::pairwise::{Aligner, Fit, Thresholds, cost};
-use super::seeds::{self, Search};
+use super::seeds::Search;
+use super::sequences::Sequences;
 use super::words;
-use crate::base::checkpoint::{Error, Phases};
+use crate::base::checkpoint::{Error, Phases, Task};
+use crate::base::io::{Array, FileError, Lists, Scratch};
+
+const SEEDING: Task = Task { name: "cluster, seeding", share: 0.09 };
+const COMPARING: Task = Task { name: "cluster, comparing", share: 0.07 };
 
 /// Two sequences that fail by at most this are near: relatives of one may pass with the other.
 pub const NEAR: Fit = -30;
@@ -21,82 +28,73 @@ pub const EASY_IDENTITY: f64 = 0.5;
 /// Distinct sequences, longest first.
 #[derive(Clone, Copy)]
 pub struct Clustering<'a> {
-    pub sequences: &'a [&'a [u8]],
+    pub sequences: &'a Lists<u8>,
     pub thresholds: Thresholds,
 }
 
 impl Clustering<'_> {
-    /// The pairs of `nodes` whose `letters` share seeds, valued by their hits in 10,000 residues.
-    pub fn links(
-        &self,
-        nodes: &[u32],
-        letters: &[&[u8]],
-        search: &Search,
-        task: &str,
-        phases: &mut Phases<'_>,
-    ) -> Result<Vec<Link>, Error> {
-        let mut links = seeds::find(letters, search, task, phases)?;
-        for link in &mut links {
-            let value =
-                link.value.saturating_mul(10_000) / letters[link.from as usize].len() as i32;
-            *link = Link { from: nodes[link.from as usize], to: nodes[link.to as usize], value };
-        }
-        Ok(links)
-    }
-
-    /// Aligns the most promising pairs of `nodes` that `fits` lacks, and adds them.
-    pub fn compare(
-        &self,
-        nodes: &[u32],
-        letters: &[&[u8]],
-        shapes: Range<usize>,
-        fits: &mut Vec<Link>,
-        phases: &mut Phases<'_>,
-    ) -> Result<(), Error> {
-        let Self { sequences, thresholds } = *self;
-        let is_easy = thresholds.identity >= EASY_IDENTITY;
-        let search = Search {
+    /// The search for the pairs that are worth aligning.
+    pub fn search<'a>(&self, shapes: Range<usize>) -> Search<'a> {
+        let is_easy = self.thresholds.identity >= EASY_IDENTITY;
+        Search {
+            task: SEEDING,
+            least_density: LEAST_DENSITY * shapes.len() as i32,
             shapes,
             sampling: 1,
             chance_hits: if is_easy { 6.0 } else { 45.0 },
             window: 24,
             agreeing: if is_easy { 13 } else { 11 },
-            coverage: thresholds.coverage,
-        };
-        let mut links = self.links(nodes, letters, &search, "cluster, seeding", phases)?;
-        links.retain(|link| link.value >= LEAST_DENSITY * search.shapes.len() as i32);
-        keep_best(&mut links, sequences.len(), CANDIDATES);
-        links.retain(|link| fits.binary_search_by_key(&link.pair(), Link::pair).is_err());
-        if is_easy {
+            coverage: self.thresholds.coverage,
+            candidates: CANDIDATES,
+            new: None,
+        }
+    }
+
+    /// Aligns the most promising pairs of `nodes` that `fits` lacks, and gives all fits in order.
+    pub fn compare(
+        &self,
+        nodes: &[u32],
+        letters: Sequences<'_>,
+        shapes: Range<usize>,
+        fits: &[Link],
+        phases: &mut Phases<'_>,
+    ) -> Result<Array<Link>, Error> {
+        let Self { sequences, thresholds } = *self;
+        let mut links = self.search(shapes).links(nodes, letters, fits, phases)?;
+        if thresholds.identity >= EASY_IDENTITY {
             // Leaves room for near pairs, and for those whose words lie only in the covered part.
             let identity = (thresholds.identity - 0.1) * thresholds.coverage.sqrt().sqrt();
-            links = words::alike(sequences, &links, identity, thresholds.coverage, phases)?;
+            let alike = words::alike(sequences, &links, identity, thresholds.coverage, phases)?;
+            links = phases.keep(|scratch| alike.joined(scratch))?;
         }
-        let cost = |link: &Link| cost(sequences[link.from as usize].len()) / 2.0;
+        let cost = |link: usize| cost(sequences.get(links[link].from as usize).len()) / 2.0;
         let monitor = phases.monitor;
-        let words = phases.over("cluster, comparing", &links, cost, |links| {
-            let (mut aligner, mut links) = (Aligner::new(thresholds), links.to_vec());
+        let compared = phases.over(COMPARING, links.len(), cost, |run| {
+            let (mut aligner, mut links) = (Aligner::new(thresholds), links[run].to_vec());
             for link in &mut links {
                 monitor.check()?;
-                let aligner = aligner.with(sequences[link.from as usize]);
-                link.value = aligner.estimate(sequences[link.to as usize]);
+                let aligner = aligner.with(sequences.get(link.from as usize));
+                link.value = aligner.estimate(sequences.get(link.to as usize));
             }
-            Ok(words_of(&links))
+            Ok(links)
         })?;
-        fits.extend(links_of(words));
-        fits.sort_by_key(Link::pair);
-        Ok(())
+        phases.keep(|scratch| {
+            let new = compared.joined::<Link>(scratch)?;
+            let mut all = scratch.collect(fits.iter().chain(new.iter()).copied())?;
+            all.par_sort_unstable_by_key(Link::pair);
+            Ok(all)
+        })
     }
 }
 
 /// The sequences that lead themselves.
-pub fn heads(leaders: &[u32]) -> Vec<u32> {
-    (0..leaders.len() as u32).filter(|&index| leaders[index as usize] == index).collect()
+pub fn heads(leaders: &[u32], scratch: &Scratch) -> Result<Array<u32>, FileError> {
+    scratch.collect((0..leaders.len() as u32).filter(|&index| leaders[index as usize] == index))
 }
 
 /// How many sequences each one leads.
-pub fn sizes(leaders: &[u32]) -> Vec<u32> {
-    let mut sizes = vec![0; leaders.len()];
+pub fn sizes(leaders: &[u32], scratch: &Scratch) -> Result<Array<u32>, FileError> {
+    let mut sizes = scratch.zeroed(leaders.len())?;
     leaders.iter().for_each(|&leader| sizes[leader as usize] += 1);
-    sizes
+    Ok(sizes)
 }

@@ -151,11 +151,18 @@ impl<L: Lane> Matrix<L> {
         }
     }
 
+    /// Frees the cells.
+    pub fn release(&mut self) {
+        self.cells = Aligned::zeroed(0);
+    }
+
     /// The alignment that ends first among the best, or `None` if its score overflows the lanes.
     /// `columns` are those that were set last.
     pub fn align(&mut self, columns: &[u8], rows: &[u8], band: &Band) -> Option<Alignment> {
         if self.cells.len() < cells(band) {
-            self.cells.reset(cells(band));
+            // A buffer that grew in place would double.
+            self.release();
+            self.cells = Aligned::zeroed(cells(band));
         }
         self.edge.clear();
         self.edge.resize(rows.len(), [L::spread(L::FLOOR.into()); 2]);

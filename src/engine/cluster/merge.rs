@@ -2,14 +2,17 @@
 //! is dissolved if each of its members meets the thresholds with another representative.
 
 use std::cmp::Reverse;
-use std::collections::HashMap;
 
 use super::comparing::{Clustering, NEAR};
-use super::families::{Place, consensuses, families};
-use super::graph::{Graph, Link};
+use super::consensus::consensuses;
+use super::graph::{Graph, Link, Marks, Neighbour};
 use super::pairwise::{Aligner, cost};
-use crate::base::checkpoint::{Error, Phases};
+use super::places::{Offers, Place, Places};
+use super::sequences::Sequences;
+use crate::base::checkpoint::{Error, Phases, Task};
+use crate::base::io::{Array, FileError, Lists, Scratch};
 
+const MERGING: Task = Task { name: "cluster, merging", share: 0.05 };
 /// Other representatives that a family's members try.
 const OPTIONS: usize = 6;
 /// A family that would take more units of work than this to move stays as it is.
@@ -18,16 +21,27 @@ const MOST_WORK: f64 = 4.0;
 /// The families as they are merged.
 pub struct Merging<'a> {
     clustering: &'a Clustering<'a>,
-    pub places: Vec<Place>,
+    pub places: Places,
     /// Every pair that has been aligned, in order.
-    fits: Vec<Link>,
-    /// For a family that could not be dissolved, the representatives that were tried.
-    tried: HashMap<u32, Vec<u32>>,
+    fits: Array<Link>,
+    /// Links from each family that could not be dissolved to the representatives that were tried,
+    /// in order.
+    tried: Array<Link>,
+}
+
+/// The representatives that the members of a family try.
+fn options<'a>(graph: &'a Graph, family: &[u32]) -> &'a [Neighbour] {
+    let all = graph.neighbours(family[0]);
+    &all[..all.len().min(OPTIONS)]
+}
+
+fn trials<'a>(graph: &'a Graph, family: &'a [u32]) -> impl Iterator<Item = Link> + 'a {
+    options(graph, family).iter().map(|other| Link { from: family[0], to: other.node, value: 0 })
 }
 
 impl<'a> Merging<'a> {
-    pub fn new(clustering: &'a Clustering<'a>, places: Vec<Place>, fits: Vec<Link>) -> Self {
-        Self { clustering, places, fits, tried: HashMap::new() }
+    pub fn new(clustering: &'a Clustering<'a>, places: Places, fits: Array<Link>) -> Self {
+        Self { clustering, places, fits, tried: Array::default() }
     }
 
     /// Adds the fits of the representatives whose families' consensus sequences share seeds.
@@ -36,50 +50,43 @@ impl<'a> Merging<'a> {
         shapes: std::ops::Range<usize>,
         phases: &mut Phases<'_>,
     ) -> Result<(), Error> {
-        let families = families(&self.places);
-        let profiles = consensuses(&families, self.clustering.sequences, &self.places, phases)?;
-        let profiles: Vec<&[u8]> = profiles.iter().map(AsRef::as_ref).collect();
-        let nodes: Vec<u32> = families.iter().map(|family| family[0]).collect();
-        self.clustering.compare(&nodes, &profiles, shapes, &mut self.fits, phases)
+        let (nodes, families) = phases.keep(|scratch| {
+            let families = self.places.families(scratch)?;
+            Ok((scratch.collect(families.iter().map(|family| family[0]))?, families))
+        })?;
+        let sequences = Sequences::all(self.clustering.sequences);
+        let letters = consensuses(&families, sequences, &self.places, |_| None, phases)?;
+        let letters = Sequences::all(&letters);
+        self.fits = self.clustering.compare(&nodes, letters, shapes, &self.fits, phases)?;
+        Ok(())
     }
 
     /// Dissolves the families that are not needed, and says whether there were any.
     pub fn dissolve(&mut self, phases: &mut Phases<'_>) -> Result<bool, Error> {
         let Clustering { sequences, thresholds } = *self.clustering;
-        let leads = |node: u32| self.places[node as usize].representative == node;
-        let is_near = |link: &&Link| link.value >= NEAR && leads(link.from) && leads(link.to);
-        let graph = Graph::new(sequences.len(), self.fits.iter().filter(is_near));
-        let options = |family: &[u32]| graph.neighbours(family[0]).iter().take(OPTIONS);
-        let work = |family: &Vec<u32>| {
-            let longest = options(family).fold(family[0], |longest, link| longest.min(link.0));
-            family.len() as f64 * cost(sequences[longest as usize].len())
-        };
-        let mut candidates = families(&self.places);
-        candidates.retain(|family| {
-            let tried = self.tried.get(&family[0]).map_or(&[][..], Vec::as_slice);
-            options(family).any(|link| link.1 >= 0)
-                && options(family).any(|link| !tried.contains(&link.0))
-                && work(family) <= MOST_WORK
-        });
-
+        let (graph, candidates) = phases.keep(|scratch| Ok(self.candidates(scratch)?))?;
+        if candidates.len() == 0 {
+            return Ok(false);
+        }
+        let work = |family: usize| self.work(&graph, candidates.get(family));
         let monitor = phases.monitor;
-        let words = phases.over("cluster, merging", &candidates, work, |candidates| {
+        let offered = phases.over(MERGING, candidates.len(), work, |run| {
             let (mut aligner, mut words) = (Aligner::new(thresholds), Vec::new());
-            for family in candidates {
+            for family in run.map(|family| candidates.get(family)) {
                 // A lone sequence is cheap enough to get a choice of places.
                 let (start, wanted) = (words.len(), if family.len() == 1 { 3 } else { 1 });
                 for &member in family {
                     monitor.check()?;
-                    let place = |&(representative, _): &(u32, i32)| {
-                        let aligner = aligner.with(sequences[representative as usize]);
-                        Some(Place {
-                            representative,
-                            blocks: aligner.admit(sequences[member as usize])?,
-                        })
+                    let admit = |other: &Neighbour| {
+                        let aligner = aligner.with(sequences.get(other.node as usize));
+                        Some((other.node, aligner.admit(sequences.get(member as usize))?))
                     };
                     let before = words.len();
-                    let hopeful = options(family).filter(|link| member != family[0] || link.1 >= 0);
-                    hopeful.filter_map(place).take(wanted).for_each(|p| p.save(member, &mut words));
+                    let is_hopeful = |other: &&Neighbour| member != family[0] || other.value >= 0;
+                    let hopeful = options(&graph, family).iter().filter(is_hopeful);
+                    for (representative, blocks) in hopeful.filter_map(admit).take(wanted) {
+                        Place { representative, blocks: &blocks }.save(member, &mut words);
+                    }
                     if words.len() == before {
                         words.truncate(start);
                         break;
@@ -89,36 +96,80 @@ impl<'a> Merging<'a> {
             Ok(words)
         })?;
 
-        let mut offers = HashMap::<u32, Vec<Place>>::new();
-        let mut demand = vec![0u32; sequences.len()];
-        for (member, place) in Place::load(&words) {
-            demand[place.representative as usize] += u32::from(leads(member));
-            offers.entry(member).or_default().push(place);
+        let before = self.places.count_families();
+        (self.places, self.tried) = phases.keep(|scratch| {
+            let offers = Offers::new(offered.joined(scratch)?, sequences.len(), scratch)?;
+            let failed = candidates.iter().filter(|family| !offers.has(family[0]));
+            let failed = failed.flat_map(|family| trials(&graph, family));
+            let mut tried = scratch.collect(self.tried.iter().copied().chain(failed))?;
+            tried.sort_unstable_by_key(Link::pair);
+            Ok((self.moved(&candidates, &offers, scratch)?, tried))
+        })?;
+        Ok(self.places.count_families() < before)
+    }
+
+    /// The share of a unit that moving a family takes.
+    fn work(&self, graph: &Graph, family: &[u32]) -> f64 {
+        let longest = options(graph, family).iter().map(|it| it.node).fold(family[0], u32::min);
+        family.len() as f64 * cost(self.clustering.sequences.get(longest as usize).len())
+    }
+
+    /// The near pairs of representatives, and the families that are worth trying to dissolve.
+    fn candidates(&self, scratch: &Scratch) -> Result<(Graph, Lists<u32>), FileError> {
+        let leads = |node: u32| self.places.is_representative(node);
+        let is_near = |link: &&Link| link.value >= NEAR && leads(link.from) && leads(link.to);
+        let graph = Graph::new(self.places.len(), self.fits.iter().filter(is_near), scratch)?;
+        let is_new =
+            |link: Link| self.tried.binary_search_by_key(&link.pair(), Link::pair).is_err();
+        let is_candidate = |family: &&[u32]| {
+            options(&graph, family).iter().any(|other| other.value >= 0)
+                && trials(&graph, family).any(is_new)
+                && self.work(&graph, family) <= MOST_WORK
+        };
+        let families = self.places.families(scratch)?;
+        let candidates = Lists::collect(scratch, families.iter().filter(is_candidate))?;
+        Ok((graph, candidates))
+    }
+
+    /// The places once the families that are least in demand have taken their offers.
+    fn moved(
+        &self,
+        candidates: &Lists<u32>,
+        offers: &Offers,
+        scratch: &Scratch,
+    ) -> Result<Places, FileError> {
+        let mut demand = scratch.zeroed::<u32>(self.places.len())?;
+        for place in candidates.iter().flat_map(|family| offers.of(family[0])) {
+            demand[place.representative as usize] += 1;
         }
-        candidates.sort_by_key(|family| (demand[family[0] as usize], family.len()));
+        let movable = (0..candidates.len()).filter(|&it| offers.has(candidates.get(it)[0]));
+        let mut order = scratch.collect(movable)?;
+        order.sort_unstable_by_key(|&index| {
+            let family = candidates.get(index);
+            (demand[family[0] as usize], family.len(), index)
+        });
         // A representative that has taken a member stays, since the member was not tried elsewhere.
-        let mut pinned = vec![false; sequences.len()];
-        for family in &candidates {
-            if !offers.contains_key(&family[0]) {
-                self.tried.insert(family[0], options(family).map(|link| link.0).collect());
-                continue;
-            }
-            let best = |member: &u32| {
-                let head = |place: &Place| place.representative as usize;
-                let stays = |place: &&Place| {
-                    self.places[head(place)].representative == place.representative
-                };
-                let merit = |place: &&Place| Reverse((pinned[head(place)], demand[head(place)]));
-                offers[member].iter().filter(stays).min_by_key(merit)
+        let mut pinned = Marks::new(self.places.len(), scratch)?;
+        // The offer that each member takes, counted from 1.
+        let mut taken = scratch.zeroed::<u8>(self.places.len())?;
+        for family in order.iter().map(|&index| candidates.get(index)) {
+            let best = |&member: &u32| {
+                let heads = (1u8..).zip(offers.of(member).map(|place| place.representative));
+                let staying = heads.filter(|&(_, head)| taken[head as usize] == 0);
+                staying.min_by_key(|&(_, head)| Reverse((pinned.has(head), demand[head as usize])))
             };
-            let moves: Option<Vec<&Place>> = family.iter().map(best).collect();
-            if let Some(moves) = moves.filter(|_| !pinned[family[0] as usize]) {
-                for (&member, place) in family.iter().zip(moves) {
-                    pinned[place.representative as usize] = true;
-                    self.places[member as usize] = place.clone();
+            let moves: Option<Vec<_>> = family.iter().map(best).collect();
+            if let Some(moves) = moves.filter(|_| !pinned.has(family[0])) {
+                for (&member, (offer, head)) in family.iter().zip(moves) {
+                    pinned.set(head);
+                    taken[member as usize] = offer;
                 }
             }
         }
-        Ok(pinned.contains(&true))
+        let place = |member: u32| match taken[member as usize] {
+            0 => Some(self.places.get(member)),
+            offer => offers.of(member).nth(usize::from(offer) - 1),
+        };
+        Places::new(Sequences::all(self.clustering.sequences), place, scratch)
     }
 }

@@ -39,18 +39,11 @@ pub struct Aligner<'a> {
     thresholds: Thresholds,
     representative: &'a [u8],
     narrow: Matrix<i16>,
-    wide: Matrix<i32>,
 }
 
 impl<'a> Aligner<'a> {
     pub fn new(thresholds: Thresholds) -> Self {
-        let level = Level::current();
-        Self {
-            thresholds,
-            representative: &[],
-            narrow: Matrix::new(level),
-            wide: Matrix::new(level),
-        }
+        Self { thresholds, representative: &[], narrow: Matrix::new(Level::current()) }
     }
 
     /// Makes this the representative. That costs nothing if it already is.
@@ -65,8 +58,11 @@ impl<'a> Aligner<'a> {
     fn within(&mut self, member: &[u8], margin: usize) -> Alignment {
         let band = band(self.representative, member, margin);
         self.narrow.align(self.representative, member, &band).unwrap_or_else(|| {
-            self.wide.set_columns(self.representative);
-            self.wide.align(self.representative, member, &band).expect("32 bits hold any score")
+            // So few pairs need it that it is not worth holding both matrices.
+            self.narrow.release();
+            let mut wide = Matrix::<i32>::new(Level::current());
+            wide.set_columns(self.representative);
+            wide.align(self.representative, member, &band).expect("32 bits hold any score")
         })
     }
 

@@ -5,7 +5,8 @@ use super::band::{Band, STRIP, band, cells};
 use super::graph::{Graph, Link};
 use super::matrix::{Alignment, Block, EXTEND, Matrix, OPEN, SCORES, score, trace_back};
 use super::*;
-use crate::base::checkpoint::{Checkpoint, Fingerprint, Role, Tally};
+use crate::base::checkpoint::{Checkpoint, Fingerprint, Role, Room, Tally};
+use crate::base::io::Scratch;
 use crate::base::progress::Monitor;
 use crate::base::simd::Level;
 use crate::bio::alphabet::LETTERS;
@@ -132,26 +133,24 @@ fn titin_is_aligned_across_a_lost_region_in_bounded_memory() {
 fn a_cover_takes_hubs_and_respects_needs() {
     let link = |(from, to, value)| Link { from, to, value };
     let links = [(0, 1, 5), (1, 2, 5), (1, 3, 5), (3, 4, 5), (4, 5, 5)].map(link);
-    let (graph, nodes) = (Graph::new(6, links.iter()), [0, 1, 2, 3, 4, 5]);
-    assert_eq!(heads_of(graph.cover(&nodes, |_| 5, &[1; 6])), [1, 4]);
-    assert_eq!(
-        heads_of(graph.cover(&nodes, |node| if node == 2 { 6 } else { 0 }, &[1; 6])),
-        [1, 2, 4]
-    );
-
-    fn heads_of(chosen: Vec<bool>) -> Vec<usize> {
-        (0..chosen.len()).filter(|&node| chosen[node]).collect()
-    }
+    let scratch = Scratch::default();
+    let (graph, nodes) = (Graph::new(6, links.iter(), &scratch).unwrap(), [0, 1, 2, 3, 4, 5]);
+    let chosen = |needs: fn(u32) -> i32| {
+        let chosen = graph.cover(&nodes, needs, &[1; 6], &scratch).unwrap();
+        Vec::from_iter(nodes.into_iter().filter(|&node| chosen.has(node)))
+    };
+    assert_eq!(chosen(|_| 5), [1, 4]);
+    assert_eq!(chosen(|node| if node == 2 { 6 } else { 0 }), [1, 2, 4]);
 }
 
-fn clustered(sequences: &[Vec<u8>], thresholds: Thresholds) -> Vec<Place> {
+fn clustered(sequences: &[Vec<u8>], thresholds: Thresholds) -> Places {
     let monitor = Monitor::default();
     let checkpoint =
         Checkpoint::open(None, Role::Whole, &Fingerprint::default(), false, &monitor).unwrap();
     let pool = rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap();
-    let mut phases = Phases::new(&checkpoint, &pool, &monitor, Tally::default());
-    let sequences: Vec<_> = sequences.iter().map(Vec::as_slice).collect();
-    cluster(&sequences, thresholds, &mut phases).unwrap()
+    let mut phases = Phases::new(&checkpoint, &pool, &monitor, Room::default(), Tally::default());
+    let sequences = Lists::collect(&Scratch::default(), sequences.iter().map(Vec::as_slice));
+    cluster(Sequences::all(&sequences.unwrap()), thresholds, &mut phases).unwrap()
 }
 
 #[test]
@@ -165,9 +164,9 @@ fn every_member_of_a_drifting_family_meets_the_thresholds() {
     }
     for (identity, coverage) in [(0.3, 0.8), (0.7, 0.9), (0.45, 0.5)] {
         let places = clustered(&sequences, Thresholds { identity, coverage });
-        assert!(families(&places).len() < 450);
-        for (member, place) in sequences.iter().zip(&places) {
-            assert_eq!(places[place.representative as usize].representative, place.representative);
+        assert!(places.count_families() < 450);
+        for (member, place) in sequences.iter().zip((0..).map(|index| places.get(index))) {
+            assert!(places.is_representative(place.representative));
             let columns = &sequences[place.representative as usize];
             let best = reference(columns, member, &band(columns, member, 1000)).blocks;
             let (_, identical, length) = recount(columns, member, &best);
@@ -180,7 +179,8 @@ fn every_member_of_a_drifting_family_meets_the_thresholds() {
         // The order of the input changes no family.
         let reversed: Vec<_> = sequences.iter().rev().cloned().collect();
         let others = clustered(&reversed, Thresholds { identity, coverage });
-        for (ours, theirs) in places.iter().zip(others.iter().rev()) {
+        for (ours, theirs) in (0..).zip((0..sequences.len() as u32).rev()) {
+            let (ours, theirs) = (places.get(ours), others.get(theirs));
             assert_eq!(
                 sequences[ours.representative as usize],
                 reversed[theirs.representative as usize]

@@ -1,7 +1,10 @@
 //! How alike two close sequences are, told by their short words: far cheaper than an alignment.
 
-use super::graph::{Link, links_of, words_of};
-use crate::base::checkpoint::{Error, Phases};
+use super::graph::Link;
+use crate::base::checkpoint::{Done, Error, Phases, Task};
+use crate::base::io::Lists;
+
+const COUNTING: Task = Task { name: "cluster, counting words", share: 0.02 };
 
 /// Residues of the words that two sequences are compared by.
 const WORD: usize = 4;
@@ -15,27 +18,26 @@ const UNIT_RESIDUES: f64 = 1e8;
 
 /// The links whose sequences share as many words as this identity gives when the differences are
 /// spread at random, valued by the thousandths that they share. Each leads from the longer one.
-pub fn alike(
-    sequences: &[&[u8]],
+pub fn alike<'a>(
+    sequences: &Lists<u8>,
     links: &[Link],
     identity: f64,
     coverage: f64,
-    phases: &mut Phases<'_>,
-) -> Result<Vec<Link>, Error> {
+    phases: &mut Phases<'a>,
+) -> Result<Done<'a>, Error> {
     let least = (0..WORD).fold(1000.0, |share, _| share * identity) as i32;
-    let cost = |link: &Link| sequences[link.from as usize].len() as f64 / UNIT_RESIDUES;
-    let saved = phases.over("cluster, counting words", links, cost, |links| {
+    let cost = |link: usize| sequences.get(links[link].from as usize).len() as f64 / UNIT_RESIDUES;
+    phases.over(COUNTING, links.len(), cost, |run| {
         let (mut table, mut alike) = (Words::default(), Vec::new());
-        for links in links.chunk_by(|a, b| a.from == b.from) {
-            table.set(sequences[links[0].from as usize]);
+        for links in links[run].chunk_by(|a, b| a.from == b.from) {
+            table.set(sequences.get(links[0].from as usize));
             for link in links {
-                let value = table.shared(sequences[link.to as usize], coverage);
+                let value = table.shared(sequences.get(link.to as usize), coverage);
                 alike.extend((value >= least).then_some(Link { value, ..*link }));
             }
         }
-        Ok(words_of(&alike))
-    })?;
-    Ok(links_of(saved))
+        Ok(alike)
+    })
 }
 
 /// Where the words of one sequence last occur, by their hashes.

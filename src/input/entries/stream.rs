@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::{Content, Entry};
-use crate::base::io::{AtPath, FileError};
+use crate::base::io::{AtPath, FileError, Scratch};
 use crate::base::names::Numbering;
 use crate::base::progress::Monitor;
 use crate::bio::msa::Msa;
@@ -86,6 +86,11 @@ impl Entries {
     /// chains need no check. A run that is resumed then need not read the finished files again.
     pub fn with_whole_structures(self) -> Self {
         Self { whole: structure_files::with_own_names(&self.sources), ..self }
+    }
+
+    /// Keeps the names that it has seen in a file, once they are many.
+    pub fn within(self, scratch: &Scratch) -> Self {
+        Self { names: self.names.within(scratch), ..self }
     }
 
     fn is_read_ahead(&self, index: usize) -> bool {

@@ -1,90 +1,105 @@
-//! The sequences that are clustered, all in memory.
+//! The sequences that are clustered, with their names and descriptions.
 
+use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 
+use crate::base::checkpoint::kept;
 use crate::base::error::Error;
-use crate::base::io::decode_text;
+use crate::base::io::{Array, Lists, ListsWriter, Scratch, decode_text};
 use crate::bio::msa::{Msa, Row};
-use crate::engine::cluster::{MAX_LENGTH, MAX_SEQUENCES};
+use crate::engine::cluster::{MAX_LENGTH, MAX_SEQUENCES, Sequences, prefix};
 use crate::formats::{MAX_COLUMNS, Reject, a3m};
-
-/// A record is its name, its description, its letters and, if it has more than those, its A3M.
-const PARTS: usize = 4;
 
 const _: () = assert!(MAX_COLUMNS <= MAX_LENGTH);
 
-/// The usable records, numbered in the order of their names, so that the order of the input decides
-/// nothing.
-#[derive(Default)]
-pub(crate) struct Records {
-    bytes: Vec<u8>,
-    /// Where each part of each record ends.
-    ends: Vec<usize>,
-    /// The place of each record in the input.
-    order: Vec<u32>,
+/// Gathers [`Records`].
+pub(crate) struct RecordsWriter {
+    parts: [ListsWriter<u8>; 4],
+    scratch: Scratch,
 }
 
-impl Records {
-    /// Adds a record. `a3m` is empty unless it has more than a name, a description and letters.
-    /// [`Self::sorted`] must follow the last.
-    pub fn push(&mut self, [name, description, letters, a3m]: [&[u8]; PARTS]) -> Result<(), Error> {
-        if self.len() as usize >= MAX_SEQUENCES {
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Key {
+    prefix: [u8; 16],
+    place: u32,
+}
+
+impl RecordsWriter {
+    pub fn new(scratch: &Scratch) -> Self {
+        Self { parts: std::array::from_fn(|_| ListsWriter::new(scratch)), scratch: scratch.clone() }
+    }
+
+    /// Adds a record: its name, its description, its letters, and its A3M if it has more than those.
+    pub fn push(&mut self, record: [&[u8]; 4]) -> Result<(), Error> {
+        if self.parts[0].len() >= MAX_SEQUENCES {
             let message =
                 format!("at most {MAX_SEQUENCES} sequences can be clustered; split the input");
             return Err(Error::input(message));
         }
-        for part in [name, description, letters, a3m] {
-            self.bytes.extend_from_slice(part);
-            self.ends.push(self.bytes.len());
-        }
+        self.parts.iter_mut().zip(record).for_each(|(all, part)| all.push(part));
         Ok(())
     }
 
-    pub fn sorted(self) -> Self {
-        let mut order = Vec::from_iter(0..self.len());
-        order.par_sort_unstable_by_key(|&place| self.part_at(place, 0));
-        Self { order, ..self }
+    pub fn finish(self) -> Result<Records, Error> {
+        let [names, descriptions, letters, a3ms] = self.parts.map(ListsWriter::finish);
+        let (names, descriptions, letters, a3ms) = (names?, descriptions?, letters?, a3ms?);
+        let keys = names.iter().zip(0..).map(|(name, place)| Key { prefix: prefix(name), place });
+        let mut keys = self.scratch.collect(keys)?;
+        let name = |key: &Key| names.get(key.place as usize);
+        keys.par_sort_unstable_by(|a, b| {
+            a.prefix.cmp(&b.prefix).then_with(|| name(a).cmp(name(b)))
+        });
+        let order = self.scratch.collect(keys.iter().map(|key| key.place))?;
+        Ok(Records { names, descriptions, letters, a3ms, order })
     }
+}
 
+/// The usable records, numbered in the order of their names, so that the order of the input decides
+/// nothing.
+pub(crate) struct Records {
+    names: Lists<u8>,
+    descriptions: Lists<u8>,
+    letters: Lists<u8>,
+    a3ms: Lists<u8>,
+    /// The place of each record in the input, and so in those lists.
+    order: Array<u32>,
+}
+
+kept!(Records { names, descriptions, letters, a3ms, order });
+
+impl Records {
     /// How many records were added before this one.
     pub fn place(&self, record: u32) -> usize {
         self.order[record as usize] as usize
     }
 
     pub fn len(&self) -> u32 {
-        (self.ends.len() / PARTS) as u32
-    }
-
-    fn part(&self, record: u32, part: usize) -> &[u8] {
-        self.part_at(self.order[record as usize], part)
-    }
-
-    fn part_at(&self, place: u32, part: usize) -> &[u8] {
-        let index = place as usize * PARTS + part;
-        &self.bytes[index.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[index]]
+        self.order.len() as u32
     }
 
     pub fn name(&self, record: u32) -> &str {
-        str::from_utf8(self.part(record, 0)).expect("names were saved as text")
+        str::from_utf8(self.names.get(self.place(record))).expect("names were saved as text")
     }
 
     /// Its name and description.
     pub fn header(&self, record: u32) -> String {
-        let description = decode_text(self.part(record, 1));
+        let description = decode_text(self.descriptions.get(self.place(record)));
         [self.name(record), &description].join(if description.is_empty() { "" } else { " " })
     }
 
-    pub fn sequences(&self) -> Vec<&[u8]> {
-        (0..self.len()).map(|record| self.part(record, 2)).collect()
+    pub fn sequences(&self) -> Sequences<'_> {
+        Sequences::picked(&self.letters, &self.order)
     }
 
     /// The record with all that came with it.
     pub fn msa(&self, record: u32) -> Result<Msa, Reject> {
-        if let text @ [_, ..] = self.part(record, 3) {
+        if let text @ [_, ..] = self.a3ms.get(self.place(record)) {
             return a3m::parse(self.name(record), text);
         }
-        let mut msa = Msa::new(self.name(record), decode_text(self.part(record, 1)));
-        let row = Row { header: &self.header(record), symbols: self.part(record, 2) };
+        let mut msa =
+            Msa::new(self.name(record), decode_text(self.descriptions.get(self.place(record))));
+        let row = Row { header: &self.header(record), symbols: self.sequences().get(record) };
         msa.push(row).expect("a first row always fits");
         Ok(msa)
     }

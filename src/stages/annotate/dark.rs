@@ -3,78 +3,82 @@
 use std::cmp::Reverse;
 use std::path::Path;
 
-use crate::base::io::OutputDir;
+use super::finished::Finished;
+use crate::base::checkpoint::Phases;
+use crate::base::io::{Lists, OutputDir};
 use crate::base::progress::Monitor;
 use crate::db::Database;
-use crate::engine::annotate::Record;
 use crate::engine::cluster::{self, Thresholds};
 use crate::job::Error;
-use crate::job::clusters::{Clustered, FOLDER_KIND, Records};
+use crate::job::clusters::{Clustered, FOLDER_KIND, Records, RecordsWriter};
 use crate::job::results::Results;
 use crate::output::annotation::{
     DarkFamily, Surroundings, dark_description, dark_proteins, write_dark_families,
 };
 
 const FOLDER: &str = "dark-families";
+/// About the share of a run's time that they take.
+const TIME_SHARE: f64 = 0.05;
 /// The defaults of `cluster`.
 const THRESHOLDS: Thresholds = Thresholds { identity: 0.3, coverage: 0.8 };
 
 /// The dark proteins of a run.
-#[derive(Default)]
 pub struct DarkPart {
     records: Records,
     /// In the order in which the records were added.
     surroundings: Vec<Surroundings>,
 }
 
-impl DarkPart {
-    /// Adds those of a record. [`Self::sorted`] must follow the last.
-    pub fn add(&mut self, record: &Record) -> Result<(), Error> {
-        for (protein, surroundings) in dark_proteins(record) {
-            let letters = protein.residues.replace('*', "X");
-            if (1..=cluster::MAX_LENGTH).contains(&letters.len()) {
-                let description = dark_description(protein);
-                self.records
-                    .push([&protein.name, &description, &letters, ""].map(str::as_bytes))?;
-                self.surroundings.push(surroundings);
-            }
-        }
-        Ok(())
-    }
+/// Their families, and the consensus of each.
+pub type DarkFamilies<'a> = (Clustered<'a>, Lists<u8>);
 
-    pub fn sorted(self) -> Self {
-        Self { records: self.records.sorted(), ..self }
+impl DarkPart {
+    /// Gathers them from the finished records.
+    pub fn new(finished: &Finished<'_>, results: &Results<'_>) -> Result<Self, Error> {
+        let (mut records, mut all) = (RecordsWriter::new(results.scratch()), Vec::new());
+        finished.for_each(results, |record| {
+            for (protein, surroundings) in dark_proteins(record) {
+                let letters = protein.residues.replace('*', "X");
+                if (1..=cluster::MAX_LENGTH).contains(&letters.len()) {
+                    let description = dark_description(protein);
+                    records.push([&protein.name, &description, &letters, ""].map(str::as_bytes))?;
+                    all.push(surroundings);
+                }
+            }
+            Ok(())
+        })?;
+        Ok(Self { records: records.finish()?, surroundings: all })
     }
 
     /// Runs the phases.
-    pub fn cluster(&self, results: &mut Results<'_>) -> Result<Clustered<'_>, Error> {
-        let sequences = self.records.sequences();
-        let places =
-            results.phases(|phases| Ok(cluster::cluster(&sequences, THRESHOLDS, phases)?))?;
-        let mut clustered = Clustered::new(&self.records, places);
-        clustered.find_consensuses(results)?;
-        Ok(clustered)
+    pub fn cluster(&self, phases: &mut Phases<'_>) -> Result<DarkFamilies<'_>, Error> {
+        phases.scaled(TIME_SHARE, |phases| {
+            let places = cluster::cluster(self.records.sequences(), THRESHOLDS, phases)?;
+            let clustered = Clustered::new(&self.records, places, phases)?;
+            let consensuses = clustered.consensuses(phases)?;
+            Ok((clustered, consensuses))
+        })
     }
 
     /// Writes the folder of families, and their table with the largest first, into a draft of the output.
     pub fn write(
         &self,
-        clustered: &Clustered<'_>,
+        (clustered, consensuses): &DarkFamilies<'_>,
         draft: &Path,
         samples: &[String],
         databases: &[Database],
         monitor: &Monitor,
     ) -> Result<(), Error> {
         let folder = OutputDir::create(&draft.join(FOLDER), FOLDER_KIND)?;
-        clustered.write(&folder, |family| Ok(vec![clustered.alignment(family)?]), monitor)?;
+        clustered.write_alignments(&folder, consensuses)?;
         folder.commit()?;
 
         let (mut families, sequences) =
-            (Vec::from_iter(&clustered.families), self.records.sequences());
+            (Vec::from_iter(clustered.families.iter()), self.records.sequences());
         families.sort_by_key(|family| Reverse(family.len()));
         let described = families.iter().map(|family| DarkFamily {
             name: self.records.name(family[0]),
-            length: sequences[family[0] as usize].len(),
+            length: sequences.get(family[0]).len(),
             members: family.iter().map(|&it| &self.surroundings[self.records.place(it)]).collect(),
         });
         write_dark_families(draft, described, samples, databases)?;

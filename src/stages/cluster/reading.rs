@@ -5,20 +5,24 @@ use crate::base::progress::Monitor;
 use crate::bio::msa::Msa;
 use crate::formats::{Duplicates, Reject, a3m};
 use crate::input::{Entry, Inputs};
-use crate::job::clusters::Records;
+use crate::job::clusters::{Records, RecordsWriter};
 use crate::job::results::Results;
 use crate::job::{Error, Job, Plan, Sharing};
 
 /// The most bytes and entries of a unit.
 const UNIT_LIMITS: [u64; 2] = [4 << 20, 1 << 14];
+/// About the share of the stage's time that reading takes.
+const PERCENT: u8 = 8;
 
 pub fn read<'a>(
     job: &'a Job<'a>,
     inputs: &Inputs,
     duplicates: Duplicates,
 ) -> Result<(Results<'a>, Records), Error> {
-    let units = Entry::units(inputs.entries(duplicates, job.monitor), UNIT_LIMITS);
-    let plan = Plan { sharing: Sharing::Phases, ..Plan::new(inputs.weight()) };
+    let entries = inputs.entries(duplicates, job.monitor).within(&job.room.scratch);
+    let (sharing, units_at_once) = (Sharing::Reading(PERCENT), Some(job.room.at_once));
+    let plan = Plan { sharing, units_at_once, ..Plan::new(inputs.weight()) };
+    let units = Entry::units(entries, UNIT_LIMITS);
     let results = job.run(plan, units, |entries, outcome| {
         for entry in &entries {
             job.monitor.check()?;
@@ -34,13 +38,16 @@ pub fn read<'a>(
         }
         Ok(())
     })?;
-    let mut records = Records::default();
-    for unit in results.units() {
-        for &parts in Vec::from_iter(fields(&unit?)).as_chunks().0 {
-            records.push(parts)?;
+    let records = results.keep(|| {
+        let mut records = RecordsWriter::new(results.scratch());
+        for unit in results.units() {
+            for &parts in Vec::from_iter(fields(&unit?)).as_chunks().0 {
+                records.push(parts)?;
+            }
         }
-    }
-    Ok((results, records.sorted()))
+        records.finish()
+    })?;
+    Ok((results, records))
 }
 
 /// An entry as one row of upper-case letters.
