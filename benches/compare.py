@@ -3,9 +3,9 @@
 
 It needs Debian's b3sum, barrnap, dssp, hhsuite, hhsuite-data, hmmer, mmseqs2, ncbi-blast+,
 prodigal, slurm-wlm, strace, time and zstd, the Python packages absl-py, alphafold-colabfold,
-biopython, gemmi, kegg-pathways-completeness, matplotlib, numpy and snakemake, and the benchmark
-material. Results that are not timed are kept in the work folder, and reused until it is deleted.
-Time nothing on a busy machine.
+biopython, gemmi, kegg-pathways-completeness, matplotlib, numpy, snakemake, torch and transformers,
+and the benchmark material. Results that are not timed are kept in the work folder, and reused until
+it is deleted. Time nothing on a busy machine.
 """
 
 import argparse
@@ -21,6 +21,7 @@ from comparison import (
     genes,
     hmmer,
     iteration,
+    language,
     levers,
     libraries,
     material,
@@ -60,6 +61,7 @@ PARTS = {
     **clients.PARTS,
     **hmmer.PARTS,
     **engine.PARTS,
+    **language.PARTS,
     "training-data": material.link_training_data,
 }
 

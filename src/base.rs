@@ -1,5 +1,6 @@
-//! What knows nothing of biology: vectors, files, downloads, progress and the journal of finished work.
+//! What knows nothing of biology: vectors, files, downloads, the cache, progress and the journal of finished work.
 
+pub mod cache;
 pub mod checkpoint;
 pub mod download;
 pub mod error;

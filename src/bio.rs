@@ -3,6 +3,7 @@
 
 pub mod alphabet;
 pub mod genes;
+pub mod language;
 pub mod models;
 pub mod msa;
 pub mod pathways;

@@ -4,6 +4,7 @@ mod address;
 mod agent;
 mod checksum;
 mod content;
+mod site;
 mod transfer;
 
 use std::fs;
@@ -12,10 +13,11 @@ use std::path::Path;
 pub use address::{Address, has_credentials};
 pub use checksum::Checksum;
 pub use content::{Checked, Expected, check};
+pub use site::{MIRROR_VARIABLE, Site, is_url};
 use transfer::{Ending, Transfer};
 
 use super::error::Error;
-use super::io::{AtPath, with_suffix};
+use super::io::{AtPath, OutputFile, with_suffix};
 use super::progress::Monitor;
 
 /// Makes `path` the file that is at `address` now. Gives `None` if the server has no such file.
@@ -60,4 +62,11 @@ pub fn download(
         monitor.note(format!("{address}: {fault}, so it is downloaded again"));
         is_first_copy = false;
     }
+}
+
+/// Finishes `output` as a copy of the file at `path`.
+pub fn copy(path: &Path, mut output: OutputFile) -> Result<(), Error> {
+    let file = fs::File::open(path);
+    file.and_then(|mut file| std::io::copy(&mut file, &mut output)).at("copy", path)?;
+    Ok(output.commit()?)
 }

@@ -268,6 +268,27 @@ pub trait Simd: Copy {
         unsigned: &[Self::Vector; N],
         signed: &[Self::Vector; N],
     ) -> Self::Vector;
+
+    /// Adds to each 32-bit lane of a partial sum the products of its four pairs of bytes. A partial
+    /// sum starts as [`Self::zero`], and only [`Self::finish_products`] can read it.
+    ///
+    /// The first two products must sum to an `i16`, and so must the last two.
+    fn add_products(
+        self,
+        partial: Self::Vector,
+        unsigned: Self::Vector,
+        signed: Self::Vector,
+    ) -> Self::Vector;
+
+    /// A partial sum as 32-bit lanes. The products of the first two bytes must have come to an
+    /// `i16` in the end, whatever they came to on the way, and so must those of the last two.
+    #[inline(always)]
+    fn finish_products(self, partial: Self::Vector) -> Self::Vector {
+        partial
+    }
+
+    /// Adds to each 32-bit lane the products of its two pairs of 16-bit numbers, and wraps.
+    fn dot_i16(self, sum: Self::Vector, a: Self::Vector, b: Self::Vector) -> Self::Vector;
 }
 
 /// The maximum of the vectors, lane by lane.

@@ -1,7 +1,7 @@
 //! The cache of HH-suite databases that were given to a search.
 
-use std::fs::{self, DirBuilder, File};
-use std::os::unix::fs::{DirBuilderExt, MetadataExt};
+use std::fs;
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -12,6 +12,7 @@ use super::options::{HasRunOptions, Paths, RunOptions, StageOptions};
 use super::profiles::profiler;
 use super::results::Summary;
 use super::run::with_job;
+use crate::base::cache::{folders, lock_first};
 use crate::base::error::{Error, ErrorKind};
 use crate::base::io::with_suffix;
 use crate::base::io::{AtPath, Hasher, OutputFile, list_dir, open_locked, resolve, shell_word};
@@ -31,8 +32,6 @@ const CACHED_FAMILIES: u64 = 100_000;
 /// gone, but not while a job on another node may still have it.
 const FLEETING_BYTES: u64 = 64 << 20;
 const FLEETING_AGE: Duration = Duration::from_secs(24 * 3600);
-/// How often a job looks whether another has finished the import.
-const POLL: Duration = Duration::from_millis(100);
 
 /// Who asks the cache for one of HH-suite's databases.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -124,12 +123,12 @@ pub fn cached(
         let is_current = fs::read_to_string(folder.join("stamp")).is_ok_and(|text| text == stamp);
         is_current.then(|| Database::open(folder.join("db")).ok()).flatten()
     };
-    let folders: Vec<PathBuf> = roots().iter().map(|root| root.join(place)).collect();
+    let folders = folders(place);
     let database = match folders.iter().find_map(|folder| current(folder)) {
         Some(database) => database,
         None => {
             check_size(prefix, caller)?;
-            let (folder, _lock) = lock_first(&folders, monitor)?;
+            let (folder, _lock) = lock_first(&folders, ", or use `hhforge db import`", monitor)?;
             if current(folder).is_none() {
                 monitor.note(format!("{shown} is an HH-suite database; importing it, only once"));
                 let run = RunOptions { threads: run.threads, ..RunOptions::default() };
@@ -198,52 +197,6 @@ fn sweep(root: &Path) {
             let _ = fs::remove_dir_all(&folder);
         }
     }
-}
-
-/// Where the cache may lie, the best first.
-fn roots() -> Vec<PathBuf> {
-    let variable = |name| std::env::var_os(name).filter(|text| !text.is_empty()).map(PathBuf::from);
-    if let Some(chosen) = variable("HHFORGE_CACHE") {
-        return vec![chosen];
-    }
-    let own = variable("XDG_CACHE_HOME").or_else(|| Some(variable("HOME")?.join(".cache")));
-    own.map(|folder| folder.join("hhforge")).into_iter().chain(temporary_root()).collect()
-}
-
-/// A folder in `TMPDIR` that only this user can write to, for nodes with a read-only home.
-fn temporary_root() -> Option<PathBuf> {
-    let user = tempfile::tempfile().ok()?.metadata().ok()?.uid();
-    let root = std::env::temp_dir().join(format!("hhforge-cache-{user}"));
-    let _ = DirBuilder::new().mode(0o700).create(&root);
-    root.symlink_metadata().is_ok_and(|found| found.is_dir() && found.uid() == user).then_some(root)
-}
-
-/// Locks the first of the folders that can be written to, waiting for any job that holds it.
-fn lock_first<'a>(folders: &'a [PathBuf], monitor: &Monitor) -> Result<(&'a Path, File), Error> {
-    let mut fault = "there is no home folder".to_owned();
-    for folder in folders {
-        for attempt in 0u64.. {
-            match fs::create_dir_all(folder).and_then(|()| open_locked(&folder.join("lock"))) {
-                Ok(lock) => return Ok((folder, lock)),
-                Err(error) if error.kind() == std::io::ErrorKind::ResourceBusy => {
-                    if attempt == 0 {
-                        monitor
-                            .note(format!("waiting for the job that fills {}", folder.display()));
-                    }
-                    monitor.check()?;
-                    std::thread::sleep(POLL);
-                }
-                Err(error) => {
-                    fault = format!("{}: {error}", folder.display());
-                    break;
-                }
-            }
-        }
-    }
-    let message = format!(
-        "cannot write to the cache ({fault}); set HHFORGE_CACHE to a folder, or use `hhforge db import`"
-    );
-    Err(Error::new(ErrorKind::Io, message))
 }
 
 fn check_size(prefix: &Path, caller: Caller) -> Result<(), Error> {

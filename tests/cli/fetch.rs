@@ -3,6 +3,7 @@
 
 mod recipes;
 mod server;
+mod weights;
 
 use std::io::Write;
 use std::process::Command;

@@ -23,13 +23,14 @@ const LAYERS: &[(&str, &[&str])] = &[
             "cli fuzzing",
         ],
     ),
-    ("base", &["simd progress", "io", "names", "checkpoint", "error", "download"]),
-    ("bio", &["alphabet", "models msa", "genes structure profile"]),
+    ("base", &["simd progress", "io", "names", "checkpoint", "error", "cache download"]),
+    ("bio", &["alphabet", "language models msa", "genes structure profile"]),
     ("align", &["profile filter sequence", "dna"]),
     (
         "engine",
         &[
-            "candidates encode cluster hmm_search query scan",
+            "candidates encode cluster hmm_search query scan weights",
+            "language_model",
             "profiler search",
             "iterate train",
             "annotate",

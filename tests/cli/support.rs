@@ -104,6 +104,7 @@ impl Sandbox {
         command.env("HHFORGE_CACHE", self.path("cache")).env("HHLIB", made_up_hhlib());
         // No test may reach a library's publisher.
         command.env("HHFORGE_MIRROR", self.path("no-downloads"));
+        command.env_remove("HHFORGE_WEIGHTS").env_remove("HF_HUB_OFFLINE");
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         command
     }

@@ -16,6 +16,7 @@ mod fetching;
 #[path = "../cli/hits.rs"]
 mod hits;
 mod iterating;
+mod language;
 mod metagenomes;
 mod pages;
 mod peers;
@@ -28,6 +29,9 @@ mod sample_files;
 mod scanning;
 mod scoring;
 mod searching;
+#[allow(dead_code)]
+#[path = "../cli/fetch/server.rs"]
+mod server;
 mod slurm;
 mod snakemake;
 mod structures;

@@ -51,6 +51,9 @@ impl<S: Simd> Simd for Doubled<S> {
         max_i16(a, b);
         high_halves(a, b);
         slide_blocks(previous, current);
+        add_products(partial, unsigned, signed);
+        finish_products(partial);
+        dot_i16(sum, a, b);
     }
 
     #[inline(always)]

@@ -63,6 +63,17 @@ impl Simd for Neon {
         sub_i16(a, b) => vqsubq_s16(cast(a), cast(b));
         max_i16(a, b) => vmaxq_s16(cast(a), cast(b));
         high_halves(a, b) => vtrn2q_s16(cast(a), cast(b));
+        add_products(partial, unsigned, signed) => {
+            let (a, b): (uint8x16_t, int8x16_t) = (cast(unsigned), cast(signed));
+            let low = vmulq_s16(cast(vmovl_u8(vget_low_u8(a))), vmovl_s8(vget_low_s8(b)));
+            let high = vmulq_s16(cast(vmovl_high_u8(a)), vmovl_high_s8(b));
+            vpadalq_s16(partial, vpaddq_s16(low, high))
+        };
+        dot_i16(sum, a, b) => {
+            let (a, b): (int16x8_t, int16x8_t) = (cast(a), cast(b));
+            let low = vmull_s16(vget_low_s16(a), vget_low_s16(b));
+            vaddq_s32(sum, vpaddq_s32(low, vmull_high_s16(a, b)))
+        };
         slide(previous, current, bytes: usize) => match bytes {
             1 => vextq_u8::<15>(cast(previous), cast(current)),
             2 => vextq_u8::<14>(cast(previous), cast(current)),

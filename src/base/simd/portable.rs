@@ -133,4 +133,19 @@ impl Simd for Portable {
         }
         cast(sum)
     }
+
+    #[inline]
+    fn add_products(self, partial: Vector, unsigned: Vector, signed: Vector) -> Vector {
+        self.dot(partial, &[unsigned], &[signed])
+    }
+
+    #[inline]
+    fn dot_i16(self, mut sum: Vector, a: Vector, b: Vector) -> Vector {
+        let (a, b): ([i16; 8], [i16; 8]) = (cast(a), cast(b));
+        for half in 0..8 {
+            let product = i32::from(a[half]) * i32::from(b[half]);
+            sum[half / 2] = sum[half / 2].wrapping_add_signed(product);
+        }
+        sum
+    }
 }

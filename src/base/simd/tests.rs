@@ -56,6 +56,8 @@ impl Kernel for EveryOperation {
             s.high_halves(a, b),
             s.slide_blocks(a, b),
             s.dot(s.splat_i32(-5), &[s.load(&self.unsigned); 2], &[s.load(&self.signed); 2]),
+            s.finish_products(s.add_products(s.zero(), a, s.load(&self.signed))),
+            s.dot_i16(s.splat_i32(-5), a, b),
         ];
         for bytes in [1, 2, 4, 8, 16, 32, 64] {
             results.push(s.slide(a, b, bytes));

@@ -153,6 +153,18 @@ impl<const VNNI: bool> Simd for Avx512<VNNI> {
         sub_i16(a, b) => _mm512_subs_epi16(a, b);
         max_i16(a, b) => _mm512_max_epi16(a, b);
         high_halves(a, b) => _mm512_mask_blend_epi16(0xaaaa_aaaa, _mm512_srli_epi32::<16>(a), b);
+        add_products(partial, unsigned, signed) => match VNNI {
+            true => _mm512_dpbusd_epi32(partial, unsigned, signed),
+            false => _mm512_add_epi16(partial, _mm512_maddubs_epi16(unsigned, signed)),
+        };
+        finish_products(partial) => match VNNI {
+            true => partial,
+            false => _mm512_madd_epi16(partial, _mm512_set1_epi16(1)),
+        };
+        dot_i16(sum, a, b) => match VNNI {
+            true => _mm512_dpwssd_epi32(sum, a, b),
+            false => _mm512_add_epi32(sum, _mm512_madd_epi16(a, b)),
+        };
         slide_blocks(previous, current) => _mm512_alignr_epi8::<15>(current, previous);
         slide(previous, current, bytes: usize) => match bytes {
             1 => _mm512_alignr_epi8::<15>(current, _mm512_alignr_epi32::<12>(current, previous)),
@@ -259,6 +271,9 @@ impl Simd for Avx2 {
         sub_i16(a, b) => _mm256_subs_epi16(a, b);
         max_i16(a, b) => _mm256_max_epi16(a, b);
         high_halves(a, b) => _mm256_blend_epi16::<0xaa>(_mm256_srli_epi32::<16>(a), b);
+        add_products(partial, unsigned, signed) => _mm256_add_epi16(partial, _mm256_maddubs_epi16(unsigned, signed));
+        finish_products(partial) => _mm256_madd_epi16(partial, _mm256_set1_epi16(1));
+        dot_i16(sum, a, b) => _mm256_add_epi32(sum, _mm256_madd_epi16(a, b));
         slide_blocks(previous, current) => _mm256_alignr_epi8::<15>(current, previous);
         slide(previous, current, bytes: usize) => {
             let middle = _mm256_permute2x128_si256::<0x21>(previous, current);
@@ -350,6 +365,9 @@ impl Simd for Sse {
         sub_i16(a, b) => _mm_subs_epi16(a, b);
         max_i16(a, b) => _mm_max_epi16(a, b);
         high_halves(a, b) => _mm_blend_epi16::<0xaa>(_mm_srli_epi32::<16>(a), b);
+        add_products(partial, unsigned, signed) => _mm_add_epi16(partial, _mm_maddubs_epi16(unsigned, signed));
+        finish_products(partial) => _mm_madd_epi16(partial, _mm_set1_epi16(1));
+        dot_i16(sum, a, b) => _mm_add_epi32(sum, _mm_madd_epi16(a, b));
         slide(previous, current, bytes: usize) => match bytes {
             1 => _mm_alignr_epi8::<15>(current, previous),
             2 => _mm_alignr_epi8::<14>(current, previous),

@@ -3,16 +3,19 @@
 mod downloads;
 mod files;
 mod recipe;
+mod weights;
 
 use std::path::{Path, PathBuf};
 
+use clap::parser::ValueSource;
 use clap::{Arg, ArgAction, ArgMatches, Command};
 use downloads::Downloads;
-use files::{Fetched, Fetcher, Site};
+use files::{Fetched, Fetcher};
 use recipe::{Kind, Recipe};
 use serde::{Deserialize, Serialize};
 
-use crate::base::download::Address;
+use crate::base::cache::variable;
+use crate::base::download::{MIRROR_VARIABLE, Site, copy, is_url};
 use crate::base::io::{AtPath, Footprint, OutputDir};
 use crate::base::progress::Monitor;
 use crate::bio::msa::FilterParams;
@@ -24,9 +27,6 @@ use crate::job::encoding::{self, Build};
 use crate::job::{Error, ErrorKind, Job, Paths, ProfileOptions, RunOptions};
 use crate::job::{StageOptions, Summary, with_job};
 
-/// Stands in for `--mirror`.
-const MIRROR_VARIABLE: &str = "HHFORGE_MIRROR";
-
 /// Download a published library and build its database, as `db fetch` does
 #[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
@@ -34,7 +34,8 @@ const MIRROR_VARIABLE: &str = "HHFORGE_MIRROR";
   hhforge fetch pfam -o pfam.db")]
 #[non_exhaustive]
 pub struct FetchOptions {
-    /// pfam, kofam, dbcan, ncbifam, dfam, swissprot or pdb70; or the TOML file of a recipe
+    /// pfam, kofam, dbcan, ncbifam, dfam, swissprot or pdb70; the TOML file of a recipe; or esm2 for
+    /// the weights of the language model
     #[arg(value_name = "LIBRARY")]
     pub library: PathBuf,
     /// The database folder to write or replace
@@ -60,18 +61,8 @@ impl FetchOptions {
     }
 }
 
-fn is_url(mirror: &Path) -> bool {
-    mirror.to_string_lossy().contains("://")
-}
-
 fn site(mirror: Option<&Path>) -> Result<Site, Error> {
-    let Some(mirror) = mirror else { return Ok(Site::Publisher) };
-    let text = mirror.to_string_lossy();
-    match text.strip_prefix("file://") {
-        Some(folder) => Ok(Site::Folder(folder.into())),
-        None if !is_url(mirror) => Ok(Site::Folder(mirror.into())),
-        None => Address::parse(&text).map(Site::Mirror).map_err(|it| Error::option("mirror", it)),
-    }
+    Site::of(mirror).map_err(|fault| Error::option("mirror", fault))
 }
 
 impl StageOptions for FetchOptions {
@@ -102,8 +93,12 @@ impl StageOptions for FetchOptions {
     }
 
     fn check(&self) -> Result<(), Error> {
-        encoding::check_output(&self.output)?;
         site(self.mirror.as_deref())?;
+        if weights::is_named(&self.library) {
+            let fault = || Error::option("release", "cannot be chosen, as the weights are pinned");
+            return self.release.as_ref().map_or(Ok(()), |_| Err(fault()));
+        }
+        encoding::check_output(&self.output)?;
         if !recipe::is_file(&self.library) {
             recipe::built_in(&self.library)?;
         }
@@ -112,11 +107,15 @@ impl StageOptions for FetchOptions {
 }
 
 /// Downloads and checks the files of a library, and builds its database with its fields and rule.
-/// Nucleotide models become a folder that `scan` takes.
+/// Nucleotide models become a folder that `scan` takes. The weights of `esm2` go into the cache, and
+/// also into the output unless that is `-`.
 pub fn fetch(options: &FetchOptions, monitor: &Monitor) -> Result<Summary, Error> {
-    let usual = std::env::var_os(MIRROR_VARIABLE).filter(|it| !it.is_empty()).map(PathBuf::from);
+    let usual = variable(MIRROR_VARIABLE);
     let options = &FetchOptions { mirror: options.mirror.clone().or(usual), ..options.clone() };
     with_job(options, monitor, |mut job| {
+        if weights::is_named(&options.library) {
+            return weights::fetch(&site(options.mirror.as_deref())?, &mut job);
+        }
         let (release, monitor) = (options.release.as_deref(), job.monitor);
         let recipe = &Recipe::load(&options.library, release)?;
         let (site, downloads) = (&site(options.mirror.as_deref())?, &Downloads::of(&job.output));
@@ -219,10 +218,7 @@ fn keep_models(
     let inputs = job.inputs("input", paths, InputOptions::default())?;
     let records = count_models(&inputs, job.options.strict, job.monitor)?;
     for path in paths {
-        let mut copy = folder.file(&path.file_name().unwrap_or_default().to_string_lossy())?;
-        let file = std::fs::File::open(path);
-        file.and_then(|mut file| std::io::copy(&mut file, &mut copy)).at("copy", path)?;
-        copy.commit()?;
+        copy(path, folder.file(&path.file_name().unwrap_or_default().to_string_lossy())?)?;
     }
     crate::job::origin::write(&folder, origin)?;
     folder.commit()?;
@@ -240,13 +236,21 @@ impl clap::Args for FetchCommand {
         let list = Arg::new("list").long("list").action(ArgAction::SetTrue);
         let list = list.help("List the libraries that have a built-in recipe, with their licences");
         FetchOptions::augment_args(command.arg(list.conflicts_with("library")))
-            .mut_arg("library", |library| library.required(false).requires("output"))
-            .mut_arg("output", |output| output.required(false).requires("library"))
+            .mut_arg("library", |library| library.required(false))
+            .mut_arg("output", |output| {
+                output
+                    .required(false)
+                    .requires("library")
+                    .default_value("-")
+                    .hide_default_value(true)
+            })
             .after_help(
                 "Examples:
   hhforge db fetch --list
   hhforge db fetch pfam -o pfam.db
-  hhforge db fetch kofam --mirror downloads/ -o kofam.db    # from files that you have",
+  hhforge db fetch kofam --mirror downloads/ -o kofam.db    # from files that you have
+  hhforge db fetch esm2    # the language model's weights, into the cache
+  hhforge db fetch esm2 -o weights    # and into a folder for --weights",
             )
     }
 
@@ -257,9 +261,14 @@ impl clap::Args for FetchCommand {
 
 impl clap::FromArgMatches for FetchCommand {
     fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
-        let options =
-            matches.contains_id("library").then(|| FetchOptions::from_arg_matches(matches));
-        options.transpose().map(Self)
+        let Some(library) = matches.get_one::<PathBuf>("library") else { return Ok(Self(None)) };
+        if matches.value_source("output") == Some(ValueSource::DefaultValue)
+            && !weights::is_named(library)
+        {
+            let fault = "the required argument --output <DB> was not provided";
+            return Err(clap::Error::raw(clap::error::ErrorKind::MissingRequiredArgument, fault));
+        }
+        FetchOptions::from_arg_matches(matches).map(|options| Self(Some(options)))
     }
 
     fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {

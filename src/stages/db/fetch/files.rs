@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::downloads::Downloads;
 use super::recipe::{Recipe, RecipeFile};
-use crate::base::download::{Address, Checked, Checksum, Expected, check, download};
+use crate::base::download::{Address, Checked, Checksum, Expected, Site, check, download};
 use crate::base::io::{AtPath, decode_text, open_text, without_compression_suffix};
 use crate::base::progress::Monitor;
 use crate::db::{Origin, PublishedFile};
@@ -15,15 +15,6 @@ use crate::job::{Error, ErrorKind};
 
 /// The most that is read of a list of checksums, or of a file that names the release.
 const NOTE_BYTES: u64 = 16 << 20;
-
-/// Where the files come from.
-pub enum Site {
-    Publisher,
-    /// A folder on a server that has them all.
-    Mirror(Address),
-    /// A folder of the user's, which is only read.
-    Folder(PathBuf),
-}
 
 /// The files of a recipe, once all are at hand.
 #[derive(Serialize, Deserialize)]

@@ -5,6 +5,7 @@ use std::path::Path;
 
 use serde::Deserialize;
 
+use super::weights;
 use crate::base::download::{Address, Checksum};
 use crate::base::io::decode_text;
 use crate::db::rule::Rule;
@@ -118,18 +119,24 @@ pub fn built_in(library: &Path) -> Result<&'static str, Error> {
     let found = BUILT_IN.iter().find(|(known, _)| *known == name);
     found.map(|(_, text)| *text).ok_or_else(|| {
         let names = BUILT_IN.map(|(name, _)| name).join(", ");
-        let fault = format!("is {library:?}, but must be one of {names}, or a recipe's .toml file");
+        let fault = format!(
+            "is {library:?}, but must be one of {names}, {}, or a recipe's .toml file",
+            weights::NAME
+        );
         Error::option("library", fault)
     })
 }
 
-/// A line on each built-in recipe.
+/// Two lines on each built-in recipe, and on the weights.
 pub fn list() -> String {
-    let line = |(name, text)| {
-        let Recipe { description, licence, .. } = Recipe::parse(text, None).expect("it is valid");
+    let lines = |name: &str, description: &str, licence: &str| {
         format!("{name:10} {description}\n{:10} Licence: {licence}\n", "")
     };
-    BUILT_IN.map(line).concat()
+    let of_recipe = |(name, text)| {
+        let Recipe { description, licence, .. } = Recipe::parse(text, None).expect("it is valid");
+        lines(name, &description, &licence)
+    };
+    BUILT_IN.map(of_recipe).concat() + &lines(weights::NAME, weights::DESCRIPTION, weights::LICENCE)
 }
 
 impl Recipe {
