@@ -44,8 +44,8 @@ use crate::align::profile::block::WIDTH;
 use crate::align::sequence::{Hmm, LocalHmm, SeedIndex};
 use crate::bio::models::Models;
 use crate::bio::msa::Msa;
-use crate::bio::profile::{ProfileView, Summary};
-use crate::formats::a3m;
+use crate::bio::profile::{Column, ProfileView, Summary};
+use crate::formats::{a3m, field};
 
 /// An open profile database.
 ///
@@ -136,6 +136,13 @@ impl Database {
 
     /// The further texts of an entry, such as `accession` or `clan`, by name. None is empty.
     pub fn fields(&self, entry: usize) -> Result<BTreeMap<&str, &str>> {
+        let mut fields = self.stored_fields(entry)?;
+        fields.retain(|name, _| !field::HIDDEN.contains(name));
+        Ok(fields)
+    }
+
+    /// The same, with the fields that only hhforge reads.
+    pub(crate) fn stored_fields(&self, entry: usize) -> Result<BTreeMap<&str, &str>> {
         self.at(entry, Segment::fields)
     }
 
@@ -232,7 +239,8 @@ impl Database {
     /// The names of the fields that some entry has.
     pub(crate) fn field_names(&self) -> BTreeSet<&str> {
         let listed = self.manifest.segments.iter();
-        listed.flat_map(|segment| segment.further_fields()).map(String::as_str).collect()
+        let names = listed.flat_map(|segment| segment.further_fields()).map(String::as_str);
+        names.filter(|name| !field::HIDDEN.contains(name)).collect()
     }
 
     /// The match columns of all entries together.
@@ -253,6 +261,12 @@ impl Database {
 
     pub(crate) fn profile(&self, entry: usize) -> Result<ProfileView<'_>> {
         self.at(entry, Segment::profile)
+    }
+
+    /// A letter for each match column of an entry, without reading its alignment.
+    pub(crate) fn sequence(&self, entry: usize) -> Result<Vec<u8>> {
+        let letter = |column: &Column| if column.residue == b'-' { b'X' } else { column.residue };
+        Ok(self.profile(entry)?.columns.iter().map(letter).collect())
     }
 
     /// The depth and calibration of an entry, without reading its columns.

@@ -32,6 +32,7 @@ pub(crate) mod profiler;
 mod query;
 mod scan;
 pub(crate) mod search;
+pub(crate) mod templates;
 pub(crate) mod train;
 pub(crate) mod weights;
 
@@ -65,6 +66,7 @@ use encode::Encoder;
 use iterate::Iteration;
 use profiler::Profiler;
 use search::Searcher;
+use templates::Templates;
 
 /// Open databases with their models. They count as one for the E-values of a search.
 ///
@@ -114,18 +116,23 @@ impl Engine {
     /// The hits of each query, as `hhforge search` finds them.
     pub fn search(&self, queries: &[Query], params: &SearchParams) -> Result<Vec<Hits>, Error> {
         params.check()?;
-        let searcher = self.searcher(params);
+        let (searcher, templates) = (self.searcher(params), self.templates(params)?);
         let columns = searcher.batch_columns() as f64;
         let mut all = Vec::with_capacity(queries.len());
         for batch in runs(queries, |query| query.columns() as f64 / columns) {
             let profiles: Vec<_> =
                 batch.par_iter().map(|query| self.profiler.profile(&query.0)).collect();
             let views: Vec<_> = profiles.iter().map(|named| named.profile.view()).collect();
-            let found = searcher.search_all(&views, &mut |_, pass| pass())?;
+            let found = match &templates {
+                Some(templates) => templates.search_all(&searcher, &views)?,
+                None => searcher.search_all(&views, &mut |_, pass| pass())?,
+            };
             for (view, found) in views.iter().zip(found) {
                 let is_cut = found.is_incomplete();
-                let hits =
-                    found.hits.into_iter().map(|hit| Hit::new(hit, view.columns, &self.databases));
+                let hits = found.hits.into_iter().map(|hit| {
+                    let template = templates.as_ref().map(|all| all.of(&hit)).transpose()?;
+                    Hit::new(hit, view.columns, &self.databases, template)
+                });
                 all.push(Hits { hits: hits.collect::<Result<_, _>>()?, is_cut });
             }
         }
@@ -145,7 +152,7 @@ impl Engine {
             {
                 let hits = hits
                     .into_iter()
-                    .map(|listed| Hit::new(listed.hit, &profile.columns, &self.databases));
+                    .map(|listed| Hit::new(listed.hit, &profile.columns, &self.databases, None));
                 let is_cut = cuts.hits || cuts.alignments;
                 let hits = Hits { hits: hits.collect::<Result<_, _>>()?, is_cut };
                 all.push(Grown { alignment: Query(msa), hits, rounds });
@@ -235,6 +242,14 @@ impl Engine {
     /// A search that a stage can cut into units.
     pub(crate) fn searcher<'a>(&'a self, params: &'a SearchParams) -> Searcher<'a> {
         Searcher::new(&self.databases, &self.profiler.encoder, params, &self.monitor)
+    }
+
+    /// The chains that a search is confined to, if it has a day.
+    pub(crate) fn templates<'a>(
+        &'a self,
+        params: &'a SearchParams,
+    ) -> Result<Option<Templates<'a>>, Error> {
+        Templates::new(&self.databases, &self.profiler.encoder, params, &self.monitor)
     }
 
     /// An iterative search that a stage can cut into units. The deepest hits may take `spare` bytes.

@@ -22,6 +22,7 @@ pub mod gff3;
 mod gtf;
 pub mod hhm;
 pub mod hmmer;
+pub mod members;
 pub mod mmcif;
 pub mod modules;
 pub mod molecule;
@@ -31,6 +32,7 @@ pub(crate) mod pressed;
 pub mod query;
 pub mod records;
 pub mod reject;
+pub mod resolved;
 pub mod rows;
 pub mod stockholm;
 pub mod symbols;
@@ -74,10 +76,22 @@ pub mod field {
     pub const LABEL_CHAIN: &str = "label_chain";
     /// The residues that have coordinates, as `1-20,25-130`. Every chain has this field.
     pub const RESOLVED: &str = "resolved";
+    /// The authors' numbers of those residues, with insertion codes, as `-2..20,20A,25..129`.
+    pub const AUTHOR_NUMBERS: &str = "author_numbers";
+    /// The resolved residues that are not the plain amino acid of their letter, and those that are
+    /// written as HETATM. Both have the form of `resolved`, and leave selenomethionine out.
+    pub const MODIFIED_RESIDUES: &str = "modified_residues";
+    pub const HETERO_RESIDUES: &str = "hetero_residues";
     /// The share of all residues that have coordinates.
     pub const COMPLETENESS: &str = "completeness";
     /// The names of the chains that an entry stands for, with blanks between them.
     pub const CHAINS: &str = "chains";
+    /// Those chains, whole: see [`members`](super::members).
+    pub const CHAIN_RECORDS: &str = "chain_records";
+    /// The identity and the coverage at which they were clustered, with a blank between them.
+    pub const CHAIN_THRESHOLDS: &str = "chain_thresholds";
+    /// The fields that only hhforge reads, and that no report shows.
+    pub const HIDDEN: [&str; 2] = [CHAIN_RECORDS, CHAIN_THRESHOLDS];
 }
 
 /// Most match columns of an alignment or residues of a sequence; titin has 35,000.

@@ -1,5 +1,7 @@
 //! The engine's queries and answers as Python objects.
 
+use std::collections::BTreeMap;
+
 use hhforge::engine::{self, Strand};
 use pyo3::prelude::*;
 
@@ -100,6 +102,8 @@ answer! {
     log_evalue: f64 = hit.log_evalue,
     probability: f32 = hit.probability,
     alignment: Alignment = Alignment(hit.alignment.clone()),
+    fields: BTreeMap<String, String> = hit.fields.clone(),
+    author_range: Option<(String, String)> = hit.author_range.clone().map(Into::into),
 }
 
 answer! {

@@ -99,6 +99,21 @@ impl Msa {
         Ok(())
     }
 
+    /// Its fields, in the form in which a database gives them.
+    pub fn field_texts(&self) -> BTreeMap<&str, &str> {
+        self.fields.iter().map(|(name, text)| (name.as_str(), text.as_str())).collect()
+    }
+
+    /// Gives it these fields. An empty text removes its field.
+    pub fn set_fields<'a>(&mut self, fields: impl IntoIterator<Item = (&'a str, String)>) {
+        for (name, text) in fields {
+            match text.is_empty() {
+                true => self.fields.remove(name),
+                false => self.fields.insert(name.into(), text),
+            };
+        }
+    }
+
     /// Number of match columns.
     pub fn columns(&self) -> usize {
         self.columns

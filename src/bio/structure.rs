@@ -31,6 +31,8 @@ pub struct Residue {
     pub name: ResidueName,
     /// The authors' number, which may skip, repeat or run backwards.
     pub number: i32,
+    /// The letter that tells residues of one number apart.
+    pub insertion_code: Option<char>,
     /// Its place in the chain's full sequence, from 0.
     pub place: Option<usize>,
     /// It is written as HETATM, like a ligand.
@@ -100,7 +102,8 @@ pub fn polypeptide(
     // Hydrogens that a program added at the end name their residues again.
     let mut seen = HashSet::new();
     residues.retain(|one| {
-        seen.insert((one.number, one.place, one.name)) || one.backbone.iter().any(Option::is_some)
+        seen.insert((one.number, one.insertion_code, one.place, one.name))
+            || one.backbone.iter().any(Option::is_some)
     });
     let nucleotides = residues.iter().filter(|residue| residue.name.is_nucleotide()).count();
     if nucleotides > residues.iter().filter(|residue| residue.backbone[CA].is_some()).count() {

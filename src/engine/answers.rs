@@ -1,13 +1,16 @@
 //! What the engine answers. Positions count from 0, and a range does not include its end.
 
+use std::collections::BTreeMap;
 use std::ops::{Deref, Range};
 
 use super::annotate::{self, Tier};
 use super::query::Query;
+use super::templates::Template;
 use crate::align::profile::{self, AlignedPair};
 use crate::base::error::Error;
 use crate::bio::profile::Column;
 use crate::db::Database;
+use crate::formats::resolved::Resolved;
 
 /// An entry of one of the engine's databases.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -63,7 +66,8 @@ impl Alignment {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Hit {
-    /// The entry that was hit.
+    /// The entry that was hit. Where an earlier chain takes its place under `released_before`, all
+    /// but the entry's number is that chain's.
     pub target: Target,
     /// The score in bits.
     pub score: f32,
@@ -73,6 +77,11 @@ pub struct Hit {
     pub probability: f32,
     /// The aligned columns.
     pub alignment: Alignment,
+    /// The fields of the target, such as `accession` or `resolution`, by name.
+    pub fields: BTreeMap<String, String>,
+    /// If the target is a chain of a structure: the authors' numbers, with any insertion codes, of
+    /// the first and the last residue in the alignment that has coordinates.
+    pub author_range: Option<[String; 2]>,
 }
 
 impl Hit {
@@ -80,12 +89,25 @@ impl Hit {
         hit: profile::Hit,
         query: &[Column],
         databases: &[Database],
+        template: Option<Template>,
     ) -> Result<Self, Error> {
         let profile::Hit { database, entry, score, log_evalue, probability, alignment, .. } = hit;
-        let alignment =
-            Alignment::new(alignment, query, databases[database].profile(entry)?.columns);
-        let target = Target::new(databases, database, entry)?;
-        Ok(Self { target, score, log_evalue, probability, alignment })
+        let mut target = Target::new(databases, database, entry)?;
+        let mut columns = databases[database].profile(entry)?.columns;
+        if let Some(chain) = template.as_ref().and_then(|template| template.stand_in.as_deref()) {
+            let (name, description) = (chain.name.clone(), chain.description.clone());
+            columns = &chain.profile.columns;
+            target = Target { name, description, columns: columns.len(), ..target };
+        }
+        let alignment = Alignment::new(alignment, query, columns);
+        let fields = match &template {
+            Some(template) => template.field_texts(),
+            None => databases[database].fields(entry)?,
+        };
+        let resolved = Resolved::read(&fields, target.columns);
+        let author_range = resolved.and_then(|it| it.author_range(alignment.target_range.clone()));
+        let fields = fields.into_iter().map(|(name, text)| (name.into(), text.into())).collect();
+        Ok(Self { target, score, log_evalue, probability, alignment, fields, author_range })
     }
 
     /// The number of chance hits that are expected to be this good, in all of the engine's databases.

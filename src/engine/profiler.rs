@@ -20,11 +20,18 @@ pub struct NamedProfile {
     pub rows_kept: usize,
 }
 
+impl NamedProfile {
+    /// The profile of the rows of an alignment that pass a filter.
+    pub fn new(msa: &Msa, encoder: &Encoder, filter: &FilterParams) -> Self {
+        let counts @ Counts { rows, rows_kept, .. } = Counts::from_msa(msa, filter);
+        let (name, description) = (msa.name.clone(), msa.description.clone());
+        Self { name, description, profile: encoder.encode(&counts), rows, rows_kept }
+    }
+}
+
 impl Profiler {
     /// The profile of an alignment.
     pub fn profile(&self, msa: &Msa) -> NamedProfile {
-        let counts @ Counts { rows, rows_kept, .. } = Counts::from_msa(msa, &self.filter);
-        let (name, description) = (msa.name.clone(), msa.description.clone());
-        NamedProfile { name, description, profile: self.encoder.encode(&counts), rows, rows_kept }
+        NamedProfile::new(msa, &self.encoder, &self.filter)
     }
 }

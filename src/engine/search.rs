@@ -174,6 +174,17 @@ impl<'a> Searcher<'a> {
         Ok(Found::merge(parts, self.rescorer.params))
     }
 
+    /// What a query finds in a profile that takes the place of an entry.
+    pub fn search_profile(
+        &self,
+        query: ProfileView<'_>,
+        target: ProfileView<'_>,
+        database: usize,
+        entry: usize,
+    ) -> Found {
+        self.rescorer.hits(&Prepared::new(query), target, database, entry)
+    }
+
     /// Aligns a query with one entry after another, until `patience` of them in a row have been
     /// neither a hit nor `known` as one.
     fn align(

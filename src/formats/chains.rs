@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::rows::{number, too_long};
-use super::{MAX_COLUMNS, Reject, field};
+use super::{MAX_COLUMNS, Reject, field, resolved};
 use crate::base::io::decode_text;
 use crate::base::names::Numbering;
 use crate::bio::msa::{Msa, Row};
@@ -73,20 +73,16 @@ impl Deposition {
             (field::RELEASED, self.released.clone().unwrap_or_default()),
             (field::AUTHOR_CHAIN, author.clone()),
             (field::LABEL_CHAIN, label.clone()),
-            (field::RESOLVED, resolved(chain)),
             (field::COMPLETENESS, format!("{completeness:.3}")),
         ];
-        let given = fields.into_iter().filter(|(_, value)| !value.is_empty());
-        msa.fields.extend(given.map(|(key, value)| (key.into(), value)));
+        msa.set_fields(fields.into_iter().chain(resolved::fields(chain)));
         msa
     }
 }
 
-/// The places that have coordinates, from 1: `1-20,25-130`.
-fn resolved(chain: &Chain) -> String {
-    let places: Vec<usize> = chain.residues.iter().filter_map(|residue| residue.place).collect();
-    let range = |run: &[usize]| format!("{}-{}", run[0] + 1, run[0] + run.len());
-    places.chunk_by(|a, b| a + 1 == *b).map(range).collect::<Vec<_>>().join(",")
+/// The insertion code that a cell begins with.
+pub(crate) fn insertion_code(cell: &[u8]) -> Option<char> {
+    cell.first().filter(|code| code.is_ascii_alphanumeric()).map(|&code| code.into())
 }
 
 /// `1abc` or `pdb1abc` as `1ABC`; the same for the longer form, `pdb_00001abc`.

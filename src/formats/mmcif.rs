@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use super::Reject;
 use super::chains::{
-    Deposition, NamedChain, Parents, check_chains, is_date, measure, point, prose,
+    Deposition, NamedChain, Parents, check_chains, insertion_code, is_date, measure, point, prose,
 };
 use super::cif::{Item, Reader, Table, cells};
 use super::format::{self, Format, Head};
@@ -176,11 +176,15 @@ fn read_atoms<'a>(reader: &mut Reader<'a>, table: &Table<'a>) -> Result<Vec<Run<
             residue_now = None;
         }
         let residues = &mut runs[run].residues;
-        let key @ [place, author_number, _] = cells(&row, residue_columns);
+        let key @ [place, author_number, code] = cells(&row, residue_columns);
         if residue_now.replace(key) != Some(key) {
+            // Older files have the insertion code behind the number.
+            let digits = author_number.iter().take_while(|it| !it.is_ascii_alphabetic()).count();
+            let (digits, suffix) = author_number.split_at(digits);
             residues.push(Residue {
                 name: ResidueName::new(name),
-                number: number(author_number).unwrap_or(0),
+                number: number(digits).or(number(place)).unwrap_or(0),
+                insertion_code: insertion_code(code).or(insertion_code(suffix)),
                 place: number::<usize>(place).and_then(|place| place.checked_sub(1)),
                 hetero: group == b"HETATM",
                 backbone: [None; 4],
@@ -266,7 +270,9 @@ fn chains<'a>(runs: Vec<Run<'a>>, tables: &Tables<'a>) -> Result<Vec<NamedChain>
             continue;
         }
         let monomers = id.and_then(|id| by_entity.get(id)).or(by_label.get(run.label));
-        run.residues = polypeptide(run.residues, |r| entity.is_protein && r.place.is_some());
+        let has_amino_acid = |all: &Monomers| all.values().any(|name| name.letter().is_some());
+        let is_protein = entity.is_protein || monomers.is_some_and(has_amino_acid);
+        run.residues = polypeptide(run.residues, |r| is_protein && r.place.is_some());
         if run.residues.is_empty() {
             continue;
         }

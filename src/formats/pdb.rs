@@ -4,7 +4,8 @@ use std::collections::{HashMap, HashSet};
 
 use super::Reject;
 use super::chains::{
-    Deposition, NamedChain, Parents, measure, pdb_id, point, prose, second_structure,
+    Deposition, NamedChain, Parents, insertion_code, measure, pdb_id, point, prose,
+    second_structure,
 };
 use super::format::{Format, Head, Reader};
 use super::rows::{header_of, number, numbered_lines, split_word};
@@ -108,6 +109,17 @@ fn segment(line: &[u8]) -> &[u8] {
     if id.first().is_some_and(u8::is_ascii_alphabetic) { id } else { b"" }
 }
 
+/// A residue number. After 9999, programs go on in base 36 from `A000`.
+fn hybrid_36(text: &[u8]) -> Option<i32> {
+    const A000: i32 = 10 * 36 * 36 * 36;
+    match text {
+        [b'A'..=b'Z', _, _, _] => {
+            Some(i32::from_str_radix(str::from_utf8(text).ok()?, 36).ok()? - A000 + 10_000)
+        }
+        _ => number(text),
+    }
+}
+
 fn parse(text: &[u8]) -> Result<Deposition, Reject> {
     let (mut deposition, mut parents) = (Deposition::default(), Parents::default());
     let (mut title, mut compound, mut method) = (Vec::new(), Vec::new(), Vec::new());
@@ -141,7 +153,7 @@ fn parse(text: &[u8]) -> Result<Deposition, Reject> {
                 let key = line.get(20..27).filter(|_| line.len() >= 54).ok_or_else(damaged)?;
                 let is_new = residue_now.replace(key) != Some(key);
                 let (hetero, chain) = (record == b"HETATM", columns(line, 22 - early, 22));
-                let residue_number = number(columns(line, 23, 26)).unwrap_or(0);
+                let residue_number = hybrid_36(columns(line, 23, 26)).unwrap_or(0);
                 first_atom.get_or_insert(columns(line, 13, 27));
                 if is_new {
                     strand = match hetero {
@@ -158,6 +170,7 @@ fn parse(text: &[u8]) -> Result<Deposition, Reject> {
                     strand.residues.push(Residue {
                         name: ResidueName::new(columns(line, 18, 20)),
                         number: residue_number,
+                        insertion_code: insertion_code(columns(line, 27, 27)),
                         hetero,
                         ..Residue::default()
                     });

@@ -26,6 +26,11 @@ impl<'a> Names<'a> {
         Self { database, duplicates, numbering: Numbering::new(monitor) }
     }
 
+    /// Takes a name from the start.
+    pub fn reserve(&mut self, name: &str) {
+        self.numbering.take(name);
+    }
+
     /// A record without a name is a fault of its file, and claims nothing.
     pub fn claim(&mut self, name: &str) -> Result<Claim, Error> {
         let mut damage = None;

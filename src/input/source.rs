@@ -30,6 +30,8 @@ pub enum Family<'a> {
     File(Entry),
     Stored(&'a Database, usize),
     HhSuite(hhsuite::Family<'a>),
+    /// One that the stage has made itself.
+    Made(Box<Msa>),
     Renamed(Box<Self>, String),
     /// With the reason and the cure.
     Refused(Box<Self>, [&'static str; 2]),
@@ -178,6 +180,7 @@ impl Family<'_> {
             Self::File(entry) => entry.name(),
             Self::Stored(database, entry) => database.name(*entry)?,
             Self::HhSuite(family) => family.name(),
+            Self::Made(msa) => &msa.name,
             Self::Renamed(_, name) => name,
             Self::Refused(family, _) => family.name()?,
         })
@@ -189,6 +192,7 @@ impl Family<'_> {
             Self::File(entry) => entry.reject(fault),
             Self::Stored(database, _) => fault.of(&database.path().to_string_lossy(), self.name()?),
             Self::HhSuite(family) => family.reject(fault),
+            Self::Made(msa) => fault.of("", &msa.name),
             Self::Renamed(family, _) | Self::Refused(family, _) => family.reject(fault)?,
         })
     }
@@ -202,6 +206,7 @@ impl Family<'_> {
             }
             Self::Renamed(ref family, _) | Self::Refused(ref family, _) => family.size()?,
             Self::HhSuite(ref family) => family.size(),
+            Self::Made(ref msa) => (msa.depth() * msa.columns()) as u64,
         })
     }
 
@@ -211,6 +216,7 @@ impl Family<'_> {
             Self::Stored(database, entry) => database.length(entry) as u64,
             Self::Renamed(ref family, _) | Self::Refused(ref family, _) => family.weight(),
             Self::HhSuite(ref family) => family.stored_bytes(),
+            Self::Made(_) => 0,
         }
     }
 
@@ -222,6 +228,7 @@ impl Family<'_> {
             Self::File(ref entry) => entry.parse(monitor),
             Self::Stored(database, entry) => Ok(database.msa(entry)?),
             Self::HhSuite(ref family) => family.read(monitor),
+            Self::Made(ref msa) => Ok(Msa::clone(msa)),
             Self::Renamed(ref family, ref name) => family.read(monitor)?.map(|mut msa| {
                 msa.name.clone_from(name);
                 msa

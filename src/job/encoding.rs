@@ -13,6 +13,7 @@ use super::run::{Job, Plan};
 use crate::base::checkpoint::{fields, push_field};
 use crate::base::error::Error;
 use crate::base::io::{AtPath, is_stream};
+use crate::bio::msa::Msa;
 use crate::db::{Entry, Lock, Origin, Recipe, Writer};
 use crate::engine::profiler::{NamedProfile, Profiler};
 use crate::formats::Duplicates;
@@ -72,6 +73,12 @@ impl Build {
     }
 }
 
+/// The entry of a family, as [`Entry::pack`] writes it.
+pub fn packed_entry(msa: &Msa, profiler: &Profiler) -> io::Result<Vec<u8>> {
+    let NamedProfile { profile, rows_kept, .. } = profiler.profile(msa);
+    Entry::pack(msa, rows_kept, &profile, &profiler.encoder.states(&profile.columns))
+}
+
 /// Makes an entry of each family. Their weights add up to about `weight`.
 pub fn encode<'a>(
     job: &'a Job<'a>,
@@ -81,12 +88,7 @@ pub fn encode<'a>(
 ) -> Result<Results<'a>, Error> {
     job.run(Plan::new(weight), Family::units(families), |families, outcome| {
         let pack = |family: &Family<'_>| {
-            let packed = family.read(job.monitor)?.map(|msa| {
-                let NamedProfile { profile, rows_kept, .. } = profiler.profile(&msa);
-                let states = profiler.encoder.states(&profile.columns);
-                Entry::pack(&msa, rows_kept, &profile, &states)
-            });
-            Ok::<_, Error>(packed)
+            Ok::<_, Error>(family.read(job.monitor)?.map(|msa| packed_entry(&msa, profiler)))
         };
         for packed in families.par_iter().map(pack).collect::<Vec<_>>() {
             if let Some(packed) = outcome.count(packed?)? {

@@ -1,10 +1,12 @@
 //! How every report names databases and their fields.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use crate::base::io::resolve;
 use crate::db::{Database, Error};
-use crate::output::hits::extra_headings;
+use crate::formats::field::AUTHOR_NUMBERS;
+use crate::formats::resolved::Resolved;
+use crate::output::hits::{AUTHOR_COLUMNS, Extras, HitFormat, Match, Report, extra_headings};
 
 /// What each database is called in reports.
 pub fn labels(databases: &[Database]) -> Vec<String> {
@@ -38,6 +40,11 @@ pub fn short_names(databases: &[Database]) -> Vec<String> {
     names
 }
 
+/// The fields that any of some databases has, in order.
+pub fn field_names(databases: &[Database]) -> Vec<&str> {
+    Vec::from_iter(BTreeSet::from_iter(databases.iter().flat_map(Database::field_names)))
+}
+
 /// A column for each field that any of some databases has, in the order of their names.
 pub struct FieldColumns<'a> {
     names: Vec<&'a str>,
@@ -51,8 +58,7 @@ impl<'a> FieldColumns<'a> {
 
     /// For a table that has these columns besides those of a search.
     pub fn beside(databases: &'a [Database], own: &[&str]) -> Self {
-        let names =
-            Vec::from_iter(BTreeSet::from_iter(databases.iter().flat_map(Database::field_names)));
+        let names = field_names(databases);
         Self { headings: extra_headings(&names, own), names }
     }
 
@@ -65,5 +71,43 @@ impl<'a> FieldColumns<'a> {
     pub fn texts(&self, database: &'a Database, entry: usize) -> Result<Vec<&'a str>, Error> {
         let fields = database.fields(entry)?;
         Ok(self.names.iter().map(|name| fields.get(name).copied().unwrap_or_default()).collect())
+    }
+}
+
+/// The further columns of a report of hits: the authors' numbers of their ends if some target has
+/// such numbers, and then the fields.
+pub struct HitColumns<'a> {
+    names: Vec<&'a str>,
+    has_author_numbers: bool,
+    pub headings: Vec<String>,
+}
+
+impl<'a> HitColumns<'a> {
+    /// For targets that have these fields.
+    pub fn new(names: Vec<&'a str>) -> Self {
+        let has_author_numbers = names.contains(&AUTHOR_NUMBERS);
+        let ends = AUTHOR_COLUMNS.into_iter().filter(|_| has_author_numbers).map(String::from);
+        let headings = ends.chain(extra_headings(&names, &[])).collect();
+        Self { names, has_author_numbers, headings }
+    }
+
+    /// The text of a report with these columns, which are filled from its `fields`.
+    pub fn write(&self, format: HitFormat, report: Report<'_>) -> String {
+        let ends = |(found, fields): (&Match<'_>, &BTreeMap<&str, &str>)| {
+            let resolved = Resolved::read(fields, found.target.profile.columns.len());
+            resolved?.author_range(found.hit.alignment.target_range())
+        };
+        let ends =
+            report.matches.iter().zip(report.fields).map(|hit| ends(hit).unwrap_or_default());
+        let ends: Vec<[String; 2]> = ends.collect();
+        let mut texts = Vec::new();
+        for (ends, fields) in ends.iter().zip(report.fields) {
+            let ends = ends.iter().filter(|_| self.has_author_numbers).map(String::as_str);
+            let fields =
+                self.names.iter().map(|name| fields.get(name).copied().unwrap_or_default());
+            texts.push(ends.chain(fields).collect());
+        }
+        format
+            .write(&Report { extras: Extras { headings: &self.headings, texts: &texts }, ..report })
     }
 }

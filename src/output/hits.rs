@@ -6,17 +6,19 @@ mod extras;
 pub mod hhr;
 pub mod numbers;
 mod page;
+mod pir;
 mod tables;
 #[cfg(test)]
 mod tests;
 
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
 
 pub use document::Document;
-pub use extras::{Extras, extra_headings};
+pub use extras::{AUTHOR_COLUMNS, Extras, extra_headings};
 pub use tables::{header, row};
 
 use crate::align::profile::{Hit, Position};
@@ -31,7 +33,7 @@ use crate::engine::profiler::NamedProfile;
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum HitFormat {
-    /// As the extension of OUT says: .tsv, .csv, .hhr, .m8, .jsonl or .html
+    /// As the extension of OUT says: .tsv, .csv, .hhr, .m8, .jsonl, .html, .pir or .ali
     #[default]
     Auto,
     /// Tab-separated, with a header
@@ -48,6 +50,8 @@ pub enum HitFormat {
     Html,
     /// Comma-separated, with a header
     Csv,
+    /// Modeller's alignment of one query with its templates
+    Pir,
 }
 
 /// A profile with its name.
@@ -77,6 +81,8 @@ pub struct Report<'a> {
     pub searched: usize,
     /// Best first.
     pub matches: &'a [Match<'a>],
+    /// The fields of each match's target.
+    pub fields: &'a [BTreeMap<&'a str, &'a str>],
     pub extras: Extras<'a>,
 }
 
@@ -90,7 +96,8 @@ impl<'a> Report<'a> {
     /// A report without further fields.
     pub fn new(query: &'a NamedProfile, searched: usize, matches: &'a [Match<'a>]) -> Self {
         let NamedProfile { rows, rows_kept, .. } = *query;
-        Self { query: query.into(), rows, rows_kept, searched, matches, extras: Extras::default() }
+        let (fields, extras) = Default::default();
+        Self { query: query.into(), rows, rows_kept, searched, matches, fields, extras }
     }
 }
 
@@ -105,6 +112,7 @@ impl HitFormat {
             "m8" | "blast" => Self::Blast,
             "jsonl" | "ndjson" | "json" => Self::Jsonl,
             "html" | "htm" => Self::Html,
+            "pir" | "ali" => Self::Pir,
             _ => usual,
         }
     }
@@ -137,6 +145,7 @@ impl HitFormat {
             Self::Blast => tables::blast,
             Self::Jsonl => tables::jsonl,
             Self::Html => page::write,
+            Self::Pir => pir::write,
         };
         write(report, &mut text).expect("a string takes any text");
         self.separated(text)

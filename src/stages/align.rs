@@ -8,9 +8,10 @@ use crate::align::profile::Mode;
 use crate::base::progress::Monitor;
 use crate::bio::msa::{FilterParams, Msa};
 use crate::engine::search::{Found, SearchParams, align_pair};
-use crate::formats::{Duplicates, InputOptions};
+use crate::formats::{Duplicates, InputOptions, field};
 use crate::job::with_job;
 use crate::job::{Error, Job, Paths, ProfileOptions, RunOptions, StageOptions, Summary};
+use crate::output::fields::HitColumns;
 use crate::output::hits::{Document, HitFormat, Match, Named, Report};
 
 /// Align the profiles of two alignments or sequences
@@ -108,15 +109,21 @@ impl StageOptions for AlignOptions {
 pub fn align(options: &AlignOptions, monitor: &Monitor) -> Result<Summary, Error> {
     with_job(options, monitor, |mut job| {
         let profiler = options.profiles.profiler(FilterParams::default(), &mut job)?;
-        let mut read = |path| {
-            read_one(path, options.reading.for_queries(), &mut job)
-                .map(|msa| profiler.profile(&msa))
-        };
-        let (query, target) = (read(&options.query)?, read(&options.target)?);
+        let mut read = |path| read_one(path, options.reading.for_queries(), &mut job);
+        let query = profiler.profile(&read(&options.query)?);
+        let target_msa = read(&options.target)?;
+        let target = profiler.profile(&target_msa);
         let mut output = job.create_file(&options.output)?;
 
         let (target, format) =
             (Named::from(&target), options.format.resolve(&options.output, HitFormat::Hhr));
+        // Only a chain of a structure shows its fields.
+        let mut fields = target_msa.field_texts();
+        let is_chain = fields.contains_key(field::RESOLVED);
+        fields.retain(|name, _| is_chain && !field::HIDDEN.contains(name));
+        if format == HitFormat::Pir && !is_chain {
+            return Err(Error::option("format", "pir needs a chain of a structure as the target"));
+        }
         let Found { hits, stats } =
             align_pair(query.profile.view(), target.profile, &profiler.encoder, &options.params());
         monitor.check()?;
@@ -128,9 +135,11 @@ pub fn align(options: &AlignOptions, monitor: &Monitor) -> Result<Summary, Error
         }
         let matches: Vec<_> = hits.iter().map(|hit| Match { hit, target, database: "" }).collect();
         let mut document = Document::new(format);
-        output.append(document.start(&[]).as_bytes())?;
-        output
-            .append(document.admit(&format.write(&Report::new(&query, 1, &matches))).as_bytes())?;
+        let columns = HitColumns::new(fields.keys().copied().collect());
+        let fields = vec![fields; matches.len()];
+        let report = Report { fields: &fields, ..Report::new(&query, 1, &matches) };
+        output.append(document.start(&columns.headings).as_bytes())?;
+        output.append(document.admit(&columns.write(format, report)).as_bytes())?;
         output.append(document.end().as_bytes())?;
         output.commit()?;
         Ok(Summary { records: 2, units: 1, ..Summary::default() })

@@ -142,7 +142,10 @@ pub fn cluster(options: &ClusterOptions, monitor: &Monitor) -> Result<Summary, E
         results.publish(|results| {
             match &consensuses {
                 Some(consensuses) => clustered.write_alignments(&folder, consensuses)?,
-                None => clustered.write_entries(&folder, |it| entries::structures(&records, it))?,
+                None => clustered.write_entries(&folder, |family| {
+                    let thresholds = [options.identity, options.coverage];
+                    entries::structures(&records, family, given.is_none().then_some(thresholds))
+                })?,
             }
             let count = clustered.families.len();
             monitor.total(format!("{count} {}", if count == 1 { "family" } else { "families" }));

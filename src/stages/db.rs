@@ -1,14 +1,17 @@
 //! `db`: its subcommands, and those of them that only look into a database.
 
 mod add;
+mod chains;
 mod export;
 mod fetch;
 mod import;
+mod remove;
 mod upkeep;
 
 use std::path::{Path, PathBuf};
 
 use add::{AddOptions, add};
+use chains::Families;
 use export::{ExportOptions, export};
 use fetch::{FetchCommand, list_recipes};
 pub use fetch::{FetchOptions, fetch};
@@ -77,9 +80,10 @@ pub enum Inspect {
         database: PathBuf,
     },
     Add(AddOptions),
-    /// Take entries out of a database
-    #[command(after_help = "Example:
-  hhforge db remove families.db globin fn3")]
+    /// Take entries, or chains that they stand for, out of a database
+    #[command(after_help = "Examples:
+  hhforge db remove families.db globin fn3
+  hhforge db remove pdb70.db 1UBQ_A")]
     Remove(Selection),
     Merge(MergeOptions),
     /// Copy some entries to a database of their own
@@ -133,7 +137,7 @@ impl Inspect {
                 print(&format!("{}: {} entries, all sound\n", path.display(), database.len()))?;
             }
             Self::Add(options) => return done("db add", add(options, monitor)),
-            Self::Remove(entries) => return done("db remove", upkeep::remove(entries, monitor)),
+            Self::Remove(entries) => return done("db remove", remove::remove(entries, monitor)),
             Self::Merge(options) => return done("db merge", upkeep::merge(options, monitor)),
             Self::Subset { selection, output } => {
                 return done("db subset", upkeep::subset(selection, output, monitor));
@@ -239,10 +243,11 @@ fn source(database: &Database, entry: usize) -> Result<(Vec<u8>, &'static str), 
 /// With no names, every entry.
 fn get(database: &Database, names: &[String], path: &Path, monitor: &Monitor) -> Result<(), Error> {
     let find = |name: &String| {
-        database.find(name)?.ok_or_else(|| {
-            let shown = database.path().display();
-            Error::input(format!("{shown} has no entry {name}; `hhforge db list` shows them all"))
-        })
+        let Some(entry) = database.find(name)? else {
+            let (shown, cure) = (database.path().display(), Families::of(database)?.hint(name)?);
+            return Err(Error::input(format!("{shown} has no entry {name}; {cure}")));
+        };
+        Ok(entry)
     };
     let mut footprint = Footprint::default();
     footprint.read([database.path().into()])?;

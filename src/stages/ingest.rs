@@ -59,7 +59,7 @@ impl IngestOptions {
 
 impl StageOptions for IngestOptions {
     const NAME: &'static str = "ingest";
-    const REVISION: u32 = 2;
+    const REVISION: u32 = 3;
 
     fn paths(&mut self) -> Paths<'_> {
         Paths { inputs: self.inputs.iter_mut().collect(), outputs: vec![&mut self.output] }

@@ -30,7 +30,8 @@ use report::Reporter;
 #[command(after_help = "Examples:
   hhforge search proteins.fa -d pfam.db -o hits.tsv
   hhforge search query.a3m -d pfam.db -d pdb.db --format table
-  hhforge search query.a3m -d pdb.db --exhaustive -o query.hhr")]
+  hhforge search query.a3m -d pdb.db --exhaustive -o query.hhr
+  hhforge search query.a3m -d pdb70.db --released-before 2021-10-01 -o query.pir")]
 #[non_exhaustive]
 pub struct SearchOptions {
     /// Sequences, alignments or HMMs in any format that `hhforge build` takes, folders of them,
@@ -144,9 +145,14 @@ pub fn search(options: &SearchOptions, monitor: &Monitor) -> Result<Summary, Err
         let engine = job.engine("database", &options.databases, &options.profiles)?;
         let databases = engine.databases();
         let format = options.format.resolve(&options.output, HitFormat::Tsv);
-        let reporter = Reporter::new(format, &options.search, databases, job.labels(databases));
+        let (templates, labels) = (engine.templates(&options.search)?, job.labels(databases));
+        let reporter =
+            Reporter::new(format, &options.search, databases, labels, templates.as_ref());
         let source =
             job.source(Source::open(&options.queries, options.reading.for_queries(), monitor)?)?;
+        if format == HitFormat::Pir {
+            report::check_pir(databases, &source, monitor)?;
+        }
         let mut output = job.create_file(&options.output)?;
         let query_table = options.query_table.as_deref().map(|path| job.create_file(path));
         let mut query_table = query_table.transpose()?;
@@ -174,7 +180,10 @@ pub fn search(options: &SearchOptions, monitor: &Monitor) -> Result<Summary, Err
                 }
             }
             let profiles: Vec<_> = queries.iter().map(|query| query.profile.view()).collect();
-            let found = searcher.search(&profiles, &slices[slice])?;
+            let found = match &templates {
+                Some(templates) => templates.search(&searcher, &profiles, &slices[slice])?,
+                None => searcher.search(&profiles, &slices[slice])?,
+            };
             outcome.bytes = reporter.save(&queries, found, slice == 0)?;
             Ok(())
         })?;

@@ -32,7 +32,7 @@ const LAYERS: &[(&str, &[&str])] = &[
             "candidates encode cluster hmm_search query scan weights",
             "language_model",
             "profiler search",
-            "iterate train",
+            "iterate templates train",
             "annotate",
             "answers",
         ],

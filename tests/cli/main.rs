@@ -38,6 +38,7 @@ mod structures;
 mod support;
 mod tables;
 mod tags;
+mod templates;
 mod upkeep;
 mod variables;
 mod workflow;

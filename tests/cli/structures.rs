@@ -27,6 +27,7 @@ fn chains_have_the_states_that_mkdssp_gives() {
     let sandbox = mirror();
     let a3m = sandbox.run("convert pdb/a7/1a7g.cif.gz -o -").exits(0).stdout;
     let expected = "#1A7G_E REGULATORY PROTEIN E2\n#=field author_chain\tE\n\
+        #=field author_numbers\t291..372\n\
         #=field completeness\t1.000\n#=field label_chain\tA\n#=field method\tX-RAY DIFFRACTION\n\
         #=field r_free\t0.297\n#=field released\t1999-04-27\n#=field resolution\t2.4\n\
         #=field resolved\t1-82\n>ss_dssp\n\
@@ -88,4 +89,26 @@ fn a_mirror_is_built_and_searched_directly() {
     sandbox.run("build pdb -o db").exits(0).says("1rna.pdb: skipped");
     let hits = sandbox.run("search pdb -d db -o -").exits(0).stdout;
     assert_eq!(Hits::new(&hits).best(), ["1A7G_E:1A7G_E", "1A8O_A:1A8O_A"]);
+}
+
+#[test]
+fn author_numbers_are_read_in_every_spelling() {
+    let sandbox = Sandbox::new();
+    let numbers = |file: &str, text: &str| {
+        let a3m = sandbox.write(file, text).run(&format!("convert {file} -o -")).exits(0).stdout;
+        a3m.lines()
+            .find_map(|line| line.strip_prefix("#=field author_numbers\t"))
+            .unwrap()
+            .to_owned()
+    };
+    let atom = |id| format!("ATOM      1  CA  GLY A{id}      1.000   2.000   3.000\n");
+    let ids = ["  -2 ", "  -1 ", "   0 ", "   1B", "   1A", "   1 ", "9999 ", "A000 ", "A001 "];
+    assert_eq!(numbers("a.pdb", &ids.map(atom).concat()), "-2..0,1B,1A,1,9999..10001");
+
+    let tags = "label_atom_id label_comp_id label_asym_id label_seq_id auth_seq_id \
+                pdbx_PDB_ins_code Cartn_x Cartn_y Cartn_z";
+    let tags: String = tags.split(' ').map(|tag| format!("_atom_site.{tag}\n")).collect();
+    let atoms = ["1 15 ?", "2 15 A", "3 15B .", "4 ? ?"].map(|id| format!("CA GLY A {id} 0 0 0\n"));
+    let cif = format!("data_x\nloop_\n{tags}{}", atoms.concat());
+    assert_eq!(numbers("a.cif", &cif), "15,15A,15B,4");
 }

@@ -1,7 +1,7 @@
-//! Real coordinate files, beside mkdssp.
+//! Real coordinate files, beside mkdssp and gemmi.
 
 use crate::hits::Hits;
-use crate::peers::{peer, unpacked};
+use crate::peers::{finish, peer, python, unpacked};
 
 /// The lines of each entry that follow its fields: the states and the sequence, with their headers.
 fn rows(data: &str) -> impl Iterator<Item = Vec<&str>> {
@@ -49,4 +49,19 @@ fn states_are_those_of_mkdssp() {
         let differing = ours.chars().zip(theirs.chars()).filter(|(a, b)| a != b).count();
         assert!(ours.len() == theirs.len() && differing <= allowed, "{file}:\n{ours}\n{theirs}");
     }
+}
+
+#[test]
+fn author_numbers_and_templates_are_those_of_gemmi() {
+    let sandbox = unpacked("structures");
+    let script = include_str!("clients/check_templates.py");
+    let mut command = python(&sandbox, &["-c", script, env!("CARGO_BIN_EXE_hhforge")]);
+    for folder in ["structures/mmcif", "structures/pdb"] {
+        command.args(sandbox.list(folder).iter().map(|file| format!("{folder}/{file}")));
+    }
+    let report = finish(&mut command).exits(0).stdout;
+    let (chains, hits) = report.split_once(" residues, ").unwrap();
+    assert_eq!(chains, "155 files, 365 chains, 72903");
+    let counts = hits.split(' ').filter_map(|word| word.parse::<u32>().ok());
+    assert_eq!(counts.filter(|&count| count >= 365).count(), 2, "{report}");
 }

@@ -143,6 +143,14 @@ class Hit:
     def alignment(self) -> Alignment:
         """The aligned columns."""
 
+    @property
+    def fields(self) -> dict[str, str]:
+        """The target's fields, such as `accession` or `resolution`."""
+
+    @property
+    def author_range(self) -> tuple[str, str] | None:
+        """Of a chain, the authors' numbers of the first and last residue that has coordinates."""
+
 @final
 class Domain:
     """A stretch `protein[start:end]` that belongs to a family."""

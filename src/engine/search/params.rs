@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::align::profile::Mode;
 use crate::base::error::Error;
+use crate::formats::is_date;
 
 const DEFAULT: SearchParams = SearchParams {
     evalue: 1.0,
@@ -15,6 +16,7 @@ const DEFAULT: SearchParams = SearchParams {
     exhaustive: false,
     ungapped_evalue: 5000.0,
     gapped_evalue: 500.0,
+    released_before: None,
 };
 
 /// Which hits a search reports, how hard it looks for them, and how it aligns them.
@@ -50,6 +52,10 @@ pub struct SearchParams {
     /// About this many unrelated targets pass the gapped prefilter
     #[arg(long, value_name = "E", default_value_t = DEFAULT.gapped_evalue)]
     pub gapped_evalue: f64,
+    /// Report only chains of structures that were released before this day; a later entry gives
+    /// way to an earlier chain of its family
+    #[arg(long, value_name = "YYYY-MM-DD")]
+    pub released_before: Option<String>,
 }
 
 impl Default for SearchParams {
@@ -90,6 +96,9 @@ impl SearchParams {
                 key,
                 format!("is {value}, but must be a finite number above 0"),
             ));
+        }
+        if !self.released_before.as_deref().is_none_or(is_date) {
+            return Err(Error::option("released-before", "must be a date such as 2021-10-01"));
         }
         match self.greediness {
             0.0..=1.0 => Ok(()),

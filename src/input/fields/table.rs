@@ -13,7 +13,7 @@ const MAX_COLUMNS: usize = 1000;
 /// The columns of `Pfam-A.hmm.dat`, whose second column is a key too.
 pub const PFAM_FAMILIES: Header = Header::Known(&["", "", CLAN, NESTED_FAMILIES]);
 /// The fields that hhforge reads or fills itself. A heading means one however it is capitalised.
-const KNOWN_FIELDS: [&str; 22] = [
+const KNOWN_FIELDS: [&str; 25] = [
     ACCESSION,
     CLAN,
     GATHERING_THRESHOLD,
@@ -27,6 +27,9 @@ const KNOWN_FIELDS: [&str; 22] = [
     AUTHOR_CHAIN,
     LABEL_CHAIN,
     RESOLVED,
+    AUTHOR_NUMBERS,
+    MODIFIED_RESIDUES,
+    HETERO_RESIDUES,
     COMPLETENESS,
     CHAINS,
     "clan_name",

@@ -65,8 +65,9 @@ fn a_chain_of_mmcif_has_its_full_sequence_and_its_facts() {
     assert_eq!(msa.description, "A title loop_ _of two.lines");
     assert_eq!(
         fields(&msa),
-        "author_chain=Ab completeness=0.600 label_chain=A method=X-RAY DIFFRACTION; NEUTRON \
-         DIFFRACTION released=1999-02-03 resolution=1.5 resolved=1-2,4-4 "
+        "author_chain=Ab author_numbers=7..8,10 completeness=0.600 hetero_residues=4-4 \
+         label_chain=A method=X-RAY DIFFRACTION; NEUTRON DIFFRACTION modified_residues=4-4 \
+         released=1999-02-03 resolution=1.5 resolved=1-2,4-4 "
     );
     assert_eq!(one("x.fa", &mmcif().replace('\n', "\r\n")), msa);
 }
@@ -87,8 +88,8 @@ fn residues_of_a_pdb_file_are_placed_in_seqres() {
     assert_eq!((rows(&first), rows(&second)), (vec!["HHGWGGG"], vec!["K"]));
     assert_eq!(
         fields(&first),
-        "author_chain=A completeness=0.571 r_free=0.25 released=1999-02-03 resolution=1.5 \
-         resolved=2-4,6-6 "
+        "author_chain=A author_numbers=1,1A,2,4 completeness=0.571 hetero_residues=4-4 \
+         modified_residues=4-4 r_free=0.25 released=1999-02-03 resolution=1.5 resolved=2-4,6-6 "
     );
 }
 

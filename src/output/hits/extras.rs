@@ -15,6 +15,9 @@ const OTHER_COLUMNS: [&str; 8] = [
     "neff",
 ];
 
+/// The columns with the authors' numbers of the ends of a hit, which come before the fields.
+pub const AUTHOR_COLUMNS: [&str; 2] = ["target_author_start", "target_author_end"];
+
 /// Columns that follow the usual ones.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Extras<'a> {
@@ -38,6 +41,7 @@ pub fn extra_headings(fields: &[&str], own: &[&str]) -> Vec<String> {
     for &field in fields {
         let mut heading = tsv_cell(field).into_owned();
         while TSV_HEADER.split_whitespace().chain(OTHER_COLUMNS).any(|usual| usual == heading)
+            || AUTHOR_COLUMNS.contains(&heading.as_str())
             || own.contains(&heading.as_str())
             || headings.contains(&heading)
             || (heading != field && fields.contains(&heading.as_str()))

@@ -36,7 +36,15 @@ fn written(format: HitFormat) -> String {
     let query = Named { name: "q", description: "", profile: query.view() };
     let matches = [Match { hit: &hit, target, database: "db" }];
     let extras = Extras::default();
-    format.write(&Report { query, rows: 3, rows_kept: 2, searched: 5, matches: &matches, extras })
+    format.write(&Report {
+        query,
+        rows: 3,
+        rows_kept: 2,
+        searched: 5,
+        matches: &matches,
+        fields: &[],
+        extras,
+    })
 }
 
 #[test]

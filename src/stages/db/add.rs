@@ -1,10 +1,13 @@
 //! `db add`: more families for a database, as a segment of their own.
 
+mod structures;
+
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 use serde::Serialize;
 
+use super::chains::Families;
 use crate::base::io::shell_word;
 use crate::base::progress::Monitor;
 use crate::db::{Database, Lock, Writer};
@@ -16,16 +19,18 @@ use crate::job::encoding::{self, encode, write_by_length};
 use crate::job::profiles::profiler;
 use crate::job::with_job;
 use crate::job::{Error, Paths, ProfileOptions, RunOptions, StageOptions, Summary};
+use structures::{Addition, Written};
 
 /// A search maps ten files of each segment, and the system limits the maps of a process.
 const MAX_SEGMENTS: usize = 1000;
 
-/// Add alignments or sequences to a database
+/// Add alignments, sequences or structures to a database
 #[derive(Clone, Debug, clap::Args, Serialize)]
 #[serde(rename_all = "kebab-case")]
 #[command(after_help = "Examples:
   hhforge db add families.db new-msas/
-  hhforge db add families.db globin.a3m --replace")]
+  hhforge db add families.db globin.a3m --replace
+  hhforge db add pdb70.db new-structures/")]
 pub struct AddOptions {
     /// The database to change
     #[arg(value_name = "DB")]
@@ -97,22 +102,33 @@ pub fn add(options: &AddOptions, monitor: &Monitor) -> Result<Summary, Error> {
         recipe.add_sources(source.names(&options.inputs));
         recipe.add_origin(source.origin());
 
-        let mut families = source.families(options.duplicates, monitor);
-        if !options.replace {
-            // Which names are taken depends on it.
+        let chains = Families::of(&database)?;
+        if !options.replace || !chains.is_empty() {
+            // Which names are taken depends on it, and so does what becomes of a chain.
             job.fingerprint.set_content("the database", "its content", database.content_hash());
-            let names = Names::new(Some(&database), options.duplicates, monitor);
-            let cure = "pass --replace to update it, or --duplicates rename to keep both";
-            families =
-                with_unique_names(families, names, "the database has this name already", cure);
         }
+        let members: Vec<&str> = chains.names().collect();
+        let records = |log: &Monitor| {
+            let families = source.families(options.duplicates, log);
+            if options.replace {
+                return families;
+            }
+            let mut names = Names::new(Some(&database), options.duplicates, log);
+            members.iter().for_each(|name| names.reserve(name));
+            let cure = "pass --replace to update it, or --duplicates rename to keep both";
+            with_unique_names(families, names, "the database has this name already", cure)
+        };
+        let mut addition = Addition::new(chains);
+        let families = addition.sort_out(records, monitor)?;
+        let families = Box::new(families.chain(addition.entries()));
         encode(&job, source.weight(), families, &profiler)?.publish(|results| {
             let lock = lock.expect("only a shard lacks it");
             let models = database.models().unwrap_or(profiler.encoder.models());
             let (mut writer, mut replaced) =
                 (Writer::create(&lock, database.has_blocks(), Some(models))?, Vec::new());
-            let mut lost = BTreeSet::new();
+            let (mut lost, mut written) = (BTreeSet::new(), Written::default());
             write_by_length(&job, &results, tables, &mut writer, |entry| {
+                addition.notice(entry, &mut written)?;
                 if let Some(old) = database.find(entry.name)? {
                     replaced.push(old);
                     let fields = database.fields(old)?.into_keys();
@@ -120,9 +136,11 @@ pub fn add(options: &AddOptions, monitor: &Monitor) -> Result<Summary, Error> {
                 }
                 Ok(())
             })?;
-            let summary =
-                results.commit_with(|| Ok(writer.append(&database, &replaced, recipe)?))?;
-            if options.replace {
+            let gone = addition.gone(&replaced, &written)?;
+            let mut summary =
+                results.commit_with(|| Ok(writer.append(&database, &gone, recipe)?))?;
+            addition.tell(&mut summary, monitor)?;
+            if options.replace && addition.is_empty() {
                 monitor.note(format!("{} of the records replaced an entry", replaced.len()));
             }
             if !lost.is_empty() {

@@ -1,11 +1,12 @@
-//! `db remove`, `merge`, `subset` and `compact`. They encode nothing: entries are copied as they
-//! are stored, so they have no checkpoints.
+//! `db merge`, `subset` and `compact`. They encode nothing: entries are copied as they are stored,
+//! so they have no checkpoints.
 
 use std::borrow::Cow;
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 
 use super::add::check_segments;
+use super::chains::Families;
 use crate::base::io::{Footprint, first_cell, resolve, shell_word, with_suffix};
 use crate::base::progress::Monitor;
 use crate::bio::msa::FilterParams;
@@ -21,45 +22,67 @@ use crate::job::{Error, Summary, check_output, encoding};
 pub struct Selection {
     /// The database
     #[arg(value_name = "DB")]
-    database: PathBuf,
+    pub(super) database: PathBuf,
     /// The entries
     #[arg(value_name = "NAME", required_unless_present = "list")]
     names: Vec<String>,
     /// A file with a name at the start of each line, as `db list` prints them; - for standard input
     #[arg(long = "names", value_name = "FILE")]
-    list: Option<PathBuf>,
+    pub(super) list: Option<PathBuf>,
     /// Change nothing if a name is unknown, instead of reporting it and going on
     #[arg(long)]
     strict: bool,
 }
 
 impl Selection {
-    /// The entries, rising, and a reject for each name that is none's.
-    fn find(&self, database: &Database) -> Result<(Vec<usize>, Vec<Reject>), Error> {
-        let listed = self.list.as_deref().map(|path| listed_names(path, database)).transpose()?;
-        let (mut entries, mut rejects) = (Vec::new(), Vec::new());
+    /// The names that the database has, and a reject for each other. A chain that an entry stands
+    /// for counts only `with_members`.
+    pub(super) fn find(
+        &self,
+        database: &Database,
+        families: &Families<'_>,
+        with_members: bool,
+    ) -> Result<(BTreeSet<String>, Vec<Reject>), Error> {
+        let is_known = |name: &str| {
+            families.has(name) || database.find(name).is_ok_and(|entry| entry.is_some())
+        };
+        let listed = self.list.as_deref().map(|path| listed_names(path, is_known)).transpose()?;
+        let (mut names, mut rejects) = (BTreeSet::new(), Vec::new());
         for name in self.names.iter().chain(listed.iter().flatten()) {
-            match database.find(name)? {
-                Some(entry) => entries.push(entry),
-                None => rejects.push(
-                    Reject::new("there is no such entry", "`hhforge db list` shows them all")
-                        .of(&self.database.to_string_lossy(), name),
-                ),
+            if database.find(name)?.is_some() || (with_members && families.has(name)) {
+                names.insert(name.clone());
+            } else {
+                let reject = Reject::new("there is no such entry", families.hint(name)?);
+                rejects.push(reject.of(&self.database.to_string_lossy(), name));
             }
         }
-        if self.strict || entries.is_empty() {
-            rejects.first().map_or(Ok(()), |first| Err(first.clone()))?;
+        self.check(names.len(), &rejects)?;
+        Ok((names, rejects))
+    }
+
+    /// Fails at the first reject, if it is strict or no name is left.
+    pub(super) fn check(&self, names: usize, rejects: &[Reject]) -> Result<(), Error> {
+        match rejects.first() {
+            Some(first) if self.strict || names == 0 => Err(first.clone().into()),
+            _ => Ok(()),
         }
-        entries.sort_unstable();
-        entries.dedup();
-        Ok((entries, rejects))
     }
 }
 
+/// The entries among some names, rising.
+pub(super) fn entries_of(
+    database: &Database,
+    names: &BTreeSet<String>,
+) -> Result<Vec<usize>, Error> {
+    let entries = names.iter().filter_map(|name| database.find(name).transpose());
+    let mut entries = entries.collect::<Result<Vec<_>, _>>()?;
+    entries.sort_unstable();
+    Ok(entries)
+}
+
 /// The column `name` of a table, or else the first, without its title, header and comments.
-fn listed_names(path: &Path, database: &Database) -> Result<Vec<String>, Error> {
+fn listed_names(path: &Path, is_known: impl Fn(&str) -> bool) -> Result<Vec<String>, Error> {
     let text = cells::read_list(path)?;
-    let is_known = |name: &str| database.find(name).is_ok_and(|entry| entry.is_some());
     let name_in = |mut row: cells::Row, column: usize| {
         row.drain(..column.min(row.len()));
         row.drain(
@@ -86,28 +109,13 @@ fn listed_names(path: &Path, database: &Database) -> Result<Vec<String>, Error> 
     Ok(names)
 }
 
-pub fn remove(selection: &Selection, monitor: &Monitor) -> Result<Summary, Error> {
-    let (list, mut footprint) = (list_of(&selection.database, true), Footprint::default());
-    footprint.read(selection.list.clone())?;
-    check_output(&list, &mut footprint)?;
-    let (lock, database) = Lock::open(&selection.database)?;
-    let (entries, rejects) = selection.find(&database)?;
-    if entries.len() == database.len() {
-        let message =
-            format!("that would leave {} empty; delete it instead", database.path().display());
-        return Err(Error::input(message));
-    }
-    let summary = report(entries.len(), &rejects, &list, monitor)?;
-    lock.remove(&database, &entries)?;
-    Ok(summary)
-}
-
 pub fn subset(selection: &Selection, output: &Path, monitor: &Monitor) -> Result<Summary, Error> {
     let list = list_of(output, resolve(output) == resolve(&selection.database));
     let input = std::slice::from_ref(&selection.database);
     let (lock, databases) = open_for([output, &list], input, selection.list.clone())?;
     let database = &databases[0];
-    let (entries, rejects) = selection.find(database)?;
+    let (names, rejects) = selection.find(database, &Families::of(database)?, false)?;
+    let entries = entries_of(database, &names)?;
     if entries.is_empty() {
         return Err(Error::option("names", "gives a file without names"));
     }
@@ -262,12 +270,12 @@ fn copy<'a>(
 }
 
 /// Where the rejects go.
-fn list_of(output: &Path, is_update: bool) -> PathBuf {
+pub(super) fn list_of(output: &Path, is_update: bool) -> PathBuf {
     with_suffix(output, if is_update { UPDATE_REJECTS } else { REJECTS })
 }
 
 /// Lists any rejects, in place of an earlier run's.
-fn report(
+pub(super) fn report(
     records: usize,
     rejects: &[Reject],
     list: &Path,

@@ -9,17 +9,47 @@ use rayon::prelude::*;
 
 use crate::align::profile::Hit;
 use crate::base::checkpoint::{fields, push_field};
-use crate::base::io::{OutputFile, Row};
+use crate::base::io::{OutputFile, Row, shell_word};
 use crate::base::progress::Monitor;
 use crate::db::Database;
 use crate::engine::profiler::NamedProfile;
 use crate::engine::search::{Found, SearchParams, Stats};
+use crate::engine::templates::Templates;
+use crate::formats::Duplicates;
+use crate::formats::field::{AUTHOR_NUMBERS, RESOLVED};
+use crate::input::Source;
 use crate::job::Error;
 use crate::job::queries::Group;
 use crate::job::results::Results;
 use crate::job::saved::{load_found, load_query, malformed, save_found, save_query};
-use crate::output::fields::FieldColumns;
-use crate::output::hits::{Document, Extras, HitFormat, Match, Report};
+use crate::output::fields::{HitColumns, field_names};
+use crate::output::hits::{Document, HitFormat, Match, Report};
+
+/// Refuses a search whose hits cannot be written as PIR.
+pub fn check_pir(databases: &[Database], queries: &Source, monitor: &Monitor) -> Result<(), Error> {
+    if queries.families(Duplicates::Rename, &Monitor::default()).nth(1).transpose()?.is_some() {
+        let fault =
+            "pir holds the alignment of one query, but there are several; search each alone";
+        return Err(Error::option("format", fault));
+    }
+    for database in databases {
+        let (word, fields) = (shell_word(database.path()), database.field_names());
+        if !fields.contains(RESOLVED) {
+            return Err(Error::input(format!(
+                "{word} does not say which residues have coordinates, as PIR must; give the \
+                 structure files of the hits that you want to `hhforge build`, and search that"
+            )));
+        }
+        if !fields.contains(AUTHOR_NUMBERS) {
+            monitor.warn(format!(
+                "{word} lacks the authors' residue numbers, so Modeller must find each template's \
+                 residues by their letters, which fails at a modified one; build it again from its \
+                 structures"
+            ));
+        }
+    }
+    Ok(())
+}
 
 /// Sums over all queries.
 #[derive(Default)]
@@ -109,7 +139,8 @@ pub struct Reporter<'a> {
     params: &'a SearchParams,
     databases: &'a [Database],
     labels: Vec<String>,
-    fields: FieldColumns<'a>,
+    fields: HitColumns<'a>,
+    templates: Option<&'a Templates<'a>>,
 }
 
 impl<'a> Reporter<'a> {
@@ -118,8 +149,10 @@ impl<'a> Reporter<'a> {
         params: &'a SearchParams,
         databases: &'a [Database],
         labels: Vec<String>,
+        templates: Option<&'a Templates<'a>>,
     ) -> Self {
-        Self { format, params, databases, labels, fields: FieldColumns::new(databases) }
+        let fields = HitColumns::new(field_names(databases));
+        Self { format, params, databases, labels, fields, templates }
     }
 
     /// The bytes of a unit.
@@ -214,13 +247,20 @@ impl<'a> Reporter<'a> {
     }
 
     fn text(&self, query: &NamedProfile, hits: &[Hit]) -> Result<String, Error> {
-        let matches = hits.iter().map(|hit| Match::new(hit, self.databases, &self.labels));
-        let matches = matches.collect::<Result<Vec<_>, _>>()?;
+        let template = |hit| self.templates.map(|templates| templates.of(hit)).transpose();
+        let templates = hits.iter().map(template).collect::<Result<Vec<_>, _>>()?;
+        let (mut matches, mut fields) = (Vec::new(), Vec::new());
+        for (hit, template) in hits.iter().zip(&templates) {
+            let found = Match::new(hit, self.databases, &self.labels)?;
+            let stand_in = template.as_ref().and_then(|template| template.stand_in.as_deref());
+            matches.push(Match { target: stand_in.map_or(found.target, Into::into), ..found });
+            fields.push(match template {
+                Some(template) => template.field_texts(),
+                None => self.databases[hit.database].fields(hit.entry)?,
+            });
+        }
         let searched = self.databases.iter().map(Database::len).sum();
-        let texts =
-            hits.iter().map(|hit| self.fields.texts(&self.databases[hit.database], hit.entry));
-        let texts = &texts.collect::<Result<Vec<_>, _>>()?;
-        let extras = Extras { headings: &self.fields.headings, texts };
-        Ok(self.format.write(&Report { extras, ..Report::new(query, searched, &matches) }))
+        let report = Report { fields: &fields, ..Report::new(query, searched, &matches) };
+        Ok(self.fields.write(self.format, report))
     }
 }
