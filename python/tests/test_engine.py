@@ -55,8 +55,7 @@ def test_a_hit_that_fails_its_rule_is_a_remote_homolog(data: Path, globin: str) 
     (remote,) = engine.annotate(query, remote_homologs=True)
     (call,) = engine.annotate(query, rule="evalue")
     assert (remote.name, remote.is_call, call.is_call) == ("globin", False, True)
-    with pytest.warns(hhforge.RunWarning, match="no HMMER model"):
-        found = hhforge.annotate({"hbb": globin}, library)
+    found = hhforge.annotate({"hbb": globin}, library)
     assert found.domains.empty and list(found.homologs.cutoff) == ["5000 bits"]
 
 

@@ -3,14 +3,18 @@
 //!
 //! An [`Hmm`] has a model's probabilities, a [`LocalHmm`] its weights for local alignment, and a
 //! [`Model`] lays those out for the kernels. A [`Comparer`] takes one pair through HMMER's filters to
-//! its domains. For a whole library, the faster [`Filter`] or a [`SeedIndex`] chooses the pairs first.
+//! its domains. For a whole library, the faster [`Filter`] or a [`SeedIndex`] chooses the pairs first,
+//! and for one model among very many sequences the [`DiagonalFilter`].
 
 mod accuracy;
 mod backward;
 mod bias;
+mod build;
+mod calibration;
 mod classes;
 mod clusters;
 mod compare;
+mod diagonals;
 mod envelope;
 mod filter;
 mod flanks;
@@ -32,14 +36,16 @@ mod tests;
 mod viterbi;
 
 pub use bias::bias_filter_bits;
+pub use build::{GAP_PRIOR, GapChances, estimate};
 pub use compare::{Cascade, Comparer, Comparison, Envelope, Step};
+pub use diagonals::{DiagonalFilter, Pairs};
 pub use filter::{Filter, Profile as FilterProfile};
 pub use hmm::{Hmm, Probabilities};
 pub use lanes::{LANES, SCAN_STEPS, join, scan_step, scan_weights, trimmed};
 pub use model::Model;
 pub use node::{Head, LocalHmm, Node};
 pub use seeds::{Chain, SeedIndex, SeedIndexBuilder, least_chain};
-pub use symbol::symbols;
+pub use symbol::{NULL_MODEL, symbols};
 pub use tails::{Tail, Tails};
 
 /// The bits that a local alignment pays for its place: one start in the sequence, and one of the

@@ -1,4 +1,4 @@
-//! HMMER's `hmmsearch`, `hmmscan` and `nhmmer`. `docs/hmmer.md` says what differs.
+//! HMMER's `hmmsearch`, `hmmscan`, `nhmmer`, `phmmer` and `jackhmmer`. `docs/hmmer.md` says what differs.
 
 mod banner;
 mod dna;
@@ -7,6 +7,7 @@ mod line;
 mod outputs;
 mod proteins;
 mod request;
+mod rounds;
 mod sink;
 
 use std::ffi::OsString;
@@ -20,7 +21,8 @@ use crate::job::{Error, ErrorKind, Summary};
 use line::Line;
 use request::Request;
 
-pub const PROGRAMS: [Program; 3] = [Program::Hmmsearch, Program::Hmmscan, Program::Nhmmer];
+pub const PROGRAMS: [Program; 5] =
+    [Program::Hmmsearch, Program::Hmmscan, Program::Nhmmer, Program::Phmmer, Program::Jackhmmer];
 
 /// A command line that is ready to run.
 pub struct Call {
@@ -47,6 +49,7 @@ impl Call {
             Program::Hmmsearch => proteins::hmmsearch,
             Program::Hmmscan => proteins::hmmscan,
             Program::Nhmmer => dna::nhmmer,
+            Program::Phmmer | Program::Jackhmmer => rounds::search,
         };
         let run = || {
             Level::from_environment().map_err(Error::usage)?;

@@ -21,7 +21,7 @@ pub enum Setup {
         /// The folder for the links
         #[arg(value_name = "DIR")]
         folder: PathBuf,
-        /// Link HMMER's hmmsearch, hmmscan and nhmmer instead
+        /// Link HMMER's hmmsearch, hmmscan, nhmmer, phmmer and jackhmmer instead
         #[arg(long)]
         hmmer: bool,
         /// Replace programs of those names that are already there

@@ -9,7 +9,6 @@ use super::{hmms, packed_msa};
 use crate::base::checkpoint::{fields, push_field};
 use crate::bio::msa::Msa;
 use crate::bio::profile::{Column, Profile, Summary};
-use crate::formats::stored_hmm;
 
 /// A kind of source: an alignment in the form of [`packed_msa`].
 pub const PACKED_MSA: u32 = 1;
@@ -78,8 +77,7 @@ impl<'a> Entry<'a> {
             rows_kept: rows_kept as u32,
             source_and_meta_end: kind.into(),
         };
-        let hmm = msa.model().and_then(|model| stored_hmm(&model.text)?.ok());
-        let hmm = hmm.as_ref().map(hmms::pack).unwrap_or_default();
+        let hmm = hmms::pack(msa);
         let pieces: [&[u8]; 7] = [
             msa.name.as_bytes(),
             msa.description.as_bytes(),

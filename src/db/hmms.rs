@@ -7,22 +7,29 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
-use bytemuck::{bytes_of, cast_slice, pod_collect_to_vec};
+use bytemuck::{cast_slice, pod_collect_to_vec};
 
 use super::Result;
 use super::kind::Kind;
 use super::manifest::ListedSegment;
 use super::part::{File, Part};
 use super::part_writer::PartWriter;
-use super::rule::Cutoff;
+use super::rule::{Cutoff, has_scores};
 use crate::align::sequence::{Head, Hmm, LocalHmm, Node, SeedIndex, SeedIndexBuilder};
+use crate::bio::msa::Msa;
 
 const _: () = assert!(size_of::<Head>() == 108 && size_of::<Node>() == 108, "a new format");
 
-/// A model as it is stored: its head, and then its nodes.
-pub fn pack(hmm: &Hmm) -> Vec<u8> {
-    let LocalHmm { head, nodes } = LocalHmm::new(hmm);
-    [bytes_of(&head), cast_slice(&nodes)].concat()
+/// A family's model as it is stored: the one that it came as or, if it has a cut-off in bits, one like
+/// that on which the cut-off was set. Any other family has none.
+pub fn pack(msa: &Msa) -> Vec<u8> {
+    match msa.model().filter(|model| !model.local.is_empty()) {
+        Some(model) => model.local.clone(),
+        None if has_scores(&msa.field_texts()) => {
+            LocalHmm::new(&Hmm::of_alignment(msa).0).to_bytes()
+        }
+        None => Vec::new(),
+    }
 }
 
 /// Writes the parts.

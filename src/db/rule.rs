@@ -6,6 +6,7 @@
 mod cutoff;
 mod fields;
 mod kind;
+mod kofam;
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -14,26 +15,29 @@ pub use cutoff::Cutoff;
 pub use fields::plain;
 use fields::*;
 pub use kind::Rule;
+pub use kofam::{KoList, is_ko};
 
 use super::Database;
 use super::error::Error;
 use crate::formats::field::{CALL_RULE, GATHERING_THRESHOLD};
 
-/// Whether a name is that of a KEGG orthologue.
-pub fn is_ko(name: &str) -> bool {
-    name.strip_prefix('K').is_some_and(|rest| rest.len() == 5 && rest.parse::<u32>().is_ok())
+/// Whether a family with these fields has a cut-off in bits, by any rule.
+pub fn has_scores(fields: &BTreeMap<&str, &str>) -> bool {
+    let has_score = |cutoff: Cutoff| cutoff.sequence_score.or(cutoff.domain_score).is_some();
+    let rules = [None, Some(Rule::Ga), Some(Rule::Tc), Some(Rule::Nc)];
+    !fields.is_empty()
+        && rules.into_iter().any(|rule| Cutoff::of(fields, rule).is_ok_and(has_score))
 }
 
 impl Database {
     /// The cut-off of each entry, by the `chosen` rule or else by its own.
     pub(crate) fn cutoffs(&self, chosen: Option<Rule>) -> Result<Vec<Cutoff>, Error> {
-        let has_ko_list = self.field_names().iter().any(|name| plain(name) == KOFAM_SCORE_TYPE);
+        let list = KoList::among(self.field_names());
         let cutoff = |entry| {
             let (name, mut fields) = (self.name(entry)?, self.fields(entry)?);
-            // A KO that the list lacks has no threshold either.
-            if has_ko_list && is_ko(name) && !Fields::new(&fields).has(KOFAM_SCORE_TYPE) {
-                fields.extend([(KOFAM_SCORE_TYPE, "-"), (KOFAM_THRESHOLD, "-")]);
-            }
+            // Its list may have come later than the KO, which then has no row.
+            let row = list.as_ref().and_then(|list| list.missing_row(name, &fields));
+            fields.extend(row.into_iter().flatten());
             Cutoff::of(&fields, chosen).map_err(|fault| Error::Cutoff {
                 path: self.path.clone(),
                 family: name.into(),
@@ -65,9 +69,7 @@ impl Database {
                 let kinds = ["equivalog", "hypoth_equivalog", "exception", "paralog", "subfamily"];
                 kinds.contains(&kind) && given.get("for_naming") != Some(&"N")
             }
-            None => {
-                fields.has(KOFAM_SCORE_TYPE) || fields.are_padlocs() || is_ko(self.name(entry)?)
-            }
+            None => KoList::has_row(&given) || fields.are_padlocs() || is_ko(self.name(entry)?),
         })
     }
 }

@@ -334,7 +334,7 @@ impl Segment {
                 return Err(self.names.damaged(format!("{} is not in its place", msa.name)));
             }
             if let Some(mapped) = self.mapped_hmm(entry)?
-                && Some(mapped) != self.source_hmm(entry)?.as_ref().map(LocalHmm::new)
+                && self.source_hmm(entry)?.is_some_and(|source| LocalHmm::new(&source) != mapped)
             {
                 return Err(self
                     .msa_data

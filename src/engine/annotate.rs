@@ -77,12 +77,6 @@ impl<'a> Annotator<'a> {
         let tiers = |(library, cutoffs): (&'a Library, _)| {
             let screen = library.screen(&cutoffs, params)?;
             let path = library.open().path().display();
-            if let count @ 1.. = library.inexact(&cutoffs) {
-                monitor.warn(format!(
-                    "annotate: {count} families of {path} have a cut-off but no HMMER model, so calls near it \
-                     can differ from the library's; build from its .hmm files for its own answers"
-                ));
-            }
             if let seeded @ 1.. = screen.seeded() {
                 monitor.detail(format!(
                     "annotate: in {path}, finding {seeded} families by their seeds"

@@ -3,12 +3,14 @@
 
 mod dna;
 mod hit;
+mod iteration;
 mod proteins;
 mod ranking;
 mod settings;
 
 pub use dna::DnaSearch;
 pub use hit::{Cell, Domain, Hit, State};
+pub use iteration::{Iteration, Round};
 pub use proteins::{Family, ProteinSearch, Queries};
 pub use ranking::{Ranking, Threshold, Thresholds};
 pub use settings::{Settings, Tally};

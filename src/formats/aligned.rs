@@ -9,6 +9,7 @@ use super::molecule::Molecule;
 use super::rows::{RawRows, check_width};
 use super::symbols::Marks;
 use super::{InputFormat, MatchColumns, MsaFormat, Reject};
+use crate::align::sequence::estimate::{amino_acid, weights};
 use crate::bio::alphabet::{AMINO_ACIDS, GAP, encode};
 use crate::bio::msa::{Msa, Row};
 
@@ -116,6 +117,30 @@ fn columns_with_few_gaps(rows: &[&[u8]], width: usize, percent: f64) -> Vec<bool
         residues > 0.0 && 100.0 * gaps <= (percent + 1e-9) * (residues + gaps)
     };
     residues.into_iter().zip(gaps).map(passes).collect()
+}
+
+/// The columns that hmmbuild takes: those in which half of the rows have a residue, by their weights in
+/// the columns where half of them do without weights. Only a fragment's end gaps are missing data.
+pub(crate) fn columns_of_hmmbuild(rows: &[&[u8]]) -> Vec<bool> {
+    let width = rows[0].len();
+    let vote = |weights: &[f64]| {
+        let mut leads = vec![None; width];
+        for (row, weight) in rows.iter().zip(weights) {
+            let start = row.iter().position(u8::is_ascii_alphabetic).unwrap_or(0);
+            let end = row.iter().rposition(u8::is_ascii_alphabetic).map_or(0, |last| last + 1);
+            for column in if 2 * (end - start) < width { start..end } else { 0..width } {
+                let lead = leads[column].get_or_insert(0.0);
+                *lead += if row[column].is_ascii_alphabetic() { *weight } else { -weight };
+            }
+        }
+        Vec::from_iter(leads.into_iter().map(|lead| lead.is_some_and(|lead: f64| lead > -1e-9)))
+    };
+    let unweighted = assemble("", std::iter::repeat(""), rows, &vote(&vec![1.0; rows.len()]));
+    vote(&weights::<AMINO_ACIDS>(
+        &Vec::from_iter(unweighted.rows()),
+        unweighted.columns(),
+        amino_acid,
+    ))
 }
 
 /// What the records in the beginning of a file are; `whole` if that is all of it.

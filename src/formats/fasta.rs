@@ -159,6 +159,12 @@ impl<R: Read> Reader<R> {
         Self { first: b'@', ..Self::new(text, Molecule::Dna) }
     }
 
+    /// The same, for a text that has had so many lines already.
+    pub fn after_lines(mut self, lines: u64) -> Self {
+        self.text.get_mut().line += lines;
+        self
+    }
+
     /// Writes `stop`, and not `X`, for a stop inside a protein.
     pub fn with_stop(self, stop: u8) -> Self {
         Self { stop, ..self }

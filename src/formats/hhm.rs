@@ -90,7 +90,13 @@ fn parse(name: &str, text: &[u8], first_line: u64) -> Result<Msa, Reject> {
             column.frequencies = SourceHmm::observed(&column.frequencies, share(column), rows_kept);
         }
     }
-    msa.set_model(SourceHmm { columns, rows, rows_kept, text: model_text(text) });
+    msa.set_model(SourceHmm {
+        columns,
+        rows,
+        rows_kept,
+        text: model_text(text),
+        local: Vec::new(),
+    });
     Ok(msa)
 }
 

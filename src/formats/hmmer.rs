@@ -4,13 +4,14 @@ pub mod file;
 mod priors;
 pub mod proteins;
 pub mod title;
+pub mod writer;
 
 use super::a3m::{DSSP_STATES, state_of};
-use super::format::{Format, Reader};
+use super::format::{Format, Reader, Writer};
 use super::rows::{number, numbered_lines, split_word, too_long, words};
 use super::stockholm::keep_tag;
-use super::{MAX_COLUMNS, Reject};
-use crate::align::sequence::{Hmm, Probabilities as Node, Tail, Tails};
+use super::{MAX_COLUMNS, MsaFormat, Reject};
+use crate::align::sequence::{Hmm, LocalHmm, Probabilities as Node, Tail, Tails};
 use crate::base::io::decode_text;
 use crate::bio::alphabet::{AMINO_ACIDS, LETTERS};
 use crate::bio::msa::{Msa, Row, SourceHmm};
@@ -20,7 +21,8 @@ pub(crate) const FORMAT: Format = Format::new(
     "hmm",
     |head| head.begins(&["HMMER2", "HMMER3"]),
     Reader::Records { name, parse: |name, text, line, _| parse(name, text, line) },
-);
+)
+.written_by(Writer(MsaFormat::Hmmer, writer::write));
 
 pub(crate) const FOR_PROTEINS: &str = "leave it out, or give it to `hhforge build`";
 
@@ -202,7 +204,8 @@ fn parse(name: &str, text: &[u8], first_line: u64) -> Result<Msa, Reject> {
     let rows = model.tag(b"NSEQ").and_then(number::<usize>).unwrap_or(1).max(1);
     let weight = model.tag(b"EFFN").and_then(number::<f32>).filter(|&n| n.is_normal() && n > 0.0);
     let columns = priors::counts(&model.columns, weight.unwrap_or(rows as f32), rows);
-    msa.set_model(SourceHmm { columns, rows, rows_kept: rows, text: model_text(text) });
+    let local = LocalHmm::new(&model.hmm()).to_bytes();
+    msa.set_model(SourceHmm { columns, rows, rows_kept: rows, text: model_text(text), local });
     Ok(msa)
 }
 

@@ -71,6 +71,15 @@ pub enum MsaFormat {
     Stockholm,
     /// A3M entries in OUT.ffdata and OUT.ffindex; holds any number of alignments
     Ffindex,
+    /// A calibrated HMMER3 model of each alignment, with its accession and cut-offs; holds any number
+    Hmmer,
+}
+
+impl MsaFormat {
+    /// Whether one file of it holds any number of families.
+    pub(crate) fn holds_several(self) -> bool {
+        matches!(self, Self::Stockholm | Self::Hmmer)
+    }
 }
 
 /// What happens to a record whose name has been used before.

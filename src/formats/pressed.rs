@@ -13,7 +13,7 @@ use std::io::{self, BufRead, Cursor, Read, Write};
 
 use super::MAX_COLUMNS;
 use super::format::{self, Format};
-use crate::align::sequence::{Hmm, Probabilities, Tail, Tails};
+use crate::align::sequence::{Hmm, NULL_MODEL, Probabilities, Tail, Tails};
 use crate::base::io::decode_text;
 use crate::bio::alphabet::AMINO_ACIDS;
 
@@ -27,6 +27,7 @@ pub(crate) const FORMAT: Format = Format::new(
 
 /// The extensions of the files that `hmmpress` writes. The first holds the whole models.
 pub(crate) const EXTENSIONS: [&str; 4] = ["h3m", "h3f", "h3p", "h3i"];
+const AMINO_LETTERS: &str = "ACDEFGHIKLMNPQRSTVWY";
 const LONGEST_TEXT: usize = 1 << 20;
 
 /// The bits of the flags.
@@ -155,7 +156,7 @@ impl Binary {
         let (alphabet, letters) = match fields.integer()? {
             1 => ("RNA", "ACGU"),
             2 => ("DNA", "ACGT"),
-            3 => ("amino", "ACDEFGHIKLMNPQRSTVWY"),
+            3 => ("amino", AMINO_LETTERS),
             _ => return Err(damage("has an unknown alphabet")),
         };
         if columns > MAX_COLUMNS {
@@ -209,10 +210,6 @@ impl Binary {
             tag(name, &format!("{:.2}{second}", pair[0]));
         }
         let tails = has(STATS).then_some(tails);
-        let pairs = tails.iter().flat_map(|tails| tails.chunks(2));
-        for (name, pair) in ["MSV", "VITERBI", "FORWARD"].iter().zip(pairs) {
-            tag("STATS", &format!("LOCAL {name:8} {:8.4} {:8.5}", pair[0], pair[1]));
-        }
         let composition = has(COMPO).then(|| fields.probabilities(width)).transpose()?;
         Ok(Self {
             tags,
@@ -249,10 +246,39 @@ impl Binary {
         })
     }
 
+    /// A model of protein with this header and these rows. Its insert states emit the null model.
+    pub fn of_protein(tags: Vec<(&'static str, String)>, rows: [Vec<u8>; 4], hmm: &Hmm) -> Self {
+        let onward = hmm.columns.iter().flat_map(|column| column.transitions);
+        let numbers = |Tails { msv, viterbi, forward }| {
+            [msv, viterbi, forward].iter().flat_map(|tail| [tail.location, tail.lambda]).collect()
+        };
+        Self {
+            tags,
+            rows,
+            columns: hmm.columns.len(),
+            letters: AMINO_LETTERS,
+            matches: hmm.columns.iter().flat_map(|column| column.emissions).collect(),
+            inserts: NULL_MODEL.repeat(hmm.columns.len() + 1),
+            transitions: hmm.begin.into_iter().chain(onward).collect(),
+            map: Vec::new(),
+            composition: hmm.composition.map(Vec::from),
+            tails: hmm.tails.map(numbers),
+        }
+    }
+
     /// Its text, with the `//` line.
     pub fn text(&self) -> io::Result<Vec<u8>> {
-        let (mut out, width) = (b"HMMER3/f [from binary]\n".to_vec(), self.letters.len());
+        self.text_by("from binary")
+    }
+
+    /// The same, with a first line that names its `maker`.
+    pub fn text_by(&self, maker: &str) -> io::Result<Vec<u8>> {
+        let (mut out, width) = (format!("HMMER3/f [{maker}]\n").into_bytes(), self.letters.len());
         self.tags.iter().try_for_each(|(tag, text)| writeln!(out, "{tag:5} {text}"))?;
+        let pairs = self.tails.iter().flat_map(|tails| tails.chunks(2));
+        for (name, pair) in ["MSV", "VITERBI", "FORWARD"].iter().zip(pairs) {
+            writeln!(out, "STATS LOCAL {name:8} {:8.4} {:8.5}", pair[0], pair[1])?;
+        }
         let titles: String = self.letters.chars().map(|it| format!("     {it}   ")).collect();
         let steps = ["m->m", "m->i", "m->d", "i->m", "i->i", "d->m", "d->d"];
         write!(out, "HMM     {titles}\n            {}", steps.join("     "))?;

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::mem::take;
 
 use super::a3m::{DSSP_STATES, is_consensus, read_field, state_of, write_field, write_line};
-use super::aligned::{Padding, assemble, match_columns};
+use super::aligned::{Padding, assemble, columns_of_hmmbuild, match_columns};
 use super::blocks::Blocks;
 use super::format::{Format, Head, Reader, Writer};
 use super::rows::{numbered_lines, split_header, split_word};
@@ -116,12 +116,15 @@ pub(crate) fn parse(
 
     let [names, rows] = blocks.finish()?;
     let reference = reference.whole("RF", rows[0].len())?;
+    // A cut-off was set on the model that hmmbuild makes of the record.
+    let has_cutoff = features.iter().any(|(tag, _)| matches!(*tag, b"GA" | b"TC" | b"NC"));
     let is_match = match (rule, reference) {
         (Some(rule), _) => match_columns(&rows, rule),
         (_, Some(marks)) => marks.iter().map(|mark| !b".-_~".contains(mark)).collect(),
-        (_, None) => {
-            columns_by_case(&rows).unwrap_or_else(|| match_columns(&rows, MatchColumns::Family))
-        }
+        (_, None) => columns_by_case(&rows).unwrap_or_else(|| match has_cutoff {
+            true => columns_of_hmmbuild(&rows),
+            false => match_columns(&rows, MatchColumns::Family),
+        }),
     };
     let headers = names.iter().map(|name| match descriptions.get(name) {
         Some(text) if !text.is_empty() => format!("{} {text}", decode_text(name)).into(),

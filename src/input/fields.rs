@@ -4,6 +4,7 @@ mod libraries;
 mod pfam;
 mod table;
 
+use std::borrow::Borrow;
 use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
 
@@ -12,7 +13,7 @@ use table::{Header, PFAM_FAMILIES, Table};
 use crate::base::error::Error;
 use crate::base::progress::Monitor;
 use crate::db::hhsuite::KEY_FIELD;
-use crate::db::rule::{Cutoff, Rule, RuleCounts};
+use crate::db::rule::{Cutoff, KoList, Rule, RuleCounts};
 use crate::db::{Database, Entry};
 use crate::formats::field::{ACCESSION, CALL_RULE};
 
@@ -31,6 +32,8 @@ pub struct Tables {
     chosen: Option<Rule>,
     /// The rule that is stored with all earlier entries of the database.
     inherited: Option<String>,
+    /// KOfam's list, if the database that is added to was built with it.
+    earlier_list: Option<KoList>,
     /// The labels of the tables that are meant to have a row for each entry.
     complete: Vec<String>,
 }
@@ -49,6 +52,12 @@ fn unversioned(key: &str) -> &str {
     }
 }
 
+/// The first of some keys, for a message.
+fn first_keys(keys: &[impl Borrow<str>]) -> String {
+    let more = if keys.len() > NAMED_KEYS { ", ..." } else { "" };
+    keys[..keys.len().min(NAMED_KEYS)].join(", ") + more
+}
+
 /// The keys that mean an entry.
 fn keys<'a>(entry: &Entry<'a>) -> impl Iterator<Item = &'a str> + use<'a> {
     let own = [Some(&entry.name), entry.fields.get(ACCESSION), entry.fields.get(KEY_FIELD)];
@@ -61,7 +70,7 @@ impl Tables {
             paths.iter().map(|path| Table::read(path)).collect::<Result<Vec<_>, _>>()?;
         // A later table wins, and the user's own must win over one that came with the models.
         tables.sort_by_key(|table| table.header != PFAM_FAMILIES);
-        Ok(Self { tables, chosen: None, inherited: None, complete: Vec::new() })
+        Ok(Self { tables, chosen: None, inherited: None, earlier_list: None, complete: Vec::new() })
     }
 
     /// The same, which also give each entry this rule.
@@ -101,6 +110,7 @@ impl Tables {
                 table.header = Header::Absent;
             }
         }
+        self.earlier_list = KoList::among(known.iter().copied());
         if known.contains(CALL_RULE) {
             let stored = |entry| database.fields(entry).ok()?.get(CALL_RULE).copied();
             let rules: HashSet<_> = database.entries().map(stored).collect();
@@ -112,8 +122,17 @@ impl Tables {
 
     /// Call it once every entry has been noticed.
     pub fn joins(&self) -> Joins<'_> {
-        let joins = self.tables.iter().map(Join::new).collect();
-        Joins { tables: self, joins, rules: RuleCounts::default(), entries: 0 }
+        let joins: Vec<_> = self.tables.iter().map(Join::new).collect();
+        let names = joins.iter().flat_map(|join| &join.columns).map(|(_, name)| name.as_str());
+        let ko_list = KoList::among(names).or_else(|| self.earlier_list.clone());
+        Joins {
+            tables: self,
+            joins,
+            ko_list,
+            unlisted: Vec::new(),
+            rules: RuleCounts::default(),
+            entries: 0,
+        }
     }
 }
 
@@ -121,6 +140,9 @@ impl Tables {
 pub struct Joins<'a> {
     tables: &'a Tables,
     joins: Vec<Join<'a>>,
+    ko_list: Option<KoList>,
+    /// The KOs that it has no row for.
+    unlisted: Vec<String>,
     rules: RuleCounts,
     entries: u64,
 }
@@ -167,6 +189,11 @@ impl Joins<'_> {
                     libraries::is_dbcan_name(entry.name).then(|| Rule::Dbcan.to_string())
                 }),
             };
+        if let Some(row) = self.ko_list.as_ref().and_then(|it| it.missing_row(entry.name, &fields))
+        {
+            added.extend(row.map(|(name, text)| (name.into(), text.into())));
+            self.unlisted.push(entry.name.into());
+        }
         added.extend(derived.into_iter().map(|it| (it.name.into(), it.text)));
         added.extend(rule.map(|rule| (CALL_RULE.into(), rule)));
         added
@@ -186,6 +213,14 @@ impl Joins<'_> {
             }
         }
         self.joins.iter().for_each(|join| join.tell(monitor));
+        if !self.unlisted.is_empty() {
+            monitor.warn(format!(
+                "{} KO(s) have no row of a ko_list, so they are never called: {}; give the list of \
+                 their release with --fields",
+                self.unlisted.len(),
+                first_keys(&self.unlisted)
+            ));
+        }
         if let Some(rule) = self.tables.chosen.filter(|&rule| !self.rules.has(rule)) {
             return Err(Error::option("rule", format!("{rule} needs {}", rule.needs())));
         }
@@ -285,9 +320,8 @@ impl<'a> Join<'a> {
         // A library describes all its families, of which a database often has only some.
         let is_library = *header == PFAM_FAMILIES || libraries::is_published(&rows[0][0]);
         if !unused.is_empty() && !is_library {
-            let more = if unused.len() > NAMED_KEYS { ", ..." } else { "" };
-            let first = unused[..unused.len().min(NAMED_KEYS)].join(", ");
-            monitor.warn(format!("{label}: {} key(s) match no entry: {first}{more}", unused.len()));
+            let first = first_keys(&unused);
+            monitor.warn(format!("{label}: {} key(s) match no entry: {first}", unused.len()));
         }
     }
 }

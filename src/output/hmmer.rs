@@ -11,7 +11,7 @@ pub mod tables;
 use std::ops::Range;
 
 use super::hits::numbers::general;
-use crate::engine::hmm_search::{Domain, Hit, Ranking, Tally};
+use crate::engine::hmm_search::{Domain, Hit, Ranking, Round, Tally};
 use crate::formats::hmmer::title::Title;
 
 /// A program of HMMER's.
@@ -20,6 +20,8 @@ pub enum Program {
     Hmmsearch,
     Hmmscan,
     Nhmmer,
+    Phmmer,
+    Jackhmmer,
 }
 
 impl Program {
@@ -29,7 +31,14 @@ impl Program {
             Self::Hmmsearch => "hmmsearch",
             Self::Hmmscan => "hmmscan",
             Self::Nhmmer => "nhmmer",
+            Self::Phmmer => "phmmer",
+            Self::Jackhmmer => "jackhmmer",
         }
+    }
+
+    /// Whether both of its files hold proteins.
+    pub fn builds_models(self) -> bool {
+        matches!(self, Self::Phmmer | Self::Jackhmmer)
     }
 }
 
@@ -39,6 +48,16 @@ pub struct Answer {
     pub query: Title,
     pub ranking: Ranking,
     pub tally: Tally,
+    pub rounds: Option<Rounds>,
+}
+
+/// What jackhmmer writes beside the hits of its last round.
+pub struct Rounds {
+    pub last: Round,
+    /// The query's residues.
+    pub letters: Vec<u8>,
+    /// The report of the rounds before.
+    pub earlier: Vec<u8>,
 }
 
 impl Answer {

@@ -1,6 +1,8 @@
-//! `align`: one profile against another.
+//! `align`: one profile against another, or many sequences with one family.
 
-use std::path::PathBuf;
+mod rows;
+
+use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
@@ -8,21 +10,24 @@ use crate::align::profile::Mode;
 use crate::base::progress::Monitor;
 use crate::bio::msa::{FilterParams, Msa};
 use crate::engine::search::{Found, SearchParams, align_pair};
-use crate::formats::{Duplicates, InputOptions, field};
+use crate::formats::{Duplicates, InputOptions, MsaFormat, field};
+use crate::input::Inputs;
 use crate::job::with_job;
-use crate::job::{Error, Job, Paths, ProfileOptions, RunOptions, StageOptions, Summary};
+use crate::job::{Error, Paths, ProfileOptions, RunOptions, StageOptions, Summary};
 use crate::output::fields::HitColumns;
 use crate::output::hits::{Document, HitFormat, Match, Named, Report};
 
-/// Align the profiles of two alignments or sequences
+/// Align the profiles of two alignments or sequences, or line many sequences up with one family
 #[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
-#[command(after_help = "Example:\n  hhforge align query.a3m template.a3m")]
+#[command(after_help = "Examples:
+  hhforge align query.a3m template.a3m
+  hhforge align globin.a3m proteins.fa --trim -o lined-up.sto")]
 #[non_exhaustive]
 pub struct AlignOptions {
-    /// A file with one alignment or sequence, or - for standard input
+    /// A file with one alignment, model or sequence, or - for standard input
     pub query: PathBuf,
-    /// A second such file
+    /// A second such file, or the sequences to line up with the first
     pub target: PathBuf,
     /// The file to write
     #[arg(short, long, value_name = "OUT", default_value = "-")]
@@ -30,6 +35,13 @@ pub struct AlignOptions {
     /// How the alignments are written; without a known extension, auto is hhr
     #[arg(long, value_enum, default_value_t)]
     pub format: HitFormat,
+    /// Line the sequences of TARGET up with QUERY, and write them in this format [default: as the
+    /// extension of OUT says; stockholm if TARGET has several]
+    #[arg(long, value_name = "FORMAT", value_enum, conflicts_with = "format")]
+    pub msa_format: Option<MsaFormat>,
+    /// Leave out the residues of lined-up sequences that lie before and after the family
+    #[arg(long)]
+    pub trim: bool,
     /// Where alignments may begin and end; scores and E-values are always those of local ones
     #[arg(long, value_enum, default_value_t)]
     pub mode: Mode,
@@ -67,6 +79,12 @@ impl AlignOptions {
         Self { query, target, output: output.into(), ..Self::default() }
     }
 
+    /// The format of lined-up sequences, if the options ask for those.
+    fn rows_format(&self) -> Option<MsaFormat> {
+        let named = MsaFormat::of_path(&self.output).filter(|_| self.format == HitFormat::Auto);
+        self.msa_format.or(named).or(self.trim.then_some(MsaFormat::Stockholm))
+    }
+
     /// With one target, an E-value of 1 lets any best alignment through.
     fn params(&self) -> SearchParams {
         let Self { mode, greediness, no_realign, max_alignments, .. } = *self;
@@ -78,7 +96,7 @@ impl AlignOptions {
 
 impl StageOptions for AlignOptions {
     const NAME: &'static str = "align";
-    const REVISION: u32 = 2;
+    const REVISION: u32 = 3;
     const SPREADS: bool = false;
 
     fn paths(&mut self) -> Paths<'_> {
@@ -89,30 +107,52 @@ impl StageOptions for AlignOptions {
         }
     }
 
-    fn resolve(&mut self) {
-        self.format = self.format.resolve(&self.output, HitFormat::Hhr);
-        self.reading = self.reading.for_queries();
-    }
-
     fn models(&self) -> Option<String> {
         self.profiles.embedded_models()
     }
 
     fn check(&self) -> Result<(), Error> {
-        self.format.check(&self.output)?;
+        match self.rows_format() {
+            Some(MsaFormat::Ffindex | MsaFormat::Hmmer) => {
+                let fault =
+                    "lined-up sequences are written as a3m, a2m, aligned-fasta or stockholm";
+                return Err(Error::usage(fault));
+            }
+            Some(_) if self.format != HitFormat::Auto => {
+                return Err(Error::option(
+                    "format",
+                    "is for two profiles; lined-up sequences take --msa-format",
+                ));
+            }
+            Some(_) => {}
+            None => self.format.check(&self.output)?,
+        }
         self.params().check()?;
         self.profiles.check()
     }
 }
 
-/// Aligns two profiles. It is one unit of work, so it keeps no checkpoint.
+/// Aligns two profiles, which is one unit of work and keeps no checkpoint; or lines sequences up with
+/// a family.
 pub fn align(options: &AlignOptions, monitor: &Monitor) -> Result<Summary, Error> {
     with_job(options, monitor, |mut job| {
+        let reading = options.reading.for_queries();
+        let targets = job.inputs("target", std::slice::from_ref(&options.target), reading)?;
+        let is_open = options.format.resolve(&options.output, HitFormat::Auto) == HitFormat::Auto;
+        let has_several = targets.entries(Duplicates::Rename, &Monitor::default()).nth(1).is_some();
+        let by_content = (is_open && has_several).then_some(MsaFormat::Stockholm);
+        let mut read_query = |reading| {
+            let inputs = job.inputs("query", std::slice::from_ref(&options.query), reading)?;
+            read_one(&inputs, &options.query, monitor)
+        };
+        if let Some(format) = options.rows_format().or(by_content) {
+            let family = read_query(options.reading.for_families())?;
+            return rows::line_up(job, family, &targets, options.trim, format);
+        }
+        let (query, target_msa) =
+            (read_query(reading)?, read_one(&targets, &options.target, monitor)?);
         let profiler = options.profiles.profiler(FilterParams::default(), &mut job)?;
-        let mut read = |path| read_one(path, options.reading.for_queries(), &mut job);
-        let query = profiler.profile(&read(&options.query)?);
-        let target_msa = read(&options.target)?;
-        let target = profiler.profile(&target_msa);
+        let (query, target) = (profiler.profile(&query), profiler.profile(&target_msa));
         let mut output = job.create_file(&options.output)?;
 
         let (target, format) =
@@ -146,11 +186,10 @@ pub fn align(options: &AlignOptions, monitor: &Monitor) -> Result<Summary, Error
     })
 }
 
-fn read_one(path: &PathBuf, options: InputOptions, job: &mut Job<'_>) -> Result<Msa, Error> {
-    let inputs = job.inputs("input", std::slice::from_ref(path), options)?;
-    let mut entries = inputs.entries(Duplicates::Reject, job.monitor);
+fn read_one(inputs: &Inputs, path: &Path, monitor: &Monitor) -> Result<Msa, Error> {
+    let mut entries = inputs.entries(Duplicates::Reject, monitor);
     let fault = match (entries.next().transpose()?, entries.next().transpose()?) {
-        (Some(entry), None) => return Ok(entry.parse(job.monitor)?),
+        (Some(entry), None) => return Ok(entry.parse(monitor)?),
         (None, _) => "holds no sequence",
         (Some(_), Some(_)) => {
             "holds several sequences or alignments; use `hhforge search` or, if it is one \

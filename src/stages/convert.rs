@@ -1,4 +1,4 @@
-//! `convert`: alignments from one format to another.
+//! `convert`: alignments from one format to another, or to models.
 
 use std::path::PathBuf;
 
@@ -10,15 +10,18 @@ use crate::bio::models::Models;
 use crate::bio::msa::Msa;
 use crate::bio::profile::predict_structure;
 use crate::formats::write_msa;
-use crate::formats::{Duplicates, InputOptions, MsaFormat, a3m, check_not_model, ffindex};
+use crate::formats::{
+    Duplicates, InputOptions, MsaFormat, a3m, check_not_model, ffindex, parse_model,
+};
 use crate::job::families::{for_each_family, normalise, write_pair};
 use crate::job::{Error, Paths, RunOptions, StageOptions, Summary, with_job};
 
-/// Write alignments in another format
+/// Write alignments in another format, or as HMMER's models
 #[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 #[command(after_help = "Examples:
   hhforge convert globin.a3m -o globin.sto
+  hhforge convert globin.a3m -o globin.hmm
   hhforge convert globin.afa --match-columns first -o globin.a3m
   hhforge convert globin.a3m --add-structure -o globin.ss.a3m
   hhforge convert msas/ -o families_a3m.ffindex")]
@@ -65,7 +68,7 @@ impl ConvertOptions {
             Some(format) => Ok(format),
             None => Err(Error::option(
                 "output",
-                "must end in .a3m, .a2m, .afa, .sto or .ffindex, unless a format is given",
+                "must end in .a3m, .a2m, .afa, .sto, .hmm or .ffindex, unless a format is given",
             )),
         }
     }
@@ -88,7 +91,10 @@ impl StageOptions for ConvertOptions {
     }
 
     fn check(&self) -> Result<(), Error> {
-        self.output_format().map(drop)
+        if self.output_format()? == MsaFormat::Hmmer && self.add_structure {
+            return Err(Error::option("add-structure", "has no place in a model of HMMER's"));
+        }
+        Ok(())
     }
 }
 
@@ -96,6 +102,11 @@ impl StageOptions for ConvertOptions {
 pub fn convert(options: &ConvertOptions, monitor: &Monitor) -> Result<Summary, Error> {
     let format = options.output_format()?;
     let amend = |msa: &mut Msa| {
+        if format == MsaFormat::Hmmer {
+            let mut text = Vec::new();
+            write_msa(msa, format, &mut text).expect("memory can be written");
+            return parse_model(&msa.name, &text).map(|model| *msa = model);
+        }
         check_not_model(msa)?;
         if options.add_structure {
             predict_structure(msa, &Models::embedded());
@@ -115,7 +126,7 @@ pub fn convert(options: &ConvertOptions, monitor: &Monitor) -> Result<Summary, E
         }
 
         let mut entries = inputs.entries(Duplicates::Reject, &Monitor::default());
-        if format != MsaFormat::Stockholm && entries.nth(1).transpose()?.is_some() {
+        if !format.holds_several() && entries.nth(1).transpose()?.is_some() {
             let message = format!(
                 "{} holds several sequences or alignments, but the output format holds one; \
                  write stockholm or ffindex or, if it is one alignment, pass --input-format \
@@ -128,6 +139,9 @@ pub fn convert(options: &ConvertOptions, monitor: &Monitor) -> Result<Summary, E
         let results = normalise(&job, &inputs, options.duplicates, None, amend)?;
         results.publish(|results| {
             for_each_family(&results, |name, text| {
+                if format == MsaFormat::Hmmer {
+                    return Ok(output.append(text)?);
+                }
                 let msa = a3m::parse(name, text)?;
                 Ok(write_msa(&msa, format, &mut output).at("write", &options.output)?)
             })?;

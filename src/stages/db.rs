@@ -258,14 +258,18 @@ fn get(database: &Database, names: &[String], path: &Path, monitor: &Monitor) ->
     let names_format = format.is_some()
         || check_table_name(path).is_err()
         || [".tsv", ".csv"].contains(&asked.as_str());
-    if is_stream(path) || names.len() == 1 || format == Some(MsaFormat::Stockholm) {
+    if is_stream(path) || names.len() == 1 || format.is_some_and(MsaFormat::holds_several) {
         let mut output = OutputFile::create(path)?;
         for entry in entries {
             monitor.check()?;
             let (text, own) = source(database, entry)?;
             match format {
                 Some(MsaFormat::A3m) if own == ".a3m" => output.append(&text)?,
-                Some(format) if own == ".a3m" && format != MsaFormat::Ffindex => {
+                Some(MsaFormat::Hmmer) if own == ".hmm" => output.append(&text)?,
+                Some(format)
+                    if format == MsaFormat::Hmmer
+                        || (own == ".a3m" && format != MsaFormat::Ffindex) =>
+                {
                     write_msa(&database.msa(entry)?, format, &mut output).at("write", path)?;
                 }
                 None if own == asked || !names_format => output.append(&text)?,

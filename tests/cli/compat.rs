@@ -1,6 +1,7 @@
 //! The drop-in programs for HH-suite, without it or its clients.
 
 mod hmmer;
+mod jackhmmer;
 mod links;
 
 use std::time::{Duration, SystemTime};

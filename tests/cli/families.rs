@@ -23,6 +23,13 @@ pub fn model(name: &str, letters: &str) -> String {
     text + "//\n"
 }
 
+/// The same with `STATS` lines, and with these `lines` in place of its accession.
+pub fn calibrated(name: &str, letters: &str, lines: &str) -> String {
+    let tails =
+        "STATS LOCAL MSV -7.0 0.72\nSTATS LOCAL VITERBI -7.5 0.72\nSTATS LOCAL FORWARD -4.0 0.72\n";
+    model(name, letters).replace("ACC   PF9\n", lines).replace("HMM  A", &format!("{tails}HMM  A"))
+}
+
 fn master(a3m: &str) -> &str {
     a3m.lines().find(|line| !line.starts_with(['#', '>'])).unwrap()
 }

@@ -4,6 +4,7 @@ mod annotate;
 mod cluster;
 mod compat;
 mod convert;
+mod curation;
 mod database;
 mod engine;
 mod exchange;

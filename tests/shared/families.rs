@@ -1,5 +1,7 @@
 //! Pfam's seeds and models, and the files that other programs write.
 
+mod curating;
+
 use crate::hits::Hits;
 use crate::peers::{peer, unpacked};
 

@@ -148,6 +148,13 @@ impl Comparer {
         self.forward(model, symbols).finish(cascade, bias)
     }
 
+    /// The residue and the column of each match of a sequence's most accurate alignment, if it is
+    /// taken to have one domain; none if no alignment can emit it.
+    pub fn align(&mut self, model: &Model, symbols: &[u8]) -> Vec<(u32, u32)> {
+        let decode = || envelope::decode(&mut self.buffers, model, symbols, 0..symbols.len());
+        (!symbols.is_empty()).then(decode).flatten().map_or(Vec::new(), |decoded| decoded.matches)
+    }
+
     /// Applies the filters before Forward. Gives the bits that the bias filter takes off each score.
     fn filter(&mut self, model: &Model, symbols: &[u8], cascade: &Cascade) -> Result<f32, Step> {
         let (level, tails) = (self.buffers.level, model.tails());

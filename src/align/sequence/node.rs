@@ -165,6 +165,11 @@ impl LocalHmm<'_> {
         };
         Self { head, nodes: nodes.into() }
     }
+
+    /// The model as it is stored: its head, and then its nodes.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        [bytemuck::bytes_of(&self.head), bytemuck::cast_slice(&self.nodes)].concat()
+    }
 }
 
 /// The mean relative entropy of the match states, in bits.

@@ -19,7 +19,7 @@ pub(super) const SYMBOLS: usize = AMINO_ACIDS + 5;
 pub(super) const STOP: u8 = SYMBOLS as u8 - 1;
 
 /// The symbol of each letter, in either case. `U` and `O` count as `C` and `K`.
-pub fn symbols(letters: &[u8]) -> Vec<u8> {
+pub(super) fn symbol_table() -> &'static [u8; 256] {
     static TABLE: LazyLock<[u8; 256]> = LazyLock::new(|| {
         std::array::from_fn(|letter| match (letter as u8).to_ascii_uppercase() {
             b'B' => UNKNOWN + 1,
@@ -29,7 +29,12 @@ pub fn symbols(letters: &[u8]) -> Vec<u8> {
             other => encode(other).min(UNKNOWN),
         })
     });
-    let table = &*TABLE;
+    &TABLE
+}
+
+/// The symbols of some letters.
+pub fn symbols(letters: &[u8]) -> Vec<u8> {
+    let table = symbol_table();
     letters.iter().map(|&letter| table[usize::from(letter)]).collect()
 }
 

@@ -16,6 +16,7 @@ use super::matrix::{Buffers, Matrix};
 use super::symbol::{NULL_MODEL, STOP};
 use super::*;
 use crate::base::simd::{Aligned, Level};
+use crate::bio::alphabet::LETTERS;
 use plain::{Plan7, log_sum};
 use random::{background, consensus, random_hmm, relative};
 
@@ -259,4 +260,65 @@ fn the_filter_passes_what_the_plain_one_does() {
     for level in Level::available() {
         assert!(Filter::new(level, &profiles).scan(&sequences) == expected, "{level}");
     }
+}
+
+/// Whether some diagonal's count reaches 4, and its best stretch near there `least` bits.
+fn has_counted_diagonal(model: &Model, residues: &[u8], least: f32) -> bool {
+    let classes = Classes::OF_SCORES;
+    let odds = Vec::from_iter(model.nodes.iter().map(|node| classes.odds(&node.emission_odds())));
+    // Diagonal `d` has residue `i` in column `i + d - residues.len()`.
+    (0..residues.len() + model.columns()).any(|diagonal| {
+        let column =
+            |i: usize| (i + diagonal).checked_sub(residues.len()).filter(|&k| k < odds.len());
+        let odds = |i: usize| Some(odds[column(i)?][usize::from(classes.of(*residues.get(i)?))]);
+        let is_good =
+            |i: &usize| odds(*i).zip(odds(i + 1)).is_some_and(|(a, b)| (a * b).log2() >= 1.15);
+        let mut count = 0;
+        (0..residues.len()).step_by(14).any(|start| {
+            count =
+                (count + (start..start + 14).step_by(2).filter(is_good).count()).saturating_sub(2);
+            let (mut score, mut best) = (0.0f32, 0.0f32);
+            for i in ((start + 14).saturating_sub(56)..residues.len().min(start + 46))
+                .filter(|_| count >= 4)
+            {
+                score = column(i)
+                    .map_or(0.0, |k| (score + model.score(k, residues[i]).max(-8.0)).max(0.0));
+                best = best.max(score);
+            }
+            best >= least
+        })
+    })
+}
+
+#[test]
+fn the_filter_of_diagonals_passes_what_a_plain_count_does() {
+    let (mut rng, mut passed) = (Xoshiro256PlusPlus::seed_from_u64(9), 0);
+    for columns in [50, 210, 211, 300, 520, 1100] {
+        let hmm = random_hmm(&mut rng, columns);
+        let (model, own) = (Model::new(&hmm), consensus(&hmm));
+        for _ in 0..25 {
+            let length = rng.random_range(50..700);
+            let mut residues = background(&mut rng, length);
+            let (from, to) =
+                (rng.random_range(0..=columns - 30), rng.random_range(0..=length - 30));
+            for offset in (0..30).filter(|_| rng.random_bool(0.6)) {
+                residues[to + offset] = own[from + offset];
+            }
+            let letters = Vec::from_iter(residues.iter().map(|&code| LETTERS[usize::from(code)]));
+            let pairs = Pairs::new([&b"MKV"[..], &letters].into_iter());
+            let passes = on_every_level(|level| {
+                DiagonalFilter::new(level, &model, 5e-4).unwrap().passes(&pairs, 1, &letters)
+            });
+            // Exact scores are rounded, so a pair within a bit of the threshold may go either way.
+            let least = ((columns * length) as f32 / 5e-4).log2() - 6.0;
+            let bound = if passes { least - 1.0 } else { least + 1.0 };
+            assert_eq!(
+                passes,
+                has_counted_diagonal(&model, &residues, bound),
+                "{columns} {length}"
+            );
+            passed += usize::from(passes);
+        }
+    }
+    assert!((30..130).contains(&passed), "{passed}");
 }

@@ -14,6 +14,8 @@ pub struct SourceHmm {
     pub rows_kept: usize,
     /// The HMMER3 or HHM text, from which all else can be read again.
     pub text: Vec<u8>,
+    /// An HMMER model in its local form, as a database stores it; empty for an HHM.
+    pub local: Vec<u8>,
 }
 
 impl SourceHmm {

@@ -17,6 +17,8 @@ fn banner(program: Program) -> String {
         Program::Hmmsearch => "search profile(s) against a sequence database",
         Program::Hmmscan => "search sequence(s) against a profile database",
         Program::Nhmmer => "search a DNA model, alignment, or sequence against a DNA database",
+        Program::Phmmer => "search a protein sequence against a protein database",
+        Program::Jackhmmer => "iteratively search a protein sequence against a protein database",
     };
     format!(
         "# {} :: {purpose}\n\
@@ -28,8 +30,9 @@ fn banner(program: Program) -> String {
 }
 
 pub fn help(program: Program) -> String {
+    let first = if program.builds_models() { "QUERIES" } else { "MODELS" };
     let mut text =
-        banner(program) + &format!("Usage: {} [options] MODELS SEQUENCES\n\n", program.name());
+        banner(program) + &format!("Usage: {} [options] {first} SEQUENCES\n\n", program.name());
     for Flag { name, value, default, help, .. } in
         flags::of(program).filter(|flag| !flag.is_refused)
     {
@@ -37,7 +40,8 @@ pub fn help(program: Program) -> String {
             Value::Switch => "",
             Value::File => "FILE",
             Value::Format => "FORMAT",
-            Value::Real | Value::Positive => "X",
+            Value::Word => "WORD",
+            Value::Real | Value::Positive | Value::Below(_) => "X",
             Value::Count(_) => "N",
         };
         let default = default.map(|it| format!(" [{it}]")).unwrap_or_default();
@@ -63,12 +67,16 @@ pub fn head(request: &Request) -> String {
             format!("query sequence file: {sequences}"),
             format!("target HMM database: {models}"),
         ],
+        Program::Phmmer | Program::Jackhmmer => vec![
+            format!("query sequence file: {models}"),
+            format!("target sequence database: {sequences}"),
+        ],
         Program::Nhmmer => {
             vec![format!("query file: {models}"), format!("target sequence database: {sequences}")]
         }
     };
     let is_shown = |flag: &&Flag| {
-        !flag.is_refused
+        !flag.echo.is_empty()
             && (line.has(flag.name) || (flag.name, program) == ("--cpu", Program::Nhmmer))
     };
     for flag in flags::of(program).filter(is_shown) {
@@ -80,6 +88,7 @@ pub fn head(request: &Request) -> String {
             Value::Real | Value::Positive => {
                 format!("{}{}", if value < 0.0 { "-" } else { "" }, number(value.abs(), 6))
             }
+            Value::Below(_) => format!("{value:.6}"),
             Value::Count(_) => value.to_string(),
             _ => line.text(flag.name).unwrap_or_default().display().to_string(),
         };

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::outputs::Outputs;
-use super::request::{Request, batch_columns};
+use super::request::{Request, batch_columns, no_sequences};
 use crate::align::dna::NucleotideModel;
 use crate::base::checkpoint::fill_units;
 use crate::base::io::is_stream;
@@ -82,7 +82,7 @@ pub fn nhmmer(request: &Request, monitor: &Monitor) -> Result<Summary, Error> {
         scan(Parts::new(&inputs, search.cutter(), monitor), &mut search, reject)?;
         summary.records = search.sequences;
         if summary.records == 0 {
-            return Err(request.no_sequences());
+            return Err(no_sequences(&request.sequences));
         }
         outputs.write(labels.iter().map(|model| &model.title), search.finish())?;
     }

@@ -1,16 +1,19 @@
-//! Every flag of the three programs in HMMER 3.3.2, in the order in which a report repeats them.
+//! Every flag of the programs in HMMER 3.3.2, in the order in which a report repeats them.
 
-use crate::output::hmmer::Program::{self, Hmmscan, Hmmsearch, Nhmmer};
-use Value::{Count, File, Format, Positive, Real, Switch};
+use crate::output::hmmer::Program::{self, Hmmscan, Hmmsearch, Jackhmmer, Nhmmer, Phmmer};
+use Value::{Below, Count, File, Format, Positive, Real, Switch, Word};
 
 /// What follows a flag.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Value {
     Switch,
     File,
     Format,
+    Word,
     Real,
     Positive,
+    /// A number from 0 up to, but without, this.
+    Below(f64),
     /// A whole number of at least this.
     Count(u64),
 }
@@ -55,42 +58,57 @@ impl Flag {
     }
 }
 
-const ALL: &[Program] = &[Hmmsearch, Hmmscan, Nhmmer];
-const PROTEIN: &[Program] = &[Hmmsearch, Hmmscan];
-const OF_MODELS: &[Program] = &[Hmmsearch, Nhmmer];
+const ALL: &[Program] = &[Hmmsearch, Hmmscan, Nhmmer, Phmmer, Jackhmmer];
+const PROTEIN: &[Program] = &[Hmmsearch, Hmmscan, Phmmer, Jackhmmer];
+const ALIGNING: &[Program] = &[Hmmsearch, Nhmmer];
+const ONE_ROUND: &[Program] = &[Hmmsearch, Hmmscan, Nhmmer, Phmmer];
+const ONE_PROTEIN_ROUND: &[Program] = &[Hmmsearch, Hmmscan, Phmmer];
+const OF_MODELS: &[Program] = &[Hmmsearch, Hmmscan, Nhmmer];
+const OF_SEQUENCES: &[Program] = &[Phmmer, Jackhmmer];
+const ROUNDS: &[Program] = &[Jackhmmer];
 const SEARCH: &[Program] = &[Hmmsearch];
 const SCAN: &[Program] = &[Hmmscan];
 const DNA: &[Program] = &[Nhmmer];
 
 const BUILD_FIRST: &str = "build the model with hmmbuild, and give that";
+const BUILD_ROUNDS: &str = "leave it out, or run hmmbuild with it on the alignment of -A";
+const FIXED_SIZES: &str = "leave it out, since models are calibrated in one way";
 const NO_INDEX: &str = "leave it out, and give the DNA as FASTA, not as the index of makehmmerdb";
 const SPLIT: &str = "split the file of sequences, and give -Z";
 
 #[rustfmt::skip]
 const FLAGS: &[Flag] = &[
     flag("-h", Switch, ALL, "", "Print this help"),
+    flag("-N", Count(1), ROUNDS, "maximum iterations set to: {}", "The most rounds").or("5"),
     flag("-o", File, ALL, "output directed to file: {}", "Write the report here, and not to standard output"),
-    flag("-A", File, OF_MODELS, "MSA of all hits saved to file: {}", "Write the alignment of the included hits, as Stockholm"),
+    flag("-A", File, ALIGNING, "MSA of all hits saved to file: {}", "Write the alignment of the included hits, as Stockholm"),
+    flag("-A", File, OF_SEQUENCES, "MSA of hits saved to file: {}", "Write the alignment of the included hits, as Stockholm"),
     flag("--tblout", File, PROTEIN, "per-seq hits tabular output: {}", "Write a table of the hits"),
     flag("--tblout", File, DNA, "hits tabular output: {}", "Write a table of the hits"),
     flag("--domtblout", File, PROTEIN, "per-dom hits tabular output: {}", "Write a table of the domains"),
-    flag("--pfamtblout", File, PROTEIN, "pfam-style tabular hit output: {}", "Write both in Pfam's layout"),
+    flag("--pfamtblout", File, ONE_PROTEIN_ROUND, "pfam-style tabular hit output: {}", "Write both in Pfam's layout"),
     flag("--dfamtblout", File, DNA, "hits output in Dfam format: {}", "Write a table of the hits in Dfam's layout"),
+    flag("--chkhmm", File, ROUNDS, "HMM checkpoint files output: {}-<i>.hmm", "Write the models of each round to FILE-ROUND.hmm"),
+    flag("--chkali", File, ROUNDS, "MSA checkpoint files output: {}-<i>.sto", "Write the alignments of each round to FILE-ROUND.sto"),
     flag("--acc", Switch, ALL, "prefer accessions over names: yes", "Use accessions for names in the report"),
     flag("--noali", Switch, ALL, "show alignments in output: no", "Leave the alignments out of the report"),
     flag("--notextw", Switch, ALL, "max ASCII text line length: unlimited", "Neither wrap nor cut lines"),
     flag("--textw", Count(120), ALL, "max ASCII text line length: {}", "The width of the report's lines").or("120"),
+    flag("--popen", Below(0.5), OF_SEQUENCES, "gap open probability: {}", "The probability that a gap opens, for the query alone").or("0.02"),
+    flag("--pextend", Below(1.0), OF_SEQUENCES, "gap extend probability: {}", "The probability that it goes on").or("0.4"),
     flag("-E", Positive, ALL, "TARGET reporting threshold: E-value <= {}", "Report the hits up to this E-value").or("10.0"),
     flag("-T", Real, ALL, "TARGET reporting threshold: score >= {}", "Report the hits from this score"),
     flag("--domE", Positive, PROTEIN, "domain reporting threshold: E-value <= {}", "Report their domains up to this conditional E-value").or("10.0"),
     flag("--domT", Real, PROTEIN, "domain reporting threshold: score >= {}", "Report their domains from this score"),
-    flag("--incE", Positive, ALL, "TARGET inclusion threshold: E-value <= {}", "Include the hits up to this E-value").or("0.01"),
+    flag("--incE", Positive, ONE_ROUND, "TARGET inclusion threshold: E-value <= {}", "Include the hits up to this E-value").or("0.01"),
+    flag("--incE", Positive, ROUNDS, "TARGET inclusion threshold: E-value <= {}", "Include the hits up to this E-value").or("0.001"),
     flag("--incT", Real, ALL, "TARGET inclusion threshold: score >= {}", "Include the hits from this score"),
-    flag("--incdomE", Positive, PROTEIN, "domain inclusion threshold: E-value <= {}", "Include their domains up to this conditional E-value").or("0.01"),
+    flag("--incdomE", Positive, ONE_PROTEIN_ROUND, "domain inclusion threshold: E-value <= {}", "Include their domains up to this conditional E-value").or("0.01"),
+    flag("--incdomE", Positive, ROUNDS, "domain inclusion threshold: E-value <= {}", "Include their domains up to this conditional E-value").or("0.001"),
     flag("--incdomT", Real, PROTEIN, "domain inclusion threshold: score >= {}", "Include their domains from this score"),
-    flag("--cut_ga", Switch, ALL, "model-specific thresholding: GA cutoffs", "Report and include by each model's GA line"),
-    flag("--cut_nc", Switch, ALL, "model-specific thresholding: NC cutoffs", "Report and include by each model's NC line"),
-    flag("--cut_tc", Switch, ALL, "model-specific thresholding: TC cutoffs", "Report and include by each model's TC line"),
+    flag("--cut_ga", Switch, OF_MODELS, "model-specific thresholding: GA cutoffs", "Report and include by each model's GA line"),
+    flag("--cut_nc", Switch, OF_MODELS, "model-specific thresholding: NC cutoffs", "Report and include by each model's NC line"),
+    flag("--cut_tc", Switch, OF_MODELS, "model-specific thresholding: TC cutoffs", "Report and include by each model's TC line"),
     flag("--max", Switch, ALL, "Max sensitivity mode: on [all heuristic filters off]", "Turn the filters off; nhmmer only loosens its first"),
     flag("--F1", Real, PROTEIN, "MSV filter P threshold: <= {}", "The P-value of the MSV filter").or("0.02"),
     flag("--F2", Real, PROTEIN, "Vit filter P threshold: <= {}", "The P-value of the Viterbi filter").or("1e-3"),
@@ -110,11 +128,39 @@ const FLAGS: &[Flag] = &[
     flag("--seed", Count(0), ALL, "random number seed set to: {}", "The seed of random numbers; 0 takes any").or("42"),
     flag("--qformat", Format, SCAN, "input seqfile format asserted: {}", "The format of the sequences"),
     flag("--qformat", Format, DNA, "query format asserted: {}", "The format of the query"),
+    flag("--qformat", Format, OF_SEQUENCES, "query <seqfile> format asserted: {}", "The format of the queries"),
+    flag("--tformat", Format, OF_SEQUENCES, "target <seqdb> format asserted: {}", "The format of the sequences"),
     flag("--tformat", Format, SEARCH, "targ <seqfile> format asserted: {}", "The format of the sequences"),
     flag("--tformat", Format, DNA, "target format asserted: {}", "The format of the DNA"),
     flag("--w_length", Count(1), DNA, "window length : {}", "The most bases that a hit is expected to span"),
     flag("--block_length", Count(50_000), DNA, "block length : {}", "Accepted; results depend on no size of a block"),
     flag("--cpu", Count(0), ALL, "number of worker threads: {}", "The number of threads").or("2"),
+    flag("--seq_limit", Count(1), ROUNDS, "", "Include at most this many hits, as for AlphaFold 3"),
+    flag("--wpb", Switch, ROUNDS, "", "Weigh rows by position, which is always done"),
+    flag("--eent", Switch, ROUNDS, "", "Weigh models by entropy, which is always done"),
+    refused("--mx", Word, OF_SEQUENCES, "only BLOSUM62 is built in").or("BLOSUM62"),
+    refused("--mxfile", File, OF_SEQUENCES, "build the model with hmmbuild --singlemx, and give it to hmmsearch"),
+    refused("--fragthresh", Real, ROUNDS, BUILD_ROUNDS).or("0.5"),
+    refused("--wgsc", Switch, ROUNDS, BUILD_ROUNDS),
+    refused("--wblosum", Switch, ROUNDS, BUILD_ROUNDS),
+    refused("--wnone", Switch, ROUNDS, BUILD_ROUNDS),
+    refused("--eentexp", Switch, ROUNDS, BUILD_ROUNDS),
+    refused("--eclust", Switch, ROUNDS, BUILD_ROUNDS),
+    refused("--enone", Switch, ROUNDS, BUILD_ROUNDS),
+    refused("--pnone", Switch, ROUNDS, BUILD_ROUNDS),
+    refused("--plaplace", Switch, ROUNDS, BUILD_ROUNDS),
+    refused("--wid", Real, ROUNDS, BUILD_ROUNDS).or("0.62"),
+    refused("--eset", Real, ROUNDS, BUILD_ROUNDS),
+    refused("--ere", Real, ROUNDS, BUILD_ROUNDS).or("0.59"),
+    refused("--esigma", Real, ROUNDS, BUILD_ROUNDS).or("45"),
+    refused("--eid", Real, ROUNDS, BUILD_ROUNDS).or("0.62"),
+    refused("--EmL", Real, OF_SEQUENCES, FIXED_SIZES).or("200"),
+    refused("--EmN", Real, OF_SEQUENCES, FIXED_SIZES).or("200"),
+    refused("--EvL", Real, OF_SEQUENCES, FIXED_SIZES).or("200"),
+    refused("--EvN", Real, OF_SEQUENCES, FIXED_SIZES).or("200"),
+    refused("--EfL", Real, OF_SEQUENCES, FIXED_SIZES).or("100"),
+    refused("--EfN", Real, OF_SEQUENCES, FIXED_SIZES).or("200"),
+    refused("--Eft", Real, OF_SEQUENCES, FIXED_SIZES).or("0.04"),
     refused("--restrictdb_stkey", Format, SEARCH, SPLIT),
     refused("--restrictdb_n", Real, SEARCH, SPLIT),
     refused("--ssifile", File, SEARCH, SPLIT),

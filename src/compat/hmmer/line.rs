@@ -90,8 +90,10 @@ impl Line {
 
     fn add(&mut self, flag: &'static Flag, value: OsString) -> Result<(), Error> {
         let (Flag { name, help, .. }, number) = (flag, number_of(&value));
-        let is_default =
-            number.is_some() && number == flag.default.and_then(|it| number_of(it.as_ref()));
+        let is_default = flag.default.is_some_and(|default| {
+            value.eq_ignore_ascii_case(default)
+                || (number.is_some() && number == number_of(default.as_ref()))
+        });
         if flag.is_refused && !is_default {
             return Err(Error::usage(format!(
                 "hhforge's {} cannot honour {name}; {help}",
@@ -104,6 +106,9 @@ impl Line {
             Value::Real if number.is_none() => "a number".into(),
             Value::Positive if number.is_none_or(|number| number <= 0.0) => {
                 "a number above 0".into()
+            }
+            Value::Below(most) if number.is_none_or(|it| !(0.0..most).contains(&it)) => {
+                format!("a number from 0 to below {most}")
             }
             Value::Count(least)
                 if number.is_none_or(|it| it.fract() != 0.0 || it < least as f64) =>

@@ -1,12 +1,13 @@
 //! The files of a call, and what each gets of a query.
 
+use std::collections::BTreeMap;
 use std::io::{self, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::banner;
 use super::request::Request;
 use super::sink::Sink;
-use crate::base::io::{AtPath, FileError, Footprint};
+use crate::base::io::{AtPath, FileError, Footprint, with_suffix};
 use crate::engine::hmm_search::{Ranking, Tally};
 use crate::formats::hmmer::file::fastest_form;
 use crate::formats::hmmer::title::Title;
@@ -35,6 +36,9 @@ pub struct Outputs<'a> {
     /// The report is the last, so that its `[ok]` follows all else.
     open: Vec<(Product, &'a Path, Sink)>,
     is_first: bool,
+    /// The files that jackhmmer writes for each round, as far as the rounds have come.
+    checkpoints: BTreeMap<PathBuf, Sink>,
+    footprint: Footprint,
 }
 
 impl<'a> Outputs<'a> {
@@ -55,7 +59,13 @@ impl<'a> Outputs<'a> {
         let open = wanted
             .into_iter()
             .map(|(product, path)| Sink::open(path).map(|sink| (product, path, sink)));
-        Ok(Self { request, open: open.collect::<Result<_, _>>()?, is_first: true })
+        Ok(Self {
+            request,
+            open: open.collect::<Result<_, _>>()?,
+            is_first: true,
+            checkpoints: BTreeMap::new(),
+            footprint,
+        })
     }
 
     /// Appends the next queries, with what each has found.
@@ -64,15 +74,19 @@ impl<'a> Outputs<'a> {
         queries: impl Iterator<Item = &'t Title>,
         found: Vec<(Ranking, Tally)>,
     ) -> Result<(), Error> {
-        let Self { request, is_first, .. } = *self;
-        let program = request.line.program;
+        let program = self.request.line.program;
         let answer = |(query, (ranking, tally)): (&Title, _)| Answer {
             program,
             query: query.clone(),
             ranking,
             tally,
+            rounds: None,
         };
-        let answers: Vec<_> = queries.zip(found).map(answer).collect();
+        self.write_answers(&Vec::from_iter(queries.zip(found).map(answer)))
+    }
+
+    pub fn write_answers(&mut self, answers: &[Answer]) -> Result<(), Error> {
+        let Self { request, is_first, .. } = *self;
         self.is_first &= answers.is_empty();
         self.append(|product, out| {
             let mut queries = answers.iter().enumerate();
@@ -82,7 +96,27 @@ impl<'a> Outputs<'a> {
         })
     }
 
+    /// Appends a `text` to the file whose name is the value of a flag and a suffix, if the flag was given.
+    pub fn checkpoint(
+        &mut self,
+        flag: &str,
+        suffix: &str,
+        text: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> Result<(), Error> {
+        let Some(prefix) = self.request.line.text(flag) else { return Ok(()) };
+        let path = with_suffix(prefix.as_ref(), suffix);
+        if !self.checkpoints.contains_key(&path) {
+            check_output(&path, &mut self.footprint)?;
+            self.checkpoints.insert(path.clone(), Sink::open(&path)?);
+        }
+        let sink = self.checkpoints.get_mut(&path).expect("it has been opened");
+        Ok(text(sink.writer()).at("write", &path)?)
+    }
+
     pub fn finish(mut self) -> Result<(), Error> {
+        for (path, sink) in std::mem::take(&mut self.checkpoints) {
+            sink.commit(&path)?;
+        }
         let foot = banner::foot(self.request);
         self.append(|product, out| match product {
             Product::Alignment | Product::Table(Table::Dfam) => Ok(()),
@@ -128,19 +162,16 @@ fn write(
                 out.write_all(banner::head(request).as_bytes())?;
             }
             request.style.write(answer, out)?;
-            match request
-                .line
-                .text("-A")
-                .map(|path| (path.display(), Alignment::new(answer).depth()))
-            {
-                Some((_, 0)) => {
-                    writeln!(out, "# No hits satisfy inclusion thresholds; no alignment saved")
-                }
-                Some((path, rows)) => writeln!(
-                    out,
-                    "# Alignment of {rows} hits satisfying inclusion thresholds saved to: {path}"
+            let saved = request.line.text("-A").map(|path| match Alignment::new(answer).depth() {
+                0 => "# No hits satisfy inclusion thresholds; no alignment saved\n".into(),
+                rows => format!(
+                    "# Alignment of {rows} hits satisfying inclusion thresholds saved to: {}\n",
+                    path.display()
                 ),
-                None => Ok(()),
+            });
+            match (saved.unwrap_or_default(), &answer.rounds) {
+                (saved, Some(_)) => writeln!(out, "{saved}//"),
+                (saved, None) => write!(out, "//\n{saved}"),
             }
         }
     }

@@ -8,15 +8,15 @@ use rayon::prelude::*;
 use tempfile::TempPath;
 
 use super::outputs::Outputs;
-use super::request::{MOST_COLUMNS, Request, batch_columns};
+use super::request::{MOST_COLUMNS, Request, batch_columns, no_sequences};
 use crate::align::sequence::Model;
 use crate::base::checkpoint::fill_units;
 use crate::base::io::{AtPath, is_stream, open_raw, open_text};
 use crate::base::progress::Monitor;
-use crate::engine::hmm_search::{Family, ProteinSearch, Queries};
+use crate::engine::hmm_search::{Family, ProteinSearch, Queries, Ranking, Tally};
 use crate::formats::Reject;
 use crate::formats::hmmer::file::{self as model_file, Unparsed, fastest_form};
-use crate::formats::hmmer::proteins::{self, Protein};
+use crate::formats::hmmer::proteins::{self, Proteins};
 use crate::job::{Error, Summary};
 
 /// The most residues and records of a batch of proteins that are queries. All models are read for each.
@@ -24,7 +24,7 @@ const QUERIES: [u64; 2] = [1 << 21, 1 << 13];
 /// The same for targets, for each thread. So few stay in the cache from reading to comparing.
 const TARGETS: [u64; 2] = [1 << 17, 1 << 10];
 /// The most models of a batch.
-const MOST_MODELS: u64 = 512;
+pub const MOST_MODELS: u64 = 512;
 
 /// The models of a file, in batches of about so many columns.
 fn families<'a>(
@@ -43,7 +43,7 @@ fn families<'a>(
             return Err(fault.of("", &labels.title.name));
         }
         request.check_cutoffs(&labels)?;
-        Ok(Family { labels: Arc::new(labels), model: Model::new(&hmm) })
+        Ok(Family { labels: Arc::new(labels), model: Model::new(&hmm), diagonals: None })
     };
     let batches =
         fill_units(reader, [columns, MOST_MODELS], |model| Ok((0, [model.columns() as u64, 1])));
@@ -53,26 +53,28 @@ fn families<'a>(
     }))
 }
 
-/// The proteins of a file, in batches. A record that cannot be used goes to `reject`.
-fn proteins(
-    request: &Request,
+/// The proteins of the file `name`, which is read at `path`, in batches. A record that cannot be used
+/// goes to `reject`.
+pub fn proteins(
+    name: &Path,
     path: &Path,
     limits: [u64; 2],
     mut reject: impl FnMut(Reject) + Send,
-) -> Result<impl Iterator<Item = Result<Vec<Protein>, Error>> + Send, Error> {
-    let placed = |fault| Reject { file: request.sequences.display().to_string(), ..fault };
-    let usable =
-        proteins::Reader::new(open_text(path)?).map_err(placed)?.filter_map(move |record| {
-            match record {
-                Ok(protein) => Some(Ok(protein)),
-                Err(fault) => {
-                    let fault = placed(fault);
-                    fault.check_readable().map(|()| reject(fault)).err().map(Err)
-                }
+) -> Result<impl Iterator<Item = Result<Proteins, Error>> + Send, Error> {
+    let placed = |fault| Reject { file: name.display().to_string(), ..fault };
+    let mut reader = proteins::Reader::new(open_text(path)?).map_err(placed)?;
+    let mut next = move || {
+        let mut batch = Proteins::default();
+        while (batch.residues() as u64) < limits[0] && (batch.len() as u64) < limits[1] {
+            match reader.read(&mut batch).map_err(placed) {
+                Ok(true) => {}
+                Ok(false) => break,
+                Err(fault) => fault.check_readable().map(|()| reject(fault))?,
             }
-        });
-    let batches = fill_units(usable, limits, |protein| Ok((0, [protein.letters.len() as u64, 1])));
-    Ok(batches.map(|batch| Ok(batch?.work)))
+        }
+        Ok((!batch.is_empty()).then_some(batch))
+    };
+    Ok(std::iter::from_fn(move || next().transpose()))
 }
 
 /// Calls `work` with each batch, while the next is being read.
@@ -108,15 +110,33 @@ impl Targets {
     }
 }
 
-/// Models are the queries, and proteins the targets.
-pub fn hmmsearch(request: &Request, monitor: &Monitor) -> Result<Summary, Error> {
-    let bytes = request.sequences.metadata().map_or(0, |found| found.len());
-    let columns = batch_columns(bytes).min(MOST_COLUMNS);
-    let mut batches = families(request, &fastest_form(&request.models), columns)?.peekable();
-    let limits = TARGETS.map(|limit| limit * rayon::current_num_threads() as u64);
-    let mut targets = Targets { path: request.sequences.clone(), copy: None };
-    let (mut outputs, mut summary) = (Outputs::open(request)?, Summary::default());
-    while let Some(families) = batches.next().transpose()? {
+/// The proteins that are the targets of batch after batch of families.
+pub struct TargetProteins<'a> {
+    request: &'a Request,
+    monitor: &'a Monitor,
+    targets: Targets,
+    pub summary: Summary,
+}
+
+impl<'a> TargetProteins<'a> {
+    pub fn new(request: &'a Request, monitor: &'a Monitor) -> Self {
+        let targets = Targets { path: request.sequences.clone(), copy: None };
+        Self { request, monitor, targets, summary: Summary::default() }
+    }
+
+    /// The columns of a batch of families.
+    pub fn batch_columns(&self) -> u64 {
+        let bytes = self.request.sequences.metadata().map_or(0, |found| found.len());
+        batch_columns(bytes).min(MOST_COLUMNS)
+    }
+
+    /// What each family finds in one pass over them.
+    pub fn search(
+        &mut self,
+        families: &[Family],
+        is_read_again: bool,
+    ) -> Result<Vec<(Ranking, Tally)>, Error> {
+        let Self { request, monitor, targets, summary } = self;
         let reject = |fault: Reject| {
             // Later passes meet the same records.
             if summary.records == 0 {
@@ -126,15 +146,28 @@ pub fn hmmsearch(request: &Request, monitor: &Monitor) -> Result<Summary, Error>
         };
         let mut search =
             ProteinSearch::new(request.settings(monitor), Queries::Families, families.len());
-        let stream = proteins(request, targets.path(batches.peek().is_some())?, limits, reject)?;
-        read_ahead(stream, |proteins| Ok(search.compare(&families, &proteins)?))?;
+        let limits = TARGETS.map(|limit| limit * rayon::current_num_threads() as u64);
+        let stream = proteins(&request.sequences, targets.path(is_read_again)?, limits, reject)?;
+        read_ahead(stream, |proteins| Ok(search.compare(families, &proteins)?))?;
         summary.records = search.searched.targets;
         if summary.records == 0 {
-            return Err(request.no_sequences());
+            return Err(no_sequences(&request.sequences));
         }
-        outputs.write(families.iter().map(|family| &family.labels.title), search.finish())?;
+        Ok(search.finish())
     }
-    outputs.finish().map(|()| summary)
+}
+
+/// Models are the queries, and proteins the targets.
+pub fn hmmsearch(request: &Request, monitor: &Monitor) -> Result<Summary, Error> {
+    let mut targets = TargetProteins::new(request, monitor);
+    let models = fastest_form(&request.models);
+    let mut batches = families(request, &models, targets.batch_columns())?.peekable();
+    let mut outputs = Outputs::open(request)?;
+    while let Some(families) = batches.next().transpose()? {
+        let found = targets.search(&families, batches.peek().is_some())?;
+        outputs.write(families.iter().map(|family| &family.labels.title), found)?;
+    }
+    outputs.finish().map(|()| targets.summary)
 }
 
 /// Proteins are the queries, and models the targets.
@@ -144,7 +177,7 @@ pub fn hmmscan(request: &Request, monitor: &Monitor) -> Result<Summary, Error> {
         summary.rejected += 1;
         monitor.warn(fault.to_string());
     };
-    let mut batches = proteins(request, &request.sequences, QUERIES, reject)?.peekable();
+    let mut batches = proteins(&request.sequences, &request.sequences, QUERIES, reject)?.peekable();
     let mut targets = Targets { path: fastest_form(&request.models), copy: None };
     let mut outputs = Outputs::open(request)?;
     while let Some(proteins) = batches.next().transpose()? {
@@ -153,11 +186,12 @@ pub fn hmmscan(request: &Request, monitor: &Monitor) -> Result<Summary, Error> {
         let stream = families(request, targets.path(batches.peek().is_some())?, MOST_COLUMNS)?;
         read_ahead(stream, |families| Ok(search.compare(&families, &proteins)?))?;
         summary.records += proteins.len() as u64;
-        outputs.write(proteins.iter().map(|protein| &protein.title), search.finish())?;
+        let titles = Vec::from_iter((0..proteins.len()).map(|number| proteins.title(number)));
+        outputs.write(titles.iter(), search.finish())?;
     }
     drop(batches);
     if summary.records == 0 {
-        return Err(request.no_sequences());
+        return Err(no_sequences(&request.sequences));
     }
     outputs.finish().map(|()| summary)
 }

@@ -39,6 +39,7 @@ pub fn batch_columns(bytes: u64) -> u64 {
 
 pub struct Request {
     pub line: Line,
+    /// The models, or the queries from which they are built.
     pub models: PathBuf,
     pub sequences: PathBuf,
     thresholds: Thresholds,
@@ -51,8 +52,9 @@ impl Request {
     pub fn new(line: Line) -> Result<Self, Error> {
         let [models, sequences] = line.files.clone().try_into().map_err(|files: Vec<_>| {
             let (name, count) = (line.program.name(), files.len());
+            let first = if line.program.builds_models() { "queries" } else { "models" };
             line.fault(format!(
-                "{name} takes two files, the models and then the sequences, and not {count}"
+                "{name} takes two files, the {first} and then the sequences, and not {count}"
             ))
         })?;
         if is_standard(&models) && is_standard(&sequences) {
@@ -96,8 +98,9 @@ impl Request {
 
     /// How the engine searches.
     pub fn settings<'a>(&self, monitor: &'a Monitor) -> Settings<'a> {
-        let keeps_alignments =
-            self.line.has("-A") || (self.report().is_some() && self.style.shows_alignments);
+        let keeps_alignments = self.line.has("-A")
+            || self.line.program == Program::Jackhmmer
+            || (self.report().is_some() && self.style.shows_alignments);
         Settings { cascade: self.cascade, thresholds: self.thresholds, keeps_alignments, monitor }
     }
 
@@ -119,14 +122,11 @@ impl Request {
     pub fn model_fault(&self, fault: Reject) -> Error {
         Reject { file: self.models.display().to_string(), ..fault }.into()
     }
+}
 
-    /// The fault of a file of sequences that has none. HMMER fails then too.
-    pub fn no_sequences(&self) -> Error {
-        Error::input(format!(
-            "{} is empty, or holds no sequence that can be used",
-            self.sequences.display()
-        ))
-    }
+/// The fault of a file of sequences that has none. HMMER fails then too.
+pub fn no_sequences(path: &Path) -> Error {
+    Error::input(format!("{} is empty, or holds no sequence that can be used", path.display()))
 }
 
 fn thresholds(line: &Line) -> Thresholds {

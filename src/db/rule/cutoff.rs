@@ -5,6 +5,7 @@ use std::fmt;
 
 use super::fields::*;
 use super::kind::Rule;
+use super::kofam::KoList;
 use crate::formats::field::{CALL_RULE, GATHERING_THRESHOLD, NOISE_CUTOFF, TRUSTED_CUTOFF};
 
 /// The defaults of `run_dbcan`, and what PADLOC takes for an empty cell.
@@ -45,12 +46,12 @@ impl Cutoff {
     /// The cut-off of a family with these fields, by the `chosen` rule or else by its own.
     pub fn of(fields: &BTreeMap<&str, &str>, chosen: Option<Rule>) -> Result<Self, String> {
         let stored = fields.get(CALL_RULE).map(|name| name.parse()).transpose()?;
-        let fields = Fields::new(fields);
+        let (is_kofams, fields) = (KoList::has_row(fields), Fields::new(fields));
         if let Some(rule) = chosen.or(stored) {
             return Ok(Self::by(rule, &fields)?.unwrap_or(Self::ABSENT));
         }
         let of_table = match () {
-            () if fields.has(KOFAM_SCORE_TYPE) && fields.has(KOFAM_THRESHOLD) => Rule::Kofam,
+            () if is_kofams => Rule::Kofam,
             () if fields.are_padlocs() => Rule::Padloc,
             () if fields.has(NCBIFAM_FAMILY_TYPE) => Rule::Ncbifam,
             () => Rule::Table,
@@ -114,6 +115,14 @@ impl Cutoff {
     /// Whether it bounds a score or an E-value. If not, the E-value of the run does.
     pub fn has_bound(&self) -> bool {
         self.sequence_score.is_some() || self.domain_score.is_some() || self.evalue.is_some()
+    }
+
+    /// The scores of a protein and of a domain that a table has given it, where one stands for both.
+    pub fn table_scores(self) -> Option<[f32; 2]> {
+        let is_of_table = matches!(self.rule, Rule::Kofam | Rule::Ncbifam | Rule::Table);
+        let either = self.sequence_score.or(self.domain_score);
+        let either = either.filter(|_| is_of_table && !self.is_never_met())?;
+        Some([either, self.domain_score.unwrap_or(either)])
     }
 
     pub(super) fn is_never_met(&self) -> bool {

@@ -11,7 +11,7 @@ use super::screen::Screen;
 use crate::align::sequence::{Hmm, LocalHmm};
 use crate::base::error::Error;
 use crate::base::progress::Monitor;
-use crate::db::rule::{Cutoff, Rule};
+use crate::db::rule::{Cutoff, Rule, has_scores};
 use crate::db::{self, Database};
 use crate::formats::field::{CLAN, NESTED_FAMILIES};
 
@@ -25,8 +25,6 @@ pub struct Library {
     pub(super) database: usize,
     /// The model of each entry whose database has none to map.
     made: Vec<Option<LocalHmm<'static>>>,
-    /// Whether each entry's model was made from its profile, and is none of HMMER's.
-    is_from_profile: Vec<bool>,
     /// For each entry, the number of its clan.
     clans: Vec<Option<u32>>,
     /// Each pair of entries of which the second may lie within the first.
@@ -50,22 +48,23 @@ impl Library {
         (0..databases.len()).map(|database| Self::new(databases, database, monitor)).collect()
     }
 
-    /// A family that came as an HMMER model gets that very model, and any other its profile's.
+    /// A family that came as an HMMER model gets that very model. One with a cut-off in bits gets one
+    /// like hmmbuild's, on which such cut-offs are set, and any other its profile's.
     fn new(databases: &Arc<[Database]>, database: usize, monitor: &Monitor) -> Result<Self, Error> {
         let open = &databases[database];
         let load = |entry: usize| {
             monitor.check()?;
             if open.has_mapped_hmm(entry)? {
-                return Ok((None, false));
+                return Ok(None);
             }
-            let (hmm, is_from_profile) = match open.source_hmm(entry)? {
-                Some(hmm) => (hmm, false),
-                None => (Hmm::of_profile(open.profile(entry)?.columns), true),
+            let hmm = match open.source_hmm(entry)? {
+                Some(hmm) => hmm,
+                None if has_scores(&open.fields(entry)?) => Hmm::of_alignment(&open.msa(entry)?).0,
+                None => Hmm::of_profile(open.profile(entry)?.columns),
             };
-            Ok::<_, Error>((Some(LocalHmm::new(&hmm)), is_from_profile))
+            Ok::<_, Error>(Some(LocalHmm::new(&hmm)))
         };
-        let loaded = open.entries().into_par_iter().map(load);
-        let (made, is_from_profile) = loaded.collect::<Result<(Vec<_>, Vec<_>), _>>()?;
+        let made = open.entries().into_par_iter().map(load).collect::<Result<_, _>>()?;
 
         let (mut clans, mut numbers, mut nesting) = (Vec::new(), BTreeMap::new(), BTreeSet::new());
         for entry in open.entries() {
@@ -76,7 +75,7 @@ impl Library {
             }
         }
         let (databases, (cutoffs, screen)) = (Arc::clone(databases), Default::default());
-        Ok(Self { databases, database, made, is_from_profile, clans, nesting, cutoffs, screen })
+        Ok(Self { databases, database, made, clans, nesting, cutoffs, screen })
     }
 
     pub(super) fn open(&self) -> &Database {
@@ -88,12 +87,6 @@ impl Library {
             Some(made) => LocalHmm { head: made.head, nodes: Cow::Borrowed(&made.nodes) },
             None => self.open().mapped_hmm(entry)?.expect("every other entry has one"),
         })
-    }
-
-    /// How many families have a cut-off in bits, though their models are not those that it was set on.
-    pub(super) fn inexact(&self, cutoffs: &[Cutoff]) -> usize {
-        let has_score = |cutoff: &Cutoff| cutoff.sequence_score.or(cutoff.domain_score).is_some();
-        cutoffs.iter().zip(&self.is_from_profile).filter(|&(one, &is)| is && has_score(one)).count()
     }
 
     pub(super) fn clan(&self, entry: usize) -> Option<u32> {

@@ -25,6 +25,8 @@ pub struct Hit {
     pub domains: Vec<Domain>,
     pub is_reported: bool,
     pub is_included: bool,
+    /// In a round of jackhmmer, whether the round before included its sequence.
+    pub was_included: Option<bool>,
 }
 
 impl Hit {

@@ -1,19 +1,21 @@
 //! Models of protein against proteins: a batch of one kind, and a stream of the other.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::borrow::Cow;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use rayon::prelude::*;
 
 use super::hit::{Domain, Hit};
 use super::ranking::Ranking;
 use super::settings::{Settings, Tally};
-use crate::align::sequence::{Comparer, Comparison, Model, Step, symbols};
+use crate::align::sequence::{Comparer, Comparison, DiagonalFilter, Model, Pairs, Step, symbols};
 use crate::base::checkpoint::runs;
 use crate::base::progress::Cancelled;
 use crate::base::simd::Level;
 use crate::formats::hmmer::file::Labels;
-use crate::formats::hmmer::proteins::Protein;
+use crate::formats::hmmer::proteins::{Protein, Proteins};
 use crate::formats::hmmer::title::Title;
+use crate::formats::hmmer::writer::Built;
 
 /// A thread compares one model with about so many residues at a time.
 const TASK_RESIDUES: f64 = 32_768.0;
@@ -22,6 +24,40 @@ const TASK_RESIDUES: f64 = 32_768.0;
 pub struct Family {
     pub labels: Arc<Labels>,
     pub model: Model,
+    /// The filter that comes before HMMER's, if it has one.
+    pub diagonals: Option<DiagonalFilter>,
+}
+
+impl Family {
+    /// The family of a query, for an MSV filter with this P-value.
+    pub fn of_query(built: &Built, pvalue: f64) -> Self {
+        let model = Model::new(&built.hmm);
+        let diagonals = DiagonalFilter::new(Level::current(), &model, pvalue);
+        Self { labels: Arc::new(built.labels.clone()), model, diagonals }
+    }
+}
+
+/// The proteins that a thread compares with one model at a time. Each of their forms is made when a
+/// model first needs it.
+struct Share<'a> {
+    proteins: &'a Proteins,
+    numbers: &'a [usize],
+    pairs: OnceLock<Pairs>,
+    symbols: OnceLock<Vec<Vec<u8>>>,
+}
+
+impl Share<'_> {
+    /// The number and the symbols of each protein that goes on to a family's MSV filter.
+    fn candidates(&self, family: &Family) -> Vec<(usize, Cow<'_, [u8]>)> {
+        let letters = || self.numbers.iter().map(|&number| self.proteins.letters(number));
+        let Some(filter) = &family.diagonals else {
+            let all = self.symbols.get_or_init(|| letters().map(symbols).collect());
+            return self.numbers.iter().copied().zip(all.iter().map(Cow::from)).collect();
+        };
+        let pairs = self.pairs.get_or_init(|| Pairs::new(letters()));
+        let passed = letters().enumerate().filter(|&(at, own)| filter.passes(pairs, at, own));
+        passed.map(|(at, own)| (self.numbers[at], symbols(own).into())).collect()
+    }
 }
 
 /// The side whose hits are ranked, and which stays the same from batch to batch.
@@ -67,39 +103,39 @@ impl<'a> ProteinSearch<'a> {
     }
 
     /// Compares the queries with the next targets.
-    pub fn compare(&mut self, families: &[Family], proteins: &[Protein]) -> Result<(), Cancelled> {
+    pub fn compare(&mut self, families: &[Family], proteins: &Proteins) -> Result<(), Cancelled> {
         for Pair { query, filters, hit } in self.pairs(families, proteins)?.into_iter().flatten() {
             let (hits, passed) = &mut self.found[query];
             passed[..filters].iter_mut().for_each(|count| *count += 1);
             hits.extend(hit.map(|hit| *hit));
         }
-        let lengths: Vec<usize> = match self.queries {
-            Queries::Families => proteins.iter().map(|protein| protein.title.length).collect(),
-            Queries::Proteins => families.iter().map(|family| family.model.columns()).collect(),
+        let (targets, length) = match self.queries {
+            Queries::Families => (proteins.len(), proteins.residues()),
+            Queries::Proteins => {
+                (families.len(), families.iter().map(|it| it.model.columns()).sum())
+            }
         };
-        self.searched.targets += lengths.len() as u64;
-        self.searched.length += lengths.iter().sum::<usize>() as u64;
+        self.searched.targets += targets as u64;
+        self.searched.length += length as u64;
         Ok(())
     }
 
     /// Takes each family through the filters with each protein. The order of the pairs is fixed.
-    fn pairs(
-        &self,
-        families: &[Family],
-        proteins: &[Protein],
-    ) -> Result<Vec<Vec<Pair>>, Cancelled> {
+    fn pairs(&self, families: &[Family], proteins: &Proteins) -> Result<Vec<Vec<Pair>>, Cancelled> {
         let Settings { cascade, thresholds, monitor, .. } = &self.settings;
-        let encoded = proteins.par_iter().map(|protein| symbols(&protein.letters));
-        let encoded: Vec<(usize, Vec<u8>)> = encoded.enumerate().collect();
-        let shares = runs(&encoded, |(_, symbols)| symbols.len() as f64 / TASK_RESIDUES);
+        let numbers =
+            Vec::from_iter((0..proteins.len()).filter(|&at| !proteins.letters(at).is_empty()));
+        let share =
+            |numbers| Share { proteins, numbers, pairs: OnceLock::new(), symbols: OnceLock::new() };
+        let runs = runs(&numbers, |&at| proteins.letters(at).len() as f64 / TASK_RESIDUES);
+        let shares: Vec<Share<'_>> = runs.into_iter().map(share).collect();
         let task = |task: usize| {
             let comparer = &self.comparers[rayon::current_thread_index().unwrap_or(0)];
             let mut comparer = comparer.lock().unwrap_or_else(PoisonError::into_inner);
             let (number, mut pairs) = (task / shares.len(), Vec::new());
             let family = &families[number];
-            for &(protein, ref symbols) in
-                shares[task % shares.len()].iter().filter(|(_, it)| !it.is_empty())
-            {
+            monitor.check()?;
+            for (protein, ref symbols) in shares[task % shares.len()].candidates(family) {
                 monitor.check()?;
                 let (query, target) = match self.queries {
                     Queries::Families => (number, protein),
@@ -119,7 +155,13 @@ impl<'a> ProteinSearch<'a> {
                             so_far,
                         ) =>
                     {
-                        (4, Some(self.describe(family, &proteins[protein], symbols, &found).into()))
+                        (
+                            4,
+                            Some(
+                                self.describe(family, proteins.get(protein), symbols, &found)
+                                    .into(),
+                            ),
+                        )
                     }
                     _ => (4, None),
                 };
@@ -133,7 +175,7 @@ impl<'a> ProteinSearch<'a> {
     fn describe(
         &self,
         family: &Family,
-        protein: &Protein,
+        protein: Protein,
         symbols: &[u8],
         found: &Comparison,
     ) -> Hit {
@@ -146,7 +188,8 @@ impl<'a> ProteinSearch<'a> {
         };
         Hit {
             model: Arc::clone(&family.labels),
-            sequence: protein.title.clone(),
+            domains: found.domains.iter().map(domain).collect(),
+            sequence: protein.title,
             score: found.score,
             bias: found.bias,
             log_pvalue: found.log_pvalue,
@@ -154,9 +197,9 @@ impl<'a> ProteinSearch<'a> {
             regions: found.regions,
             clustered: found.clustered,
             overlaps: found.overlaps,
-            domains: found.domains.iter().map(domain).collect(),
             is_reported: false,
             is_included: false,
+            was_included: None,
         }
     }
 

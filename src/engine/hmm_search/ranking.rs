@@ -43,6 +43,14 @@ impl Ranking {
     pub fn reported(&self) -> impl Iterator<Item = &Hit> {
         self.hits.iter().filter(|hit| hit.is_reported)
     }
+
+    /// Includes none but so many of the best hits.
+    pub fn limit_inclusion(&mut self, most: usize) {
+        for hit in self.hits.iter_mut().skip(most) {
+            hit.is_included = false;
+            hit.domains.iter_mut().for_each(|domain| domain.is_included = false);
+        }
+    }
 }
 
 impl Thresholds {

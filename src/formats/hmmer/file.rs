@@ -42,12 +42,7 @@ impl Labels {
     ) -> Result<Self, Reject> {
         let text = |name| tag(name).unwrap_or_default();
         let word = |name| decode_text(split_word(text(name)).0).into_owned();
-        let cutoffs = ["GA", "TC", "NC"].map(|name| {
-            let words = text(name).split(|byte| b"; \t".contains(byte));
-            let mut scores = words.filter(|word| !word.is_empty()).map(number::<f32>);
-            let first = scores.next()??;
-            Some([first, scores.next().unwrap_or(Some(first))?])
-        });
+        let cutoffs = ["GA", "TC", "NC"].map(|name| scores(text(name)));
         let title = Title {
             name: word("NAME"),
             accession: word("ACC"),
@@ -72,6 +67,14 @@ impl Labels {
     pub(crate) fn of_text<const N: usize>(text: &Text<'_, N>) -> Result<Self, Reject> {
         Self::new(|name| text.tag(name.as_bytes()), text.rows(), &text.columns)
     }
+}
+
+/// The scores of a sequence and of a domain in a line of cut-offs, where one may stand for both.
+pub(super) fn scores(text: &[u8]) -> Option<[f32; 2]> {
+    let words = text.split(|byte| b"; \t".contains(byte));
+    let mut scores = words.filter(|word| !word.is_empty()).map(number::<f32>);
+    let first = scores.next()??;
+    Some([first, scores.next().unwrap_or(Some(first))?])
 }
 
 /// A column's likeliest residue. As HMMER's guide has it, it is in upper case if it has half of the

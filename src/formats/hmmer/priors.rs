@@ -1,15 +1,10 @@
 //! From HMMER's probabilities, which hold its priors, back to the counts behind them.
 
 use super::Node;
+use crate::align::sequence::GAP_PRIOR;
 use crate::bio::alphabet::Distribution;
 use crate::bio::msa::{ColumnCounts, SourceHmm, gap_state_neff, normalise};
 
-/// The Dirichlet parameters that hmmbuild adds to the transitions out of a match, an insert and a
-/// delete state. The values are HMMER 3's (Eddy and colleagues), which has them from Graeme
-/// Mitchison.
-const MATCH_PRIOR: [f32; 3] = [0.7939, 0.0278, 0.0135];
-const INSERT_PRIOR: [f32; 2] = [0.1551, 0.1331];
-const DELETE_PRIOR: [f32; 2] = [0.9002, 0.5630];
 /// The prior of the emissions, a Dirichlet mixture, acts much like this many sequences of
 /// substitution-matrix pseudocounts. Fitted on models of SCOP domains; twice as many do as well.
 const EMISSION_PRIOR: f32 = 16.0;
@@ -24,19 +19,21 @@ pub(super) fn counts(nodes: &[Node], weight: f32, rows: usize) -> Vec<ColumnCoun
     let observed: Vec<_> =
         nodes.iter().map(|node| SourceHmm::observed(&node.emissions, share, rows)).collect();
     let neff = neff(&observed).clamp(1.0, rows as f32);
+    let gaps = GAP_PRIOR.map(|count| count as f32);
+    let (match_prior, insert_prior, delete_prior) = (&gaps[..3], &gaps[3..5], &gaps[5..]);
     let mut deleted = 0.0;
     let column = |(node, frequencies): (&Node, Distribution)| {
         let [_, insert, delete, leave, stay, _, keep_deleting] = node.transitions;
         let seen = |count: f32| if count > LEAST_COUNT { count.min(1e9) } else { 0.0 };
         let matched = (weight - deleted).max(weight / rows as f32);
         // Where rows end, fewer are matched than we know; the priors' own ratio still shows.
-        let no_gaps = (insert * MATCH_PRIOR[2] / (delete * MATCH_PRIOR[1]) - 1.0).abs() < 1e-3;
-        let total = if no_gaps { 0.0 } else { matched + MATCH_PRIOR.iter().sum::<f32>() };
-        let inserts = seen(insert * total - MATCH_PRIOR[1]).min(matched);
-        let deletes = seen(delete * total - MATCH_PRIOR[2]).min(matched);
-        let longer = seen(stay / leave * (inserts + INSERT_PRIOR[0]) - INSERT_PRIOR[1]);
-        let total = deleted + DELETE_PRIOR.iter().sum::<f32>();
-        let still_deleted = seen(keep_deleting * total - DELETE_PRIOR[1]).min(deleted);
+        let no_gaps = (insert * match_prior[2] / (delete * match_prior[1]) - 1.0).abs() < 1e-3;
+        let total = if no_gaps { 0.0 } else { matched + match_prior.iter().sum::<f32>() };
+        let inserts = seen(insert * total - match_prior[1]).min(matched);
+        let deletes = seen(delete * total - match_prior[2]).min(matched);
+        let longer = seen(stay / leave * (inserts + insert_prior[0]) - insert_prior[1]);
+        let total = deleted + delete_prior.iter().sum::<f32>();
+        let still_deleted = seen(keep_deleting * total - delete_prior[1]).min(deleted);
         let mut column = ColumnCounts {
             frequencies,
             from_match: [(matched - inserts - deletes).max(0.0), inserts, deletes],

@@ -2,8 +2,8 @@
 
 use std::io::{Result, Write};
 
-use super::{Answer, Program, alignment, coordinates, number};
-use crate::engine::hmm_search::{Domain, Hit, Tally};
+use super::{Answer, Program, Rounds, alignment, coordinates, number};
+use crate::engine::hmm_search::{Domain, Hit, Round, Tally};
 use crate::formats::hmmer::title::Title;
 
 const DOMAIN_HEADINGS: &str = "   \
@@ -29,10 +29,10 @@ pub struct Style {
 }
 
 impl Style {
-    /// Writes from the line `Query:` to the line `//`.
+    /// Writes from the line `Query:` to just before the line `//`.
     pub fn write(&self, answer: &Answer, out: &mut dyn Write) -> Result<()> {
-        let Answer { program, query, ranking, .. } = answer;
-        let unit = if *program == Program::Hmmscan { 'L' } else { 'M' };
+        let Answer { program, query, rounds, .. } = answer;
+        let unit = if matches!(program, Program::Hmmsearch | Program::Nhmmer) { 'M' } else { 'L' };
         writeln!(out, "Query:       {}  [{unit}={}]", query.name, query.length)?;
         for (label, text) in
             [("Accession:", &query.accession), ("Description:", &query.description)]
@@ -41,11 +41,52 @@ impl Style {
                 writeln!(out, "{label:12} {text}")?;
             }
         }
+        let Some(Rounds { last, earlier, .. }) = rounds else { return self.search(answer, out) };
+        writeln!(out)?;
+        out.write_all(earlier)?;
+        self.round(answer, last, false, out)
+    }
+
+    /// Writes a round of jackhmmer, and the head of the next if it `goes_on`.
+    pub fn round(
+        &self,
+        answer: &Answer,
+        round: &Round,
+        goes_on: bool,
+        out: &mut dyn Write,
+    ) -> Result<()> {
+        self.search(answer, out)?;
+        let Round { number, targets, new_targets, rows, rows_before } = *round;
+        writeln!(
+            out,
+            "\n@@ New targets included:   {new_targets}\n\
+             @@ New alignment includes: {rows} subseqs (was {rows_before}), including original query"
+        )?;
+        if round.has_converged() {
+            writeln!(out, "@@\n@@ CONVERGED (in {number} rounds). \n@@\n")?;
+        } else if goes_on {
+            writeln!(
+                out,
+                "@@ Continuing to next round.\n\n@@\n\
+                 @@ Round:                  {}\n\
+                 @@ Included in MSA:        {rows} subsequences (query + {} subseqs from {targets} targets)\n\
+                 @@ Model size:             {} positions\n@@\n",
+                number + 1,
+                rows - 1,
+                answer.query.length,
+            )?;
+        }
+        Ok(())
+    }
+
+    /// The hits, their domains and the statistics of one search.
+    fn search(&self, answer: &Answer, out: &mut dyn Write) -> Result<()> {
+        let Answer { program, ranking, .. } = answer;
         self.list(answer, out)?;
         let heading = match program {
-            Program::Hmmsearch => "Domain annotation for each sequence",
             Program::Hmmscan => "Domain annotation for each model",
             Program::Nhmmer => "Annotation for each hit ",
+            _ => "Domain annotation for each sequence",
         };
         writeln!(
             out,
@@ -112,7 +153,12 @@ impl Style {
             }
             let (target, best) = (answer.target(hit), hit.best_domain());
             let name = self.name(target);
-            write!(out, "  {}  ", answer.scores(hit.log_pvalue, hit.score, hit.bias))?;
+            let change = match (hit.was_included, hit.is_included) {
+                (Some(false), true) => '+',
+                (Some(true), false) => '-',
+                _ => ' ',
+            };
+            write!(out, "{change} {}  ", answer.scores(hit.log_pvalue, hit.score, hit.bias))?;
             if answer.program == Program::Nhmmer {
                 let [_, [from, to], _] = coordinates(best);
                 let description = self.description(target, width + 2 * places + 32);
@@ -211,8 +257,7 @@ impl Style {
         if answer.program == Program::Nhmmer {
             let lengths = || answer.ranking.reported().map(|hit| hit.domains[0].residues.len());
             let share = number(lengths().sum::<usize>() as f64 / length.max(1) as f64, 3);
-            line("Total number of hits:", lengths().count() as u64, format!("({share})"))?;
-            return writeln!(out, "//");
+            return line("Total number of hits:", lengths().count() as u64, format!("({share})"));
         }
         let [msv, viterbi, forward] = self.filters;
         let filters = [("MSV", msv), ("bias", msv), ("Vit", viterbi), ("Fwd", forward)];
@@ -233,7 +278,7 @@ impl Style {
             };
             line(label, answer.ranking.comparisons[at].round_ties_even() as u64, source)?;
         }
-        writeln!(out, "//")
+        Ok(())
     }
 }
 

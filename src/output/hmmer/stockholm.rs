@@ -1,7 +1,6 @@
 //! The alignment of a query's included domains, which `-A` writes.
 
 use std::io::{Result, Write};
-use std::ops::Range;
 
 use super::{Answer, Program, confidence, coordinates};
 use crate::engine::hmm_search::{Cell, Domain, State};
@@ -56,31 +55,29 @@ impl<'a> Alignment<'a> {
         Self { answer, rows, places, reference }
     }
 
+    /// The number of its rows, of which jackhmmer's first is the query.
     pub fn depth(&self) -> usize {
-        self.rows.len()
+        self.rows.len() + usize::from(self.answer.rounds.is_some())
     }
 
-    /// Calls `put` with the place of each residue of a row, its letter and its tenths. Half of an
-    /// insert stands beside the column before it, and the rest beside the next.
-    fn lay_out(&self, domain: &Domain, mut put: impl FnMut(usize, u8, u8)) {
-        for (column, cells) in by_column(domain) {
-            for (at, cell) in
-                cells.iter().enumerate().filter(|(_, cell)| cell.state != State::Delete)
-            {
-                let place = match at <= (cells.len() - 1) / 2 {
-                    true => self.places[column] + at,
-                    false => self.places[column + 1] - (cells.len() - at),
-                };
-                put(place, cell.letter, cell.tenths);
-            }
-        }
+    /// The place and the cell of each residue of a row. Half of an insert stands beside the column
+    /// before it, and the rest beside the next.
+    fn residues(&self, domain: &'a Domain) -> impl Iterator<Item = (usize, Cell)> {
+        let cells = by_column(domain).flat_map(move |(column, cells)| {
+            let place = move |at: usize| match at <= (cells.len() - 1) / 2 {
+                true => self.places[column] + at,
+                false => self.places[column + 1] - (cells.len() - at),
+            };
+            cells.iter().enumerate().map(move |(at, &cell)| (place(at), cell))
+        });
+        cells.filter(|(_, cell)| cell.state != State::Delete)
     }
 
     /// The row `PP_cons`, with the mean posterior probability of each column.
     fn mean_confidence(&self) -> Vec<u8> {
         let mut sums = vec![(0.0, 0); self.reference.len()];
         for row in &self.rows {
-            self.lay_out(row.domain, |place, _, tenths| {
+            self.residues(row.domain).for_each(|(place, Cell { tenths, .. })| {
                 let (sum, count) = &mut sums[place];
                 *sum += f64::from(if tenths == 0 { 0.01 } else { f32::from(tenths) / 10.0 });
                 *count += 1;
@@ -96,23 +93,29 @@ impl<'a> Alignment<'a> {
 
     /// Writes one record. Without `is_wrapped`, each row is one line.
     pub fn write(&self, is_wrapped: bool, out: &mut dyn Write) -> Result<()> {
-        let Answer { program, query, .. } = self.answer;
+        let Answer { program, query, rounds, .. } = self.answer;
         writeln!(out, "# STOCKHOLM 1.0")?;
-        for (tag, text) in
-            [("ID", &query.name), ("AC", &query.accession), ("DE", &query.description)]
-        {
+        let round = rounds.as_ref().map(|rounds| format!("-i{}", rounds.last.number));
+        let id = format!("{}{}", query.name, round.unwrap_or_default());
+        for (tag, text) in [("ID", &id), ("AC", &query.accession), ("DE", &query.description)] {
             if !text.is_empty() {
                 writeln!(out, "#=GF {tag} {text}")?;
             }
         }
         writeln!(out, "#=GF AU {} (hhforge {})\n", program.name(), env!("CARGO_PKG_VERSION"))?;
-        let width = self.rows.iter().map(|row| row.name.len()).max().unwrap_or(0);
-        let with_accessions = || self.rows.iter().filter(|row| !row.sequence.accession.is_empty());
-        for Row { name, sequence, .. } in with_accessions() {
-            writeln!(out, "#=GS {name:width$} AC {}", sequence.accession)?;
+        let own = rounds.as_ref().map(|_| (&query.name, query));
+        let titles =
+            || own.into_iter().chain(self.rows.iter().map(|row| (&row.name, row.sequence)));
+        let width = titles().map(|(name, _)| name.len()).max().unwrap_or(0);
+        let with_accessions = || titles().filter(|(_, title)| !title.accession.is_empty());
+        for (name, title) in with_accessions() {
+            writeln!(out, "#=GS {name:width$} AC {}", title.accession)?;
         }
         if with_accessions().next().is_some() {
             writeln!(out)?;
+        }
+        if let Some((name, title)) = own.filter(|(_, title)| !title.description.is_empty()) {
+            writeln!(out, "#=GS {name:width$} DE {}", title.description)?;
         }
         for Row { name, sequence, .. } in &self.rows {
             let source = if sequence.description.is_empty() {
@@ -124,39 +127,46 @@ impl<'a> Alignment<'a> {
         }
         let (means, places) = (self.mean_confidence(), self.reference.len());
         let step = if is_wrapped { BLOCK } else { places };
+        // The rows `#=GR` have the longest labels, where there are any.
+        let margin = if self.rows.is_empty() { width.max("#=GC RF".len()) } else { width + 8 };
+        let labels = self.rows.iter().map(|Row { name, .. }| {
+            [format!("{name:margin$} "), format!("#=GR {name:width$} PP ")]
+        });
+        let labels: Vec<_> = labels.collect();
+        let mut rests: Vec<_> =
+            self.rows.iter().map(|row| self.residues(row.domain).peekable()).collect();
+        let mut letters = rounds.iter().flat_map(|rounds| &rounds.letters);
         for start in (0..places).step_by(step) {
-            self.write_block(start..places.min(start + step), width, &means, out)?;
+            let block = start..places.min(start + step);
+            let mut line = |label: &str, marks: &[u8]| {
+                [label.as_bytes(), marks, b"\n"].iter().try_for_each(|text| out.write_all(text))
+            };
+            line("", &[])?;
+            let reference = &self.reference[block.clone()];
+            let filled = |letter: &mut dyn FnMut() -> u8| -> Vec<u8> {
+                reference.iter().map(|&mark| if mark == b'x' { letter() } else { mark }).collect()
+            };
+            if rounds.is_some() {
+                line(
+                    &format!("{:margin$} ", query.name),
+                    &filled(&mut || *letters.next().unwrap_or(&b'-')),
+                )?;
+            }
+            let gaps = filled(&mut || b'-');
+            for ([name, markup], rest) in labels.iter().zip(&mut rests) {
+                let (mut row, mut marks) = (gaps.clone(), vec![b'.'; block.len()]);
+                while let Some((place, cell)) = rest.next_if(|(place, _)| *place < block.end) {
+                    (row[place - start], marks[place - start]) =
+                        (cell.letter, confidence(cell.tenths) as u8);
+                }
+                line(name, &row)?;
+                line(markup, &marks)?;
+            }
+            if !self.rows.is_empty() {
+                line(&format!("{:margin$} ", "#=GC PP_cons"), &means[block])?;
+            }
+            line(&format!("{:margin$} ", "#=GC RF"), reference)?;
         }
         writeln!(out, "//")
-    }
-
-    fn write_block(
-        &self,
-        block: Range<usize>,
-        width: usize,
-        means: &[u8],
-        out: &mut dyn Write,
-    ) -> Result<()> {
-        writeln!(out)?;
-        let mut line = |label: &str, marks: &[u8]| {
-            write!(out, "{label:0$} ", width + 8)?;
-            out.write_all(marks).and_then(|()| writeln!(out))
-        };
-        let (means, reference) = (&means[block.clone()], &self.reference[block.clone()]);
-        let gaps: Vec<u8> =
-            reference.iter().map(|&mark| if mark == b'x' { b'-' } else { mark }).collect();
-        for Row { name, domain, .. } in &self.rows {
-            let (mut letters, mut marks) = (gaps.clone(), vec![b'.'; block.len()]);
-            self.lay_out(domain, |place, letter, tenths| {
-                if block.contains(&place) {
-                    letters[place - block.start] = letter;
-                    marks[place - block.start] = confidence(tenths) as u8;
-                }
-            });
-            line(name, &letters)?;
-            line(&format!("#=GR {name:width$} PP"), &marks)?;
-        }
-        line("#=GC PP_cons", means)?;
-        line("#=GC RF", reference)
     }
 }

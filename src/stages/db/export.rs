@@ -1,4 +1,4 @@
-//! `db export`: a database in the form that HH-suite's programs read.
+//! `db export`: a database in the form that HH-suite's programs read, or as HMMER's models.
 
 use std::path::PathBuf;
 
@@ -11,10 +11,13 @@ use crate::base::progress::Monitor;
 use crate::bio::msa::{Counts, Msa};
 use crate::db::Database;
 use crate::db::hhsuite::{Library, NAME_FIELD, is_good_key, pair};
-use crate::formats::{a3m, ffindex, hhm};
+use crate::db::rule::Cutoff;
+use crate::formats::field::GATHERING_THRESHOLD;
+use crate::formats::{MsaFormat, a3m, ffindex, hhm, write_msa};
 use crate::input::Family;
+use crate::job::results::Results;
 use crate::job::saved::malformed;
-use crate::job::{Error, Paths, Plan, RunOptions, StageOptions, Summary, with_job};
+use crate::job::{Error, Job, Paths, Plan, RunOptions, StageOptions, Summary, with_job};
 
 /// HH-suite opens no database without the last one's index, so that file appears last.
 const PARTS: [&str; 3] = ["a3m", "hhm", "cs219"];
@@ -22,19 +25,35 @@ const NO_LIBRARY: &str = "hhblits would miss hits in an export without HH-suite'
     is not in $HHLIB, in the conda environment or beside the programs on PATH; give it with \
     --cs219-lib FILE, or pass --hhsearch-only";
 
-/// Write a database in HH-suite's format
+/// The program for which a database is written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum, Serialize)]
+#[serde(rename_all = "kebab-case")]
+enum ExportFormat {
+    /// The ffindex pairs of alignments, HHMs and column states
+    Hhsuite,
+    /// One file of calibrated HMMER3 models, with their accessions and cut-offs
+    Hmmer,
+}
+
+/// Write a database in HH-suite's format, or as HMMER's models
 #[derive(Clone, Debug, clap::Args, Serialize)]
 #[serde(rename_all = "kebab-case")]
-#[command(after_help = "Example:
+#[command(after_help = "Examples:
   hhforge db export families.db -o hh/families
-  hhsearch -i query.a3m -d hh/families")]
+  hhsearch -i query.a3m -d hh/families
+  hhforge db export families.db --format hmmer -o families.hmm")]
 pub struct ExportOptions {
     /// The database
     #[arg(value_name = "DB")]
     database: PathBuf,
-    /// The start of the files' names: PREFIX_a3m.ffdata, PREFIX_a3m.ffindex, and so on
+    /// The start of the files' names: PREFIX_a3m.ffdata, PREFIX_a3m.ffindex, and so on; for
+    /// HMMER, the file to write, or - for standard output
     #[arg(short, long, value_name = "PREFIX")]
     output: PathBuf,
+    /// The program that is to read it [default: hmmer if the output ends in .hmm, and else hhsuite]
+    #[arg(long, value_enum)]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    format: Option<ExportFormat>,
     /// Your copy of HH-suite's cs219.lib, which hhblits needs [default: the one in $HHLIB, in the
     /// conda environment, or beside the programs on PATH]
     #[arg(long, value_name = "FILE")]
@@ -45,6 +64,13 @@ pub struct ExportOptions {
     #[command(flatten)]
     #[serde(flatten)]
     pub(super) run: RunOptions,
+}
+
+impl ExportOptions {
+    fn is_for_hmmer(&self) -> bool {
+        let is_named_so = || MsaFormat::of_path(&self.output) == Some(MsaFormat::Hmmer);
+        self.format.map_or_else(is_named_so, |format| format == ExportFormat::Hmmer)
+    }
 }
 
 impl StageOptions for ExportOptions {
@@ -60,6 +86,14 @@ impl StageOptions for ExportOptions {
     }
 
     fn check(&self) -> Result<(), Error> {
+        if self.is_for_hmmer() {
+            return match self.cs219_lib.is_some() || self.hhsearch_only {
+                true => Err(Error::usage(
+                    "--cs219-lib and --hhsearch-only are only for --format hhsuite",
+                )),
+                false => Ok(()),
+            };
+        }
         let is_folder = self.output.as_os_str().as_encoded_bytes().ends_with(b"/");
         if is_stream(&self.output) || is_folder || self.output.file_name().is_none() {
             return Err(Error::option("output", "must be the start of a file name, as in hh/pfam"));
@@ -69,6 +103,9 @@ impl StageOptions for ExportOptions {
 }
 
 pub fn export(options: &ExportOptions, monitor: &Monitor) -> Result<Summary, Error> {
+    if options.is_for_hmmer() {
+        return export_models(options, monitor);
+    }
     let mut options = options.clone();
     if options.cs219_lib.is_none() && !options.hhsearch_only {
         let found = Library::find().ok_or(Error::usage(NO_LIBRARY))?;
@@ -97,24 +134,7 @@ pub fn export(options: &ExportOptions, monitor: &Monitor) -> Result<Summary, Err
             }
         }
 
-        let families = database.entries().map(|entry| Ok(Family::Stored(database, entry)));
-        let results = job.run(
-            Plan::new(database.columns()),
-            Family::units(Box::new(families)),
-            |unit, outcome| {
-                let texts = |family: &Family<'_>| {
-                    let &Family::Stored(_, entry) = family else { unreachable!("all are stored") };
-                    monitor.check()?;
-                    entry_fields(database, entry, library.as_ref())
-                };
-                for bytes in unit.par_iter().map(texts).collect::<Vec<_>>() {
-                    push_field(&mut outcome.bytes, &bytes?);
-                    outcome.records += 1;
-                }
-                Ok(())
-            },
-        )?;
-
+        let results = run(&job, database, |entry| entry_fields(database, entry, library.as_ref()))?;
         results.publish(|results| {
             for unit in results.units() {
                 for entry in fields(&unit?) {
@@ -132,6 +152,51 @@ pub fn export(options: &ExportOptions, monitor: &Monitor) -> Result<Summary, Err
                 let _ = std::fs::remove_file(resolve(files[files.len() - 1].path()));
                 Ok(files.into_iter().try_for_each(OutputFile::commit)?)
             })
+        })
+    })
+}
+
+/// Runs units that make one field of each entry.
+fn run<'a>(
+    job: &'a Job<'a>,
+    database: &Database,
+    field_of: impl Fn(usize) -> Result<Vec<u8>, Error> + Sync,
+) -> Result<Results<'a>, Error> {
+    let families = database.entries().map(|entry| Ok(Family::Stored(database, entry)));
+    job.run(Plan::new(database.columns()), Family::units(Box::new(families)), |unit, outcome| {
+        let field = |family: &Family<'_>| {
+            let &Family::Stored(_, entry) = family else { unreachable!("all are stored") };
+            job.monitor.check()?;
+            field_of(entry)
+        };
+        for bytes in unit.par_iter().map(field).collect::<Vec<_>>() {
+            push_field(&mut outcome.bytes, &bytes?);
+            outcome.records += 1;
+        }
+        Ok(())
+    })
+}
+
+fn export_models(options: &ExportOptions, monitor: &Monitor) -> Result<Summary, Error> {
+    with_job(options, monitor, |mut job| {
+        let database = &Database::open(&options.database)?;
+        job.fingerprint.set_content("the database", "its content", database.content_hash());
+        let mut output = job.create_file(&options.output)?;
+        let model = |entry| {
+            let (mut msa, mut text) = (database.msa(entry)?, Vec::new());
+            let line =
+                Cutoff::of(&database.fields(entry)?, None).ok().and_then(Cutoff::table_scores);
+            msa.fields.extend(
+                line.map(|[all, one]| (GATHERING_THRESHOLD.into(), format!("{all} {one}"))),
+            );
+            write_msa(&msa, MsaFormat::Hmmer, &mut text).expect("memory can be written");
+            Ok(text)
+        };
+        run(&job, database, model)?.publish(|results| {
+            for unit in results.units() {
+                fields(&unit?).try_for_each(|text| output.append(text))?;
+            }
+            results.commit_file(output)
         })
     })
 }

@@ -42,6 +42,7 @@ impl Layout {
             format @ MsaFormat::A2m => Self::Folder(format, ".a2m"),
             format @ MsaFormat::AlignedFasta => Self::Folder(format, ".afa"),
             format @ MsaFormat::Stockholm => Self::Folder(format, ".sto"),
+            format @ MsaFormat::Hmmer => Self::Folder(format, ".hmm"),
         })
     }
 }
@@ -62,7 +63,7 @@ impl Output {
         Ok(match layout {
             Layout::File(format) => {
                 let mut queries = source.families(Duplicates::Rename, &Monitor::default());
-                if format != MsaFormat::Stockholm && queries.nth(1).transpose()?.is_some() {
+                if !format.holds_several() && queries.nth(1).transpose()?.is_some() {
                     let fault = "holds one alignment, but there are several queries; name a \
                                  folder or an .ffindex or, if the input is one alignment, pass \
                                  --input-format aligned-fasta";

@@ -40,6 +40,8 @@ fn rule_of(sandbox: &Sandbox, database: &str) -> String {
 fn a_call_needs_both_thresholds_in_every_mode_and_what_fails_is_a_remote_homolog() {
     let (sandbox, p) = made_up();
     sandbox.write("x.fa", fasta(&[("twice", &format!("{}{}{}", p[0], p[9], &p[0][..70]))]));
+    // Scores are those of the model that a family with a cut-off gets.
+    build(&sandbox, "name\tcutoff\np0\t9\n");
     let (whole, own) =
         (numbers(&sandbox, "twice", "score")[0], numbers(&sandbox, "twice", "domain_score"));
     let (low, between, high) = (own[1] - 1.0, own[1] + 1.0, whole + 1.0);
@@ -83,7 +85,7 @@ fn ko_list_gives_thresholds_descriptions_and_several_kos_a_protein() {
     sandbox.write("families.fa", fasta(&Vec::from_iter(names.into_iter().zip(families))));
     sandbox
         .write("x.fa", fasta(&[("a", &p[0]), ("b", &p[1].repeat(2)), ("c", &p[2]), ("d", &p[3])]));
-    sandbox.run("build families.fa -o db").exits(0);
+    build(&sandbox, &format!("name\tcutoff\n{}\t9\n", names.join("\t9\n")));
     // KofamScan compares the printed score.
     let (score, twice) = (numbers(&sandbox, "a", "score")[0], numbers(&sandbox, "b", "score")[0]);
     let list = |kind: &str| {
@@ -104,6 +106,18 @@ fn ko_list_gives_thresholds_descriptions_and_several_kos_a_protein() {
     assert!(rule_of(&sandbox, "db").ends_with("2 KO(s) without a threshold are never called"));
     build(&sandbox, &list("full"));
     assert_eq!(outcome(&sandbox, "-d db")[0], "a:K00001 a:K00002 b:K00004 b:K00004");
+
+    // A KO that comes without the list is named, and is called once it has its row.
+    sandbox.write("new.fa", fasta(&[("K00007", &p[4])])).write("x.fa", fasta(&[("e", &p[4])]));
+    sandbox
+        .run("db add db new.fa")
+        .exits(0)
+        .says("1 KO(s) have no row of a ko_list")
+        .says("K00007");
+    assert_eq!(outcome(&sandbox, "-d db"), ["", "e:K00007"]);
+    sandbox.write("table.tsv", format!("{KO_LIST}K00007\t30\tfull\tseven\n"));
+    sandbox.run("db add db new.fa --replace --fields table.tsv").exits(0);
+    assert_eq!(outcome(&sandbox, "-d db"), ["e:K00007", ""]);
 }
 
 #[test]
@@ -200,7 +214,7 @@ fn calls_overlap_unless_they_are_of_one_clan_and_may_not_nest() {
 #[test]
 fn each_library_gives_the_rows_that_it_gives_alone() {
     let sandbox = with_examples();
-    let table = "name\tcutoff\nfn3\t60\nPkinase\t25\nglobin\t500\n";
+    let table = "name\tcutoff\tevalue_cutoff\nfn3\t\t1e-6\nPkinase\t25\nglobin\t500\n";
     sandbox
         .write("table.tsv", table)
         .run("build examples/data/families --fields table.tsv -o ruled.db")
@@ -306,7 +320,7 @@ fn a_column_that_only_looks_like_a_cutoff_costs_no_work_and_hides_no_call() {
     assert_eq!(outcome(&sandbox, "-d other.db"), ["a:p0", ""]);
 
     build(&sandbox, "name\tthreshold\np0\t5000\n");
-    sandbox.run("annotate x.fa -d db -o out").exits(0).says("a cut-off but no HMMER model");
+    assert_eq!(outcome(&sandbox, "-d db"), ["", "a:p0"]);
     sandbox.run("db upgrade db --rule evalue").exits(0);
     assert_eq!(outcome(&sandbox, "-d db"), ["a:p0", ""]);
 }

@@ -3,41 +3,28 @@
 use std::io::Read;
 
 use super::links::call;
+use crate::families::calibrated;
 use crate::scan::hmm as dna_model;
 use crate::support::{Sandbox, proteins};
 
 const LETTERS: &str = "ACDEFGHIKLMNPQRSTVWY";
 
-/// A model whose columns have 62% of these letters.
-fn model(name: &str, consensus: &str) -> String {
-    let (inserts, steps) =
-        (" 2.99573".repeat(20), "0.02020 4.60517 4.60517 0.69315 0.69315 0.69315 0.69315");
-    let mut text = format!(
-        "HMMER3/f [3.3.2 | Nov 2020]\nNAME  {name}\nACC   X_{name}.1\nDESC  About {name}\nLENG  {}\n\
-         ALPH  amino\nRF    yes\nCONS  yes\nGA    40.0 100.0;\nSTATS LOCAL MSV -9.0 0.71\n\
-         STATS LOCAL VITERBI -9.5 0.71\nSTATS LOCAL FORWARD -4.0 0.71\nHMM {}\n m->m\n{inserts}\n {steps}\n",
-        consensus.len(),
-        LETTERS.replace("", " "),
-    );
-    for (number, letter) in (1..).zip(consensus.chars()) {
-        let costs: String =
-            LETTERS.chars().map(|it| if it == letter { " 0.47804" } else { " 3.91202" }).collect();
-        text += &format!("{number}{costs} {number} {letter} x - -\n{inserts}\n {steps}\n");
-    }
-    text + "//\n"
+/// A calibrated model of these letters, with an accession, a description and a cut-off.
+fn family(name: &str, letters: &str) -> String {
+    calibrated(name, letters, &format!("ACC   X_{name}.1\nDESC  About {name}\nGA    40.0 100.0;\n"))
 }
 
-fn sequences(fasta: &str) -> Vec<String> {
+pub(super) fn sequences(fasta: &str) -> Vec<String> {
     fasta.split('>').skip(1).map(|record| record.lines().skip(1).collect()).collect()
 }
 
 /// The links, the models `a` and `b` of 60 columns, and 200 proteins of which three match.
 fn installed() -> Sandbox {
     let sandbox = Sandbox::new();
-    sandbox.run("compat install --hmmer bin").exits(0).says("linked 3 programs");
+    sandbox.run("compat install --hmmer bin").exits(0).says("linked 5 programs");
     let random = sequences(&proteins(200, 60));
     let [a, b, flank] = [0, 1, 2].map(|at| &random[at]);
-    sandbox.write("m.hmm", model("a", a) + &model("b", b));
+    sandbox.write("m.hmm", family("a", a) + &family("b", b));
     let others: String = (3..200).map(|at| format!(">other{at}\n{}\n", random[at])).collect();
     let (start, end) = (&a[..30], &a[30..]);
     sandbox.write(
@@ -48,14 +35,14 @@ fn installed() -> Sandbox {
 }
 
 /// Some fields of each row of a table.
-fn fields(table: &str, wanted: &[usize]) -> Vec<String> {
+pub(super) fn fields(table: &str, wanted: &[usize]) -> Vec<String> {
     let pick = |row: &str| {
         Vec::from_iter(wanted.iter().map(|&at| row.split_whitespace().nth(at).unwrap())).join(" ")
     };
     table.lines().filter(|line| !line.starts_with('#')).map(pick).collect()
 }
 
-fn without_comments(text: &str) -> Vec<&str> {
+pub(super) fn without_comments(text: &str) -> Vec<&str> {
     text.lines().filter(|line| !line.starts_with('#')).collect()
 }
 
@@ -118,7 +105,7 @@ fn thresholds_decide_what_is_reported_and_included() {
 #[test]
 fn threads_streams_and_batches_change_nothing() {
     let sandbox = installed();
-    let short = model("short", "WCHWMCWHYCWM");
+    let short = family("short", "WCHWMCWHYCWM");
     sandbox.write("many.hmm", sandbox.read("m.hmm") + &short.repeat(600));
     sandbox.write(
         "many.fa",

@@ -2,7 +2,7 @@
 
 use super::server::Server;
 use super::{command, finish, gzip, md5_line};
-use crate::families::model;
+use crate::families::calibrated;
 use crate::hits::Hits;
 use crate::scan::{hmm, random_dna};
 use crate::support::{Sandbox, proteins};
@@ -13,9 +13,7 @@ type Files = Vec<(&'static str, Vec<u8>)>;
 
 /// A calibrated HMMER model with these further lines in its header.
 fn family(name: &str, lines: &str) -> String {
-    let tails =
-        "STATS LOCAL MSV -7.0 0.72\nSTATS LOCAL VITERBI -7.5 0.72\nSTATS LOCAL FORWARD -4.0 0.72\n";
-    model(name, LETTERS).replace("ACC   PF9\n", lines).replace("HMM  A", &format!("{tails}HMM  A"))
+    calibrated(name, LETTERS, lines)
 }
 
 fn tar_gz(members: &[(impl AsRef<str>, impl AsRef<[u8]>)]) -> Vec<u8> {
