@@ -3,4 +3,5 @@
 pub mod dna;
 pub mod filter;
 pub mod profile;
+pub mod pssm;
 pub mod sequence;

@@ -23,6 +23,7 @@ mod tests;
 mod ungapped;
 
 pub use gapped::GappedQuery;
+pub use striped::Lane;
 pub use ungapped::UngappedQueries;
 
 /// Number of column states.

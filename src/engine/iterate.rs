@@ -9,6 +9,7 @@ mod growth;
 mod params;
 mod room;
 mod row_filter;
+mod rows;
 
 use std::ops::Range;
 
@@ -59,12 +60,14 @@ impl<'a> Iteration<'a> {
         let search = params.search();
         let slices = Searcher::new(databases, encoder, &search, monitor).slices();
         let room = Room::new(spare);
-        let context = Context { databases, encoder, profile_filter, params, room, monitor };
+        let context = Context { databases, encoder, profile_filter, params, room, names_ranges: true, monitor };
         Self { context, search, slices }
     }
 
-    /// The search with alignments of this mode, and perhaps without their realignment.
-    pub fn aligning(self, mode: Mode, no_realign: bool) -> Self {
+    /// The search as HH-suite's options ask for it: with alignments of this mode, perhaps without their
+    /// realignment, and with rows that keep their names.
+    pub fn aligning(mut self, mode: Mode, no_realign: bool) -> Self {
+        self.context.names_ranges = false;
         Self { search: SearchParams { mode, no_realign, ..self.search }, ..self }
     }
 

@@ -25,7 +25,7 @@ const LAYERS: &[(&str, &[&str])] = &[
     ),
     ("base", &["simd progress", "io", "names", "checkpoint", "error", "cache download"]),
     ("bio", &["alphabet", "language models msa", "genes structure profile"]),
-    ("align", &["profile filter sequence", "dna"]),
+    ("align", &["profile filter sequence", "dna pssm"]),
     (
         "engine",
         &[

@@ -12,6 +12,8 @@ use crate::base::simd::{Aligned, Backend, Kernel, Level, Simd};
 
 /// A type of score.
 pub trait Lane: Pod + Ord + From<i8> + Into<i32> {
+    /// The nearest value that the kernels can add to a score.
+    fn clamped(value: i32) -> Self;
     /// The value, or the lowest if it does not fit, in every lane.
     fn splat<S: Simd>(s: S, value: i32) -> S::Vector;
     fn add<S: Simd>(s: S, a: S::Vector, b: S::Vector) -> S::Vector;
@@ -20,6 +22,11 @@ pub trait Lane: Pod + Ord + From<i8> + Into<i32> {
 
 /// Saturates at 32,767.
 impl Lane for i16 {
+    #[inline(always)]
+    fn clamped(value: i32) -> Self {
+        value.clamp(Self::MIN.into(), Self::MAX.into()) as Self
+    }
+
     #[inline(always)]
     fn splat<S: Simd>(s: S, value: i32) -> S::Vector {
         s.splat_i32(bytemuck::cast([value.max(i16::MIN.into()) as i16; 2]))
@@ -38,6 +45,11 @@ impl Lane for i16 {
 
 /// Exact for queries of up to eight million columns.
 impl Lane for i32 {
+    #[inline(always)]
+    fn clamped(value: i32) -> Self {
+        value.max(Self::MIN / 2)
+    }
+
     #[inline(always)]
     fn splat<S: Simd>(s: S, value: i32) -> S::Vector {
         s.splat_i32(value)

@@ -1,6 +1,6 @@
 //! One query's alignment, from round to round.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::num::NonZeroUsize;
 use std::ops::Range;
 
@@ -8,7 +8,8 @@ use rayon::prelude::*;
 
 use super::params::IterationParams;
 use super::room::Room;
-use super::row_filter::{RowFilter, trusted_pairs};
+use super::row_filter::trusted_pairs;
+use super::rows::{Family, Pairs, RowAligner};
 use crate::align::profile::Hit;
 use crate::base::error::Error;
 use crate::base::progress::Monitor;
@@ -93,6 +94,8 @@ pub(super) struct Context<'a> {
     pub profile_filter: FilterParams,
     pub params: &'a IterationParams,
     pub room: Room,
+    /// Whether each row's name is followed by the range of its residues.
+    pub names_ranges: bool,
     pub monitor: &'a Monitor,
 }
 
@@ -207,27 +210,28 @@ impl Growth {
         let mut targets: Vec<_> = by_target.into_iter().collect();
         targets.sort_by_key(|(_, indices)| indices[0]);
 
-        let (row_filter, mut rows) = (RowFilter::new(&self.counts), vec![0; hits.len()]);
-        let limit = context.params.row_limit(self.grown.msa.columns());
+        let aligner = RowAligner::new(&self.grown.profile.columns, &self.counts, context.names_ranges);
+        let (limit, mut rows) = (context.params.row_limit(self.grown.msa.columns()), vec![0; hits.len()]);
         let share = fair_share(depths, limit.get().saturating_mul(SURPLUS)).min(limit);
         // Coverage and identity to the query mean nothing in the target's own columns.
         let params = FilterParams { coverage: 0.0, query_identity: 0.0, ..context.params.filter() };
-        let load = |(database, entry): Target| {
-            let mut family = context.databases[database].msa(entry)?;
-            let cuts = thin(&mut family, &params, share);
-            Ok((family, cuts))
+        let earlier: BTreeSet<Target> = self.included.keys().copied().collect();
+        let load = |(target @ (database, entry), indices): &(Target, Vec<usize>)| {
+            let mut members = context.databases[*database].msa(*entry)?;
+            let cuts = thin(&mut members, &params, share);
+            let pairs = indices.iter().map(|&index| trusted_pairs(&hits[index].alignment));
+            let (pairs, is_new): (Vec<Pairs>, _) = (pairs.collect(), !earlier.contains(target));
+            Ok((aligner.rows(&Family { members: &members, hits: &pairs, is_new }), cuts))
         };
-        let load_ordinary = |&(target @ (database, entry), _): &(Target, _)| {
+        let load_ordinary = |target @ &((database, entry), _): &(Target, Vec<usize>)| {
             let fits = Room::excess(&context.databases[database], entry)? == 0;
             fits.then(|| load(target)).transpose()
         };
         for some in targets.chunks(rayon::current_num_threads()) {
             context.monitor.check()?;
             let families: Result<Vec<_>, db::Error> = some.par_iter().map(load_ordinary).collect();
-            for (family, &(target @ (database, entry), ref indices)) in
-                families?.into_iter().zip(some)
-            {
-                let (_turn, (family, cuts)) = match family {
+            for (family, target @ &((database, entry), ref indices)) in families?.into_iter().zip(some) {
+                let (_turn, (brought, cuts)) = match family {
                     Some(family) => (None, family),
                     None => {
                         let turn = context.room.enter(&context.databases[database], entry)?;
@@ -235,10 +239,11 @@ impl Growth {
                     }
                 };
                 self.note(cuts);
-                for &index in indices {
-                    let pairs = trusted_pairs(&hits[index].alignment);
-                    let admit = |symbols: &[u8]| row_filter.admit(&pairs, symbols);
-                    rows[index] = self.grown.msa.merge(&family, &pairs, admit);
+                for (&index, new) in indices.iter().zip(brought) {
+                    for row in new.rows() {
+                        self.grown.msa.push(row).expect("a row has the query's columns");
+                    }
+                    rows[index] = new.depth();
                     // Bounds the rows that are held, at points that depend on the hits alone.
                     if rows[index] > 0 && self.grown.msa.depth() / 2 >= limit.get() {
                         self.thin(context);
