@@ -31,6 +31,7 @@ from comparison import (
     readers,
     scanning,
     sensitivity,
+    sequences,
     speed,
     upsets,
 )
@@ -47,6 +48,7 @@ PARTS = {
     "structure": accuracy.secondary_structure,
     "levers": levers.table,
     **iteration.PARTS,
+    **sequences.PARTS,
     **clustering.PARTS,
     **readers.PARTS,
     **databases.PARTS,

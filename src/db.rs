@@ -20,9 +20,11 @@ mod part;
 mod part_writer;
 pub(crate) mod rule;
 mod segment;
+mod sequences;
 #[cfg(test)]
 mod tests;
 mod update;
+mod words;
 mod writer;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -37,8 +39,10 @@ use order::Order;
 pub use origin::{Origin, PublishedFile};
 use rayon::prelude::*;
 use segment::Segment;
+pub(crate) use sequences::{Indexed, ShownProfile, WordIndex};
 pub(crate) use update::Lock;
-pub(crate) use writer::Writer;
+pub(crate) use words::SHARD_COLUMNS;
+pub(crate) use writer::{Layout, Writer};
 
 use crate::align::profile::block::WIDTH;
 use crate::align::sequence::{Hmm, LocalHmm, SeedIndex};
@@ -259,6 +263,7 @@ impl Database {
         0..self.len()
     }
 
+    /// The profile of an entry that [has one](Self::has_profile).
     pub(crate) fn profile(&self, entry: usize) -> Result<ProfileView<'_>> {
         self.at(entry, Segment::profile)
     }
@@ -266,7 +271,7 @@ impl Database {
     /// A letter for each match column of an entry, without reading its alignment.
     pub(crate) fn sequence(&self, entry: usize) -> Result<Vec<u8>> {
         let letter = |column: &Column| if column.residue == b'-' { b'X' } else { column.residue };
-        Ok(self.profile(entry)?.columns.iter().map(letter).collect())
+        Ok(self.shown_profile(entry)?.view().columns.iter().map(letter).collect())
     }
 
     /// The depth and calibration of an entry, without reading its columns.
@@ -279,9 +284,10 @@ impl Database {
         Ok(self.at(entry, Segment::record)?.rows as usize)
     }
 
-    /// Whether every segment stores interleaved blocks.
-    pub(crate) fn has_blocks(&self) -> bool {
-        self.segments.iter().all(Segment::has_blocks)
+    /// The optional parts that every segment has.
+    pub(crate) fn layout(&self) -> Layout {
+        let words = self.segments.iter().all(|segment| segment.words.is_some());
+        Layout { blocks: self.segments.iter().all(Segment::has_blocks), words }
     }
 
     /// The alignment that an entry was built from, unfiltered.
@@ -325,7 +331,7 @@ impl Database {
         self.at(entry, Segment::entry)
     }
 
-    /// The cs219 string of each of some entries.
+    /// The cs219 string of each of some entries, or its letters if it stores no profile.
     pub(crate) fn state_strings(&self, entries: Range<usize>) -> Result<Vec<&[u8]>> {
         let mut strings = Vec::with_capacity(entries.len());
         for (index, mut places) in self.order.stretches(entries) {

@@ -271,7 +271,8 @@ impl Engine {
         params.check()?;
         // Two threads may both lay them out: waiting for the other could stall a pool that they share.
         if self.libraries.get().is_none() {
-            let _ = self.libraries.set(Library::all(&self.databases, &self.monitor)?);
+            let _ =
+                self.libraries.set(Library::all(&self.databases, &self.profiler, &self.monitor)?);
         }
         let libraries = self.libraries.get().expect("they have just been set");
         Annotator::new(libraries, &self.profiler.encoder, params, keeps_all, &self.monitor)

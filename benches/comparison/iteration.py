@@ -32,11 +32,12 @@ HUMAN_TITIN = "Q8WZ42"
 
 
 def own_families(bench: Bench) -> Path:
-    """It takes minutes to build, so it is kept for as long as the models stay the same."""
+    """It takes minutes to build, so it is kept for as long as its models and layout stay."""
     database = bench.work / "swissprot30.db"
     probe = [str(bench.binary), "search", "-", "-d", str(database)]
     log = subprocess.run(probe, check=False, input=b">q\nMKV\n", capture_output=True).stderr
-    if b"other models" in log:
+    is_old = database.exists() and not any(database.glob("*.words"))
+    if b"other models" in log or is_old:
         remove(database.with_name(f"{database.name}.done"))
     return kept(database, lambda db: bench.hhforge("build", f"{families(bench)}.ffindex", "-o", db))
 
@@ -246,30 +247,6 @@ def decoys(bench: Bench) -> None:
     table(["proteins", "all", "with rows", "sample", "with rows, hhforge", "hhblits"], rows)
 
 
-def scaling(bench: Bench) -> None:
-    """The database, and ten linked copies of it. Unlike decoys, they also give ten times the hits."""
-    real = own_families(bench)
-    copies = [remove(bench.work / f"swissprot30-copy{number}.db") for number in range(9)]
-    for copy in copies:
-        run("cp", "-rl", real, copy)
-    queries = proteins(bench)[:: bench.step(10)]
-    sequences, _ = query_files(bench, "few", queries)
-    out, rows = bench.own / "few.ffindex", []
-    for databases in ([real], [real, *copies]):
-        flags = [f"--database={database}" for database in databases]
-        cost = bench.hhforge("msa", sequences, *flags, "--rounds=2", "--threads=1", "-o", out)
-        opening = sum(fastest(bench, "db", "info", db) - fastest(bench, "-V") for db in databases)
-        figures = [f"{cost.seconds:.2f}", f"{cost.heap_megabytes:.0f}", f"{1000 * opening:.0f}"]
-        rows.append([len(databases), *figures])
-    table(["size", f"{len(queries)} proteins, 2 rounds, s", "peak heap, MB", "opening, ms"], rows)
-    for copy in copies:
-        remove(copy)
-
-
-def fastest(bench: Bench, *words: Word) -> float:
-    return min(bench.hhforge(*words).seconds for _ in range(5))
-
-
 def limits(bench: Bench) -> None:
     rows = [
         [job, f"{cost.cpu_seconds:.0f}", f"{cost.heap_megabytes:.0f}", result]
@@ -370,7 +347,6 @@ PARTS = {
     "msa-quality": quality,
     "msa-decoys": decoys,
     "sequence-tools": sequence_tools,
-    "scaling": scaling,
     "limits": limits,
     "memory": memory,
 }

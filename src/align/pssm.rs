@@ -4,64 +4,33 @@
 //! path in 16 bits, several times as fast as posterior decoding would.
 
 mod path;
+mod scores;
 #[cfg(test)]
 mod tests;
 
+use std::ops::Range;
 use std::sync::OnceLock;
 
+use super::filter::{ColumnScores, STATES};
 use super::sequence::{Hmm, Probabilities};
 use crate::base::simd::Level;
 use crate::bio::alphabet::{AMINO_ACIDS, BACKGROUND, Distribution, UNKNOWN, encode};
 use crate::bio::profile::Column;
 use path::Striped;
+pub use scores::Mark;
+use scores::{CODES, Scores, UNITS_PER_BIT, units};
 
-/// Scores and costs are in eighths of a bit.
-const UNITS_PER_BIT: f32 = 8.0;
-/// The amino acids, and any other residue.
-const CODES: usize = AMINO_ACIDS + 1;
 /// The score of a residue that is no amino acid.
 const UNKNOWN_BITS: f32 = -0.5;
-/// The score of a cell that no path may use.
-const BARRED: i32 = i32::MIN / 2;
+/// For the filters, an amino acid loses what its mean odds within this many columns have above this bias.
+const COMPOSITION_REACH: usize = 20;
+const TOLERATED_BIAS: f32 = 1.5;
+/// An end of an alignment that scores less than this may be chance, if its positions also score less
+/// than half of what the others do, and less than the second figure each.
+const SURE_END_BITS: f32 = 14.0;
+const SURE_POSITION_BITS: f32 = 1.0;
 /// The prior odds that an alignment's residues are explained by its columns' mean composition.
 const BIAS_PRIOR_BITS: f32 = -8.0;
-
-/// One column of a [`Pssm`].
-#[derive(Clone, Copy, Debug)]
-struct Scores {
-    /// The score of each residue code.
-    residues: [i16; CODES],
-    /// The costs of the first residue that is inserted after this column, and of each further one.
-    insert: [i16; 2],
-    /// The costs of skipping the next column after this one was filled, and after it was skipped.
-    delete: [i16; 2],
-}
-
-/// A cell of the matrix whose score is changed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Mark {
-    residue: usize,
-    column: usize,
-    units: i32,
-}
-
-impl Mark {
-    /// A column and a residue that gain so many bits if they are aligned.
-    pub fn favoured((column, residue): (usize, usize), bits: f32) -> Self {
-        Self { residue, column, units: units(bits).into() }
-    }
-
-    /// A column and a residue that must not be aligned.
-    pub fn barred((column, residue): (usize, usize)) -> Self {
-        Self { residue, column, units: BARRED }
-    }
-
-    /// The score of its cell, given the usual one.
-    #[inline(always)]
-    fn applied_to(&self, score: i32) -> i32 {
-        score.saturating_add(self.units).max(BARRED)
-    }
-}
 
 /// A local alignment.
 #[derive(Clone, Debug, PartialEq)]
@@ -82,10 +51,6 @@ pub struct Pssm {
     master: Vec<u8>,
     words: OnceLock<Striped<i16>>,
     double_words: OnceLock<Striped<i32>>,
-}
-
-fn units(bits: f32) -> i16 {
-    libm::roundf(bits * UNITS_PER_BIT) as i16
 }
 
 /// The cost of a probability; at least one unit.
@@ -125,6 +90,20 @@ impl Pssm {
         Self { level, columns, odds: all_odds, master, words, double_words }
     }
 
+    /// Some of its columns.
+    pub fn part(&self, range: Range<usize>) -> Self {
+        let (columns, odds) = (self.columns[range.clone()].into(), self.odds[range.clone()].into());
+        let (words, double_words) = Default::default();
+        Self {
+            level: self.level,
+            columns,
+            odds,
+            master: self.master[range].into(),
+            words,
+            double_words,
+        }
+    }
+
     /// The number of its columns.
     pub fn columns(&self) -> usize {
         self.columns.len()
@@ -139,7 +118,8 @@ impl Pssm {
         let (score, mut pairs) = match words.align(&self.columns, &codes, marks, least) {
             Ok(found) => found?,
             Err(path::Saturated) => {
-                let wide = self.double_words.get_or_init(|| Striped::new(self.level, &self.columns));
+                let wide =
+                    self.double_words.get_or_init(|| Striped::new(self.level, &self.columns));
                 wide.align(&self.columns, &codes, marks, least).ok()??
             }
         };
@@ -147,12 +127,64 @@ impl Pssm {
         Some(Path { bits: score as f32 / UNITS_PER_BIT, pairs })
     }
 
+    /// Cuts off the ends of an alignment that may be chance, but no pair in the `kept` columns. The best
+    /// path runs on into unrelated flanks for as long as they happen to gain anything.
+    pub fn trim_ends(&self, letters: &[u8], pairs: &mut Vec<(usize, usize)>, kept: Range<usize>) {
+        // The score of the alignment before each pair, and with it.
+        let (mut sums, mut sum) = (Vec::with_capacity(pairs.len()), 0);
+        for (index, &(column, residue)) in pairs.iter().enumerate() {
+            let before = sum
+                - index.checked_sub(1).map_or(0, |last| self.gap_cost(pairs[last], pairs[index]));
+            let code = usize::from(encode(letters[residue]).min(UNKNOWN));
+            sum = before + i32::from(self.columns[column].residues[code]);
+            sums.push([before, sum]);
+        }
+        let mean = sum as f32 / pairs.len() as f32;
+        let rate = (mean / 2.0).clamp(0.0, SURE_POSITION_BITS * UNITS_PER_BIT);
+        // How many pairs to cut from one end, given the score of each number of them.
+        let weakest = |most: usize, score_of: &dyn Fn(usize) -> i32| {
+            let (mut best, mut best_shortfall) = (0, 0.0);
+            for count in 1..=most.min((pairs.len() - 1) / 2) {
+                let score = score_of(count) as f32;
+                let shortfall = rate * count as f32 - score;
+                if score < SURE_END_BITS * UNITS_PER_BIT && shortfall > best_shortfall {
+                    (best, best_shortfall) = (count, shortfall);
+                }
+            }
+            best
+        };
+        let is_free = |pair: &&(usize, usize)| !kept.contains(&pair.0);
+        let head = weakest(pairs.iter().take_while(is_free).count(), &|count| sums[count][0]);
+        let tail = weakest(pairs.iter().rev().take_while(is_free).count(), &|count| {
+            sum - sums[pairs.len() - 1 - count][1]
+        });
+        pairs.truncate(pairs.len() - tail);
+        pairs.drain(..head);
+        self.extend_over_equal_letters(letters, pairs);
+    }
+
+    /// The cost of the gaps between two consecutive pairs of an alignment.
+    #[inline]
+    fn gap_cost(&self, from: (usize, usize), to: (usize, usize)) -> i32 {
+        let mut cost = 0;
+        for skipped in from.0..to.0 - 1 {
+            cost += i32::from(self.columns[skipped].delete[usize::from(skipped > from.0)]);
+        }
+        for inserted in from.1..to.1 - 1 {
+            cost += i32::from(self.columns[from.0].insert[usize::from(inserted > from.1)]);
+        }
+        cost
+    }
+
     /// Continues both ends for as long as the letters are the master's. Those of masked columns and
     /// unknown residues score nothing, so the best path stops before them.
     fn extend_over_equal_letters(&self, letters: &[u8], pairs: &mut Vec<(usize, usize)>) {
-        let is_equal = |&(column, residue): &(usize, usize)| self.master[column] == letters[residue];
+        let is_equal =
+            |&(column, residue): &(usize, usize)| self.master[column] == letters[residue];
         let (first, last) = (pairs[0], pairs[pairs.len() - 1]);
-        pairs.extend((last.0 + 1..self.columns()).zip(last.1 + 1..letters.len()).take_while(is_equal));
+        pairs.extend(
+            (last.0 + 1..self.columns()).zip(last.1 + 1..letters.len()).take_while(is_equal),
+        );
         let before = (0..first.0).rev().zip((0..first.1).rev()).take_while(is_equal).count();
         pairs.splice(..0, (first.0 - before..first.0).zip(first.1 - before..first.1));
     }
@@ -170,4 +202,37 @@ impl Pssm {
         let bits = (0..AMINO_ACIDS).map(of_residue).sum::<f32>() + BIAS_PRIOR_BITS;
         bits.max(0.0) + libm::log2f(1.0 + libm::exp2f(-bits.abs()))
     }
+}
+
+/// Each column's odds of each amino acid, for the filters. They are lowered where a stretch is rich in
+/// that amino acid, since every target that is rich in it too would pass.
+pub fn filter_odds(profile: &[Column]) -> Vec<Distribution> {
+    let (columns, mut sums) = (Hmm::of_profile(profile).columns, vec![[0.0; AMINO_ACIDS]]);
+    let odds = |k: usize, a: usize| columns[k].emissions[a] / BACKGROUND[a];
+    for k in 0..columns.len() {
+        sums.push(std::array::from_fn(|a| sums[k][a] + f64::from(odds(k, a))));
+    }
+    let lowered = |k: usize| {
+        let (start, end) =
+            (k.saturating_sub(COMPOSITION_REACH), columns.len().min(k + COMPOSITION_REACH + 1));
+        let mean =
+            |a: usize| (sums[end][a] - sums[start][a]) as f32 / (2 * COMPOSITION_REACH + 1) as f32;
+        std::array::from_fn(|a| odds(k, a) / (mean(a) / TOLERATED_BIAS).max(1.0))
+    };
+    (0..columns.len()).map(lowered).collect()
+}
+
+/// The table by which the 8-bit filters take upper-case letters for states, with so many units a bit.
+pub fn letter_scores(odds: &[Distribution], units_per_bit: f32) -> Vec<ColumnScores> {
+    let column = |odds: &Distribution| {
+        let mut scores = [i8::MIN; STATES];
+        for letter in b'A'..=b'Z' {
+            let bits = odds
+                .get(usize::from(encode(letter)))
+                .map_or(UNKNOWN_BITS, |&odds| libm::log2f(odds));
+            scores[usize::from(letter)] = libm::roundf(bits * units_per_bit) as i8;
+        }
+        scores
+    };
+    odds.iter().map(column).collect()
 }

@@ -44,6 +44,7 @@ pub use hmm::{Hmm, Probabilities};
 pub use lanes::{LANES, SCAN_STEPS, join, scan_step, scan_weights, trimmed};
 pub use model::Model;
 pub use node::{Head, LocalHmm, Node};
+pub use seeds::{Bucket, WORDS, WindowBlock, WindowSeed, WordIndexBuilder, WordQueries, WordQuery};
 pub use seeds::{Chain, SeedIndex, SeedIndexBuilder, least_chain};
 pub use symbol::{NULL_MODEL, symbols};
 pub use tails::{Tail, Tails};

@@ -235,6 +235,8 @@ pub trait Simd: Copy {
     ) -> bool {
         self.greater_lanes_i8(peaks_i8(self, vectors), limit) != 0
     }
+    /// In each block of 16 bytes, the bytes of `table` at the `indices`, which must be below 16.
+    fn lookup_i8(self, table: Self::Vector, indices: Self::Vector) -> Self::Vector;
     /// The number of set bits.
     fn count_ones_i8(self, a: Self::Vector) -> Self::Vector;
     /// In each block of 16 bytes, the first eight of `a` and of `b` in turns.

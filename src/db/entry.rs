@@ -7,13 +7,20 @@ use bytemuck::{Pod, Zeroable};
 
 use super::{hmms, packed_msa};
 use crate::base::checkpoint::{fields, push_field};
-use crate::bio::msa::Msa;
+use crate::bio::msa::{Counts, FilterParams, Msa, StructureRows};
 use crate::bio::profile::{Column, Profile, Summary};
 
 /// A kind of source: an alignment in the form of [`packed_msa`].
 pub const PACKED_MSA: u32 = 1;
 /// A kind of source: the text of an HMMER3 or HHM model, as one zstd frame.
 pub const MODEL_TEXT: u32 = 2;
+/// A kind of source: none, since the entry is one row, which its name, description and letters give.
+pub const SEQUENCE: u32 = 3;
+
+/// The header of the row of a [`SEQUENCE`].
+pub fn sequence_header(name: &str, description: &str) -> String {
+    if description.is_empty() { name.into() } else { [name, description].join(" ") }
+}
 
 /// A row of the `entries` file: one cache line.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
@@ -29,6 +36,12 @@ pub struct Record {
 const _: () = assert!(size_of::<Record>() == 64 && size_of::<Column>() == 46, "a new format");
 
 impl Record {
+    /// The record of an entry with so many rows in all and after the filter, and this kind of source.
+    fn new(summary: Summary, [rows, rows_kept]: [usize; 2], kind: u32) -> io::Result<Self> {
+        let rows = u32::try_from(rows).map_err(io::Error::other)?;
+        Ok(Self { summary, rows, rows_kept: rows_kept as u32, source_and_meta_end: kind.into() })
+    }
+
     pub fn source_kind(&self) -> u32 {
         u32::from(self.source_and_meta_end as u8)
     }
@@ -51,7 +64,9 @@ pub struct Entry<'a> {
     /// Further texts, by name.
     pub fields: BTreeMap<&'a str, &'a str>,
     pub(super) record: Record,
+    /// Its profile, or nothing.
     pub(super) columns: &'a [u8],
+    /// The state of each column of the profile, or else the letters of its first row.
     pub(super) states: &'a [u8],
     pub(super) source: &'a [u8],
     /// Its HMMER model as [`hmms::pack`] writes it, or nothing.
@@ -71,26 +86,51 @@ impl<'a> Entry<'a> {
             Some(model) => (MODEL_TEXT, zstd::bulk::compress(&model.text, 3)?),
             None => (PACKED_MSA, packed_msa::pack(msa)?),
         };
-        let record = Record {
-            summary: profile.summary,
-            rows: u32::try_from(msa.depth()).map_err(io::Error::other)?,
-            rows_kept: rows_kept as u32,
-            source_and_meta_end: kind.into(),
-        };
+        let record = Record::new(profile.summary, [msa.depth(), rows_kept], kind)?;
         let hmm = hmms::pack(msa);
-        let pieces: [&[u8]; 7] = [
-            msa.name.as_bytes(),
-            msa.description.as_bytes(),
-            bytemuck::bytes_of(&record),
-            bytemuck::cast_slice(&profile.columns),
-            states,
-            &source,
-            &hmm,
-        ];
-        let mut bytes = Vec::with_capacity(pieces.iter().map(|piece| 8 + piece.len()).sum());
+        Ok(Self::join(
+            msa,
+            &record,
+            [bytemuck::cast_slice(&profile.columns), states, &source, &hmm],
+        ))
+    }
+
+    /// Whether a family says little more than the letters of its first row: it has at most two members,
+    /// and no structure or model.
+    pub fn is_shallow(msa: &Msa) -> bool {
+        msa.depth() - usize::from(msa.consensus_master) <= 2
+            && msa.model().is_none()
+            && msa.structure == StructureRows::default()
+            && !msa.row(0).symbols.contains(&b'-')
+    }
+
+    /// Like [`Self::pack`], for a shallow family that is to store no profile.
+    pub fn pack_without_profile(msa: &Msa, filter: &FilterParams) -> io::Result<Vec<u8>> {
+        let (first, mut summary) = (msa.row(0), Summary { neff: 1.0, ..Summary::default() });
+        let is_sequence = msa.depth() == 1
+            && !msa.consensus_master
+            && first.symbols.len() == msa.columns()
+            && first.header == sequence_header(&msa.name, &msa.description)
+            && !first.header.contains('\0');
+        if is_sequence {
+            let record = Record::new(summary, [1, 1], SEQUENCE)?;
+            return Ok(Self::join(msa, &record, [&[], first.symbols, &[], &[]]));
+        }
+        let counts = (msa.depth() > 1).then(|| Counts::from_msa(msa, filter));
+        summary.neff = counts.as_ref().map_or(1.0, Counts::neff);
+        let rows = [msa.depth(), counts.map_or(1, |counts| counts.rows_kept)];
+        let (letters, source) = (Vec::from_iter(first.matches()), packed_msa::pack(msa)?);
+        Ok(Self::join(msa, &Record::new(summary, rows, PACKED_MSA)?, [&[], &letters, &source, &[]]))
+    }
+
+    /// The fields of a family, with its columns, states, source and model.
+    fn join(msa: &Msa, record: &Record, parts: [&[u8]; 4]) -> Vec<u8> {
+        let head = [msa.name.as_bytes(), msa.description.as_bytes(), bytemuck::bytes_of(record)];
+        let pieces = head.into_iter().chain(parts);
+        let mut bytes = Vec::with_capacity(pieces.clone().map(|piece| 8 + piece.len()).sum());
         let texts = msa.fields.iter().flat_map(|(name, text)| [name.as_bytes(), text.as_bytes()]);
-        pieces.into_iter().chain(texts).for_each(|piece| push_field(&mut bytes, piece));
-        Ok(bytes)
+        pieces.chain(texts).for_each(|piece| push_field(&mut bytes, piece));
+        bytes
     }
 
     /// Reads what [`Self::pack`] wrote.
@@ -115,6 +155,10 @@ impl<'a> Entry<'a> {
             entry.fields.insert(text(name)?, text(pieces.next()?)?);
         }
         Some(entry)
+    }
+
+    pub fn has_profile(&self) -> bool {
+        !self.columns.is_empty()
     }
 
     /// The number of match columns.

@@ -49,6 +49,15 @@ pub enum Error {
         /// The field, and what is wrong with it.
         fault: String,
     },
+    /// An entry stores no profile, and the work cannot do without.
+    #[error("{}: {entry} stores no profile; build the database again with --all-profiles", path.display())]
+    #[non_exhaustive]
+    NoProfile {
+        /// The database.
+        path: PathBuf,
+        /// The entry's name.
+        entry: String,
+    },
     /// Building here would destroy something that is no database.
     #[error("{}: exists and is not a database; remove it or choose another output", path.display())]
     #[non_exhaustive]

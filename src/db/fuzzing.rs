@@ -11,7 +11,7 @@ use super::kind::Kind;
 use super::manifest::{FILE, ListedPart, ListedSegment};
 use super::part::PAGE;
 use super::segment::index_line;
-use super::{Database, Entry, Lock, Manifest, Recipe, Result, Writer};
+use super::{Database, Entry, Layout, Lock, Manifest, Recipe, Result, Writer};
 use crate::align::profile::block::WIDTH;
 use crate::bio::msa::{FilterParams, Msa, Row};
 use crate::bio::profile::{Column, Profile};
@@ -40,7 +40,7 @@ pub fn seeds(folder: &Path, families: &[Msa]) -> Vec<Vec<Vec<u8>>> {
     let recipe = Recipe::new(&Default::default(), filter);
     let lock = Lock::acquire(path).unwrap();
     let writer = |families: &[Msa], blocks| {
-        let mut writer = Writer::create(&lock, blocks, None).unwrap();
+        let mut writer = Writer::create(&lock, Layout::small(blocks), None).unwrap();
         families.iter().for_each(|msa| writer.push(&Entry::unpack(&packed(msa)).unwrap()).unwrap());
         writer
     };

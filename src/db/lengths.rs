@@ -90,6 +90,14 @@ impl Lengths {
         run.first_column + (entry - run.first_entry) * run.length
     }
 
+    /// The entry that has one of the columns, and all its columns.
+    pub fn entry_at(&self, column: usize) -> (usize, Range<usize>) {
+        let run = &self.runs[self.runs.partition_point(|run| run.first_column <= column) - 1];
+        let earlier = (column - run.first_column) / run.length;
+        let start = run.first_column + earlier * run.length;
+        (run.first_entry + earlier, start..start + run.length)
+    }
+
     pub fn columns(&self, entries: Range<usize>) -> Range<usize> {
         self.columns_before(entries.start)..self.columns_before(entries.end)
     }

@@ -14,7 +14,9 @@ pub use crate::formats::DATABASE_MANIFEST as FILE;
 
 /// Raised by any change that an older reader would misread. New keys, parts and fields that it
 /// may ignore, and drop in an update, do not raise it.
-const VERSION: u64 = 3;
+const VERSION: u64 = 4;
+/// The version that is written if every entry stores its profile, so that earlier releases read it.
+const VERSION_WITH_ALL_PROFILES: u64 = 3;
 /// The manifest is read at every opening, so it does not list thousands of files.
 const LISTED_SOURCES: usize = 20;
 
@@ -52,6 +54,9 @@ pub struct Recipe {
     /// The published library that it was fetched as.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub origin: Option<Origin>,
+    /// Whether every entry was to store its profile, however many have only one or two rows.
+    #[serde(default, rename = "all-profiles", skip_serializing_if = "std::ops::Not::not")]
+    pub all_profiles: bool,
 }
 
 /// The name of the file of the model with this hash.
@@ -62,8 +67,15 @@ pub fn model_file(id: &str) -> String {
 impl Recipe {
     /// A recipe without sources.
     pub fn new(models: &Models, filter: FilterParams) -> Self {
-        let (model_files, sources) = Default::default();
-        Self { models: models.ids(), model_files, filter: filter.into(), sources, origin: None }
+        let (model_files, sources, origin, all_profiles) = Default::default();
+        Self {
+            models: models.ids(),
+            model_files,
+            filter: filter.into(),
+            sources,
+            origin,
+            all_profiles,
+        }
     }
 
     /// Credits a further library, whose entries join the database.
@@ -161,6 +173,11 @@ impl ListedSegment {
         self.fields.iter().skip(FIELDS.len()).filter(|name| !unused.contains(name))
     }
 
+    /// Whether some of its entries store no profile.
+    pub fn lacks_profiles(&self) -> bool {
+        self.parts.contains_key(Kind::ProfileEnds.extension())
+    }
+
     pub fn has_blocks(&self) -> bool {
         self.parts.contains_key(Kind::Blocks.extension())
     }
@@ -171,7 +188,10 @@ impl Manifest {
         let removed = || segments.iter().filter_map(|segment| segment.removed.as_ref());
         let mut manifest = Self {
             format: FORMAT.into(),
-            version: VERSION,
+            version: match segments.iter().any(ListedSegment::lacks_profiles) {
+                true => VERSION,
+                false => VERSION_WITH_ALL_PROFILES,
+            },
             checksum: String::new(),
             entries: segments.iter().map(|segment| segment.entries).sum::<u64>()
                 - removed().map(|removed| removed.entries).sum::<u64>(),
@@ -192,6 +212,9 @@ impl Manifest {
                 let part = segment.parts.get(kind.extension());
                 hasher.update(part.map_or("", |part| &part.blake3).as_bytes());
             }
+            let letters =
+                segment.parts.get(Kind::States.extension()).filter(|_| segment.lacks_profiles());
+            hasher.update(letters.map_or("", |part| &part.blake3).as_bytes());
             let removed = segment.removed.iter().map(|removed| &removed.blake3);
             for text in removed.chain(segment.further_fields()) {
                 hasher.update(text.as_bytes()).update(&[0]);

@@ -42,6 +42,11 @@ impl PartWriter {
         Ok(())
     }
 
+    /// Removes the file.
+    pub fn discard(self) -> Result<()> {
+        std::fs::remove_file(&self.path).map_err(Error::writing(&self.path))
+    }
+
     fn drain(&mut self, bytes: usize) -> Result<()> {
         let pages = &self.buffer[..bytes];
         self.hasher.update(pages);

@@ -8,17 +8,18 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::entry::{MODEL_TEXT, PACKED_MSA, Record};
+use super::entry::{MODEL_TEXT, PACKED_MSA, Record, SEQUENCE, sequence_header};
 use super::hmms::Hmms;
 use super::kind::Kind;
 use super::lengths::{LengthCount, Lengths};
 use super::manifest::{DESCRIPTION, FIELDS, ListedSegment, NAME, Removed};
 use super::part::{File, Part};
+use super::words::Words;
 use super::{Entry, Error, Result, packed_msa};
 use crate::align::profile::block;
 use crate::align::sequence::{Hmm, LocalHmm};
 use crate::base::io::{Allowance, append, check_room};
-use crate::bio::msa::Msa;
+use crate::bio::msa::{Msa, Row};
 use crate::bio::profile::{Column, ProfileView};
 use crate::formats::{MAX_ALIGNMENT_BYTES, parse_model, stored_hmm};
 
@@ -50,10 +51,13 @@ pub struct Segment {
     names: Part,
     states: Part,
     profiles: Part,
+    /// The columns of all profiles up to each entry's end, unless every entry has one.
+    profile_ends: Option<Part>,
     blocks: Option<Part>,
     msa_data: Part,
     msa_index: Part,
     pub hmms: Option<Hmms>,
+    pub words: Option<Words>,
 }
 
 impl Segment {
@@ -79,7 +83,14 @@ impl Segment {
             meta: open(Kind::Meta)?,
             names: array(Kind::Names, entries, size_of::<u32>())?,
             states: array(Kind::States, columns, 1)?,
-            profiles: array(Kind::Profiles, columns, size_of::<Column>())?,
+            profiles: match listed.lacks_profiles() {
+                true => open(Kind::Profiles)?,
+                false => array(Kind::Profiles, columns, size_of::<Column>())?,
+            },
+            profile_ends: listed
+                .lacks_profiles()
+                .then(|| array(Kind::ProfileEnds, entries, size_of::<u64>()))
+                .transpose()?,
             blocks: listed
                 .has_blocks()
                 .then(|| array(Kind::Blocks, lengths.all_block_columns(), block::COLUMN_BYTES))
@@ -87,6 +98,7 @@ impl Segment {
             msa_data: open(Kind::MsaData)?,
             msa_index: array(Kind::MsaIndex, entries, INDEX_LINE)?,
             hmms: Hmms::open(folder, listed, &checksums)?,
+            words: Words::open(folder, listed, &checksums)?,
             field_names: listed.fields.iter().skip(FIELDS.len()).cloned().collect(),
             removed: match &listed.removed {
                 Some(removed) => read_removed(folder, removed, entries)?,
@@ -194,8 +206,53 @@ impl Segment {
         Ok(None)
     }
 
+    /// Where an entry's columns lie among the profiles; nowhere if it stores none.
+    fn profile_range(&self, place: usize) -> Result<Range<usize>> {
+        let Some(ends) = &self.profile_ends else {
+            return Ok(self.lengths.columns(place..place + 1));
+        };
+        let end_of = |place| ends.item::<u64>(place).map(|&end| end as usize);
+        let range = place.checked_sub(1).map_or(Ok(0), end_of)?..end_of(place)?;
+        match range.start <= range.end && range.end <= self.profiles.len() / size_of::<Column>() {
+            true => Ok(range),
+            false => Err(ends.damaged(format!("item {place} does not agree with the other files"))),
+        }
+    }
+
+    pub fn has_profiles(&self) -> bool {
+        self.profiles.len() > 0
+    }
+
+    pub fn has_profile(&self, place: usize) -> Result<bool> {
+        Ok(self.profile_ends.is_none()
+            || self.has_profiles() && !self.profile_range(place)?.is_empty())
+    }
+
+    pub fn columns_without_profiles(&self) -> u64 {
+        self.states.len().saturating_sub(self.profiles.len() / size_of::<Column>()) as u64
+    }
+
+    /// The columns of an entry's profile; none if it stores none.
+    fn stored_columns(&self, place: usize) -> Result<&[Column]> {
+        let range = self.profile_range(place)?;
+        if !range.is_empty() && range.len() != self.length(place) {
+            return Err(self.profiles.damaged(format!("profile {place} has the wrong length")));
+        }
+        self.profiles.items(range)
+    }
+
+    /// The place of the entry that has one of the segment's columns, its first column, and its states.
+    pub fn string_at(&self, column: usize) -> Result<(usize, usize, &[u8])> {
+        let (place, columns) = self.lengths.entry_at(column);
+        Ok((place, columns.start, self.states.bytes(columns)?))
+    }
+
     pub fn profile(&self, place: usize) -> Result<ProfileView<'_>> {
-        let columns = self.profiles.items(self.lengths.columns(place..place + 1))?;
+        let columns = self.stored_columns(place)?;
+        if columns.is_empty() {
+            let path = self.profiles.path().parent().unwrap_or(Path::new(".")).into();
+            return Err(Error::NoProfile { path, entry: self.text(place, NAME)?.into() });
+        }
         Ok(ProfileView { columns, summary: self.record(place)?.summary })
     }
 
@@ -253,7 +310,7 @@ impl Segment {
             description: self.text(place, DESCRIPTION)?,
             fields: self.fields(place)?,
             record: *self.record(place)?,
-            columns: bytemuck::cast_slice(self.profile(place)?.columns),
+            columns: bytemuck::cast_slice(self.stored_columns(place)?),
             states: self.states(place..place + 1)?,
             source: self.source(place)?,
             hmm: self
@@ -273,6 +330,11 @@ impl Segment {
                 let cells = rows.min(text.len() / 2).saturating_mul(ROW_BYTES + length);
                 check_room(cells as u64).map_err(Error::reading(self.msa_data.path()))?;
                 packed_msa::unpack(&text, rows, length, Msa::new(name, ""))
+            }
+            SEQUENCE => {
+                let header = &sequence_header(name, self.text(place, DESCRIPTION)?);
+                let (mut msa, symbols) = (Msa::new(name, ""), self.states(place..place + 1)?);
+                msa.push(Row { header, symbols }).ok().map(|()| msa)
             }
             MODEL_TEXT => parse_model(name, &self.source_text(place)?).ok(),
             _ => {
@@ -311,10 +373,13 @@ impl Segment {
         let Self { length_counts, records, meta, names, states, profiles, .. } = self;
         let parts = [length_counts, records, meta, names, states, profiles, &self.msa_index];
         let optional = self.blocks.iter().chain(self.hmms.iter().flat_map(Hmms::parts));
+        let optional =
+            optional.chain(&self.profile_ends).chain(self.words.iter().flat_map(Words::parts));
         let parts: Vec<&Part> = parts.into_iter().chain([&self.msa_data]).chain(optional).collect();
         let faults = parts.par_iter().find_map_first(|part| part.verify(listed).err());
         let blocks = (0..self.len()).into_par_iter().step_by(block::WIDTH);
         faults
+            .or_else(|| self.words.as_ref()?.shards(self.len()).err())
             .or_else(|| blocks.find_map_first(|first| self.verify_block(first).err()))
             .map_or(Ok(()), Err)
     }
@@ -324,9 +389,12 @@ impl Segment {
         let mut targets = Vec::new();
         let places = first..self.len().min(first + block::WIDTH);
         for entry in places.clone() {
-            let (msa, columns) = (self.msa(entry)?, self.profile(entry)?.columns);
+            let (msa, columns) = (self.msa(entry)?, self.stored_columns(entry)?);
             let master = msa.rows().take(1).flat_map(|row| row.matches().collect::<Vec<_>>());
-            if !master.eq(columns.iter().map(|column| column.residue)) {
+            let letters = if columns.is_empty() { self.states(entry..entry + 1)? } else { &[] };
+            if !master
+                .eq(columns.iter().map(|column| column.residue).chain(letters.iter().copied()))
+            {
                 let what = format!("the profile of {} is not that of its alignment", msa.name);
                 return Err(self.profiles.damaged(what));
             }

@@ -46,7 +46,7 @@ fn families(seed: u64, count: usize) -> Vec<Family> {
 }
 
 fn writer<'a>(lock: &'a Lock, families: &[Family], blocks: bool) -> Writer<'a> {
-    let mut writer = Writer::create(lock, blocks, None).unwrap();
+    let mut writer = Writer::create(lock, Layout::small(blocks), None).unwrap();
     for Family { msa, profile, states } in families {
         let packed = Entry::pack(msa, 1, profile, states).unwrap();
         writer.push(&Entry::unpack(&packed).unwrap()).unwrap();
@@ -84,7 +84,7 @@ fn read_back(database: &Database, families: &[Family]) -> Result<()> {
         assert_eq!(database.columns_of(entries), strings.concat().len() as u64);
         let targets: Vec<_> = members.iter().map(|f| f.profile.columns.as_slice()).collect();
         let found = database.block(first)?;
-        assert!(!is_fresh || found.is_some() == database.has_blocks());
+        assert!(!is_fresh || found.is_some() == database.layout().blocks);
         if let Some(block) = found {
             assert_eq!(block, bytemuck::cast_slice::<u32, u8>(&segment::interleaved(&targets)));
             assert!(block.as_ptr().addr().is_multiple_of(64));

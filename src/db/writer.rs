@@ -12,10 +12,31 @@ use super::manifest::{self, ListedSegment};
 use super::part_writer::PartWriter;
 use super::segment::{index_line, interleaved};
 use super::update::{Draft, rename};
+use super::words::WordsWriter;
 use super::{Database, Entry, Lock, Manifest, Recipe, Result};
 use crate::align::profile::block;
 use crate::bio::models::Models;
 use crate::bio::profile::Column;
+
+/// From this many columns on, a segment has the [`Layout::LARGE`], whatever was asked.
+const LARGE_COLUMNS: u64 = 1 << 26;
+
+/// The optional parts of a database.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Layout {
+    /// The interleaved blocks, for exhaustive searches. They need every entry's profile.
+    pub blocks: bool,
+    /// The index of its words.
+    pub words: bool,
+}
+
+impl Layout {
+    pub const LARGE: Self = Self { blocks: false, words: true };
+
+    pub fn small(blocks: bool) -> Self {
+        Self { blocks, words: false }
+    }
+}
 
 /// Writes one segment: a whole database, or an addition to one.
 pub struct Writer<'a> {
@@ -25,7 +46,10 @@ pub struct Writer<'a> {
     meta: PartWriter,
     states: PartWriter,
     profiles: PartWriter,
+    /// From the first entry on that stores no profile.
+    profile_ends: Option<PartWriter>,
     blocks: Option<PartWriter>,
+    words: Option<WordsWriter>,
     msa_data: PartWriter,
     msa_index: PartWriter,
     /// From the first entry on that has an HMMER model.
@@ -42,7 +66,7 @@ pub struct Writer<'a> {
 
 impl<'a> Writer<'a> {
     /// Begins a hidden draft for the database that is locked, with the files of its models.
-    pub fn create(lock: &'a Lock, blocks: bool, models: Option<&Models>) -> Result<Self> {
+    pub fn create(lock: &'a Lock, layout: Layout, models: Option<&Models>) -> Result<Self> {
         let (draft, mut model_files) = (Draft::create(lock)?, BTreeMap::new());
         for (name, id, file) in models.into_iter().flat_map(Models::all) {
             draft.write(&manifest::model_file(id), file)?;
@@ -54,7 +78,9 @@ impl<'a> Writer<'a> {
             meta: create(Kind::Meta)?,
             states: create(Kind::States)?,
             profiles: create(Kind::Profiles)?,
-            blocks: blocks.then(|| create(Kind::Blocks)).transpose()?,
+            profile_ends: None,
+            blocks: layout.blocks.then(|| create(Kind::Blocks)).transpose()?,
+            words: layout.words.then(|| WordsWriter::create(&draft.path)).transpose()?,
             msa_data: create(Kind::MsaData)?,
             msa_index: create(Kind::MsaIndex)?,
             hmms: None,
@@ -73,9 +99,21 @@ impl<'a> Writer<'a> {
         &self.draft.path
     }
 
+    /// Tells it, before the first entry, how many columns will come.
+    pub fn expect_columns(&mut self, columns: u64) -> Result<()> {
+        if columns >= LARGE_COLUMNS && self.words.is_none() {
+            self.blocks.take().map(PartWriter::discard).transpose()?;
+            self.words = Some(WordsWriter::create(&self.draft.path)?);
+        }
+        Ok(())
+    }
+
     /// Adds an entry that is no shorter than those before it, and has a name of its own.
     pub fn push(&mut self, entry: &Entry<'_>) -> Result<()> {
         let (number, length) = (self.name_offsets.len() - 1, entry.length() as u32);
+        if self.profile_ends.is_none() && !entry.has_profile() {
+            self.begin_profile_ends()?;
+        }
         match self.lengths.last_mut() {
             Some(last) if last.length == length => last.entries += 1,
             last => {
@@ -103,6 +141,12 @@ impl<'a> Writer<'a> {
         self.records.write(bytemuck::bytes_of(&entry.record.with_meta_end(self.meta.bytes)))?;
         self.states.write(entry.states)?;
         self.profiles.write(entry.columns)?;
+        if let Some(ends) = &mut self.profile_ends {
+            ends.write(&(self.profiles.bytes / size_of::<Column>() as u64).to_le_bytes())?;
+        }
+        if let Some(words) = &mut self.words {
+            words.push(entry)?;
+        }
         let line = index_line(number, self.msa_data.bytes, entry.source.len() + 1);
         self.msa_index.write(line.as_bytes())?;
         self.msa_data.write(entry.source)?;
@@ -113,10 +157,26 @@ impl<'a> Writer<'a> {
         if let Some(hmms) = &mut self.hmms {
             hmms.push(number, entry.hmm, &entry.fields)?;
         }
-        self.waiting.push(bytemuck::pod_collect_to_vec(entry.columns));
+        if self.blocks.is_some() {
+            self.waiting.push(bytemuck::pod_collect_to_vec(entry.columns));
+        }
         if self.waiting.len() == block::WIDTH {
             self.write_block()?;
         }
+        Ok(())
+    }
+
+    /// Writes where the profiles so far end, and gives up any blocks.
+    fn begin_profile_ends(&mut self) -> Result<()> {
+        self.blocks.take().map(PartWriter::discard).transpose()?;
+        let (mut ends, mut end) = (PartWriter::create(&self.draft.path, Kind::ProfileEnds)?, 0);
+        for &LengthCount { length, entries } in &self.lengths {
+            for _ in 0..entries {
+                end += u64::from(length);
+                ends.write(&end.to_le_bytes())?;
+            }
+        }
+        self.profile_ends = Some(ends);
         Ok(())
     }
 
@@ -143,13 +203,17 @@ impl<'a> Writer<'a> {
 
         let mut hmms =
             self.hmms.take().map(|hmms| hmms.into_parts(&self.draft.path)).transpose()?;
+        let mut words = self.words.take().map(WordsWriter::into_parts).transpose()?;
         let columns = self.states.bytes;
-        let Self { records, meta, states, profiles, blocks, msa_data, msa_index, .. } = self;
+        let Self {
+            records, meta, states, profiles, profile_ends, blocks, msa_data, msa_index, ..
+        } = self;
         let writers =
             [&mut lengths, records, meta, &mut names, states, profiles, msa_data, msa_index];
         let mut checksums = PartWriter::create(&self.draft.path, Kind::Checksums)?;
         let mut parts = BTreeMap::new();
-        for writer in writers.into_iter().chain(blocks).chain(hmms.iter_mut().flatten()) {
+        let optional = blocks.iter_mut().chain(hmms.iter_mut().flatten()).chain(profile_ends);
+        for writer in writers.into_iter().chain(optional).chain(words.iter_mut().flatten()) {
             parts.extend([writer.finish(checksums.bytes / 4)?]);
             checksums.write(bytemuck::cast_slice(&writer.checksums))?;
         }

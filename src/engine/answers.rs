@@ -93,7 +93,8 @@ impl Hit {
     ) -> Result<Self, Error> {
         let profile::Hit { database, entry, score, log_evalue, probability, alignment, .. } = hit;
         let mut target = Target::new(databases, database, entry)?;
-        let mut columns = databases[database].profile(entry)?.columns;
+        let profile = databases[database].shown_profile(entry)?;
+        let mut columns = profile.view().columns;
         if let Some(chain) = template.as_ref().and_then(|template| template.stand_in.as_deref()) {
             let (name, description) = (chain.name.clone(), chain.description.clone());
             columns = &chain.profile.columns;

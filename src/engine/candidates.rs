@@ -42,6 +42,8 @@ pub struct Shortlist {
     pub candidates: Vec<Candidate>,
     /// Whether the likeliest come first, so that the end of the list may be given up.
     pub is_ranked: bool,
+    /// The targets that pass and store no profile, which are aligned as sequences.
+    pub sequences: Vec<Candidate>,
     /// How many targets passed the first step, if the filter has two.
     pub first_step: usize,
 }

@@ -12,6 +12,7 @@ mod row_filter;
 mod rows;
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use rayon::prelude::*;
 
@@ -27,7 +28,9 @@ use crate::bio::profile::ProfileView;
 use crate::db::Database;
 use crate::engine::candidates::Slice;
 use crate::engine::encode::Encoder;
-use crate::engine::search::{Found, RunPass, SearchParams, Searcher, WAVE, align_pair};
+use crate::engine::search::{
+    Found, Rescorer, RunPass, SearchParams, Searcher, SequenceQuery, WAVE, align_pair,
+};
 use growth::{Context, Growth};
 use room::Room;
 
@@ -60,7 +63,15 @@ impl<'a> Iteration<'a> {
         let search = params.search();
         let slices = Searcher::new(databases, encoder, &search, monitor).slices();
         let room = Room::new(spare);
-        let context = Context { databases, encoder, profile_filter, params, room, names_ranges: true, monitor };
+        let context = Context {
+            databases,
+            encoder,
+            profile_filter,
+            params,
+            room,
+            names_ranges: true,
+            monitor,
+        };
         Self { context, search, slices }
     }
 
@@ -73,7 +84,10 @@ impl<'a> Iteration<'a> {
 
     fn searcher(&self) -> Searcher<'_> {
         let Context { databases, encoder, monitor, .. } = self.context;
-        Searcher::new(databases, encoder, &self.search, monitor)
+        let mut searcher = Searcher::new(databases, encoder, &self.search, monitor);
+        // Each row is aligned by itself anyway.
+        searcher.realigns_sequences = false;
+        searcher
     }
 
     /// The cells of one query column with all databases, in all rounds.
@@ -98,7 +112,10 @@ impl<'a> Iteration<'a> {
 
     /// Whether queries with so many columns together are enough work to save each pass.
     pub fn is_long(&self, columns: usize) -> bool {
-        self.slices.len() > 1 || columns as u64 > 2 * self.unsaved_columns()
+        let searcher = self.searcher();
+        let is_quick =
+            !self.is_huge() && self.context.databases.iter().all(|open| searcher.is_seeded(open));
+        self.slices.len() > 1 && !is_quick || columns as u64 > 2 * self.unsaved_columns()
     }
 
     fn unsaved_columns(&self) -> u64 {
@@ -136,12 +153,11 @@ impl<'a> Iteration<'a> {
     /// What the included targets match in other stretches of the query, now that these are deeper.
     fn revisit(&self, growth: &Growth) -> Result<Found, Error> {
         let entries: usize = self.context.databases.iter().map(Database::len).sum();
-        let query = growth.profile();
+        let (query, encoder) = (growth.profile(), self.context.encoder);
+        let for_sequences = OnceLock::new();
         let align = |((database, entry), stretch): ((usize, usize), Range<usize>),
                      params: &SearchParams| {
             self.context.monitor.check()?;
-            let part = ProfileView { columns: &query.columns[stretch.clone()], ..query };
-            let target = self.context.databases[database].profile(entry)?;
             let place = |mut hit: Hit| {
                 hit.alignment.pairs.iter_mut().for_each(|pair| pair.query += stretch.start as u32);
                 let log_evalue = hit.log_pvalue + libm::log(entries as f64);
@@ -149,7 +165,16 @@ impl<'a> Iteration<'a> {
                     self.context.encoder.calibration().probability(hit.log_pvalue, entries);
                 Hit { database, entry, log_evalue, probability, ..hit }
             };
-            let Found { hits, stats } = align_pair(part, target, self.context.encoder, params);
+            let open = &self.context.databases[database];
+            let Found { hits, stats } = if open.has_profile(entry)? {
+                let part = ProfileView { columns: &query.columns[stretch.clone()], ..query };
+                align_pair(part, open.profile(entry)?, encoder, params)
+            } else {
+                let part = for_sequences
+                    .get_or_init(|| SequenceQuery::new(query.columns))
+                    .part(stretch.clone());
+                part.hits(&Rescorer::new(encoder, params, 1), open.letters(entry)?)
+            };
             Ok(Found { hits: hits.into_iter().map(place).collect(), stats })
         };
         let mut found = Found::default();

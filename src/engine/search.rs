@@ -3,12 +3,17 @@
 //! 1. [`prefilter`]: ungapped, then gapped alignment with the targets' column states.
 //!    An exhaustive search has [`exhaustive`] in its place: score-only Viterbi, one target a lane.
 //! 2. [`rescore`]: Viterbi, Forward and the final score; then realignment of what is reported.
+//!
+//! In a large database, [`seeded`] takes the place of the ungapped step. A target that stores no profile
+//! goes from that step to [`sequences`].
 
 mod exhaustive;
 mod found;
 mod params;
 mod prefilter;
 mod rescore;
+mod seeded;
+mod sequences;
 
 use std::ops::Range;
 
@@ -16,18 +21,21 @@ use rayon::prelude::*;
 
 pub use found::{Found, Stats, WAVE};
 pub use params::SearchParams;
-pub use rescore::align_pair;
+pub use rescore::{Rescorer, align_pair};
+pub use sequences::SequenceQuery;
 
 use crate::align::profile::block::WIDTH;
 use crate::base::error::Error;
 use crate::base::progress::Monitor;
 use crate::bio::profile::ProfileView;
-use crate::db::Database;
+use crate::db::{Database, SHARD_COLUMNS};
 use crate::engine::candidates::{Candidate, CandidateFilter, Shortlist, Slice};
 use crate::engine::encode::Encoder;
 use exhaustive::Exhaustive;
 use prefilter::Prefilter;
-use rescore::{Prepared, Rescorer};
+use rescore::Prepared;
+use seeded::{Seeded, uses_seeds};
+use sequences::Query;
 
 /// Columns of a slice: in an exhaustive search its blocks take 170 MB, and otherwise its states 32 MB.
 const EXHAUSTIVE_SLICE: u64 = 4 << 20;
@@ -35,6 +43,10 @@ const PREFILTER_SLICE: u64 = 32 << 20;
 /// A batch of queries has about this many cells with a slice, and a sixteenth of them if every
 /// target is to be scored.
 const BATCH_CELLS: u64 = 1 << 36;
+/// So many columns of a slice with a word index count as one.
+const SEEDED_COLUMNS: u64 = 4;
+/// However small a share of the databases such a slice is, it gives up no sooner than this.
+const LEAST_PATIENCE: usize = 16;
 const MOST_BATCH_COLUMNS: u64 = 1 << 15;
 
 /// One part of a search, which gives what each of its queries has found.
@@ -48,6 +60,8 @@ pub struct Searcher<'a> {
     databases: &'a [Database],
     rescorer: Rescorer<'a>,
     monitor: &'a Monitor,
+    /// Whether hits with targets that store no profile are realigned, as the others are.
+    pub realigns_sequences: bool,
 }
 
 impl<'a> Searcher<'a> {
@@ -59,7 +73,19 @@ impl<'a> Searcher<'a> {
         monitor: &'a Monitor,
     ) -> Self {
         let entries = databases.iter().map(Database::len).sum();
-        Self { databases, rescorer: Rescorer::new(encoder, params, entries), monitor }
+        let rescorer = Rescorer::new(encoder, params, entries);
+        Self { databases, rescorer, monitor, realigns_sequences: true }
+    }
+
+    /// The match columns of all databases.
+    fn columns(&self) -> u64 {
+        self.databases.iter().map(Database::columns).sum()
+    }
+
+    /// Whether a database's candidates come from its word index.
+    pub fn is_seeded(&self, database: &Database) -> bool {
+        self.prefilters()
+            && uses_seeds(database, self.rescorer.params.ungapped_passes(), self.columns())
     }
 
     /// Whether the prefilter runs: it saves no time where much of the database would pass it.
@@ -73,12 +99,15 @@ impl<'a> Searcher<'a> {
         let most = if self.prefilters() { PREFILTER_SLICE } else { EXHAUSTIVE_SLICE };
         let mut slices = Vec::new();
         for (database, open) in self.databases.iter().enumerate() {
-            let size = open.columns().div_ceil(open.columns().div_ceil(most).max(1));
+            let (size, step) = match self.is_seeded(open) {
+                true => (SHARD_COLUMNS, 1),
+                false => (open.columns().div_ceil(open.columns().div_ceil(most).max(1)), WIDTH),
+            };
             let mut rest = 0..open.len();
             while !rest.is_empty() {
                 let columns = |end: usize| open.columns_of(rest.start..end);
                 let full = first_where(rest.start + 1..rest.end, |end| columns(end) >= size);
-                let end = rest.end.min(full.next_multiple_of(WIDTH));
+                let end = rest.end.min(full.next_multiple_of(step));
                 slices.push(Slice { database, columns: columns(end), entries: rest.start..end });
                 rest.start = end;
             }
@@ -88,7 +117,11 @@ impl<'a> Searcher<'a> {
 
     /// The query columns that pass over a slice together, as one unit of work.
     pub fn batch_columns(&self) -> u64 {
-        let slice = self.slices().iter().map(|slice| slice.columns).max().unwrap_or(1);
+        let cost = |slice: &Slice| match self.is_seeded(&self.databases[slice.database]) {
+            true => slice.columns.div_ceil(SEEDED_COLUMNS),
+            false => slice.columns,
+        };
+        let slice = self.slices().iter().map(cost).max().unwrap_or(1);
         let cells = if self.rescorer.params.exhaustive { BATCH_CELLS / 16 } else { BATCH_CELLS };
         (cells / slice).clamp(1, MOST_BATCH_COLUMNS)
     }
@@ -99,7 +132,7 @@ impl<'a> Searcher<'a> {
         queries: &[ProfileView<'_>],
         run: RunPass<'_>,
     ) -> Result<Vec<Found>, Error> {
-        let columns: u64 = self.databases.iter().map(Database::columns).sum();
+        let columns = self.columns();
         let mut found = vec![Found::default(); queries.len()];
         for slice in self.slices() {
             let parts =
@@ -118,8 +151,11 @@ impl<'a> Searcher<'a> {
         slice: &Slice,
     ) -> Result<Box<dyn CandidateFilter<ProfileView<'q>> + 'a>, Error> {
         let (rescorer, database) = (self.rescorer, &self.databases[slice.database]);
+        let seeded =
+            || Seeded::new(database, slice, rescorer.params.ungapped_passes(), self.columns());
+        let seeded = self.is_seeded(database).then(seeded).transpose()?;
         Ok(match self.prefilters() {
-            true => Box::new(Prefilter::new(rescorer, database, slice)?),
+            true => Box::new(Prefilter::new(rescorer, database, slice, seeded)?),
             false => Box::new(Exhaustive { rescorer, database, entries: slice.entries.clone() }),
         })
     }
@@ -140,16 +176,18 @@ impl<'a> Searcher<'a> {
         let one = |(index, (&profile, list)): (usize, (&ProfileView<'_>, Shortlist))| {
             self.monitor.check()?;
             let known = |entry: usize| skip(index, slice.database, entry);
-            let patience =
-                if list.is_ranked { self.rescorer.params.patience() } else { usize::MAX };
-            let query = Prepared::new(profile);
-            let mut found =
-                self.align(&query, slice.database, &list.candidates, known, patience)?;
+            let patience = if list.is_ranked { self.patience(slice) } else { usize::MAX };
+            let query = Query::new(profile, self.realigns_sequences);
+            let mut found = Found::default();
+            for (entries, patience) in [(&list.candidates, patience), (&list.sequences, usize::MAX)]
+            {
+                found = self.align(&query, found, slice.database, entries, known, patience)?;
+            }
             let stats = &mut found.stats;
             stats.pairs = slice.entries.len() as u64;
             if list.is_ranked {
                 (stats.ungapped, stats.gapped) =
-                    (list.first_step as u64, list.candidates.len() as u64);
+                    (list.first_step as u64, (list.candidates.len() + list.sequences.len()) as u64);
             } else {
                 (stats.scored, stats.cells) =
                     (stats.pairs, slice.columns * profile.columns.len() as u64);
@@ -159,16 +197,26 @@ impl<'a> Searcher<'a> {
         queries.par_iter().zip(shortlists).enumerate().with_max_len(1).map(one).collect()
     }
 
+    /// How many candidates of a slice in a row must be no hit before the rest are given up. The many
+    /// slices of a large database share that number.
+    fn patience(&self, slice: &Slice) -> usize {
+        let whole = self.rescorer.params.patience();
+        if !self.is_seeded(&self.databases[slice.database]) {
+            return whole;
+        }
+        let share = slice.columns as f64 / self.columns() as f64;
+        ((whole as f64 * share) as usize).max(LEAST_PATIENCE)
+    }
+
     /// What a query finds among some entries, each given with the number of its database.
     pub fn search_among(
         &self,
         query: ProfileView<'_>,
         targets: impl IntoIterator<Item = (usize, usize)>,
     ) -> Result<Found, Error> {
-        let query = Prepared::new(query);
+        let query = Query::new(query, self.realigns_sequences);
         let one = |(database, entry): (usize, usize)| {
-            let target = self.databases[database].profile(entry)?;
-            Ok(self.rescorer.hits(&query, target, database, entry))
+            Ok(query.hits(&self.rescorer, (database, &self.databases[database]), entry)?)
         };
         let parts = targets.into_iter().map(one).collect::<Result<Vec<_>, Error>>()?;
         Ok(Found::merge(parts, self.rescorer.params))
@@ -186,16 +234,17 @@ impl<'a> Searcher<'a> {
     }
 
     /// Aligns a query with one entry after another, until `patience` of them in a row have been
-    /// neither a hit nor `known` as one.
+    /// neither a hit nor `known` as one. Their hits join those that were `found` before.
     fn align(
         &self,
-        query: &Prepared,
+        query: &Query<'_>,
+        mut found: Found,
         database: usize,
         entries: &[Candidate],
         known: impl Fn(usize) -> bool + Sync,
         patience: usize,
     ) -> Result<Found, Error> {
-        let (mut found, params) = (Found::default(), self.rescorer.params);
+        let (open, params) = (&self.databases[database], self.rescorer.params);
         let (mut done, mut last_hit) = (0, 0usize);
         loop {
             let end = entries.len().min(done + WAVE).min(last_hit.saturating_add(patience));
@@ -208,12 +257,7 @@ impl<'a> Searcher<'a> {
                 if known(entry) {
                     return Ok(None);
                 }
-                let target = self.databases[database].profile(entry)?;
-                let mut found = rescorer.hits(query, target, database, entry);
-                found.stats.scored = 1;
-                found.stats.cells =
-                    (query.columns.forward.columns().len() * target.columns.len()) as u64;
-                Ok(Some(found))
+                Ok(Some(query.hits(&rescorer, (database, open), entry)?))
             };
             let parts =
                 entries[done..end].par_iter().map(one).collect::<Result<Vec<_>, Error>>()?;

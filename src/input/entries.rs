@@ -64,6 +64,11 @@ impl Entry {
         self.new_name.as_ref().unwrap_or(&self.name)
     }
 
+    /// Whether it is a lone sequence of a FASTA file.
+    pub fn is_sequence(&self) -> bool {
+        matches!(self.content, Content::Sequence(_))
+    }
+
     /// Its file, as the user named it.
     pub fn file(&self) -> &str {
         &self.source.label

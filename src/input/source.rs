@@ -99,6 +99,19 @@ impl Source {
         Ok(Self::HhSuite(Box::new(database), hhsuite::files(prefix)))
     }
 
+    /// Whether a path is a file of FASTA whose records are sequences, and not the rows of an alignment.
+    pub fn is_sequence_file(path: &Path) -> bool {
+        let (quiet, options) = (Monitor::default(), InputOptions::default().for_families());
+        let first = || {
+            Inputs::find(&[path.into()], options, &quiet)
+                .ok()?
+                .entries(Duplicates::Rename, &quiet)
+                .next()?
+                .ok()
+        };
+        path.is_file() && first().is_some_and(|entry| entry.is_sequence())
+    }
+
     /// What a database says that it was made from, if this was opened from `paths`.
     pub fn names(&self, paths: &[PathBuf]) -> Vec<String> {
         match self {

@@ -1,4 +1,4 @@
-//! The cache of HH-suite databases that were given to a search.
+//! The cache of the HH-suite databases and the FASTA files that were given to a search.
 
 use std::fs;
 use std::os::unix::fs::MetadataExt;
@@ -21,13 +21,15 @@ use crate::bio::models::Models;
 use crate::bio::msa::FilterParams;
 use crate::db::Database;
 use crate::db::hhsuite::{HhSuite, files};
-use crate::formats::Duplicates;
 use crate::formats::reject::REJECTS;
+use crate::formats::{Duplicates, InputOptions};
 use crate::input::{Source, Tables};
 
 /// A search imports no more than this unasked: some ten minutes of one core, and 2 GB of cache.
 const CACHED_BYTES: u64 = 1 << 30;
 const CACHED_FAMILIES: u64 = 100_000;
+/// It builds a database of a FASTA file of at most this size: some minutes, and up to 30 GB of cache.
+const CACHED_FASTA_BYTES: u64 = 2 << 30;
 /// ColabFold makes a database for each job. Copies of such small ones go once their source has
 /// gone, but not while a job on another node may still have it.
 const FLEETING_BYTES: u64 = 64 << 20;
@@ -43,6 +45,36 @@ pub enum Caller {
     DropInWithTags,
     /// The user, on behalf of the drop-in programs: no database is too large.
     Import,
+}
+
+/// What a search was given in the place of a database of ours.
+#[derive(Clone, Copy)]
+pub enum Original<'a> {
+    /// The prefix of one of HH-suite's.
+    HhSuite(&'a Path),
+    /// A FASTA file.
+    Sequences(&'a Path),
+}
+
+impl<'a> Original<'a> {
+    fn path(self) -> &'a Path {
+        let (Self::HhSuite(path) | Self::Sequences(path)) = self;
+        path
+    }
+
+    pub fn files(self) -> Vec<PathBuf> {
+        match self {
+            Self::HhSuite(prefix) => files(prefix),
+            Self::Sequences(file) => vec![file.into()],
+        }
+    }
+
+    fn open(self, caller: Caller, monitor: &Monitor) -> Result<Source, Error> {
+        match self {
+            Self::HhSuite(prefix) => Source::import(prefix, caller != Caller::Stage, monitor),
+            Self::Sequences(_) => Source::open(&self.files(), InputOptions::default(), monitor),
+        }
+    }
 }
 
 /// An import that loses no family to a shared name.
@@ -69,42 +101,43 @@ impl HasRunOptions for Import {
 }
 
 impl Import {
-    /// Imports the HH-suite database at `prefix`, or goes on with an import that was stopped.
+    /// Imports the original, or goes on with an import that was stopped.
     pub fn run(
         &self,
-        prefix: &Path,
+        original: Original<'_>,
         caller: Caller,
         models: &Models,
         monitor: &Monitor,
     ) -> Result<Summary, Error> {
         with_job(self, monitor, |mut job| {
-            let source = job.source(Source::import(prefix, caller != Caller::Stage, monitor)?)?;
+            let source = job.source(original.open(caller, monitor)?)?;
             let mut profiler = profiler(models.clone(), FilterParams::default(), &mut job);
             profiler.encoder.masks_tags = caller != Caller::DropInWithTags;
             let build = Build {
                 profiler,
                 tables: Tables::read(&[])?,
-                sources: source.names(&[prefix.into()]),
+                sources: source.names(&[original.path().into()]),
                 duplicates: Duplicates::Rename,
                 has_blocks: true,
+                all_profiles: false,
             };
             build.run(&job, &source)
         })
     }
 }
 
-/// The HH-suite database at `prefix` as one of ours, imported now unless the cache has it.
+/// The original as a database of ours, imported now unless the cache has it.
 ///
-/// Each prefix has one place in the cache for each set of models, so a source that keeps changing
+/// Each original has one place in the cache for each set of models, so a source that keeps changing
 /// does not fill the disk. Beside the database lies a stamp of the files that it was made from.
 pub fn cached(
-    prefix: &Path,
+    original: Original<'_>,
     caller: Caller,
     models: &Models,
     run: &RunOptions,
     monitor: &Monitor,
 ) -> Result<Database, Error> {
-    let (shown, for_drop_in) = (prefix.display(), caller != Caller::Stage);
+    let (shown, for_drop_in) = (original.path().display(), caller != Caller::Stage);
     let mut hasher = Hasher::new();
     if for_drop_in {
         hasher.update(b"drop-in\0");
@@ -113,12 +146,12 @@ pub fn cached(
         hasher.update(b"tags\0");
     }
     // Workflow managers give each task its own links to the same files.
-    for file in files(prefix) {
+    for file in original.files() {
         hasher.update(resolve(&file).as_os_str().as_encoded_bytes()).update(&[0]);
     }
     let encoding = format!("{} {}", encoding::REVISION, models.describe());
     let place = &hasher.update(encoding.as_bytes()).finalize().to_hex()[..32];
-    let stamp = stamp(prefix)?;
+    let stamp = stamp(&original.files())?;
     let current = |folder: &Path| {
         let is_current = fs::read_to_string(folder.join("stamp")).is_ok_and(|text| text == stamp);
         is_current.then(|| Database::open(folder.join("db")).ok()).flatten()
@@ -127,19 +160,24 @@ pub fn cached(
     let database = match folders.iter().find_map(|folder| current(folder)) {
         Some(database) => database,
         None => {
-            check_size(prefix, caller)?;
-            let (folder, _lock) = lock_first(&folders, ", or use `hhforge db import`", monitor)?;
+            let kind = match original {
+                Original::HhSuite(prefix) => {
+                    check_size(prefix, caller).map(|()| "an HH-suite database")
+                }
+                Original::Sequences(file) => check_fasta_size(file).map(|()| "a file of sequences"),
+            }?;
+            let (folder, _lock) = lock_first(&folders, ", or build a database first", monitor)?;
             if current(folder).is_none() {
-                monitor.note(format!("{shown} is an HH-suite database; importing it, only once"));
+                monitor.note(format!("{shown} is {kind}; importing it, only once"));
                 let run = RunOptions { threads: run.threads, ..RunOptions::default() };
                 let mut import = Import { output: folder.join("db"), run };
-                if let Err(error) = import.run(prefix, caller, models, monitor) {
+                if let Err(error) = import.run(original, caller, models, monitor) {
                     // The source has changed since an import was stopped.
                     import.run.restart = error.kind() == ErrorKind::Checkpoint;
                     if !import.run.restart {
                         return Err(error);
                     }
-                    import.run(prefix, caller, models, monitor)?;
+                    import.run(original, caller, models, monitor)?;
                 }
                 let mut file = OutputFile::create(&folder.join("stamp"))?;
                 file.append(stamp.as_bytes())?;
@@ -161,18 +199,18 @@ pub fn cached(
         }
         monitor.warn(message);
     }
-    Ok(database.standing_for(prefix, lost as u64))
+    Ok(database.standing_for(original.path(), lost as u64))
 }
 
 /// Changes whenever one of the files does. Unlike the time of modification, that of the last
 /// change cannot be set back.
-fn stamp(prefix: &Path) -> Result<String, Error> {
+fn stamp(files: &[PathBuf]) -> Result<String, Error> {
     let line = |file: &PathBuf| {
         let found = file.metadata().at("read", file)?;
         let (size, seconds, nanoseconds) = (found.len(), found.ctime(), found.ctime_nsec());
         Ok(format!("{}\t{size}\t{seconds}.{nanoseconds:09}\n", resolve(file).display()))
     };
-    files(prefix).iter().map(line).collect()
+    files.iter().map(line).collect()
 }
 
 /// Removes the copies of fleeting databases from a cache. What cannot be removed stays.
@@ -197,6 +235,17 @@ fn sweep(root: &Path) {
             let _ = fs::remove_dir_all(&folder);
         }
     }
+}
+
+fn check_fasta_size(file: &Path) -> Result<(), Error> {
+    if file.metadata().at("read", file)?.len() <= CACHED_FASTA_BYTES {
+        return Ok(());
+    }
+    let (word, limit) = (shell_word(file), CACHED_FASTA_BYTES >> 30);
+    Err(Error::input(format!(
+        "{word} has over {limit} GiB of sequences, too many to be indexed unasked in the cache; run \
+         `hhforge build {word} -o DB` once, and search DB"
+    )))
 }
 
 fn check_size(prefix: &Path, caller: Caller) -> Result<(), Error> {

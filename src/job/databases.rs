@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::cache::{Caller, cached};
+use super::cache::{Caller, Original, cached};
 use super::profiles::{ProfileOptions, profiler};
 use super::run::Job;
 use crate::base::error::Error;
@@ -13,6 +13,7 @@ use crate::db::{Database, hhsuite};
 use crate::engine::profiler::Profiler;
 use crate::engine::{DnaEngine, Engine, models_of};
 use crate::formats::{InputOptions, Reject};
+use crate::input::Source;
 use crate::input::dna::usable_models;
 use crate::output::fields::labels;
 
@@ -33,7 +34,7 @@ impl Job<'_> {
         Ok(Engine::with_profiler(databases, profiler)?.with_monitor(self.monitor))
     }
 
-    /// Opens databases, ours or HH-suite's, and chooses the models to search them with.
+    /// Opens databases, ours, HH-suite's or files of sequences, and chooses the models to search them with.
     pub fn databases(
         &mut self,
         caller: Caller,
@@ -46,9 +47,10 @@ impl Job<'_> {
         for (number, path) in (1..).zip(paths) {
             let database = match (!Database::is_at(path)).then(|| hhsuite::locate(path)).flatten() {
                 Some(prefix) => {
-                    self.reads(hhsuite::files(&prefix))?;
-                    let models = given.clone().unwrap_or_else(Models::embedded);
-                    cached(&prefix, caller, &models, &self.options, self.monitor)?
+                    self.imported(Original::HhSuite(&prefix), caller, given.as_ref())?
+                }
+                None if caller == Caller::Stage && Source::is_sequence_file(path) => {
+                    self.imported(Original::Sequences(path), caller, given.as_ref())?
                 }
                 None if !path.exists() && Database::is_at(&import_beside(path)) => {
                     let (path, import) = (path.display(), import_beside(path));
@@ -71,6 +73,18 @@ impl Job<'_> {
         }
         let models = models_of(&databases, given)?;
         Ok((databases, profiler(models, profiles.filter(FilterParams::default()), self)))
+    }
+
+    /// The copy in the cache of what is no database of ours, with the `given` models or the built-in ones.
+    fn imported(
+        &mut self,
+        original: Original<'_>,
+        caller: Caller,
+        given: Option<&Models>,
+    ) -> Result<Database, Error> {
+        self.reads(original.files())?;
+        let models = given.cloned().unwrap_or_else(Models::embedded);
+        cached(original, caller, &models, &self.options, self.monitor)
     }
 
     /// What reports call each database. Units that hold finished lines depend on it.

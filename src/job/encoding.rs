@@ -13,8 +13,9 @@ use super::run::{Job, Plan};
 use crate::base::checkpoint::{fields, push_field};
 use crate::base::error::Error;
 use crate::base::io::{AtPath, is_stream};
+use crate::base::progress::Monitor;
 use crate::bio::msa::Msa;
-use crate::db::{Entry, Lock, Origin, Recipe, Writer};
+use crate::db::{Entry, Layout, Lock, Origin, Recipe, Writer};
 use crate::engine::profiler::{NamedProfile, Profiler};
 use crate::formats::Duplicates;
 use crate::input::{Families, Family, Source, Tables};
@@ -23,6 +24,12 @@ use crate::input::{Families, Family, Source, Tables};
 pub const REVISION: u32 = 3;
 /// Progress is reported once for so many entries that are written.
 const REPORTED_ENTRIES: u64 = 4096;
+/// A database stores the profiles of its entries of one or two rows unless these have more columns than
+/// this, which would take some twenty seconds to encode and 90 MB to store.
+const SHALLOW_COLUMNS: usize = 1 << 20;
+/// They are counted among the first families, up to so many columns or bytes of input.
+const SAMPLED_COLUMNS: usize = 1 << 24;
+const SAMPLED_BYTES: u64 = 256 << 20;
 
 /// Refuses a stream as the place of a database.
 pub fn check_output(output: &Path) -> Result<(), Error> {
@@ -40,6 +47,8 @@ pub struct Build {
     pub sources: Vec<String>,
     pub duplicates: Duplicates,
     pub has_blocks: bool,
+    /// Whether every entry stores its profile, however many are shallow.
+    pub all_profiles: bool,
 }
 
 impl Build {
@@ -55,19 +64,21 @@ impl Build {
         source: &Source,
         origin: Option<Origin>,
     ) -> Result<Summary, Error> {
-        let Self { profiler, tables, sources, duplicates, has_blocks } = self;
+        let Self { profiler, tables, sources, duplicates, has_blocks, all_profiles } = self;
         let lock = (!job.is_shard()).then(|| Lock::acquire(&job.output)).transpose()?;
         if let Source::Database(database) = source {
             database.check_current()?;
         }
+        let keeps_all = all_profiles || !has_many_shallow_families(source, job.monitor)?;
+        let layout = if keeps_all { Layout::small(has_blocks) } else { Layout::LARGE };
         let families = source.families(duplicates, job.monitor);
-        encode(job, source.weight(), families, &profiler)?.publish(|results| {
+        encode(job, source.weight(), families, &profiler, keeps_all)?.publish(|results| {
             let (lock, models) = (lock.expect("only a shard lacks it"), profiler.encoder.models());
-            let mut writer = Writer::create(&lock, has_blocks, Some(models))?;
+            let mut writer = Writer::create(&lock, layout, Some(models))?;
             write_by_length(job, &results, tables, &mut writer, |_| Ok(()))?;
             let mut recipe = Recipe::new(models, profiler.filter);
             recipe.add_sources(sources);
-            recipe.origin = origin;
+            (recipe.origin, recipe.all_profiles) = (origin, all_profiles);
             results.commit_with(|| Ok(writer.publish(recipe)?))
         })
     }
@@ -79,16 +90,42 @@ pub fn packed_entry(msa: &Msa, profiler: &Profiler) -> io::Result<Vec<u8>> {
     Entry::pack(msa, rows_kept, &profile, &profiler.encoder.states(&profile.columns))
 }
 
-/// Makes an entry of each family. Their weights add up to about `weight`.
+/// Whether the first families have more than [`SHALLOW_COLUMNS`] in shallow ones.
+fn has_many_shallow_families(source: &Source, monitor: &Monitor) -> Result<bool, Error> {
+    let (quiet, mut shallow, mut columns, mut bytes) = (Monitor::default(), 0, 0, 0);
+    for family in source.families(Duplicates::Rename, &quiet) {
+        monitor.check()?;
+        let family = family?;
+        bytes += family.size()?.max(family.weight());
+        if shallow > SHALLOW_COLUMNS || columns > SAMPLED_COLUMNS || bytes > SAMPLED_BYTES {
+            break;
+        }
+        if let Ok(msa) = family.read(&quiet)? {
+            columns += msa.columns();
+            shallow += if Entry::is_shallow(&msa) { msa.columns() } else { 0 };
+        }
+    }
+    Ok(shallow > SHALLOW_COLUMNS)
+}
+
+/// Makes an entry of each family. Their weights add up to about `weight`. Shallow ones get no profile
+/// unless `all_profiles` are wanted.
 pub fn encode<'a>(
     job: &'a Job<'a>,
     weight: u64,
     families: Families<'_>,
     profiler: &Profiler,
+    all_profiles: bool,
 ) -> Result<Results<'a>, Error> {
     job.run(Plan::new(weight), Family::units(families), |families, outcome| {
         let pack = |family: &Family<'_>| {
-            Ok::<_, Error>(family.read(job.monitor)?.map(|msa| packed_entry(&msa, profiler)))
+            let packed = family.read(job.monitor)?.map(|msa| {
+                match !all_profiles && Entry::is_shallow(&msa) {
+                    true => Entry::pack_without_profile(&msa, &profiler.filter),
+                    false => packed_entry(&msa, profiler),
+                }
+            });
+            Ok::<_, Error>(packed)
         };
         for packed in families.par_iter().map(pack).collect::<Vec<_>>() {
             if let Some(packed) = outcome.count(packed?)? {
@@ -111,7 +148,12 @@ pub fn write_by_length(
 ) -> Result<(), Error> {
     let (monitor, output, records) = (job.monitor, &job.output, results.summary.records);
     monitor.task(&format!("{}, writing", job.name), records, || {
-        let sorted = sort_by_length(results, writer.draft(), output, |entry| tables.notice(entry))?;
+        let mut columns = 0;
+        let sorted = sort_by_length(results, writer.draft(), output, |entry| {
+            columns += entry.length() as u64;
+            tables.notice(entry);
+        })?;
+        writer.expect_columns(columns)?;
         let mut sorted = BufReader::with_capacity(1 << 20, sorted);
         let (mut joins, mut packed) = (tables.joins(), Vec::new());
         for count in 1..=records {

@@ -25,6 +25,8 @@ const QUERY_COLUMN: u64 = 3072;
 /// The prefilter's lists, for each entry of a slice, and the entries of a slice of short ones.
 const SLICE_ENTRY: u64 = 48;
 const SLICE_ENTRIES: u64 = 1 << 20;
+/// The words and the seeds of one batch of queries in a word index.
+const SEEDS: u64 = 128 * MIB;
 /// Hits hold 12 bytes for each pair of columns, and so does their saved form. Over many hits, they
 /// cover half of the query on average, and at most this many columns.
 const HIT_COLUMNS: usize = 4096;
@@ -108,8 +110,13 @@ impl Demand {
         let entries = databases.iter().map(Database::len).max().unwrap_or(0) as u64;
         // Its saved rows and one stretch, for a local and for a semi-global path.
         let viterbi = 16 * (3 * query).isqrt() * target;
+        let seeds = if databases.iter().any(|open| open.layout().words) { SEEDS } else { 0 };
         Self {
-            thread: THREAD + PAIR_COLUMN * (query + target) + QUERY_COLUMN * query + viterbi,
+            thread: THREAD
+                + seeds
+                + PAIR_COLUMN * (query + target)
+                + QUERY_COLUMN * query
+                + viterbi,
             // The text, the rows, and the filter's copy of them.
             unit: 3 * queries.bytes + SLICE_ENTRY * entries.min(SLICE_ENTRIES),
         }

@@ -25,7 +25,7 @@ use crate::align::profile::{Hit, Position};
 use crate::base::io::{FileError, as_csv, check_table_name, extension};
 use crate::bio::alphabet::{BLOSUM62, UNKNOWN, encode};
 use crate::bio::profile::ProfileView;
-use crate::db::{self, Database};
+use crate::db::{self, Database, ShownProfile};
 use crate::engine::profiler::NamedProfile;
 
 /// A format in which hits are written.
@@ -172,9 +172,10 @@ impl Totals {
 }
 
 impl<'a> Match<'a> {
-    /// A hit with its target. `labels` names the databases.
+    /// A hit with its target, which has this `profile`. `labels` names the databases.
     pub fn new(
         hit: &'a Hit,
+        profile: &'a ShownProfile<'_>,
         databases: &'a [Database],
         labels: &'a [String],
     ) -> Result<Self, db::Error> {
@@ -182,7 +183,7 @@ impl<'a> Match<'a> {
         let target = Named {
             name: database.name(hit.entry)?,
             description: database.description(hit.entry)?,
-            profile: database.profile(hit.entry)?,
+            profile: profile.view(),
         };
         Ok(Self { hit, target, database: &labels[hit.database] })
     }

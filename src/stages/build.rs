@@ -44,6 +44,9 @@ pub struct BuildOptions {
     /// Leave out the interleaved blocks: a smaller database, and a slower exhaustive search
     #[arg(long)]
     pub no_blocks: bool,
+    /// Store a profile for every entry, even if very many have only one or two rows
+    #[arg(long)]
+    pub all_profiles: bool,
     /// How profiles are made. A database as the input keeps its filter unless one is given.
     #[command(flatten)]
     #[serde(flatten)]
@@ -96,7 +99,7 @@ impl StageOptions for BuildOptions {
     }
 }
 
-/// Builds a database with one profile for each alignment or sequence of the inputs.
+/// Builds a database with one entry for each alignment or sequence of the inputs.
 pub fn build(options: &BuildOptions, monitor: &Monitor) -> Result<Summary, Error> {
     with_job(options, monitor, |mut job| {
         let source = job.source(Source::open(&options.inputs, options.reading, monitor)?)?;
@@ -111,6 +114,7 @@ pub fn build(options: &BuildOptions, monitor: &Monitor) -> Result<Summary, Error
             sources: source.names(&options.inputs),
             duplicates: options.duplicates,
             has_blocks: !options.no_blocks,
+            all_profiles: options.all_profiles,
         };
         build.run(&job, &source)
     })

@@ -44,7 +44,7 @@ pub struct MsaOptions {
     /// or one database, whose entries are the queries
     #[arg(value_name = "QUERY", required = true)]
     pub queries: Vec<PathBuf>,
-    /// A database from `hhforge build`; repeat it to search several as one
+    /// A database from `hhforge build`, or a FASTA file; repeat it to search several as one
     #[arg(short, long = "database", value_name = "DB", required = true)]
     #[serde(rename = "database")]
     pub databases: Vec<PathBuf>,

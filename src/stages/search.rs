@@ -38,8 +38,8 @@ pub struct SearchOptions {
     /// or - for standard input; or one database, whose entries are the queries
     #[arg(value_name = "QUERY", required = true)]
     pub queries: Vec<PathBuf>,
-    /// A database from `hhforge build`, or the prefix of a small one of HH-suite's; repeat it to
-    /// search several as one
+    /// A database from `hhforge build`, a FASTA file, or the prefix of a small database of
+    /// HH-suite's; repeat it to search several as one
     #[arg(short, long = "database", value_name = "DB", required = true)]
     #[serde(rename = "database")]
     pub databases: Vec<PathBuf>,

@@ -179,7 +179,10 @@ fn hhblits_grows_what_msa_grows() {
     let sandbox = installed();
     let line = "hhblits -i q.fa -d hh -o /dev/null -v 0 -oa3m stdout -n 3";
     let a3m = call(&sandbox, &format!("{line} -ohhm q.hhm -opsi q.psi")).exits(0).stdout;
-    assert_eq!(a3m, sandbox.run("msa q.fa -d hh -o - -n 3 -e 0.001").exits(0).stdout);
+    // HH-suite's rows have no ranges after their names.
+    let grown = sandbox.run("msa q.fa -d hh -o - -n 3 -e 0.001").exits(0).stdout;
+    let unranged = |word: &str| word.split('/').next().unwrap().to_owned();
+    assert_eq!(a3m, Vec::from_iter(grown.split(' ').map(unranged)).join(" "));
     assert_eq!((rows(&a3m), sandbox.read("q.psi").lines().count()), (7, 7));
     assert!(sandbox.read("q.hhm").contains("FILT  7 out of 7"));
     assert_eq!(rows(&call(&sandbox, &format!("{line} -qid 99")).stdout), 1);

@@ -130,7 +130,7 @@ fn a_search_never_reads_the_alignments() {
 #[test]
 fn a_newer_database_is_refused() {
     let sandbox = example();
-    let manifest = sandbox.read("db/manifest.json").replace("\"version\": 3", "\"version\": 4");
+    let manifest = sandbox.read("db/manifest.json").replace("\"version\": 3", "\"version\": 5");
     let run = sandbox.write("db/manifest.json", manifest).run("search data/queries.fa -d db");
-    run.exits(1).says("db/manifest.json: format version 4").says("upgrade");
+    run.exits(1).says("db/manifest.json: format version 5").says("upgrade");
 }

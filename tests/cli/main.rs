@@ -34,6 +34,7 @@ mod scan;
 mod schedulers;
 mod search;
 mod seeds;
+mod sequences;
 mod shards;
 mod structures;
 mod support;

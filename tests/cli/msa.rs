@@ -73,7 +73,7 @@ fn a_second_round_finds_more_and_leaves_earlier_evalues_alone() {
     assert_eq!(later.with("round", "1").column("evalue"), Hits::new(&first).column("evalue"));
     assert_eq!(later.with("round", "2").column("target"), ["far"]);
     assert_eq!(later.column("target").len(), 2);
-    assert_eq!(rows(&a3m).last().unwrap().0, "far");
+    assert_eq!(rows(&a3m).last().unwrap().0.split_once('/').unwrap().0, "far");
     assert_eq!((table.column("rounds"), table.column("stop")), (vec!["3"], vec!["converged"]));
 
     sandbox.run("build q.a3m -o again").exits(0);
@@ -111,6 +111,22 @@ fn unrelated_flanks_and_members_stay_out() {
         assert!(header.starts_with("fused") && row[..LENGTH].matches('-').count() < 10, "{a3m}");
         assert!(row[LENGTH + 15..].chars().all(|symbol| symbol == '-'), "{a3m}");
     }
+}
+
+#[test]
+fn a_member_is_aligned_by_its_own_residues_and_named_by_their_range() {
+    let (sandbox, [query, flank]) = (Sandbox::new(), domains());
+    // The family lacks the query's last 20 columns, and has its copy three columns off in the middle.
+    let family = offspring("kin", [&query[..100], &query[..100]], 10);
+    let lower = |range: std::ops::Range<usize>| query[range].to_lowercase();
+    let copy = [&flank[..7].to_lowercase(), &query[..40], "---", &query[40..60], &lower(60..63)];
+    let copy =
+        format!(">copy/101-227 mine\n{}{}{}\n", copy.concat(), &query[63..100], lower(100..120));
+    sandbox.write("q.fa", format!(">q\n{query}\n")).write("family.a3m", family + &copy);
+    sandbox.run("build family.a3m -o db").exits(0);
+    let [a3m, ..] = grow(&sandbox, "--identity 1");
+    assert!(a3m.contains(&format!(">copy/108-227 mine\n{query}\n")), "{a3m}");
+    assert_eq!(rows(&a3m).len(), 12);
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! `msa` on the cases in which an iterative search can lose hits without a word.
 
 use crate::hits::Hits;
-use crate::peers::peer;
+use crate::peers::{peer, run_python};
 use crate::support::{Sandbox, proteins};
 use crate::{shared, with_cases};
 
@@ -61,6 +61,29 @@ fn a_protein_as_long_as_titin_is_aligned_end_to_end_in_two_gigabytes() {
 }
 
 #[test]
+fn a_querys_own_copy_equals_it() {
+    let sandbox = with_cases();
+    sandbox.run("build cases/msa/own-row/P00525.a3m cases/msa/own-row/Q63754.a3m -o db").exits(0);
+    for (query, copy) in [("asyn", "P37840/1-140"), ("src", "P12931/1-536")] {
+        let command = format!("msa cases/msa/own-row/{query}.fa -d db --identity 1 -o -");
+        let a3m = sandbox.run(&command).exits(0).stdout;
+        assert!(a3m.contains(&format!(">{copy}\n{}\n", a3m.lines().nth(1).unwrap())), "{a3m}");
+    }
+}
+
+#[test]
+fn alphafold_finds_the_species_of_every_row() {
+    let sandbox = with_cases();
+    sandbox.run("cluster cases/msa/species/uniprot-headers.fa -o clusters").exits(0);
+    sandbox.run("build clusters -o db").exits(0);
+    sandbox.run("msa cases/msa/species/gcg.fa -d db --identity 1 -o x.sto").exits(0);
+    let code = "from alphafold.data import msa_identifiers, parsers\n\
+                names = parsers.parse_stockholm(open('x.sto').read()).descriptions[1:]\n\
+                print(len(names) > 83, {msa_identifiers.get_identifiers(n).species_id for n in names})";
+    assert_eq!(run_python(&sandbox, code).stdout, "True {'HUMAN'}\n");
+}
+
+#[test]
 fn his_tagged_proteins_find_only_their_own_templates() {
     let sandbox = with_cases();
     sandbox.run("build cases/msa/his-tag/tagged-templates -o db").exits(0);
@@ -75,8 +98,15 @@ fn at_most_one_of_forty_reversed_proteins_gets_rows() {
     peer(&sandbox, &format!("bash '{}' swissprot.fa", shared("bench/swissprot").display()));
     // Every 60th protein. E-values follow a database's size, so chance hits are no rarer in this one.
     peer(&sandbox, "awk '(NR - 1) % 120 < 2' swissprot.fa > sample.fa");
-    sandbox.run("build sample.fa --no-blocks -o db").exits(0);
-    sandbox.run("msa cases/msa/reversed/reversed40.fa -d db -o msas --query-table table").exits(0);
-    let rows = Hits::new(&sandbox.read("table")).numbers("rows");
-    assert!(rows.len() == 40 && rows.iter().filter(|&&rows| rows > 1.0).count() <= 1, "{rows:?}");
+    for flags in ["--no-blocks --all-profiles", ""] {
+        sandbox.run(&format!("build sample.fa {flags} -o db")).exits(0);
+        sandbox
+            .run("msa cases/msa/reversed/reversed40.fa -d db -o msas --query-table table")
+            .exits(0);
+        let rows = Hits::new(&sandbox.read("table")).numbers("rows");
+        assert!(
+            rows.len() == 40 && rows.iter().filter(|&&rows| rows > 1.0).count() <= 1,
+            "{rows:?}"
+        );
+    }
 }

@@ -15,7 +15,7 @@ use std::ops::Range;
 
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
 
-use super::{CODES, Mark, Scores};
+use super::scores::{CODES, Mark, Scores};
 use crate::align::filter::Lane;
 use crate::base::simd::{Aligned, Backend, Kernel, Level};
 
@@ -80,7 +80,9 @@ impl<L: Lane> Striped<L> {
         }
         let mut across_lanes = filled(SCAN_STEPS);
         for (step, costs) in across_lanes.chunks_mut(lanes).enumerate() {
-            for (cost, crossed) in costs.iter_mut().skip(1 << step).zip(whole_lanes.windows(1 << step)) {
+            for (cost, crossed) in
+                costs.iter_mut().skip(1 << step).zip(whole_lanes.windows(1 << step))
+            {
                 *cost = L::clamped(-crossed.iter().sum::<i32>());
             }
         }
@@ -170,7 +172,8 @@ impl<L: Lane> Matrix<'_, L> {
         let (size, mut start) = (self.striped.row_size(), self.starts[block].clone());
         self.loaded = block * self.height..self.codes.len().min((block + 1) * self.height);
         self.rows[..size].copy_from_slice(&start[..size]);
-        let marks = &self.marks[self.marks.partition_point(|mark| mark.residue < self.loaded.start)..];
+        let marks =
+            &self.marks[self.marks.partition_point(|mark| mark.residue < self.loaded.start)..];
         let best = self.striped.level.run(Fill {
             striped: self.striped,
             first: self.loaded.start,
@@ -196,7 +199,12 @@ impl<L: Lane> Matrix<'_, L> {
     }
 
     /// The matches of the best path that ends in a cell.
-    fn trace(&mut self, columns: &[Scores], mut residue: usize, mut column: usize) -> Vec<(usize, usize)> {
+    fn trace(
+        &mut self,
+        columns: &[Scores],
+        mut residue: usize,
+        mut column: usize,
+    ) -> Vec<(usize, usize)> {
         let (mut pairs, best) = (Vec::new(), self.cell(residue, column));
         let (mut score, mut marks) = (best, self.marks);
         while score > 0 {
@@ -215,7 +223,8 @@ impl<L: Lane> Matrix<'_, L> {
             };
             if before + gain >= score {
                 pairs.push((column, residue));
-                (residue, column, score) = (residue.wrapping_sub(1), column.wrapping_sub(1), before);
+                (residue, column, score) =
+                    (residue.wrapping_sub(1), column.wrapping_sub(1), before);
                 continue;
             }
             match self.deletion_start(columns, [residue, column], score..best + 1) {
@@ -251,7 +260,12 @@ impl<L: Lane> Matrix<'_, L> {
     }
 
     /// The residue after which the insertion began that gives a cell its `score`.
-    fn insertion_start(&mut self, own: &Scores, [residue, column]: [usize; 2], score: i32) -> usize {
+    fn insertion_start(
+        &mut self,
+        own: &Scores,
+        [residue, column]: [usize; 2],
+        score: i32,
+    ) -> usize {
         let [open, extend] = own.insert.map(i32::from);
         let needed = |start: usize| score + open + extend * (residue - start - 1) as i32;
         let start = (0..residue).rev().find(|&start| self.cell(start, column) >= needed(start));
@@ -295,7 +309,8 @@ impl<L: Lane> Kernel for Fill<'_, L> {
             let row;
             (row, later) = later.split_at_mut(vectors + EXTRA_VECTORS);
             let (entered, last) = (above[vectors], vectors - 1);
-            let corner = L::larger(s, above[last], L::add(s, entered, costs[last][FROM_LANE_START]));
+            let corner =
+                L::larger(s, above[last], L::add(s, entered, costs[last][FROM_LANE_START]));
             let mut diagonal = s.slide(zero, corner, size_of::<L>());
             let (mut deletion, mut highest) = (zero, zero);
             for v in 0..vectors {
@@ -326,7 +341,11 @@ impl<L: Lane> Kernel for Fill<'_, L> {
 
 /// Changes a residue's scores by its marks, which come first, and gives the other marks.
 #[inline(always)]
-fn apply<'a, L: Lane, V: Pod>(striped: &Striped<L>, marks: &'a [Mark], scores: &mut [V]) -> &'a [Mark] {
+fn apply<'a, L: Lane, V: Pod>(
+    striped: &Striped<L>,
+    marks: &'a [Mark],
+    scores: &mut [V],
+) -> &'a [Mark] {
     let (scores, mut count) = (cast_slice_mut::<V, L>(scores), 0);
     while let Some(mark) = marks.get(count).filter(|mark| mark.residue == marks[0].residue) {
         let (vector, lane) = striped.place(mark.column);

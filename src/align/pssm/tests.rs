@@ -16,7 +16,8 @@ fn best_score(pssm: &Pssm, letters: &[u8], marks: &[Mark]) -> i32 {
     for residue in 0..letters.len() {
         let (mut diagonal, mut deleted) = (0, 0);
         for (k, Scores { insert, delete, .. }) in pssm.columns.iter().enumerate() {
-            let cell = (diagonal + gain(pssm, letters, marks, (k, residue))).max(inserted[k]).max(0);
+            let cell =
+                (diagonal + gain(pssm, letters, marks, (k, residue))).max(inserted[k]).max(0);
             diagonal = std::mem::replace(&mut above[k], cell.max(deleted));
             inserted[k] = (cell - i32::from(insert[0])).max(inserted[k] - i32::from(insert[1]));
             deleted = (cell - i32::from(delete[0])).max(deleted - i32::from(delete[1]));
@@ -50,14 +51,16 @@ fn every_back_end_finds_the_best_path() {
     for length in [1, 7, 8, 9, 31, 33, 64, 100, 257, 400, 6000] {
         let (profile, letters) = related(&mut rng, length);
         let first = Pssm::new(&profile).align(&letters, &[], 0.0);
-        let pairs = first.iter().flat_map(|path| &path.pairs).take(if length > 999 { 3 } else { 40 });
+        let pairs =
+            first.iter().flat_map(|path| &path.pairs).take(if length > 999 { 3 } else { 40 });
         let mark = |(index, &pair)| match index % 3 {
             0 => Mark::barred(pair),
             _ => Mark::favoured(pair, 0.5),
         };
         let marks: Vec<Mark> = pairs.enumerate().map(mark).collect();
         let pssm = Pssm::new(&profile);
-        let (best, found) = (best_score(&pssm, &letters, &marks), pssm.align(&letters, &marks, 0.0));
+        let (best, found) =
+            (best_score(&pssm, &letters, &marks), pssm.align(&letters, &marks, 0.0));
         assert_eq!(length > 999, best > i16::MAX.into());
         for level in Level::available() {
             assert_eq!(Pssm::on(level, &profile).align(&letters, &marks, 0.0), found);
@@ -69,18 +72,12 @@ fn every_back_end_finds_the_best_path() {
         assert_eq!(bits * UNITS_PER_BIT, best as f32);
         assert_eq!(pssm.align(&letters, &marks, bits + 1.0), None);
 
-        let mut score: i32 = pairs.iter().map(|&pair| gain(&pssm, &letters, &marks, pair)).sum();
-        let mut is_exact = true;
-        for step in pairs.windows(2) {
-            let (skipped, inserted) = (step[0].0..step[1].0 - 1, step[1].1 - step[0].1 - 1);
-            let [open, extend] = pssm.columns[step[0].0].insert.map(i32::from);
-            // A pair of adjacent gaps may turn in any of the skipped columns.
-            is_exact &= inserted == 0 || skipped.is_empty();
-            score -= if inserted > 0 { open + extend * (inserted as i32 - 1) } else { 0 };
-            for column in skipped.clone() {
-                score -= i32::from(pssm.columns[column].delete[usize::from(column > skipped.start)]);
-            }
-        }
+        let gains: i32 = pairs.iter().map(|&pair| gain(&pssm, &letters, &marks, pair)).sum();
+        let score =
+            gains - pairs.windows(2).map(|step| pssm.gap_cost(step[0], step[1])).sum::<i32>();
+        // A pair of adjacent gaps may turn in any of the skipped columns.
+        let is_exact =
+            pairs.windows(2).all(|step| step[1].0 == step[0].0 + 1 || step[1].1 == step[0].1 + 1);
         // Where opening a gap is cheaper than extending one, the recurrence may open it again.
         assert!(!is_exact || (best - best / 20..=best).contains(&score), "{score} of {best}");
     }

@@ -43,6 +43,7 @@ impl<S: Simd> Simd for Doubled<S> {
         add_i8(a, b);
         max_i8(a, b);
         min_i8(a, b);
+        lookup_i8(table, indices);
         count_ones_i8(a);
         interleave_low_i8(a, b);
         interleave_high_i8(a, b);

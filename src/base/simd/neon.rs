@@ -56,6 +56,7 @@ impl Simd for Neon {
         add_i8(a, b) => vqaddq_s8(cast(a), cast(b));
         max_i8(a, b) => vmaxq_s8(cast(a), cast(b));
         min_i8(a, b) => vminq_s8(cast(a), cast(b));
+        lookup_i8(table, indices) => vqtbl1q_s8(cast(table), cast(indices));
         count_ones_i8(a) => vcntq_s8(cast(a));
         interleave_low_i8(a, b) => vzip1q_s8(cast(a), cast(b));
         interleave_high_i8(a, b) => vzip2q_s8(cast(a), cast(b));

@@ -96,6 +96,12 @@ impl Simd for Portable {
     }
 
     #[inline]
+    fn lookup_i8(self, table: Vector, indices: Vector) -> Vector {
+        let table: [u8; 16] = cast(table);
+        cast(cast::<_, [u8; 16]>(indices).map(|index| table[usize::from(index % 16)]))
+    }
+
+    #[inline]
     fn count_ones_i8(self, a: Vector) -> Vector {
         cast(cast::<_, [u8; 16]>(a).map(|byte| byte.count_ones() as u8))
     }

@@ -46,6 +46,7 @@ impl Kernel for EveryOperation {
             s.add_i8(a, b),
             s.max_i8(a, b),
             s.min_i8(a, b),
+            s.lookup_i8(a, s.and(b, s.splat_i8(15))),
             s.count_ones_i8(a),
             s.interleave_low_i8(a, b),
             s.interleave_high_i8(a, b),

@@ -135,6 +135,7 @@ impl<const VNNI: bool> Simd for Avx512<VNNI> {
         max_i8(a, b) => _mm512_max_epi8(a, b);
         max_lowered_i8(a, b) => _mm512_mask_add_epi8(b, _mm512_cmpgt_epi8_mask(a, b), a, _mm512_set1_epi8(-1));
         min_i8(a, b) => _mm512_min_epi8(a, b);
+        lookup_i8(table, indices) => _mm512_shuffle_epi8(table, indices);
         count_ones_i8(a) => {
             let (table, nibble) = (cast([NIBBLE_BITS; 4]), _mm512_set1_epi8(15));
             let low = _mm512_shuffle_epi8(table, _mm512_and_si512(a, nibble));
@@ -258,6 +259,7 @@ impl Simd for Avx2 {
         add_i8(a, b) => _mm256_adds_epi8(a, b);
         max_i8(a, b) => _mm256_max_epi8(a, b);
         min_i8(a, b) => _mm256_min_epi8(a, b);
+        lookup_i8(table, indices) => _mm256_shuffle_epi8(table, indices);
         count_ones_i8(a) => {
             let (table, nibble) = (cast([NIBBLE_BITS; 2]), _mm256_set1_epi8(15));
             let low = _mm256_shuffle_epi8(table, _mm256_and_si256(a, nibble));
@@ -353,6 +355,7 @@ impl Simd for Sse {
         add_i8(a, b) => _mm_adds_epi8(a, b);
         max_i8(a, b) => _mm_max_epi8(a, b);
         min_i8(a, b) => _mm_min_epi8(a, b);
+        lookup_i8(table, indices) => _mm_shuffle_epi8(table, indices);
         count_ones_i8(a) => {
             let (table, nibble) = (cast([NIBBLE_BITS; 1]), _mm_set1_epi8(15));
             let low = _mm_shuffle_epi8(table, _mm_and_si128(a, nibble));

@@ -13,10 +13,13 @@ use crate::base::error::Error;
 use crate::base::progress::Monitor;
 use crate::db::rule::{Cutoff, Rule, has_scores};
 use crate::db::{self, Database};
+use crate::engine::profiler::Profiler;
 use crate::formats::field::{CLAN, NESTED_FAMILIES};
 
 /// The most columns of all families together. Each takes up to 150 bytes of memory.
 const MAX_COLUMNS: u64 = 200_000_000;
+/// The most columns of one database whose profiles are made when it is opened: minutes of one core.
+const MAX_MADE_COLUMNS: u64 = 20_000_000;
 
 /// The families of one of the engine's databases.
 pub struct Library {
@@ -37,7 +40,11 @@ pub struct Library {
 
 impl Library {
     /// A library for each database.
-    pub fn all(databases: &Arc<[Database]>, monitor: &Monitor) -> Result<Vec<Self>, Error> {
+    pub fn all(
+        databases: &Arc<[Database]>,
+        profiler: &Profiler,
+        monitor: &Monitor,
+    ) -> Result<Vec<Self>, Error> {
         let columns: u64 = databases.iter().map(Database::columns).sum();
         if columns > MAX_COLUMNS {
             return Err(Error::input(format!(
@@ -45,12 +52,28 @@ impl Library {
                  give a sequence database as --msa-db, or use `hhforge search`"
             )));
         }
-        (0..databases.len()).map(|database| Self::new(databases, database, monitor)).collect()
+        if let Some(open) =
+            databases.iter().find(|open| open.columns_without_profiles() > MAX_MADE_COLUMNS)
+        {
+            return Err(Error::input(format!(
+                "{} is mostly sequences without profiles, which annotate would have to make at every \
+                 start; give it as --msa-db, use `hhforge search`, or build it with --all-profiles",
+                open.path().display()
+            )));
+        }
+        (0..databases.len())
+            .map(|database| Self::new(databases, database, profiler, monitor))
+            .collect()
     }
 
     /// A family that came as an HMMER model gets that very model. One with a cut-off in bits gets one
     /// like hmmbuild's, on which such cut-offs are set, and any other its profile's.
-    fn new(databases: &Arc<[Database]>, database: usize, monitor: &Monitor) -> Result<Self, Error> {
+    fn new(
+        databases: &Arc<[Database]>,
+        database: usize,
+        profiler: &Profiler,
+        monitor: &Monitor,
+    ) -> Result<Self, Error> {
         let open = &databases[database];
         let load = |entry: usize| {
             monitor.check()?;
@@ -60,7 +83,8 @@ impl Library {
             let hmm = match open.source_hmm(entry)? {
                 Some(hmm) => hmm,
                 None if has_scores(&open.fields(entry)?) => Hmm::of_alignment(&open.msa(entry)?).0,
-                None => Hmm::of_profile(open.profile(entry)?.columns),
+                None if open.has_profile(entry)? => Hmm::of_profile(open.profile(entry)?.columns),
+                None => Hmm::of_profile(&profiler.profile(&open.msa(entry)?).profile.columns),
             };
             Ok::<_, Error>(Some(LocalHmm::new(&hmm)))
         };

@@ -201,8 +201,8 @@ impl Growth {
         let bar = libm::log(FITTED_INCLUSION * inclusion / entries as f64);
         for (index, hit) in hits.iter().enumerate() {
             let database = &context.databases[hit.database];
-            let null = Gumbel::of(FINAL, query, &database.profile(hit.entry)?.summary.calibration);
-            if null.log_pvalue(hit.score) <= bar {
+            let null = Gumbel::of(FINAL, query, &database.summary(hit.entry)?.calibration);
+            if !database.has_profile(hit.entry)? || null.log_pvalue(hit.score) <= bar {
                 by_target.entry((hit.database, hit.entry)).or_default().push(index);
                 depths.push(database.rows(hit.entry)?);
             }
@@ -210,18 +210,27 @@ impl Growth {
         let mut targets: Vec<_> = by_target.into_iter().collect();
         targets.sort_by_key(|(_, indices)| indices[0]);
 
-        let aligner = RowAligner::new(&self.grown.profile.columns, &self.counts, context.names_ranges);
-        let (limit, mut rows) = (context.params.row_limit(self.grown.msa.columns()), vec![0; hits.len()]);
+        let aligner =
+            RowAligner::new(&self.grown.profile.columns, &self.counts, context.names_ranges);
+        let (limit, mut rows) =
+            (context.params.row_limit(self.grown.msa.columns()), vec![0; hits.len()]);
         let share = fair_share(depths, limit.get().saturating_mul(SURPLUS)).min(limit);
         // Coverage and identity to the query mean nothing in the target's own columns.
         let params = FilterParams { coverage: 0.0, query_identity: 0.0, ..context.params.filter() };
         let earlier: BTreeSet<Target> = self.included.keys().copied().collect();
         let load = |(target @ (database, entry), indices): &(Target, Vec<usize>)| {
-            let mut members = context.databases[*database].msa(*entry)?;
+            let open = &context.databases[*database];
+            let mut members = open.msa(*entry)?;
+            let is_sequence = members.depth() == 1
+                && members.row(0).symbols.len() == members.columns()
+                && !open.has_profile(*entry)?;
             let cuts = thin(&mut members, &params, share);
             let pairs = indices.iter().map(|&index| trusted_pairs(&hits[index].alignment));
             let (pairs, is_new): (Vec<Pairs>, _) = (pairs.collect(), !earlier.contains(target));
-            Ok((aligner.rows(&Family { members: &members, hits: &pairs, is_new }), cuts))
+            Ok((
+                aligner.rows(&Family { members: &members, hits: &pairs, is_new, is_sequence }),
+                cuts,
+            ))
         };
         let load_ordinary = |target @ &((database, entry), _): &(Target, Vec<usize>)| {
             let fits = Room::excess(&context.databases[database], entry)? == 0;
@@ -230,7 +239,9 @@ impl Growth {
         for some in targets.chunks(rayon::current_num_threads()) {
             context.monitor.check()?;
             let families: Result<Vec<_>, db::Error> = some.par_iter().map(load_ordinary).collect();
-            for (family, target @ &((database, entry), ref indices)) in families?.into_iter().zip(some) {
+            for (family, target @ &((database, entry), ref indices)) in
+                families?.into_iter().zip(some)
+            {
                 let (_turn, (brought, cuts)) = match family {
                     Some(family) => (None, family),
                     None => {

@@ -30,6 +30,8 @@ pub struct Family<'a> {
     pub hits: &'a [Pairs],
     /// Whether no earlier round has taken rows from it.
     pub is_new: bool,
+    /// Whether it is one sequence without a profile, so that its hits are its own alignments already.
+    pub is_sequence: bool,
 }
 
 /// Aligns the members of hits with the query's profile as it was before the round.
@@ -51,7 +53,10 @@ impl RowAligner {
         for member in family.members.rows().skip(family.members.consensus_master.into()) {
             let (letters, residue_in) = residues(member);
             let guides = family.hits.iter().map(|pairs| self.guide(pairs, &letters, &residue_in));
-            let paths = self.paths(&letters, guides.collect(), family.is_new);
+            let paths = match family.is_sequence {
+                true => guides.collect(),
+                false => self.paths(&letters, guides.collect(), family.is_new),
+            };
             for (rows, path) in rows.iter_mut().zip(paths) {
                 let aligned: Vec<u8> = path.iter().map(|pair| letters[pair.1]).collect();
                 let path = &path[self.row_filter.admit(&path, &aligned)];
@@ -104,13 +109,19 @@ impl RowAligner {
         path.map(|path| path.pairs).filter(|path| shared(&guide, path) > 0).unwrap_or(guide)
     }
 
-    /// The best alignment of the residues of a window, in which all pairs of the guides lie.
+    /// The best alignment of the residues of a window, in which all pairs of the guides lie. It reaches
+    /// beyond them only where that is no chance.
     fn best_path(&self, letters: &[u8], window: Range<usize>, guides: &[Pairs]) -> Option<Path> {
-        let mark = |pair: &(usize, usize)| Mark::favoured((pair.0, pair.1 - window.start), GUIDE_BITS);
+        let mark =
+            |pair: &(usize, usize)| Mark::favoured((pair.0, pair.1 - window.start), GUIDE_BITS);
         let mut marks: Vec<Mark> = guides.iter().flatten().map(mark).collect();
         marks.sort_unstable();
         let mut path = self.pssm.align(&letters[window.clone()], &marks, 0.0)?;
         path.pairs.iter_mut().for_each(|pair| pair.1 += window.start);
+        let met = guides.iter().filter(|guide| shared(guide, &path.pairs) > 0);
+        let spans = met.map(|guide| guide[0].0..guide[guide.len() - 1].0 + 1);
+        let guided = spans.reduce(|a, b| a.start.min(b.start)..a.end.max(b.end));
+        self.pssm.trim_ends(letters, &mut path.pairs, guided.unwrap_or_default());
         Some(path)
     }
 }

@@ -34,12 +34,18 @@ pub struct Exhaustive<'a> {
 
 impl CandidateFilter<ProfileView<'_>> for Exhaustive<'_> {
     fn shortlists(&self, queries: &[ProfileView<'_>]) -> Result<Vec<Shortlist>, Error> {
-        let all: Vec<usize> = self.entries.clone().collect();
+        let (mut all, mut sequences) = (Vec::new(), Vec::new());
+        for entry in self.entries.clone() {
+            match self.database.has_profile(entry)? {
+                true => all.push(entry),
+                false => sequences.push(Candidate::new(entry, 0.0)),
+            }
+        }
         let shortlist = |&query: &ProfileView<'_>| {
             let query = Prepared::new(query);
             let blocks = all.par_chunks(WIDTH).map(|entries| self.block(&query, entries));
             let candidates = blocks.collect::<Result<Vec<_>, _>>()?.concat();
-            Ok(Shortlist { candidates, ..Shortlist::default() })
+            Ok(Shortlist { candidates, sequences: sequences.clone(), ..Shortlist::default() })
         };
         queries.par_iter().with_max_len(1).map(shortlist).collect()
     }

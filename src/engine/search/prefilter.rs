@@ -7,7 +7,9 @@
 use rayon::prelude::*;
 
 use super::rescore::Rescorer;
+use super::seeded::{FilterScores, Seeded};
 use crate::align::filter::{ColumnScores, GapCosts, GappedQuery, UngappedQueries};
+use crate::align::pssm::{filter_odds, letter_scores};
 use crate::base::checkpoint::runs;
 use crate::base::error::Error;
 use crate::bio::profile::ProfileView;
@@ -24,6 +26,7 @@ const SAMPLE: usize = 256;
 const STRONG_BITS: f32 = 14.0;
 /// Query columns that share one pass over the targets.
 const BATCH_COLUMNS: usize = 2048;
+const SEEDED_BATCH_COLUMNS: usize = 6144;
 /// Target columns of one task.
 const PIECE_COLUMNS: usize = 1 << 19;
 /// Gapped alignments of one task.
@@ -32,8 +35,19 @@ const PIECE_TARGETS: usize = 512;
 /// The prefilter, prepared for one slice.
 pub struct Prefilter<'a> {
     rescorer: Rescorer<'a>,
-    first_entry: usize,
-    /// The state string of each entry.
+    database: &'a Database,
+    /// What takes the place of the ungapped step, if anything does.
+    seeded: Option<Seeded<'a>>,
+    /// The entries without a profile, unless they are reached through seeds; and the others.
+    sequences: Targets<'a>,
+    profiles: Targets<'a>,
+}
+
+/// Entries of one kind, shortest first.
+#[derive(Default)]
+struct Targets<'a> {
+    entries: Vec<usize>,
+    /// The string of each: its states, or its letters.
     strings: Vec<&'a [u8]>,
     /// What each one's length adds to a chance score.
     chance: Vec<f32>,
@@ -42,21 +56,34 @@ pub struct Prefilter<'a> {
 
 impl CandidateFilter<ProfileView<'_>> for Prefilter<'_> {
     fn shortlists(&self, queries: &[ProfileView<'_>]) -> Result<Vec<Shortlist>, Error> {
-        let Rescorer { encoder, params, entries, .. } = self.rescorer;
+        let Rescorer { params, entries, .. } = self.rescorer;
         let share = |evalue: f64| (evalue / entries as f64) as f32;
         let batch = |queries: &[ProfileView<'_>]| {
-            let table = |query: &ProfileView<'_>| encoder.alphabet().scores(query.columns);
-            let tables: Vec<_> = queries.iter().map(table).collect();
-            let passed = self.ungapped(&tables, share(params.ungapped_passes()));
-            let shortlist = |(table, passed): (&Vec<ColumnScores>, Vec<usize>)| Shortlist {
-                candidates: self.gapped(table, &passed, share(params.gapped_evalue)),
-                is_ranked: true,
-                first_step: passed.len(),
+            let scores: Vec<_> = queries.iter().map(|query| self.scores(query)).collect();
+            let passed = match &self.seeded {
+                Some(seeded) => seeded.passed(&scores)?,
+                None => self.ungapped(&scores, share(params.ungapped_passes())),
             };
-            tables.par_iter().zip(passed).map(shortlist).collect::<Vec<_>>()
+            let shortlist =
+                |(scores, [sequences, profiles]): (&FilterScores, [Vec<usize>; 2])| Shortlist {
+                    candidates: self.profiles.gapped(
+                        &scores.tables[1],
+                        &profiles,
+                        share(params.gapped_evalue),
+                    ),
+                    is_ranked: true,
+                    first_step: sequences.len() + profiles.len(),
+                    sequences: sequences
+                        .into_iter()
+                        .map(|entry| Candidate::new(entry, 0.0))
+                        .collect(),
+                };
+            Ok(scores.par_iter().zip(passed).map(shortlist).collect())
         };
-        let batches = runs(queries, |query| query.columns.len() as f64 / BATCH_COLUMNS as f64);
-        Ok(batches.into_par_iter().flat_map_iter(batch).collect())
+        let columns = if self.seeded.is_some() { SEEDED_BATCH_COLUMNS } else { BATCH_COLUMNS };
+        let batches = runs(queries, |query| query.columns.len() as f64 / columns as f64);
+        let lists: Result<Vec<Vec<_>>, Error> = batches.into_par_iter().map(batch).collect();
+        Ok(lists?.into_iter().flatten().collect())
     }
 }
 
@@ -97,21 +124,65 @@ impl<'a> Prefilter<'a> {
         rescorer: Rescorer<'a>,
         database: &'a Database,
         slice: &Slice,
+        seeded: Option<Seeded<'a>>,
     ) -> Result<Self, Error> {
-        let strings = database.state_strings(slice.entries.clone())?;
+        let (mut sequences, mut profiles) = (Vec::new(), Vec::new());
+        if seeded.is_none() || database.has_profiles() {
+            for target in slice.entries.clone().zip(database.state_strings(slice.entries.clone())?)
+            {
+                match database.has_profile(target.0)? {
+                    true => profiles.push(target),
+                    false => sequences.extend(seeded.is_none().then_some(target)),
+                }
+            }
+        }
+        let [sequences, profiles] = [sequences, profiles].map(Targets::new);
+        Ok(Self { rescorer, database, seeded, sequences, profiles })
+    }
+
+    /// The scores that this slice needs of a query.
+    fn scores(&self, query: &ProfileView<'_>) -> FilterScores {
+        let (mut odds, mut tables) = (Vec::new(), [Vec::new(), Vec::new()]);
+        if self.seeded.is_some() || !self.sequences.entries.is_empty() {
+            odds = filter_odds(query.columns);
+        }
+        if self.database.columns_without_profiles() > 0 {
+            tables[0] = letter_scores(&odds, UNITS_PER_BIT);
+        }
+        if !self.profiles.entries.is_empty() {
+            tables[1] = self.rescorer.encoder.alphabet().scores(query.columns);
+        }
+        FilterScores { odds, tables }
+    }
+
+    /// For each query, the entries whose ungapped stretches pass: those without a profile, and the others.
+    fn ungapped(&self, queries: &[FilterScores], share: f32) -> Vec<[Vec<usize>; 2]> {
+        let tables =
+            |kind: usize| Vec::from_iter(queries.iter().map(|query| &query.tables[kind][..]));
+        let sequences = self.sequences.ungapped(&tables(0), share).into_iter();
+        sequences.zip(self.profiles.ungapped(&tables(1), share)).map(Into::into).collect()
+    }
+}
+
+impl<'a> Targets<'a> {
+    /// Each entry comes with its string.
+    fn new(targets: Vec<(usize, &'a [u8])>) -> Self {
+        if targets.is_empty() {
+            return Self::default();
+        }
+        let (entries, strings): (Vec<_>, Vec<_>) = targets.into_iter().unzip();
         let lengths = strings.chunk_by(|a, b| a.len() == b.len());
         let chance =
             lengths.flat_map(|run| std::iter::repeat_n(chance_units(run[0].len()), run.len()));
-        let (chance, first_entry) = (chance.collect(), slice.entries.start);
-        Ok(Self { rescorer, first_entry, sample: sample(&strings), chance, strings })
+        Self { entries, sample: sample(&strings), chance: chance.collect(), strings }
     }
 
-    /// For each query, the targets whose ungapped stretches pass.
-    fn ungapped(&self, tables: &[Vec<ColumnScores>], share: f32) -> Vec<Vec<usize>> {
-        if share >= 0.5 {
-            return vec![(0..self.strings.len()).collect(); tables.len()];
+    /// For each query, the entries whose ungapped stretches pass.
+    fn ungapped(&self, tables: &[&[ColumnScores]], share: f32) -> Vec<Vec<usize>> {
+        if share >= 0.5 || self.entries.is_empty() {
+            return vec![self.entries.clone(); tables.len()];
         }
-        let queries = UngappedQueries::new(&tables.iter().map(Vec::as_slice).collect::<Vec<_>>());
+        let queries = UngappedQueries::new(tables);
         let mut samples = vec![Vec::new(); tables.len()];
         let strings: Vec<&[u8]> = self.sample.iter().map(|&index| self.strings[index]).collect();
         queries.scan(&strings, |query, target, score| {
@@ -135,7 +206,7 @@ impl<'a> Prefilter<'a> {
             queries.scan(&self.strings[piece.clone()], |query, target, score| {
                 let target = piece.start + target;
                 if score == u8::MAX || f32::from(score) - self.chance[target] >= least[query] {
-                    passed[query].push(target);
+                    passed[query].push(self.entries[target]);
                 }
             });
             passed
@@ -147,8 +218,13 @@ impl<'a> Prefilter<'a> {
 
     /// The entries among `passed` whose gapped score passes, the best first.
     fn gapped(&self, table: &[ColumnScores], passed: &[usize], share: f32) -> Vec<Candidate> {
+        if passed.is_empty() {
+            return Vec::new();
+        }
         let query = GappedQuery::new(table, GAPS);
-        let mut all = [passed, &self.sample].concat();
+        let index_of = |entry: &usize| self.entries.partition_point(|other| other < entry);
+        let passed: Vec<usize> = passed.iter().map(index_of).collect();
+        let mut all = [&passed[..], &self.sample].concat();
         all.sort_unstable();
         all.dedup();
         let score = |targets: &[usize]| {
@@ -169,7 +245,7 @@ impl<'a> Prefilter<'a> {
         });
         let candidate = |(score, index): (f32, usize)| Candidate {
             chain: None,
-            target: self.first_entry + index,
+            target: self.entries[index],
             margin: (score - least) / UNITS_PER_BIT,
         };
         best.into_iter().map(candidate).collect()

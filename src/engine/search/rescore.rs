@@ -149,7 +149,7 @@ impl<'a> Rescorer<'a> {
     }
 
     /// What is reported for a path. `usual` is its [`REALIGNMENT`], if that has been made.
-    fn alignment(
+    pub(super) fn alignment(
         &self,
         pair: &mut Pair<'_>,
         path: &Alignment,

@@ -121,11 +121,12 @@ pub fn add(options: &AddOptions, monitor: &Monitor) -> Result<Summary, Error> {
         let mut addition = Addition::new(chains);
         let families = addition.sort_out(records, monitor)?;
         let families = Box::new(families.chain(addition.entries()));
-        encode(&job, source.weight(), families, &profiler)?.publish(|results| {
+        let all_profiles = database.columns_without_profiles() == 0;
+        encode(&job, source.weight(), families, &profiler, all_profiles)?.publish(|results| {
             let lock = lock.expect("only a shard lacks it");
             let models = database.models().unwrap_or(profiler.encoder.models());
             let (mut writer, mut replaced) =
-                (Writer::create(&lock, database.has_blocks(), Some(models))?, Vec::new());
+                (Writer::create(&lock, database.layout(), Some(models))?, Vec::new());
             let (mut lost, mut written) = (BTreeSet::new(), Written::default());
             write_by_length(&job, &results, tables, &mut writer, |entry| {
                 addition.notice(entry, &mut written)?;

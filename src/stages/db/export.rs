@@ -220,7 +220,8 @@ fn entry_fields(
     hhm::write(&msa, &counts, &mut model);
     let states = match library {
         Some(library) => {
-            let columns = counts.columns.iter().zip(database.profile(entry)?.columns);
+            let profile = database.shown_profile(entry)?;
+            let columns = counts.columns.iter().zip(profile.view().columns);
             columns.map(|(counts, column)| library.state(counts, column)).collect()
         }
         None => database.state_strings(entry..entry + 1)?.concat(),

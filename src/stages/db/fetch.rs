@@ -204,6 +204,7 @@ fn build(
         // Some libraries give two models one name, and tell them apart by their accessions.
         duplicates: Duplicates::Rename,
         has_blocks: !recipe.no_blocks,
+        all_profiles: true,
     };
     build.run_with_origin(job, &source, Some(origin.clone()))
 }

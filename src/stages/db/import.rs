@@ -35,6 +35,9 @@ pub struct ImportOptions {
     /// Leave out the interleaved blocks: a smaller database, and a slower exhaustive search
     #[arg(long)]
     no_blocks: bool,
+    /// Store a profile for every entry, even if very many have only one or two rows
+    #[arg(long)]
+    all_profiles: bool,
     #[command(flatten)]
     #[serde(flatten)]
     profiles: ProfileOptions,
@@ -72,6 +75,7 @@ pub fn import(options: &ImportOptions, monitor: &Monitor) -> Result<Summary, Err
             sources: source.names(std::slice::from_ref(&options.prefix)),
             duplicates: options.duplicates,
             has_blocks: !options.no_blocks,
+            all_profiles: options.all_profiles,
         };
         build.run(&job, &source)
     })
@@ -108,7 +112,7 @@ impl StageOptions for UpgradeOptions {
 
 pub fn upgrade(options: &UpgradeOptions, monitor: &Monitor) -> Result<Summary, Error> {
     let database = Database::open(&options.database)?;
-    let (recipe, has_blocks) = (database.manifest().recipe.clone(), database.has_blocks());
+    let (recipe, has_blocks) = (database.manifest().recipe.clone(), database.layout().blocks);
     with_job(options, monitor, |mut job| {
         let source = job.source(Source::Database(Box::new(database)))?;
         job.fingerprint.ignore_option("rule");
@@ -119,6 +123,7 @@ pub fn upgrade(options: &UpgradeOptions, monitor: &Monitor) -> Result<Summary, E
             sources: recipe.sources,
             duplicates: Duplicates::Reject,
             has_blocks,
+            all_profiles: recipe.all_profiles || recipe.origin.is_some(),
         };
         build.run(&job, &source)
     })

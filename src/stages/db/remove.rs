@@ -76,7 +76,7 @@ fn write<'a>(
         }
     }
     entries.sort_by_key(Entry::length);
-    let mut writer = Writer::create(lock, database.has_blocks(), database.models())?;
+    let mut writer = Writer::create(lock, database.layout(), database.models())?;
     entries.iter().try_for_each(|entry| writer.push(entry))?;
     Ok(writer)
 }

@@ -10,7 +10,7 @@ use super::chains::Families;
 use crate::base::io::{Footprint, first_cell, resolve, shell_word, with_suffix};
 use crate::base::progress::Monitor;
 use crate::bio::msa::FilterParams;
-use crate::db::{Database, Lock, Writer};
+use crate::db::{Database, Layout, Lock, Writer};
 use crate::formats::reject::{REJECTS, UPDATE_REJECTS};
 use crate::formats::{Duplicates, Reject, cells};
 use crate::input::{Claim, Names};
@@ -119,7 +119,7 @@ pub fn subset(selection: &Selection, output: &Path, monitor: &Monitor) -> Result
     if entries.is_empty() {
         return Err(Error::option("names", "gives a file without names"));
     }
-    let mut writer = Writer::create(&lock, database.has_blocks(), database.models())?;
+    let mut writer = Writer::create(&lock, database.layout(), database.models())?;
     let chosen = entries.iter().map(|&entry| (database, entry, None));
     copy(chosen, entries.len(), &mut writer, monitor)?;
     let summary = report(entries.len(), &rejects, &list, monitor)?;
@@ -132,7 +132,9 @@ pub fn compact(path: &Path, monitor: &Monitor) -> Result<Summary, Error> {
     if matches!(&database.manifest().segments[..], [only] if only.removed.is_none()) {
         monitor.note(format!("{} is compact already", path.display()));
     } else {
-        let mut writer = Writer::create(&lock, database.has_blocks(), database.models())?;
+        let layout = layout_of_all(std::slice::from_ref(&database));
+        let mut writer = Writer::create(&lock, layout, database.models())?;
+        writer.expect_columns(database.columns())?;
         let all = database.entries().map(|entry| (&database, entry, None));
         copy(all, database.len(), &mut writer, monitor)?;
         writer.publish(database.manifest().recipe.clone())?;
@@ -205,13 +207,24 @@ pub fn merge(options: &MergeOptions, monitor: &Monitor) -> Result<Summary, Error
         check_segments(first)?;
     }
     chosen.sort_by_key(|&(index, entry)| databases[index].length(entry));
-    let mut writer = Writer::create(&lock, first.has_blocks(), first.models())?;
+    let mut writer = Writer::create(&lock, layout_of_all(&databases), first.models())?;
+    writer.expect_columns(
+        chosen.iter().map(|&(at, entry)| databases[at].length(entry) as u64).sum(),
+    )?;
     let named =
         |at: &(usize, usize)| (&databases[at.0], at.1, new_names.get(at).map(String::as_str));
     copy(chosen.iter().map(named), chosen.len(), &mut writer, monitor)?;
     let summary = report(chosen.len(), &rejects, &list, monitor)?;
     if in_place { writer.append(first, &[], recipe) } else { writer.publish(recipe) }?;
     Ok(summary)
+}
+
+/// The layout for the entries of all these: the first one's, unless some store no profile.
+fn layout_of_all(databases: &[Database]) -> Layout {
+    match databases.iter().any(|database| database.columns_without_profiles() > 0) {
+        true => Layout::LARGE,
+        false => databases[0].layout(),
+    }
 }
 
 /// Refuses profiles that one build could not have made together.

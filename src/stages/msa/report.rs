@@ -107,7 +107,8 @@ impl<'a> Reporter<'a> {
         let mut lines = String::new();
         let Some(labels) = &self.labels else { return Ok(lines) };
         for listed in &grown.hits {
-            let row = hits::row(&query, &Match::new(&listed.hit, self.databases, labels)?);
+            let target = self.databases[listed.hit.database].shown_profile(listed.hit.entry)?;
+            let row = hits::row(&query, &Match::new(&listed.hit, &target, self.databases, labels)?);
             let texts =
                 self.fields.texts(&self.databases[listed.hit.database], listed.hit.entry)?;
             lines += &row.and([listed.round, listed.rows]).and(texts).line();

@@ -247,11 +247,13 @@ impl<'a> Reporter<'a> {
     }
 
     fn text(&self, query: &NamedProfile, hits: &[Hit]) -> Result<String, Error> {
+        let profiles = hits.iter().map(|hit| self.databases[hit.database].shown_profile(hit.entry));
+        let profiles = profiles.collect::<Result<Vec<_>, _>>()?;
         let template = |hit| self.templates.map(|templates| templates.of(hit)).transpose();
         let templates = hits.iter().map(template).collect::<Result<Vec<_>, _>>()?;
         let (mut matches, mut fields) = (Vec::new(), Vec::new());
-        for (hit, template) in hits.iter().zip(&templates) {
-            let found = Match::new(hit, self.databases, &self.labels)?;
+        for ((hit, own), template) in hits.iter().zip(&profiles).zip(&templates) {
+            let found = Match::new(hit, own, self.databases, &self.labels)?;
             let stand_in = template.as_ref().and_then(|template| template.stand_in.as_deref());
             matches.push(Match { target: stand_in.map_or(found.target, Into::into), ..found });
             fields.push(match template {

@@ -8,7 +8,7 @@ use crate::bio::models::Models;
 use crate::db::{Database, hhsuite};
 use crate::formats::DATABASE_MANIFEST;
 use crate::input::find_prefix;
-use crate::job::cache::{Caller, Import, cached};
+use crate::job::cache::{Caller, Import, Original, cached};
 use crate::job::databases::import_beside;
 use crate::job::{Error, Job, RunOptions, Summary, encoding};
 
@@ -82,8 +82,12 @@ pub fn import(
         let (record, sizes) = (with_suffix(&output, SIZES), sizes(prefix));
         encoding::check_output(&output)?;
         let import = Import { output, run: run.clone() };
-        let summary =
-            import.run(&find_prefix(prefix)?, Caller::Import, &Models::embedded(), monitor)?;
+        let summary = import.run(
+            Original::HhSuite(&find_prefix(prefix)?),
+            Caller::Import,
+            &Models::embedded(),
+            monitor,
+        )?;
         if run.shard.is_none() {
             let mut file = OutputFile::create(&record)?;
             file.append(format!("{SIZES_VERSION}{sizes}").as_bytes())?;
@@ -91,7 +95,12 @@ pub fn import(
         }
         return Ok(summary);
     }
-    let database =
-        cached(&find_prefix(prefix)?, Caller::Import, &Models::embedded(), run, monitor)?;
+    let database = cached(
+        Original::HhSuite(&find_prefix(prefix)?),
+        Caller::Import,
+        &Models::embedded(),
+        run,
+        monitor,
+    )?;
     Ok(Summary { records: database.len() as u64, rejected: database.lost(), ..Summary::default() })
 }

@@ -7,6 +7,7 @@ use super::{Product, Request, databases};
 use crate::align::profile::Hit;
 use crate::base::progress::Monitor;
 use crate::bio::msa::Msa;
+use crate::bio::profile::ProfileView;
 use crate::db::hhsuite::{KEY_FIELD, TITLE_FIELD, stem};
 use crate::engine::Engine;
 use crate::engine::iterate::{Grown, IterationParams};
@@ -116,7 +117,10 @@ impl<'a> Session<'a> {
     }
 
     fn texts(&self, query: &NamedProfile, hits: &[Hit], msa: &Msa) -> Result<Vec<Vec<u8>>, Error> {
-        let matches = hits.iter().map(|hit| self.matched(hit));
+        let profiles =
+            hits.iter().map(|hit| self.engine.databases()[hit.database].shown_profile(hit.entry));
+        let profiles = profiles.collect::<Result<Vec<_>, _>>()?;
+        let matches = hits.iter().zip(&profiles).map(|(hit, own)| self.matched(hit, own.view()));
         let (matches, keys): (Vec<_>, Vec<_>) = matches.collect::<Result<_, _>>()?;
         let answer = Answer {
             report: Report::new(query, self.engine.entries(), &matches),
@@ -127,7 +131,11 @@ impl<'a> Session<'a> {
     }
 
     /// A hit with its target under HH-suite's title for it, and the target's key.
-    fn matched<'b>(&'b self, hit: &'b Hit) -> Result<(Match<'b>, &'b str), Error> {
+    fn matched<'b>(
+        &'b self,
+        hit: &'b Hit,
+        profile: ProfileView<'b>,
+    ) -> Result<(Match<'b>, &'b str), Error> {
         let (database, entry) = (&self.engine.databases()[hit.database], hit.entry);
         let (own, fields) = (database.name(entry)?, database.fields(entry)?);
         let key = fields.get(KEY_FIELD).map(|key| stem(key));
@@ -141,7 +149,7 @@ impl<'a> Session<'a> {
                 }
             }
         };
-        let target = Named { name, description, profile: database.profile(entry)? };
+        let target = Named { name, description, profile };
         Ok((Match { hit, target, database: "" }, key.unwrap_or(own)))
     }
 }

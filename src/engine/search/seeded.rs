@@ -1,0 +1,186 @@
+//! The first step of the prefilter in a large database: seeds from its word index, extended without gaps.
+//!
+//! All thresholds follow from the number of cells that a query has with the databases. The larger these
+//! are, the more a hit must score, and so the fewer words are looked up.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use crate::align::filter::ColumnScores;
+use crate::align::sequence::{WindowSeed, WordQueries, WordQuery};
+use crate::base::simd::Level;
+use crate::bio::alphabet::Distribution;
+use crate::db::{self, Database, Indexed, WordIndex};
+use crate::engine::candidates::Slice;
+use crate::engine::encode::states::UNITS_PER_BIT;
+
+/// Seeds are used if at most this many unrelated targets are to pass for each column of the databases.
+/// Targets that are weaker still often have no good window.
+const MOST_PASSES: f64 = 1e-4;
+/// If one cell in `2^n` is to start an alignment that passes, that must score `n` bits less these, with
+/// letters and with column states.
+const EXTENSION_BITS: [f32; 2] = [3.0, 3.0];
+/// A window must score `n` bits less these, but within these bounds.
+const WINDOW_BITS: f32 = 11.5;
+const WINDOW_BOUNDS: [f32; 2] = [10.0, 18.0];
+/// A word must score this share of what a window must, but no more than most words of a copy do.
+const WORD_SHARE: f32 = 0.43;
+const MOST_WORD_BITS: f32 = 7.0;
+/// An extension stops this many bits below its best score.
+const DROP_BITS: f32 = 10.0;
+/// A target's second-best extension counts with what it has above these bits.
+const SECOND_BITS: f32 = 11.0;
+/// The seeds of one task.
+const TASK_SEEDS: usize = 1 << 14;
+
+/// Whether seeds choose among the entries of a database, if `passes` unrelated ones are to pass in all
+/// databases, which have these `columns`.
+pub fn uses_seeds(database: &Database, passes: f64, columns: u64) -> bool {
+    database.layout().words && passes <= MOST_PASSES * columns as f64
+}
+
+/// What the filters know of a query.
+pub struct FilterScores {
+    /// Each column's odds of each amino acid.
+    pub odds: Vec<Distribution>,
+    /// Each column's scores against letters, and against column states. Each is empty if no target
+    /// needs it.
+    pub tables: [Vec<ColumnScores>; 2],
+}
+
+/// An ungapped alignment with an entry.
+struct Extension {
+    entry: usize,
+    has_profile: bool,
+    score: i32,
+    /// Its first column of the query, and of the entry.
+    start: (usize, usize),
+}
+
+/// The word index of one slice.
+pub struct Seeded<'a> {
+    indexes: Vec<WordIndex<'a>>,
+    entries: Range<usize>,
+    /// The columns of all databases, for each unrelated target that is to pass.
+    columns_a_pass: f32,
+}
+
+impl<'a> Seeded<'a> {
+    pub fn new(
+        database: &'a Database,
+        slice: &Slice,
+        passes: f64,
+        columns: u64,
+    ) -> Result<Self, db::Error> {
+        let (entries, columns_a_pass) = (slice.entries.clone(), (columns as f64 / passes) as f32);
+        Ok(Self { indexes: database.word_indexes(entries.clone())?, entries, columns_a_pass })
+    }
+
+    /// The logarithm of the cells that a query has for each unrelated target that is to pass.
+    fn cell_bits(&self, query: &FilterScores) -> f32 {
+        libm::log2f(self.columns_a_pass * query.odds.len() as f32)
+    }
+
+    /// For each query, the entries that pass, the best first: those without a profile, and the others.
+    pub fn passed(&self, queries: &[FilterScores]) -> Result<Vec<[Vec<usize>; 2]>, db::Error> {
+        let mut words = Vec::new();
+        for query in queries {
+            let window_bits =
+                (self.cell_bits(query) - WINDOW_BITS).clamp(WINDOW_BOUNDS[0], WINDOW_BOUNDS[1]);
+            let word_bits = (WORD_SHARE * window_bits).min(MOST_WORD_BITS);
+            words.push(WordQuery { odds: &query.odds, word_bits, window_bits });
+        }
+        let words = WordQueries::new(Level::current(), &words);
+        let mut passed: Vec<Vec<Extension>> = queries.iter().map(|_| Vec::new()).collect();
+        for index in &self.indexes {
+            let seeds = words.seeds(|word| index.bucket(word))?;
+            passed.par_iter_mut().zip(queries).zip(seeds).try_for_each(
+                |((passed, query), seeds)| {
+                    let parts =
+                        seeds.par_chunks(TASK_SEEDS).map(|seeds| self.extend(index, query, seeds));
+                    let all = parts.collect::<Result<Vec<_>, _>>()?.into_iter().flatten();
+                    passed.extend(self.best_of_each_entry(query, all.collect()));
+                    Ok::<_, db::Error>(())
+                },
+            )?;
+        }
+        let by_kind = |mut passed: Vec<Extension>| {
+            passed.sort_unstable_by_key(|one| (-one.score, one.entry));
+            let mut entries = [Vec::new(), Vec::new()];
+            passed.iter().for_each(|one| entries[usize::from(one.has_profile)].push(one.entry));
+            entries
+        };
+        Ok(passed.into_iter().map(by_kind).collect())
+    }
+
+    /// Extends each seed in both directions, and keeps the alignments that can count.
+    fn extend(
+        &self,
+        index: &WordIndex<'_>,
+        query: &FilterScores,
+        seeds: &[WindowSeed],
+    ) -> Result<Vec<Extension>, db::Error> {
+        let (mut extensions, mut target) = (Vec::new(), Indexed::default());
+        for seed in seeds {
+            let (column, position) = (seed.column(), seed.position());
+            if !target.positions.contains(&position) {
+                target = index.entry_at(position)?;
+            }
+            let Some(entry) = target.entry.filter(|entry| self.entries.contains(entry)) else {
+                continue;
+            };
+            let Indexed { has_profile, string, .. } = target;
+            let (table, at) =
+                (&query.tables[usize::from(has_profile)], position - target.positions.start);
+            let cell =
+                |column: usize, at: usize| table[column].get(usize::from(string[at])).copied();
+            let (before, length) =
+                best_stretch(column.min(at), |n| cell(column - 1 - n, at - 1 - n));
+            let room = (table.len() - column).min(string.len() - at);
+            let score = before + best_stretch(room, |n| cell(column + n, at + n)).0;
+            if score as f32 > UNITS_PER_BIT * SECOND_BITS {
+                extensions.push(Extension {
+                    entry,
+                    has_profile,
+                    score,
+                    start: (column - length, at - length),
+                });
+            }
+        }
+        Ok(extensions)
+    }
+
+    /// Each entry's best extension with what its second-best adds, if that passes.
+    fn best_of_each_entry(&self, query: &FilterScores, mut all: Vec<Extension>) -> Vec<Extension> {
+        all.sort_unstable_by_key(|one| (one.entry, -one.score, one.start));
+        let (cell_bits, mut passed) = (self.cell_bits(query), Vec::new());
+        for own in all.chunk_by(|a, b| a.entry == b.entry) {
+            let second = own.iter().find(|other| other.start != own[0].start);
+            let added = second
+                .map_or(0, |second| (second.score - (UNITS_PER_BIT * SECOND_BITS) as i32).max(0));
+            let best = Extension { score: own[0].score + added, ..own[0] };
+            if best.score as f32
+                >= UNITS_PER_BIT * (cell_bits - EXTENSION_BITS[usize::from(best.has_profile)])
+            {
+                passed.push(best);
+            }
+        }
+        passed
+    }
+}
+
+/// The highest sum of the first few of `count` cells, and their number.
+#[inline(always)]
+fn best_stretch(count: usize, cell: impl Fn(usize) -> Option<i8>) -> (i32, usize) {
+    let (mut sum, mut best, mut length) = (0, 0, 0);
+    for at in 0..count {
+        sum += i32::from(cell(at).unwrap_or(i8::MIN));
+        length = if sum > best { at + 1 } else { length };
+        best = best.max(sum);
+        if sum <= best - (UNITS_PER_BIT * DROP_BITS) as i32 {
+            break;
+        }
+    }
+    (best, length)
+}
