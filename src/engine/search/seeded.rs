@@ -20,9 +20,9 @@ use crate::engine::encode::states::UNITS_PER_BIT;
 const MOST_PASSES: f64 = 1e-4;
 /// If one cell in `2^n` is to start an alignment that passes, that must score `n` bits less these, with
 /// letters and with column states.
-const EXTENSION_BITS: [f32; 2] = [3.0, 3.0];
+const EXTENSION_BITS: [f32; 2] = [1.0, 3.0];
 /// A window must score `n` bits less these, but within these bounds.
-const WINDOW_BITS: f32 = 11.5;
+const WINDOW_BITS: f32 = 12.0;
 const WINDOW_BOUNDS: [f32; 2] = [10.0, 18.0];
 /// A word must score this share of what a window must, but no more than most words of a copy do.
 const WORD_SHARE: f32 = 0.43;
