@@ -1,7 +1,7 @@
 """Databases of sequences, and large ones: their rows, sizes, E-values and times."""
 
 import random
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from .bench import (
@@ -129,7 +129,7 @@ def beside_mmseqs(bench: Bench) -> None:
     sample = bench.queries[:: bench.step(6)]
     domains, _ = query_files(bench, "domains", [bench.sequence(query) for query in sample])
     proteins, _ = query_files(bench, "batch", batch(bench))
-    programs = {
+    programs: dict[str, Callable[[Path, Path], float]] = {
         "mmseqs": lambda queries, out: mmseqs_alignments(bench, queries, out),
         "hhforge-sequences": lambda queries, out: grow(
             bench, queries, own_sequences(bench), out, "-n3"

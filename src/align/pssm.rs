@@ -53,9 +53,11 @@ pub struct Pssm {
     double_words: OnceLock<Striped<i32>>,
 }
 
-/// The cost of a probability; at least one unit.
-fn cost(probability: f32) -> i16 {
-    units(-libm::log2f(probability.max(1e-9))).max(1)
+/// The costs of opening and of extending a gap, given their probabilities. Extending costs at least one
+/// unit and no more than opening, so that no path gains by cutting a gap in two.
+fn gap_costs(probabilities: [f32; 2]) -> [i16; 2] {
+    let [open, extend] = probabilities.map(|one| units(-libm::log2f(one.max(1e-9))).max(1));
+    [open.max(extend), extend]
 }
 
 impl Pssm {
@@ -80,8 +82,8 @@ impl Pssm {
             }
             columns.push(Scores {
                 residues,
-                insert: [insert * leave / stay, keep_inserting].map(cost),
-                delete: [delete * close / stay, keep_deleting].map(cost),
+                insert: gap_costs([insert * leave / stay, keep_inserting]),
+                delete: gap_costs([delete * close / stay, keep_deleting]),
             });
             all_odds.push(odds);
         }

@@ -78,7 +78,6 @@ fn every_back_end_finds_the_best_path() {
         // A pair of adjacent gaps may turn in any of the skipped columns.
         let is_exact =
             pairs.windows(2).all(|step| step[1].0 == step[0].0 + 1 || step[1].1 == step[0].1 + 1);
-        // Where opening a gap is cheaper than extending one, the recurrence may open it again.
-        assert!(!is_exact || (best - best / 20..=best).contains(&score), "{score} of {best}");
+        assert!(!is_exact || score == best, "{score} of {best}");
     }
 }
