@@ -99,7 +99,7 @@ fn score(criterion: &mut Criterion) {
         for level in Level::available() {
             let mut scorer = BlockScorer::new(level);
             group.bench_function(BenchmarkId::new(level.to_string(), length), |bencher| {
-                bencher.iter(|| scorer.score(&query.forward, black_box(&bytes)));
+                bencher.iter(|| scorer.score(&query.forward, black_box(&bytes), &[]));
             });
         }
     }

@@ -10,6 +10,7 @@ pub(crate) mod fuzzing;
 pub(crate) mod hhsuite;
 mod hmms;
 mod kind;
+mod language;
 mod lengths;
 mod manifest;
 mod models;
@@ -34,13 +35,14 @@ use std::path::{Path, PathBuf};
 pub(crate) use entry::Entry;
 pub use error::Error;
 use error::Result;
-pub(crate) use manifest::{Manifest, Recipe};
+pub(crate) use language::LanguageBytes;
+pub(crate) use manifest::{LanguageRecipe, Manifest, Recipe};
 use order::Order;
 pub use origin::{Origin, PublishedFile};
 use rayon::prelude::*;
 use segment::Segment;
 pub(crate) use sequences::{Indexed, ShownProfile, WordIndex};
-pub(crate) use update::Lock;
+pub(crate) use update::{Lock, unlisted_parts};
 pub(crate) use words::SHARD_COLUMNS;
 pub(crate) use writer::{Layout, Writer};
 
@@ -48,7 +50,7 @@ use crate::align::profile::block::WIDTH;
 use crate::align::sequence::{Hmm, LocalHmm, SeedIndex};
 use crate::bio::models::Models;
 use crate::bio::msa::Msa;
-use crate::bio::profile::{Column, ProfileView, Summary};
+use crate::bio::profile::{Column, LanguageView, ProfileView, Summary};
 use crate::formats::{a3m, field};
 
 /// An open profile database.
@@ -230,6 +232,26 @@ impl Database {
         blake3::hash(self.manifest.checksum.as_bytes())
     }
 
+    /// Whether its entries have the language model's features.
+    pub(crate) fn has_language(&self) -> bool {
+        self.manifest.recipe.language.is_some() && self.segments.iter().all(Segment::has_language)
+    }
+
+    /// Whether it had those features until a release that does not know them changed it.
+    pub(crate) fn has_lost_language(&self) -> bool {
+        !self.has_language() && self.segments.iter().any(Segment::has_language)
+    }
+
+    /// The features of an entry, in a database that [has them](Self::has_language).
+    pub(crate) fn language(&self, entry: usize) -> Result<LanguageView<'_>> {
+        self.at(entry, Segment::language)
+    }
+
+    /// The states of those features for each of some entries.
+    pub(crate) fn language_strings(&self, entries: Range<usize>) -> Result<Vec<&[u8]>> {
+        self.strings(entries, Segment::language_states)
+    }
+
     /// The content hash of each model that the profiles were made with.
     pub(crate) fn model_ids(&self) -> &BTreeMap<String, String> {
         &self.manifest.recipe.models
@@ -328,11 +350,22 @@ impl Database {
 
     /// All that is stored of an entry, for a [`Writer`].
     pub(crate) fn entry(&self, entry: usize) -> Result<Entry<'_>> {
-        self.at(entry, Segment::entry)
+        let language = self.has_language().then(|| self.at(entry, Segment::language_bytes));
+        let language = language.transpose()?.unwrap_or_default();
+        Ok(Entry { language, ..self.at(entry, Segment::entry)? })
     }
 
     /// The cs219 string of each of some entries, or its letters if it stores no profile.
     pub(crate) fn state_strings(&self, entries: Range<usize>) -> Result<Vec<&[u8]>> {
+        self.strings(entries, Segment::states)
+    }
+
+    /// Each entry's share of a part with one byte a column, which `read` gives for some places.
+    fn strings(
+        &self,
+        entries: Range<usize>,
+        read: fn(&Segment, Range<usize>) -> Result<&[u8]>,
+    ) -> Result<Vec<&[u8]>> {
         let mut strings = Vec::with_capacity(entries.len());
         for (index, mut places) in self.order.stretches(entries) {
             let segment = &self.segments[index];
@@ -340,7 +373,7 @@ impl Database {
                 let (length, end) = segment.class_of(places.start);
                 let alike = places.start..end.min(places.end);
                 places.start = alike.end;
-                strings.extend(segment.states(alike)?.chunks_exact(length));
+                strings.extend(read(segment, alike)?.chunks_exact(length));
             }
         }
         Ok(strings)

@@ -1,7 +1,8 @@
 //! The work itself, on values in memory.
 //!
 //! An [`Engine`] opens profile databases once. It then searches, grows alignments and annotates from
-//! any number of threads, and reads and writes no other file. A [`DnaEngine`] does the same for
+//! any number of threads, and uses no other file but the weights of the [`LanguageModel`].
+//! A [`DnaEngine`] does the same for
 //! nucleotide models. Each call spreads its work over the current rayon thread pool. The stages, the
 //! drop-in programs and the Python package all go through these two.
 //!
@@ -64,7 +65,7 @@ pub use crate::db::rule::Rule;
 use annotate::{Annotation, Annotator, DarkProteins, Library, Protein};
 use encode::Encoder;
 use iterate::Iteration;
-use profiler::Profiler;
+use profiler::{LoadedLanguage, Profiler};
 use search::Searcher;
 use templates::Templates;
 
@@ -89,7 +90,7 @@ impl Engine {
     /// An engine for databases that are open already. All must have been built with the same models.
     pub fn new(databases: Vec<Database>) -> Result<Self, Error> {
         let models = models_of(&databases, None)?;
-        let profiler = Profiler { encoder: Encoder::new(models), filter: FilterParams::default() };
+        let profiler = Profiler::new(Encoder::new(models), FilterParams::default());
         Self::with_profiler(databases, profiler)
     }
 
@@ -108,6 +109,13 @@ impl Engine {
         Self { monitor: monitor.clone(), ..self.clone() }
     }
 
+    /// The same engine, which takes this language model for databases that have its features.
+    pub fn with_language_model(&self, language_model: LanguageModel) -> Self {
+        let encoder = Encoder::new(self.profiler.encoder.models().clone());
+        let profiler = Profiler { language_model, ..Profiler::new(encoder, self.profiler.filter) };
+        Self { profiler: Arc::new(profiler), ..self.clone() }
+    }
+
     /// Its databases, in the order in which they were given.
     pub fn databases(&self) -> &[Database] {
         &self.databases
@@ -117,11 +125,14 @@ impl Engine {
     pub fn search(&self, queries: &[Query], params: &SearchParams) -> Result<Vec<Hits>, Error> {
         params.check()?;
         let (searcher, templates) = (self.searcher(params), self.templates(params)?);
+        let language = self.language(!params.no_language_model)?;
         let columns = searcher.batch_columns() as f64;
         let mut all = Vec::with_capacity(queries.len());
         for batch in runs(queries, |query| query.columns() as f64 / columns) {
-            let profiles: Vec<_> =
-                batch.par_iter().map(|query| self.profiler.profile(&query.0)).collect();
+            let profiles: Vec<_> = batch
+                .par_iter()
+                .map(|query| self.profiler.profile_with(&query.0, language))
+                .collect();
             let views: Vec<_> = profiles.iter().map(|named| named.profile.view()).collect();
             let found = match &templates {
                 Some(templates) => templates.search_all(&searcher, &views)?,
@@ -185,6 +196,7 @@ impl Engine {
         homologs: Option<&Self>,
     ) -> Result<Vec<Vec<Domain>>, Error> {
         let annotator = self.annotator(params, false)?;
+        self.language(params.may_embed())?;
         let protein = |query: &Query| {
             let letters =
                 query.0.row(0).symbols.iter().filter(|symbol| symbol.is_ascii_alphabetic());
@@ -239,6 +251,12 @@ impl Engine {
         &self.profiler
     }
 
+    /// The loaded language model, if it `is_wanted` and a database has its features.
+    pub(crate) fn language(&self, is_wanted: bool) -> Result<Option<LoadedLanguage<'_>>, Error> {
+        let databases = if is_wanted { &self.databases[..] } else { &[] };
+        self.profiler.language_for(databases, &self.monitor)
+    }
+
     /// A search that a stage can cut into units.
     pub(crate) fn searcher<'a>(&'a self, params: &'a SearchParams) -> Searcher<'a> {
         Searcher::new(&self.databases, &self.profiler.encoder, params, &self.monitor)
@@ -249,7 +267,7 @@ impl Engine {
         &'a self,
         params: &'a SearchParams,
     ) -> Result<Option<Templates<'a>>, Error> {
-        Templates::new(&self.databases, &self.profiler.encoder, params, &self.monitor)
+        Templates::new(&self.databases, &self.profiler, params, &self.monitor)
     }
 
     /// An iterative search that a stage can cut into units. The deepest hits may take `spare` bytes.
@@ -258,7 +276,7 @@ impl Engine {
         params: &'a IterationParams,
         spare: u64,
     ) -> Iteration<'a> {
-        let Profiler { encoder, filter } = &*self.profiler;
+        let Profiler { encoder, filter, .. } = &*self.profiler;
         Iteration::new(&self.databases, encoder, *filter, params, spare, &self.monitor)
     }
 
@@ -275,7 +293,7 @@ impl Engine {
                 self.libraries.set(Library::all(&self.databases, &self.profiler, &self.monitor)?);
         }
         let libraries = self.libraries.get().expect("they have just been set");
-        Annotator::new(libraries, &self.profiler.encoder, params, keeps_all, &self.monitor)
+        Annotator::new(libraries, &self.profiler, params, keeps_all, &self.monitor)
     }
 }
 

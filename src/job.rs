@@ -5,6 +5,7 @@ pub mod clusters;
 pub mod databases;
 pub mod encoding;
 pub mod families;
+mod language;
 pub mod memory;
 pub mod options;
 pub mod origin;
@@ -15,7 +16,9 @@ pub mod rejects;
 pub mod results;
 mod run;
 pub mod saved;
+pub mod update;
 
+pub use language::{LanguageOptions, WeightsOptions};
 pub use memory::MemorySize;
 pub use options::RunOptions;
 pub(crate) use options::{Paths, StageOptions};

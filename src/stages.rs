@@ -52,6 +52,7 @@ pub use crate::engine::train::Lever;
 pub use crate::formats::{Duplicates, InputFormat, InputOptions, MatchColumns, MsaFormat};
 use crate::job::options::{self, HasRunOptions, subcommand_options};
 pub use crate::job::{Error, ErrorKind, MemorySize, ProfileOptions, RunOptions, Summary};
+pub use crate::job::{LanguageOptions, WeightsOptions};
 use crate::job::{Paths, StageOptions};
 pub use crate::output::hits::HitFormat;
 pub use crate::output::scan::ScanFormat;
@@ -115,6 +116,10 @@ macro_rules! stages {
                 match self { $(Self::$variant(_) => <$options>::SPREADS,)* }
             }
 
+            pub(crate) fn updates(&self) -> bool {
+                match self { $(Self::$variant(options) => options.updates(),)* }
+            }
+
             pub(crate) fn writes_folder(&self) -> bool {
                 match self { $(Self::$variant(options) => options.writes_folder(),)* }
             }
@@ -157,7 +162,10 @@ impl Stage {
         let (summary, mut remarks) = monitor.with_totals(|monitor| self.run(monitor));
         let summary = summary?;
         remarks.extend(self.result().map(|path| format!("wrote {}", path.display())));
-        summary.tell(name, &remarks, monitor);
+        // A shard that leaves its records to the others has said that it is finished.
+        if summary.units > 0 || self.clone().run_options().shard.is_none() {
+            summary.tell(name, &remarks, monitor);
+        }
         Ok(summary)
     }
 

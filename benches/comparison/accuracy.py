@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from .bench import Bench, fasta, kept, read_ffindex, read_tsv, records, remove, run, table
@@ -43,9 +44,11 @@ def hhalign(bench: Bench, first: str, second: str) -> Pairs:
     }
 
 
-def hhforge(bench: Bench, first: str, second: str) -> Pairs:
+def hhforge(bench: Bench, first: str, second: str, options: tuple[str, ...] = ()) -> Pairs:
     out = remove(bench.own / "pair.jsonl")
-    bench.hhforge("align", bench.msa(first), bench.msa(second), "--format", "jsonl", "-o", out)
+    bench.hhforge(
+        "align", bench.msa(first), bench.msa(second), *options, "--format", "jsonl", "-o", out
+    )
     hit = json.loads(out.read_text().splitlines()[0])
     symbols = zip(hit["query_alignment"], hit["target_alignment"], strict=True)
     steps = "".join(
@@ -75,10 +78,10 @@ def alignments(bench: Bench) -> None:
 
     peer = kept(bench.peers / f"hhalign-{step}.json", lambda out: figures(hhalign, out))
     own = kept(bench.own / f"align-{step}.json", lambda out: figures(hhforge, out))
-    rows = [
-        [name, len(cases), *json.loads(path.read_text())]
-        for name, path in (("hhalign", peer), ("hhforge", own))
-    ]
+    embedded = partial(figures, partial(hhforge, options=("--language-model",)))
+    language = kept(bench.own / f"align-language-{step}.json", embedded)
+    programs = {"hhalign": peer, "hhforge": own, "hhforge --language-model": language}
+    rows = [[name, len(cases), *json.loads(path.read_text())] for name, path in programs.items()]
     table(["program", "pairs", "precision", "recall", "F1", "mean F1 of a pair"], rows)
 
 

@@ -3,7 +3,7 @@
 import random
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from .bench import (
@@ -20,11 +20,9 @@ from .bench import (
     run,
     table,
 )
-from .iteration import own_families
 
 PROTEINS = 20_000
-DECOY_RATE = 0.001
-DEFAULT_EVALUE = 0.0005
+DEFAULT_EVALUE = 0.0003
 # A protein, a family and their E-value.
 Hit = tuple[str, str, float]
 
@@ -96,12 +94,6 @@ def written(bench: Bench, name: str, proteins: Iterable[Record]) -> Path:
     return path
 
 
-def decoys_of(proteins: list[Record], rng: random.Random) -> tuple[list[Record], list[Record]]:
-    """Each protein shuffled, and each reversed."""
-    shuffled = [(name, "".join(rng.sample(row, len(row)))) for name, row in proteins]
-    return shuffled, [(name, row[::-1]) for name, row in proteins]
-
-
 def hmmsearch(families: Families, proteins: Path, out: Path) -> Cost:
     options: list[Word] = ["--cpu", 0, "-Z", families.count, "--noali", "--tblout", out]
     return run("hmmsearch", *options, families.models, proteins)
@@ -110,11 +102,6 @@ def hmmsearch(families: Families, proteins: Path, out: Path) -> Cost:
 def peer_hits(path: Path) -> list[Hit]:
     rows = (line.split() for line in path.read_text().splitlines() if line[0] != "#")
     return [(row[0], row[2], float(row[4])) for row in rows]
-
-
-def kept_peer_hits(families: Families, proteins: Path) -> list[Hit]:
-    out = proteins.with_suffix(f".{families.name}.tbl")
-    return peer_hits(kept(out, lambda out: hmmsearch(families, proteins, out)))
 
 
 def annotate(
@@ -153,104 +140,6 @@ def speed(bench: Bench) -> None:
     table(header, rows)
 
 
-def decoys(bench: Bench) -> None:
-    """Shuffled and reversed proteins; and the real ones at the E-value that gives a set rate of those."""
-    rng, rows = random.Random(2), []
-    for families, step in ((pfam_families(bench), 1), (scop_families(bench), bench.step(4))):
-        sample = real_proteins(bench)[::step]
-        real = written(bench, f"real-{step}", sample)
-        mixed, mirrored = decoys_of(sample, rng)
-        shuffled = written(bench, f"shuffled-{step}", mixed)
-        backwards = written(bench, f"reversed-{step}", mirrored)
-        for program in ("hmmsearch", "fast", "sensitive"):
-            found = [
-                best_hits(
-                    kept_peer_hits(families, path)
-                    if program == "hmmsearch"
-                    else annotate(bench, families, path, "--mode", program, "--evalue", 0.002)[1]
-                )
-                for path in (real, shuffled, backwards)
-            ]
-            counts = [len(best_hits(hits, DEFAULT_EVALUE)) for hits in found]
-            if program == "sensitive":
-                # A weak hit of a lenient run keeps this tier from its residues.
-                runs = (annotate(bench, families, path) for path in (real, shuffled, backwards))
-                counts = [len(best_hits(hits)) for _, hits in runs]
-            rank = round(DECOY_RATE * len(sample))
-            limits = [hits[rank][2] if rank < len(hits) else 0.002 for hits in found[1:]]
-            level = [sum(hit[2] < limit for hit in found[0]) for limit in limits]
-            rows.append([families.name, len(sample), program, *counts, *level])
-    header = [
-        "families",
-        "proteins",
-        "program",
-        f"E ≤ {DEFAULT_EVALUE}: real",
-        "shuffled",
-        "reversed",
-    ]
-    table([*header, f"real, at {DECOY_RATE:.1%} of shuffled", "of reversed"], rows)
-
-
-def deep_decoys(bench: Bench) -> None:
-    rng, families, sample = random.Random(2), pfam_families(bench), real_proteins(bench)
-    sample, counts = sample[:: bench.step(4)], []
-    for proteins in (sample, *decoys_of(sample, rng)):
-        path = written(bench, "changed", proteins)
-        counts.append(len(best_hits(annotate(bench, families, path, "--mode", "deep")[1])))
-    table(["proteins", "annotated: real", "shuffled", "reversed"], [[len(sample), *counts]])
-
-
-def assignments(bench: Bench, hits: list[Hit]) -> list[int]:
-    """Of each protein's best family: the true ones before each of the false ones, and in all."""
-    before = [0]
-    for protein, family, _ in best_hits(hits):
-        ours, theirs = (bench.labels[name].split(".") for name in (protein, family))
-        before[-1] += ours[:3] == theirs[:3]
-        if ours[:2] != theirs[:2]:
-            before.append(before[-1])
-    return before
-
-
-def remote_homologs(bench: Bench) -> None:
-    """SCOP40's queries against all other domains; and, for one family of each superfamily that has
-    several, against the other families. A hit is true in the superfamily, and false in another fold."""
-    everything, labels = scop_families(bench), bench.labels
-    proteins = written(bench, "queries", map(bench.sequence, bench.queries))
-    theirs = [hit for hit in kept_peer_hits(everything, proteins) if hit[0] != hit[1]]
-    chosen = {labels[name].rsplit(".", 1)[0]: labels[name] for name in bench.queries}
-    rest = [name for name, label in labels.items() if label not in chosen.values()]
-    reachable = {labels[name].rsplit(".", 1)[0] for name in rest}
-    remote = [
-        name
-        for name in bench.queries
-        if labels[name] in chosen.values() and labels[name].rsplit(".", 1)[0] in reachable
-    ]
-    listed, subset = bench.own / "rest.txt", remove(bench.own / "rest.db")
-    listed.write_text("\n".join(rest))
-    bench.hhforge("db", "subset", bench.database, "--names", listed, "-o", subset)
-
-    modes: dict[str, list[Word]] = {m: ["--mode", m] for m in ("fast", "sensitive", "deep")}
-    modes["deep, with Swiss-Prot30"] = ["--mode=deep", "--msa-db", own_families(bench)]
-    rows = []
-    for left_out, queries, targets, families in (
-        ("entry", bench.queries, set(labels), everything),
-        ("family", remote, set(rest), replace(everything, database=subset)),
-    ):
-        path = written(bench, "some-queries", map(bench.sequence, queries))
-        peer = assignments(bench, [h for h in theirs if h[0] in queries and h[1] in targets])
-        for name, options in modes.items():
-            ours = assignments(
-                bench, annotate(bench, families, path, *options, "--exclude-self")[1]
-            )
-            level = peer[min(len(ours), len(peer)) - 1]
-            rows.append(
-                [left_out, len(queries), name, ours[-1], len(ours) - 1, level, ours[-1] / level]
-            )
-    table(
-        ["left out", "queries", "mode", "true", "false", "hmmsearch, as many false", "ratio"], rows
-    )
-
-
 def scaling(bench: Bench) -> None:
     """The real proteins again and again, each time with other residues changed."""
     families, proteins, rng, rows = (
@@ -277,8 +166,5 @@ def scaling(bench: Bench) -> None:
 
 PARTS: dict[str, Callable[[Bench], None]] = {
     "annotate": speed,
-    "annotate-decoys": decoys,
-    "annotate-deep-decoys": deep_decoys,
-    "annotate-remote": remote_homologs,
     "annotate-scaling": scaling,
 }

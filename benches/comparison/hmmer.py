@@ -2,6 +2,7 @@
 And our models of Pfam's seeds beside hmmbuild's."""
 
 import random
+import re
 import statistics
 from pathlib import Path
 
@@ -14,7 +15,9 @@ HEADER = ["call", "HMMER, s", "hhforge, s", "ratio", "CPU ratio", "hhforge, MB",
 # The flags of AlphaFold's runners.
 ALPHAFOLD: list[Word] = ["--noali", "-N", 1, "--F1", 5e-4, "--F2", 5e-5, "--F3", 5e-7]
 ALPHAFOLD += ["-E", 1e-4, "--incE", 1e-4, "--cpu", 0, "-o", "/dev/null"]
-SHUFFLED_EVALUES = [1, 10, 100]
+SHUFFLED_EVALUES = [1, 10]
+# Filters that let nearly every hit with those E-values pass, in a fraction of the time of `--max`.
+LOOSE: list[Word] = ["--nobias", "--F1", 0.3, "--F2", 0.05, "--F3", 0.01]
 
 
 def link(bench: Bench, program: str) -> Path:
@@ -94,7 +97,7 @@ def without_rows(seed: Path) -> tuple[str, list[Record]]:
     """A seed of at least seven rows without every third, and those rows."""
     lines = seed.read_text(errors="replace").splitlines()
     rows: dict[str, str] = {}
-    for words in (line.split() for line in lines if line[:1] not in "#/"):
+    for words in (line.split() for line in lines if line.strip()[:1] not in "#/"):
         rows[words[0]] = rows.get(words[0], "") + "".join(filter(str.isalpha, words[1])).upper()
     left_out = list(rows)[2::3] if len(rows) >= 7 else []
     text = "".join(f"{line}\n" for line in lines if not set(line.split()[:2]) & set(left_out))
@@ -137,7 +140,7 @@ def models_of_seeds(bench: Bench) -> None:
     for side in ["hmmbuild", "hhforge"]:
         searches = [hits(side, it, "-Z", 1e6, "-E", 0.01) for it in ["whole", "parts"]]
         found = [sum(row[0][:7] == row[3][:7] for row in search) for search in searches]
-        evalues = [float(row[4]) for row in hits(side, "shuffled", "--max", "-E", 100)]
+        evalues = [float(row[4]) for row in hits(side, "shuffled", *LOOSE)]
         counts = [sum(it <= most for it in evalues) / most for most in SHUFFLED_EVALUES]
         results.append([side, *found, *(count / theirs.count("\n//\n") for count in counts)])
     chance = [f"shuffled hits / expected, E = {most}" for most in SHUFFLED_EVALUES]
@@ -147,9 +150,9 @@ def models_of_seeds(bench: Bench) -> None:
 def thresholds_of_seeds(bench: Bench) -> None:
     """annotate with a database of Pfam's seeds, beside hmmsearch --cut_ga with hmmbuild's models."""
     work, proteins = bench.own, bench.data("metagenome") / "proteins.faa"
-    seeds = [
-        it for it in (bench.data("pfam") / "seed").glob("*.sto") if b"#=GF GA" in it.read_bytes()
-    ]
+    # The negative thresholds of the oldest seeds were set for HMMER 2's global alignments.
+    files = (bench.data("pfam") / "seed").glob("*.sto")
+    seeds = [it for it in files if re.search(rb"#=GF GA +\d", it.read_bytes())]
     theirs: list[list[str]] = []
     for seed in seeds:
         hand = ["--hand"] if b"#=GC RF" in seed.read_bytes() else []
@@ -169,7 +172,7 @@ def thresholds_of_seeds(bench: Bench) -> None:
     flags: list[Word] = ["--mode", "fast", "--all-domains", "--domtblout", "-o", work / "seeds"]
     bench.hhforge("annotate", proteins, "-d", work / "seeds.db", *flags)
     expected = {(row[0], row[3]) for row in theirs}
-    found = {(row[3], row[0]) for row in rows_of(work / "seeds/domains.domtblout")}
+    found = {(row[0], row[3]) for row in rows_of(work / "seeds/domains.domtblout")}
     counts = [len(expected), len(expected - found), len(found - expected)]
     table(["calls of a family in a protein", "missed", "extra"], [counts])
 

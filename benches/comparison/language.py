@@ -60,7 +60,7 @@ def against_pytorch(bench: Bench) -> None:
     rows = []
     for name, proteins in sets.items():
         proteins = [protein for protein in proteins if len(protein) <= LONGEST]
-        proteins = proteins[:: bench.step(len(proteins) // 50)]
+        proteins = proteins[:: len(proteins) // 50 * bench.step(1)]
         theirs, their_seconds = with_transformers(proteins)
         ours, seconds, loading = with_hhforge(bench, proteins)
         lengths = np.linalg.norm(ours, axis=1) * np.linalg.norm(theirs, axis=1)

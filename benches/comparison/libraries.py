@@ -20,6 +20,7 @@ from .bench import (
     run,
     table,
 )
+from .material import own_clusters
 
 MODELS = 2000
 # A cluster needs this many rows, and gives at most this many, evenly spread.
@@ -38,11 +39,7 @@ def kofam_like(bench: Bench) -> Path:
 
     def make(out: Path) -> None:
         rng = random.Random(1)
-        folder = kept(
-            bench.work / "swissprot-clusters",
-            lambda out: bench.hhforge("cluster", bench.swissprot, "-o", out),
-        )
-        clusters = sorted(read_ffindex(folder / "families"))
+        clusters = sorted(read_ffindex(own_clusters(bench)))
         chosen = rng.sample([one for one in clusters if one[1].count("\n>") >= LEAST_ROWS], MODELS)
         with open(out.with_suffix(".sto"), "w") as file:
             for name, text in chosen:

@@ -117,6 +117,12 @@ def families(bench: Bench) -> Path:
     return kept(bench.work / "swissprot30_a3m", make)
 
 
+def own_clusters(bench: Bench) -> Path:
+    """The prefix of an ffindex pair of Swiss-Prot's families, as `hhforge cluster` makes them."""
+    make = partial(bench.hhforge, "cluster", bench.swissprot, "-o")
+    return kept(bench.work / "swissprot-clusters", make) / "families"
+
+
 def training_data(bench: Bench) -> Path:
     """The folder that workflows/train.toml reads."""
 
@@ -135,6 +141,7 @@ def training_data(bench: Bench) -> Path:
         for name, target in links.items():
             (out / name).symlink_to(target)
         write_folder(out / "proteins", list(read_ffindex(families(bench)))[::80])
+        write_folder(out / "more-proteins", sorted(read_ffindex(own_clusters(bench)))[::20])
 
     return kept(bench.work / "training", make)
 

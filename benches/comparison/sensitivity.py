@@ -6,7 +6,6 @@ from functools import partial
 from pathlib import Path
 
 from .bench import (
-    ROOT,
     Bench,
     fasta,
     kept,
@@ -17,7 +16,6 @@ from .bench import (
     remove,
     run,
     table,
-    write_folder,
 )
 from .peer_database import make_hhms
 
@@ -191,7 +189,7 @@ def plot(bench: Bench, hits: dict[str, Path], queries: set[str]) -> None:
     )
     axes.grid(alpha=0.3)
     figure.legend(loc="outside upper center", ncols=3, frameon=False)
-    figure.savefig(ROOT / "docs/sensitivity.svg", metadata={"Date": None, "Creator": None})
+    figure.savefig(bench.own / "sensitivity.svg", metadata={"Date": None, "Creator": None})
 
 
 def shuffled(rows: list[tuple[str, str]], rng: random.Random) -> str:
@@ -199,22 +197,7 @@ def shuffled(rows: list[tuple[str, str]], rng: random.Random) -> str:
     return fasta((name, "".join(row[column] for column in order)) for name, row in rows)
 
 
-def calibration(bench: Bench) -> None:
-    rng, cutoffs, rows = random.Random(1), (0.01, 0.1, 1.0), []
-    for name, depth in (("alignments", None), ("single sequences", 1)):
-        texts = [
-            (query, shuffled(aligned_rows(bench, query)[:depth], rng)) for query in bench.queries
-        ]
-        folder = kept(bench.own / f"shuffled-{depth}", partial(write_folder, entries=texts))
-        evalues = [float(hit["evalue"]) for hit in read_tsv(bench.search(folder.name, folder))]
-        rows.append(
-            [
-                f"shuffled {name}",
-                *(sum(e <= cutoff for e in evalues) / len(texts) for cutoff in cutoffs),
-            ]
-        )
-    table(["hits per query", *(f"E ≤ {cutoff:g}" for cutoff in cutoffs)], rows)
-
+def probabilities(bench: Bench) -> None:
     best: dict[tuple[str, str], float] = {}
     for hit in read_tsv(all_hits(bench)):
         best.setdefault((hit["query"], hit["target"]), float(hit["probability"]))

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use clap::ValueEnum;
-use hhforge::engine::{self, Cutoff, Error, ScanParams};
+use hhforge::engine::{self, Cutoff, Error, LanguageModel, ScanParams};
 use hhforge::progress::Monitor;
 use pyo3::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
@@ -72,8 +72,14 @@ pub struct Engine {
 #[pymethods]
 impl Engine {
     #[new]
-    fn open(py: Python<'_>, paths: Vec<PathBuf>, threads: Option<usize>) -> PyResult<Self> {
+    fn open(
+        py: Python<'_>,
+        paths: Vec<PathBuf>,
+        threads: Option<usize>,
+        weights: Option<PathBuf>,
+    ) -> PyResult<Self> {
         let engine = py.detach(|| engine::Engine::open(&paths)).map_err(exception)?;
+        let engine = engine.with_language_model(LanguageModel::new(weights));
         Ok(Self { engine, threads: Threads::new(threads)? })
     }
 

@@ -98,3 +98,12 @@ def test_faults_name_their_cure(engine: Engine, globin: str) -> None:
         engine.search({"odd": "MKV%L"})
     with pytest.raises(hhforge.InputError, match="no such database"):
         Engine("absent")
+
+
+def test_weights_are_read_only_for_the_language_model(data: Path, tmp_path: Path) -> None:
+    globin, database = data / "families/globin.a3m", tmp_path / "db"
+    hhforge.build(globin, database)
+    engine = pickle.loads(pickle.dumps(Engine(database, weights=tmp_path / "absent")))
+    assert engine.search(Query("one", "MKVLAAGIVG"), no_language_model=True) == []
+    with pytest.raises(hhforge.InputError, match="model.safetensors: there is no such file"):
+        hhforge.build(globin, database, language_model=True, weights=tmp_path / "absent")

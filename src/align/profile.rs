@@ -17,9 +17,11 @@
 
 mod accuracy;
 pub mod block;
+mod columns;
 pub mod exact;
 mod forward;
 mod hit;
+pub mod language;
 mod pair;
 mod path;
 mod query;
@@ -29,8 +31,9 @@ mod score;
 mod tests;
 mod viterbi;
 
+pub use columns::Columns;
 pub use hit::{AlignedPair, Alignment, Hit, Position};
 pub use pair::{BothWays, Candidate, Pair, Workspace};
-pub use query::{Query, reversed};
+pub use query::Query;
 pub use region::Mode;
 pub use score::BlockScorer;

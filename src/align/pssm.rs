@@ -195,9 +195,7 @@ impl Pssm {
     pub fn composition_bits(&self, letters: &[u8], pairs: &[(usize, usize)]) -> f32 {
         let (mut sums, mut counts) = ([0.0; AMINO_ACIDS], [0u32; 256]);
         for &(column, residue) in pairs {
-            for a in 0..AMINO_ACIDS {
-                sums[a] += self.odds[column][a];
-            }
+            sums.iter_mut().zip(&self.odds[column]).for_each(|(sum, odds)| *sum += odds);
             counts[usize::from(encode(letters[residue]))] += 1;
         }
         let of_residue = |a: usize| counts[a] as f32 * libm::log2f(sums[a] / pairs.len() as f32);

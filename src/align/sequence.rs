@@ -35,7 +35,6 @@ mod tails;
 mod tests;
 mod viterbi;
 
-pub use bias::bias_filter_bits;
 pub use build::{GAP_PRIOR, GapChances, estimate};
 pub use compare::{Cascade, Comparer, Comparison, Envelope, Step};
 pub use diagonals::{DiagonalFilter, Pairs};

@@ -21,7 +21,7 @@ mod payload;
 mod peers;
 mod phases;
 mod shard;
-mod shelf;
+pub(crate) mod shelf;
 mod steps;
 mod store;
 mod units;
@@ -29,7 +29,7 @@ mod units;
 use std::sync::{Barrier, Mutex, PoisonError};
 
 pub(crate) use error::Error;
-pub use files::{Files, lease_of};
+pub use files::{Files, UPDATE_CACHE, lease_of};
 pub use fingerprint::Fingerprint;
 use journal::{Journal, outdated};
 pub use lease::{Holder, Lease, host, unix_seconds};
@@ -37,9 +37,9 @@ pub use payload::{fields, loaded, push_field, saved};
 use peers::Peers;
 pub use phases::{Done, Phases, Room, Task};
 pub use shard::{Role, Shard, ranges};
+pub use shelf::Kept;
 use shelf::Shelf;
 pub(crate) use shelf::kept;
-pub use shelf::{Kept, Parts};
 pub use steps::Steps;
 use store::{Store, lock};
 pub use units::{Unit, fill_units, run_ranges, runs};
@@ -153,8 +153,8 @@ impl Checkpoint {
             peers.require(&files, count)?;
             files.mark_shards()?;
         }
-        for shard in peers.of_earlier_releases().filter(|_| own.is_none()) {
-            monitor.warn(outdated(&files.journal(shard)));
+        for (shard, reason) in peers.outdated().filter(|_| own.is_none()) {
+            monitor.warn(outdated(&files.journal(shard), reason));
             files.discard_one(shard)?;
         }
         // Success would remove them, and only the user may give up finished work.

@@ -20,6 +20,12 @@ pub const COUNT_INPUTS: usize = 32;
 pub const SHARED_INPUTS: usize = 64;
 /// The inputs that describe a whole profile.
 pub const CALIBRATION_INPUTS: usize = 40;
+/// The inputs that describe an alignment.
+pub const RANKING_INPUTS: usize = 96;
+/// The numbers of a ranking model in its first form, which is migrated when it is used.
+pub const FIRST_RANKING_NUMBERS: usize = 107;
+/// The id of the built-in ranking of that form, for which today's built-in one stands.
+pub const FIRST_RANKING_ID: &str = "2820a19014195707";
 
 /// The models, in the order of training: each builds on those before it.
 #[derive(
@@ -45,23 +51,32 @@ pub enum ModelKind {
     Features,
     /// The 219 column states of the prefilter
     Alphabet,
-    /// E-values and probabilities
+    /// How high a profile scores by chance
     Calibration,
-    /// The final E-values and probabilities of borderline hits
+    /// E-values and probabilities
     Ranking,
+    /// The features that the language model gives each column, and their states for the prefilter
+    Language,
+    /// The calibration of the scores that count the language model
+    LanguageCalibration,
+    /// E-values and probabilities of the scores that count the language model
+    LanguageRanking,
     /// The gene caller, which is no part of a set of models
     Genes,
 }
 
 impl ModelKind {
     /// The kinds that make up a set.
-    pub(crate) const ALL: [Self; 6] = [
+    pub(crate) const ALL: [Self; 9] = [
         Self::Context,
         Self::SecondaryStructure,
         Self::Features,
         Self::Alphabet,
         Self::Calibration,
         Self::Ranking,
+        Self::Language,
+        Self::LanguageCalibration,
+        Self::LanguageRanking,
     ];
 
     /// The model's name on the command line and in manifests.
@@ -73,6 +88,9 @@ impl ModelKind {
             "alphabet",
             "calibration",
             "ranking",
+            "language",
+            "language-calibration",
+            "language-ranking",
             "genes",
         ][self as usize]
     }
@@ -87,9 +105,25 @@ impl ModelKind {
             Self::Ranking => {
                 &[Self::Context, Self::SecondaryStructure, Self::Features, Self::Calibration]
             }
-            Self::Genes => &[],
+            Self::LanguageCalibration => {
+                &[Self::Context, Self::SecondaryStructure, Self::Features, Self::Language]
+            }
+            Self::LanguageRanking => &[
+                Self::Context,
+                Self::SecondaryStructure,
+                Self::Features,
+                Self::Calibration,
+                Self::Language,
+                Self::LanguageCalibration,
+            ],
+            Self::Language | Self::Genes => &[],
             _ => &Self::ALL[..(self as usize).min(Self::Alphabet as usize)],
         }
+    }
+
+    /// Whether its training runs the language model.
+    pub(crate) fn needs_weights(self) -> bool {
+        matches!(self, Self::Language | Self::LanguageCalibration | Self::LanguageRanking)
     }
 
     /// How many numbers the program reads from the model, beside any network.
@@ -97,8 +131,9 @@ impl ModelKind {
         match self {
             Self::SecondaryStructure => 102,
             Self::Alphabet => 7900,
-            Self::Calibration => 11,
-            Self::Ranking => 107,
+            Self::Calibration | Self::LanguageCalibration => 11,
+            Self::Ranking | Self::LanguageRanking => 234,
+            Self::Language => 37_732,
             _ => 0,
         }
     }
@@ -139,13 +174,16 @@ pub struct Models {
 }
 
 static EMBEDDED: LazyLock<Models> = LazyLock::new(|| {
-    let files: [&[u8]; 6] = [
+    let files: [&[u8]; 9] = [
         include_bytes!("models/trained/context.model"),
         include_bytes!("models/trained/secondary-structure.model"),
         include_bytes!("models/trained/features.model"),
         include_bytes!("models/trained/alphabet.model"),
         include_bytes!("models/trained/calibration.model"),
         include_bytes!("models/trained/ranking.model"),
+        include_bytes!("models/trained/language.model"),
+        include_bytes!("models/trained/language-calibration.model"),
+        include_bytes!("models/trained/language-ranking.model"),
     ];
     let mut models = Models::default();
     for (kind, file) in ModelKind::ALL.into_iter().zip(files) {
@@ -192,6 +230,8 @@ impl Models {
         self.having(match kind {
             ModelKind::Alphabet | ModelKind::Calibration => &[],
             ModelKind::Ranking => &[ModelKind::Calibration],
+            ModelKind::LanguageCalibration => &[ModelKind::Language],
+            ModelKind::LanguageRanking => &[ModelKind::Calibration, ModelKind::LanguageCalibration],
             _ => kind.builds_on(),
         })
     }
@@ -210,7 +250,11 @@ impl Models {
             ("network inputs", inputs.unwrap_or(0), self.inputs_of(kind)),
             ("numbers", model.numbers.len(), kind.numbers()),
         ];
-        if let Some((what, found, wanted)) = sizes.iter().find(|size| size.1 != size.2) {
+        let is_first_form =
+            kind == ModelKind::Ranking && sizes.map(|size| size.1) == [0, FIRST_RANKING_NUMBERS];
+        if let Some((what, found, wanted)) = sizes.iter().find(|size| size.1 != size.2)
+            && !is_first_form
+        {
             let reason = format!("it has {found} {what}, and this release needs {wanted}");
             return Err(unusable(&reason));
         }
@@ -228,8 +272,9 @@ impl Models {
             ModelKind::Features => {
                 SHARED_INPUTS + width(ModelKind::Context) + width(ModelKind::SecondaryStructure)
             }
-            ModelKind::Calibration => CALIBRATION_INPUTS,
-            ModelKind::Alphabet | ModelKind::Ranking | ModelKind::Genes => 0,
+            ModelKind::Calibration | ModelKind::LanguageCalibration => CALIBRATION_INPUTS,
+            ModelKind::Ranking | ModelKind::LanguageRanking => RANKING_INPUTS,
+            ModelKind::Alphabet | ModelKind::Language | ModelKind::Genes => 0,
         }
     }
 
@@ -239,9 +284,12 @@ impl Models {
     }
 
     fn needs_of(&self, kind: ModelKind) -> BTreeMap<String, String> {
-        let mut ids = self.ids();
-        ids.retain(|name, _| kind.builds_on().iter().any(|base| base.name() == name));
-        ids
+        self.ids_of(kind.builds_on())
+    }
+
+    fn ids_of(&self, kinds: &[ModelKind]) -> BTreeMap<String, String> {
+        let models = self.loaded.iter().filter(|(kind, _)| kinds.contains(kind));
+        models.map(|(kind, loaded)| (kind.name().into(), loaded.id.clone())).collect()
     }
 
     /// The name and the bytes of each model's file.
@@ -249,13 +297,17 @@ impl Models {
         self.loaded.iter().map(|(kind, loaded)| (kind.file_name(), &*loaded.file))
     }
 
-    /// The name and a hash of each model that profiles depend on: all but the ranking.
+    /// The name and a hash of each model that a profile's columns, states and calibration depend on.
     pub fn ids(&self) -> BTreeMap<String, String> {
-        let models = self.loaded.range(..ModelKind::Ranking);
-        models.map(|(kind, loaded)| (kind.name().into(), loaded.id.clone())).collect()
+        self.ids_of(&ModelKind::ALL[..ModelKind::Ranking as usize])
     }
 
-    /// The name, the hash and the file of each model, the ranking included.
+    /// The same for what the language model adds to a profile.
+    pub fn language_ids(&self) -> BTreeMap<String, String> {
+        self.ids_of(&[ModelKind::Language, ModelKind::LanguageCalibration])
+    }
+
+    /// The name, the hash and the file of each model.
     pub fn all(&self) -> impl Iterator<Item = (&'static str, &str, &[u8])> {
         self.loaded.iter().map(|(kind, loaded)| (kind.name(), &*loaded.id, &*loaded.file))
     }

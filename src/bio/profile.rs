@@ -10,10 +10,12 @@
 //! distribution divided by the square root of the profile's composition, scaled to bytes, with the
 //! logarithm of the scale kept in `bias`. The product `∘` is a dot product whose terms have the
 //! signs of [`FEATURE_SIGNS`]. Queries and targets are made alike, so the score is symmetric.
+//! Where both have a [`Language`] part, the product of those features is a further term.
 
 mod column;
 mod draft;
 mod evidence;
+mod language;
 mod structure;
 
 use bytemuck::{Pod, Zeroable};
@@ -24,6 +26,8 @@ pub use column::{
 };
 pub use draft::{Draft, columns};
 pub use evidence::{Evidence, call_structure, predict_structure, refined, softmax};
+pub use language::{LANGUAGE_FEATURES, LANGUAGE_SIGNS, Language, LanguageColumn, LanguageView};
+pub use language::{language_column, language_product};
 pub use structure::Structure;
 
 /// Numbers that place a profile's chance scores.
@@ -46,6 +50,8 @@ pub struct Profile {
     pub columns: Vec<Column>,
     /// Depth and calibration.
     pub summary: Summary,
+    /// What the language model adds, where it is used.
+    pub language: Option<Language>,
 }
 
 /// A borrowed profile, as a database holds it.
@@ -55,11 +61,21 @@ pub struct ProfileView<'a> {
     pub columns: &'a [Column],
     /// Depth and calibration.
     pub summary: Summary,
+    /// What the language model adds, where it is used.
+    pub language: Option<LanguageView<'a>>,
 }
 
 impl Profile {
     /// The profile, borrowed.
     pub fn view(&self) -> ProfileView<'_> {
-        ProfileView { columns: &self.columns, summary: self.summary }
+        let language = self.language.as_ref().map(Language::view);
+        ProfileView { columns: &self.columns, summary: self.summary, language }
+    }
+}
+
+impl ProfileView<'_> {
+    /// The profile's share of the null distribution, for the scores of all that it holds.
+    pub fn calibration(&self) -> &[f32; CALIBRATION_VALUES] {
+        self.language.as_ref().map_or(&self.summary.calibration, |language| &language.calibration)
     }
 }

@@ -5,7 +5,7 @@ use std::io;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::{hmms, packed_msa};
+use super::{LanguageBytes, hmms, packed_msa};
 use crate::base::checkpoint::{fields, push_field};
 use crate::bio::msa::{Counts, FilterParams, Msa, StructureRows};
 use crate::bio::profile::{Column, Profile, Summary};
@@ -71,6 +71,7 @@ pub struct Entry<'a> {
     pub(super) source: &'a [u8],
     /// Its HMMER model as [`hmms::pack`] writes it, or nothing.
     pub(super) hmm: &'a [u8],
+    pub(super) language: LanguageBytes<'a>,
 }
 
 impl<'a> Entry<'a> {
@@ -80,6 +81,7 @@ impl<'a> Entry<'a> {
         rows_kept: usize,
         profile: &Profile,
         states: &[u8],
+        language: LanguageBytes<'_>,
     ) -> io::Result<Vec<u8>> {
         assert_eq!(states.len(), profile.columns.len());
         let (kind, source) = match msa.model() {
@@ -91,7 +93,7 @@ impl<'a> Entry<'a> {
         Ok(Self::join(
             msa,
             &record,
-            [bytemuck::cast_slice(&profile.columns), states, &source, &hmm],
+            [bytemuck::cast_slice(&profile.columns), states, &source, &hmm, &language.pack()],
         ))
     }
 
@@ -114,17 +116,21 @@ impl<'a> Entry<'a> {
             && !first.header.contains('\0');
         if is_sequence {
             let record = Record::new(summary, [1, 1], SEQUENCE)?;
-            return Ok(Self::join(msa, &record, [&[], first.symbols, &[], &[]]));
+            return Ok(Self::join(msa, &record, [&[], first.symbols, &[], &[], &[]]));
         }
         let counts = (msa.depth() > 1).then(|| Counts::from_msa(msa, filter));
         summary.neff = counts.as_ref().map_or(1.0, Counts::neff);
         let rows = [msa.depth(), counts.map_or(1, |counts| counts.rows_kept)];
         let (letters, source) = (Vec::from_iter(first.matches()), packed_msa::pack(msa)?);
-        Ok(Self::join(msa, &Record::new(summary, rows, PACKED_MSA)?, [&[], &letters, &source, &[]]))
+        Ok(Self::join(
+            msa,
+            &Record::new(summary, rows, PACKED_MSA)?,
+            [&[], &letters, &source, &[], &[]],
+        ))
     }
 
-    /// The fields of a family, with its columns, states, source and model.
-    fn join(msa: &Msa, record: &Record, parts: [&[u8]; 4]) -> Vec<u8> {
+    /// The fields of a family, with its columns, states, source, model and language model's features.
+    fn join(msa: &Msa, record: &Record, parts: [&[u8]; 5]) -> Vec<u8> {
         let head = [msa.name.as_bytes(), msa.description.as_bytes(), bytemuck::bytes_of(record)];
         let pieces = head.into_iter().chain(parts);
         let mut bytes = Vec::with_capacity(pieces.clone().map(|piece| 8 + piece.len()).sum());
@@ -150,7 +156,9 @@ impl<'a> Entry<'a> {
             states: pieces.next()?,
             source: pieces.next()?,
             hmm: pieces.next()?,
+            language: LanguageBytes::default(),
         };
+        entry.language = LanguageBytes::unpack(pieces.next()?, entry.length())?;
         while let Some(name) = pieces.next() {
             entry.fields.insert(text(name)?, text(pieces.next()?)?);
         }

@@ -19,8 +19,14 @@ use crate::bio::profile::{Column, Profile};
 fn packed(msa: &Msa) -> Vec<u8> {
     let column = |residue| Column { residue, ..bytemuck::Zeroable::zeroed() };
     let columns = msa.row(0).matches().map(column).collect();
-    Entry::pack(msa, 1, &Profile { columns, ..Profile::default() }, &vec![7; msa.columns()])
-        .unwrap()
+    Entry::pack(
+        msa,
+        1,
+        &Profile { columns, ..Profile::default() },
+        &vec![7; msa.columns()],
+        Default::default(),
+    )
+    .unwrap()
 }
 
 /// An entry as a checkpoint holds it.

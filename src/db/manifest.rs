@@ -48,6 +48,9 @@ pub struct Recipe {
     /// The content hash of each model whose file lies in the folder. Versions 1 and 2 have none.
     #[serde(default, rename = "model-files")]
     pub model_files: BTreeMap<String, String>,
+    /// What made the language model's features, if the entries have them.
+    #[serde(default, rename = "language-model", skip_serializing_if = "Option::is_none")]
+    pub language: Option<LanguageRecipe>,
     pub filter: Filter,
     /// The inputs' file names.
     pub sources: Vec<String>,
@@ -57,6 +60,15 @@ pub struct Recipe {
     /// Whether every entry was to store its profile, however many have only one or two rows.
     #[serde(default, rename = "all-profiles", skip_serializing_if = "std::ops::Not::not")]
     pub all_profiles: bool,
+}
+
+/// What the language model's features were made with.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct LanguageRecipe {
+    /// The content hash of each model on top of the language model, by name.
+    pub models: BTreeMap<String, String>,
+    /// The SHA-256 hash of its weights.
+    pub weights: String,
 }
 
 /// The name of the file of the model with this hash.
@@ -70,6 +82,7 @@ impl Recipe {
         let (model_files, sources, origin, all_profiles) = Default::default();
         Self {
             models: models.ids(),
+            language: None,
             model_files,
             filter: filter.into(),
             sources,

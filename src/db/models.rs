@@ -4,19 +4,21 @@ use std::path::Path;
 
 use super::Error;
 use super::manifest::{Recipe, model_file};
-use crate::bio::models::{ModelKind, Models};
+use crate::bio::models::{FIRST_RANKING_ID, ModelKind, Models};
 
 /// The models that made a database's profiles; `None` if it only names them, and they are no longer
-/// built in. Files that equal the built-in models are not read.
+/// built in. A database whose profiles today's built-in models would make alike gets all of those.
 pub(super) fn load(folder: &Path, recipe: &Recipe) -> Result<Option<Models>, Error> {
     let built_in = Models::embedded();
     if recipe.model_files.is_empty() {
         return Ok((recipe.models == built_in.ids()).then_some(built_in));
     }
-    let is_listed = |(name, id, _): (&str, &str, &[u8])| {
-        recipe.model_files.get(name).is_some_and(|listed| listed == id)
-    };
-    if built_in.all().all(is_listed) {
+    let is_built_in =
+        |id: &String| id == FIRST_RANKING_ID || built_in.all().any(|(_, own, _)| own == id);
+    if recipe.models == built_in.ids()
+        && recipe.model_files.contains_key(ModelKind::Ranking.name())
+        && recipe.model_files.values().all(is_built_in)
+    {
         return Ok(Some(built_in));
     }
     read(folder, recipe).map(Some)

@@ -11,7 +11,7 @@ mod kofam;
 use std::collections::BTreeMap;
 use std::fmt;
 
-pub use cutoff::Cutoff;
+pub use cutoff::{Cutoff, has_scores};
 pub use fields::plain;
 use fields::*;
 pub use kind::Rule;
@@ -20,14 +20,6 @@ pub use kofam::{KoList, is_ko};
 use super::Database;
 use super::error::Error;
 use crate::formats::field::{CALL_RULE, GATHERING_THRESHOLD};
-
-/// Whether a family with these fields has a cut-off in bits, by any rule.
-pub fn has_scores(fields: &BTreeMap<&str, &str>) -> bool {
-    let has_score = |cutoff: Cutoff| cutoff.sequence_score.or(cutoff.domain_score).is_some();
-    let rules = [None, Some(Rule::Ga), Some(Rule::Tc), Some(Rule::Nc)];
-    !fields.is_empty()
-        && rules.into_iter().any(|rule| Cutoff::of(fields, rule).is_ok_and(has_score))
-}
 
 impl Database {
     /// The cut-off of each entry, by the `chosen` rule or else by its own.

@@ -11,6 +11,7 @@ use rayon::prelude::*;
 use super::entry::{MODEL_TEXT, PACKED_MSA, Record, SEQUENCE, sequence_header};
 use super::hmms::Hmms;
 use super::kind::Kind;
+use super::language::{LanguageBytes, LanguageParts};
 use super::lengths::{LengthCount, Lengths};
 use super::manifest::{DESCRIPTION, FIELDS, ListedSegment, NAME, Removed};
 use super::part::{File, Part};
@@ -20,7 +21,7 @@ use crate::align::profile::block;
 use crate::align::sequence::{Hmm, LocalHmm};
 use crate::base::io::{Allowance, append, check_room};
 use crate::bio::msa::{Msa, Row};
-use crate::bio::profile::{Column, ProfileView};
+use crate::bio::profile::{Column, LanguageView, ProfileView};
 use crate::formats::{MAX_ALIGNMENT_BYTES, parse_model, stored_hmm};
 
 /// `msa` and `cluster` may make larger alignments than can be read from a file.
@@ -54,6 +55,7 @@ pub struct Segment {
     /// The columns of all profiles up to each entry's end, unless every entry has one.
     profile_ends: Option<Part>,
     blocks: Option<Part>,
+    language: Option<LanguageParts>,
     msa_data: Part,
     msa_index: Part,
     pub hmms: Option<Hmms>,
@@ -95,6 +97,7 @@ impl Segment {
                 .has_blocks()
                 .then(|| array(Kind::Blocks, lengths.all_block_columns(), block::COLUMN_BYTES))
                 .transpose()?,
+            language: LanguageParts::open(folder, listed, &checksums)?,
             msa_data: open(Kind::MsaData)?,
             msa_index: array(Kind::MsaIndex, entries, INDEX_LINE)?,
             hmms: Hmms::open(folder, listed, &checksums)?,
@@ -253,12 +256,33 @@ impl Segment {
             let path = self.profiles.path().parent().unwrap_or(Path::new(".")).into();
             return Err(Error::NoProfile { path, entry: self.text(place, NAME)?.into() });
         }
-        Ok(ProfileView { columns, summary: self.record(place)?.summary })
+        Ok(ProfileView { columns, summary: self.record(place)?.summary, language: None })
     }
 
     /// The cs219 strings of some entries, back to back.
     pub fn states(&self, places: Range<usize>) -> Result<&[u8]> {
         self.states.bytes(self.lengths.columns(places))
+    }
+
+    pub fn has_language(&self) -> bool {
+        self.language.is_some()
+    }
+
+    fn language_parts(&self) -> &LanguageParts {
+        self.language.as_ref().expect("only a database that has features is asked for them")
+    }
+
+    pub fn language(&self, place: usize) -> Result<LanguageView<'_>> {
+        self.language_parts().view(place, self.lengths.columns(place..place + 1))
+    }
+
+    pub fn language_bytes(&self, place: usize) -> Result<LanguageBytes<'_>> {
+        self.language_parts().bytes(place, self.lengths.columns(place..place + 1))
+    }
+
+    /// The states of the language model's features of some entries, back to back.
+    pub fn language_states(&self, places: Range<usize>) -> Result<&[u8]> {
+        self.language_parts().states(self.lengths.columns(places))
     }
 
     /// The stored block of exactly these entries, if there is one.
@@ -304,6 +328,7 @@ impl Segment {
         self.msa_data.damaged(format!("the source of {name} is malformed"))
     }
 
+    /// An entry without the language model's features.
     pub fn entry(&self, place: usize) -> Result<Entry<'_>> {
         Ok(Entry {
             name: self.text(place, NAME)?,
@@ -313,6 +338,7 @@ impl Segment {
             columns: bytemuck::cast_slice(self.stored_columns(place)?),
             states: self.states(place..place + 1)?,
             source: self.source(place)?,
+            language: LanguageBytes::default(),
             hmm: self
                 .hmms
                 .as_ref()
@@ -375,6 +401,7 @@ impl Segment {
         let optional = self.blocks.iter().chain(self.hmms.iter().flat_map(Hmms::parts));
         let optional =
             optional.chain(&self.profile_ends).chain(self.words.iter().flat_map(Words::parts));
+        let optional = optional.chain(self.language.iter().flat_map(LanguageParts::parts));
         let parts: Vec<&Part> = parts.into_iter().chain([&self.msa_data]).chain(optional).collect();
         let faults = parts.par_iter().find_map_first(|part| part.verify(listed).err());
         let blocks = (0..self.len()).into_par_iter().step_by(block::WIDTH);

@@ -48,7 +48,7 @@ fn families(seed: u64, count: usize) -> Vec<Family> {
 fn writer<'a>(lock: &'a Lock, families: &[Family], blocks: bool) -> Writer<'a> {
     let mut writer = Writer::create(lock, Layout::small(blocks), None).unwrap();
     for Family { msa, profile, states } in families {
-        let packed = Entry::pack(msa, 1, profile, states).unwrap();
+        let packed = Entry::pack(msa, 1, profile, states, LanguageBytes::default()).unwrap();
         writer.push(&Entry::unpack(&packed).unwrap()).unwrap();
     }
     writer

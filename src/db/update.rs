@@ -170,14 +170,25 @@ impl<'a> Draft<'a> {
     }
 }
 
+/// The parts in a folder that its manifest does not list.
+fn unlisted(folder: &Path, manifest: &Manifest) -> Vec<PathBuf> {
+    let listed = manifest.files();
+    let files = fs::read_dir(folder).into_iter().flatten().flatten();
+    let names = files.map(|file| file.file_name().to_string_lossy().into_owned());
+    let unlisted = names.filter(|name| Kind::names_a_part(name) && !listed.contains(name));
+    unlisted.map(|name| folder.join(name)).collect()
+}
+
+/// The files that an update has left in a database, if the folder is one.
+pub fn unlisted_parts(folder: &Path) -> Vec<PathBuf> {
+    let manifest = Manifest::is_in(folder).then(|| Manifest::read(folder).ok()).flatten();
+    manifest.map_or(Vec::new(), |manifest| unlisted(folder, &manifest))
+}
+
 /// Frees the files that a database no longer lists. What cannot be removed now goes the next time.
 fn sweep(folder: &Path, manifest: &Manifest) {
-    let listed = std::collections::HashSet::<_>::from_iter(manifest.files());
-    for file in fs::read_dir(folder).into_iter().flatten().flatten() {
-        let name = file.file_name().to_string_lossy().into_owned();
-        if Kind::names_a_part(&name) && !listed.contains(&name) {
-            let _ = fs::remove_file(file.path());
-        }
+    for file in unlisted(folder, manifest) {
+        let _ = fs::remove_file(file);
     }
 }
 

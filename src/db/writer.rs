@@ -7,6 +7,7 @@ use rayon::prelude::*;
 
 use super::hmms::HmmsWriter;
 use super::kind::{ID_DIGITS, Kind};
+use super::language::LanguageWriter;
 use super::lengths::LengthCount;
 use super::manifest::{self, ListedSegment};
 use super::part_writer::PartWriter;
@@ -54,6 +55,8 @@ pub struct Writer<'a> {
     msa_index: PartWriter,
     /// From the first entry on that has an HMMER model.
     hmms: Option<HmmsWriter>,
+    /// If the first entry has the language model's features, as all others then must.
+    language: Option<LanguageWriter>,
     lengths: Vec<LengthCount>,
     /// The names of the fields, in the order in which they first came.
     fields: Vec<String>,
@@ -84,6 +87,7 @@ impl<'a> Writer<'a> {
             msa_data: create(Kind::MsaData)?,
             msa_index: create(Kind::MsaIndex)?,
             hmms: None,
+            language: None,
             lengths: Vec::new(),
             fields: manifest::FIELDS.map(String::from).into(),
             names: String::new(),
@@ -151,6 +155,17 @@ impl<'a> Writer<'a> {
         self.msa_index.write(line.as_bytes())?;
         self.msa_data.write(entry.source)?;
         self.msa_data.write(&[0])?;
+        if number == 0 && !entry.language.is_empty() {
+            self.language = Some(LanguageWriter::create(&self.draft.path)?);
+        }
+        assert_eq!(
+            self.language.is_none(),
+            entry.language.is_empty(),
+            "all have features, or none"
+        );
+        if let Some(language) = &mut self.language {
+            language.push(entry.language)?;
+        }
         if self.hmms.is_none() && !entry.hmm.is_empty() {
             self.hmms = Some(HmmsWriter::create(&self.draft.path, number)?);
         }
@@ -210,10 +225,12 @@ impl<'a> Writer<'a> {
         } = self;
         let writers =
             [&mut lengths, records, meta, &mut names, states, profiles, msa_data, msa_index];
+        let writers =
+            writers.into_iter().chain(self.language.iter_mut().flat_map(LanguageWriter::parts));
         let mut checksums = PartWriter::create(&self.draft.path, Kind::Checksums)?;
         let mut parts = BTreeMap::new();
         let optional = blocks.iter_mut().chain(hmms.iter_mut().flatten()).chain(profile_ends);
-        for writer in writers.into_iter().chain(optional).chain(words.iter_mut().flatten()) {
+        for writer in writers.chain(optional).chain(words.iter_mut().flatten()) {
             parts.extend([writer.finish(checksums.bytes / 4)?]);
             checksums.write(bytemuck::cast_slice(&writer.checksums))?;
         }

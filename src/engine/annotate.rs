@@ -1,15 +1,14 @@
 //! Proteins against profile databases, in tiers that spend effort only on what is still unexplained.
 //!
 //! 1. [`fast`]: each sequence against each family's probabilistic model.
-//! 2. [`sensitive`]: unexplained stretches become profiles, and meet the families that they came near.
-//! 3. [`deep`]: what is left gets an alignment of its homologs, and meets all families.
+//! 2. [`remote`]: unexplained stretches become profiles, and meet all families.
+//! 3. [`deep`]: the same for what is left, with an alignment of its homologs and with the language model.
 //!
 //! Each library is searched by itself. The hits of a family with a cut-off are [`calls`] or remote
 //! homologs. Those of any other compete for the residues that are still free: [`architecture`].
 
 mod architecture;
 mod calls;
-mod composition;
 mod contigs;
 mod dark;
 mod deep;
@@ -23,7 +22,6 @@ mod record;
 mod remote;
 mod rules;
 mod screen;
-mod sensitive;
 mod tiers;
 mod workspace;
 
@@ -43,16 +41,18 @@ use crate::base::checkpoint::runs;
 use crate::base::error::Error;
 use crate::base::progress::Monitor;
 use crate::db::rule::Cutoff;
-use crate::engine::encode::Encoder;
+use crate::engine::profiler::Profiler;
 use memo::Memo;
-use tiers::Tiers;
+use tiers::{Tiers, annotations_of, subjects_of};
 
-/// A unit's proteins have about this many cells with the library in the fast mode, and half of them
-/// in the others.
+/// A unit's proteins take about as long as so many cells of the exhaustive filter.
 const UNIT_CELLS: u64 = 1 << 37;
 /// The filter needs many residues at a time to reach its speed.
 const LEAST_UNIT_RESIDUES: u64 = 1 << 15;
 const MOST_UNIT_RESIDUES: u64 = 1 << 20;
+/// What a residue's profile and its features from the language model cost, in such cells.
+const PROFILE_CELLS: u64 = 1 << 21;
+const LANGUAGE_CELLS: u64 = 1 << 25;
 /// One thread takes this share of a unit at a time.
 const TASKS: f64 = 5.0;
 
@@ -66,23 +66,23 @@ pub struct Annotator<'a> {
 }
 
 impl<'a> Annotator<'a> {
-    /// The libraries' databases must have been built with the encoder's models.
+    /// The libraries' databases must have been built with the profiler's models.
     pub fn new(
         libraries: &'a [Library],
-        encoder: &'a Encoder,
+        profiler: &'a Profiler,
         params: &'a AnnotationParams,
         keeps_all: bool,
         monitor: &'a Monitor,
     ) -> Result<Self, Error> {
         let tiers = |(library, cutoffs): (&'a Library, _)| {
-            let screen = library.screen(&cutoffs, params)?;
+            let screen = library.screen(&cutoffs, params.evalue_of(Tier::Fast))?;
             let path = library.open().path().display();
             if let seeded @ 1.. = screen.seeded() {
                 monitor.detail(format!(
                     "annotate: in {path}, finding {seeded} families by their seeds"
                 ));
             }
-            Ok(Tiers { library, cutoffs, screen, encoder, params, monitor })
+            Ok(Tiers { library, cutoffs, screen, profiler, params, monitor })
         };
         let cutoffs = rules::cutoffs(libraries, &params.rule_choices())?;
         let libraries = libraries.iter().zip(cutoffs).map(tiers).collect::<Result<_, Error>>()?;
@@ -94,15 +94,22 @@ impl<'a> Annotator<'a> {
         self.libraries.iter().map(|tiers| Arc::clone(&tiers.cutoffs)).collect()
     }
 
-    /// The match columns that would take the exhaustive filter as long as all libraries do.
-    fn columns(&self) -> u64 {
-        self.libraries.iter().map(|tiers| tiers.screen.columns).sum::<u64>().max(1)
+    /// What a residue costs in a tier that searches with its profile, in cells of the filter.
+    fn profile_cost(&self) -> u64 {
+        PROFILE_CELLS + self.libraries.iter().map(|it| it.library.open().columns()).sum::<u64>()
+    }
+
+    /// The same in the deep tier.
+    fn deep_cost(&self) -> u64 {
+        let embeds = self.libraries.iter().any(|tiers| tiers.uses_language(Tier::Deep));
+        self.profile_cost() + if embeds { LANGUAGE_CELLS } else { 0 }
     }
 
     /// The residues of one unit of work, in the tiers of [`Self::annotate`].
     pub fn unit_residues(&self) -> u64 {
-        let cells = if self.params.mode == Tier::Fast { UNIT_CELLS } else { UNIT_CELLS / 2 };
-        (cells / self.columns()).clamp(LEAST_UNIT_RESIDUES, MOST_UNIT_RESIDUES)
+        let fast = self.libraries.iter().map(|tiers| tiers.screen.columns).sum::<u64>().max(1);
+        let cost = fast + if self.params.mode == Tier::Fast { 0 } else { self.profile_cost() };
+        (UNIT_CELLS / cost).clamp(LEAST_UNIT_RESIDUES, MOST_UNIT_RESIDUES)
     }
 
     /// What the tiers before the deep one find. No protein's result depends on the others.
@@ -126,20 +133,15 @@ impl<'a> Annotator<'a> {
                 })
             });
         }
-        let mut annotations = vec![Annotation::default(); new.len()];
-        for tiers in &self.libraries {
-            let mut subjects: Vec<_> = new.iter().map(|protein| tiers.subject(protein)).collect();
-            let near = tiers.fast_tier(&mut subjects)?;
-            if self.params.mode > Tier::Fast {
-                tiers.sensitive_tier(&mut subjects, &near)?;
-            }
-            for (annotation, subject) in annotations.iter_mut().zip(subjects) {
-                annotation.add_library(subject.annotation);
-            }
+        let mut searches = subjects_of(&self.libraries, &new);
+        searches.iter_mut().try_for_each(|(tiers, subjects)| tiers.fast_tier(subjects))?;
+        if self.params.mode > Tier::Fast {
+            remote::profile_tier(Tier::Sensitive, &mut searches, |_, msas| Ok(msas))?;
         }
-        for (key, mut annotation) in new_keys.into_iter().zip(annotations) {
-            if !self.keeps_all && self.params.mode != Tier::Deep {
-                annotation.outcompeted = Vec::new();
+        for (key, mut annotation) in new_keys.into_iter().zip(annotations_of(searches)) {
+            if self.params.mode != Tier::Deep {
+                annotation.provisional = Vec::new();
+                annotation.outcompeted.retain(|_| self.keeps_all);
             }
             self.memo.put(key, &annotation);
             known.insert(key, annotation);

@@ -20,26 +20,24 @@ mod pairwise;
 mod places;
 mod seeds;
 mod sequences;
+mod steps;
 #[cfg(test)]
 mod tests;
+mod update;
 mod words;
 
-use comparing::{Clustering, EASY_IDENTITY, heads};
+use comparing::Clustering;
 pub use consensus::consensuses;
-use merge::Merging;
 use pairwise::cost;
 pub use pairwise::{Aligner, Thresholds};
-use places::Offers;
-pub use places::{Place, Places};
+pub use places::{Offers, Place, Places};
 pub use seeds::MAX_LENGTH;
 use sequences::Distinct;
 pub use sequences::{MAX_SEQUENCES, Sequences, prefix};
+pub use update::{Earlier, NONE, update};
 
 use crate::base::checkpoint::{Error, Phases, Task};
 use crate::base::io::Lists;
-
-/// Rounds of dissolving. Each shrinks a crowd of related families about threefold.
-const ROUNDS: usize = 8;
 
 /// The place of each sequence. They are in upper case, not empty, and within [`MAX_LENGTH`] and
 /// [`MAX_SEQUENCES`]. Their order only decides which of identical ones is a representative.
@@ -50,7 +48,7 @@ pub fn cluster(
     phases: &mut Phases<'_>,
 ) -> Result<Places, Error> {
     let distinct = phases.keep(|scratch| Ok(Distinct::of(sequences, scratch)?))?;
-    let found = run(&Clustering { sequences: &distinct.cores, thresholds }, phases)?;
+    let found = steps::run(&Clustering { sequences: &distinct.cores, thresholds }, phases)?;
     phases.keep(|scratch| {
         Ok(Places::from_fn(sequences.len(), scratch, |member, blocks| {
             let of_core = found.get(distinct.copies[member as usize].core);
@@ -90,25 +88,4 @@ pub fn align(
         let offers = Offers::new(aligned.joined(scratch)?, sequences.len(), scratch)?;
         Ok(Places::new(sequences, |member| offers.of(member).next(), scratch)?)
     })
-}
-
-/// The four steps, for distinct sequences.
-fn run(clustering: &Clustering<'_>, phases: &mut Phases<'_>) -> Result<Places, Error> {
-    let leaders = groups::leaders(clustering, phases)?;
-    let nodes = phases.keep(|scratch| Ok(heads(&leaders, scratch)?))?;
-    let letters = Sequences::picked(clustering.sequences, &nodes);
-    let (first, second) =
-        if clustering.thresholds.identity < EASY_IDENTITY { (3..5, 5..8) } else { (3..4, 4..5) };
-    let fits = clustering.compare(&nodes, letters, first, &[], phases)?;
-    let places = assign::assign(clustering, &leaders, &nodes, &fits, phases)?;
-    drop((leaders, nodes));
-    let mut merging = Merging::new(clustering, places, fits);
-    merging.dissolve(phases)?;
-    merging.compare(second, phases)?;
-    for round in 0..ROUNDS {
-        if !phases.scaled(3f64.powi(-(round as i32)), |phases| merging.dissolve(phases))? {
-            break;
-        }
-    }
-    Ok(merging.places)
 }

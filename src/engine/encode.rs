@@ -1,24 +1,45 @@
 //! From an alignment's counts to all that a search needs: columns, states and calibration.
 
+pub mod language;
 pub mod states;
 mod tags;
 
+use std::sync::OnceLock;
+
+use crate::align::profile::Columns;
+use crate::bio::language::Esm;
 use crate::bio::models::{ModelKind, Models};
 use crate::bio::msa::Counts;
-use crate::bio::profile::{self, Column, Profile, ProfileView, Summary};
+use crate::bio::profile::{self, Column, Language, Profile, ProfileView, Summary};
 use crate::stats::Significance;
-use crate::stats::calibration::Calibration;
-use crate::stats::ranking::Ranking;
+use language::Head;
 use states::Alphabet;
 
 /// A set of models, ready for use.
 pub struct Encoder {
     models: Models,
     alphabet: Alphabet,
-    calibration: Calibration,
-    ranking: Option<Ranking>,
+    significance: Significance,
+    /// Prepared when the language model is first used.
+    language: OnceLock<Option<LanguageEncoder>>,
     /// Whether the columns of expression tags are masked, as they are by default.
     pub masks_tags: bool,
+}
+
+/// The models for what the language model adds to a profile.
+pub struct LanguageEncoder {
+    pub head: Head,
+    pub significance: Significance,
+}
+
+impl LanguageEncoder {
+    /// The features and their calibration. They follow from the profile alone.
+    pub fn encode(&self, esm: &Esm, profile: ProfileView<'_>) -> Language {
+        let columns = self.head.features(esm, profile.columns);
+        let both = Columns { plain: profile.columns, language: &columns };
+        let calibration = self.significance.calibration.place(both, profile.summary.neff);
+        Language { columns, calibration }
+    }
 }
 
 impl Encoder {
@@ -26,13 +47,9 @@ impl Encoder {
     pub fn new(models: Models) -> Self {
         let alphabet =
             models.get(ModelKind::Alphabet).map(Alphabet::from_model).unwrap_or_default();
-        let mut calibration =
-            models.get(ModelKind::Calibration).map(Calibration::from_model).unwrap_or_default();
-        let ranking = models.get(ModelKind::Ranking).map(Ranking::from_model);
-        if let Some(ranking) = &ranking {
-            calibration.settings.log_odds = ranking.knots;
-        }
-        Self { models, alphabet, calibration, ranking, masks_tags: true }
+        let significance =
+            Significance::new(models.get(ModelKind::Calibration), models.get(ModelKind::Ranking));
+        Self { models, alphabet, significance, language: OnceLock::new(), masks_tags: true }
     }
 
     /// The encoder's models.
@@ -45,23 +62,23 @@ impl Encoder {
         &self.alphabet
     }
 
-    /// The model that turns scores into E-values.
-    pub fn calibration(&self) -> &Calibration {
-        &self.calibration
+    /// The statistics of the scores that leave the language model out.
+    pub fn significance(&self) -> &Significance {
+        &self.significance
     }
 
-    /// Whether the set has a ranking model.
-    pub fn ranks(&self) -> bool {
-        self.ranking.is_some()
-    }
-
-    /// The P-values of the alignments of two profiles.
-    pub fn significance<'a>(
-        &'a self,
-        query: ProfileView<'a>,
-        target: ProfileView<'a>,
-    ) -> Significance<'a> {
-        Significance::new(&self.calibration.settings, self.ranking.as_ref(), [query, target])
+    /// The models for the language model's features, if the set has them.
+    pub fn language(&self) -> Option<&LanguageEncoder> {
+        let prepare = || {
+            let head = Head::from_model(self.models.get(ModelKind::Language)?);
+            let calibration = self.models.get(ModelKind::LanguageCalibration)?;
+            let ranking = self.models.get(ModelKind::LanguageRanking);
+            Some(LanguageEncoder {
+                head,
+                significance: Significance::new(Some(calibration), ranking),
+            })
+        };
+        self.language.get_or_init(prepare).as_ref()
     }
 
     /// The profile of at least one column of counts. Beside any masked columns, it has the very
@@ -71,18 +88,18 @@ impl Encoder {
             return self.encode_unmasked(counts);
         };
         let rest = tags::without_tags(counts, &is_tag);
-        let Profile { columns, summary } = match rest.columns.is_empty() {
+        let Profile { columns, summary, .. } = match rest.columns.is_empty() {
             true => Profile { columns: Vec::new(), ..self.encode_unmasked(counts) },
             false => self.encode_unmasked(&rest),
         };
-        Profile { columns: tags::with_masked(columns, counts, &is_tag), summary }
+        Profile { columns: tags::with_masked(columns, counts, &is_tag), summary, language: None }
     }
 
     /// The profile of counts in which no tag is looked for, such as those of a protein's inner part.
     pub fn encode_unmasked(&self, counts: &Counts) -> Profile {
         let (columns, neff) = (profile::columns(counts, &self.models), counts.neff());
-        let calibration = self.calibration.place(&columns, neff);
-        Profile { columns, summary: Summary { neff, calibration } }
+        let calibration = self.significance.calibration.place((&columns).into(), neff);
+        Profile { columns, summary: Summary { neff, calibration }, language: None }
     }
 
     /// The nearest state of each column.

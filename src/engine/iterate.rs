@@ -162,7 +162,7 @@ impl<'a> Iteration<'a> {
                 hit.alignment.pairs.iter_mut().for_each(|pair| pair.query += stretch.start as u32);
                 let log_evalue = hit.log_pvalue + libm::log(entries as f64);
                 let probability =
-                    self.context.encoder.calibration().probability(hit.log_pvalue, entries);
+                    self.context.encoder.significance().probability(hit.log_pvalue, entries);
                 Hit { database, entry, log_evalue, probability, ..hit }
             };
             let open = &self.context.databases[database];

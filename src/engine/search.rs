@@ -2,6 +2,7 @@
 //!
 //! 1. [`prefilter`]: ungapped, then gapped alignment with the targets' column states.
 //!    An exhaustive search has [`exhaustive`] in its place: score-only Viterbi, one target a lane.
+//!    With the language model, a second prefilter over its own states adds candidates.
 //! 2. [`rescore`]: Viterbi, Forward and the final score; then realignment of what is reported.
 //!
 //! In a large database, [`seeded`] takes the place of the ungapped step. A target that stores no profile
@@ -9,6 +10,7 @@
 
 mod exhaustive;
 mod found;
+mod interleaved;
 mod params;
 mod prefilter;
 mod rescore;
@@ -32,7 +34,8 @@ use crate::db::{Database, SHARD_COLUMNS};
 use crate::engine::candidates::{Candidate, CandidateFilter, Shortlist, Slice};
 use crate::engine::encode::Encoder;
 use exhaustive::Exhaustive;
-use prefilter::Prefilter;
+use interleaved::Interleaved;
+use prefilter::{Prefilter, States};
 use rescore::Prepared;
 use seeded::{Seeded, uses_seeds};
 use sequences::Query;
@@ -48,6 +51,8 @@ const SEEDED_COLUMNS: u64 = 4;
 /// However small a share of the databases such a slice is, it gives up no sooner than this.
 const LEAST_PATIENCE: usize = 16;
 const MOST_BATCH_COLUMNS: u64 = 1 << 15;
+/// The language model takes a second or two for a batch of this size.
+const MOST_EMBEDDED_COLUMNS: u64 = 1 << 12;
 
 /// One part of a search, which gives what each of its queries has found.
 pub type Pass<'a> = &'a dyn Fn() -> Result<Vec<Found>, Error>;
@@ -123,7 +128,13 @@ impl<'a> Searcher<'a> {
         };
         let slice = self.slices().iter().map(cost).max().unwrap_or(1);
         let cells = if self.rescorer.params.exhaustive { BATCH_CELLS / 16 } else { BATCH_CELLS };
-        (cells / slice).clamp(1, MOST_BATCH_COLUMNS)
+        let most = if self.embeds() { MOST_EMBEDDED_COLUMNS } else { MOST_BATCH_COLUMNS };
+        (cells / slice).clamp(1, most)
+    }
+
+    /// Whether the queries are to have the language model's features.
+    pub fn embeds(&self) -> bool {
+        !self.rescorer.params.no_language_model && self.databases.iter().any(Database::has_language)
     }
 
     /// What each query finds in all slices. Each slice is a pass.
@@ -145,22 +156,32 @@ impl<'a> Searcher<'a> {
         Ok(found)
     }
 
-    /// The filter that chooses the candidates in a slice.
+    /// The filter that chooses the candidates in a slice, for queries with or without the language
+    /// model's features.
     fn filter<'q>(
         &self,
         slice: &Slice,
+        has_language: bool,
     ) -> Result<Box<dyn CandidateFilter<ProfileView<'q>> + 'a>, Error> {
         let (rescorer, database) = (self.rescorer, &self.databases[slice.database]);
         let seeded =
             || Seeded::new(database, slice, rescorer.params.ungapped_passes(), self.columns());
         let seeded = self.is_seeded(database).then(seeded).transpose()?;
-        Ok(match self.prefilters() {
-            true => Box::new(Prefilter::new(rescorer, database, slice, seeded)?),
-            false => Box::new(Exhaustive { rescorer, database, entries: slice.entries.clone() }),
+        let prefilter = |states, seeded| Prefilter::new(rescorer, database, slice, states, seeded);
+        Ok(match has_language.then(|| rescorer.encoder.language()).flatten() {
+            _ if !self.prefilters() => {
+                Box::new(Exhaustive { rescorer, database, entries: slice.entries.clone() })
+            }
+            Some(language) => Box::new(Interleaved([
+                prefilter(States::Language(&language.head), None)?,
+                prefilter(States::Columns, seeded)?,
+            ])),
+            None => Box::new(prefilter(States::Columns, seeded)?),
         })
     }
 
-    /// What each query finds in a slice.
+    /// What each query finds in a slice. The language model's features count if the database and
+    /// the queries have them.
     pub fn search(&self, queries: &[ProfileView<'_>], slice: &Slice) -> Result<Vec<Found>, Error> {
         self.search_except(queries, slice, |_, _, _| false)
     }
@@ -172,7 +193,13 @@ impl<'a> Searcher<'a> {
         slice: &Slice,
         skip: impl Fn(usize, usize, usize) -> bool + Sync,
     ) -> Result<Vec<Found>, Error> {
-        let shortlists = self.filter(slice)?.shortlists(queries)?;
+        let has_language = self.databases[slice.database].has_language()
+            && queries.iter().all(|query| query.language.is_some());
+        let queries = Vec::from_iter(queries.iter().map(|&query| ProfileView {
+            language: query.language.filter(|_| has_language),
+            ..query
+        }));
+        let shortlists = self.filter(slice, has_language)?.shortlists(&queries)?;
         let one = |(index, (&profile, list)): (usize, (&ProfileView<'_>, Shortlist))| {
             self.monitor.check()?;
             let known = |entry: usize| skip(index, slice.database, entry);
@@ -206,20 +233,6 @@ impl<'a> Searcher<'a> {
         }
         let share = slice.columns as f64 / self.columns() as f64;
         ((whole as f64 * share) as usize).max(LEAST_PATIENCE)
-    }
-
-    /// What a query finds among some entries, each given with the number of its database.
-    pub fn search_among(
-        &self,
-        query: ProfileView<'_>,
-        targets: impl IntoIterator<Item = (usize, usize)>,
-    ) -> Result<Found, Error> {
-        let query = Query::new(query, self.realigns_sequences);
-        let one = |(database, entry): (usize, usize)| {
-            Ok(query.hits(&self.rescorer, (database, &self.databases[database]), entry)?)
-        };
-        let parts = targets.into_iter().map(one).collect::<Result<Vec<_>, Error>>()?;
-        Ok(Found::merge(parts, self.rescorer.params))
     }
 
     /// What a query finds in a profile that takes the place of an entry.

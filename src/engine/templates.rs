@@ -12,8 +12,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use rayon::prelude::*;
 
 use super::candidates::Slice;
-use super::encode::Encoder;
-use super::profiler::NamedProfile;
+use super::profiler::{NamedProfile, Profiler};
 use super::search::{Found, SearchParams, Searcher};
 use crate::align::profile::Hit;
 use crate::base::error::Error;
@@ -44,33 +43,34 @@ impl Template {
     }
 }
 
-/// The profiles of stand-ins by database and entry, and their columns together.
+/// The profiles of stand-ins by database, entry and use of the language model, and their columns together.
 #[derive(Default)]
 struct Kept {
-    profiles: HashMap<(usize, usize), Arc<NamedProfile>>,
+    profiles: HashMap<(usize, usize, bool), Arc<NamedProfile>>,
     columns: usize,
 }
 
 /// Some databases, with only the chains that were released before a day.
 pub struct Templates<'a> {
     databases: &'a [Database],
-    encoder: &'a Encoder,
+    profiler: &'a Profiler,
     params: &'a SearchParams,
     day: &'a str,
+    monitor: &'a Monitor,
     kept: Mutex<Kept>,
 }
 
 impl<'a> Templates<'a> {
     /// `None` if the parameters give no day. Refuses a database whose dates are unknown, and warns
-    /// of one that cannot fall back on its members.
+    /// of entries without one, and of members that a hit cannot fall back on.
     pub fn new(
         databases: &'a [Database],
-        encoder: &'a Encoder,
+        profiler: &'a Profiler,
         params: &'a SearchParams,
-        monitor: &Monitor,
+        monitor: &'a Monitor,
     ) -> Result<Option<Self>, Error> {
         let Some(day) = &params.released_before else { return Ok(None) };
-        let templates = Self { databases, encoder, params, day, kept: Mutex::default() };
+        let templates = Self { databases, profiler, params, day, monitor, kept: Mutex::default() };
         databases.iter().try_for_each(|database| templates.check(database, monitor))?;
         Ok(Some(templates))
     }
@@ -84,7 +84,7 @@ impl<'a> Templates<'a> {
                  the columns name and {RELEASED}: {join}"
             )));
         }
-        let mut bare_names = Vec::new();
+        let (mut undated, mut bare_names) = (Vec::new(), Vec::new());
         for entry in database.entries() {
             monitor.check()?;
             let (name, fields) = (database.name(entry)?, database.stored_fields(entry)?);
@@ -95,6 +95,7 @@ impl<'a> Templates<'a> {
                      2021-10-01; mend that with {join}"
                 )));
             }
+            undated.extend(released.is_none().then_some(name));
             let chains = chain_names(name, &fields);
             if !self.is_early(released) && record_count(&fields) < chains.len() {
                 let members = members(database, entry)?;
@@ -105,13 +106,20 @@ impl<'a> Templates<'a> {
                 }
             }
         }
+        if let Some(first) = undated.first() {
+            monitor.warn(format!(
+                "{word} has no release date for {} of its entries, such as {first}, so they count \
+                 as later",
+                undated.len()
+            ));
+        }
         bare_names.sort_unstable();
         bare_names.dedup();
         if let Some(first) = bare_names.first() {
             monitor.warn(format!(
                 "{word} has only the names of {} chain(s) that later entries stand for, such as \
-                 {first}, so no hit can fall back on them; run its pipeline again with --force, or \
-                 give it their structures with `hhforge db add {word} FILES --replace`",
+                 {first}, so no hit can fall back on them; run its pipeline again, or give it \
+                 their structures with `hhforge db add {word} FILES --replace`",
                 bare_names.len()
             ));
         }
@@ -158,16 +166,20 @@ impl<'a> Templates<'a> {
         Ok(!self.is_early_entry(database, entry)? && self.stand_in(database, entry)?.is_none())
     }
 
-    /// The profile of the stand-in of a hit's entry.
-    fn profile(&self, hit: &Hit, stand_in: &Msa) -> Result<Arc<NamedProfile>, Error> {
-        let (key, database) = ((hit.database, hit.entry), &self.databases[hit.database]);
+    /// The profile of the stand-in of a hit's entry, with the language model's features if it `embeds`.
+    fn profile(&self, hit: &Hit, stand_in: &Msa, embeds: bool) -> Result<Arc<NamedProfile>, Error> {
+        let (key, database) = ((hit.database, hit.entry, embeds), &self.databases[hit.database]);
         let kept = || self.kept.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(profile) = kept().profiles.get(&key) {
             return Ok(Arc::clone(profile));
         }
         let msa = inherit::inherit(stand_in, &database.msa(hit.entry)?);
         let filter = database.manifest().recipe.filter.into();
-        let profile = Arc::new(NamedProfile::new(&msa, self.encoder, &filter));
+        let mut profile = NamedProfile::new(&msa, &self.profiler.encoder, &filter);
+        if embeds {
+            self.profiler.add_language(&mut profile.profile, self.monitor)?;
+        }
+        let profile = Arc::new(profile);
         let mut kept = kept();
         if kept.columns > KEPT_COLUMNS {
             *kept = Kept::default();
@@ -184,7 +196,7 @@ impl<'a> Templates<'a> {
             true => None,
             false => self.stand_in(database, entry)?,
         };
-        let stand_in = chain.as_ref().map(|chain| self.profile(hit, chain)).transpose()?;
+        let stand_in = chain.as_ref().map(|chain| self.profile(hit, chain, false)).transpose()?;
         let own = database.fields(entry)?;
         let mut fields = match chain {
             Some(chain) => chain.fields,
@@ -256,7 +268,9 @@ impl<'a> Templates<'a> {
             let Some(chain) = self.stand_in(&self.databases[database], entry)? else {
                 return Ok(Found::default());
             };
-            let target = self.profile(hit, &chain)?;
+            let language = query.language.filter(|_| self.databases[database].has_language());
+            let target = self.profile(hit, &chain, language.is_some())?;
+            let query = ProfileView { language, ..query };
             Ok(searcher.search_profile(query, target.profile.view(), database, entry))
         };
         let parts = later.par_iter().map(again).collect::<Result<Vec<_>, Error>>()?;

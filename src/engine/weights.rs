@@ -20,6 +20,7 @@ pub const HUB: &str = "https://huggingface.co";
 
 /// Stands in for `--weights`.
 const VARIABLE: &str = "HHFORGE_WEIGHTS";
+const FETCH: &str = "hhforge db fetch esm2 -o DIR";
 
 fn expected() -> Expected<'static> {
     Expected { checksum: Some(Checksum::Sha256(SHA256.into())), ..Expected::default() }
@@ -28,7 +29,11 @@ fn expected() -> Expected<'static> {
 /// The checked file: of the folder that was given, of the variable's, or else of the cache.
 pub fn find(given: Option<&Path>, monitor: &Monitor) -> Result<PathBuf, Error> {
     if let Some(folder) = given.map(Into::into).or_else(|| variable(VARIABLE)) {
-        return in_folder(&folder, monitor);
+        let with_cure = |error: Error| match error.kind() {
+            ErrorKind::Input => Error::input(format!("{error}, which `{FETCH}` gets")),
+            _ => error,
+        };
+        return in_folder(&folder, monitor).map_err(with_cure);
     }
     let site = Site::of(variable(MIRROR_VARIABLE).as_deref())
         .map_err(|fault| Error::usage(format!("{MIRROR_VARIABLE} {fault}")))?;
@@ -38,7 +43,7 @@ pub fn find(given: Option<&Path>, monitor: &Monitor) -> Result<PathBuf, Error> {
             kind,
             format!(
                 "the language model needs its weights: {error}. On a machine with a network, \
-                 `hhforge db fetch esm2 -o DIR` gets them; then pass --weights DIR, or set {VARIABLE}"
+                 `{FETCH}` gets them; then pass --weights DIR, or set {VARIABLE}"
             ),
         ),
     })
@@ -54,10 +59,7 @@ fn in_folder(folder: &Path, monitor: &Monitor) -> Result<PathBuf, Error> {
     } else {
         return Ok(path);
     };
-    Err(Error::input(format!(
-        "{}: {fault}; it must be {FILE} of {REPOSITORY}, which `hhforge db fetch esm2 -o DIR` gets",
-        path.display()
-    )))
+    Err(Error::input(format!("{}: {fault}; it must be {FILE} of {REPOSITORY}", path.display())))
 }
 
 /// The checked file in the cache. If it is missing or damaged, one job gets it while others wait.

@@ -16,6 +16,8 @@ use crate::formats::{Duplicates, InputOptions, Reject};
 
 /// The limits of a unit of families that are encoded. Lone sequences are the most work for their size.
 const UNIT_BYTES: u64 = 512 << 10;
+/// The same for families that the language model embeds, which takes far longer.
+const EMBEDDED_UNIT_BYTES: u64 = 16 << 10;
 const UNIT_FAMILIES: u64 = 4096;
 
 pub enum Source {
@@ -183,9 +185,11 @@ impl Family<'_> {
     /// Groups families into the units of a stage that encodes or writes each.
     pub fn units(
         families: Families<'_>,
+        embeds: bool,
     ) -> impl Iterator<Item = Result<Unit<Vec<Family<'_>>>, Error>> + Send {
         let measure = |family: &Family<'_>| Ok((family.weight(), [family.size()?, 1]));
-        fill_units(families, [UNIT_BYTES, UNIT_FAMILIES], measure)
+        let bytes = if embeds { EMBEDDED_UNIT_BYTES } else { UNIT_BYTES };
+        fill_units(families, [bytes, UNIT_FAMILIES], measure)
     }
 
     fn name(&self) -> Result<&str, Error> {

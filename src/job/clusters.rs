@@ -3,13 +3,14 @@
 mod records;
 mod room;
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use rayon::prelude::*;
 
 use crate::base::checkpoint::Phases;
 use crate::base::error::Error;
-use crate::base::io::{self, Lists, OutputDir, Scratch};
+use crate::base::io::{self, Lists, ListsWriter, OutputDir, Scratch};
 use crate::base::progress::Monitor;
 use crate::bio::msa::{Msa, Row};
 use crate::engine::cluster::{Places, consensuses};
@@ -20,8 +21,8 @@ pub(crate) use records::{Records, RecordsWriter};
 /// What messages and the folder itself call it.
 pub const FOLDER_KIND: &str = "family folder";
 /// The table of each family's members, and its columns.
-const MEMBERS: &str = "members.tsv";
-const MEMBERS_HEADER: &str = "family\tmember\n";
+pub const MEMBERS: &str = "members.tsv";
+pub const MEMBERS_HEADER: &str = "family\tmember\n";
 /// Families that are turned into text together.
 const BATCH: usize = 1024;
 
@@ -31,6 +32,8 @@ pub(crate) struct Clustered<'a> {
     places: Places,
     /// The members of each family, its representative first.
     pub families: Lists<u32>,
+    /// The name of each family, unless all are named after their representatives.
+    names: Option<Lists<u8>>,
     scratch: Scratch,
     monitor: Monitor,
 }
@@ -39,17 +42,41 @@ impl<'a> Clustered<'a> {
     pub fn new(records: &'a Records, places: Places, phases: &Phases<'_>) -> Result<Self, Error> {
         let families = phases.keep(|scratch| Ok(places.families(scratch)?))?;
         let (scratch, monitor) = (phases.room.scratch.clone(), phases.monitor.clone());
-        Ok(Self { records, places, families, scratch, monitor })
+        Ok(Self { records, places, families, names: None, scratch, monitor })
+    }
+
+    /// Names each family by its representative, and sorts them by those names.
+    pub fn named<'n>(
+        self,
+        name: impl Fn(u32) -> Cow<'n, str>,
+        phases: &Phases<'_>,
+    ) -> Result<Self, Error> {
+        let (families, names) = phases.keep(|scratch| {
+            let mut names = ListsWriter::new(scratch);
+            self.families.iter().for_each(|family| names.push(name(family[0]).as_bytes()));
+            let (names, mut order) = (names.finish()?, scratch.collect(0..self.families.len())?);
+            order.par_sort_unstable_by_key(|&family| names.get(family));
+            let families = Lists::collect(scratch, order.iter().map(|&it| self.families.get(it)))?;
+            Ok((families, Lists::collect(scratch, order.iter().map(|&it| names.get(it)))?))
+        })?;
+        Ok(Self { families, names: Some(names), ..self })
     }
 
     /// The name of a family.
     pub fn name(&self, family: usize) -> &str {
-        self.records.name(self.families.get(family)[0])
+        match &self.names {
+            Some(names) => str::from_utf8(names.get(family)).expect("names were saved as text"),
+            None => self.records.name(self.families.get(family)[0]),
+        }
     }
 
-    /// Runs the phase that finds the consensus of each family.
-    pub fn consensuses(&self, phases: &mut Phases<'_>) -> Result<Lists<u8>, Error> {
-        Ok(consensuses(&self.families, self.records.sequences(), &self.places, |_| None, phases)?)
+    /// Runs the phase that finds the consensus of each family, unless it is `known`.
+    pub fn consensuses(
+        &self,
+        known: impl Fn(usize) -> Option<&'a [u8]> + Sync,
+        phases: &mut Phases<'_>,
+    ) -> Result<Lists<u8>, Error> {
+        Ok(consensuses(&self.families, self.records.sequences(), &self.places, known, phases)?)
     }
 
     /// Fills the folder with an alignment for each family: the consensus, the representative and
@@ -84,7 +111,8 @@ impl<'a> Clustered<'a> {
     /// A family's alignment up to its representative.
     fn first_rows(&self, index: usize, consensus: &[u8]) -> Result<Msa, Reject> {
         let family = self.families.get(index);
-        let representative = self.records.msa(family[0])?;
+        let mut representative = self.records.msa(family[0])?;
+        representative.name = self.name(index).into();
         if family.len() == 1 {
             return Ok(representative);
         }

@@ -15,13 +15,13 @@ use crate::base::error::Error;
 use crate::base::io::{AtPath, is_stream};
 use crate::base::progress::Monitor;
 use crate::bio::msa::Msa;
-use crate::db::{Entry, Layout, Lock, Origin, Recipe, Writer};
-use crate::engine::profiler::{NamedProfile, Profiler};
+use crate::db::{Entry, LanguageBytes, Layout, Lock, Origin, Recipe, Writer};
+use crate::engine::profiler::{LoadedLanguage, NamedProfile, Profiler};
 use crate::formats::Duplicates;
 use crate::input::{Families, Family, Source, Tables};
 
 /// The revision of every stage that encodes families.
-pub const REVISION: u32 = 3;
+pub const REVISION: u32 = 4;
 /// Progress is reported once for so many entries that are written.
 const REPORTED_ENTRIES: u64 = 4096;
 /// A database stores the profiles of its entries of one or two rows unless these have more columns than
@@ -52,6 +52,15 @@ pub struct Build {
 }
 
 impl Build {
+    /// What the database will say of how it was made.
+    pub fn recipe(&self, origin: Option<Origin>) -> Recipe {
+        let mut recipe = Recipe::new(self.profiler.encoder.models(), self.profiler.filter);
+        recipe.add_sources(self.sources.clone());
+        recipe.language = self.profiler.embeds.then(|| self.profiler.language_recipe());
+        (recipe.origin, recipe.all_profiles) = (origin, self.all_profiles);
+        recipe
+    }
+
     /// Encodes the families, and publishes them as the job's output.
     pub fn run(self, job: &Job<'_>, source: &Source) -> Result<Summary, Error> {
         self.run_with_origin(job, source, source.origin().cloned())
@@ -64,30 +73,44 @@ impl Build {
         source: &Source,
         origin: Option<Origin>,
     ) -> Result<Summary, Error> {
-        let Self { profiler, tables, sources, duplicates, has_blocks, all_profiles } = self;
+        let recipe = self.recipe(origin);
+        let Self { profiler, tables, duplicates, has_blocks, all_profiles, .. } = self;
         let lock = (!job.is_shard()).then(|| Lock::acquire(&job.output)).transpose()?;
         if let Source::Database(database) = source {
             database.check_current()?;
+            if database.has_language() && !profiler.embeds {
+                let path = job.output.display();
+                job.monitor.warn(format!(
+                    "{path} will lack the language model's features; --language-model keeps them"
+                ));
+            }
         }
-        let keeps_all = all_profiles || !has_many_shallow_families(source, job.monitor)?;
+        let keeps_all =
+            all_profiles || profiler.embeds || !has_many_shallow_families(source, job.monitor)?;
         let layout = if keeps_all { Layout::small(has_blocks) } else { Layout::LARGE };
         let families = source.families(duplicates, job.monitor);
         encode(job, source.weight(), families, &profiler, keeps_all)?.publish(|results| {
             let (lock, models) = (lock.expect("only a shard lacks it"), profiler.encoder.models());
             let mut writer = Writer::create(&lock, layout, Some(models))?;
             write_by_length(job, &results, tables, &mut writer, |_| Ok(()))?;
-            let mut recipe = Recipe::new(models, profiler.filter);
-            recipe.add_sources(sources);
-            (recipe.origin, recipe.all_profiles) = (origin, all_profiles);
             results.commit_with(|| Ok(writer.publish(recipe)?))
         })
     }
 }
 
 /// The entry of a family, as [`Entry::pack`] writes it.
-pub fn packed_entry(msa: &Msa, profiler: &Profiler) -> io::Result<Vec<u8>> {
-    let NamedProfile { profile, rows_kept, .. } = profiler.profile(msa);
-    Entry::pack(msa, rows_kept, &profile, &profiler.encoder.states(&profile.columns))
+pub fn packed_entry(
+    msa: &Msa,
+    profiler: &Profiler,
+    language: Option<LoadedLanguage<'_>>,
+) -> io::Result<Vec<u8>> {
+    let NamedProfile { profile, rows_kept, .. } = profiler.profile_with(msa, language);
+    let states = profiler.encoder.states(&profile.columns);
+    let Some((language, features)) = language.zip(profile.language.as_ref()) else {
+        return Entry::pack(msa, rows_kept, &profile, &states, LanguageBytes::default());
+    };
+    let language_states = language.encoder.head.states(&features.columns);
+    Entry::pack(msa, rows_kept, &profile, &states, LanguageBytes::new(features, &language_states))
 }
 
 /// Whether the first families have more than [`SHALLOW_COLUMNS`] in shallow ones.
@@ -108,8 +131,21 @@ fn has_many_shallow_families(source: &Source, monitor: &Monitor) -> Result<bool,
     Ok(shallow > SHALLOW_COLUMNS)
 }
 
-/// Makes an entry of each family. Their weights add up to about `weight`. Shallow ones get no profile
-/// unless `all_profiles` are wanted.
+/// What makes the entry of a family. A shallow one gets no profile unless `all_profiles` are wanted.
+pub fn packer<'a>(
+    job: &Job<'_>,
+    profiler: &'a Profiler,
+    all_profiles: bool,
+) -> Result<impl Fn(&Msa) -> io::Result<Vec<u8>> + Sync + use<'a>, Error> {
+    let language = (profiler.embeds && !job.is_merge()).then(|| profiler.language(job.monitor));
+    let language = language.transpose()?;
+    Ok(move |msa: &Msa| match !all_profiles && Entry::is_shallow(msa) {
+        true => Entry::pack_without_profile(msa, &profiler.filter),
+        false => packed_entry(msa, profiler, language),
+    })
+}
+
+/// Makes an entry of each family with a [`packer`]. Their weights add up to about `weight`.
 pub fn encode<'a>(
     job: &'a Job<'a>,
     weight: u64,
@@ -117,15 +153,11 @@ pub fn encode<'a>(
     profiler: &Profiler,
     all_profiles: bool,
 ) -> Result<Results<'a>, Error> {
-    job.run(Plan::new(weight), Family::units(families), |families, outcome| {
+    let entry_of = packer(job, profiler, all_profiles)?;
+    job.run(Plan::new(weight), Family::units(families, profiler.embeds), |families, outcome| {
         let pack = |family: &Family<'_>| {
-            let packed = family.read(job.monitor)?.map(|msa| {
-                match !all_profiles && Entry::is_shallow(&msa) {
-                    true => Entry::pack_without_profile(&msa, &profiler.filter),
-                    false => packed_entry(&msa, profiler),
-                }
-            });
-            Ok::<_, Error>(packed)
+            job.monitor.check()?;
+            Ok::<_, Error>(family.read(job.monitor)?.map(|msa| entry_of(&msa)))
         };
         for packed in families.par_iter().map(pack).collect::<Vec<_>>() {
             if let Some(packed) = outcome.count(packed?)? {

@@ -27,6 +27,9 @@ const SLICE_ENTRY: u64 = 48;
 const SLICE_ENTRIES: u64 = 1 << 20;
 /// The words and the seeds of one batch of queries in a word index.
 const SEEDS: u64 = 128 * MIB;
+/// The language model, and what a thread needs to embed the longest window.
+const LANGUAGE_MODEL: u64 = 48 * MIB;
+const EMBEDDING: u64 = 24 * MIB;
 /// Hits hold 12 bytes for each pair of columns, and so does their saved form. Over many hits, they
 /// cover half of the query on average, and at most this many columns.
 const HIT_COLUMNS: usize = 4096;
@@ -94,11 +97,12 @@ pub(crate) struct Extent {
     pub other_columns: usize,
 }
 
-/// The bytes that each thread needs, and each unit in progress.
+/// The bytes that each thread needs, each unit in progress, and all of them together.
 #[derive(Clone, Copy)]
 pub(crate) struct Demand {
     pub thread: u64,
     pub unit: u64,
+    shared: u64,
 }
 
 impl Demand {
@@ -119,13 +123,19 @@ impl Demand {
                 + viterbi,
             // The text, the rows, and the filter's copy of them.
             unit: 3 * queries.bytes + SLICE_ENTRY * entries.min(SLICE_ENTRIES),
+            shared: 0,
         }
+    }
+
+    /// The same for queries that the language model embeds.
+    pub fn with_language_model(self) -> Self {
+        Self { thread: self.thread + EMBEDDING, shared: self.shared + LANGUAGE_MODEL, ..self }
     }
 
     fn total(self, threads: usize, units: usize) -> u64 {
         let [threads, units] = [(self.thread, threads), (self.unit, units)]
             .map(|(each, count)| each.saturating_mul(count as u64));
-        PROCESS.saturating_add(threads).saturating_add(units)
+        (PROCESS + self.shared).saturating_add(threads).saturating_add(units)
     }
 
     /// The most threads that fit, and then the most units; `None` if not even one of each does.
@@ -229,7 +239,7 @@ mod tests {
 
     #[test]
     fn units_give_way_before_threads() {
-        let demand = Demand { thread: 10, unit: 100 };
+        let demand = Demand { thread: 10, unit: 100, shared: 0 };
         let plans = [109, 110, 135, 250, 9999].map(|limit| demand.plan(PROCESS + limit, 4));
         assert_eq!(plans, [None, Some((1, 1)), Some((3, 1)), Some((4, 2)), Some((4, 4))]);
     }

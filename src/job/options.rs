@@ -39,6 +39,11 @@ pub struct RunOptions {
     #[arg(skip)]
     #[serde(skip)]
     pub(crate) earlier_outputs: Vec<PathBuf>,
+    /// A pipeline cannot tell whether a job that was killed has changed the database, or the user. So
+    /// an update may only confirm that nothing is left to do.
+    #[arg(skip)]
+    #[serde(skip)]
+    pub(crate) only_confirms: bool,
 }
 
 impl RunOptions {
@@ -113,6 +118,11 @@ pub(crate) trait StageOptions: HasRunOptions + Clone + Default + Serialize + Syn
 
     /// Whether its first output is a folder, which a workflow manager must know in advance.
     fn writes_folder(&self) -> bool {
+        false
+    }
+
+    /// Whether it makes its first output from what that holds already.
+    fn updates(&self) -> bool {
         false
     }
 

@@ -92,5 +92,5 @@ pub(crate) fn profiler(models: Models, filter: FilterParams, job: &mut Job<'_>) 
         "the filter",
         format!("identity {identity}, coverage {coverage}, query identity {query_identity}, diversity {diversity}"),
     );
-    Profiler { encoder: Encoder::new(models), filter }
+    Profiler::new(Encoder::new(models), filter)
 }

@@ -9,7 +9,7 @@ use crate::input::Families;
 
 /// The most bytes and queries of a batch, which bound its memory.
 pub const BATCH_BYTES: u64 = 16 << 20;
-const BATCH_QUERIES: u64 = 1024;
+pub const BATCH_QUERIES: u64 = 1024;
 /// A message names this many queries.
 const NAMED_QUERIES: usize = 5;
 

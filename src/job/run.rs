@@ -262,10 +262,22 @@ impl<'a> Job<'a> {
         self.options.shard.is_some()
     }
 
+    /// Whether it only joins the work of finished shards.
+    pub fn is_merge(&self) -> bool {
+        self.options.merge.is_some()
+    }
+
     /// Begins an output file.
     pub fn create_file(&mut self, path: &Path) -> Result<OutputFile, Error> {
         self.writes(path)?;
         Ok(OutputFile::create(if self.is_shard() { Path::new("/dev/null") } else { path })?)
+    }
+
+    /// Begins a file that belongs to the job's output, and is no more readable than that.
+    pub fn create_beside(&mut self, path: &Path) -> Result<OutputFile, Error> {
+        self.writes(path)?;
+        let path = if self.is_shard() { Path::new("/dev/null") } else { path };
+        Ok(OutputFile::create_beside(path, &self.output)?)
     }
 
     /// Begins an output folder.

@@ -32,7 +32,13 @@ pub fn load_query(field: &[u8]) -> Option<NamedProfile> {
     let columns = pod_collect_to_vec(fields.next()?);
     let summary = try_pod_read_unaligned(fields.next()?).ok()?;
     let [rows, rows_kept] = try_pod_read_unaligned(fields.next()?).ok()?;
-    Some(NamedProfile { name, description, profile: Profile { columns, summary }, rows, rows_kept })
+    Some(NamedProfile {
+        name,
+        description,
+        profile: Profile { columns, summary, language: None },
+        rows,
+        rows_kept,
+    })
 }
 
 /// A hit without its alignment.

@@ -11,9 +11,10 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::{Pipeline, Place};
+use crate::base::checkpoint::UPDATE_CACHE;
 use crate::base::io::{AtPath, FileError, Hash, Hasher, hash_file, list_dir, resolve};
 use crate::base::progress::Monitor;
-use crate::db::hhsuite;
+use crate::db::{hhsuite, unlisted_parts};
 use crate::formats::reject::REJECTS;
 use crate::job::{Error, RunOptions};
 
@@ -42,7 +43,7 @@ pub(crate) fn parts(path: &Path) -> Vec<PathBuf> {
     }
 }
 
-/// The output whose checkpoint or list of rejects a path would be, by its name.
+/// The output whose checkpoint, cache or list of rejects a path would be, by its name.
 pub(super) fn keeper_of(path: &Path) -> Option<&Path> {
     let text = path.as_os_str().as_bytes();
     let output = match text.strip_suffix(b".checkpoint") {
@@ -52,7 +53,7 @@ pub(super) fn keeper_of(path: &Path) -> Option<&Path> {
             }
             _ => rest,
         },
-        None => text.strip_suffix(REJECTS.as_bytes())?,
+        None => [REJECTS, UPDATE_CACHE].iter().find_map(|end| text.strip_suffix(end.as_bytes()))?,
     };
     Some(Path::new(OsStr::from_bytes(output)))
 }
@@ -220,8 +221,12 @@ fn collect(
     let real = resolve(&path);
     if !above.contains(&real) {
         above.push(real.clone());
+        // An update that was killed may have left these, and they are no part of the database.
+        let unlisted = unlisted_parts(&path);
         for entry in list_dir(&path)? {
-            if !is_ignored(&real.join(entry.file_name().unwrap_or_default())) {
+            if !unlisted.contains(&entry)
+                && !is_ignored(&real.join(entry.file_name().unwrap_or_default()))
+            {
                 collect(entry, is_ignored, above, files)?;
             }
         }

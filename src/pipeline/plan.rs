@@ -257,7 +257,11 @@ impl<'a> Planner<'a> {
         output: &Place,
         record: &Record,
     ) -> Result<Standing, Error> {
-        if !replaced(output, record).is_empty() {
+        let is_unconfirmed = match step.stage.updates() {
+            true => self.is_updated_unrecorded(output, record)?,
+            false => !replaced(output, record).is_empty(),
+        };
+        if is_unconfirmed {
             return Ok(Standing::Unconfirmed);
         }
         let is_empty =
@@ -281,6 +285,19 @@ impl<'a> Planner<'a> {
             true => Standing::Replaceable,
             false => Standing::Changed,
         })
+    }
+
+    /// Whether a job had set out to update an output in place, and it is no longer as recorded.
+    pub fn is_updated_unrecorded(
+        &mut self,
+        output: &Place,
+        record: &Record,
+    ) -> Result<bool, Error> {
+        if !record.writing.contains_key(&output.key()) || !output.exists() {
+            return Ok(false);
+        }
+        let made = record.outputs.get(&output.key()).and_then(|made| made.checksum.as_ref());
+        Ok(made != Some(&self.hashes.of_output(output)?.0.to_string()))
     }
 
     /// The [`replaced`] files of an output, unless it still has the content that was recorded.

@@ -156,7 +156,7 @@ impl<'a> Run<'a> {
         let clock = Instant::now();
         let (result, peak) = peak::measure(|| match job.shard {
             Some(_) => Ok((stage.run_as(name, reason, self.monitor)?, None)),
-            None => self.write(step, &stage, reason).map(|(summary, read)| (summary, Some(read))),
+            None => self.write(step, stage, reason).map(|(summary, read)| (summary, Some(read))),
         });
         (job.seconds, job.peak_memory_bytes) = (clock.elapsed().as_millis() as f64 / 1000.0, peak);
         match result {
@@ -172,6 +172,8 @@ impl<'a> Run<'a> {
                 // The first error says more than a failure to record it would.
                 let _ = self.save(|record| {
                     let outputs = step.outputs.iter().filter(|_| job.shard.is_none());
+                    // An update keeps the inode of its output.
+                    let outputs = outputs.filter(|_| !step.stage.updates());
                     let untouched =
                         outputs.filter(|it| record.writing.get(&it.key()) == Some(&inodes(it)));
                     let ended = Vec::from_iter(untouched.map(|it| Change::Writing(it.key(), None)));
@@ -186,12 +188,19 @@ impl<'a> Run<'a> {
     fn write(
         &mut self,
         step: &Step,
-        stage: &Stage,
+        mut stage: Stage,
         reason: Option<&str>,
     ) -> Result<(Summary, (Fingerprint, Vec<String>)), Error> {
         let (read, record) = (self.planner.fingerprint(step)?, &self.file.record);
         let (mut changes, mut doubtful) = (Vec::new(), Vec::new());
         for output in &step.outputs {
+            // An update reads its output, so that cannot be set aside. Repeating it changes nothing.
+            if stage.updates() {
+                stage.run_options().only_confirms =
+                    self.planner.is_updated_unrecorded(output, record)?;
+                changes.push(Change::Writing(output.key(), Some(inodes(output))));
+                continue;
+            }
             match self.planner.unconfirmed(output, record)? {
                 files if files.is_empty() => {
                     changes.push(Change::Writing(output.key(), Some(inodes(output))));

@@ -13,7 +13,9 @@ use crate::engine::search::{Found, SearchParams, align_pair};
 use crate::formats::{Duplicates, InputOptions, MsaFormat, field};
 use crate::input::Inputs;
 use crate::job::with_job;
-use crate::job::{Error, Paths, ProfileOptions, RunOptions, StageOptions, Summary};
+use crate::job::{
+    Error, LanguageOptions, Paths, ProfileOptions, RunOptions, StageOptions, Summary,
+};
 use crate::output::fields::HitColumns;
 use crate::output::hits::{Document, HitFormat, Match, Named, Report};
 
@@ -62,6 +64,10 @@ pub struct AlignOptions {
     #[command(flatten)]
     #[serde(flatten)]
     pub reading: InputOptions,
+    /// Whether profiles get the language model's features.
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub language: LanguageOptions,
     /// How the stage runs.
     #[command(flatten)]
     #[serde(flatten)]
@@ -81,7 +87,10 @@ impl AlignOptions {
 
     /// The format of lined-up sequences, if the options ask for those.
     fn rows_format(&self) -> Option<MsaFormat> {
-        let named = MsaFormat::of_path(&self.output).filter(|_| self.format == HitFormat::Auto);
+        let holds_rows =
+            |format: &MsaFormat| !matches!(format, MsaFormat::Ffindex | MsaFormat::Hmmer);
+        let named = MsaFormat::of_path(&self.output).filter(holds_rows);
+        let named = named.filter(|_| self.format == HitFormat::Auto);
         self.msa_format.or(named).or(self.trim.then_some(MsaFormat::Stockholm))
     }
 
@@ -102,7 +111,10 @@ impl StageOptions for AlignOptions {
     fn paths(&mut self) -> Paths<'_> {
         let inputs = [&mut self.query, &mut self.target].into_iter();
         Paths {
-            inputs: inputs.chain(&mut self.profiles.models).collect(),
+            inputs: inputs
+                .chain(&mut self.profiles.models)
+                .chain(&mut self.language.weights)
+                .collect(),
             outputs: vec![&mut self.output],
         }
     }
@@ -128,6 +140,7 @@ impl StageOptions for AlignOptions {
             None => self.format.check(&self.output)?,
         }
         self.params().check()?;
+        self.language.check()?;
         self.profiles.check()
     }
 }
@@ -146,13 +159,21 @@ pub fn align(options: &AlignOptions, monitor: &Monitor) -> Result<Summary, Error
             read_one(&inputs, &options.query, monitor)
         };
         if let Some(format) = options.rows_format().or(by_content) {
+            if options.language.language_model {
+                return Err(Error::option(
+                    "language-model",
+                    "is for two profiles, not for lined-up sequences",
+                ));
+            }
             let family = read_query(options.reading.for_families())?;
             return rows::line_up(job, family, &targets, options.trim, format);
         }
-        let (query, target_msa) =
-            (read_query(reading)?, read_one(&targets, &options.target, monitor)?);
+        let query = read_query(reading)?;
+        let target_msa = read_one(&targets, &options.target, monitor)?;
         let profiler = options.profiles.profiler(FilterParams::default(), &mut job)?;
-        let (query, target) = (profiler.profile(&query), profiler.profile(&target_msa));
+        let profiler = options.language.equip(profiler, &mut job);
+        let language = profiler.embeds.then(|| profiler.language(monitor)).transpose()?;
+        let [query, target] = [&query, &target_msa].map(|msa| profiler.profile_with(msa, language));
         let mut output = job.create_file(&options.output)?;
 
         let (target, format) =

@@ -30,7 +30,7 @@ use crate::job::origin;
 use crate::job::results::Results;
 use crate::job::{
     Error, MemorySize, Paths, Plan, ProfileOptions, RunOptions, Sharing, StageOptions, Summary,
-    with_job,
+    WeightsOptions, with_job,
 };
 use crate::output::annotation::{Report, Settings, Totals};
 use crate::output::fields::labels;
@@ -98,6 +98,10 @@ pub struct AnnotateOptions {
     /// A folder of models from `hhforge train`, to use in place of the databases' own
     #[arg(long, value_name = "DIR", help_heading = "Search")]
     pub models: Option<PathBuf>,
+    /// Where the language model's weights are.
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub language: WeightsOptions,
     /// How the stage runs.
     #[command(flatten)]
     #[serde(flatten)]
@@ -154,7 +158,7 @@ impl AnnotateOptions {
 
 impl StageOptions for AnnotateOptions {
     const NAME: &'static str = "annotate";
-    const REVISION: u32 = 3;
+    const REVISION: u32 = 4;
 
     fn paths(&mut self) -> Paths<'_> {
         let databases = self.databases.iter_mut().chain(&mut self.msa_databases);
@@ -163,6 +167,7 @@ impl StageOptions for AnnotateOptions {
             .iter_mut()
             .chain(databases)
             .chain(&mut self.models)
+            .chain(&mut self.language.weights)
             .chain(&mut self.dna_models)
             .chain(&mut self.bins)
             .chain(&mut self.depths)
@@ -199,6 +204,7 @@ pub fn annotate(options: &AnnotateOptions, monitor: &Monitor) -> Result<Summary,
             .then(|| job.engine("msa-db", &options.msa_databases, &profiles));
         let (homologs, engine) =
             (homologs.transpose()?, job.engine("database", &options.databases, &profiles)?);
+        let engine = engine.with_language_model(options.language.model());
         let dna = options.dna_models.as_deref().map(|path| job.dna_engine(path, SSV_PVALUE));
         let (dna, rejects) = dna.transpose()?.unzip();
         let dna_origin = options.dna_models.as_deref().map(origin::read).transpose()?.flatten();
@@ -230,6 +236,8 @@ pub fn annotate(options: &AnnotateOptions, monitor: &Monitor) -> Result<Summary,
         for (label, cutoffs) in labels(engine.databases()).iter().zip(annotator.cutoffs()) {
             monitor.note(format!("annotate: the rule of {label} is {}", RuleCounts::of(&cutoffs)));
         }
+        // Weights that cannot be had end the run now, and not after the first tiers.
+        engine.language(options.search.may_embed() && !job.is_merge())?;
         let is_deep = options.search.mode == Tier::Deep;
         let mut sharing = Sharing::InTurn;
         if is_deep || options.dark_families {

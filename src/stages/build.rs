@@ -11,7 +11,10 @@ use crate::formats::{Duplicates, InputOptions};
 use crate::input::{Source, Tables};
 use crate::job::encoding::{self, Build};
 use crate::job::options::path_list;
-use crate::job::{Error, Paths, ProfileOptions, RunOptions, StageOptions, Summary, with_job};
+use crate::job::update::database::update;
+use crate::job::{
+    Error, LanguageOptions, Paths, ProfileOptions, RunOptions, StageOptions, Summary, with_job,
+};
 
 /// Build a profile database from alignments or sequences
 #[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]
@@ -21,6 +24,8 @@ use crate::job::{Error, Paths, ProfileOptions, RunOptions, StageOptions, Summary
   hhforge build proteins.fa.gz -o proteins.db
   hhforge build Pfam-A.seed.gz --fields Pfam-A.clans.tsv.gz -o pfam.db
   hhforge build profiles/ --fields ko_list -o kofam.db
+  hhforge build msas/ --language-model -o families.db
+  hhforge build msas/ --update -o families.db
   hhforge build families.db -o families.db    # again, with this release's models")]
 #[non_exhaustive]
 pub struct BuildOptions {
@@ -47,6 +52,9 @@ pub struct BuildOptions {
     /// Store a profile for every entry, even if very many have only one or two rows
     #[arg(long)]
     pub all_profiles: bool,
+    /// Change only the entries of DB that differ from INPUT, in place
+    #[arg(long)]
+    pub update: bool,
     /// How profiles are made. A database as the input keeps its filter unless one is given.
     #[command(flatten)]
     #[serde(flatten)]
@@ -55,6 +63,10 @@ pub struct BuildOptions {
     #[command(flatten)]
     #[serde(flatten)]
     pub reading: InputOptions,
+    /// Whether profiles get the language model's features.
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub language: LanguageOptions,
     /// How the stage runs.
     #[command(flatten)]
     #[serde(flatten)]
@@ -78,11 +90,16 @@ impl StageOptions for BuildOptions {
 
     fn paths(&mut self) -> Paths<'_> {
         let inputs = self.inputs.iter_mut().chain(&mut self.profiles.models);
+        let inputs = inputs.chain(&mut self.language.weights);
         Paths { inputs: inputs.chain(&mut self.fields).collect(), outputs: vec![&mut self.output] }
     }
 
     fn writes_folder(&self) -> bool {
         true
+    }
+
+    fn updates(&self) -> bool {
+        self.update
     }
 
     fn models(&self) -> Option<String> {
@@ -95,6 +112,7 @@ impl StageOptions for BuildOptions {
 
     fn check(&self) -> Result<(), Error> {
         encoding::check_output(&self.output)?;
+        self.language.check()?;
         self.profiles.check()
     }
 }
@@ -109,13 +127,16 @@ pub fn build(options: &BuildOptions, monitor: &Monitor) -> Result<Summary, Error
         };
         job.fingerprint.ignore_option("rule");
         let build = Build {
-            profiler: options.profiles.profiler(base, &mut job)?,
+            profiler: options.language.equip(options.profiles.profiler(base, &mut job)?, &mut job),
             tables: Tables::read(&source.tables(&options.fields))?.with_rule(options.rule),
             sources: source.names(&options.inputs),
             duplicates: options.duplicates,
             has_blocks: !options.no_blocks,
             all_profiles: options.all_profiles,
         };
-        build.run(&job, &source)
+        match options.update {
+            true => update(build, &mut job, &source),
+            false => build.run(&job, &source),
+        }
     })
 }

@@ -2,25 +2,32 @@
 
 mod entries;
 mod members;
+mod old;
 mod reading;
+mod update;
 
 use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
+use crate::base::checkpoint::Phases;
+use crate::base::io::resolve;
 use crate::base::progress::Monitor;
 use crate::engine::cluster::{self, Thresholds};
 use crate::formats::{Duplicates, InputOptions};
-use crate::job::clusters::{Clustered, FOLDER_KIND};
+use crate::job::clusters::{Clustered, FOLDER_KIND, Records};
 use crate::job::options::path_list;
 use crate::job::{Error, MemorySize, Paths, RunOptions, StageOptions, Summary, with_job};
 use members::Table;
+use old::Old;
+use update::Update;
 
 /// Group sequences into families, each with an alignment and a consensus
 #[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 #[command(after_help = "Examples:
   hhforge cluster proteins.fa.gz -o families
+  hhforge cluster newer-proteins.fa.gz --update families -o families
   hhforge cluster proteins.fa.gz --members mmseqs_cluster.tsv -o families
   hhforge cluster chains --identity 0.7 --representatives structures -o pdb70")]
 #[non_exhaustive]
@@ -41,6 +48,10 @@ pub struct ClusterOptions {
     /// TSV, or a members.tsv
     #[arg(long, value_name = "FILE")]
     pub members: Option<PathBuf>,
+    /// An earlier output, whose families keep their names and the members that INPUT still has.
+    /// It may be the output itself, which the first run makes
+    #[arg(long, value_name = "OLD")]
+    pub update: Option<PathBuf>,
     /// What stands for a family in the output
     #[arg(long, value_name = "KIND", value_enum, default_value_t)]
     pub representatives: Representatives,
@@ -86,9 +97,11 @@ impl ClusterOptions {
 impl StageOptions for ClusterOptions {
     const NAME: &'static str = "cluster";
     const REVISION: u32 = 3;
+    const IN_PLACE: bool = true;
 
     fn paths(&mut self) -> Paths<'_> {
-        let inputs = self.inputs.iter_mut().chain(&mut self.members).collect();
+        let inputs =
+            self.inputs.iter_mut().chain(&mut self.members).chain(&mut self.update).collect();
         Paths { inputs, outputs: vec![&mut self.output] }
     }
 
@@ -96,11 +109,18 @@ impl StageOptions for ClusterOptions {
         true
     }
 
+    fn updates(&self) -> bool {
+        self.update.as_ref().is_some_and(|old| resolve(old) == resolve(&self.output))
+    }
+
     fn resolve(&mut self) {
         (self.reading, self.memory) = (self.reading.for_families(), None);
     }
 
     fn check(&self) -> Result<(), Error> {
+        if self.members.is_some() && self.update.is_some() {
+            return Err(Error::option("update", "has no effect beside members; leave one out"));
+        }
         let usual = Self::default();
         for (key, share, usual) in [
             ("identity", self.identity, usual.identity),
@@ -124,19 +144,22 @@ pub fn cluster(options: &ClusterOptions, monitor: &Monitor) -> Result<Summary, E
         let inputs = job.inputs("input", &options.inputs, options.reading)?;
         let table = options.members.as_ref().map(|path| Table::read(path, &mut job)).transpose()?;
         let folder = job.create_folder(&options.output, FOLDER_KIND)?;
+        let thresholds = Thresholds { identity: options.identity, coverage: options.coverage };
+        let open = |old| Update::open(old, options.updates(), thresholds, &mut job);
+        let update = options.update.as_deref().map(open).transpose()?;
         let (mut results, records) = reading::read(&job, &inputs, options.duplicates)?;
-        let sequences = records.sequences();
+        let old = update.as_ref().map(|it| results.keep(|| it.read(&records, results.scratch())));
+        let old = old.transpose()?;
+        let starts_afresh = update.as_ref().is_some_and(|update| update.starts_afresh);
+        let kept = old.as_ref().filter(|old| old.len() > 0 && !starts_afresh);
         let given = table.map(|table| table.representatives(&records, |it| results.reject(it)));
         let given = given.transpose()?;
         let (clustered, consensuses) = results.phases(|phases| {
-            let thresholds = Thresholds { identity: options.identity, coverage: options.coverage };
-            let places = match &given {
-                Some(given) => cluster::align(sequences, given, phases)?,
-                None => cluster::cluster(sequences, thresholds, phases)?,
-            };
-            let clustered = Clustered::new(&records, places, phases)?;
+            let clustered = families(&records, given.as_deref(), kept, thresholds, phases)?;
+            let known = |it: usize| kept?.consensus(clustered.name(it), clustered.families.get(it));
             let has_alignments = options.representatives == Representatives::Alignments;
-            let consensuses = has_alignments.then(|| clustered.consensuses(phases)).transpose()?;
+            let consensuses = has_alignments.then(|| clustered.consensuses(known, phases));
+            let consensuses = consensuses.transpose()?;
             Ok((clustered, consensuses))
         })?;
         results.publish(|results| {
@@ -149,7 +172,32 @@ pub fn cluster(options: &ClusterOptions, monitor: &Monitor) -> Result<Summary, E
             }
             let count = clustered.families.len();
             monitor.total(format!("{count} {}", if count == 1 { "family" } else { "families" }));
+            if let Some((update, old)) = update.as_ref().zip(old.as_ref()) {
+                update.write(&folder, old, &clustered, monitor)?;
+            }
             results.commit_dir(folder)
         })
     })
+}
+
+/// The families with the `given` representatives, or those that grow out of the `old`, or else new
+/// ones.
+fn families<'a>(
+    records: &'a Records,
+    given: Option<&[u32]>,
+    old: Option<&Old>,
+    thresholds: Thresholds,
+    phases: &mut Phases<'_>,
+) -> Result<Clustered<'a>, Error> {
+    let sequences = records.sequences();
+    let places = match (given, old) {
+        (Some(given), _) => cluster::align(sequences, given, phases)?,
+        (None, None) => cluster::cluster(sequences, thresholds, phases)?,
+        (None, Some(old)) => {
+            let (places, heads) = cluster::update(sequences, &old.earlier, thresholds, phases)?;
+            let name = |head: u32| old.name_for(head, &heads, records);
+            return Clustered::new(records, places, phases)?.named(name, phases);
+        }
+    };
+    Clustered::new(records, places, phases)
 }

@@ -170,6 +170,10 @@ fn info(database: &Database) -> String {
     let FilterParams { identity, coverage, query_identity, diversity } = recipe.filter.into();
     let removed = manifest.segments.iter().filter_map(|segment| segment.removed.as_ref());
     let yes_or_no = |yes| if yes { "yes" } else { "no" }.to_owned();
+    let language = match database.has_lost_language() {
+        true => "lost in an update by an earlier hhforge; `hhforge db upgrade` restores it".into(),
+        false => yes_or_no(database.has_language()),
+    };
     let mut lines = vec![
         ("format-version", manifest.version.to_string()),
         ("checksum", manifest.checksum.clone()),
@@ -180,6 +184,7 @@ fn info(database: &Database) -> String {
         ("blocks", yes_or_no(database.layout().blocks)),
         ("word-index", yes_or_no(database.layout().words)),
         ("all-profiles", yes_or_no(database.columns_without_profiles() == 0)),
+        ("language-model", language),
         ("sources", recipe.sources.join(", ")),
         ("filter-identity", identity.to_string()),
         ("filter-coverage", coverage.to_string()),
@@ -194,6 +199,7 @@ fn info(database: &Database) -> String {
     lines.extend(recipe.origin.iter().flat_map(origin_lines));
     let models = if recipe.model_files.is_empty() { &recipe.models } else { &recipe.model_files };
     lines.extend(models.iter().map(|(name, id)| ("model", format!("{name} {id}"))));
+    lines.extend(recipe.language.iter().map(|it| ("weights", format!("sha256:{}", it.weights))));
     aligned(&lines)
 }
 

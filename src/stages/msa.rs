@@ -11,6 +11,8 @@ use std::path::PathBuf;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use crate::base::checkpoint::fields;
+use crate::base::io::is_stream;
 use crate::base::progress::Monitor;
 use crate::bio::msa::Msa;
 use crate::db::Database;
@@ -20,11 +22,13 @@ use crate::input::Source;
 use crate::job::memory::{self, Demand, Extent, MemorySize};
 use crate::job::options::path_list;
 use crate::job::preset::Preset;
-use crate::job::queries::{self, BATCH_BYTES};
-use crate::job::saved::saved_pass;
+use crate::job::queries::{self, BATCH_BYTES, Read};
+use crate::job::results::Outcome;
+use crate::job::saved::{malformed, saved_pass};
+use crate::job::update::queries::Cache;
 use crate::job::{Error, Paths, Plan, ProfileOptions, RunOptions, StageOptions, Summary, with_job};
 use output::{Layout, Output};
-use report::{Reporter, Tables};
+use report::{Record, Reporter, Tables};
 
 /// What a row is expected to hold besides its symbols.
 const HEADER_BYTES: u64 = 128;
@@ -61,6 +65,10 @@ pub struct MsaOptions {
     /// Also write a TSV with each query's rounds, hits and rows, and any limit that it met
     #[arg(long, value_name = "FILE")]
     pub query_table: Option<PathBuf>,
+    /// Search only the queries that the last run with --update did not have. Its results are kept
+    /// in OUT.update-cache, and serve while the options and the databases are the same
+    #[arg(long)]
+    pub update: bool,
     /// Say how many targets each step of the search passed on
     #[arg(long)]
     pub stats: bool,
@@ -126,7 +134,7 @@ impl MsaOptions {
 
 impl StageOptions for MsaOptions {
     const NAME: &'static str = "msa";
-    const REVISION: u32 = 2;
+    const REVISION: u32 = 3;
 
     fn paths(&mut self) -> Paths<'_> {
         let inputs = self.queries.iter_mut().chain(&mut self.databases);
@@ -154,6 +162,9 @@ impl StageOptions for MsaOptions {
         if self.databases.is_empty() {
             return Err(Error::option("database", "is empty; give at least one"));
         }
+        if self.update && is_stream(&self.output) {
+            return Err(Error::option("update", "needs an output that is a file or a folder"));
+        }
         Layout::of(&self.output, self.format)?;
         self.iteration.check()?;
         self.profiles.check()
@@ -171,6 +182,8 @@ pub fn msa(options: &MsaOptions, monitor: &Monitor) -> Result<Summary, Error> {
         let databases = engine.databases();
         let reporter =
             Reporter::new(databases, options.hits.is_some().then(|| job.labels(databases)));
+        let cache = options.update.then(|| Cache::open(&mut job)).transpose()?;
+        let next_cache = cache.as_ref().map(|cache| cache.create_next(&mut job)).transpose()?;
         let source =
             job.source(Source::open(&options.queries, options.reading.for_queries(), monitor)?)?;
         let mut output = Output::create(&mut job, &options.output, layout, &source)?;
@@ -184,8 +197,7 @@ pub fn msa(options: &MsaOptions, monitor: &Monitor) -> Result<Summary, Error> {
         let (plan, spare) = memory::fit(&job, plan, options.memory, &source, demand)?;
         let iteration = engine.iteration(&options.iteration, spare);
         let families = source.families(Duplicates::Rename, monitor);
-        let units = queries::batches(families, iteration.batch_columns(), monitor);
-        let results = job.run(plan, units, |batch, outcome| {
+        let search = |batch: Vec<Read>, outcome: &mut Outcome<'_, '_>| {
             let usable = batch.into_iter().filter_map(|read| outcome.count(read).transpose());
             let queries: Vec<Msa> = usable.collect::<Result<_, _>>()?;
             let is_long = iteration.is_long(queries.iter().map(Msa::columns).sum());
@@ -198,10 +210,26 @@ pub fn msa(options: &MsaOptions, monitor: &Monitor) -> Result<Summary, Error> {
                 outcome.bytes.extend(record?);
             }
             Ok(())
-        })?;
+        };
+        let columns = iteration.batch_columns();
+        let results = match &cache {
+            Some(cache) => cache.run(&job, plan, (families, columns), search)?,
+            None => job.run(plan, queries::batches(families, columns, monitor), search)?,
+        };
 
         results.publish(|results| {
-            output.write(&results, |record| tables.add(record))?;
+            let mut write = |field: &[u8]| {
+                let record = Record::load(field).ok_or_else(malformed)?;
+                output.write(&record)?;
+                tables.add(&record)
+            };
+            match cache.as_ref().zip(next_cache) {
+                Some((cache, next)) => cache.for_each(&results, next, monitor, write)?,
+                None => {
+                    results.units().try_for_each(|unit| fields(&unit?).try_for_each(&mut write))?
+                }
+            }
+            output.finish()?;
             let totals = tables.commit()?;
             let mut summary = output.commit(results)?;
             summary.rejected += databases.iter().map(Database::lost).sum::<u64>();

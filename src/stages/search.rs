@@ -19,7 +19,9 @@ use crate::input::Source;
 use crate::job::memory::{self, Demand, Extent, MemorySize};
 use crate::job::options::path_list;
 use crate::job::preset::Preset;
-use crate::job::{Error, Paths, Plan, ProfileOptions, RunOptions, Sharing, StageOptions, Summary};
+use crate::job::{
+    Error, Paths, Plan, ProfileOptions, RunOptions, Sharing, StageOptions, Summary, WeightsOptions,
+};
 use crate::job::{queries, with_job};
 use crate::output::hits::HitFormat;
 use report::Reporter;
@@ -70,6 +72,10 @@ pub struct SearchOptions {
     #[command(flatten)]
     #[serde(flatten)]
     pub reading: InputOptions,
+    /// Where the language model's weights are.
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub language: WeightsOptions,
     /// How the stage runs.
     #[command(flatten)]
     #[serde(flatten)]
@@ -106,12 +112,15 @@ impl SearchOptions {
 
 impl StageOptions for SearchOptions {
     const NAME: &'static str = "search";
-    const REVISION: u32 = 2;
+    const REVISION: u32 = 3;
 
     fn paths(&mut self) -> Paths<'_> {
         let inputs = self.queries.iter_mut().chain(&mut self.databases);
         Paths {
-            inputs: inputs.chain(&mut self.profiles.models).collect(),
+            inputs: inputs
+                .chain(&mut self.profiles.models)
+                .chain(&mut self.language.weights)
+                .collect(),
             outputs: [&mut self.output].into_iter().chain(&mut self.query_table).collect(),
         }
     }
@@ -143,6 +152,7 @@ pub fn search(options: &SearchOptions, monitor: &Monitor) -> Result<Summary, Err
     with_job(options, monitor, |mut job| {
         job.reads(options.preset.file.clone())?;
         let engine = job.engine("database", &options.databases, &options.profiles)?;
+        let engine = engine.with_language_model(options.language.model());
         let databases = engine.databases();
         let format = options.format.resolve(&options.output, HitFormat::Tsv);
         let (templates, labels) = (engine.templates(&options.search)?, job.labels(databases));
@@ -166,13 +176,17 @@ pub fn search(options: &SearchOptions, monitor: &Monitor) -> Result<Summary, Err
             let (own, all) = (own.count(), slices.len());
             monitor.note(format!("shard {shard} has {own} of the databases' {all} slice(s)"));
         }
-        let demand = |extent| options.demand(databases, extent);
+        let demand = |extent| match options.demand(databases, extent) {
+            demand if searcher.embeds() => demand.with_language_model(),
+            demand => demand,
+        };
         let (plan, _) = memory::fit(&job, plan, options.memory, &source, demand)?;
+        let language = engine.language(!options.search.no_language_model && !job.is_merge())?;
         let families = source.families(Duplicates::Rename, monitor);
         let units =
             batches::units(queries::batches(families, searcher.batch_columns(), monitor), &slices);
         let results = job.run(plan, units, |(batch, slice), outcome| {
-            let queries = batch.queries(engine.profiler(), monitor)?;
+            let queries = batch.queries(engine.profiler(), language, monitor)?;
             if slice == 0 {
                 outcome.records += queries.len() as u64;
                 for reject in &batch.rejects {

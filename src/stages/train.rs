@@ -12,9 +12,13 @@ use crate::base::checkpoint::Unit;
 use crate::base::progress::Monitor;
 use crate::bio::models::{ModelKind, Models};
 use crate::bio::msa::Msa;
+use crate::engine::LanguageModel;
+use crate::engine::encode::Encoder;
+use crate::engine::encode::language::Head;
 use crate::engine::train::labels::{BadLine, parse_labels, parse_references};
 use crate::engine::train::{AlphabetTraining, CalibrationTraining, ContextTraining};
-use crate::engine::train::{FeatureTraining, Lever, RankingTraining, StructureTraining, Training};
+use crate::engine::train::{Embedder, FeatureTraining, LanguageTraining, Lever, Pool};
+use crate::engine::train::{RankingTraining, StructureTraining, Training};
 use crate::formats::{Duplicates, InputOptions, cells};
 use crate::job::{Error, Paths, Plan, RunOptions, StageOptions, Summary, with_job};
 
@@ -45,13 +49,14 @@ pub struct TrainOptions {
     /// The folder of models to build on [default: the built-in ones]
     #[arg(long, value_name = "DIR")]
     pub models: Option<PathBuf>,
-    /// For calibration and ranking: lines of an alignment's name and its SCOP class
+    /// For the calibrations, the rankings and language: lines of an alignment's name and its SCOP class
     #[arg(long, value_name = "FILE")]
     pub labels: Option<PathBuf>,
-    /// For features: lines of two names and, last, their structural alignment as a CIGAR string
+    /// For features and language: lines of two names and, last, their structural alignment as a
+    /// CIGAR string
     #[arg(long, value_name = "FILE")]
     pub pairs: Option<PathBuf>,
-    /// Steps of descent; rounds for the alphabet; queries for the calibration and the ranking
+    /// Steps of descent; rounds for the alphabet; queries for a calibration or a ranking
     /// [default: as for the built-in model]
     #[arg(long, value_name = "N")]
     pub steps: Option<NonZeroUsize>,
@@ -61,6 +66,10 @@ pub struct TrainOptions {
     /// For calibration: leave this out of the score, to measure what it adds; may be repeated
     #[arg(long, value_name = "LEVER", value_enum)]
     pub without: Vec<Lever>,
+    /// For the three language models: the folder with ESM-2's weights [default: $HHFORGE_WEIGHTS, or
+    /// the cache, to which they are downloaded]
+    #[arg(long, value_name = "DIR")]
+    pub weights: Option<PathBuf>,
     /// How the inputs are read.
     #[command(flatten)]
     #[serde(flatten)]
@@ -86,28 +95,47 @@ impl TrainOptions {
         self.model.ok_or_else(|| Error::option("model", "is missing; name the model to train"))
     }
 
-    fn training(&self, msas: &[Msa], base: &Models) -> Result<Box<dyn Training>, Error> {
+    fn training(
+        &self,
+        msas: &[Msa],
+        base: &Models,
+        monitor: &Monitor,
+    ) -> Result<Box<dyn Training>, Error> {
         let (seed, steps) = (self.seed, self.steps.map(NonZeroUsize::get));
         let labels = table(self.labels.as_deref(), |text| parse_labels(text, msas))?;
         fn boxed(training: impl Training + 'static) -> Box<dyn Training> {
             Box::new(training)
         }
-        let training = match self.kind()? {
+        let references = || table(self.pairs.as_deref(), |text| parse_references(text, msas));
+        let (kind, language_model) = (self.kind()?, LanguageModel::new(self.weights.clone()));
+        let embedder = match base.get(ModelKind::Language).filter(|_| kind.needs_weights()) {
+            Some(head) => Some(Embedder::new(language_model.get(monitor)?, Head::from_model(head))),
+            None => None,
+        };
+        let pool = || Pool::new(msas, &labels, (base, embedder.as_ref()), seed);
+        let training = match kind {
             ModelKind::Context => ContextTraining::new(msas, seed, steps).map(boxed),
             ModelKind::SecondaryStructure => {
                 StructureTraining::new(msas, base.clone(), seed, steps).map(boxed)
             }
             ModelKind::Features => {
-                let references = table(self.pairs.as_deref(), |text| parse_references(text, msas))?;
-                FeatureTraining::new(msas, references, base, (seed, steps)).map(boxed)
+                FeatureTraining::new(msas, references()?, base, (seed, steps)).map(boxed)
             }
             ModelKind::Alphabet => AlphabetTraining::new(msas, base, seed, steps).map(boxed),
             ModelKind::Calibration => {
-                CalibrationTraining::new(msas, &labels, base, &self.without, (seed, steps))
-                    .map(boxed)
+                CalibrationTraining::new(&pool(), &self.without, (seed, steps)).map(boxed)
             }
-            ModelKind::Ranking => {
-                RankingTraining::new(msas, &labels, base, (seed, steps)).map(boxed)
+            ModelKind::LanguageCalibration => {
+                let pool = pool().with_biased_families();
+                CalibrationTraining::new(&pool, &[], (seed, steps)).map(boxed)
+            }
+            ModelKind::Ranking | ModelKind::LanguageRanking => {
+                let (pool, encoder) = (pool().with_biased_families(), Encoder::new(base.clone()));
+                RankingTraining::new(&pool, &encoder, (seed, steps)).map(boxed)
+            }
+            ModelKind::Language => {
+                let (references, esm) = (references()?, language_model.get(monitor)?);
+                LanguageTraining::new((msas, &labels), references, esm, (seed, steps)).map(boxed)
             }
             ModelKind::Genes => unreachable!("genes are not learnt from alignments"),
         };
@@ -126,11 +154,13 @@ fn table<T>(
 
 impl StageOptions for TrainOptions {
     const NAME: &'static str = "train";
-    const REVISION: u32 = 2;
+    const REVISION: u32 = 3;
     const SPREADS: bool = false;
 
     fn paths(&mut self) -> Paths<'_> {
-        let others = [&mut self.models, &mut self.labels, &mut self.pairs].into_iter().flatten();
+        let others = [&mut self.models, &mut self.labels, &mut self.pairs, &mut self.weights]
+            .into_iter()
+            .flatten();
         Paths {
             inputs: self.inputs.iter_mut().chain(others).collect(),
             outputs: vec![&mut self.output],
@@ -142,6 +172,7 @@ impl StageOptions for TrainOptions {
     }
 
     fn resolve(&mut self) {
+        self.weights = None;
         self.reading = self.reading.for_families();
     }
 
@@ -153,11 +184,17 @@ impl StageOptions for TrainOptions {
 
     fn check(&self) -> Result<(), Error> {
         let kind = self.kind()?;
-        let (features, calibration) = (kind == ModelKind::Features, kind == ModelKind::Calibration);
+        let calibration = kind == ModelKind::Calibration;
+        let needs_labels = calibration || kind == ModelKind::Ranking || kind.needs_weights();
         let options = [
-            ("labels", self.labels.is_some(), calibration || kind == ModelKind::Ranking),
+            ("labels", self.labels.is_some(), needs_labels),
             ("models", self.models.is_some(), self.models.is_some() && kind != ModelKind::Genes),
-            ("pairs", self.pairs.is_some(), features),
+            (
+                "pairs",
+                self.pairs.is_some(),
+                matches!(kind, ModelKind::Features | ModelKind::Language),
+            ),
+            ("weights", self.weights.is_some(), self.weights.is_some() && kind.needs_weights()),
             ("without", !self.without.is_empty(), calibration && !self.without.is_empty()),
         ];
         match options.into_iter().find(|(_, given, needed)| given != needed) {
@@ -204,7 +241,7 @@ pub fn train(options: &TrainOptions, monitor: &Monitor) -> Result<Summary, Error
                     msas.extend(outcome.count(parsed)?);
                 }
             }
-            let training = options.training(&msas, &models)?;
+            let training = options.training(&msas, &models, monitor)?;
             let (units, mut state) = (training.units(), Vec::new());
             for unit in 0..units {
                 state = outcome.steps.next(1.0 / (units + 1) as f64, || {

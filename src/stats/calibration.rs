@@ -1,4 +1,4 @@
-//! From scores to P-values and probabilities.
+//! How high two profiles score by chance.
 //!
 //! The chance scores of a pair follow a Gumbel distribution, `P(S > s) = 1 - exp(-exp(-z))` with
 //! `z = (s - location) / scale`. Each profile carries its own share of both parameters, which a
@@ -9,13 +9,16 @@
 //! location = a_q + a_t + c_q · c_t        ln scale = b_q + b_t
 //! ```
 //!
-//! Viterbi scores, which choose the candidates, have an `a` and a `b` of their own.
+//! Viterbi scores, which choose the candidates, have an `a` and a `b` of their own. This
+//! distribution puts all scores on one scale; the P-value comes from the [ranking model](super::ranking).
 
 use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 
 use super::Panel;
+use super::probability::Probabilities;
+use crate::align::profile::{Candidate, Columns};
 use crate::bio::alphabet::{AMINO_ACIDS, BACKGROUND, Distribution, encode};
 use crate::bio::models::{ModelFile, ModelKind, Network, Track};
 use crate::bio::profile::{CALIBRATION_VALUES, Column, FEATURES};
@@ -30,23 +33,6 @@ pub const FINAL: usize = 2;
 pub const AFFINITY: Range<usize> = 4..CALIBRATION_VALUES;
 /// Inputs of the network.
 pub const DESCRIPTION: usize = crate::bio::models::CALIBRATION_INPUTS;
-/// The natural logarithms of the E-values at which the probability is tabulated.
-pub const KNOTS: [f32; 7] = [-40.0, -14.0, -7.0, -3.0, 0.0, 3.0, 12.0];
-
-/// The fit sees the tail from about `z` = 5 to 11. The wide scales in that range come from pairs
-/// that share a short motif or a pattern of helices and strands, which can only score so much.
-/// Carried on for ever, or added up for two long proteins, they would bury real domains.
-const TAIL_START: f32 = 5.0;
-const FAR_START: f32 = 11.0;
-const LARGEST_SCALE: f32 = 3.5;
-const FAR_SCALE: f32 = 2.0;
-
-/// Few proteins of length `L` have a [`bias`] above `ORDINARY_BIAS + SAMPLING_BIAS / sqrt(L)`. What
-/// a profile has beyond that raises and spreads its chance scores.
-const ORDINARY_BIAS: f32 = 0.35;
-const SAMPLING_BIAS: f32 = 3.5;
-const BITS_PER_BIAS: f32 = 12.0;
-const SPREAD_PER_BIAS: f32 = 0.9;
 
 /// The bits that two profiles score by chance for being of a kind, such as all-helical.
 #[inline]
@@ -55,7 +41,8 @@ pub fn affinity(query: &Placement, target: &Placement) -> f32 {
 }
 
 /// The distribution of a pair's chance scores.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
 pub struct Gumbel {
     /// The mode, in bits.
     pub location: f32,
@@ -78,22 +65,9 @@ impl Gumbel {
         self.location + z * self.scale
     }
 
-    /// The distribution with a scale of at most [`LARGEST_SCALE`], and the same start of its tail.
-    pub fn bounded(self) -> Self {
-        let scale = self.scale.min(LARGEST_SCALE);
-        Self { location: self.location + TAIL_START * (self.scale - scale), scale }
-    }
-
-    /// Like [`Self::log_pvalue`], but from [`FAR_START`] on the scale is at most [`FAR_SCALE`].
-    pub fn reported_log_pvalue(self, score: f32) -> f64 {
-        let beyond = (score - self.score_at(FAR_START)).max(0.0);
-        self.log_pvalue(score + beyond * (self.scale / FAR_SCALE - 1.0).max(0.0))
-    }
-
-    /// The natural logarithm of a score's P-value.
-    pub fn log_pvalue(self, score: f32) -> f64 {
-        let z = f64::from((score - self.location) / self.scale);
-        if z > 30.0 { -z } else { libm::log(-libm::expm1(-libm::exp(-z))) }
+    /// By how many scales a score lies above the mode.
+    pub fn z_of(self, score: f32) -> f32 {
+        (score - self.location) / self.scale
     }
 }
 
@@ -107,10 +81,17 @@ pub struct Settings {
     pub correlation: f32,
     /// The weight of the reversed query's excess score.
     pub reversal: f32,
-    /// The entries of the database on which the probability was fitted.
-    pub entries: f32,
-    /// The log-odds of homology at each of the [`KNOTS`].
-    pub log_odds: [f32; KNOTS.len()],
+    /// They serve a set that has no ranking model.
+    pub probabilities: Probabilities,
+}
+
+impl Settings {
+    /// A candidate's Forward score with the correlation term, in bits.
+    pub fn score(&self, candidate: &Candidate) -> f32 {
+        self.forward * candidate.forward
+            + (1.0 - self.forward) * candidate.viterbi
+            + self.correlation * candidate.correlation
+    }
 }
 
 /// The calibration model.
@@ -129,40 +110,19 @@ impl Calibration {
         const { assert!(size_of::<Settings>() == 4 * ModelKind::Calibration.numbers()) };
         Self {
             network: model.network.clone(),
-            panel: Panel::new(&bytemuck::pod_collect_to_vec(&model.bytes)),
+            panel: Panel::from_bytes(&model.bytes),
             settings: bytemuck::pod_read_unaligned(bytemuck::cast_slice(&model.numbers)),
         }
     }
 
     /// A profile's share of the null distribution.
-    pub fn place(&self, columns: &[Column], neff: f32) -> Placement {
+    pub fn place(&self, columns: Columns<'_>, neff: f32) -> Placement {
         let mut input = Track::new(1, DESCRIPTION);
         input.values_mut().copy_from_slice(&describe(columns, neff, &self.panel));
         let output = self.network.as_ref().map(|network| network.run(&input).1);
         let output = output.as_ref().map_or(&[0.0; CALIBRATION_VALUES][..], Track::values);
-        let mut placement = placement(columns.len(), output);
-        // A very biased profile scores low against the panel, but not against others of its kind.
-        let ordinary = ORDINARY_BIAS + SAMPLING_BIAS / (columns.len() as f32).sqrt();
-        let excess = (bias(&composition(columns)) - ordinary).max(0.0);
-        placement[FINAL] += BITS_PER_BIAS * excess;
-        placement[FINAL + 1] += SPREAD_PER_BIAS * excess;
-        placement
+        placement(columns.len(), output)
     }
-
-    /// The probability that a hit of this P-value is a homolog. A query has about as many remote
-    /// homologs in a large database as in the one of the fit, but fewer in a smaller one.
-    pub fn probability(&self, log_pvalue: f64, entries: usize) -> f32 {
-        let log_evalue = log_pvalue as f32 + libm::logf(self.settings.entries.max(entries as f32));
-        let (knot, share) = between_knots(log_evalue);
-        let odds = &self.settings.log_odds;
-        1.0 / (1.0 + libm::expf(-odds[knot] - share * (odds[knot + 1] - odds[knot])))
-    }
-}
-
-/// The knot below a value, and its share of the way to the next; the outer pieces go on for ever.
-pub fn between_knots(value: f32) -> (usize, f32) {
-    let knot = KNOTS[1..KNOTS.len() - 1].partition_point(|&knot| knot <= value);
-    (knot, (value - KNOTS[knot]) / (KNOTS[knot + 1] - KNOTS[knot]))
 }
 
 /// What each output of the network is multiplied by.
@@ -191,17 +151,17 @@ fn composition(columns: &[Column]) -> Distribution {
     shares
 }
 
-/// The summed differences from the background, 0 to 2.
-fn bias(composition: &Distribution) -> f32 {
-    composition.iter().zip(BACKGROUND).map(|(share, usual)| (share - usual).abs()).sum()
+/// The summed differences of the master sequence's composition from the background, 0 to 2.
+pub(super) fn composition_bias(columns: &[Column]) -> f32 {
+    composition(columns).iter().zip(BACKGROUND).map(|(share, usual)| (share - usual).abs()).sum()
 }
 
 /// The input of the network.
-pub fn describe(columns: &[Column], neff: f32, panel: &Panel) -> [f32; DESCRIPTION] {
+pub fn describe(columns: Columns<'_>, neff: f32, panel: &Panel) -> [f32; DESCRIPTION] {
     let length = columns.len() as f32;
-    let (composition, mut features) = (composition(columns), [0.0; FEATURES]);
+    let (composition, mut features) = (composition(&columns), [0.0; FEATURES]);
     let (mut own_score, mut strength, mut opening) = (0.0, 0.0, 0.0);
-    for column in columns {
+    for column in columns.iter() {
         for (sum, feature) in features.iter_mut().zip(column.features.map(f32::from)) {
             *sum += feature / (8.0 * length);
             strength += feature * feature / (512.0 * length);
@@ -221,7 +181,7 @@ pub fn describe(columns: &[Column], neff: f32, panel: &Panel) -> [f32; DESCRIPTI
         own_score - 1.5,
         strength,
         opening - 2.0,
-        2.0 * bias(&composition) - 1.0,
+        2.0 * composition_bias(&columns) - 1.0,
         3.0 * share(b"C").sqrt(),
         4.0 * share(b"AVILMF") - 1.5,
         4.0 * share(b"DEKRQ") - 1.0,

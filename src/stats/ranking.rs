@@ -1,135 +1,159 @@
-//! The final P-value of a borderline hit, from all that its alignment shows.
+//! The ranking model: one function from an alignment's [`Evidence`] to its P-value.
 //!
 //! Two pairs with one Forward score can be very different evidence: homologs match their conserved
-//! columns, share their pattern of buried residues, and align over whole domains. A logistic model
-//! weighs such [`features()`]. Its log-odds `L` have an exponential tail among unrelated pairs, so
+//! columns, share their pattern of buried residues, align over whole domains, and lose their score
+//! when one of them is reversed. The model's log-odds of homology are
 //!
 //! ```text
-//! z = -ln P = PIVOT + (L - location) / scale
+//! log-odds = strength + fade(strength) · (weights · features + network(features))
 //! ```
 //!
-//! with a location and a scale that are linear in the [`Covariates`] of the pair. The model has
-//! seen only borderline hits, so it may move the `z` of the Forward score by at most a
-//! [`shift_limit`], which falls to 0 for chance hits and for certain ones.
+//! The strength is the standard score, less the bias that the reversed query and the compositions show.
+//! The features fade out for strong hits, which need none. The [`Tail`] of the log-odds among
+//! unrelated pairs then gives the P-value.
 
-mod covariates;
-mod features;
+mod first_form;
+mod tail;
 
 use bytemuck::{Pod, Zeroable};
 
-pub use covariates::{COVARIATES, Covariates, OrderFeatures, covariates, order_features};
-pub use features::{HIT_FEATURES, HitFeatures, REALIGNMENT, features};
+pub use tail::{SEGMENTS, Tail, log_pvalue_of};
 
-use super::calibration::KNOTS;
-use crate::bio::models::{ModelFile, ModelKind};
-use crate::bio::profile::ProfileView;
+use super::calibration::{Gumbel, Settings};
+use super::covariates::{Outline, shortness};
+use super::dot;
+use super::evidence::Evidence;
+use super::features::{HIT_FEATURES, HitFeatures};
+use super::probability::Probabilities;
+use crate::bio::models::{ModelFile, ModelKind, Network, Track};
 
-/// The `z` at which the location is given: an E-value of 2 among 3,600 entries.
-pub const PIVOT: f32 = 7.5;
-/// The model has seen no pair whose Viterbi score has a lower `z`, and is not used there.
-pub const LEAST_VITERBI: f32 = 3.0;
-/// The range of `z` in which the model is used.
-const BORDERLINE: std::ops::Range<f32> = 3.0..30.0;
-/// The shift limit rises and falls by this much for each unit of `z`.
-const RISE: f32 = 1.0;
-const FALL: f32 = 0.6;
-const LARGEST_SHIFT: f32 = 6.0;
-/// The share of the shift limit by which a `z` may be lowered. With this and [`FALL`] below 1, a
-/// higher score never gives a worse P-value.
-const DOWNWARDS: f32 = 0.8;
-
-/// The ranking model's weights.
+/// The ranking model's numbers, beside its network.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
-pub struct Ranking {
-    /// The weight of each feature in the log-odds.
+pub struct Numbers {
+    /// Beyond this standard score, the strength grows by `rate` for each bit. A wide scale comes from
+    /// a shared motif or pattern, which can only score so much, and must not bury a real domain.
+    pub far: f32,
+    pub rate: f32,
+    /// The bias is this multiple of what the reversed score has beyond `reversal_threshold` scales
+    /// above the mode of chance scores.
+    pub reversal: f32,
+    pub reversal_threshold: f32,
+    /// The bias has these further bits for each unit by which both compositions differ from the
+    /// background beyond what a protein of length `L` may: the first of `ordinary`, and the second over √`L`.
+    pub composition: f32,
+    pub ordinary: [f32; 2],
+    /// The features are learnt from pairs with little bias. With these bits of it they can only count against a pair.
+    pub doubt: f32,
+    /// A narrower scale, as two peptides have, counts as this one, and raises the same doubt.
+    pub least_scale: f32,
+    /// The strengths between which the features lose their weight.
+    pub fade: [f32; 2],
+    /// The weight of each feature.
     pub weights: HitFeatures,
-    /// The weight of each order feature in the log-odds that a profile lacks local order.
-    pub disorder: OrderFeatures,
-    /// The weight of each covariate in the location.
-    pub location: Covariates,
-    /// The weight of each covariate in the natural logarithm of the scale.
-    pub scale: Covariates,
-    /// The log-odds of homology at each of the [`KNOTS`] of the final E-value.
-    pub knots: [f32; KNOTS.len()],
+    /// The least and the most that the features add: what they did in training.
+    pub limits: [f32; 2],
+    pub tail: Tail,
+    /// For hits of two profiles, and for those of a plain sequence.
+    pub probabilities: Probabilities,
+    pub sequence_probabilities: Probabilities,
+}
+
+/// The ranking model.
+#[derive(Clone, Debug)]
+pub struct Ranking {
+    pub numbers: Numbers,
+    /// Its first output is added to the weighted features.
+    pub network: Option<Network>,
 }
 
 impl Ranking {
-    /// The weights in a model of a set, whose number was checked when it was added.
-    pub fn from_model(model: &ModelFile) -> Self {
-        const { assert!(size_of::<Self>() == 4 * ModelKind::Ranking.numbers()) };
-        bytemuck::pod_read_unaligned(bytemuck::cast_slice(&model.numbers))
+    /// The model of a set that lacks one. It trusts the distribution of chance scores that the
+    /// calibration gives, and takes off what the reversed query scores above them.
+    pub fn untrained(settings: &Settings) -> Self {
+        let numbers = Numbers {
+            far: 12.0,
+            rate: 0.5,
+            reversal: 1.5 * settings.reversal,
+            reversal_threshold: 3.0,
+            composition: 40.0,
+            ordinary: [0.35, 3.5],
+            doubt: 35.0,
+            least_scale: 0.7,
+            fade: [20.0, 35.0],
+            weights: [0.0; HIT_FEATURES],
+            limits: [0.0; 2],
+            tail: Tail::standard(),
+            probabilities: settings.probabilities,
+            sequence_probabilities: settings.probabilities,
+        };
+        Self { numbers, network: None }
     }
 
-    /// The probability that a profile lacks local order.
-    pub fn disorder_of(&self, profile: ProfileView<'_>) -> f32 {
-        1.0 / (1.0 + libm::expf(-dot(&self.disorder, &order_features(profile))))
-    }
-
-    /// The covariates of a pair.
-    pub fn covariates(&self, profiles: [ProfileView<'_>; 2]) -> Covariates {
-        covariates(profiles, profiles.map(|profile| self.disorder_of(profile)))
-    }
-
-    /// The log-odds of homology, in nats, from an alignment's features.
-    pub fn log_odds_of(&self, features: &HitFeatures) -> f32 {
-        dot(&self.weights, features)
-    }
-
-    /// The `z` of some log-odds, before any limit.
-    pub fn z_of(&self, log_odds: f32, covariates: &Covariates) -> f32 {
-        let excess = log_odds - dot(&self.location, covariates);
-        PIVOT + excess * libm::expf(-dot(&self.scale, covariates))
-    }
-}
-
-/// By how much the model may raise a `z`.
-pub fn shift_limit(z: f32) -> f32 {
-    (RISE * (z - BORDERLINE.start)).min(FALL * (BORDERLINE.end - z)).clamp(0.0, LARGEST_SHIFT)
-}
-
-/// The least `z` that the model can raise to this one.
-pub fn least_raised_to(z: f32) -> f32 {
-    let rising = (z + RISE * BORDERLINE.start) / (1.0 + RISE);
-    let falling = (z - FALL * BORDERLINE.end) / (1.0 - FALL);
-    rising.max(z - LARGEST_SHIFT).max(falling).min(z)
-}
-
-/// The logarithm of a P-value after the model has asked to add `gain` to its `z`.
-pub fn adjusted(log_pvalue: f64, gain: f32) -> f64 {
-    let limit = shift_limit(-log_pvalue as f32);
-    log_pvalue - f64::from(gain.clamp(-DOWNWARDS * limit, limit))
-}
-
-/// The logarithm of the reported P-value, from those before and after the reversal correction.
-/// A hit whose score was corrected can only lose by the ranking model.
-pub fn final_log_pvalue(plain: f64, corrected: f64, gain: f32) -> f64 {
-    adjusted(corrected, if corrected > plain { gain.min(0.0) } else { gain })
-}
-
-/// The sum of products, in order.
-pub fn dot(weights: &[f32], values: &[f32]) -> f32 {
-    weights.iter().zip(values).map(|(weight, value)| weight * value).sum()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_least_z_is_raised_just_far_enough() {
-        for z in (0..400).map(|tenths| tenths as f32 / 10.0) {
-            let least = least_raised_to(z);
-            assert!((least + shift_limit(least) - z).abs() < 1e-4, "{z}");
+    /// The model in a set, whose sizes were checked when it was added.
+    pub fn from_model(model: &ModelFile, settings: &Settings) -> Self {
+        const { assert!(size_of::<Numbers>() == 4 * ModelKind::Ranking.numbers()) };
+        let bytes = bytemuck::cast_slice(&model.numbers);
+        match bytemuck::try_pod_read_unaligned(bytes) {
+            Ok(numbers) => Self { numbers, network: model.network.clone() },
+            Err(_) => first_form::migrated(bytemuck::pod_read_unaligned(bytes), settings),
         }
     }
 
-    #[test]
-    fn a_higher_score_never_gives_a_worse_pvalue() {
-        for gain in [-100.0, -2.0, 0.0, 2.0, 100.0] {
-            let all: Vec<f64> = (0..600).map(|z| adjusted(f64::from(z) / -10.0, gain)).collect();
-            assert!(all.windows(2).all(|two| two[1] < two[0]), "{gain}");
-            assert_eq!((all[20], all[500]), (-2.0, -50.0));
-        }
+    /// The content of its file.
+    pub fn to_model(&self) -> ModelFile {
+        let numbers = bytemuck::cast_slice(&[self.numbers]).to_vec();
+        ModelFile { network: self.network.clone(), numbers, ..ModelFile::default() }
+    }
+
+    /// The bits of a score that composition and periodicity explain.
+    pub fn bias(&self, Evidence { scores, outlines, .. }: &Evidence) -> f32 {
+        let Numbers { reversal, reversal_threshold, composition, ordinary, .. } = self.numbers;
+        let excess = |one: Outline| {
+            one.composition_bias() - ordinary[0] - ordinary[1] * libm::exp2f(-one.length / 2.0)
+        };
+        let [query, target] = outlines.map(excess);
+        reversal * (scores.reversed - scores.null.score_at(reversal_threshold)).max(0.0)
+            + composition * query.min(target).max(0.0)
+    }
+
+    /// The log-odds from the scores alone.
+    pub fn strength(&self, evidence: &Evidence) -> f32 {
+        let (Numbers { far, rate, least_scale, .. }, scores) = (self.numbers, evidence.scores);
+        let null = Gumbel { scale: scores.null.scale.max(least_scale), ..scores.null };
+        let score = scores.score - self.bias(evidence);
+        null.z_of(score).min(far) + rate * (score - null.score_at(far)).max(0.0)
+    }
+
+    /// The share of their weight that the features have, from 0 to 1. It does not depend on them.
+    pub fn fade(&self, evidence: &Evidence) -> f32 {
+        let [start, end] = self.numbers.fade;
+        ((end - self.strength(evidence)) / (end - start)).clamp(0.0, 1.0)
+    }
+
+    /// What the features add to the strength, before their limits and their fade.
+    pub fn correction(&self, features: &HitFeatures) -> f32 {
+        let learned = self.network.as_ref().map_or(0.0, |network| {
+            let mut input = Track::new(1, HIT_FEATURES);
+            input.values_mut().copy_from_slice(features);
+            network.run(&input).1.values()[0]
+        });
+        dot(&self.numbers.weights, features) + learned
+    }
+
+    /// The log-odds of homology, in nats.
+    pub fn log_odds(&self, evidence: &Evidence) -> f32 {
+        let Numbers { limits: [least, most], doubt, least_scale, .. } = self.numbers;
+        // Training has hardly a pair of two peptides either.
+        let narrowness = (least_scale / evidence.scores.null.scale - 1.0).max(0.0)
+            + shortness(&evidence.outlines);
+        let most = most + (least - most) * (self.bias(evidence) / doubt + narrowness).min(1.0);
+        let correction = self.correction(&evidence.features).min(most).max(least);
+        self.strength(evidence) + self.fade(evidence) * correction
+    }
+
+    /// The natural logarithm of the P-value that is reported.
+    pub fn log_pvalue(&self, evidence: &Evidence) -> f64 {
+        self.numbers.tail.log_pvalue(self.log_odds(evidence), evidence)
     }
 }

@@ -1,165 +1,99 @@
-//! The final score of an alignment, and its P-value.
+//! The one way from an alignment to its P-value, for searches and for training alike.
 
-use std::ops::Range;
+use bytemuck::Zeroable;
 
-use super::calibration::{FINAL, Gumbel, Settings, VITERBI};
-use super::ranking::{self, HitFeatures, LEAST_VITERBI, Ranking, adjusted, shift_limit};
-use crate::align::profile::reversed;
-use crate::align::profile::{AlignedPair, Alignment, BothWays, Candidate, Pair, Workspace};
-use crate::base::simd::Level;
-use crate::bio::profile::{Column, ProfileView};
+use super::calibration::{Calibration, FINAL, Gumbel};
+use super::covariates::Outline;
+use super::evidence::{Evidence, PairScorer};
+use super::features::{HitFeatures, features};
+use super::ranking::Ranking;
+use crate::align::profile::{Alignment, Candidate, Pair, Workspace};
+use crate::bio::models::ModelFile;
+use crate::bio::profile::ProfileView;
 
-/// What a reversed query scores beyond this many scales above the mode of chance scores is bias.
-const REVERSAL_THRESHOLD: f32 = 4.0;
-/// The threshold when the ranking model is used, which recognises milder bias by itself.
-const RANKED_REVERSAL_THRESHOLD: f32 = 6.0;
-
-/// A longer alignment is reversed in pieces, so that the time grows only with its length. Each
-/// further piece adds what it scores above chance.
-const PIECE_PAIRS: usize = 1000;
-const PIECE_CHANCE_BITS: f32 = 35.0;
-
-/// A path shorter than this is reversed with its surroundings, from which most of its Forward
-/// score can come in a low-complexity stretch.
-const REVERSAL_SPAN: usize = 60;
-
-/// Scores the candidates of one pair.
-#[derive(Clone, Copy)]
-pub struct PairScorer<'a> {
-    /// The weights of the terms of the score.
-    pub settings: &'a Settings,
-    /// The query's columns.
-    pub query: &'a [Column],
-    /// The target's columns.
-    pub target: &'a [Column],
+/// The statistics of one kind of score: with the language model's features, or without.
+#[derive(Clone, Debug)]
+pub struct Significance {
+    pub calibration: Calibration,
+    pub ranking: Ranking,
 }
 
-impl PairScorer<'_> {
-    /// The Forward score with the correlation term, in bits.
-    pub fn score(&self, candidate: &Candidate) -> f32 {
-        let Settings { forward, correlation, .. } = *self.settings;
-        forward * candidate.forward
-            + (1.0 - forward) * candidate.viterbi
-            + correlation * candidate.correlation
-    }
-
-    /// The score of the aligned stretches, each with `margin` more columns at both ends, when the
-    /// query's is reversed. That destroys homology but keeps composition and periodicity, by which
-    /// coiled coils, membrane helices and low-complexity stretches score high with each other.
-    pub fn reversed_score(
-        &self,
-        candidate: &Candidate,
-        margin: usize,
-        work: &mut Workspace,
-    ) -> f32 {
-        let widened = |range: Range<usize>, len: usize| {
-            range.start.saturating_sub(margin)..len.min(range.end + margin)
-        };
-        let mut score = |pairs: &[AlignedPair]| {
-            let piece = Alignment { pairs: vec![pairs[0], pairs[pairs.len() - 1]] };
-            let query = &self.query[widened(piece.query_range(), self.query.len())];
-            let target = &self.target[widened(piece.target_range(), self.target.len())];
-            let query = BothWays::new(&reversed(query));
-            let mirror = Pair::new(Level::current(), &query, target, work).candidate(f32::MIN);
-            mirror.map_or(0.0, |mirror| self.score(&mirror))
-        };
-        let scores = candidate.path.pairs.chunks(PIECE_PAIRS).map(&mut score);
-        scores.reduce(|sum, next| sum + (next - PIECE_CHANCE_BITS).max(0.0)).unwrap_or(0.0)
-    }
-}
-
-impl Settings {
-    /// A score less its bias, which is what the reversed score has above chance.
-    pub fn corrected(&self, score: f32, reversed: f32, null: Gumbel) -> f32 {
-        score - self.excess(reversed, null, REVERSAL_THRESHOLD)
-    }
-
-    fn excess(&self, reversed: f32, null: Gumbel, threshold: f32) -> f32 {
-        self.reversal * (reversed - null.score_at(threshold)).max(0.0)
-    }
-}
-
-/// The ranking model's output for a candidate.
-#[derive(Default)]
-pub struct Reranking {
-    /// By how much the model would lower the logarithm of the P-value; for [`adjusted`].
-    pub gain: f32,
-    /// The [usual realignment](ranking::REALIGNMENT), if the features needed it.
+/// What an alignment is worth.
+pub struct Verdict {
+    /// The score in bits, less its bias.
+    pub score: f32,
+    /// Whether the score was lowered.
+    pub is_biased: bool,
+    /// The natural logarithm of the P-value.
+    pub log_pvalue: f64,
+    /// The [usual realignment](super::features::REALIGNMENT), if the features needed it.
     pub realigned: Option<Alignment>,
 }
 
-/// Gives the candidates of one pair their P-values, as natural logarithms. Each step costs more
-/// than the one before, and can only lower the significance, so a search may stop at any.
-pub struct Significance<'a> {
-    scorer: PairScorer<'a>,
-    ranking: Option<&'a Ranking>,
-    profiles: [ProfileView<'a>; 2],
-    null: Gumbel,
-}
-
-impl<'a> Significance<'a> {
-    /// The significance of the alignments of a query with a target.
-    pub fn new(
-        settings: &'a Settings,
-        ranking: Option<&'a Ranking>,
-        profiles @ [query, target]: [ProfileView<'a>; 2],
-    ) -> Self {
-        let null = Gumbel::of(FINAL, &query.summary.calibration, &target.summary.calibration);
-        let scorer = PairScorer { settings, query: query.columns, target: target.columns };
-        Self { scorer, ranking, profiles, null: null.bounded() }
+impl Significance {
+    /// The statistics of a set that has these models.
+    pub fn new(calibration: Option<&ModelFile>, ranking: Option<&ModelFile>) -> Self {
+        let calibration = calibration.map(Calibration::from_model).unwrap_or_default();
+        let untrained = || Ranking::untrained(&calibration.settings);
+        let ranking = ranking
+            .map_or_else(untrained, |model| Ranking::from_model(model, &calibration.settings));
+        Self { calibration, ranking }
     }
 
-    /// Scores further candidates without the ranking model. Once a pair has shown a biased stretch,
-    /// parts of that stretch follow, which are too short for their reversed score to stand out.
-    pub fn stop_ranking(&mut self) {
-        self.ranking = None;
+    /// The probability that a hit of two profiles with this P-value is a homolog.
+    pub fn probability(&self, log_pvalue: f64, entries: usize) -> f32 {
+        self.ranking.numbers.probabilities.of(log_pvalue, entries)
     }
 
-    /// The P-value of the candidate's score, before the ranking model and the reversal correction.
-    pub fn log_pvalue(&self, candidate: &Candidate) -> f64 {
-        self.null.reported_log_pvalue(self.scorer.score(candidate))
+    /// The same for a hit of a plain sequence, whose P-value is HMMER's.
+    pub fn sequence_probability(&self, log_pvalue: f64, entries: usize) -> f32 {
+        self.ranking.numbers.sequence_probabilities.of(log_pvalue, entries)
     }
 
-    /// The lowest P-value that the candidate, or any with a lower score, can end with.
-    pub fn best_log_pvalue(&self, candidate: &Candidate) -> f64 {
-        adjusted(self.log_pvalue(candidate), self.ranking.map_or(0.0, |_| f32::MAX))
+    /// By how many scales a candidate's score lies above the mode of chance scores.
+    pub fn standard_score(&self, [query, target]: [ProfileView<'_>; 2], found: &Candidate) -> f32 {
+        let null = Gumbel::of(FINAL, query.calibration(), target.calibration());
+        null.z_of(self.calibration.settings.score(found))
     }
 
-    /// The features of a borderline candidate, and the realignment that was made for them.
-    pub fn features(
+    /// The evidence of a candidate of `pair`, and any realignment that was made for it.
+    pub fn evidence(
         &self,
+        profiles @ [query, target]: [ProfileView<'_>; 2],
         pair: &mut Pair<'_>,
         candidate: &Candidate,
-    ) -> Option<(HitFeatures, Alignment)> {
-        let [query, target] = self.profiles.each_ref().map(|one| &one.summary.calibration);
-        let applies = shift_limit(-self.log_pvalue(candidate) as f32) > 0.0
-            && candidate.viterbi >= Gumbel::of(VITERBI, query, target).score_at(LEAST_VITERBI);
-        applies.then(|| ranking::features(self.profiles, pair, candidate))
+        spare: &mut Workspace,
+    ) -> (Evidence, Option<Alignment>) {
+        let null = Gumbel::of(FINAL, query.calibration(), target.calibration());
+        let settings = &self.calibration.settings;
+        let scorer = PairScorer { settings, query: query.into(), target: target.into(), null };
+        let scores = scorer.scores(candidate, spare);
+        let outlines = profiles.map(Outline::of);
+        let mut evidence = Evidence { scores, features: HitFeatures::zeroed(), outlines };
+        if self.ranking.fade(&evidence) == 0.0 {
+            return (evidence, None);
+        }
+        let realigned;
+        (evidence.features, realigned) =
+            features(profiles, pair, candidate, scores.reversed, spare);
+        (evidence, Some(realigned))
     }
 
-    /// Runs the ranking model. The gain is 0 without one, or if the candidate is not borderline.
-    pub fn rerank(&self, pair: &mut Pair<'_>, candidate: &Candidate) -> Reranking {
-        let ask = |ranking: &Ranking| {
-            let (features, realigned) = self.features(pair, candidate)?;
-            let covariates = ranking.covariates(self.profiles);
-            let z = ranking.z_of(ranking.log_odds_of(&features), &covariates);
-            Some(Reranking {
-                gain: z + self.log_pvalue(candidate) as f32,
-                realigned: Some(realigned),
-            })
-        };
-        self.ranking.and_then(ask).unwrap_or_default()
-    }
-
-    /// The score after the reversal correction, and its P-value before any gain. The correction
-    /// subtracts the reversed score's excess over the threshold, and as much again up to the
-    /// threshold's own height. So a clearly biased pair loses all that it has above the mode.
-    pub fn corrected(&self, candidate: &Candidate, work: &mut Workspace) -> (f32, f64) {
-        let margin = REVERSAL_SPAN.saturating_sub(candidate.path.pairs.len());
-        let reversed = self.scorer.reversed_score(candidate, margin, work);
-        let threshold = self.ranking.map_or(REVERSAL_THRESHOLD, |_| RANKED_REVERSAL_THRESHOLD);
-        let excess = self.scorer.settings.excess(reversed, self.null, threshold);
-        let score = self.scorer.score(candidate) - excess - excess.min(threshold * self.null.scale);
-        (score, self.null.reported_log_pvalue(score))
+    /// The verdict on a candidate of `pair`.
+    pub fn judge(
+        &self,
+        profiles: [ProfileView<'_>; 2],
+        pair: &mut Pair<'_>,
+        candidate: &Candidate,
+        spare: &mut Workspace,
+    ) -> Verdict {
+        let (evidence, realigned) = self.evidence(profiles, pair, candidate, spare);
+        let bias = self.ranking.bias(&evidence);
+        Verdict {
+            score: evidence.scores.score - bias,
+            is_biased: bias > 0.0,
+            log_pvalue: self.ranking.log_pvalue(&evidence),
+            realigned,
+        }
     }
 }

@@ -61,14 +61,24 @@ fn the_example_pipeline_finds_the_domains_of_known_operons() {
 fn real_repeats_are_found_and_each_mode_adds_to_the_one_before() {
     let sandbox = with_examples();
     sandbox.run("build examples/data/families -o db").exits(0);
+    sandbox.run("build examples/data/families/fn3.a3m -o homologs").exits(0);
     let mut before: Vec<String> = Vec::new();
-    for (mode, least) in [("fast", 3), ("sensitive", 4), ("deep", 5)] {
+    for (mode, least) in [("fast", 3), ("sensitive", 4), ("deep --msa-db homologs", 5)] {
         sandbox
             .run(&format!("annotate examples/data/queries.fa -d db --mode {mode} -o out"))
             .exits(0);
         let domains = rows(&sandbox, "out/domains.tsv");
         let found = cells(&domains, "7LESS_DROME", "target query_start query_end tier evalue");
-        assert!(before.iter().all(|domain| found.contains(domain)), "{before:?} {found:?}");
+        // A weak domain may give way to stronger evidence for the same one.
+        let words = |domain: &str| Vec::from_iter(domain.split(' ').map(String::from));
+        let number = |domain: &str, at: usize| words(domain)[at].parse::<f64>().unwrap();
+        let replaces = |new: &str, old: &str| {
+            words(new)[0] == words(old)[0]
+                && [1, 2].iter().all(|&end| (number(new, end) - number(old, end)).abs() <= 10.0)
+                && number(old, 4) > number(new, 4).max(1e-7)
+        };
+        let stays = |old: &String| found.iter().any(|new| new == old || replaces(new, old));
+        assert!(before.iter().all(stays), "{before:?} {found:?}");
         assert!(
             found.iter().filter(|domain| domain.starts_with("fn3 ")).count() >= least,
             "{found:?}"
@@ -124,15 +134,18 @@ fn a_proteins_rows_depend_on_neither_the_others_nor_threads_nor_the_back_end() {
     sandbox.run("build examples/data/families examples/data/seeds.fa -o db").exits(0);
     let command = "annotate examples/data/relatives.fa.gz -d db --all-domains --evalue 0.1";
     sandbox.run(&format!("{command} -t 2 -o two")).exits(0);
-    let mut scalar = sandbox.command(&format!("{command} -t 1 -o one"));
-    assert!(scalar.env("HHFORGE_SIMD", "scalar").output().unwrap().status.success());
+    let run_on = |level: &str, arguments: &str| {
+        let output = sandbox.command(arguments).env("HHFORGE_SIMD", level).output().unwrap();
+        assert!(output.status.success());
+    };
+    run_on("sse", &format!("{command} -t 1 -o one"));
     assert!(sandbox.snapshot("one") == sandbox.snapshot("two"));
 
     let (all, sequences) = (rows(&sandbox, "one/domains.tsv"), sandbox.read("one/proteins.faa"));
     let name = &all.iter().find(|row| row["tier"] == "sensitive").unwrap()["query"];
     let record = sequences.split('>').find(|record| record.starts_with(name)).unwrap();
     sandbox.write("x.fa", format!(">{record}"));
-    sandbox.run("annotate x.fa -d db --all-domains --evalue 0.1 -o alone").exits(0);
+    run_on("scalar", "annotate x.fa -d db --all-domains --evalue 0.1 -o alone");
     let columns = "target evalue score query_start query_end tier";
     assert_eq!(
         cells(&rows(&sandbox, "alone/domains.tsv"), name, columns),

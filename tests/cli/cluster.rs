@@ -6,22 +6,12 @@ use std::io::Read;
 use hhforge::stages::{ClusterOptions, ErrorKind, cluster};
 
 use crate::support::{Run, Sandbox, proteins, relatives, stopped_after_a_unit};
+use crate::updates::families;
 
 /// The names and rows of text that has each row on one line.
 fn records(text: &str) -> Vec<(&str, &str)> {
     let lines: Vec<_> = text.lines().filter(|line| !line.starts_with('#')).collect();
     lines.chunks(2).map(|pair| (pair[0][1..].split(' ').next().unwrap(), pair[1])).collect()
-}
-
-/// The members of each family in `folder/members.tsv`.
-fn families(sandbox: &Sandbox, folder: &str) -> BTreeMap<String, Vec<String>> {
-    let text = sandbox.read(&format!("{folder}/members.tsv"));
-    let mut families = BTreeMap::<_, Vec<_>>::new();
-    for line in text.strip_prefix("family\tmember\n").unwrap().lines() {
-        let (family, member) = line.split_once('\t').unwrap();
-        families.entry(family.into()).or_default().push(member.into());
-    }
-    families
 }
 
 fn entries(sandbox: &Sandbox, folder: &str) -> Vec<String> {

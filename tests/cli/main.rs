@@ -41,6 +41,7 @@ mod support;
 mod tables;
 mod tags;
 mod templates;
+mod updates;
 mod upkeep;
 mod variables;
 mod workflow;

@@ -182,7 +182,8 @@ impl<'a> Reader<'a> {
         let trains =
             words.iter().any(|word| *word == "train" || word.starts_with("workflows/train"));
         let fetches = words.contains(&"fetch") && !words.contains(&"--list");
-        if !(is_outside || submits || trains || fetches) {
+        let embeds = words.contains(&"--language-model") || words.contains(&"--weights");
+        if !(is_outside || submits || trains || fetches || embeds) {
             self.provide(&words);
             return self.bash("-c", command).map(|()| true);
         }

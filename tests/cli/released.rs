@@ -6,7 +6,7 @@ use std::process::Command;
 use hhforge::db::Database;
 
 use crate::hits::Hits;
-use crate::support::Sandbox;
+use crate::support::{Sandbox, amend};
 
 /// A copy of the fixtures of commit 8e92394, with the older ones and the example data beside them.
 fn with_fixtures() -> Sandbox {
@@ -14,6 +14,8 @@ fn with_fixtures() -> Sandbox {
     for (name, source) in [
         (".", "tests/fixtures/8e92394/."),
         ("824df1e", "tests/fixtures/824df1e"),
+        ("25ae968", "tests/fixtures/25ae968"),
+        ("models", "src/bio/models/trained"),
         ("data", "examples/data"),
         ("stopped", "tests/fixtures/half-finished"),
     ] {
@@ -39,17 +41,49 @@ fn databases_open_whole_and_give_the_same_hits() {
         assert_eq!(database.names().map(Result::unwrap).collect::<Vec<_>>(), entries);
         assert_eq!(database.a3m(entries.len() - 1).unwrap().matches('>').count(), 4);
     }
-    assert_eq!(sandbox.run(SEARCH).exits(0).stdout, sandbox.read("hits.tsv"));
+    finds_the_released_hits(&sandbox);
 }
 
-/// Changes a database's manifest, and makes its checksum right again.
-fn amend(sandbox: &Sandbox, database: &str, change: impl FnOnce(&mut serde_json::Value)) {
-    let path = format!("{database}/manifest.json");
-    let mut manifest: serde_json::Value = serde_json::from_str(&sandbox.read(&path)).unwrap();
-    change(&mut manifest);
-    manifest["checksum"] = "".into();
-    manifest["checksum"] = blake3::hash(manifest.to_string().as_bytes()).to_string().into();
-    sandbox.write(&path, manifest.to_string());
+/// Some columns of each hit with an E-value of at most 0.001.
+fn significant(table: &str, columns: &[&str]) -> Vec<Vec<String>> {
+    let hits = Hits::new(table);
+    let rows = hits.numbers("evalue").into_iter().enumerate().filter(|(_, evalue)| *evalue <= 1e-3);
+    let row = |at: usize| columns.iter().map(|column| hits.column(column)[at].to_owned()).collect();
+    let mut rows = Vec::from_iter(rows.map(|(at, _)| row(at)));
+    rows.sort();
+    rows
+}
+
+/// The alignments are those of the release, and the E-values those of a database that is built today.
+#[track_caller]
+fn finds_the_released_hits(sandbox: &Sandbox) {
+    let found = sandbox.run(SEARCH).exits(0).stdout;
+    let places = ["query", "target", "query_start", "query_end", "target_start", "target_end"];
+    assert_eq!(significant(&found, &places), significant(&sandbox.read("hits.tsv"), &places));
+    for new in ["new-1.db", "new-2.db"] {
+        sandbox
+            .run(&format!("build data/families/RRM_1.a3m data/families/globin.a3m -o {new}"))
+            .exits(0);
+    }
+    let new = sandbox.run("search data/queries.fa -d new-1.db -d new-2.db").exits(0).stdout;
+    for column in ["query", "target", "evalue", "probability", "score"] {
+        assert_eq!(Hits::new(&found).column(column), Hits::new(&new).column(column));
+    }
+}
+
+#[test]
+fn a_ranking_model_of_the_first_form_still_ranks() {
+    let sandbox = with_fixtures();
+    std::fs::rename(sandbox.path("25ae968/ranking.model"), sandbox.path("models/ranking.model"))
+        .unwrap();
+    let evalues = |table: &str| {
+        let hits = Hits::new(table).with("query", "SNRPA_DROME").with("target", "RRM_1");
+        hits.numbers("evalue")
+    };
+    let found = evalues(&sandbox.run(&format!("{SEARCH} --models models")).exits(0).stdout);
+    let released = evalues(&sandbox.read("hits.tsv"));
+    assert!(found.len() == released.len() && found != evalues(&sandbox.run(SEARCH).stdout));
+    assert!(found.iter().zip(&released).all(|(a, b)| (a / b).ln().abs() < 1.0), "{found:?}");
 }
 
 #[test]
@@ -70,7 +104,7 @@ fn a_database_whose_models_are_no_longer_built_in_is_upgraded() {
         let info = sandbox.run(&format!("db info {database}")).stdout.replace(' ', "");
         assert!(info.contains("carries-modelsyes") && info.contains("blocksno"), "{info}");
     }
-    assert_eq!(sandbox.run(SEARCH).exits(0).stdout, sandbox.read("hits.tsv"));
+    finds_the_released_hits(&sandbox);
 }
 
 #[test]
@@ -84,10 +118,7 @@ fn a_part_that_this_release_does_not_know_survives_an_addition() {
             serde_json::json!({"bytes": columns.len(), "blake3": hash, "first-checksum": 0});
         file = format!("plain.db/{}.later", segment["id"].as_str().unwrap());
     });
-    assert_eq!(
-        sandbox.write(&file, &columns).run(SEARCH).exits(0).stdout,
-        sandbox.read("hits.tsv")
-    );
+    finds_the_released_hits(sandbox.write(&file, &columns));
     sandbox.run("db add plain.db data/families/fn3.a3m").exits(0);
     assert!(sandbox.read("plain.db/manifest.json").contains("later"));
     assert_eq!(sandbox.size(&file), columns.len() as u64);

@@ -143,6 +143,16 @@ impl Sandbox {
     }
 }
 
+/// Changes a database's manifest, and makes its checksum right again.
+pub fn amend(sandbox: &Sandbox, database: &str, change: impl FnOnce(&mut serde_json::Value)) {
+    let path = format!("{database}/manifest.json");
+    let mut manifest: serde_json::Value = serde_json::from_str(&sandbox.read(&path)).unwrap();
+    change(&mut manifest);
+    manifest["checksum"] = "".into();
+    manifest["checksum"] = blake3::hash(manifest.to_string().as_bytes()).to_string().into();
+    sandbox.write(&path, manifest.to_string());
+}
+
 /// A made-up library in the layout of `cs219.lib`, whose best state for any column is this one.
 pub fn states(best: usize) -> String {
     let state = |state| {

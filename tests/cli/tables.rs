@@ -89,7 +89,7 @@ fn the_extension_chooses_the_format_of_a_table() {
     for command in ["search -o x.xlsx", "search --query-table x.html", "msa -o m --hits x.json"] {
         sandbox.run(&format!("{command} x.fa -d db")).exits(1).says("end its name in .tsv or .csv");
     }
-    sandbox.run("db get db p -o p.hmm").exits(2).says("end its name in .a3m");
+    sandbox.run("db get db p -o p.hhm").exits(2).says("end its name in .a3m");
     assert_eq!(sandbox.list(""), before);
     sandbox.run("db get db --all -o all.sto").exits(0);
     assert_eq!(sandbox.read("all.sto").matches("# STOCKHOLM 1.0\n").count(), 2);

@@ -240,7 +240,8 @@ fn a_date_needs_dates() {
     sandbox.run(&format!("{command} 2000-01-01")).exits(1).says("\"1/2/99\", which is no date");
     sandbox.write("dates.tsv", "name\treleased\nquery\t1999-01-02\n");
     sandbox.run("build db --fields dates.tsv -o db").exits(0);
-    let hits = sandbox.run(&format!("{command} 2000-01-01")).exits(0).stdout;
+    let run = sandbox.run(&format!("{command} 2000-01-01")).exits(0);
+    let hits = run.says("no release date for 1 of its entries, such as other").stdout;
     assert_eq!(Hits::new(&hits).column("target"), ["query"]);
 }
 

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use std::process::{Child, Command};
 
 use crate::projects::{Results, assert_same, results, status, wait_until};
-use crate::support::{Run, Sandbox, kill, proteins};
+use crate::support::{Run, Sandbox, kill, proteins, relatives};
 
 /// A folder and a file as outputs.
 const PIPELINE: &str = "[stages.ingest]\ninputs = 'x.fa'\noutput = 'families'\n\
@@ -95,6 +95,41 @@ fn a_fault_at_each_call_gives_an_error_or_a_repair() {
         }
     }
     assert!(calls.iter().eq(["fdatasync", "fsync", "ftruncate64", "pwrite", "rename", "write"]));
+}
+
+#[test]
+fn a_kill_at_each_call_of_an_update_leaves_the_old_database_or_the_new() {
+    let (sandbox, all) = (Sandbox::new(), relatives(4, 2, 30, 0.1));
+    let (shim, lines) = (shim(&sandbox), Vec::from_iter(all.split_inclusive('\n')));
+    sandbox.write("old/pipeline.toml", include_str!("../../workflows/uniclust.toml"));
+    sandbox.write("old/uniprot_sprot.fasta.gz", lines[..10].concat());
+    sandbox.run("run old/pipeline.toml").exits(0);
+    sandbox.write("old/uniprot_sprot.fasta.gz", lines[4..].concat());
+    let reset = || {
+        let _ = std::fs::remove_dir_all(sandbox.path("p"));
+        let copied =
+            Command::new("cp").args(["-a", "old", "p"]).current_dir(sandbox.path("")).status();
+        assert!(copied.unwrap().success());
+    };
+    let manifest = || sandbox.read("p/uniclust.db/manifest.json");
+    reset();
+    let old = manifest();
+    sandbox.run("run p/pipeline.toml").exits(0).says("2 encoded, 1 kept, 1 removed");
+    let (new, expected, mut seen) = (manifest(), results(&sandbox, "p"), BTreeSet::new());
+    for at in 1.. {
+        reset();
+        let mut command = sandbox.command("run p/pipeline.toml --threads 1");
+        command.env("LD_PRELOAD", &shim).env("FAULT_LOG", sandbox.path("reached"));
+        command.env("FAULT", "kill").env("FAULT_AT", at.to_string());
+        if command.output().unwrap().status.success() {
+            break;
+        }
+        seen.insert(manifest());
+        hhforge::db::Database::open(sandbox.path("p/uniclust.db")).unwrap().verify().unwrap();
+        sandbox.run("run p/pipeline.toml").exits(0);
+        assert_same(&results(&sandbox, "p"), &expected, &format!("a kill in call {at}"));
+    }
+    assert_eq!(seen, [old, new].into());
 }
 
 #[test]

@@ -24,6 +24,7 @@ mod peers;
 mod projects;
 mod ranking;
 mod reading;
+mod remote;
 mod reports;
 mod sample_files;
 mod scanning;

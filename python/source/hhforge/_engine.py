@@ -48,23 +48,27 @@ class Grown:
 
 
 class Engine:
-    """One database or several, opened once. No call reads or writes another file.
+    """One database or several, opened once. No call uses another file but the `weights`.
 
     Each method takes one `Query` and gives one answer, or takes several and gives a list. Keyword
     arguments are the flags of the same stage that set what it searches for, such as `evalue`.
+    `weights` is the folder of the language model's, for databases that have its features.
     """
 
-    def __init__(self, database: Paths, *, threads: int | None = None) -> None:
+    def __init__(
+        self, database: Paths, *, threads: int | None = None, weights: StrPath | None = None
+    ) -> None:
         self.paths = [os.path.abspath(expanded(path)) for path in checked_paths(database)]
         """The databases. `Target.database` is a position in this list."""
         self._threads = threads
-        self._native = _native.Engine(self.paths, threads)
+        self._weights = None if weights is None else os.path.abspath(expanded(weights))
+        self._native = _native.Engine(self.paths, threads, self._weights)
 
-    def __getstate__(self) -> tuple[list[str], int | None]:
-        return self.paths, self._threads
+    def __getstate__(self) -> tuple[list[str], int | None, str | None]:
+        return self.paths, self._threads, self._weights
 
-    def __setstate__(self, state: tuple[list[str], int | None]) -> None:
-        self.paths, self._threads = state
+    def __setstate__(self, state: tuple[list[str], int | None, str | None]) -> None:
+        self.paths, self._threads, self._weights = state
         self._native = _native.Engine(*state)
 
     @overload

@@ -10,11 +10,13 @@ use std::sync::LazyLock;
 
 use bytemuck::{Pod, Zeroable};
 
+use super::Columns;
 use super::block::{QUADS, target_quads};
+use super::language::{self, LANGUAGE_QUADS};
 use super::query::{BIAS_TO_PRODUCT, LOGARITHM_OFFSET, Lanes, Query};
 use super::region::{Band, Mode, STEP};
 use crate::base::simd::{Aligned, Backend, Kernel, Level, Simd, WIDE_BYTES};
-use crate::bio::profile::{Column, FEATURE_PRODUCT_PER_BIT, GAP_PER_BIT, Gaps};
+use crate::bio::profile::{FEATURE_PRODUCT_PER_BIT, GAP_PER_BIT, Gaps};
 
 /// A row that passes 2 to this power is scaled down by half as many bits. The running sums need
 /// 36 bits above it, and one column can add 23.
@@ -59,7 +61,6 @@ impl Odds {
 #[repr(C)]
 struct Step {
     quads: [[u32; STEP]; QUADS],
-    bias: [i32; STEP],
     insert_open: [f32; STEP],
     insert_extend: [f32; STEP],
     /// Opening a deletion at the next column, over the extensions from the step's start to there.
@@ -96,6 +97,11 @@ pub(super) enum Keep {
 #[derive(Default)]
 pub(super) struct Forward {
     steps: Vec<Step>,
+    /// For each step: its bias, the quads of any features from the language model, and the bias
+    /// with their products in the current row.
+    bias: Vec<[i32; STEP]>,
+    language: Vec<[[u32; STEP]; LANGUAGE_QUADS]>,
+    row_bias: Vec<[i32; STEP]>,
     /// All bits set in the target's columns; clear in the padding.
     allowed: Aligned<i32>,
     /// `allowed`, with the current row's forbidden cells cleared.
@@ -111,13 +117,25 @@ pub(super) struct Forward {
 
 impl Forward {
     /// Makes `target` the profile that queries are aligned with, after `padding` unused columns.
-    pub fn set_target(&mut self, target: &[Column], padding: usize) {
+    pub fn set_target(&mut self, target: Columns<'_>, padding: usize) {
         let odds = &*ODDS;
         self.steps.clear();
         self.steps.resize((padding + target.len()).div_ceil(STEP), Step::zeroed());
         self.allowed.reset(self.steps.len() * STEP);
         self.allowed[padding..padding + target.len()].fill(-1);
         self.row_allowed.clone_from(&self.allowed);
+        self.bias.clear();
+        self.bias.resize(self.steps.len(), [0; STEP]);
+        self.row_bias.resize(self.steps.len(), [0; STEP]);
+        self.language.clear();
+        if !target.language.is_empty() {
+            let blank = language::target_quads(&Zeroable::zeroed());
+            self.language.resize(self.steps.len(), blank.map(|quad| [quad; STEP]));
+        }
+        for (place, column) in (padding..).zip(target.language) {
+            let lines = self.language[place / STEP].iter_mut().zip(language::target_quads(column));
+            lines.for_each(|(line, quad)| line[place % STEP] = quad);
+        }
         let mut extended = 0;
         for (index, column) in target.iter().enumerate() {
             let (step, lane) =
@@ -126,7 +144,8 @@ impl Forward {
                 line[lane] = quad;
             }
             let (gaps, next) = (column.gaps, target.get(index + 1).unwrap_or(column).gaps);
-            step.bias[lane] = (i32::from(column.bias) + LOGARITHM_OFFSET) * BIAS_TO_PRODUCT;
+            self.bias[(padding + index) / STEP][lane] =
+                (i32::from(column.bias) + LOGARITHM_OFFSET) * BIAS_TO_PRODUCT;
             step.insert_open[lane] = odds.of(gaps.insert_open);
             step.insert_extend[lane] = odds.of(gaps.insert_extend);
             step.closed[lane] = odds.of(extended + i32::from(gaps.delete_close));
@@ -200,20 +219,40 @@ impl Kernel for Fill<'_> {
     fn run<B: Backend>(self, simd: B) -> Self::Output {
         let (s, odds) = (simd.wide(), &*ODDS);
         let Self { forward, query, paths, forbidden, keep } = self;
-        let Forward { steps, allowed, row_allowed, states, cells, exponents } = forward;
+        let Forward {
+            steps,
+            bias,
+            language,
+            row_bias,
+            allowed,
+            row_allowed,
+            states,
+            cells,
+            exponents,
+        } = forward;
         let states: &mut [[[f32; STEP]; 3]] = bytemuck::cast_slice_mut(states);
         let (mut total, mut exponent, mut cells) = (s.zero(), 0, &mut cells[..]);
         let (mut first_above, is_local) = (usize::MAX, paths.mode == Mode::Local);
         let shift = s.splat_i32((paths.shift * FEATURE_PRODUCT_PER_BIT as f32) as i32);
-        let zero = s.opaque_zero();
+        let (zero, columns) = (s.opaque_zero(), query.columns());
 
         for (index, range) in paths.band.steps() {
             for band in forbidden {
                 row_allowed[band.row(index)].fill(0);
             }
+            let mut bias = &bias[range.clone()];
+            if let Some(row) = query.language.get(index).filter(|_| !language.is_empty()) {
+                for ((sum, bias), quads) in
+                    row_bias.iter_mut().zip(bias).zip(&language[range.clone()])
+                {
+                    let targets = language::load(s, bytemuck::bytes_of(quads), WIDE_BYTES);
+                    s.store(sum, s.add_i32(s.load(bias), row.products(s, &targets)));
+                }
+                bias = row_bias;
+            }
             let (lanes, start) = query.rows[index].broadcast(s);
-            let (start, gaps) = (s.add_i32(start, shift), query.columns[index].gaps);
-            let next = query.columns.get(index + 1).map_or(gaps, |next| next.gaps);
+            let (start, gaps) = (s.add_i32(start, shift), columns[index].gaps);
+            let next = columns.get(index + 1).map_or(gaps, |next| next.gaps);
             let ramps = &odds.ramps[usize::from(gaps.insert_extend).min(LONGEST_EXTENSION)];
             let insert_open = s.mul_f32(s.load(&ramps[0]), s.splat_f32(odds.of(gaps.insert_open)));
             let inserted = s.load(&ramps[1]);
@@ -238,12 +277,11 @@ impl Kernel for Fill<'_> {
             let (steps, states) = (&steps[range.clone()], &mut states[range.clone()]);
             let allowed_steps = row_allowed[range.start * STEP..].chunks_exact(STEP);
             // Two loops: in one, a step's chain of latencies is too long for the next to overlap it.
-            for (((step, allowed), state), kept) in
-                steps.iter().zip(allowed_steps).zip(&mut *states).zip(kept)
+            for ((((step, bias), allowed), state), kept) in
+                steps.iter().zip(bias).zip(allowed_steps).zip(&mut *states).zip(kept)
             {
                 let target = Lanes::load(s, bytemuck::bytes_of(&step.quads), WIDE_BYTES);
-                let (product, bits) =
-                    target.products(s, &lanes, s.add_i32(start, s.load(&step.bias)));
+                let (product, bits) = target.products(s, &lanes, s.add_i32(start, s.load(bias)));
                 let emission = s.and(scale_by_power(s, product, bits), s.load(allowed));
                 let above = s.load(&state[0]);
                 let fresh = s.and(fresh, s.or(s.load(&step.first), may_start));

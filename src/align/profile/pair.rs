@@ -4,12 +4,11 @@ use std::sync::OnceLock;
 
 use super::accuracy::Posteriors;
 use super::forward::{Forward, Keep, Paths};
-use super::query::{Query, reversed};
+use super::query::Query;
 use super::region::{Band, Mode, STEP};
 use super::viterbi::{Matrices, Viterbi};
-use super::{AlignedPair, Alignment, path};
+use super::{AlignedPair, Alignment, Columns, path};
 use crate::base::simd::Level;
-use crate::bio::profile::Column;
 
 /// Cells on each side of a path that belong to it, unless the profiles are short.
 const PATH_WIDTH: usize = 40;
@@ -28,12 +27,12 @@ pub struct BothWays {
 
 impl BothWays {
     /// Prepares at least one column.
-    pub fn new(columns: &[Column]) -> Self {
-        Self { forward: Query::new(columns.to_vec()), backward: OnceLock::new() }
+    pub fn new<'a>(columns: impl Into<Columns<'a>>) -> Self {
+        Self { forward: Query::new(columns), backward: OnceLock::new() }
     }
 
     fn backward(&self) -> &Query {
-        self.backward.get_or_init(|| Query::new(reversed(&self.forward.columns)))
+        self.backward.get_or_init(|| Query::new(self.forward.columns().reversed().view()))
     }
 }
 
@@ -64,7 +63,7 @@ pub struct Workspace {
 pub struct Pair<'a> {
     level: Level,
     query: &'a BothWays,
-    target: &'a [Column],
+    target: Columns<'a>,
     local: Viterbi<'a>,
     semi_global: &'a mut Matrices,
     passes: &'a mut [Forward; 2],
@@ -81,9 +80,10 @@ impl<'a> Pair<'a> {
     pub fn new(
         level: Level,
         query: &'a BothWays,
-        target: &'a [Column],
+        target: impl Into<Columns<'a>>,
         work: &'a mut Workspace,
     ) -> Self {
+        let target = target.into();
         let Workspace { matrices: [local, semi_global], passes, posteriors } = work;
         let local = Viterbi::new(level, &query.forward, target, Mode::Local, local);
         Self {
@@ -101,7 +101,7 @@ impl<'a> Pair<'a> {
     }
 
     fn size(&self) -> (usize, usize) {
-        (self.query.forward.columns.len(), self.target.len())
+        (self.query.forward.rows.len(), self.target.len())
     }
 
     /// Half the shorter profile at most, so that tandem copies of a short one lie outside.
@@ -113,7 +113,7 @@ impl<'a> Pair<'a> {
     /// The best path that is left, if it scores at least `least` bits.
     pub fn candidate(&mut self, least: f32) -> Option<Candidate> {
         let (viterbi, path) = self.local.best_path(&self.taken, least)?;
-        let (path, correlation) = path::best_part(&self.query.forward.columns, self.target, path);
+        let (path, correlation) = path::best_part(self.query.forward.columns(), self.target, path);
         let forward = self.sum(&path, Mode::Local, 0.0);
         Some(Candidate { path, viterbi, forward, correlation })
     }
@@ -138,6 +138,14 @@ impl<'a> Pair<'a> {
     /// The bits of all paths near this one, with `shift` bits added to each column score.
     pub fn sum(&mut self, path: &Alignment, mode: Mode, shift: f32) -> f32 {
         self.sum_paths(Paths { band: self.band(path, REACH), mode, shift }) as f32
+    }
+
+    /// The bits of all local paths near this one, without the language model's features.
+    pub fn sum_without_language(&self, path: &Alignment, spare: &mut Workspace) -> f32 {
+        let paths = Paths { band: self.band(path, REACH), mode: Mode::Local, shift: 0.0 };
+        let pass = &mut spare.passes[0];
+        pass.set_target(self.target.plain.into(), 0);
+        pass.sum(self.level, &self.query.forward, &paths, &self.taken, Keep::Matched) as f32
     }
 
     fn sum_paths(&mut self, paths: Paths) -> f64 {
@@ -180,7 +188,7 @@ impl<'a> Pair<'a> {
         } else if mode == Mode::SemiGlobal {
             path::extend_to_edges(&mut alignment, self.size());
         } else if threshold > 0.1 {
-            path::trim_flanks(&self.query.forward.columns, self.target, &mut alignment);
+            path::trim_flanks(self.query.forward.columns(), self.target, &mut alignment);
         }
         for AlignedPair { query, target, posterior } in &mut alignment.pairs {
             *posterior = self.posteriors.at(*query as usize, *target as usize);
@@ -195,7 +203,7 @@ impl<'a> Pair<'a> {
         let mirror = (rows, columns.next_multiple_of(STEP));
         let total = self.sum_paths(Paths { band: band.clone(), mode, shift });
         let [ahead, behind] = &mut *self.passes;
-        behind.set_target(&reversed(self.target), mirror.1 - columns);
+        behind.set_target(self.target.reversed().view(), mirror.1 - columns);
         let taken: Vec<Band> = self.taken.iter().map(|band| band.mirrored(mirror)).collect();
         let mirrored = Paths { band: band.mirrored(mirror), mode, shift };
         let check =

@@ -1,6 +1,6 @@
 //! What is read off one path.
 
-use super::{AlignedPair, Alignment};
+use super::{AlignedPair, Alignment, Columns};
 use crate::bio::profile::{Column, GAP_PER_BIT};
 
 /// A path that falls this many bits below its best so far is cut there, and its parts become
@@ -36,18 +36,17 @@ pub(super) fn cost_between(query: &[Column], target: &[Column], [a, b]: [Aligned
 
 /// The best part of a local path between deep dips, and the correlation of its column scores.
 pub(super) fn best_part(
-    query: &[Column],
-    target: &[Column],
+    query: Columns<'_>,
+    target: Columns<'_>,
     mut path: Alignment,
 ) -> (Alignment, f32) {
     let pairs = &path.pairs;
-    let score =
-        |pair: &AlignedPair| query[pair.query as usize].score(&target[pair.target as usize]);
+    let score = |pair: &AlignedPair| query.score(pair.query as usize, target, pair.target as usize);
     let scores: Vec<f32> = pairs.iter().map(score).collect();
     let (mut best, mut start, mut sum, mut peak) = ((f32::MIN, 0..1), 0, 0.0, 0f32);
     for (index, score) in scores.iter().enumerate() {
         if index > 0 {
-            sum -= cost_between(query, target, [pairs[index - 1], pairs[index]]);
+            sum -= cost_between(&query, &target, [pairs[index - 1], pairs[index]]);
         }
         if sum < (peak - DEEPEST_DIP).max(0.0) {
             (start, sum, peak) = (index, 0.0, 0.0);
@@ -77,18 +76,18 @@ pub(super) fn best_part(
 
 /// Cuts off ends that score like chance beside a closely related core. Posteriors allow for remote
 /// homology, so they follow a strong match into its flanks (Gonzalez and Pearson 2010).
-pub(super) fn trim_flanks(query: &[Column], target: &[Column], alignment: &mut Alignment) {
+pub(super) fn trim_flanks(query: Columns<'_>, target: Columns<'_>, alignment: &mut Alignment) {
     let pairs = &mut alignment.pairs;
     // The running sum at the lowest point so far, and at both ends of the best stretch.
     let (mut sum, mut lowest, mut best) = (0.0, (0, 0.0), [(0, 0.0); 2]);
     for (index, pair) in pairs.iter().enumerate() {
         if index > 0 {
-            sum -= cost_between(query, target, [pairs[index - 1], *pair]);
+            sum -= cost_between(&query, &target, [pairs[index - 1], *pair]);
         }
         if sum <= lowest.1 {
             lowest = (index, sum);
         }
-        sum += query[pair.query as usize].score(&target[pair.target as usize]) - FLANK_BITS;
+        sum += query.score(pair.query as usize, target, pair.target as usize) - FLANK_BITS;
         if sum - lowest.1 > best[1].1 - best[0].1 {
             best = [lowest, (index + 1, sum)];
         }

@@ -1,6 +1,8 @@
 //! A query laid out for the kernels, and the integer column score that they share.
 
 use super::block::{FEATURE_OFFSET, FEATURE_QUADS, ODDS_QUADS, QUADS, next_deletion};
+use super::columns::{Columns, OwnedColumns};
+use super::language::LanguageRow;
 use crate::base::simd::Simd;
 use crate::bio::profile::GAP_PER_BIT;
 use crate::bio::profile::{BIAS_PER_BIT, Column, FEATURE_PRODUCT_PER_BIT, FEATURE_SIGNS, FEATURES};
@@ -9,6 +11,8 @@ use crate::bio::profile::{BIAS_PER_BIT, Column, FEATURE_PRODUCT_PER_BIT, FEATURE
 pub(super) const GAP_TO_SCORE: i32 = BIAS_PER_BIT / GAP_PER_BIT;
 /// Turns a bias into units of a feature product.
 pub(super) const BIAS_TO_PRODUCT: i32 = FEATURE_PRODUCT_PER_BIT / BIAS_PER_BIT;
+/// The same as a shift.
+pub(super) const PRODUCT_SHIFT: i32 = BIAS_TO_PRODUCT.ilog2() as i32;
 /// The top 16 bits of a float are its logarithm in 1/128 bit, interpolated linearly between powers
 /// of two, plus this: the exponent's bias, less the mean error of the interpolation.
 pub(super) const LOGARITHM_OFFSET: i32 = 127 * BIAS_PER_BIT - 8;
@@ -99,51 +103,46 @@ impl<S: Simd> Lanes<S> {
     #[inline(always)]
     pub fn score(&self, s: S, query: &Self, start: S::Vector) -> S::Vector {
         let (odds, features) = self.products(s, query, start);
-        s.add_i32(odds, s.shift_left_i32(features, 16 - BIAS_TO_PRODUCT.ilog2() as i32))
+        s.add_i32(odds, s.shift_left_i32(features, 16 - PRODUCT_SHIFT))
     }
 }
 
-/// What [`Lanes::score`] gives for one pair of columns, with the target's bias.
+/// What [`Lanes::score`] gives for one pair of columns, with the target's bias and the language
+/// model's part.
 #[inline]
-pub(super) fn integer_score(query: &Column, target: &Column) -> i32 {
+pub(super) fn integer_score(query: Columns<'_>, i: usize, target: Columns<'_>, j: usize) -> i32 {
+    let language = query.language_product(i, target, j) >> PRODUCT_SHIFT;
+    let (query, target) = (&query[i], &target[j]);
     let logarithm = (query.odds_product(target) as f32).to_bits() as i32;
-    let features = query.feature_product(target, 0..FEATURES) << (16 - BIAS_TO_PRODUCT.ilog2());
+    let features = query.feature_product(target, 0..FEATURES) << (16 - PRODUCT_SHIFT);
     ((logarithm + features) >> 16) - LOGARITHM_OFFSET
         + i32::from(query.bias)
         + i32::from(target.bias)
+        + language
 }
 
 /// A profile prepared to be aligned with many targets.
 #[derive(Clone, Debug)]
 pub struct Query {
-    pub(super) columns: Vec<Column>,
+    columns: OwnedColumns,
     pub(super) rows: Vec<Row>,
+    /// One for each row, or none at all.
+    pub(super) language: Vec<LanguageRow>,
 }
 
 impl Query {
     /// Prepares at least one column.
-    pub fn new(columns: Vec<Column>) -> Self {
-        let rows = (0..columns.len()).map(|index| Row::new(&columns, index)).collect();
-        Self { columns, rows }
+    pub fn new<'a>(columns: impl Into<Columns<'a>>) -> Self {
+        let columns = columns.into();
+        Self {
+            rows: (0..columns.len()).map(|index| Row::new(&columns, index)).collect(),
+            language: columns.language.iter().map(LanguageRow::new).collect(),
+            columns: columns.owned(),
+        }
     }
 
     /// Its columns.
-    pub fn columns(&self) -> &[Column] {
-        &self.columns
+    pub fn columns(&self) -> Columns<'_> {
+        self.columns.view()
     }
-}
-
-/// The profile read from its end: each path through it scores as the mirrored path did.
-pub fn reversed(columns: &[Column]) -> Vec<Column> {
-    let mirror = |index: usize| {
-        let mut column = columns[index];
-        let before = columns[index.saturating_sub(1)].gaps;
-        let after = columns[(index + 1).min(columns.len() - 1)].gaps;
-        let gaps = &mut column.gaps;
-        (gaps.insert_open, gaps.insert_extend) = (before.insert_open, before.insert_extend);
-        (gaps.delete_open, gaps.delete_close) = (gaps.delete_close, gaps.delete_open);
-        gaps.delete_extend = after.delete_extend;
-        column
-    };
-    (0..columns.len()).rev().map(mirror).collect()
 }

@@ -1,7 +1,8 @@
 //! Score-only local Viterbi with one target in each 16-bit lane.
 
 use super::block::{COLUMN_BYTES, EXTEND_OFFSET, QUADS, WIDTH, word_of};
-use super::query::{GAP_TO_SCORE, Lanes, Query};
+use super::language;
+use super::query::{GAP_TO_SCORE, Lanes, PRODUCT_SHIFT, Query};
 use crate::base::simd::{Aligned, Backend, Kernel, Level, Simd, WIDE_BYTES};
 use crate::bio::profile::BIAS_PER_BIT;
 
@@ -10,6 +11,8 @@ use crate::bio::profile::BIAS_PER_BIT;
 pub struct BlockScorer {
     level: Level,
     states: Aligned<u8>,
+    /// For each query column, the bias of a target column with the language model's part.
+    row_bias: Aligned<u8>,
 }
 
 impl BlockScorer {
@@ -18,21 +21,29 @@ impl BlockScorer {
 
     /// A scorer on the given back end.
     pub fn new(level: Level) -> Self {
-        Self { level, states: Aligned::default() }
+        Self { level, states: Aligned::default(), row_bias: Aligned::default() }
     }
 
-    /// The best local score of each target of a [block](super::block), in bits.
-    pub fn score(&mut self, query: &Query, block: &[u8]) -> [f32; WIDTH] {
+    /// The best local score of each target of a [block](super::block), in bits. `features` is their
+    /// [block of the language model's features](language::interleave), or empty.
+    pub fn score(&mut self, query: &Query, block: &[u8], features: &[u8]) -> [f32; WIDTH] {
         self.states.reset(query.rows.len() * 3 * WIDE_BYTES);
-        let words = self.level.run(Viterbi { query, block, states: &mut self.states });
+        let states = &mut self.states;
+        let row_bias = self.row_bias.at_least(query.language.len() * WIDE_BYTES);
+        let words = match query.language.is_empty() || features.is_empty() {
+            true => self.level.run(Viterbi::<false> { query, block, features, states, row_bias }),
+            false => self.level.run(Viterbi::<true> { query, block, features, states, row_bias }),
+        };
         std::array::from_fn(|lane| f32::from(words[word_of(lane)]) / BIAS_PER_BIT as f32)
     }
 }
 
-struct Viterbi<'a> {
+struct Viterbi<'a, const HAS_LANGUAGE: bool> {
     query: &'a Query,
     block: &'a [u8],
+    features: &'a [u8],
     states: &'a mut [u8],
+    row_bias: &'a mut [u8],
 }
 
 /// The two bytes of each word as costs in units of the score.
@@ -43,7 +54,7 @@ fn unpack<S: Simd>(s: S, words: &[u8]) -> (S::Vector, S::Vector) {
     (s.and(s.shift_left_i32(words, shift), mask), s.and(s.shift_right_i32(words, 8 - shift), mask))
 }
 
-impl Kernel for Viterbi<'_> {
+impl<const HAS_LANGUAGE: bool> Kernel for Viterbi<'_, HAS_LANGUAGE> {
     type Output = [i16; WIDTH];
 
     #[inline(always)]
@@ -52,21 +63,33 @@ impl Kernel for Viterbi<'_> {
         let offset = s.splat_i32(bytemuck::cast([(EXTEND_OFFSET * GAP_TO_SCORE) as i16; 2]));
         // For each query column: Any in the last target column, and IM and GD in the next.
         let states: &mut [[S::Vector; 3]] = bytemuck::cast_slice_mut(self.states);
+        let row_bias: &mut [S::Vector] = bytemuck::cast_slice_mut(self.row_bias);
         let mut scores = [0; WIDTH];
         for slice in (0..WIDE_BYTES).step_by(S::BYTES) {
             states[..self.query.rows.len()].fill([s.zero(), lowest, lowest]);
             let mut best = s.zero();
-            for column in self.block.chunks_exact(COLUMN_BYTES) {
-                let even = Lanes::load(s, &column[slice..], 2 * WIDE_BYTES);
-                let odd = Lanes::load(s, &column[slice + WIDE_BYTES..], 2 * WIDE_BYTES);
+            for (index, column) in self.block.chunks_exact(COLUMN_BYTES).enumerate() {
                 let words = &column[slice + 2 * QUADS * WIDE_BYTES..];
                 let bias = s.load(words);
+                if HAS_LANGUAGE {
+                    let features = &self.features[index * language::COLUMN_BYTES + slice..];
+                    let even = language::load(s, features, 2 * WIDE_BYTES);
+                    let odd = language::load(s, &features[WIDE_BYTES..], 2 * WIDE_BYTES);
+                    for (row, sum) in self.query.language.iter().zip(&mut *row_bias) {
+                        let even = s.shift_left_i32(row.products(s, &even), 16 - PRODUCT_SHIFT);
+                        let odd = s.shift_left_i32(row.products(s, &odd), 16 - PRODUCT_SHIFT);
+                        *sum = s.add_i16(bias, s.high_halves(even, odd));
+                    }
+                }
+                let even = Lanes::load(s, &column[slice..], 2 * WIDE_BYTES);
+                let odd = Lanes::load(s, &column[slice + WIDE_BYTES..], 2 * WIDE_BYTES);
                 let (insert_open, insert_extend) = unpack(s, &words[WIDE_BYTES..]);
                 let (delete_open, delete_extend) = unpack(s, &words[2 * WIDE_BYTES..]);
                 let delete_extend = s.sub_i16(delete_extend, offset);
 
                 let (mut diagonal, mut mi, mut dg) = (s.zero(), lowest, lowest);
-                for (row, state) in self.query.rows.iter().zip(&mut *states) {
+                for (at, (row, state)) in self.query.rows.iter().zip(&mut *states).enumerate() {
+                    let bias = if HAS_LANGUAGE { row_bias[at] } else { bias };
                     let (query, start) = row.broadcast(s);
                     let score =
                         s.high_halves(even.score(s, &query, start), odd.score(s, &query, start));

@@ -8,7 +8,7 @@ use super::region::{Band, STEP};
 use super::viterbi::{Matrices, Viterbi};
 use super::*;
 use crate::base::simd::{Aligned, Level};
-use crate::bio::profile::{Column, FEATURES};
+use crate::bio::profile::{Column, FEATURES, LanguageColumn, language_column};
 
 const MODES: [Mode; 2] = [Mode::Local, Mode::SemiGlobal];
 
@@ -47,11 +47,11 @@ fn float_score(a: &Column, b: &Column) -> f64 {
 }
 
 fn plain_viterbi(query: &[Column], target: &[Column], mode: Mode) -> f64 {
-    barred_viterbi(query, target, mode, &[])
+    barred_viterbi(query.into(), target.into(), mode, &[])
 }
 
 /// The recurrence of the module's header, cell by cell.
-fn barred_viterbi(query: &[Column], target: &[Column], mode: Mode, bars: &[Band]) -> f64 {
+fn barred_viterbi(query: Columns<'_>, target: Columns<'_>, mode: Mode, bars: &[Band]) -> f64 {
     const NEVER: f64 = f64::NEG_INFINITY;
     let mut cells = vec![vec![[NEVER; 6]; target.len() + 1]; query.len() + 1];
     let mut best = NEVER;
@@ -61,7 +61,9 @@ fn barred_viterbi(query: &[Column], target: &[Column], mode: Mode, bars: &[Band]
             let (up, left) = (cells[i][j + 1], cells[i + 1][j]);
             let start = if mode == Mode::Local || i == 0 || j == 0 { 0.0 } else { NEVER };
             let barred = bars.iter().any(|band| band.row(i).contains(&j));
-            let mm = if barred { NEVER } else { integer_score(a, b) + cells[i][j][5].max(start) };
+            let score =
+                integer_score(a, b) + f64::from(query.language_product(i, target, j) >> 3) / 128.0;
+            let mm = if barred { NEVER } else { score + cells[i][j][5].max(start) };
             let mi = (up[0] - t[0]).max(up[1] - t[1]);
             let dg = (up[0] - q[2]).max(up[2] - q[3]);
             let im = (left[0] - q[0]).max(left[3] - q[1]);
@@ -111,21 +113,22 @@ fn enumerate(sides: [&[Column]; 2], mode: Mode, score: fn(&Column, &Column) -> f
     paths
 }
 
-fn exact(
-    query: &[Column],
-    target: &[Column],
+fn exact<'a>(
+    query: impl Into<Columns<'a>>,
+    target: impl Into<Columns<'a>>,
     mode: Mode,
     allowed: impl Fn(usize, usize) -> bool,
 ) -> exact::Expected {
+    let (query, target) = (query.into(), target.into());
     let gaps = |side: &[Column]| -> Vec<GapOdds> {
         side.iter().map(|column| column.gaps.bits().map(|cost| f64::from(-cost).exp2())).collect()
     };
     let odds: Vec<f32> = (0..query.len() * target.len())
         .map(|cell| (cell / target.len(), cell % target.len()))
-        .map(|(i, j)| if allowed(i, j) { query[i].score(&target[j]).exp2() } else { 0.0 })
+        .map(|(i, j)| if allowed(i, j) { query.score(i, target, j).exp2() } else { 0.0 })
         .collect();
     let local = mode == Mode::Local;
-    PairModel { odds: &odds, query: &gaps(query), target: &gaps(target), local }.expected()
+    PairModel { odds: &odds, query: &gaps(&query), target: &gaps(&target), local }.expected()
 }
 
 #[test]
@@ -163,7 +166,7 @@ fn block_scores_equal_the_reference_or_saturate() {
         let expected: Vec<f32> =
             targets.iter().map(|t| plain_viterbi(&query, t, Mode::Local).max(0.0) as f32).collect();
         for level in Level::available() {
-            let scores = BlockScorer::new(level).score(&Query::new(query.clone()), &block);
+            let scores = BlockScorer::new(level).score(&Query::new(&query), &block, &[]);
             for (&score, expected) in scores.iter().zip(&expected) {
                 assert_eq!(score, expected.min(BlockScorer::SATURATED), "{level}");
             }
@@ -176,12 +179,12 @@ fn the_traced_path_has_the_reference_score_in_any_memory() {
     let mut work = Matrices::default();
     for ([query, target], mode) in related_pairs(80, 100).zip(MODES.into_iter().cycle()) {
         let expected = plain_viterbi(&query, &target, mode);
-        let prepared = Query::new(query.clone());
+        let prepared = Query::new(&query);
         let mut paths = Vec::new();
         for (level, rows) in Level::available().into_iter().flat_map(|l| [(l, None), (l, Some(7))])
         {
             work.stretch = rows;
-            let mut viterbi = Viterbi::new(level, &prepared, &target, mode, &mut work);
+            let mut viterbi = Viterbi::new(level, &prepared, (&target).into(), mode, &mut work);
             let (score, path) = viterbi.best_path(&[], f32::MIN).unwrap();
             assert_eq!(f64::from(score), expected, "{level}");
             paths.push(path.pairs);
@@ -199,13 +202,15 @@ fn the_traced_path_has_the_reference_score_in_any_memory() {
 fn further_paths_have_the_score_of_a_matrix_filled_anew() {
     let mut work = Matrices::default();
     for ([query, target], rows) in related_pairs(24, 200).zip([None, Some(5)].into_iter().cycle()) {
-        let (prepared, size) = (Query::new(query.clone()), (query.len(), target.len()));
+        let (prepared, size) = (Query::new(&query), (query.len(), target.len()));
         work.stretch = rows;
         for level in Level::available() {
-            let mut viterbi = Viterbi::new(level, &prepared, &target, Mode::Local, &mut work);
+            let mut viterbi =
+                Viterbi::new(level, &prepared, (&target).into(), Mode::Local, &mut work);
             let mut bars = Vec::new();
             while bars.len() < 6 {
-                let expected = barred_viterbi(&query, &target, Mode::Local, &bars);
+                let expected =
+                    barred_viterbi((&query).into(), (&target).into(), Mode::Local, &bars);
                 let Some((score, path)) = viterbi.best_path(&bars, f32::MIN) else {
                     assert_eq!(expected, f64::NEG_INFINITY);
                     break;
@@ -245,13 +250,68 @@ fn posteriors_equal_the_reference_and_agree_bit_for_bit() {
     }
 }
 
+/// Features that follow from each column, so that the copies of a column have the same.
+fn features(columns: &[Column]) -> Vec<LanguageColumn> {
+    let features = |column: &Column| {
+        let mut rng =
+            Random::seed_from_u64(u64::from_le_bytes(column.odds[..8].try_into().unwrap()));
+        let spread = [0.2, 0.4, 3.0][rng.random_range(0..3)];
+        language_column(&std::array::from_fn(|_| rng.random_range(-spread..spread)))
+    };
+    columns.iter().map(features).collect()
+}
+
+#[test]
+fn the_language_models_features_count_in_every_kernel() {
+    let [mut work, mut spare] = <[Workspace; 2]>::default();
+    // In longer ones, rival paths over the whole matrix lie further apart than floats can follow.
+    for pair in related_pairs(60, 50) {
+        let language = pair.each_ref().map(|side| features(side));
+        let [query, target] = [0, 1].map(|k| Columns { plain: &pair[k], language: &language[k] });
+        let best = barred_viterbi(query, target, Mode::Local, &[]);
+        let (expected, size) =
+            (exact(query, target, Mode::Local, |_, _| true), (query.len(), target.len()));
+        assert!(best != plain_viterbi(&query, &target, Mode::Local) || size.0.min(size.1) < 3);
+
+        // The target lies in both halves of a block, among shorter ones.
+        let lane = |lane: usize| if lane % 18 == 1 { target } else { target.part(0..1) };
+        let lanes = Vec::from_iter((0..20).map(lane));
+        let (columns, features): (Vec<_>, Vec<_>) =
+            lanes.iter().map(|it| (it.plain, it.language)).unzip();
+        let mut blocks = [Aligned::zeroed(block::size(&columns)), Aligned::default()];
+        block::interleave(&columns, &mut blocks[0]);
+        language::interleave(&features, &mut blocks[1]);
+
+        let (both, mut totals) = (BothWays::new(query), Vec::new());
+        for level in Level::available() {
+            let scores = BlockScorer::new(level).score(&both.forward, &blocks[0], &blocks[1]);
+            let capped = (best as f32).clamp(0.0, BlockScorer::SATURATED);
+            assert_eq!([scores[1], scores[19]], [capped; 2], "{level}");
+
+            let mut pair = Pair::new(level, &both, target, &mut work);
+            let found = pair.candidate(f32::MIN).unwrap();
+            assert_eq!(f64::from(found.viterbi), best, "{level}");
+            let without = pair.sum_without_language(&found.path, &mut spare);
+            totals.push(pair.posteriors(&Band::whole(size), Mode::Local, 0.0).unwrap());
+            for (cell, exact) in expected.matches.iter().enumerate() {
+                assert!((work.posteriors.at(cell / size.1, cell % size.1) - exact).abs() < 2e-3);
+            }
+            let mut plain = Pair::new(level, &both, target.plain, &mut work);
+            assert_eq!(without, plain.sum(&found.path, Mode::Local, 0.0));
+        }
+        assert!(totals.iter().all(|&total| total == totals[0]));
+        assert!((totals[0] - expected.total).abs() < 0.02, "{totals:?} for {}", expected.total);
+    }
+}
+
 /// A narrow band along the best path, and whether a cell lies in the steps that cover it.
 fn narrow_band(
     query: &[Column],
     target: &[Column],
 ) -> (Band, impl Fn(usize, usize) -> bool + use<>) {
-    let (prepared, mut work) = (Query::new(query.to_vec()), Matrices::default());
-    let mut viterbi = Viterbi::new(Level::current(), &prepared, target, Mode::Local, &mut work);
+    let (prepared, mut work) = (Query::new(query), Matrices::default());
+    let mut viterbi =
+        Viterbi::new(Level::current(), &prepared, target.into(), Mode::Local, &mut work);
     let path = viterbi.best_path(&[], f32::MIN).unwrap().1;
     let band = Band::around(&path.pairs, 2, 5, (query.len(), target.len()));
     let steps: Vec<_> = band.steps().collect();
@@ -287,7 +347,7 @@ fn a_narrow_band_sums_the_shifted_paths_within_it() {
         let ahead = banded_forward([&query, &target], shift, &is_inside);
         // A mirrored gap runs beside the match at its other end, so at the band's edge the two
         // passes admit slightly different paths.
-        let mirror = [&query, &target].map(|side| query::reversed(side));
+        let mirror = [&query, &target].map(|side| Columns::from(side).reversed().view().to_vec());
         let is_mirrored = |i, j| is_inside(query.len() - 1 - i, target.len() - 1 - j);
         let behind = banded_forward([&mirror[0], &mirror[1]], shift, is_mirrored);
         let total: f64 = ahead.iter().sum();

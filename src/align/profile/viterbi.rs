@@ -15,11 +15,12 @@ use std::ops::Range;
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
 
 use super::block::{QUADS, next_deletion, target_quads};
-use super::query::{GAP_TO_SCORE, Lanes, Query, integer_score};
+use super::language::{self, LANGUAGE_QUADS};
+use super::query::{GAP_TO_SCORE, Lanes, PRODUCT_SHIFT, Query, integer_score};
 use super::region::{Band, Mode, STEP};
-use super::{AlignedPair, Alignment};
+use super::{AlignedPair, Alignment, Columns};
 use crate::base::simd::{Aligned, Backend, Kernel, Level, Simd};
-use crate::bio::profile::{BIAS_PER_BIT, Column};
+use crate::bio::profile::BIAS_PER_BIT;
 
 /// The matches of whole stretches are held up to this many cells, and always those of one.
 const HELD_CELLS: usize = 1 << 20;
@@ -54,6 +55,10 @@ pub struct Matrices {
     places: Vec<(u32, u32)>,
     /// The columns' bias, or [`FORBIDDEN`] in the current row's forbidden cells.
     bias: Aligned<i32>,
+    /// The quads of each stripe's features from the language model, and `bias` with their
+    /// products in the current row.
+    language: Aligned<i32>,
+    row_bias: Aligned<i32>,
     states: Aligned<i32>,
     /// `states` at the start of each stretch.
     saved: Vec<i32>,
@@ -69,7 +74,7 @@ pub struct Matrices {
 pub struct Viterbi<'a> {
     level: Level,
     query: &'a Query,
-    target: &'a [Column],
+    target: Columns<'a>,
     mode: Mode,
     work: &'a mut Matrices,
     lanes: usize,
@@ -83,7 +88,7 @@ impl<'a> Viterbi<'a> {
     pub fn new(
         level: Level,
         query: &'a Query,
-        target: &'a [Column],
+        target: Columns<'a>,
         mode: Mode,
         work: &'a mut Matrices,
     ) -> Self {
@@ -209,7 +214,7 @@ impl<'a> Viterbi<'a> {
         loop {
             let (row, column) = cell;
             pairs.push(AlignedPair { query: row as u32, target: column as u32, posterior: 0.0 });
-            score -= integer_score(&self.query.columns[row], &self.target[column]);
+            score -= integer_score(self.query.columns(), row, self.target, column);
             if row == 0 || column == 0 || (self.mode == Mode::Local && score == 0) {
                 pairs.reverse();
                 return Some(Alignment { pairs });
@@ -291,7 +296,7 @@ fn cost(word: i32) -> i32 {
 }
 
 impl Matrices {
-    fn set_target<const LANES: usize>(&mut self, target: &[Column]) {
+    fn set_target<const LANES: usize>(&mut self, target: Columns<'_>) {
         let stripes = target.len().div_ceil(LANES);
         self.fields.reset(stripes * FIELDS * LANES);
         self.bias.reset(stripes * LANES);
@@ -311,12 +316,20 @@ impl Matrices {
                 }
                 fields[INSERT_OPEN][lane] = i32::from(column.gaps.insert_open) * GAP_TO_SCORE;
                 fields[INSERT_EXTEND][lane] = i32::from(column.gaps.insert_extend) * GAP_TO_SCORE;
-                let (open, extend) = next_deletion(target, index);
+                let (open, extend) = next_deletion(&target, index);
                 deleted += extend * GAP_TO_SCORE;
                 fields[OPENED][lane] = deleted - open * GAP_TO_SCORE;
                 bias[lane] = column.bias.into();
                 self.places[index] = (stripe as u32, lane as u32);
             }
+        }
+        let stripes = if target.language.is_empty() { 0 } else { stripes };
+        self.language.reset(stripes * LANGUAGE_QUADS * LANES);
+        self.row_bias.reset(stripes * LANES);
+        let quads: &mut [[[u32; LANES]; LANGUAGE_QUADS]] = cast_slice_mut(&mut self.language);
+        for (column, &(stripe, lane)) in target.language.iter().zip(&self.places) {
+            let lines = quads[stripe as usize].iter_mut().zip(language::target_quads(column));
+            lines.for_each(|(line, quad)| line[lane as usize] = quad);
         }
     }
 }
@@ -354,7 +367,10 @@ impl Kernel for Fill<'_, '_> {
     fn run<S: Backend>(self, s: S) -> Self::Output {
         let Self { viterbi, bands, rows, slot } = self;
         let Viterbi { query, target, mode, stretch, .. } = *viterbi;
-        let Matrices { fields, places, bias, states, matches, .. } = viterbi.work;
+        let Matrices { fields, places, bias, language, row_bias, states, matches, .. } =
+            viterbi.work;
+        let language = stripes::<S::Vector, LANGUAGE_QUADS>(language);
+        let row_bias: &mut [S::Vector] = cast_slice_mut(row_bias);
         let fields = stripes::<S::Vector, FIELDS>(fields);
         let states = &mut stripes::<S::Vector, STATES>(states)[..fields.len()];
         let bias: &mut [S::Vector] = &mut cast_slice_mut(bias)[..fields.len()];
@@ -370,6 +386,14 @@ impl Kernel for Fill<'_, '_> {
                 move_bars(bands, above, index, |column, forbidden| mark(bias, column, forbidden));
                 above = index;
             }
+            let mut bias = &*bias;
+            if let Some(row) = query.language.get(index).filter(|_| !language.is_empty()) {
+                for ((sum, &bias), targets) in row_bias.iter_mut().zip(bias).zip(&*language) {
+                    *sum =
+                        s.add_i32(bias, s.shift_right_i32(row.products(s, targets), PRODUCT_SHIFT));
+                }
+                bias = row_bias;
+            }
             let row = &query.rows[index];
             let (lanes, start) = row.broadcast(s);
             let extend = s.splat_i32(cost(row.insert_extend));
@@ -378,7 +402,7 @@ impl Kernel for Fill<'_, '_> {
             // IM before its opening cost, and GD before its extensions, as each lane hands them on.
             let (mut im, mut gd, mut row_best) = (never, never, never);
             for (((fields, &bias), state), out) in
-                fields.iter().zip(&*bias).zip(&*states).zip(&mut *matches)
+                fields.iter().zip(bias).zip(&*states).zip(&mut *matches)
             {
                 let target = Lanes::load(s, cast_slice(fields), S::BYTES);
                 let score = s.add_i32(s.shift_right_i32(target.score(s, &lanes, start), 16), bias);

@@ -49,8 +49,8 @@ const STRETCH: usize = u32::BITS as usize;
 /// Sequences as the pairs of their residues' classes.
 #[derive(Default)]
 pub struct Pairs {
-    groups: Vec<[u8; GROUP]>,
-    /// Where each sequence's groups end.
+    pairs: Vec<u8>,
+    /// Where each sequence's pairs end. It has whole groups of them.
     ends: Vec<usize>,
 }
 
@@ -60,31 +60,20 @@ impl Pairs {
             let classes = symbol_table().map(|symbol| Classes::OF_SCORES.of(symbol));
             Box::new(std::array::from_fn(|both| classes[both % 256] << 4 | classes[both / 256]))
         });
-        let table = &**PAIRS;
-        let group = |letters: &[u8; 2 * GROUP]| {
-            let mut pairs = [0; GROUP];
-            for (pair, &both) in pairs.iter_mut().zip(letters.as_chunks().0) {
-                *pair = table[usize::from(u16::from_le_bytes(both))];
-            }
-            pairs
-        };
-        let mut all = Self::default();
+        let (table, mut all) = (&**PAIRS, Self::default());
         for letters in sequences {
-            let (whole, rest) = letters.as_chunks();
-            all.groups.extend(whole.iter().map(group));
-            if !rest.is_empty() {
-                let mut last = [b'X'; 2 * GROUP];
-                last[..rest.len()].copy_from_slice(rest);
-                all.groups.push(group(&last));
-            }
-            all.ends.push(all.groups.len());
+            let pairs = letters.as_chunks().0.iter();
+            all.pairs.extend(pairs.map(|&both| table[usize::from(u16::from_le_bytes(both))]));
+            // No pair with a symbol that is no amino acid is good, so such pairs fill the last group.
+            all.pairs.resize(all.pairs.len().next_multiple_of(GROUP), OTHER << 4 | OTHER);
+            all.ends.push(all.pairs.len());
         }
         all
     }
 
     fn of(&self, sequence: usize) -> &[[u8; GROUP]] {
         let start = sequence.checked_sub(1).map_or(0, |before| self.ends[before]);
-        &self.groups[start..self.ends[sequence]]
+        self.pairs[start..self.ends[sequence]].as_chunks().0
     }
 }
 

@@ -45,18 +45,15 @@ pub(super) fn sequence_threshold(residues: usize) -> u8 {
 pub struct Passed {
     pub profile: u32,
     pub sequence: u32,
-    /// The bits by which it passes the thresholds of its profile's `wanted` score, in the pass where
-    /// these are fewer.
+    /// The bits by which it passes the thresholds of its profile, in the pass where these are fewer.
     pub margin: f32,
 }
 
-/// A profile, and the Forward scores in bits for which it is searched.
+/// A profile, and the Forward score in bits for which it is searched.
 pub struct Profile<'a> {
     pub nodes: &'a [Node],
     /// The least score of the pairs that are to pass.
     pub least: f32,
-    /// The score from which margins count. It is at least as high.
-    pub wanted: f32,
 }
 
 /// Profiles, laid out for the filter. They take about 40 bytes a column.
@@ -64,18 +61,15 @@ pub struct Filter {
     level: Level,
     coarse: Coarse,
     fine: Vec<Fine>,
-    /// Each profile's thresholds for its least score, and for its wanted one.
-    thresholds: Vec<[[u8; 2]; 2]>,
+    /// Each profile's thresholds for the two passes.
+    thresholds: Vec<[u8; 2]>,
 }
 
 impl Filter {
     pub fn new(level: Level, profiles: &[Profile<'_>]) -> Self {
-        let of_profile = |profile: &Profile<'_>| {
-            [profile.least, profile.wanted]
-                .map(|bits| profile_thresholds(profile.nodes.len(), bits))
-        };
+        let of_profile = |one: &Profile<'_>| profile_thresholds(one.nodes.len(), one.least);
         let thresholds: Vec<_> = profiles.iter().map(of_profile).collect();
-        let coarse = profiles.iter().zip(&thresholds).map(|(one, own)| (one.nodes, own[0][0]));
+        let coarse = profiles.iter().zip(&thresholds).map(|(one, own)| (one.nodes, own[0]));
         Self {
             level,
             coarse: Coarse::new(level, &Vec::from_iter(coarse)),
@@ -91,13 +85,11 @@ impl Filter {
         for (profile, sequence, coarse) in self.coarse.scan(self.level, sequences, &own) {
             let (at, symbols) = (profile as usize, sequences[sequence as usize]);
             let scores = [coarse, self.fine[at].score(self.level, symbols, &mut carries)];
-            let excess = |thresholds: [u8; 2]| {
-                let of_pass = |pass: usize| i32::from(scores[pass]) - i32::from(thresholds[pass]);
-                of_pass(0).min(of_pass(1)) - i32::from(own[sequence as usize])
-            };
-            let [least, wanted] = self.thresholds[at].map(excess);
-            if least > 0 {
-                passed.push(Passed { profile, sequence, margin: wanted as f32 / UNITS_PER_BIT });
+            let of_pass =
+                |pass: usize| i32::from(scores[pass]) - i32::from(self.thresholds[at][pass]);
+            let excess = of_pass(0).min(of_pass(1)) - i32::from(own[sequence as usize]);
+            if excess > 0 {
+                passed.push(Passed { profile, sequence, margin: excess as f32 / UNITS_PER_BIT });
             }
         }
         passed

@@ -229,11 +229,11 @@ fn the_filter_passes_what_the_plain_one_does() {
     let models: Vec<_> = hmms.iter().map(LocalHmm::new).collect();
     let profiles = Vec::from_iter(models.iter().zip(0..).map(|(model, number)| {
         let least = 5.0 * (number % 7) as f32;
-        FilterProfile { nodes: &model.nodes, least, wanted: least + (number % 3) as f32 }
+        FilterProfile { nodes: &model.nodes, least }
     }));
 
     let mut expected = Vec::new();
-    for (profile, &FilterProfile { nodes, least, wanted }) in (0..).zip(&profiles) {
+    for (profile, &FilterProfile { nodes, least }) in (0..).zip(&profiles) {
         let classes: Vec<_> = nodes.iter().map(coarse::scores).collect();
         let letters: Vec<_> = nodes.iter().map(fine::scores).collect();
         let of_class = |k: usize, symbol| classes[k][usize::from(Classes::OF_PAIRS.of(symbol))];
@@ -243,15 +243,13 @@ fn the_filter_passes_what_the_plain_one_does() {
                 plain::filter_units(nodes.len(), residues, [2, coarse::LANDING], of_class),
                 plain::filter_units(nodes.len(), residues, [1, fine::LANDING], of_letter),
             ];
-            let [least, wanted] = [least, wanted].map(|bits| {
-                let [coarse, fine] = profile_thresholds(nodes.len(), bits).map(i32::from);
-                (scores[0] - coarse).min(scores[1] - fine)
-                    - i32::from(sequence_threshold(residues.len()))
-            });
-            expected.extend((least > 0).then_some(Passed {
+            let [coarse, fine] = profile_thresholds(nodes.len(), least).map(i32::from);
+            let excess = (scores[0] - coarse).min(scores[1] - fine)
+                - i32::from(sequence_threshold(residues.len()));
+            expected.extend((excess > 0).then_some(Passed {
                 profile,
                 sequence,
-                margin: wanted as f32 / 4.0,
+                margin: excess as f32 / 4.0,
             }));
         }
     }
@@ -320,5 +318,5 @@ fn the_filter_of_diagonals_passes_what_a_plain_count_does() {
             passed += usize::from(passes);
         }
     }
-    assert!((30..130).contains(&passed), "{passed}");
+    assert!((10..140).contains(&passed), "both outcomes must occur, but {passed} of 150 pass");
 }

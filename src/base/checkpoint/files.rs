@@ -11,6 +11,8 @@ use super::{Error, Shard};
 use crate::base::io::{AtPath, LockFile, with_suffix};
 
 const EXTENSION: &str = ".checkpoint";
+/// What the name of an output gains for the file in which `--update` keeps the result of each query.
+pub const UPDATE_CACHE: &str = ".update-cache";
 const LEASE: &str = "-lease";
 /// Shards leave a hidden mark beside their output. Without one, only so many names of the folder
 /// are read, since thousands of stages may share it. Earlier releases left no mark.

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 const STAGE: &str = "the stage";
 const REVISION: &str = "the stage's format version";
+const REPLACED: &str = "what it updates in place";
 
 /// Named values, such as `input 1` or `--evalue`, so that a mismatch can say what changed.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -48,15 +49,29 @@ impl Fingerprint {
         self.set(name, format!("{file} with checksum {}", &hash.to_hex()[..32]));
     }
 
+    /// Sets the content that the stage both reads and replaces, if there is any yet.
+    pub fn set_replaced(&mut self, hash: Option<blake3::Hash>) {
+        self.set(REPLACED, hash.map_or("nothing".into(), |hash| hash.to_string()));
+    }
+
     /// A hash of all parts.
     pub fn digest(&self) -> blake3::Hash {
         blake3::hash(&serde_json::to_vec(self).expect("a map of strings serialises"))
     }
 
     /// Whether `earlier` is of an older revision of the same stage, whose results this one lacks.
-    pub fn outdates(&self, earlier: &Self) -> bool {
+    fn is_newer_than(&self, earlier: &Self) -> bool {
         let revision = |print: &Self| print.parts.get(REVISION)?.parse::<u32>().ok();
         self.parts.get(STAGE) == earlier.parts.get(STAGE) && revision(earlier) < revision(self)
+    }
+
+    /// Why no run can use the work that was done under `earlier` any more, if that is so.
+    pub fn outdates(&self, earlier: &Self) -> Option<&'static str> {
+        match (self.parts.get(REPLACED), earlier.parts.get(REPLACED)) {
+            _ if self.is_newer_than(earlier) => Some("is from a release that gave other results"),
+            (Some(now), Some(before)) if now != before => Some("is from before the last update"),
+            _ => None,
+        }
     }
 
     /// Whether work that was done under `earlier` gives this fingerprint's result.
@@ -66,7 +81,7 @@ impl Fingerprint {
 
     /// A phrase for each part that differs from `earlier`.
     pub fn changes_since(&self, earlier: &Self) -> Vec<String> {
-        if self.outdates(earlier) {
+        if self.is_newer_than(earlier) {
             return vec!["this release of hhforge gives other results".into()];
         }
         let names: BTreeSet<_> = self.parts.keys().chain(earlier.parts.keys()).collect();

@@ -36,10 +36,9 @@ pub(super) fn frame_header(unit: u64, payload: &[u8]) -> [u8; FRAME_HEADER] {
     header
 }
 
-/// What the user is told of a journal whose results this release would not give.
-pub(super) fn outdated(path: &Path) -> String {
-    let path = path.display();
-    format!("{path} is from a release that gave other results, so its work starts again")
+/// What the user is told of a journal that no run can use any more, for this reason.
+pub(super) fn outdated(path: &Path, reason: &str) -> String {
+    format!("{} {reason}, so its work starts again", path.display())
 }
 
 /// The start of a frame.
@@ -165,8 +164,8 @@ impl Journal {
             self.frames.extend(header.is_work().then_some((header.unit(), offset)));
             offset += header.size();
         }
-        if fingerprint.outdates(&earlier) && !self.frames.is_empty() {
-            monitor.warn(outdated(&self.path));
+        if let Some(reason) = fingerprint.outdates(&earlier).filter(|_| !self.frames.is_empty()) {
+            monitor.warn(outdated(&self.path, reason));
             self.frames.clear();
             return Ok(false);
         }

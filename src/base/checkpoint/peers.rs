@@ -18,7 +18,8 @@ struct Peer {
     /// Where its sound frames end, once it is known to have our fingerprint.
     end: Option<u64>,
     is_finished: bool,
-    is_outdated: bool,
+    /// Why no run can use its work any more, if that is so.
+    outdated: Option<&'static str>,
     /// How the run that it belongs to differs from ours, if it does, and its number of units.
     other_run: Option<(Vec<String>, usize)>,
 }
@@ -44,7 +45,7 @@ impl Peers {
         shards.dedup();
         let peer = |shard| {
             let path = files.journal(shard);
-            Peer { shard, path, end: None, is_finished: false, is_outdated: false, other_run: None }
+            Peer { shard, path, end: None, is_finished: false, outdated: None, other_run: None }
         };
         let peers = shards.into_iter().map(peer).collect();
         let mut peers = Self { fingerprint: fingerprint.clone(), peers, ..Self::default() };
@@ -64,7 +65,7 @@ impl Peers {
             let Some((theirs, start)) = journal.head()? else { continue };
             let changes = self.fingerprint.changes_since(&theirs);
             if !changes.is_empty() {
-                peer.is_outdated = self.fingerprint.outdates(&theirs);
+                peer.outdated = self.fingerprint.outdates(&theirs);
                 peer.other_run = Some((changes, journal.numbers().count()));
                 continue;
             }
@@ -117,14 +118,14 @@ impl Peers {
         Err(Error::Incomplete { output: files.output().into(), faults, count })
     }
 
-    /// The shards whose results this release would not give.
-    pub fn of_earlier_releases(&self) -> impl Iterator<Item = Option<Shard>> {
-        self.peers.iter().filter(|peer| peer.is_outdated).map(|peer| peer.shard)
+    /// The shards whose work no run can use any more, each with the reason.
+    pub fn outdated(&self) -> impl Iterator<Item = (Option<Shard>, &'static str)> {
+        self.peers.iter().filter_map(|peer| Some((peer.shard, peer.outdated?)))
     }
 
     /// The other shards that hold finished work of a different run, each with the error that says so.
     pub fn of_other_runs(&self) -> impl Iterator<Item = (Option<Shard>, Error)> {
-        self.peers.iter().filter(|peer| !peer.is_outdated).filter_map(|peer| {
+        self.peers.iter().filter(|peer| peer.outdated.is_none()).filter_map(|peer| {
             let (changes, units) = peer.other_run.clone().filter(|(_, units)| *units > 0)?;
             Some((peer.shard, Error::Changed { path: peer.path.clone(), units, changes }))
         })

@@ -41,13 +41,13 @@ pub trait Kept: Sized {
 /// Makes a struct [`Kept`], given all its fields.
 macro_rules! kept {
     ($name:ty { $($field:ident),* }) => {
-        impl $crate::base::checkpoint::Kept for $name {
+        impl $crate::base::checkpoint::shelf::Kept for $name {
             fn parts<'a>(&'a self, parts: &mut Vec<&'a [u8]>) {
-                $($crate::base::checkpoint::Kept::parts(&self.$field, parts);)*
+                $($crate::base::checkpoint::shelf::Kept::parts(&self.$field, parts);)*
             }
 
-            fn from_parts(parts: &mut $crate::base::checkpoint::Parts) -> Option<Self> {
-                Some(Self { $($field: $crate::base::checkpoint::Kept::from_parts(parts)?),* })
+            fn from_parts(parts: &mut $crate::base::checkpoint::shelf::Parts) -> Option<Self> {
+                Some(Self { $($field: $crate::base::checkpoint::shelf::Kept::from_parts(parts)?),* })
             }
         }
     };

@@ -41,7 +41,11 @@ impl MappedMut {
     #[allow(unsafe_code)]
     pub fn of(nameless: &File) -> std::io::Result<Self> {
         // SAFETY: no other process can open a file without a name, and ours writes no more to it.
-        unsafe { memmap2::MmapMut::map_mut(nameless) }.map(Self)
+        let mapped = unsafe { memmap2::MmapMut::map_mut(nameless) };
+        mapped.map(Self).map_err(|error| match error.kind() {
+            std::io::ErrorKind::OutOfMemory => super::memory::out_of_memory(),
+            _ => error,
+        })
     }
 }
 

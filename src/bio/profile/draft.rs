@@ -247,7 +247,9 @@ mod tests {
             assert!(error.contains(reason), "{error}");
         }
         let (mut models, numbers) = (Models::embedded(), vec![0.0; 120]);
-        let file = models.file_of(ModelKind::Ranking, ModelFile { numbers, ..Default::default() });
+        let network = models.network(ModelKind::Ranking).cloned();
+        let file = models
+            .file_of(ModelKind::Ranking, ModelFile { network, numbers, ..Default::default() });
         let error = models.add(ModelKind::Ranking, file.into()).unwrap_err().to_string();
         assert!(error.contains("ranking.model: it has 120 numbers"), "{error}");
     }

@@ -132,6 +132,7 @@ fn search(line: &Line) -> Result<SearchParams, Error> {
         exhaustive: kind != Kind::Blits || line.has("-noprefilt"),
         ungapped_evalue: usual.ungapped_evalue * leniency,
         gapped_evalue: usual.gapped_evalue * leniency,
+        no_language_model: true,
         ..usual
     })
 }

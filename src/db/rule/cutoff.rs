@@ -158,3 +158,11 @@ impl fmt::Display for Cutoff {
         out.write_str(&Vec::from_iter(parts.into_iter().flatten()).join(", "))
     }
 }
+
+/// Whether a family with these fields has a cut-off in bits, by any rule.
+pub fn has_scores(fields: &BTreeMap<&str, &str>) -> bool {
+    let has_score = |cutoff: Cutoff| cutoff.sequence_score.or(cutoff.domain_score).is_some();
+    let rules = [None, Some(Rule::Ga), Some(Rule::Tc), Some(Rule::Nc)];
+    !fields.is_empty()
+        && rules.into_iter().any(|rule| Cutoff::of(fields, rule).is_ok_and(has_score))
+}

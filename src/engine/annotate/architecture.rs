@@ -7,7 +7,7 @@
 use std::cmp::Ordering;
 use std::ops::Range;
 
-use super::Domain;
+use super::record::{Claim, Domain};
 
 /// An insertion of this many residues could be a domain.
 const LONG_INSERTION: u32 = 30;
@@ -24,18 +24,6 @@ const SHARED_COLUMNS: u32 = 15;
 ///
 /// It has the residue and the column of each match, increasing in both.
 pub type Piece = Vec<(u32, u32)>;
-
-/// A domain that asks for a place.
-#[derive(Clone, Debug)]
-pub struct Claim {
-    pub domain: Domain,
-    /// Residues and columns, at least one pair.
-    matches: Vec<(u32, u32)>,
-    /// The length of the family.
-    columns: usize,
-    /// If not, it is believed only beside another domain of its family.
-    pub stands_alone: bool,
-}
 
 impl Claim {
     /// The domain's ranges and flags are set from the matches.
@@ -127,11 +115,11 @@ pub fn chain(pieces: Vec<Piece>) -> Vec<Piece> {
     chained
 }
 
-/// The order in which the domains of one library choose: by tier, and then by significance.
+/// The order in which the domains of one library choose: by significance, whichever tier found them.
 pub fn best_first(a: &Domain, b: &Domain) -> Ordering {
     let place = |domain: &Domain| (domain.entry, domain.query.start);
     let by_evalue = a.domain_log_evalue.total_cmp(&b.domain_log_evalue);
-    a.tier.cmp(&b.tier).then(by_evalue).then_with(|| place(a).cmp(&place(b)))
+    by_evalue.then(a.tier.cmp(&b.tier)).then_with(|| place(a).cmp(&place(b)))
 }
 
 /// Sorts domains from the N terminus on, and marks those that lie within another.
@@ -184,6 +172,22 @@ pub fn repeats_a_loser(
         other.entry == own.entry || clan(own).is_some_and(|own| clan(other) == Some(own))
     };
     losers.iter().filter(is_kin).any(|loser| 2 * shared(&wanted, segments(loser)) > size(&wanted))
+}
+
+/// Of the claims that several tiers make for one family on one stretch, keeps the best.
+pub fn without_repetitions(mut claims: Vec<Claim>) -> Vec<Claim> {
+    claims.sort_by(|a, b| best_first(&a.domain, &b.domain));
+    let mut kept: Vec<Claim> = Vec::new();
+    for claim in claims {
+        let own = &claim.domain;
+        let is_repeated = |Claim { domain: better, .. }: &Claim| {
+            better.entry == own.entry && better.tier != own.tier && collide(better, own, |_| None)
+        };
+        if !kept.iter().any(is_repeated) {
+            kept.push(claim);
+        }
+    }
+    kept
 }
 
 /// Adds the claims that find a place to an architecture, and returns the others.
@@ -303,6 +307,23 @@ mod tests {
         };
         assert!(repeats(11, &[(140, 210)]) && repeats(12, &[(140, 210)]));
         assert!(!repeats(1, &[(140, 210)]) && !repeats(11, &[(190, 290)]));
+    }
+
+    #[test]
+    fn the_best_evidence_wins_whichever_tier_found_it() {
+        let later = |entry, log_evalue| {
+            let mut claim = claim(entry, log_evalue, &[(5, 100)]);
+            claim.domain.tier = Tier::Sensitive;
+            claim
+        };
+        let fast = || claim(1, -8.0, &[(0, 100)]);
+        assert_eq!(spans(&settled(vec![fast(), later(2, -20.0)])), [(2, 5..100)]);
+        assert_eq!(spans(&settled(vec![fast(), later(2, -7.0)])), [(1, 0..100)]);
+        let kept = without_repetitions(vec![fast(), later(1, -20.0), later(2, -7.0)]);
+        assert_eq!(
+            Vec::from_iter(kept.iter().map(|it| it.domain.domain_log_evalue)),
+            [-20.0, -7.0]
+        );
     }
 
     #[test]

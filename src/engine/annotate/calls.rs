@@ -137,7 +137,7 @@ impl Tiers<'_> {
 
     /// Takes back the calls whose E-values are too high in a sample of so many proteins.
     pub(super) fn conclude(&self, annotation: &mut Annotation, proteins: u64) {
-        let Annotation { domains, outcompeted, homologs } = annotation;
+        let Annotation { domains, outcompeted, homologs, .. } = annotation;
         let fails = |call: &Domain| {
             self.cutoffs[call.entry].rule == Rule::Padloc && !self.is_strong(call, proteins)
         };

@@ -101,7 +101,7 @@ impl<'a> DarkProteins<'a> {
         let is_twin = |a: &Dark, b: &Dark| !annotator.params.exclude_self && member(a) == member(b);
         let twins = Lists::collect(&phases.room.scratch, dark.chunk_by(is_twin))?;
 
-        let cells = annotator.columns() + homologs.map_or(0, Iteration::cells_per_column);
+        let cells = annotator.deep_cost() + homologs.map_or(0, Iteration::cells_per_column);
         let residues = (UNIT_CELLS / cells).clamp(1, MOST_UNIT_RESIDUES) as f64;
         let length = |index: usize| sequences.get(member(&twins.get(index)[0])).len();
         let runs = run_ranges(twins.len(), |index| length(index) as f64 / residues);

@@ -1,24 +1,16 @@
 //! The deep tier: an unexplained stretch gets an alignment of its homologs, first from its cluster
 //! among the run's own proteins and then from any databases, and that profile meets all families.
 
-use std::collections::HashMap;
 use std::ops::Range;
 
-use rayon::prelude::*;
-
-use super::composition::composition_bits;
-use super::remote::Stretch;
-use super::tiers::{Subject, Tiers};
-use super::workspace::WORKSPACE;
+use super::remote::profile_tier;
+use super::tiers::{Tiers, annotations_of, subjects_of};
 use super::{Annotation, Error, Protein, Tier};
-use crate::align::profile::Hit;
 use crate::base::io::Lists;
 use crate::bio::alphabet::{BLOSUM62, encode};
 use crate::bio::msa::{Msa, Row};
-use crate::bio::profile::ProfileView;
 use crate::engine::cluster::{Places, Sequences, Thresholds};
 use crate::engine::iterate::Iteration;
-use crate::engine::search::Found;
 
 /// How the run's proteins are clustered. Assemblies cut many genes, so the coverage is low.
 pub const SAMPLE_THRESHOLDS: Thresholds = Thresholds { identity: 0.3, coverage: 0.6 };
@@ -91,46 +83,6 @@ fn related_part(own: &[u8], pairs: &[(usize, usize)], letters: &[u8]) -> Range<u
     best.1
 }
 
-impl Tiers<'_> {
-    /// Takes off the hits of a stretch what its composition explains.
-    fn discount_composition(&self, residues: &[u8], hits: &mut [Hit]) -> Result<(), Error> {
-        WORKSPACE.with_borrow_mut(|(comparer, model)| {
-            for hit in hits {
-                model.load(&self.library.hmm(hit.entry)?);
-                let bias =
-                    f64::from(composition_bits(comparer, model, residues)) * std::f64::consts::LN_2;
-                (hit.log_pvalue, hit.log_evalue) = (hit.log_pvalue + bias, hit.log_evalue + bias);
-            }
-            Ok(())
-        })
-    }
-
-    /// Adds the deep tier's hits, given the profiles of all the proteins' stretches in their order.
-    fn add_deep_hits(
-        &self,
-        subjects: &mut [Subject<'_>],
-        profiles: &[ProfileView<'_>],
-    ) -> Result<(), Error> {
-        // All share one search, with the threshold of a protein that has a single stretch.
-        let params = self.search_params(1.0);
-        let mut found =
-            self.searcher(&params).search_all(profiles, &mut |_, pass| pass())?.into_iter();
-        for subject in subjects {
-            let (own, mut claims) = (self.stretches(subject), Vec::new());
-            for (range, Found { mut hits, .. }) in own.iter().zip(&mut found) {
-                let stretch =
-                    &Stretch { start: range.start, tier: Tier::Deep, factor: own.len() as f64 };
-                let limit = libm::log(self.params.evalue / stretch.factor);
-                self.discount_composition(&subject.codes[range.clone()], &mut hits)?;
-                hits.retain(|hit| hit.log_evalue <= limit);
-                claims.extend(self.claims(subject, stretch, hits)?);
-            }
-            self.settle(&mut subject.annotation, claims);
-        }
-        Ok(())
-    }
-}
-
 /// The annotations of proteins after the deep tier. Each is given with its number among the `relatives`.
 pub(super) fn deep_tier(
     libraries: &[Tiers<'_>],
@@ -138,37 +90,14 @@ pub(super) fn deep_tier(
     relatives: &Relatives<'_>,
     iteration: Option<&Iteration<'_>>,
 ) -> Result<Vec<Annotation>, Error> {
-    // A stretch that several libraries leave unexplained gets one profile.
-    let (mut numbers, mut msas, mut searches) = (HashMap::new(), Vec::new(), Vec::new());
-    for tiers in libraries {
-        let (mut subjects, mut wanted) = (Vec::new(), Vec::new());
-        for &(member, protein) in proteins {
-            let subject = tiers.subject(protein);
-            for range in tiers.stretches(&subject) {
-                wanted.push(*numbers.entry((member, range.clone())).or_insert_with(|| {
-                    let mut msa = subject.msa(range.clone());
-                    relatives.add_to(&mut msa, member, &range);
-                    msas.push(msa);
-                    msas.len() - 1
-                }));
-            }
-            subjects.push(subject);
+    let mut searches = subjects_of(libraries, &Vec::from_iter(proteins.iter().map(|one| one.1)));
+    profile_tier(Tier::Deep, &mut searches, |stretches, mut msas| {
+        for (stretch, msa) in stretches.iter().zip(&mut msas) {
+            relatives.add_to(msa, proteins[stretch.protein].0, &stretch.residues());
         }
-        searches.push((tiers, subjects, wanted));
-    }
-    if let Some(iteration) = iteration {
+        let Some(iteration) = iteration else { return Ok(msas) };
         let grown = iteration.grow(msas, &mut |_, pass| pass())?;
-        msas = grown.into_iter().map(|grown| grown.msa).collect();
-    }
-    let profiles: Vec<_> = msas.par_iter().map(|msa| libraries[0].profile(msa)).collect();
-
-    let mut annotations = vec![Annotation::default(); proteins.len()];
-    for (tiers, mut subjects, wanted) in searches {
-        let views: Vec<_> = wanted.into_iter().map(|number| profiles[number].view()).collect();
-        tiers.add_deep_hits(&mut subjects, &views)?;
-        for (annotation, subject) in annotations.iter_mut().zip(subjects) {
-            annotation.add_library(subject.annotation);
-        }
-    }
-    Ok(annotations)
+        Ok(grown.into_iter().map(|grown| grown.msa).collect())
+    })?;
+    Ok(annotations_of(searches))
 }

@@ -2,9 +2,9 @@
 
 use std::slice::{from_mut, from_ref};
 
-use super::architecture::{self, Claim};
 use super::calls::Judged;
 use super::homologs::Weak;
+use super::record::Claim;
 use super::screen::Seeds;
 use super::tiers::{Subject, Tiers};
 use super::workspace::WORKSPACE;
@@ -29,13 +29,11 @@ struct Findings {
     judged: Vec<Judged>,
     claims: Vec<Claim>,
     weak: Vec<Weak>,
-    /// The families that it came near.
-    near: Vec<usize>,
 }
 
 impl Tiers<'_> {
-    /// Adds the fast tier's hits. Gives the families that each protein came near, for a further tier.
-    pub(super) fn fast_tier(&self, subjects: &mut [Subject<'_>]) -> Result<Vec<Vec<usize>>, Error> {
+    /// Adds the fast tier's hits.
+    pub(super) fn fast_tier(&self, subjects: &mut [Subject<'_>]) -> Result<(), Error> {
         let mut findings: Vec<Findings> = subjects.iter().map(|_| Findings::default()).collect();
         let mut pairs = Vec::new();
         for (at, candidate) in self.candidates(subjects)? {
@@ -54,16 +52,14 @@ impl Tiers<'_> {
             self.monitor.check()?;
             self.compare_family(pairs, subjects, &mut findings)?;
         }
-        let mut all_near = Vec::new();
         for (subject, mut findings) in subjects.iter_mut().zip(findings) {
             while let Some(entry) = self.place(subject, &findings)? {
                 let (pair, subject) = ((0, Candidate::new(entry, 1.0)), from_ref(&*subject));
                 self.compare_family(&[pair], subject, from_mut(&mut findings))?;
                 findings.weak.retain(|weak| weak.entry != entry);
             }
-            all_near.push(findings.near);
         }
-        Ok(all_near)
+        Ok(())
     }
 
     /// Makes a protein's annotation of its findings. Gives any family whose seeds were too few for a
@@ -76,9 +72,7 @@ impl Tiers<'_> {
         let Findings { judged, claims, weak, .. } = findings;
         let mut annotation = Annotation::default();
         let failed = self.add_calls(&mut annotation, judged.clone());
-        let clan = |domain: &Domain| self.library.clan(domain.entry);
-        let lost = architecture::extend(&mut annotation.domains, claims.clone(), clan);
-        annotation.outcompeted.extend(lost);
+        self.add_claims(&mut annotation, claims.clone());
         subject.annotation = annotation;
         self.add_remote_homologs(subject, failed, weak.clone())?;
         let is_overlooked = |homolog: &&Domain| {
@@ -116,14 +110,12 @@ impl Tiers<'_> {
             Some(least) => (least - ABOVE_FORWARD_BITS, Cascade::default()),
             None => (significant, self.cascade()),
         };
-        let near = score_at(self.near_log_pvalue());
         WORKSPACE.with_borrow_mut(|(comparer, model)| {
             model.load(hmm);
             for (at, Candidate { margin, chain, .. }) in pairs {
                 let (symbols, findings) = (&subjects[*at].symbols, &mut findings[*at]);
                 let forward = comparer.forward(model, symbols);
                 let bits = forward.score;
-                findings.near.extend((bits >= near).then_some(entry));
                 if bits < least && bits >= significant {
                     let residues =
                         chain.as_ref().map_or(0..symbols.len(), |it| it.residues.clone());
@@ -150,7 +142,7 @@ impl Tiers<'_> {
 
     /// The highest P-value of a significant hit.
     pub(super) fn pvalue(&self) -> f64 {
-        self.params.evalue / self.cutoffs.len() as f64
+        self.params.evalue_of(Tier::Fast) / self.cutoffs.len() as f64
     }
 
     /// HMMER's filters, opened further if significant hits would not pass them.
@@ -167,7 +159,8 @@ impl Tiers<'_> {
 
     /// Whether a domain is believed in a protein that is known to have its family.
     pub(super) fn is_real(&self, domain: &Domain) -> bool {
-        let evalue = self.params.evalue.max(DOMAIN_PVALUE * self.cutoffs.len() as f64);
+        let evalue =
+            self.params.evalue_of(Tier::Fast).max(DOMAIN_PVALUE * self.cutoffs.len() as f64);
         domain.domain_log_evalue <= libm::log(evalue)
     }
 
@@ -187,7 +180,11 @@ impl Tiers<'_> {
         let whole = Domain {
             score: found.score,
             log_evalue: found.log_pvalue + log_families,
-            probability: self.encoder.calibration().probability(found.log_pvalue, families),
+            probability: self
+                .profiler
+                .encoder
+                .significance()
+                .sequence_probability(found.log_pvalue, families),
             sequence_bias: found.bias,
             ..Domain::unplaced(self.library.database, entry, Tier::Fast)
         };

@@ -6,7 +6,6 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use rayon::prelude::*;
 
-use super::AnnotationParams;
 use super::screen::Screen;
 use crate::align::sequence::{Hmm, LocalHmm};
 use crate::base::error::Error;
@@ -28,6 +27,7 @@ pub struct Library {
     pub(super) database: usize,
     /// The model of each entry whose database has none to map.
     made: Vec<Option<LocalHmm<'static>>>,
+    is_from_profile: Vec<bool>,
     /// For each entry, the number of its clan.
     clans: Vec<Option<u32>>,
     /// Each pair of entries of which the second may lie within the first.
@@ -78,17 +78,24 @@ impl Library {
         let load = |entry: usize| {
             monitor.check()?;
             if open.has_mapped_hmm(entry)? {
-                return Ok(None);
+                return Ok((None, false));
             }
-            let hmm = match open.source_hmm(entry)? {
-                Some(hmm) => hmm,
-                None if has_scores(&open.fields(entry)?) => Hmm::of_alignment(&open.msa(entry)?).0,
-                None if open.has_profile(entry)? => Hmm::of_profile(open.profile(entry)?.columns),
-                None => Hmm::of_profile(&profiler.profile(&open.msa(entry)?).profile.columns),
+            let (hmm, is_from_profile) = match open.source_hmm(entry)? {
+                Some(hmm) => (hmm, false),
+                None if has_scores(&open.fields(entry)?) => {
+                    (Hmm::of_alignment(&open.msa(entry)?).0, false)
+                }
+                None if open.has_profile(entry)? => {
+                    (Hmm::of_profile(open.profile(entry)?.columns), true)
+                }
+                None => {
+                    (Hmm::of_profile(&profiler.profile(&open.msa(entry)?).profile.columns), true)
+                }
             };
-            Ok::<_, Error>(Some(LocalHmm::new(&hmm)))
+            Ok::<_, Error>((Some(LocalHmm::new(&hmm)), is_from_profile))
         };
-        let made = open.entries().into_par_iter().map(load).collect::<Result<_, _>>()?;
+        let loaded = open.entries().into_par_iter().map(load);
+        let (made, is_from_profile) = loaded.collect::<Result<(Vec<_>, Vec<_>), _>>()?;
 
         let (mut clans, mut numbers, mut nesting) = (Vec::new(), BTreeMap::new(), BTreeSet::new());
         for entry in open.entries() {
@@ -99,7 +106,7 @@ impl Library {
             }
         }
         let (databases, (cutoffs, screen)) = (Arc::clone(databases), Default::default());
-        Ok(Self { databases, database, made, clans, nesting, cutoffs, screen })
+        Ok(Self { databases, database, made, is_from_profile, clans, nesting, cutoffs, screen })
     }
 
     pub(super) fn open(&self) -> &Database {
@@ -111,6 +118,11 @@ impl Library {
             Some(made) => LocalHmm { head: made.head, nodes: Cow::Borrowed(&made.nodes) },
             None => self.open().mapped_hmm(entry)?.expect("every other entry has one"),
         })
+    }
+
+    /// Whether an entry's model was made from its profile.
+    pub(super) fn is_from_profile(&self, entry: usize) -> bool {
+        self.is_from_profile[entry]
     }
 
     pub(super) fn clan(&self, entry: usize) -> Option<u32> {
@@ -137,12 +149,12 @@ impl Library {
     pub(super) fn screen(
         &self,
         cutoffs: &Arc<[Cutoff]>,
-        params: &AnnotationParams,
+        evalue: f64,
     ) -> Result<Arc<Screen>, db::Error> {
         let mut last = self.screen.lock().unwrap_or_else(PoisonError::into_inner);
-        let screen = match last.take().filter(|screen| screen.fits(cutoffs, params)) {
+        let screen = match last.take().filter(|screen| screen.fits(cutoffs, evalue)) {
             Some(screen) => screen,
-            None => Arc::new(Screen::new(self.open(), |entry| self.hmm(entry), cutoffs, params)?),
+            None => Arc::new(Screen::new(self.open(), |entry| self.hmm(entry), cutoffs, evalue)?),
         };
         Ok(Arc::clone(last.insert(screen)))
     }

@@ -9,6 +9,9 @@ use super::record::Tier;
 use crate::base::error::Error;
 use crate::db::rule::Rule;
 
+/// A weaker hit than this is left to the last tier, which has more evidence to judge it by.
+const EARLY_EVALUE: f64 = 0.001;
+
 /// How hard proteins are searched, and which hits count.
 #[derive(Clone, Debug, PartialEq, clap::Args, Serialize, Deserialize)]
 #[serde(default, rename_all = "kebab-case")]
@@ -32,16 +35,20 @@ pub struct AnnotationParams {
     /// Pass over the family that has the protein's own name
     #[arg(long)]
     pub exclude_self: bool,
+    /// Leave the language model out of the deep tier, even where a database has its features
+    #[arg(long, help_heading = "Language model")]
+    pub no_language_model: bool,
 }
 
 impl Default for AnnotationParams {
     fn default() -> Self {
         Self {
             mode: Tier::default(),
-            evalue: 0.0005,
+            evalue: 0.0003,
             rule: Vec::new(),
             gathering: false,
             exclude_self: false,
+            no_language_model: false,
         }
     }
 }
@@ -53,6 +60,16 @@ impl AnnotationParams {
             return Err(Error::option("evalue", "must be above 0 and at most 10"));
         }
         Ok(())
+    }
+
+    /// The highest E-value of a tier's hits.
+    pub(super) fn evalue_of(&self, tier: Tier) -> f64 {
+        if tier == self.mode { self.evalue } else { self.evalue.min(EARLY_EVALUE) }
+    }
+
+    /// Whether the language model runs for libraries that have its features.
+    pub(crate) fn may_embed(&self) -> bool {
+        self.mode == Tier::Deep && !self.no_language_model
     }
 
     /// All rules that were asked for.

@@ -27,10 +27,11 @@ use crate::input::samples::{ContigDetails, GeneDetails};
 pub enum Tier {
     /// Each sequence against each profile, as hmmsearch does
     Fast,
-    /// Then what is unexplained, profile against profile
+    /// Then what is unexplained, as a profile against each profile
     #[default]
     Sensitive,
-    /// Then what is still unexplained, with an alignment of its homologs
+    /// Then what is still unexplained, with an alignment of its homologs, and with the language
+    /// model where a database has its features
     Deep,
 }
 
@@ -108,6 +109,21 @@ pub struct Annotation {
     /// Remote homologs, from the N terminus on: significant hits that their library's rule does not
     /// call, on stretches where that library has no call.
     pub homologs: Vec<Domain>,
+    /// The claims behind the domains that a later tier may yet replace. Dropped after the last tier.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub provisional: Vec<Claim>,
+}
+
+/// A domain that asks for a place.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Claim {
+    pub domain: Domain,
+    /// Residues and columns, at least one pair.
+    pub(super) matches: Vec<(u32, u32)>,
+    /// The length of the family.
+    pub(super) columns: usize,
+    /// If not, it is believed only beside another domain of its family.
+    pub stands_alone: bool,
 }
 
 /// A protein of the input, or the product of a gene.

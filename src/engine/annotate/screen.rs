@@ -3,7 +3,6 @@
 
 use std::sync::Arc;
 
-use super::{AnnotationParams, Tier};
 use crate::align::sequence::{Filter, FilterProfile, LocalHmm, least_chain};
 use crate::base::error::Error;
 use crate::base::simd::Level;
@@ -15,11 +14,8 @@ use crate::engine::candidates::{Candidate, CandidateFilter, Shortlist};
 const LEAST_SEEDED_COLUMNS: usize = 30_000;
 /// A seeded column takes about this share of a filtered one's time.
 const SEEDED_COST: f64 = 0.1;
-/// A chain of this many bits may be a remote homolog, however high the cut-off is: in the fast mode,
-/// and in the others.
-const HOMOLOG_CHAINS: [f32; 2] = [40.0, 30.0];
-/// For the later tiers, the filter also passes pairs that lie this many bits below significance.
-const NEAR_BITS: f32 = 2.5;
+/// A chain of this many bits may be a remote homolog, however high the cut-off is.
+const HOMOLOG_CHAIN: f32 = 40.0;
 
 /// The filters of one library under one set of cut-offs. A candidate whose margin is not above 0
 /// cannot be a call, in any mode, but may be a remote homolog.
@@ -27,7 +23,6 @@ pub(super) struct Screen {
     /// What it was made for.
     cutoffs: Arc<[Cutoff]>,
     evalue: f64,
-    has_later_tiers: bool,
     /// For each family that goes by its seeds, the bits of the chain that a call needs.
     chains: Vec<Option<f32>>,
     filter: Filter,
@@ -38,35 +33,30 @@ pub(super) struct Screen {
 }
 
 impl Screen {
-    /// `hmm_of` gives the model of an entry.
+    /// `hmm_of` gives the model of an entry, and `evalue` is the fast tier's.
     pub fn new<'a>(
         open: &Database,
         hmm_of: impl Fn(usize) -> Result<LocalHmm<'a>, db::Error>,
         cutoffs: &Arc<[Cutoff]>,
-        params: &AnnotationParams,
+        evalue: f64,
     ) -> Result<Self, db::Error> {
-        let has_later_tiers = params.mode > Tier::Fast;
         let seeded = seeded_families(open, &hmm_of, cutoffs)?;
         let (mut filtered, mut hmms) = (Vec::new(), Vec::new());
         for (entry, cutoff) in cutoffs.iter().enumerate().filter(|&(at, _)| seeded[at].is_none()) {
             let hmm = hmm_of(entry)?;
             let score_at = |log_pvalue| hmm.head.tails.score_at(log_pvalue);
-            let significant = score_at(libm::log(params.evalue / cutoffs.len() as f64));
-            let wanted = cutoff.least_score(cutoffs.len(), score_at).unwrap_or(significant);
-            let least = if has_later_tiers { wanted.min(significant - NEAR_BITS) } else { wanted };
+            let significant = score_at(libm::log(evalue / cutoffs.len() as f64));
+            let least = cutoff.least_score(cutoffs.len(), score_at).unwrap_or(significant);
             filtered.push(entry);
-            hmms.push((hmm, least, wanted));
+            hmms.push((hmm, least));
         }
-        let profiles = Vec::from_iter(hmms.iter().map(|&(ref hmm, least, wanted)| FilterProfile {
-            nodes: &hmm.nodes,
-            least,
-            wanted,
-        }));
+        let profiles = Vec::from_iter(
+            hmms.iter().map(|&(ref hmm, least)| FilterProfile { nodes: &hmm.nodes, least }),
+        );
         let exhaustive: u64 = filtered.iter().map(|&entry| open.length(entry) as u64).sum();
         Ok(Self {
             cutoffs: Arc::clone(cutoffs),
-            evalue: params.evalue,
-            has_later_tiers,
+            evalue,
             chains: seeded.into_iter().map(|least| least.map(least_chain)).collect(),
             filter: Filter::new(Level::current(), &profiles),
             filtered,
@@ -80,9 +70,8 @@ impl Screen {
     }
 
     /// Whether it was made for these.
-    pub fn fits(&self, cutoffs: &Arc<[Cutoff]>, params: &AnnotationParams) -> bool {
-        Arc::ptr_eq(&self.cutoffs, cutoffs)
-            && (self.evalue, self.has_later_tiers) == (params.evalue, params.mode > Tier::Fast)
+    pub fn fits(&self, cutoffs: &Arc<[Cutoff]>, evalue: f64) -> bool {
+        Arc::ptr_eq(&self.cutoffs, cutoffs) && self.evalue == evalue
     }
 }
 
@@ -142,9 +131,7 @@ impl CandidateFilter<&[u8]> for Seeds<'_> {
                 for chain in seeds.index.chains(Level::current(), symbols) {
                     let Some(target) = seeds.entry(chain.model) else { continue };
                     let Some(needed) = self.screen.chains[target] else { continue };
-                    if chain.bits
-                        > needed.min(HOMOLOG_CHAINS[usize::from(self.screen.has_later_tiers)])
-                    {
+                    if chain.bits > needed.min(HOMOLOG_CHAIN) {
                         let margin = chain.bits - needed;
                         list.candidates.push(Candidate { target, margin, chain: Some(chain) });
                     }

@@ -18,7 +18,7 @@ const COMPARING: Task = Task { name: "cluster, comparing", share: 0.07 };
 /// Two sequences that fail by at most this are near: relatives of one may pass with the other.
 pub const NEAR: Fit = -30;
 /// A sequence is aligned with this many of those that share most seeds with it.
-const CANDIDATES: usize = 12;
+pub const CANDIDATES: usize = 12;
 /// Of the pairs with fewer hits in 10,000 residues for each shape, under 3% pass at 30% identity.
 const LEAST_DENSITY: i32 = 14;
 /// From this identity on, one shape of longer seeds finds nearly every pair, and counting words

@@ -29,6 +29,31 @@ pub struct Thresholds {
 /// half, since it varies more among relatives.
 pub type Fit = i32;
 
+impl Thresholds {
+    /// The fit of an alignment, whatever its score.
+    pub(super) fn margin(self, representative: &[u8], member: &[u8], blocks: &[Block]) -> Fit {
+        let (identity, coverage) = identity_and_coverage(representative, member, blocks);
+        ((identity - self.identity).min((coverage - self.coverage) / 2.0) * 1000.0).floor() as Fit
+    }
+}
+
+/// Identical pairs per column of the alignment, gaps included, and the smaller share of a sequence
+/// that lies between the alignment's ends.
+fn identity_and_coverage(representative: &[u8], member: &[u8], blocks: &[Block]) -> (f64, f64) {
+    let (Some(first), Some(last)) = (blocks.first(), blocks.last()) else { return (0.0, 0.0) };
+    let (mut identical, mut pairs) = (0, 0);
+    for block in blocks {
+        let ours = &representative[block.column as usize..][..block.length as usize];
+        identical += ours.iter().zip(&member[block.row as usize..]).filter(|(a, b)| a == b).count();
+        pairs += block.length;
+    }
+    let columns = last.column + last.length - first.column;
+    let rows = last.row + last.length - first.row;
+    let share = |span: u32, sequence: &[u8]| f64::from(span) / sequence.len() as f64;
+    let coverage = share(columns, representative).min(share(rows, member));
+    (identical as f64 / f64::from(columns + rows - pairs), coverage)
+}
+
 /// The share of a unit that aligning one sequence of this length takes, at most.
 pub fn cost(length: usize) -> f64 {
     most_cells(length) as f64 / UNIT_CELLS
@@ -66,32 +91,12 @@ impl<'a> Aligner<'a> {
         })
     }
 
-    /// Identical pairs per column of the alignment, gaps included, and the smaller share of a
-    /// sequence that lies between the alignment's ends.
-    fn identity_and_coverage(&self, member: &[u8], blocks: &[Block]) -> (f64, f64) {
-        let (Some(first), Some(last)) = (blocks.first(), blocks.last()) else { return (0.0, 0.0) };
-        let (mut identical, mut pairs) = (0, 0);
-        for block in blocks {
-            let ours = &self.representative[block.column as usize..][..block.length as usize];
-            identical +=
-                ours.iter().zip(&member[block.row as usize..]).filter(|(a, b)| a == b).count();
-            pairs += block.length;
-        }
-        let columns = last.column + last.length - first.column;
-        let rows = last.row + last.length - first.row;
-        let share = |span: u32, sequence: &[u8]| f64::from(span) / sequence.len() as f64;
-        let coverage = share(columns, self.representative).min(share(rows, member));
-        (identical as f64 / f64::from(columns + rows - pairs), coverage)
-    }
-
     fn fit(&self, member: &[u8], alignment: &Alignment) -> Fit {
-        let (identity, coverage) = self.identity_and_coverage(member, &alignment.blocks);
         let longer = member.len().max(self.representative.len()) as i32;
         if alignment.score < SIGNIFICANT_SCORE.min(PEPTIDE_SCORE * longer) {
             return -1000;
         }
-        let Thresholds { identity: least_identity, coverage: least_coverage } = self.thresholds;
-        ((identity - least_identity).min((coverage - least_coverage) / 2.0) * 1000.0).floor() as Fit
+        self.thresholds.margin(self.representative, member, &alignment.blocks)
     }
 
     /// The fit within a band that holds most alignments of enough coverage.
@@ -108,7 +113,8 @@ impl<'a> Aligner<'a> {
             return Alignment { score, blocks: whole(member) };
         }
         let quick = self.within(member, 12 + member.len() / 32);
-        let (identity, coverage) = self.identity_and_coverage(member, &quick.blocks);
+        let (identity, coverage) =
+            identity_and_coverage(self.representative, member, &quick.blocks);
         if identity >= CLEAR_IDENTITY.max(self.thresholds.identity + CLEAR_MARGIN)
             && coverage >= CLEAR_COVERAGE.max(self.thresholds.coverage)
         {

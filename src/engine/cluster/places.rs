@@ -42,6 +42,32 @@ impl<'a> Place<'a> {
         out.resize(out.len() + columns - column, b'-');
         out.extend(sequence[row..].iter().map(u8::to_ascii_lowercase));
     }
+
+    /// The blocks of what [`Self::write_row`] wrote, if that is a row of this sequence with so many
+    /// columns.
+    pub fn read_row(mut symbols: &[u8], sequence: &[u8], columns: usize) -> Option<Vec<Block>> {
+        let (mut blocks, mut column, mut row) = (Vec::new(), 0, 0);
+        while !symbols.is_empty() {
+            let mut take = |is_like: fn(&u8) -> bool| {
+                let length = symbols.iter().take_while(|symbol| is_like(symbol)).count();
+                symbols.split_off(..length).unwrap_or_default()
+            };
+            let inserted = take(u8::is_ascii_lowercase);
+            let gaps = take(|&symbol| symbol == b'-');
+            let matched = take(u8::is_ascii_uppercase);
+            let (own, rest) = sequence[row..].split_at_checked(inserted.len())?;
+            let is_stuck = inserted.is_empty() && gaps.is_empty() && matched.is_empty();
+            if is_stuck || !own.eq_ignore_ascii_case(inserted) || !rest.starts_with(matched) {
+                return None;
+            }
+            (column, row) = (column + gaps.len(), row + inserted.len());
+            if let length @ 1.. = matched.len() as u32 {
+                blocks.push(Block { column: column as u32, row: row as u32, length });
+            }
+            (column, row) = (column + matched.len(), row + matched.len());
+        }
+        (column == columns && row == sequence.len()).then_some(blocks)
+    }
 }
 
 /// Places that have been saved, for any members in any order.

@@ -48,15 +48,15 @@ pub fn point(column: &Column, weights: &[f32; FEATURES]) -> [f32; DIMENSIONS] {
 }
 
 /// A matrix with a row for each index below `rows`, and a column for each state.
-fn by_state<T>(states: &[T], rows: usize, value: impl Fn(&T, usize) -> f32) -> Vec<f32> {
+pub(super) fn by_state<T>(states: &[T], rows: usize, value: impl Fn(&T, usize) -> f32) -> Vec<f32> {
     let cell = |cell: usize| states.get(cell % PADDED).map_or(0.0, |s| value(s, cell / PADDED));
     (0..rows * PADDED).map(cell).collect()
 }
 
 /// Each column's `values` times a matrix by state.
-fn times<const N: usize>(
-    columns: &[Column],
-    values: impl Fn(&Column) -> [f32; N],
+pub(super) fn times<T, const N: usize>(
+    columns: &[T],
+    values: impl Fn(&T) -> [f32; N],
     matrix: &[f32],
 ) -> Track {
     let (mut input, mut output) = (Track::new(columns.len(), N), Track::new(columns.len(), PADDED));
@@ -66,7 +66,20 @@ fn times<const N: usize>(
 }
 
 /// Columns at a time, so that the matrices stay in the cache.
-const CHUNK: usize = 64;
+pub(super) const CHUNK: usize = 64;
+
+/// The state with the highest closeness, which must be positive.
+pub(super) fn nearest(closeness: &[f32]) -> u8 {
+    // The bits of a positive float order it; the low byte carries the state.
+    let key = |(value, state): (&f32, i32)| value.to_bits() as i32 & !0xff | state;
+    closeness[..STATES].iter().zip(0..).map(key).fold(0, i32::max) as u8
+}
+
+/// A score in the prefilter's units, as a byte.
+pub(super) fn rounded_score(units: f32) -> i8 {
+    // Adding 1.5 * 2^23 leaves a float's nearest integer in its low bits.
+    (units.clamp(-64.0, 63.0) + 12_582_912.0).to_bits() as i8
+}
 
 impl Alphabet {
     /// An alphabet of the given centres and columns, one of each for every state.
@@ -117,11 +130,6 @@ impl Alphabet {
             row[..DIMENSIONS].copy_from_slice(&point(column, &self.weights));
             row
         };
-        let nearest = |closeness: &[f32]| {
-            // Closeness is positive, so its bits order it; the low byte carries the state.
-            let key = |(value, state): (&f32, i32)| value.to_bits() as i32 & !0xff | state;
-            closeness[..STATES].iter().zip(0..).map(key).fold(0, i32::max) as u8
-        };
         let mut states = Vec::with_capacity(columns.len());
         for chunk in columns.chunks(CHUNK) {
             states.extend(times(chunk, input, &self.centres).rows().map(nearest));
@@ -140,9 +148,8 @@ impl Alphabet {
                 let mut scores = [0; STATES];
                 let parts = odds.iter().zip(features).zip(&self.biases);
                 for (score, ((&odds, features), bias)) in scores.iter_mut().zip(parts) {
-                    // Adding 1.5 * 2^23 leaves a float's nearest integer in its low bits.
-                    let units = (rough_log2(odds) + features + bias + own) * UNITS_PER_BIT;
-                    *score = (units.clamp(-64.0, 63.0) + 12_582_912.0).to_bits() as i8;
+                    *score =
+                        rounded_score((rough_log2(odds) + features + bias + own) * UNITS_PER_BIT);
                 }
                 table.push(scores);
             }

@@ -18,7 +18,6 @@ use crate::bio::profile::{Profile, ProfileView};
 use crate::db::{self, Database};
 use crate::engine::encode::Encoder;
 use crate::engine::search::{Found, Stats};
-use crate::stats::calibration::{FINAL, Gumbel};
 
 /// A stretch of the query this long may be a domain of its own.
 const DOMAIN: usize = 40;
@@ -27,12 +26,6 @@ const DEEPER: f32 = 1.25;
 
 /// A round merges at most about this many times the most rows: nearly all would be dropped again.
 const SURPLUS: usize = 8;
-
-/// Reported E-values narrow the fitted tail of chance scores, so that domains of long proteins stand
-/// out. Membrane proteins, coiled coils and repeats do fill that tail. So a hit is included only if
-/// its E-value under the fitted tail is at most this multiple of `inclusion`, or of the default if
-/// that is higher. The comparison `msa-decoys` measures the effect.
-const FITTED_INCLUSION: f64 = 10.0;
 
 /// A database and one of its entries.
 type Target = (usize, usize);
@@ -195,17 +188,10 @@ impl Growth {
     /// Appends the rows of the hits, the best target first, and returns their number for each hit.
     fn merge(&mut self, hits: &[Hit], context: &Context<'_>) -> Result<Vec<usize>, Error> {
         let mut by_target = BTreeMap::<Target, Vec<usize>>::new();
-        let (mut depths, query) = (Vec::new(), &self.grown.profile.summary.calibration);
-        let inclusion = context.params.inclusion.max(IterationParams::default().inclusion);
-        let entries: usize = context.databases.iter().map(Database::len).sum();
-        let bar = libm::log(FITTED_INCLUSION * inclusion / entries as f64);
+        let mut depths = Vec::new();
         for (index, hit) in hits.iter().enumerate() {
-            let database = &context.databases[hit.database];
-            let null = Gumbel::of(FINAL, query, &database.summary(hit.entry)?.calibration);
-            if !database.has_profile(hit.entry)? || null.log_pvalue(hit.score) <= bar {
-                by_target.entry((hit.database, hit.entry)).or_default().push(index);
-                depths.push(database.rows(hit.entry)?);
-            }
+            by_target.entry((hit.database, hit.entry)).or_default().push(index);
+            depths.push(context.databases[hit.database].rows(hit.entry)?);
         }
         let mut targets: Vec<_> = by_target.into_iter().collect();
         targets.sort_by_key(|(_, indices)| indices[0]);

@@ -121,6 +121,7 @@ impl IterationParams {
             exhaustive: self.exhaustive,
             ungapped_evalue: self.ungapped_evalue,
             gapped_evalue: self.gapped_evalue,
+            no_language_model: true,
             ..SearchParams::default()
         }
     }

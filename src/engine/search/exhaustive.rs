@@ -6,8 +6,8 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::rescore::{Prepared, Rescorer};
-use crate::align::profile::BlockScorer;
 use crate::align::profile::block::{self, WIDTH};
+use crate::align::profile::{BlockScorer, language};
 use crate::base::error::Error;
 use crate::base::simd::{Aligned, Level};
 use crate::bio::profile::{Column, ProfileView};
@@ -20,9 +20,9 @@ const PAIR_COST: usize = 2;
 const GATHERED_COLUMNS: usize = 4096;
 
 thread_local! {
-    /// With room for a block of gathered targets.
-    static SCORER: RefCell<(BlockScorer, Aligned<u8>)> =
-        RefCell::new((BlockScorer::new(Level::current()), Aligned::default()));
+    /// With room for a block of gathered targets, and for one of their features from the language model.
+    static SCORER: RefCell<(BlockScorer, [Aligned<u8>; 2])> =
+        RefCell::new((BlockScorer::new(Level::current()), Default::default()));
 }
 
 /// Scores queries against every entry of a slice, which must start at a block.
@@ -53,7 +53,7 @@ impl CandidateFilter<ProfileView<'_>> for Exhaustive<'_> {
 
 impl Exhaustive<'_> {
     /// The candidates among at most one block of entries, shortest first.
-    fn block(&self, query: &Prepared, entries: &[usize]) -> Result<Vec<Candidate>, Error> {
+    fn block(&self, query: &Prepared<'_>, entries: &[usize]) -> Result<Vec<Candidate>, Error> {
         let stored = self.database.block(entries[0])?;
         let length = |entry: &usize| self.database.length(*entry);
         // A few giants would leave most lanes idle for most of the block: they go on unscored.
@@ -68,7 +68,14 @@ impl Exhaustive<'_> {
             lanes -= 1;
         }
         let columns = entries[..lanes].last().map_or(0, length);
-        let mut scores = SCORER.with_borrow_mut(|(scorer, gathered)| {
+        let languages = entries.iter().filter(|_| query.profile.language.is_some());
+        let languages =
+            languages.map(|&entry| self.database.language(entry)).collect::<Result<Vec<_>, _>>()?;
+        let mut scores = SCORER.with_borrow_mut(|(scorer, [gathered, features])| {
+            language::interleave(
+                &Vec::from_iter(languages.iter().take(lanes).map(|it| it.columns)),
+                features,
+            );
             let block = match stored {
                 Some(block) => &block[..columns * block::COLUMN_BYTES],
                 None => {
@@ -80,14 +87,15 @@ impl Exhaustive<'_> {
                     gathered
                 }
             };
-            Ok::<_, Error>(scorer.score(&query.columns.forward, block))
+            Ok::<_, Error>(scorer.score(&query.columns.forward, block, features))
         })?;
         scores[lanes..].fill(BlockScorer::SATURATED);
 
         let mut candidates = Vec::new();
-        for (&entry, score) in entries.iter().zip(scores) {
-            let target = self.database.summary(entry)?;
-            let least = self.rescorer.least_viterbi(&query.summary, &target, 0);
+        for (lane, (&entry, score)) in entries.iter().zip(scores).enumerate() {
+            let plain = self.database.summary(entry)?.calibration;
+            let target = languages.get(lane).map_or(&plain, |language| &language.calibration);
+            let least = self.rescorer.least_viterbi(query.profile.calibration(), target, 0);
             if score >= least.min(BlockScorer::SATURATED) {
                 candidates.push(Candidate::new(entry, (score - least).max(0.0)));
             }

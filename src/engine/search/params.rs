@@ -14,6 +14,7 @@ const DEFAULT: SearchParams = SearchParams {
     greediness: 0.7,
     no_realign: false,
     exhaustive: false,
+    no_language_model: false,
     ungapped_evalue: 5000.0,
     gapped_evalue: 500.0,
     released_before: None,
@@ -46,6 +47,9 @@ pub struct SearchParams {
     /// Score every target, without the prefilter
     #[arg(long)]
     pub exhaustive: bool,
+    /// Leave out the language model, even where a database has its features
+    #[arg(long, help_heading = "Language model")]
+    pub no_language_model: bool,
     /// About this many unrelated targets pass the ungapped prefilter; fewer if --evalue is below 1
     #[arg(long, value_name = "E", default_value_t = DEFAULT.ungapped_evalue)]
     pub ungapped_evalue: f64,

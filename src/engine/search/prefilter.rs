@@ -9,12 +9,14 @@ use rayon::prelude::*;
 use super::rescore::Rescorer;
 use super::seeded::{FilterScores, Seeded};
 use crate::align::filter::{ColumnScores, GapCosts, GappedQuery, UngappedQueries};
+use crate::align::profile::Columns;
 use crate::align::pssm::{filter_odds, letter_scores};
 use crate::base::checkpoint::runs;
 use crate::base::error::Error;
 use crate::bio::profile::ProfileView;
 use crate::db::Database;
 use crate::engine::candidates::{Candidate, CandidateFilter, Shortlist, Slice};
+use crate::engine::encode::language::Head;
 use crate::engine::encode::states::UNITS_PER_BIT;
 
 const GAPS: GapCosts = GapCosts::new(16, 1);
@@ -32,9 +34,19 @@ const PIECE_COLUMNS: usize = 1 << 19;
 /// Gapped alignments of one task.
 const PIECE_TARGETS: usize = 512;
 
+/// The states by which a prefilter knows the targets.
+#[derive(Clone, Copy)]
+pub enum States<'a> {
+    /// Those of their columns: cs219.
+    Columns,
+    /// Those of their features from the language model.
+    Language(&'a Head),
+}
+
 /// The prefilter, prepared for one slice.
 pub struct Prefilter<'a> {
     rescorer: Rescorer<'a>,
+    states: States<'a>,
     database: &'a Database,
     /// What takes the place of the ungapped step, if anything does.
     seeded: Option<Seeded<'a>>,
@@ -124,12 +136,16 @@ impl<'a> Prefilter<'a> {
         rescorer: Rescorer<'a>,
         database: &'a Database,
         slice: &Slice,
+        states: States<'a>,
         seeded: Option<Seeded<'a>>,
     ) -> Result<Self, Error> {
         let (mut sequences, mut profiles) = (Vec::new(), Vec::new());
         if seeded.is_none() || database.has_profiles() {
-            for target in slice.entries.clone().zip(database.state_strings(slice.entries.clone())?)
-            {
+            let strings = match states {
+                States::Columns => database.state_strings(slice.entries.clone())?,
+                States::Language(_) => database.language_strings(slice.entries.clone())?,
+            };
+            for target in slice.entries.clone().zip(strings) {
                 match database.has_profile(target.0)? {
                     true => profiles.push(target),
                     false => sequences.extend(seeded.is_none().then_some(target)),
@@ -137,7 +153,7 @@ impl<'a> Prefilter<'a> {
             }
         }
         let [sequences, profiles] = [sequences, profiles].map(Targets::new);
-        Ok(Self { rescorer, database, seeded, sequences, profiles })
+        Ok(Self { rescorer, states, database, seeded, sequences, profiles })
     }
 
     /// The scores that this slice needs of a query.
@@ -150,7 +166,10 @@ impl<'a> Prefilter<'a> {
             tables[0] = letter_scores(&odds, UNITS_PER_BIT);
         }
         if !self.profiles.entries.is_empty() {
-            tables[1] = self.rescorer.encoder.alphabet().scores(query.columns);
+            tables[1] = match self.states {
+                States::Columns => self.rescorer.encoder.alphabet().scores(query.columns),
+                States::Language(head) => head.scores(Columns::from(*query).language),
+            };
         }
         FilterScores { odds, tables }
     }

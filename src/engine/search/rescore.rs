@@ -5,12 +5,12 @@ use std::cell::RefCell;
 use super::{Found, SearchParams};
 use crate::align::profile::{Alignment, BothWays, Hit, Mode, Pair, Workspace};
 use crate::base::simd::Level;
-use crate::bio::profile::{ProfileView, Summary};
+use crate::bio::profile::ProfileView;
+use crate::db::{self, Database};
 use crate::engine::encode::Encoder;
-use crate::stats::Reranking;
-use crate::stats::calibration::{Gumbel, VITERBI};
-use crate::stats::ranking::least_raised_to;
-use crate::stats::ranking::{LEAST_VITERBI, REALIGNMENT, adjusted, final_log_pvalue};
+use crate::stats::calibration::{Gumbel, Placement, VITERBI};
+use crate::stats::features::REALIGNMENT;
+use crate::stats::{Significance, Verdict};
 
 /// A second alignment with the same target must reach this E-value too: nearly every hit has some
 /// weak shifted variant.
@@ -19,6 +19,20 @@ const REPEAT_EVALUE: f64 = 0.1;
 /// Each further alignment can fill much of the matrix again, so in a matrix of more cells than this,
 /// `max-alignments` shrinks in proportion.
 const REPEAT_CELLS: f64 = 2e7;
+
+/// The standard score below which a pair is given up, given the `z` that its P-value must reach.
+struct Bar {
+    share: f32,
+    offset: f32,
+    /// A lower bar would let too many pairs on. It holds as long as it lies well below `z`.
+    floor: f32,
+}
+
+/// For the Viterbi score, and for the final one. Each loses about 1 in 100 of the weakest hits.
+const LEAST_VITERBI: Bar = Bar { share: 0.45, offset: -0.7, floor: 2.8 };
+const LEAST_SCORE: Bar = Bar { share: 0.45, offset: 1.5, floor: 0.0 };
+/// Beyond this `z` they ask for no more, since a wide scale hides a strong hit.
+const HIGHEST_BAR: f32 = 25.0;
 
 thread_local! {
     /// For a pair, and for its reversal.
@@ -31,15 +45,32 @@ fn realignment(greediness: f32) -> (f32, f32) {
     ((1.3 * (greediness - 0.7)).clamp(-0.2, 0.15), 1.0 - greediness)
 }
 
-/// A query ready for the kernels.
-pub struct Prepared {
-    pub columns: BothWays,
-    pub summary: Summary,
+/// Whether the middle of an alignment lies in the stretches of both profiles that another spans.
+fn lies_within(inner: &Alignment, outer: &Alignment) -> bool {
+    let middle = inner.pairs[inner.pairs.len() / 2];
+    outer.query_range().contains(&(middle.query as usize))
+        && outer.target_range().contains(&(middle.target as usize))
 }
 
-impl Prepared {
-    pub fn new(profile: ProfileView<'_>) -> Self {
-        Self { columns: BothWays::new(profile.columns), summary: profile.summary }
+/// A query ready for the kernels.
+pub struct Prepared<'a> {
+    pub profile: ProfileView<'a>,
+    pub columns: BothWays,
+}
+
+impl<'a> Prepared<'a> {
+    pub fn new(profile: ProfileView<'a>) -> Self {
+        Self { profile, columns: BothWays::new(profile) }
+    }
+
+    /// An entry's profile, with the language model's features if the query has them.
+    pub fn target<'d>(
+        &self,
+        database: &'d Database,
+        entry: usize,
+    ) -> Result<ProfileView<'d>, db::Error> {
+        let language = self.profile.language.map(|_| database.language(entry)).transpose()?;
+        Ok(ProfileView { language, ..database.profile(entry)? })
     }
 }
 
@@ -67,63 +98,71 @@ impl<'a> Rescorer<'a> {
         }
     }
 
-    /// The Viterbi score below which the alignment of this rank has no real chance to be reported.
-    /// Forward can gain more on a long, weak alignment the further out in the tail it lies.
-    pub fn least_viterbi(&self, query: &Summary, target: &Summary, rank: usize) -> f32 {
-        let z = -self.log_pvalues[rank.min(1)] as f32;
-        if z <= 1.0 {
-            return f32::MIN;
+    /// The standard score below which the alignment of this rank has no real chance to be reported.
+    fn least_z(&self, Bar { share, offset, floor }: Bar, rank: usize) -> f32 {
+        match -self.log_pvalues[rank.min(1)] as f32 {
+            ..=2.0 => f32::NEG_INFINITY,
+            z => (share * z.min(HIGHEST_BAR) + offset).max(floor).min(z - 1.5),
         }
-        let mut least = (z.min(30.0) / 2.0).min(z - 2.5);
-        if self.encoder.ranks() {
-            least = least.min((least_raised_to(z) / 2.0).max(LEAST_VITERBI));
-        }
-        Gumbel::of(VITERBI, &query.calibration, &target.calibration).score_at(least)
     }
 
-    /// The alignments of one pair that are to be reported.
+    /// The same as a Viterbi score, for two profiles with these calibrations.
+    pub fn least_viterbi(&self, query: &Placement, target: &Placement, rank: usize) -> f32 {
+        Gumbel::of(VITERBI, query, target).score_at(self.least_z(LEAST_VITERBI, rank))
+    }
+
+    /// The statistics of a query's scores.
+    fn significance(&self, query: ProfileView<'_>) -> &Significance {
+        let language = query.language.and_then(|_| self.encoder.language());
+        language.map_or(self.encoder.significance(), |language| &language.significance)
+    }
+
+    /// The alignments of one pair that are to be reported. Both profiles must have the language
+    /// model's features, or neither.
     pub fn hits(
         &self,
-        query: &Prepared,
+        query: &Prepared<'_>,
         target: ProfileView<'_>,
         database: usize,
         entry: usize,
     ) -> Found {
-        let (params, calibration) = (self.params, self.encoder.calibration());
-        let columns = query.columns.forward.columns();
-        let mut significance =
-            self.encoder.significance(ProfileView { columns, summary: query.summary }, target);
+        assert_eq!(query.profile.language.is_some(), target.language.is_some());
+        let (params, significance) = (self.params, self.significance(query.profile));
+        let (profiles, columns) = ([query.profile, target], query.profile.columns);
         let cells = (columns.len() * target.columns.len()) as f64;
         let most = (params.max_alignments as f64 * (REPEAT_CELLS / cells).min(1.0)).ceil() as usize;
         let mut found = Found::default();
         WORKSPACES.with_borrow_mut(|[work, spare]| {
-            let mut pair = Pair::new(Level::current(), &query.columns, target.columns, work);
+            let mut pair = Pair::new(Level::current(), &query.columns, target, work);
+            let mut thrown_out: Vec<Alignment> = Vec::new();
             for rank in 0.. {
-                let least = self.least_viterbi(&query.summary, &target.summary, rank);
+                let least =
+                    self.least_viterbi(query.profile.calibration(), target.calibration(), rank);
                 let Some(candidate) = pair.candidate(least) else { break };
                 found.stats.rescored = 1;
-                let limit = self.log_pvalues[rank.min(1)];
-                let best = significance.best_log_pvalue(&candidate);
-                if best > limit {
+                let z = significance.standard_score(profiles, &candidate);
+                if z < self.least_z(LEAST_SCORE, rank) {
                     break;
                 }
-                let Reranking { gain, realigned } = significance.rerank(&mut pair, &candidate);
-                let plain = significance.log_pvalue(&candidate);
-                if adjusted(plain, gain) > limit {
+                // A part of a biased stretch can be too short for its own bias to stand out.
+                if thrown_out.iter().any(|biased| lies_within(&candidate.path, biased)) {
+                    if rank == most {
+                        break;
+                    }
+                    pair.take(&candidate.path);
+                    continue;
+                }
+                let Verdict { score, is_biased, log_pvalue, realigned } =
+                    significance.judge(profiles, &mut pair, &candidate, spare);
+                let is_hit = log_pvalue <= self.log_pvalues[rank.min(1)];
+                if rank == most || !(is_hit || is_biased) {
+                    found.stats.repeats_cut += u64::from(is_hit && !found.hits.is_empty());
                     break;
                 }
-                if rank == most {
-                    found.stats.repeats_cut += u64::from(!found.hits.is_empty());
-                    break;
-                }
-                let (score, corrected) = significance.corrected(&candidate, spare);
-                let log_pvalue = final_log_pvalue(plain, corrected, gain);
-                if corrected > plain {
-                    significance.stop_ranking();
-                }
-                if log_pvalue > limit {
+                if !is_hit {
                     // A real domain may lie beside the stretch that was thrown out.
                     pair.take(&candidate.path);
+                    thrown_out.push(candidate.path);
                     continue;
                 }
                 let alignment = self.alignment(&mut pair, &candidate.path, realigned);
@@ -135,11 +174,11 @@ impl<'a> Rescorer<'a> {
                     score,
                     log_pvalue,
                     log_evalue: log_pvalue + libm::log(self.entries as f64),
-                    probability: calibration.probability(log_pvalue, self.entries),
+                    probability: significance.probability(log_pvalue, self.entries),
                     alignment,
                 });
-                // The next alignment is no better than this one.
-                if best > self.log_pvalues[1] {
+                // The next alignment scores no higher than this one.
+                if z < self.least_z(LEAST_SCORE, 1) {
                     break;
                 }
             }

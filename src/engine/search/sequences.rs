@@ -96,7 +96,7 @@ impl<'a> SequenceQuery<'a> {
                     score,
                     log_pvalue,
                     log_evalue: log_pvalue + libm::log(entries as f64),
-                    probability: encoder.calibration().probability(log_pvalue, entries),
+                    probability: encoder.significance().sequence_probability(log_pvalue, entries),
                     alignment: Alignment { pairs: pairs.iter().map(pair).collect() },
                 });
             }
@@ -157,7 +157,7 @@ impl<'a> SequenceQuery<'a> {
 /// A query that is ready for targets with and without a profile.
 pub struct Query<'a> {
     profile: ProfileView<'a>,
-    prepared: Prepared,
+    prepared: Prepared<'a>,
     for_sequences: OnceLock<SequenceQuery<'a>>,
     /// Whether paths through sequences are realigned as those through profiles are.
     realigns: bool,
@@ -176,7 +176,9 @@ impl<'a> Query<'a> {
         entry: usize,
     ) -> Result<Found, db::Error> {
         let mut found = match open.has_profile(entry)? {
-            true => rescorer.hits(&self.prepared, open.profile(entry)?, database, entry),
+            true => {
+                rescorer.hits(&self.prepared, self.prepared.target(open, entry)?, database, entry)
+            }
             false => self.sequence_hits(rescorer, open, entry)?,
         };
         found.hits.iter_mut().for_each(|hit| (hit.database, hit.entry) = (database, entry));

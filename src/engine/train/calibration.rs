@@ -1,4 +1,4 @@
-//! E-values and probabilities, from searches among profiles whose relations are known.
+//! How high each profile scores by chance, from searches among profiles whose relations are known.
 //!
 //! Each unit searches with some queries and keeps a sample of the pairs. The network is then fitted
 //! by maximum likelihood: to the Viterbi scores of random unrelated pairs, and to the upper tail of
@@ -9,22 +9,22 @@ use rand::Rng;
 use rayon::prelude::*;
 
 use super::gradient::{Descent, Learner, untrained};
-use super::labels::Label;
 use super::pool::{self, Change, Member, Mix, Pool, Relation};
 use super::probability::{self, Case};
 use super::targets::{TargetBlocks, UNIT_QUERIES, search_unit};
 use super::{PARTS, TooLittleData, Training, random};
 use crate::align::profile::{BothWays, Pair, Workspace};
 use crate::base::simd::Level;
-use crate::bio::models::{ModelFile, Models, Network, OUTPUTS, Schedule, Shape, Track};
-use crate::bio::msa::Msa;
-use crate::bio::profile::Column;
-use crate::stats::calibration::{AFFINITY, DESCRIPTION, FINAL, Gumbel, KNOTS, OUTPUT_UNITS};
+use crate::bio::models::{ModelFile, Network, OUTPUTS, Schedule, Shape, Track};
+use crate::stats::Panel;
+use crate::stats::calibration::{AFFINITY, DESCRIPTION, FINAL, Gumbel, OUTPUT_UNITS};
 use crate::stats::calibration::{Placement, Settings, VITERBI, describe, placement};
-use crate::stats::{PairScorer, Panel};
+use crate::stats::evidence::PairScorer;
+use crate::stats::probability::Probabilities;
+use crate::stats::ranking::log_pvalue_of;
 
 const QUERIES: usize = 3000;
-const MIX: Mix = [
+const MIX: &Mix = &[
     (Change::None, true, 45),
     (Change::Single, true, 13),
     (Change::Piece, true, 6),
@@ -41,6 +41,8 @@ const TAIL_SHARE: f32 = 0.006;
 const SAMPLED_SHARE: f32 = 0.015;
 /// The weight of the correlation term.
 const CORRELATION: f32 = 0.01;
+/// What a reversed query scores beyond this many scales above the mode is bias, and no chance score.
+const REVERSAL_THRESHOLD: f32 = 4.0;
 const FIT: Schedule = Schedule { steps: 400, rate: 1e-2, decay: 0.1 };
 
 /// A part of the score or its calibration that can be left out, to measure what it adds.
@@ -79,7 +81,7 @@ pub struct CalibrationTraining {
     members: Vec<Member>,
     targets: usize,
     blocks: TargetBlocks,
-    panel: Vec<Column>,
+    panel: Vec<u8>,
     descriptions: Track,
     /// About how high each target scores by chance.
     levels: Vec<f32>,
@@ -90,13 +92,10 @@ pub struct CalibrationTraining {
 impl CalibrationTraining {
     /// Prepares the searches. Unlabelled alignments add the lengths and compositions of whole proteins.
     pub fn new(
-        msas: &[Msa],
-        labels: &[Option<Label>],
-        base: &Models,
+        pool: &Pool<'_>,
         without: &[Lever],
         (seed, queries): (u64, Option<usize>),
     ) -> Result<Self, TooLittleData> {
-        let pool = Pool { msas, labels, base, seed };
         let mut members = pool.targets();
         let (targets, mut panel) = (members.len(), pool::panel(&members));
         if panel.is_empty()
@@ -106,15 +105,13 @@ impl CalibrationTraining {
                 "labelled alignments of several folds, some of 96 columns or more",
             ));
         }
-        let blocks = TargetBlocks::new(
-            &members.iter().map(|member| &member.columns[..]).collect::<Vec<_>>(),
-        );
-        members.extend(pool.queries(queries.unwrap_or(QUERIES), &MIX));
+        let blocks = TargetBlocks::new(&members);
+        members.extend(pool.queries(queries.unwrap_or(QUERIES), MIX));
 
-        let scored = Panel::new(&panel);
+        let scored = Panel::from_bytes(&panel);
         let rows: Vec<_> = members
             .par_iter()
-            .map(|member| describe(&member.columns, member.neff, &scored))
+            .map(|member| describe(member.scored(), member.neff, &scored))
             .collect();
         let level = |(member, row): (&Member, &[f32; DESCRIPTION])| {
             libm::log2f(member.columns.len() as f32)
@@ -132,8 +129,7 @@ impl CalibrationTraining {
             forward: on(Lever::Forward),
             correlation: on(Lever::Correlation) * CORRELATION,
             reversal: on(Lever::Reversal),
-            entries: labels.iter().flatten().count() as f32,
-            log_odds: [0.0; KNOTS.len()],
+            probabilities: Probabilities { entries: pool.domains() as f32, ..Default::default() },
         };
         Ok(Self { members, targets, blocks, panel, descriptions, levels, settings, seed })
     }
@@ -141,7 +137,7 @@ impl CalibrationTraining {
     /// Searches half of the targets with one query.
     fn search(&self, query: usize, [work, spare]: &mut [Workspace; 2]) -> Vec<Sample> {
         let (own, rng) = (&self.members[query], &mut random(self.seed, &[4, query]));
-        let prepared = BothWays::new(&own.columns);
+        let prepared = BothWays::new(own.scored());
         let mut scores = self.blocks.scores(&prepared.forward, query, 2);
         scores.retain(|&(target, _)| own.relation(&self.members[target]) != Relation::Unknown);
         scores.sort_by(|a, b| (b.1 - self.levels[b.0]).total_cmp(&(a.1 - self.levels[a.0])));
@@ -156,13 +152,20 @@ impl CalibrationTraining {
             let members = [query as u32, target as u32];
             let mut sample = Sample { members, viterbi, tail: 0.0, scores: [f32::MIN; 2], weight };
             if (tail.len() as f32) < RESCORED_SHARE * unrelated {
-                let columns = &self.members[target].columns;
-                let scorer =
-                    PairScorer { settings: &self.settings, query: &own.columns, target: columns };
+                let columns = self.members[target].scored();
+                let null =
+                    Gumbel { location: self.levels[query] + self.levels[target], scale: 1.0 };
+                let scorer = PairScorer {
+                    settings: &self.settings,
+                    query: own.scored(),
+                    target: columns,
+                    null,
+                };
                 if let Some(best) =
                     Pair::new(Level::current(), &prepared, columns, work).candidate(f32::MIN)
                 {
-                    sample.scores = [scorer.score(&best), scorer.reversed_score(&best, 0, spare)];
+                    sample.scores =
+                        [self.settings.score(&best), scorer.reversed_score(&best.path, 0, spare)];
                     tail.extend(
                         is_unrelated(target).then_some(sample.scores[0] - self.levels[target]),
                     );
@@ -182,6 +185,11 @@ impl CalibrationTraining {
 
     fn pair(&self, sample: &Sample) -> [&Member; 2] {
         sample.members.map(|member| &self.members[member as usize])
+    }
+
+    /// A sample's final score, less its bias.
+    fn unbiased(&self, Sample { scores: [score, reversed], .. }: &Sample, null: Gumbel) -> f32 {
+        score - self.settings.reversal * (reversed - null.score_at(REVERSAL_THRESHOLD)).max(0.0)
     }
 
     fn placements(&self, output: &Track) -> Vec<Placement> {
@@ -208,7 +216,7 @@ impl CalibrationTraining {
             }
         };
         let null = Gumbel::of(FINAL, ours, theirs);
-        let score = self.settings.corrected(sample.scores[0], sample.scores[1], null);
+        let score = self.unbiased(sample, null);
         if score > sample.tail {
             add(FINAL, null, score, 1.0, 0.0);
         } else if sample.weight > 0.0 {
@@ -252,21 +260,20 @@ impl CalibrationTraining {
         descent.network
     }
 
-    fn fit_probability(&self, samples: &[Sample], placements: &[Placement]) -> [f32; KNOTS.len()] {
+    fn fit_probability(&self, samples: &[Sample], placements: &[Placement]) -> Probabilities {
         let case = |sample: &Sample| {
             let [query, target] = self.pair(sample);
             let [ours, theirs] = sample.members.map(|member| &placements[member as usize]);
             let null = Gumbel::of(FINAL, ours, theirs);
-            let log_pvalue =
-                null.log_pvalue(self.settings.corrected(sample.scores[0], sample.scores[1], null));
-            let log_evalue = log_pvalue as f32 + libm::logf(self.settings.entries);
+            let log_pvalue = log_pvalue_of(null.z_of(self.unbiased(sample, null)));
+            let log_evalue = log_pvalue as f32 + libm::logf(self.settings.probabilities.entries);
             let homologous = query.relation(target) == Relation::Homologous;
             let case = Case { log_evalue, homologous, weight: 1.0 };
             (query.is_domain() && target.is_domain() && log_evalue < 4.0).then_some(case)
         };
         let cases: Vec<_> =
             samples.iter().filter(|sample| sample.scores[0] > f32::MIN).filter_map(case).collect();
-        probability::fit(&cases)
+        probability::fit(&cases, self.settings.probabilities.entries)
     }
 }
 
@@ -292,12 +299,14 @@ impl Training for CalibrationTraining {
         };
         let network = self.fit_network(&samples.iter().filter(counts).copied().collect::<Vec<_>>());
         let placements = self.placements(&network.run(&self.descriptions).1);
-        let settings =
-            Settings { log_odds: self.fit_probability(&samples, &placements), ..self.settings };
+        let settings = Settings {
+            probabilities: self.fit_probability(&samples, &placements),
+            ..self.settings
+        };
         ModelFile {
             network: Some(network),
             numbers: bytemuck::cast_slice(&[settings]).to_vec(),
-            bytes: bytemuck::cast_slice(&self.panel).to_vec(),
+            bytes: self.panel.clone(),
             ..ModelFile::default()
         }
     }

@@ -35,6 +35,8 @@ pub struct Reference {
     pub families: [usize; 2],
     /// The aligned columns.
     pub pairs: Vec<[usize; 2]>,
+    /// Those of them that lie close in space.
+    pub close: Vec<[usize; 2]>,
 }
 
 /// The words of each row that is neither blank nor a comment, with a way to blame its line. Blanks
@@ -91,7 +93,7 @@ pub fn parse_references(text: &str, msas: &[Msa]) -> Result<Vec<Reference>, BadL
         };
         let lengths = [msas[first].columns(), msas[second].columns()];
         let misfit = || fault(&format!("the CIGAR string does not span {lengths:?} columns"));
-        let (mut at, mut pairs, mut close) = ([0, 0], Vec::new(), 0);
+        let (mut at, mut pairs, mut close) = ([0, 0], Vec::new(), Vec::new());
         for run in cigar.split_inclusive(|symbol: char| !symbol.is_ascii_digit()) {
             let operation = run.trim_start_matches(|symbol: char| symbol.is_ascii_digit());
             let count = run.strip_suffix(operation).and_then(|count| count.parse::<usize>().ok());
@@ -101,11 +103,12 @@ pub fn parse_references(text: &str, msas: &[Msa]) -> Result<Vec<Reference>, BadL
             if count > lengths[0].max(lengths[1]) {
                 return Err(misfit());
             }
-            if operation == "P" || operation == "M" && close > 0 {
-                pairs.extend((0..count).map(|step| [at[0] + step, at[1] + step]));
-            }
+            let run = (0..count).map(|step| [at[0] + step, at[1] + step]);
             if operation == "P" {
-                close = pairs.len();
+                close.extend(run.clone());
+            }
+            if matches!(operation, "P" | "M") && !close.is_empty() {
+                pairs.extend(run);
             }
             at[0] += if operation == "I" { 0 } else { count };
             at[1] += if operation == "D" { 0 } else { count };
@@ -113,8 +116,8 @@ pub fn parse_references(text: &str, msas: &[Msa]) -> Result<Vec<Reference>, BadL
         if at != lengths {
             return Err(misfit());
         }
-        pairs.truncate(close);
-        references.push(Reference { families: [first, second], pairs });
+        pairs.retain(|pair| Some(pair) <= close.last());
+        references.push(Reference { families: [first, second], pairs, close });
     }
     Ok(references)
 }
@@ -168,6 +171,7 @@ mod tests {
     fn a_reference_is_cut_to_its_close_pairs() {
         let references = parse_references("x\ty\t0.7\t1M1P1D1M1P1M\n", &msas()).unwrap();
         assert_eq!(references[0].pairs, [[1, 1], [3, 2], [4, 3]]);
+        assert_eq!(references[0].close, [[1, 1], [4, 3]]);
         for cigar in ["5P", "5P1X", "P", "99999999999P", "5P1é"] {
             assert!(parse_references(&format!("x\ty\t{cigar}"), &msas()).is_err(), "{cigar}");
         }

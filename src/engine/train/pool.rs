@@ -5,27 +5,36 @@ use rand::Rng;
 use rand::seq::{IndexedRandom, SliceRandom};
 use rayon::prelude::*;
 
+use super::embedder::Embedder;
 use super::labels::{Label, superfamilies};
 use super::{Random, random};
+use crate::align::profile::{BothWays, Columns, Pair, Workspace};
+use crate::base::simd::Level;
 use crate::bio::models::Models;
 use crate::bio::msa::{Counts, FilterParams, Msa, Row};
-use crate::bio::profile::{self, Column};
+use crate::bio::profile::{self, Column, LanguageColumn};
 use crate::stats::Panel;
 
 /// The most unlabelled families that serve as targets.
 const UNLABELLED: usize = 600;
 const LONGEST: usize = 2500;
+/// Where biased families are wanted: the longest that is looked at, and one in how many of them is
+/// taken for its bias, and then one in how many of the others.
+const LONGEST_BIASED: usize = 700;
+const BIASED: usize = 10;
+const ORDINARY: usize = 8;
 
 /// A profile of the pool.
 pub struct Member {
     pub columns: Vec<Column>,
+    /// Its features from the language model, if that is being trained.
+    pub language: Vec<LanguageColumn>,
     pub neff: f32,
     /// The alignments that it was made from.
     sources: Vec<usize>,
     /// The labels of those alignments; none for an unlabelled family.
     pub labels: Vec<Label>,
-    /// Whether the columns were shuffled or reversed, so that the member has no relatives.
-    pub scrambled: bool,
+    pub change: Change,
 }
 
 /// What is known of two members.
@@ -45,7 +54,7 @@ impl Member {
         };
         if self.sources.iter().any(|source| other.sources.contains(source)) {
             Relation::Unknown
-        } else if self.scrambled || other.scrambled {
+        } else if self.change.scrambles() || other.change.scrambles() {
             Relation::Unrelated
         } else if share(|label| label.superfamily) {
             Relation::Homologous
@@ -58,16 +67,25 @@ impl Member {
 
     /// Whether the member is one labelled domain as it is.
     pub fn is_domain(&self) -> bool {
-        self.labels.len() == 1 && !self.scrambled
+        self.labels.len() == 1 && !self.change.scrambles()
+    }
+
+    /// All that the kernels score.
+    pub fn scored(&self) -> Columns<'_> {
+        Columns { plain: &self.columns, language: &self.language }
     }
 }
 
 /// Makes members from alignments.
 pub struct Pool<'a> {
-    pub msas: &'a [Msa],
-    pub labels: &'a [Option<Label>],
-    pub base: &'a Models,
-    pub seed: u64,
+    msas: &'a [Msa],
+    labels: &'a [Option<Label>],
+    base: &'a Models,
+    embedder: Option<&'a Embedder<'a>>,
+    seed: u64,
+    /// The alignments that serve.
+    labelled: Vec<usize>,
+    unlabelled: Vec<usize>,
 }
 
 /// How a member differs from its alignment.
@@ -83,22 +101,72 @@ pub enum Change {
     Shuffled,
     ShuffledSingle,
     Reversed,
+    ReversedSingle,
+    /// The first rows of two domains in a row.
+    ChimeraSingle,
+}
+
+impl Change {
+    /// Whether the columns are shuffled or reversed, so that the member has no relatives.
+    pub fn scrambles(self) -> bool {
+        self.shuffles() || matches!(self, Self::Reversed | Self::ReversedSingle)
+    }
+
+    pub fn shuffles(self) -> bool {
+        matches!(self, Self::Shuffled | Self::ShuffledSingle)
+    }
 }
 
 /// Kinds of queries: the change, whether it is made to a labelled domain, and their percentage.
-pub type Mix = [(Change, bool, i32); 8];
+pub type Mix = [(Change, bool, i32)];
 
-impl Pool<'_> {
-    fn with_labels(&self, labelled: bool) -> Vec<usize> {
-        let fits = |&index: &usize| {
-            self.labels[index].is_some() == labelled && self.msas[index].columns() <= LONGEST
+impl<'a> Pool<'a> {
+    /// With an `embedder`, the members have the language model's features.
+    pub fn new(
+        msas: &'a [Msa],
+        labels: &'a [Option<Label>],
+        (base, embedder): (&'a Models, Option<&'a Embedder<'a>>),
+        seed: u64,
+    ) -> Self {
+        let fitting = (0..msas.len()).filter(|&index| msas[index].columns() <= LONGEST);
+        let (labelled, unlabelled) = fitting.partition(|&index| labels[index].is_some());
+        Self { msas, labels, base, embedder, seed, labelled, unlabelled }
+    }
+
+    /// Keeps the unlabelled families that score highest with their own reversal, such as coiled
+    /// coils and membrane proteins, and about as many others. Domains of known fold have few of these.
+    pub fn with_biased_families(mut self) -> Self {
+        let with_bias = |work: &mut Workspace, &index: &usize| {
+            let counts = Counts::from_msa(&self.msas[index], &FilterParams::default());
+            let columns = profile::columns(&counts, self.base);
+            let reversed = BothWays::new(Columns::from(&columns).reversed().view());
+            let found = Pair::new(Level::current(), &reversed, &columns, work).candidate(f32::MIN);
+            let by_chance = 2.0 * libm::log2f(columns.len() as f32);
+            (found.map_or(0.0, |found| found.forward) - by_chance, index)
         };
-        (0..self.msas.len()).filter(fits).collect()
+        let short =
+            self.unlabelled.par_iter().filter(|&&at| self.msas[at].columns() <= LONGEST_BIASED);
+        let mut ranked: Vec<(f32, usize)> = short.map_init(Workspace::default, with_bias).collect();
+        ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let (biased, others) = ranked.split_at(ranked.len() / BIASED);
+        let kept = biased.iter().chain(others.iter().step_by(ORDINARY));
+        self.unlabelled = kept.map(|&(_, index)| index).collect();
+        self
+    }
+
+    /// Whether its members have the language model's features.
+    pub fn has_language(&self) -> bool {
+        self.embedder.is_some()
+    }
+
+    /// The number of labelled domains.
+    pub fn domains(&self) -> usize {
+        self.labelled.len()
     }
 
     /// Every labelled domain first, then changed ones and unlabelled families.
     pub fn targets(&self) -> Vec<Member> {
-        let (labelled, rng) = (self.with_labels(true), &mut random(self.seed, &[0]));
+        let (labelled, rng) = (&self.labelled, &mut random(self.seed, &[0]));
         let mut plan: Vec<_> = labelled.iter().map(|&index| (index, Change::None)).collect();
         for (change, share) in [(Change::Single, 8), (Change::Piece, 12), (Change::Chimera, 25)] {
             plan.extend(
@@ -106,22 +174,21 @@ impl Pool<'_> {
             );
         }
         plan.extend(
-            self.with_labels(false)
-                .choose_multiple(rng, UNLABELLED)
-                .map(|&index| (index, Change::None)),
+            self.unlabelled.choose_multiple(rng, UNLABELLED).map(|&index| (index, Change::None)),
         );
         self.make(&plan, 1)
     }
 
     /// Lone sequences and scrambled profiles, of domains and of whole proteins.
     pub fn odd_targets(&self) -> Vec<Member> {
-        let (labelled, unlabelled) = (self.with_labels(true), self.with_labels(false));
+        let (labelled, unlabelled) = (&self.labelled, &self.unlabelled);
         let (mut plan, rng) = (Vec::new(), &mut random(self.seed, &[6]));
         for (sources, change, share) in [
-            (&labelled, Change::Single, 8),
-            (&labelled, Change::Shuffled, 25),
-            (&labelled, Change::ShuffledSingle, 25),
-            (&unlabelled, Change::ShuffledSingle, 10),
+            (labelled, Change::Single, 8),
+            (labelled, Change::Shuffled, 25),
+            (labelled, Change::ShuffledSingle, 25),
+            (unlabelled, Change::ShuffledSingle, 8),
+            (unlabelled, Change::ReversedSingle, 5),
         ] {
             let chosen = sources.choose_multiple(rng, sources.len().min(labelled.len()) / share);
             plan.extend(chosen.map(|&index| (index, change)));
@@ -132,7 +199,7 @@ impl Pool<'_> {
     /// Random queries. A superfamily is drawn in proportion to the square root of its size, so
     /// that the few huge ones do not decide the fit.
     pub fn queries(&self, count: usize, mix: &Mix) -> Vec<Member> {
-        let (labelled, unlabelled) = (self.with_labels(true), self.with_labels(false));
+        let (labelled, unlabelled) = (&self.labelled, &self.unlabelled);
         let groups = superfamilies(labelled.iter().filter_map(|&index| self.labels[index]));
         let groups: Vec<_> =
             groups.iter().flat_map(|group| vec![group; group.len().isqrt()]).collect();
@@ -151,13 +218,14 @@ impl Pool<'_> {
     }
 
     fn make(&self, plan: &[(usize, Change)], purpose: usize) -> Vec<Member> {
-        let labelled = self.with_labels(true);
         let member = |(number, &(index, change)): (usize, &(usize, Change))| {
             let rng = &mut random(self.seed, &[purpose, number]);
             let mut sources = vec![index];
             if change == Change::Chimera {
                 let more = rng.random_range(1..4usize).pow(2);
-                sources.extend(labelled.choose_multiple(rng, more));
+                sources.extend(self.labelled.choose_multiple(rng, more));
+            } else if change == Change::ChimeraSingle {
+                sources.extend(self.labelled.choose(rng));
             }
             let mut counts = Counts::default();
             for &source in &sources {
@@ -168,15 +236,14 @@ impl Pool<'_> {
                 counts.columns.extend(part.columns);
                 counts.master.extend(part.master);
             }
+            let columns = profile::columns(&counts, self.base);
             Member {
-                columns: profile::columns(&counts, self.base),
+                language: self.embedder.map(|it| it.features(&columns)).unwrap_or_default(),
+                columns,
                 neff: counts.neff(),
                 labels: sources.iter().filter_map(|&source| self.labels[source]).collect(),
                 sources,
-                scrambled: matches!(
-                    change,
-                    Change::Shuffled | Change::ShuffledSingle | Change::Reversed
-                ),
+                change,
             }
         };
         plan.par_iter().enumerate().map(member).collect()
@@ -187,16 +254,16 @@ fn changed(msa: &Msa, change: Change, rng: &mut Random) -> Msa {
     let mut order: Vec<usize> = (0..msa.columns()).collect();
     match change {
         Change::None | Change::Chimera => return msa.clone(),
-        Change::Single => return msa.select(&[0]),
+        Change::Single | Change::ChimeraSingle => return msa.select(&[0]),
         Change::Shuffled | Change::ShuffledSingle => order.shuffle(rng),
-        Change::Reversed => order.reverse(),
+        Change::Reversed | Change::ReversedSingle => order.reverse(),
         Change::Piece => {
             let len = rng.random_range(6..50).min(order.len());
             order = order[rng.random_range(0..=order.len() - len)..][..len].to_vec();
         }
     }
-    let single =
-        change == Change::ShuffledSingle || change == Change::Piece && rng.random_bool(0.3);
+    let single = matches!(change, Change::ShuffledSingle | Change::ReversedSingle)
+        || change == Change::Piece && rng.random_bool(0.3);
     let mut changed = Msa::default();
     for row in msa.rows().take(if single { 1 } else { usize::MAX }) {
         let matches: Vec<u8> = row.matches().collect();
@@ -206,9 +273,9 @@ fn changed(msa: &Msa, change: Change, rng: &mut Random) -> Msa {
     changed
 }
 
-/// The panel's columns: the middle of the deepest domain of each fold, and of further domains if
+/// The panel's bytes: the middle of the deepest domain of each fold, and of further domains if
 /// the folds run out, from the most helical to the richest in strand.
-pub fn panel(targets: &[Member]) -> Vec<Column> {
+pub fn panel<'a>(targets: &'a [Member]) -> Vec<u8> {
     let mut domains: Vec<&Member> = targets
         .iter()
         .filter(|member| member.is_domain() && member.columns.len() >= Panel::LENGTH)
@@ -218,16 +285,16 @@ pub fn panel(targets: &[Member]) -> Vec<Column> {
     let (first, later): (Vec<&Member>, Vec<_>) =
         domains.iter().partition(|domain| seen.insert(domain.labels[0].fold));
     let chosen = first.iter().chain(&later).cycle().take(Panel::SIZE);
-    let mut members: Vec<&[Column]> = chosen
-        .map(|domain| {
-            &domain.columns[(domain.columns.len() - Panel::LENGTH) / 2..][..Panel::LENGTH]
-        })
-        .collect();
+    let middle = |domain: &&'a Member| {
+        let start = (domain.columns.len() - Panel::LENGTH) / 2;
+        domain.scored().part(start..start + Panel::LENGTH)
+    };
+    let mut members: Vec<Columns<'_>> = chosen.map(middle).collect();
     let strand = |column: &Column| match column.structure.predicted() {
         Some((b'H', _)) => -1,
         Some((b'E', _)) => 1,
         _ => 0,
     };
     members.sort_by_key(|columns| columns.iter().map(strand).sum::<i32>());
-    members.concat()
+    Panel::to_bytes(&members)
 }

@@ -1,6 +1,6 @@
 //! The probability of homology, as a function of the E-value.
 
-use crate::stats::calibration::{KNOTS, between_knots};
+use crate::stats::probability::{KNOTS, Probabilities, between_knots};
 
 /// A hit whose truth is known.
 #[derive(Clone, Copy)]
@@ -12,7 +12,8 @@ pub struct Case {
 }
 
 /// The log-odds at each knot, by logistic regression: linear between them, and never rising.
-pub fn fit(cases: &[Case]) -> [f32; KNOTS.len()] {
+/// The E-values are those among so many `entries`.
+pub fn fit(cases: &[Case], entries: f32) -> Probabilities {
     let prior = KNOTS.map(|knot| -0.5 * knot);
     let mut log_odds = prior;
     for _ in 0..200 {
@@ -32,5 +33,5 @@ pub fn fit(cases: &[Case]) -> [f32; KNOTS.len()] {
         (0..KNOTS.len()).for_each(|k| log_odds[k] += (slope[k] / curvature[k]).clamp(-0.5, 0.5));
     }
     (1..KNOTS.len()).rev().for_each(|k| log_odds[k - 1] = log_odds[k - 1].max(log_odds[k] + 0.1));
-    log_odds
+    Probabilities { entries, log_odds }
 }

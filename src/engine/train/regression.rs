@@ -1,8 +1,10 @@
 //! Generalised linear models, by Newton's method.
 
-use crate::stats::ranking::dot;
+use crate::stats::dot;
 
 const STEPS: usize = 15;
+/// The most by which a step changes the mean case's log-odds.
+const LARGEST_STEP: f32 = 2.0;
 /// Settles the weight of an input that never varies.
 const LEAST_RIDGE: f64 = 0.01;
 
@@ -29,23 +31,35 @@ pub fn newton_step<'a, const N: usize>(
     solve(curvatures, slopes).map(|step| -step as f32)
 }
 
-/// The weights of a logistic model of cases: inputs, outcome and weight. Each weight is drawn
-/// towards 0 by `ridge` times the variance of its input.
-pub fn logistic<const N: usize>(cases: &[(&[f32; N], bool, f32)], ridge: f64) -> [f32; N] {
+/// One case of a logistic model. Its `offset` adds to the log-odds.
+#[derive(Clone, Copy)]
+pub struct Observation<const N: usize> {
+    pub inputs: [f32; N],
+    pub offset: f32,
+    pub outcome: bool,
+    pub weight: f32,
+}
+
+/// The weights of a logistic model. Each is drawn towards 0 by `ridge` times the variance of its input.
+pub fn logistic<const N: usize>(cases: &[Observation<N>], ridge: f64) -> [f32; N] {
     let mean = |value: &dyn Fn(&[f32; N]) -> f32| {
-        cases.iter().map(|case| f64::from(value(case.0))).sum::<f64>() / cases.len().max(1) as f64
+        let sum: f64 = cases.iter().map(|case| f64::from(value(&case.inputs))).sum();
+        sum / cases.len().max(1) as f64
     };
     let variance = |k: usize| mean(&|row| row[k] * row[k]) - mean(&|row| row[k]).powi(2);
     let ridge = std::array::from_fn(|k| ridge * variance(k).max(0.0) + LEAST_RIDGE);
     let mut weights = [0.0; N];
     for _ in 0..STEPS {
-        let terms = cases.iter().map(|&(inputs, outcome, weight)| {
-            let probability = 1.0 / (1.0 + libm::exp(-f64::from(dot(&weights, inputs))));
-            let (outcome, weight) = (f64::from(outcome), f64::from(weight));
-            (inputs, weight * (probability - outcome), weight * probability * (1.0 - probability))
+        let terms = cases.iter().map(|case| {
+            let log_odds = f64::from(case.offset + dot(&weights, &case.inputs));
+            let (probability, weight) =
+                (1.0 / (1.0 + libm::exp(-log_odds)), f64::from(case.weight));
+            let slope = weight * (probability - f64::from(case.outcome));
+            (&case.inputs, slope, weight * probability * (1.0 - probability))
         });
         let step = newton_step(&weights, &ridge, terms);
-        weights.iter_mut().zip(step).for_each(|(weight, step)| *weight += step);
+        let factor = (LARGEST_STEP / mean(&|row| dot(&step, row).abs()) as f32).min(1.0);
+        weights.iter_mut().zip(step).for_each(|(weight, step)| *weight += factor * step);
     }
     weights
 }
@@ -81,8 +95,17 @@ mod tests {
             (&high, true, 300.0),
             (&high, false, 100.0),
         ];
+        let cases = cases.map(|(&inputs, outcome, weight)| Observation {
+            inputs,
+            offset: 3.0,
+            outcome,
+            weight,
+        });
         let [intercept, slope] = logistic(&cases, 0.0);
-        assert!(intercept.abs() < 0.01 && (slope - libm::logf(3.0)).abs() < 0.01, "{slope}");
+        assert!(
+            (intercept + 3.0).abs() < 0.01 && (slope - libm::logf(3.0)).abs() < 0.01,
+            "{slope}"
+        );
     }
 
     #[test]

@@ -5,27 +5,40 @@ use std::ops::Range;
 use bytemuck::Pod;
 use rayon::prelude::*;
 
+use super::pool::Member;
 use crate::align::profile::block::{self, WIDTH};
-use crate::align::profile::{BlockScorer, Query, Workspace};
+use crate::align::profile::{BlockScorer, Query, Workspace, language};
 use crate::base::simd::{Aligned, Level};
-use crate::bio::profile::Column;
 
 /// Queries in a unit.
 pub const UNIT_QUERIES: usize = 500;
 
-/// Profiles in order of length, each block with its members' positions.
-pub struct TargetBlocks(Vec<(Vec<usize>, Aligned<u8>)>);
+/// Profiles in order of length, a block at a time.
+pub struct TargetBlocks(Vec<Block>);
+
+#[derive(Default)]
+struct Block {
+    /// The positions of its profiles among the targets.
+    members: Vec<usize>,
+    columns: Aligned<u8>,
+    language: Aligned<u8>,
+}
 
 impl TargetBlocks {
     /// Interleaves the profiles.
-    pub fn new(profiles: &[&[Column]]) -> Self {
-        let mut order: Vec<usize> = (0..profiles.len()).collect();
-        order.sort_by_key(|&index| profiles[index].len());
+    pub fn new(targets: &[Member]) -> Self {
+        let mut order: Vec<usize> = (0..targets.len()).collect();
+        order.sort_by_key(|&index| targets[index].columns.len());
         let block = |members: &[usize]| {
-            let targets: Vec<&[Column]> = members.iter().map(|&index| profiles[index]).collect();
-            let mut bytes = Aligned::zeroed(block::size(&targets));
-            block::interleave(&targets, &mut bytes);
-            (members.to_vec(), bytes)
+            let (columns, features): (Vec<_>, Vec<_>) = members
+                .iter()
+                .map(|&at| (&targets[at].columns[..], &targets[at].language[..]))
+                .unzip();
+            let mut block = Block { members: members.to_vec(), ..Block::default() };
+            block.columns.reset(block::size(&columns));
+            block::interleave(&columns, &mut block.columns);
+            language::interleave(&features, &mut block.language);
+            block
         };
         Self(order.chunks(WIDTH).map(block).collect())
     }
@@ -34,9 +47,14 @@ impl TargetBlocks {
     pub fn scores(&self, query: &Query, first: usize, step: usize) -> Vec<(usize, f32)> {
         let mut scorer = BlockScorer::new(Level::current());
         let blocks = self.0.iter().skip(first % step.min(self.0.len())).step_by(step);
-        blocks
-            .flat_map(|(members, block)| members.iter().copied().zip(scorer.score(query, block)))
-            .collect()
+        let scores = |block: &Block| {
+            block.members.clone().into_iter().zip(scorer.score(
+                query,
+                &block.columns,
+                &block.language,
+            ))
+        };
+        blocks.flat_map(scores).collect()
     }
 }
 

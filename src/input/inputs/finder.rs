@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::file::{Kind, Source};
 use super::stored::{Alarm, Stored};
+use crate::base::checkpoint::UPDATE_CACHE;
 use crate::base::io::{AtPath, FileError, is_result_folder, is_standard, is_stream, list_dir};
 use crate::base::io::{resolve, with_suffix, without_compression_suffix};
 use crate::base::progress::Monitor;
@@ -15,7 +16,7 @@ use crate::formats::reject::{REJECTS, REJECTS_FILE, UPDATE_REJECTS};
 use crate::formats::{DATABASE_FORMAT, DATABASE_MANIFEST, detect, pressed};
 
 /// How the names of the files end that runs keep beside their outputs and pipeline files.
-const BOOKKEEPING: [&str; 4] = [".checkpoint", REJECTS, UPDATE_REJECTS, ".run.json"];
+const BOOKKEEPING: [&str; 5] = [".checkpoint", UPDATE_CACHE, REJECTS, UPDATE_REJECTS, ".run.json"];
 /// The parts of an HH-suite database. Each is derived from those before it.
 const PARTS: [&str; 3] = ["_a3m.ffindex", "_hhm.ffindex", "_cs219.ffindex"];
 

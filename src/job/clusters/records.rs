@@ -82,6 +82,12 @@ impl Records {
         str::from_utf8(self.names.get(self.place(record))).expect("names were saved as text")
     }
 
+    /// The record with this name.
+    pub fn find(&self, name: &str) -> Option<u32> {
+        let by_name = |&place: &u32| self.names.get(place as usize).cmp(name.as_bytes());
+        self.order.binary_search_by(by_name).ok().map(|record| record as u32)
+    }
+
     /// Its name and description.
     pub fn header(&self, record: u32) -> String {
         let description = decode_text(self.descriptions.get(self.place(record)));

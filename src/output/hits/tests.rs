@@ -15,7 +15,7 @@ fn profile(master: &str, predicted: u8, dssp: u8) -> Profile {
         }
     };
     let summary = Summary { neff: 1.5, ..Summary::default() };
-    Profile { columns: master.bytes().map(column).collect(), summary }
+    Profile { columns: master.bytes().map(column).collect(), summary, language: None }
 }
 
 /// One hit in which both sides skip columns at one place, and the target's master has a gap.

@@ -135,6 +135,8 @@ impl<'a> Alignment<'a> {
         let labels: Vec<_> = labels.collect();
         let mut rests: Vec<_> =
             self.rows.iter().map(|row| self.residues(row.domain).peekable()).collect();
+        // jackhmmer marks inserts only in `RF`. AlphaFold finds them by the dashes in the query's row.
+        let padding = if rounds.is_some() { b'-' } else { b'.' };
         let mut letters = rounds.iter().flat_map(|rounds| &rounds.letters);
         for start in (0..places).step_by(step) {
             let block = start..places.min(start + step);
@@ -144,7 +146,10 @@ impl<'a> Alignment<'a> {
             line("", &[])?;
             let reference = &self.reference[block.clone()];
             let filled = |letter: &mut dyn FnMut() -> u8| -> Vec<u8> {
-                reference.iter().map(|&mark| if mark == b'x' { letter() } else { mark }).collect()
+                reference
+                    .iter()
+                    .map(|&mark| if mark == b'x' { letter() } else { padding })
+                    .collect()
             };
             if rounds.is_some() {
                 line(
@@ -158,6 +163,9 @@ impl<'a> Alignment<'a> {
                 while let Some((place, cell)) = rest.next_if(|(place, _)| *place < block.end) {
                     (row[place - start], marks[place - start]) =
                         (cell.letter, confidence(cell.tenths) as u8);
+                }
+                if rounds.is_some() {
+                    row.make_ascii_uppercase();
                 }
                 line(name, &row)?;
                 line(markup, &marks)?;

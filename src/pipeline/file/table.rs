@@ -7,7 +7,7 @@ use toml::{Table, Value};
 
 use super::patterns::Matcher;
 use super::variables::{Expansion, Fault, Item, Scope, text_of};
-use crate::base::io::{is_standard, is_stream};
+use crate::base::io::{is_standard, is_stream, resolve};
 use crate::job::Paths;
 use crate::pipeline::mistakes::{Lines, Mistake, closest, in_plain_words, suggest};
 use crate::pipeline::names::{COMMAND, RESOURCES, STAGES};
@@ -264,10 +264,14 @@ impl<'a> Reader<'a> {
             }
             Place { written, path: path.clone(), line }
         };
-        let inputs = inputs.into_iter().map(&mut place).collect();
+        let mut inputs: Vec<Place> = inputs.into_iter().map(&mut place).collect();
         // Standard output is no file that could be up to date or feed another stage.
-        let outputs =
+        let outputs: Vec<Place> =
             outputs.into_iter().filter(|path| !is_standard(path)).map(&mut place).collect();
+        // What a stage updates in place is its output, and no reason to run it again.
+        if let Some(output) = outputs.first().filter(|_| stage.updates()) {
+            inputs.retain(|input| resolve(&input.path) != resolve(&output.path));
+        }
         if let Err(error) = stage.check() {
             mistakes.push(self.at(table, error.key().unwrap_or_default(), &error));
         }

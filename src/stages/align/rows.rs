@@ -35,7 +35,6 @@ pub fn line_up(
     };
     normalise(&job, sequences, Duplicates::Rename, None, amend)?.publish(|results| {
         let mut all = Msa::new(&family.name, &family.description);
-        all.structure = family.structure.clone();
         for_each_family(&results, |name, text| {
             for row in a3m::parse(name, text)?.rows() {
                 all.push(row).expect("each row has the model's columns");

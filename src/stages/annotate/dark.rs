@@ -55,7 +55,7 @@ impl DarkPart {
         phases.scaled(TIME_SHARE, |phases| {
             let places = cluster::cluster(self.records.sequences(), THRESHOLDS, phases)?;
             let clustered = Clustered::new(&self.records, places, phases)?;
-            let consensuses = clustered.consensuses(phases)?;
+            let consensuses = clustered.consensuses(|_| None, phases)?;
             Ok((clustered, consensuses))
         })
     }

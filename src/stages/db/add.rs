@@ -18,7 +18,10 @@ use crate::input::{Names, Source, Tables, with_unique_names};
 use crate::job::encoding::{self, encode, write_by_length};
 use crate::job::profiles::profiler;
 use crate::job::with_job;
-use crate::job::{Error, Paths, ProfileOptions, RunOptions, StageOptions, Summary};
+use crate::job::{
+    Error, LanguageOptions, Paths, ProfileOptions, RunOptions, StageOptions, Summary,
+    WeightsOptions,
+};
 use structures::{Addition, Written};
 
 /// A search maps ten files of each segment, and the system limits the maps of a process.
@@ -55,6 +58,9 @@ pub struct AddOptions {
     reading: InputOptions,
     #[command(flatten)]
     #[serde(flatten)]
+    language: WeightsOptions,
+    #[command(flatten)]
+    #[serde(flatten)]
     pub(super) run: RunOptions,
 }
 
@@ -65,6 +71,7 @@ impl StageOptions for AddOptions {
 
     fn paths(&mut self) -> Paths<'_> {
         let inputs = self.inputs.iter_mut().chain(&mut self.models).chain(&mut self.fields);
+        let inputs = inputs.chain(&mut self.language.weights);
         Paths { inputs: inputs.collect(), outputs: vec![&mut self.database] }
     }
 
@@ -96,6 +103,9 @@ pub fn add(options: &AddOptions, monitor: &Monitor) -> Result<Summary, Error> {
         let profiles = ProfileOptions { models: options.models.clone(), ..Default::default() };
         let models = models_of(std::slice::from_ref(&database), profiles.given_models(&mut job)?)?;
         let profiler = profiler(models, recipe.filter.into(), &mut job);
+        let (language_model, weights) = (database.has_language(), options.language.weights.clone());
+        let profiler = LanguageOptions { language_model, weights }.equip(profiler, &mut job);
+        profiler.check_language(&database, monitor)?;
         let source = job.source(Source::open(&options.inputs, options.reading, monitor)?)?;
         let mut tables = Tables::read(&source.tables(&options.fields))?;
         tables.notice_all(&database);

@@ -163,18 +163,22 @@ fn run<'a>(
     field_of: impl Fn(usize) -> Result<Vec<u8>, Error> + Sync,
 ) -> Result<Results<'a>, Error> {
     let families = database.entries().map(|entry| Ok(Family::Stored(database, entry)));
-    job.run(Plan::new(database.columns()), Family::units(Box::new(families)), |unit, outcome| {
-        let field = |family: &Family<'_>| {
-            let &Family::Stored(_, entry) = family else { unreachable!("all are stored") };
-            job.monitor.check()?;
-            field_of(entry)
-        };
-        for bytes in unit.par_iter().map(field).collect::<Vec<_>>() {
-            push_field(&mut outcome.bytes, &bytes?);
-            outcome.records += 1;
-        }
-        Ok(())
-    })
+    job.run(
+        Plan::new(database.columns()),
+        Family::units(Box::new(families), false),
+        |unit, outcome| {
+            let field = |family: &Family<'_>| {
+                let &Family::Stored(_, entry) = family else { unreachable!("all are stored") };
+                job.monitor.check()?;
+                field_of(entry)
+            };
+            for bytes in unit.par_iter().map(field).collect::<Vec<_>>() {
+                push_field(&mut outcome.bytes, &bytes?);
+                outcome.records += 1;
+            }
+            Ok(())
+        },
+    )
 }
 
 fn export_models(options: &ExportOptions, monitor: &Monitor) -> Result<Summary, Error> {

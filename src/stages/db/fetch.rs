@@ -20,11 +20,12 @@ use crate::base::io::{AtPath, Footprint, OutputDir};
 use crate::base::progress::Monitor;
 use crate::bio::msa::FilterParams;
 use crate::db::{Lock, Origin, hhsuite};
+use crate::engine::profiler::Profiler;
 use crate::formats::{Duplicates, InputOptions};
 use crate::input::dna::count_models;
 use crate::input::{Source, Tables};
 use crate::job::encoding::{self, Build};
-use crate::job::{Error, ErrorKind, Job, Paths, ProfileOptions, RunOptions};
+use crate::job::{Error, ErrorKind, Job, LanguageOptions, Paths, ProfileOptions, RunOptions};
 use crate::job::{StageOptions, Summary, with_job};
 
 /// Download a published library and build its database, as `db fetch` does
@@ -48,6 +49,10 @@ pub struct FetchOptions {
     /// The release to fetch, or the one that the mirror holds, such as 37.0 [default: the recipe's]
     #[arg(long, value_name = "RELEASE")]
     pub release: Option<String>,
+    /// Whether profiles get the language model's features.
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub language: LanguageOptions,
     /// How the stage runs.
     #[command(flatten)]
     #[serde(flatten)]
@@ -74,7 +79,7 @@ impl StageOptions for FetchOptions {
         let recipe = Some(&mut self.library).filter(|library| recipe::is_file(library));
         let folder = self.mirror.as_mut().filter(|mirror| !is_url(mirror));
         Paths {
-            inputs: recipe.into_iter().chain(folder).collect(),
+            inputs: recipe.into_iter().chain(folder).chain(&mut self.language.weights).collect(),
             outputs: vec![&mut self.output],
         }
     }
@@ -94,6 +99,7 @@ impl StageOptions for FetchOptions {
 
     fn check(&self) -> Result<(), Error> {
         site(self.mirror.as_deref())?;
+        self.language.check()?;
         if weights::is_named(&self.library) {
             let fault = || Error::option("release", "cannot be chosen, as the weights are pinned");
             return self.release.as_ref().map_or(Ok(()), |_| Err(fault()));
@@ -123,6 +129,12 @@ pub fn fetch(options: &FetchOptions, monitor: &Monitor) -> Result<Summary, Error
         if release.is_some() && fetcher.is_usual_release() && recipe.release_file.is_none() {
             return Err(Error::option("release", "cannot be chosen, as the recipe has only one"));
         }
+        if options.language.language_model && recipe.kind == Kind::DnaModels {
+            return Err(Error::option(
+                "language-model",
+                "is for proteins, and this library is of DNA",
+            ));
+        }
         // The downloads are removed in the end, so nothing that the user has named may be among them.
         let mut footprint = Footprint::default();
         footprint.write(downloads.path())?;
@@ -136,6 +148,13 @@ pub fn fetch(options: &FetchOptions, monitor: &Monitor) -> Result<Summary, Error
             Kind::DnaModels => Some(job.create_folder(&options.output, "model folder")?),
             _ => Lock::acquire(&job.output).map(|_| None)?,
         };
+
+        let profiler = ProfileOptions::default().profiler(FilterParams::default(), &mut job)?;
+        let profiler = options.language.equip(profiler, &mut job);
+        // So are weights that cannot be had.
+        if profiler.embeds {
+            profiler.language(monitor)?;
+        }
 
         let earlier = if job.options.restart { None } else { fetcher.earlier()? };
         let fetched = match earlier {
@@ -157,7 +176,7 @@ pub fn fetch(options: &FetchOptions, monitor: &Monitor) -> Result<Summary, Error
         }
         let made = match folder {
             Some(folder) => keep_models(&mut job, &inputs, &origin, folder),
-            None => build(&mut job, recipe, &fetched, downloads, &origin),
+            None => build(&mut job, recipe, &fetched, downloads, &origin, profiler),
         };
         let summary = match made {
             Err(error) if error.kind() == ErrorKind::Input => {
@@ -184,6 +203,7 @@ fn build(
     fetched: &Fetched,
     downloads: &Downloads,
     origin: &Origin,
+    profiler: Profiler,
 ) -> Result<Summary, Error> {
     let (inputs, monitor) = (fetched.paths(&recipe.inputs), job.monitor);
     let source = match recipe.kind {
@@ -196,7 +216,7 @@ fn build(
     };
     let source = job.source(source)?;
     let build = Build {
-        profiler: ProfileOptions::default().profiler(FilterParams::default(), job)?,
+        profiler,
         tables: Tables::read(&source.tables(&fetched.paths(&recipe.fields)))?
             .with_rule(recipe.rule)
             .with_complete(&fetched.paths(recipe.fields.iter().filter(|it| it.complete))),

@@ -11,7 +11,9 @@ use crate::db::rule::Rule;
 use crate::formats::Duplicates;
 use crate::input::{Source, Tables, find_prefix};
 use crate::job::encoding::{self, Build};
-use crate::job::{Error, Paths, ProfileOptions, RunOptions, StageOptions, Summary, with_job};
+use crate::job::{
+    Error, LanguageOptions, Paths, ProfileOptions, RunOptions, StageOptions, Summary, with_job,
+};
 
 /// Make a database from one of HH-suite's
 #[derive(Clone, Debug, clap::Args, Serialize)]
@@ -43,6 +45,9 @@ pub struct ImportOptions {
     profiles: ProfileOptions,
     #[command(flatten)]
     #[serde(flatten)]
+    language: LanguageOptions,
+    #[command(flatten)]
+    #[serde(flatten)]
     pub(super) run: RunOptions,
 }
 
@@ -54,6 +59,7 @@ impl StageOptions for ImportOptions {
 
     fn paths(&mut self) -> Paths<'_> {
         let inputs = self.fields.iter_mut().chain(&mut self.profiles.models);
+        let inputs = inputs.chain(&mut self.language.weights);
         Paths {
             inputs: inputs.chain([&mut self.prefix]).collect(),
             outputs: vec![&mut self.output],
@@ -61,6 +67,7 @@ impl StageOptions for ImportOptions {
     }
 
     fn check(&self) -> Result<(), Error> {
+        self.language.check()?;
         encoding::check_output(&self.output).and_then(|()| self.profiles.check())
     }
 }
@@ -69,8 +76,9 @@ pub fn import(options: &ImportOptions, monitor: &Monitor) -> Result<Summary, Err
     let options = &ImportOptions { prefix: find_prefix(&options.prefix)?, ..options.clone() };
     with_job(options, monitor, |mut job| {
         let source = job.source(Source::import(&options.prefix, false, monitor)?)?;
+        let profiler = options.profiles.profiler(FilterParams::default(), &mut job)?;
         let build = Build {
-            profiler: options.profiles.profiler(FilterParams::default(), &mut job)?,
+            profiler: options.language.equip(profiler, &mut job),
             tables: Tables::read(&options.fields)?,
             sources: source.names(std::slice::from_ref(&options.prefix)),
             duplicates: options.duplicates,
@@ -83,10 +91,12 @@ pub fn import(options: &ImportOptions, monitor: &Monitor) -> Result<Summary, Err
 
 /// Encode a database again, with this release's models and in its format
 #[derive(Clone, Debug, clap::Args, Serialize)]
-#[command(after_help = "Example:
-  hhforge db upgrade families.db")]
+#[command(after_help = "Examples:
+  hhforge db upgrade families.db
+  hhforge db upgrade families.db --language-model")]
 pub struct UpgradeOptions {
-    /// The database to change. It keeps its alignments, fields and filter
+    /// The database to change. It keeps its alignments, fields and filter, and its use of the
+    /// language model
     #[arg(value_name = "DB")]
     database: PathBuf,
     /// The rule to store in every family, as for `hhforge build`
@@ -95,6 +105,9 @@ pub struct UpgradeOptions {
     /// A folder of models from `hhforge train`, to use in place of the built-in ones
     #[arg(long, value_name = "DIR")]
     models: Option<PathBuf>,
+    #[command(flatten)]
+    #[serde(flatten)]
+    language: LanguageOptions,
     #[command(flatten)]
     #[serde(flatten)]
     pub(super) run: RunOptions,
@@ -106,19 +119,24 @@ impl StageOptions for UpgradeOptions {
     const REJECTS: Option<&'static str> = None;
 
     fn paths(&mut self) -> Paths<'_> {
-        Paths { inputs: self.models.iter_mut().collect(), outputs: vec![&mut self.database] }
+        let inputs = self.models.iter_mut().chain(&mut self.language.weights);
+        Paths { inputs: inputs.collect(), outputs: vec![&mut self.database] }
     }
 }
 
 pub fn upgrade(options: &UpgradeOptions, monitor: &Monitor) -> Result<Summary, Error> {
     let database = Database::open(&options.database)?;
     let (recipe, has_blocks) = (database.manifest().recipe.clone(), database.layout().blocks);
+    let mut language = options.language.clone();
+    language.language_model |= database.has_language() || database.has_lost_language();
     with_job(options, monitor, |mut job| {
+        job.fingerprint.ignore_option("language-model");
         let source = job.source(Source::Database(Box::new(database)))?;
         job.fingerprint.ignore_option("rule");
         let profiles = ProfileOptions { models: options.models.clone(), ..Default::default() };
+        let profiler = profiles.profiler(recipe.filter.into(), &mut job)?;
         let build = Build {
-            profiler: profiles.profiler(recipe.filter.into(), &mut job)?,
+            profiler: language.equip(profiler, &mut job),
             tables: Tables::read(&[])?.with_rule(options.rule),
             sources: recipe.sources,
             duplicates: Duplicates::Reject,

@@ -91,10 +91,12 @@ fn encode(
         return Ok(Vec::new());
     }
     let encoder = Encoder::new(models_of(std::slice::from_ref(database), None)?);
-    let profiler = Profiler { encoder, filter: database.manifest().recipe.filter.into() };
+    let profiler = Profiler::new(encoder, database.manifest().recipe.filter.into());
+    let language = profiler.language_for(std::slice::from_ref(database), monitor)?;
     let pack = |heir: &&Planned| {
         monitor.check()?;
-        Ok(packed_entry(&families.alignment(heir)?, &profiler).at("write", database.path())?)
+        Ok(packed_entry(&families.alignment(heir)?, &profiler, language)
+            .at("write", database.path())?)
     };
     heirs.par_iter().map(pack).collect()
 }

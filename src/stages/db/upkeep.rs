@@ -236,12 +236,19 @@ fn check_alike(first: &Database, other: &Database) -> Result<(), Error> {
             "{one} and {two} were built with different models; encode the older one again with \
              `hhforge db upgrade DB`"
         )
+    } else if ours.language != theirs.language {
+        let (lacking, other) = if ours.language.is_none() { (&one, &two) } else { (&two, &one) };
+        format!(
+            "{lacking} lacks the features that the language model gave {other}; make them alike \
+             with `hhforge db upgrade DB --language-model`"
+        )
     } else if ours.filter != theirs.filter {
+        let flag = if theirs.language.is_some() { " --language-model" } else { "" };
         let FilterParams { identity, coverage, query_identity, diversity } = ours.filter.into();
         format!(
             "{one} and {two} were built with different filters; make them alike with `hhforge \
              build {two} -o {two} --filter-identity {identity} --filter-coverage {coverage} \
-             --filter-query-identity {query_identity} --filter-diversity {diversity}`"
+             --filter-query-identity {query_identity} --filter-diversity {diversity}{flag}`"
         )
     } else {
         return Ok(());

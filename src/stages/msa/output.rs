@@ -3,13 +3,11 @@
 use std::path::Path;
 
 use super::report::Record;
-use crate::base::checkpoint::fields;
 use crate::base::io::{AtPath, OutputDir, OutputFile, check_table_name, is_stream};
 use crate::base::progress::Monitor;
 use crate::formats::{Duplicates, MsaFormat, a3m, ffindex, write_msa};
 use crate::input::Source;
 use crate::job::results::Results;
-use crate::job::saved::malformed;
 use crate::job::{Error, Job, Summary};
 
 const PAIR: [&str; 2] = ["ffdata", "ffindex"];
@@ -81,37 +79,28 @@ impl Output {
         })
     }
 
-    /// Writes each query's alignment, and shows its record to `visit`.
-    pub fn write(
-        &mut self,
-        results: &Results<'_>,
-        mut visit: impl FnMut(&Record<'_>) -> Result<(), Error>,
-    ) -> Result<(), Error> {
-        let mut each = |write: &mut dyn FnMut(&Record<'_>) -> Result<(), Error>| {
-            for unit in results.units() {
-                for field in fields(&unit?) {
-                    let record = Record::load(field).ok_or_else(malformed)?;
-                    write(&record)?;
-                    visit(&record)?;
-                }
-            }
-            Ok(())
-        };
+    /// Writes the alignment of the next query.
+    pub fn write(&mut self, record: &Record<'_>) -> Result<(), Error> {
         match self {
             Self::File(file, format) => {
                 let path = file.path().to_owned();
-                each(&mut |record| convert(record, *format, file, &path))
+                convert(record, *format, file, &path)
             }
-            Self::Pair(pair) => {
-                each(&mut |record| Ok(pair.push(record.name, record.a3m)?))?;
-                Ok(pair.finish()?)
-            }
-            Self::Folder(folder, format, extension) => each(&mut |record| {
+            Self::Pair(pair) => Ok(pair.push(record.name, record.a3m)?),
+            Self::Folder(folder, format, extension) => {
                 let name = folder.free_name(record.name, extension);
                 let mut file = folder.file(&name)?;
                 convert(record, *format, &mut file, &folder.path().join(name))?;
                 Ok(file.commit()?)
-            }),
+            }
+        }
+    }
+
+    /// Call it after the last query, so that a full disk shows before any commit.
+    pub fn finish(&mut self) -> Result<(), Error> {
+        match self {
+            Self::Pair(pair) => Ok(pair.finish()?),
+            _ => Ok(()),
         }
     }
 

@@ -9,7 +9,7 @@ use crate::base::checkpoint::Unit;
 use crate::base::progress::Monitor;
 use crate::bio::msa::Msa;
 use crate::engine::candidates::Slice;
-use crate::engine::profiler::{NamedProfile, Profiler};
+use crate::engine::profiler::{LoadedLanguage, NamedProfile, Profiler};
 use crate::formats::Reject;
 use crate::job::Error;
 use crate::job::queries::Read;
@@ -29,13 +29,14 @@ impl Batch {
     pub fn queries(
         &self,
         profiler: &Profiler,
+        language: Option<LoadedLanguage<'_>>,
         monitor: &Monitor,
     ) -> Result<Vec<&NamedProfile>, Error> {
         let query = |index: usize| {
             let (msa, query) = &self.queries[index];
             query.get_or_init(|| {
                 let msa = std::mem::take(&mut *msa.lock().unwrap_or_else(PoisonError::into_inner));
-                profiler.profile(&msa)
+                profiler.profile_with(&msa, language)
             })
         };
         let count = self.queries.len();

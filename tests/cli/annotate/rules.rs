@@ -222,15 +222,18 @@ fn each_library_gives_the_rows_that_it_gives_alone() {
     sandbox.run("build examples/data/families examples/data/seeds.fa -o plain.db").exits(0);
     let run = |options: &str| {
         sandbox
-            .run(&format!("annotate examples/data/queries.fa {options} --all-domains -o out"))
+            .run(&format!(
+                "annotate examples/data/queries.fa {options} --evalue 0.01 --all-domains -o out"
+            ))
             .exits(0);
         ["domains", "homologs", "proteins"].map(|name| rows(&sandbox, &format!("out/{name}.tsv")))
     };
-    for mode in ["fast", "sensitive", "deep"] {
-        let together = run(&format!("-d ruled.db -d plain.db --mode {mode}"));
+    sandbox.run("build examples/data/families/fn3.a3m -o homologs.db").exits(0);
+    for (mode, more) in [("fast", ""), ("sensitive", ""), ("deep", "--msa-db homologs.db")] {
+        let together = run(&format!("-d ruled.db -d plain.db --mode {mode} {more}"));
         assert!(together[1].iter().any(|row| row["tier"] == mode), "{mode}");
         for library in ["ruled", "plain"] {
-            let alone = run(&format!("-d {library}.db --mode {mode}"));
+            let alone = run(&format!("-d {library}.db --mode {mode} {more}"));
             for (alone, together) in alone.iter().zip(&together).take(2) {
                 let own = Vec::from_iter(
                     together.iter().filter(|row| row["database"].starts_with(library)),

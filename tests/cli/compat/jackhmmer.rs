@@ -34,6 +34,12 @@ fn the_alignment_begins_with_the_query_and_has_each_relative() {
         assert!(name.starts_with(">p0_"));
     }
     assert_eq!(rows.matches('>').count(), 13);
+    // AlphaFold takes every symbol of the query's row but a dash for a residue.
+    let text = sandbox.read("a.sto");
+    let lines = text.lines().filter(|line| line.starts_with('p'));
+    let symbols: String = lines.filter_map(|line| line.split_whitespace().nth(1)).collect();
+    assert!(symbols.chars().all(|symbol| symbol == '-' || symbol.is_ascii_uppercase()));
+    assert!(text.lines().any(|line| line.starts_with("p0 ") && line.contains('-')));
 
     // AlphaFold 3 tries this flag with -h, and then limits the alignment with it.
     call(&sandbox, "jackhmmer -h --seq_limit 1").exits(0);

@@ -2,7 +2,7 @@
 
 use super::server::Server;
 use super::{ERROR_PAGE, command, finish};
-use crate::support::{Run, Sandbox};
+use crate::support::{Run, Sandbox, proteins};
 
 const FILE: &str = "model.safetensors";
 
@@ -52,4 +52,41 @@ fn only_the_weights_need_no_output_and_they_have_one_release() {
     sandbox.run("db fetch pfam").exits(2).says("--output <DB>");
     sandbox.run("db fetch esm2 --release 2").exits(2).says("the weights are pinned");
     assert!(sandbox.run("db fetch --list").exits(0).stdout.contains("\nesm2 "));
+}
+
+#[test]
+fn only_a_stage_that_embeds_asks_for_the_weights() {
+    let (sandbox, server) = (Sandbox::new(), Server::new());
+    sandbox.write("p.fa", proteins(3, 60)).write("one.fa", proteins(1, 60));
+    for arguments in [
+        "build p.fa -o db",
+        "search p.fa -d db",
+        "annotate p.fa -d db --mode deep -o annotation",
+        "db upgrade db",
+        "align one.fa one.fa",
+    ] {
+        with_hub(&sandbox, &server, arguments).exits(0);
+    }
+    assert!(server.requests().is_empty());
+
+    let before = sandbox.snapshot("db");
+    for stage in ["build p.fa -o db", "db upgrade db", "align one.fa one.fa"] {
+        let run = with_hub(&sandbox, &server, &format!("{stage} --language-model")).exits(1);
+        run.says("the language model needs its weights").says("hhforge db fetch esm2 -o DIR");
+    }
+    assert_eq!(server.requests().len(), 3);
+    assert!(sandbox.snapshot("db") == before);
+}
+
+#[test]
+fn a_folder_of_weights_is_checked_and_never_replaced_by_a_download() {
+    let (sandbox, server) = (Sandbox::new(), Server::new());
+    sandbox.write("p.fa", proteins(3, 60)).write("wrong/model.safetensors", "of another model");
+    let build = "build p.fa -o db --language-model";
+    let run = with_hub(&sandbox, &server, &format!("{build} --weights wrong")).exits(1);
+    run.says("wrong/model.safetensors: it is damaged or of another release");
+    let run = finish(sandbox.command(build).env("HHFORGE_WEIGHTS", "absent")).exits(1);
+    run.says("absent/model.safetensors: there is no such file");
+    sandbox.run("build p.fa -o db --weights wrong").exits(2).says("only used with language-model");
+    assert!(server.requests().is_empty() && !sandbox.path("db").exists());
 }

@@ -42,7 +42,7 @@ fn number(cell: &str) -> f64 {
 #[track_caller]
 fn assert_calls(sandbox: &Sandbox, library: &str, wanted: &Pairs, unsure: &Pairs, least: usize) {
     sandbox.run(&format!("build {library} -o db")).exits(0);
-    sandbox.run("annotate x.faa -d db -o out").exits(0);
+    sandbox.run("annotate x.faa -d db --mode fast -o out").exits(0);
     let text = sandbox.read("out/domains.tsv");
     let table = Hits::new(&text);
     let pairs = table.column("query").into_iter().zip(table.column("target"));
@@ -117,9 +117,11 @@ fn four_libraries_in_one_run_give_the_rows_of_four_runs() {
     ];
     for (name, inputs) in libraries {
         sandbox.run(&format!("build {inputs} -o {name}.db")).exits(0);
-        sandbox.run(&format!("annotate x.faa -d {name}.db -o {name}-out")).exits(0);
+        sandbox.run(&format!("annotate x.faa -d {name}.db --mode fast -o {name}-out")).exits(0);
     }
-    sandbox.run("annotate x.faa -d pfam.db -d kofam.db -d padloc.db -d defence.db -o out").exits(0);
+    sandbox
+        .run("annotate x.faa -d pfam.db -d kofam.db -d padloc.db -d defence.db --mode fast -o out")
+        .exits(0);
     for (name, _) in libraries {
         let mut rows = 0;
         for file in ["domains.tsv", "homologs.tsv"] {
@@ -191,7 +193,7 @@ fn domtblout_has_the_columns_of_hmmsearch() {
     peer(&sandbox, "zcat cases/annotation/two-libraries/pfam.hmm.gz > x.hmm");
     peer(&sandbox, "hmmsearch --cut_ga -Z 3 --domtblout table -o /dev/null x.hmm x.faa");
     sandbox.run("build x.hmm -o db").exits(0);
-    sandbox.run("annotate x.faa -d db --domtblout -o out").exits(0);
+    sandbox.run("annotate x.faa -d db --mode fast --domtblout -o out").exits(0);
     let texts = ["table", "out/domains.domtblout"].map(|file| sandbox.read(file));
     let [theirs, ours] = texts.each_ref().map(|text| {
         let mut rows = words(text);

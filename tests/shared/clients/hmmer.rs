@@ -123,8 +123,9 @@ fn reports_tables_and_alignments_are_hmmers() {
 fn the_outputs_of_phmmer_and_jackhmmer_are_hmmers() {
     let sandbox = installed();
     peer(&sandbox, "head -n 4 p.fa >q.fa; sed '/^#/d; /^>/!s/-//g' data/families/globin.a3m >t.fa");
-    // E-values rest on each program's own random sequences, so scores stand in for them.
-    let flags = "--cpu 0 -Z 1e-300 --domZ 1e-300 -T 50 --domT 50 --incT 60 --incdomT 60 -o report --tblout hits --domtblout domains -A alignment";
+    // E-values rest on each program's own random sequences, so they are all made 0.
+    let flags =
+        "--cpu 0 -Z 1e-320 --domZ 1e-320 -o report --tblout hits --domtblout domains -A alignment";
     for program in ["phmmer --popen 0.03", "jackhmmer -N 1"] {
         let outputs = ["report", "hits", "domains", "alignment"];
         assert_same_outputs(&sandbox, &format!("{program} {flags} q.fa t.fa"), &outputs);
@@ -134,10 +135,11 @@ fn the_outputs_of_phmmer_and_jackhmmer_are_hmmers() {
 #[test]
 fn alphafolds_jackhmmer_runner_gets_the_same_rows() {
     let sandbox = installed();
-    peer(&sandbox, "zcat data/relatives.fa.gz >relatives.fa");
+    let rows = "sed '/^#/d; /^>/!s/-//g' data/families/*.a3m";
+    peer(&sandbox, &format!("{rows} | awk '/^>/ {{ $1 = \">row\" NR }} 1' >relatives.fa"));
     let counts = run_python(&sandbox, include_str!("run_jackhmmer.py")).stdout;
     assert!(
-        counts.lines().count() == 2 && counts.lines().all(|rows| rows.parse::<u32>().unwrap() > 40),
+        counts.lines().count() == 2 && counts.lines().all(|rows| rows.parse::<u32>().unwrap() > 20),
         "{counts}"
     );
 }

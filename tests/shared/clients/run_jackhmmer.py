@@ -1,6 +1,6 @@
-"""Compares what AlphaFold's runner gets from jackhmmer and from the link, in one round and in three.
+"""Compares what AlphaFold's runner gets from jackhmmer and from the link.
 
-Prints the number of rows that are the same in both.
+Prints the number of rows of one round, and of sequences after three, that both have.
 """
 
 from pathlib import Path
@@ -9,9 +9,14 @@ from alphafold.data import parsers
 from alphafold.data.tools import jackhmmer
 
 
-def rows(binary: str, rounds: int) -> dict[str, str]:
+def rows(binary: str, rounds: int, first_filter: float) -> dict[str, str]:
     runner = jackhmmer.Jackhmmer(
-        binary_path=binary, database_path="relatives.fa", n_iter=rounds, get_tblout=True, n_cpu=1
+        binary_path=binary,
+        database_path="relatives.fa",
+        n_iter=rounds,
+        filter_f1=first_filter,
+        get_tblout=True,
+        n_cpu=1,
     )
     (result,) = runner.query("query.fa", max_sequences=500)
     # The steps that AlphaFold takes for its features, and for its search of templates.
@@ -24,12 +29,23 @@ def rows(binary: str, rounds: int) -> dict[str, str]:
     return dict(zip(alignment.descriptions, alignment.sequences, strict=True))
 
 
-for rounds in [1, 3]:
-    same, total = 0, 0
+def both(rounds: int, first_filter: float = 5e-4) -> list[set[tuple[str, str]]]:
+    """The rows of all queries, from jackhmmer and from the link."""
+    found: list[set[tuple[str, str]]] = [set(), set()]
     for sequence in parsers.parse_fasta(Path("data/queries.fa").read_text())[0]:
         Path("query.fa").write_text(f">query\n{sequence}\n")
-        theirs, ours = rows("jackhmmer", rounds), rows("bin/jackhmmer", rounds)
-        same += len(theirs.items() & ours.items())
-        total += max(len(theirs), len(ours))
-    assert same >= 0.9 * total, (rounds, same, total)
-    print(same)
+        for own, binary in zip(found, ["jackhmmer", "bin/jackhmmer"], strict=True):
+            own.update(rows(binary, rounds, first_filter).items())
+    return found
+
+
+# With this threshold only HMMER's filters run. With AlphaFold's, ours may drop rows but change none.
+theirs, ours = both(1, 0.002)
+assert theirs == ours, theirs ^ ours
+print(len(ours))
+theirs, ours = both(1)
+assert ours <= theirs, ours - theirs
+
+known, own = ({name.split("/")[0] for name, _ in side} for side in both(3))
+assert len(known & own) >= 0.95 * len(known | own), known ^ own
+print(len(known & own))

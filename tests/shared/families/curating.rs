@@ -6,7 +6,7 @@ use crate::peers::{peer, run_python, unpack, unpacked};
 use crate::support::Sandbox;
 
 /// Seeds of which hmmbuild takes its own columns, or those of `RF` for the last.
-const SEEDS: &str = "PF00041 PF00076 PF00134 PF00278 PF00344 PF02463 PF04731 PF00001";
+const SEEDS: &str = "PF00041 PF00076 PF00134 PF00278 PF00344 PF01073 PF04731 PF00001";
 
 /// The seeds as `seeds.sto`, hmmbuild's models as `peer.hmm`, and E. coli's proteins as `p.fa`.
 fn with_seeds() -> Sandbox {
@@ -26,12 +26,11 @@ fn with_seeds() -> Sandbox {
     sandbox
 }
 
-/// The score of each pair in a table, whose protein, family and score are in these fields.
-fn scores(table: &str, [protein, family, score]: [usize; 3]) -> BTreeMap<[String; 2], f32> {
+/// The score of each pair of a protein and a family in a table of domains.
+fn scores(table: &str) -> BTreeMap<[String; 2], f32> {
     let rows = table.lines().filter(|line| !line.starts_with('#'));
     let rows = rows.map(|row| Vec::from_iter(row.split_whitespace()));
-    rows.map(|row| ([row[protein].into(), row[family].into()], row[score].parse().unwrap()))
-        .collect()
+    rows.map(|row| ([row[0].into(), row[3].into()], row[7].parse().unwrap())).collect()
 }
 
 #[test]
@@ -42,11 +41,11 @@ fn pfams_thresholds_give_hmmbuilds_calls_in_annotate_and_in_an_export() {
     sandbox.run("annotate p.fa -d db --mode fast --domtblout -o out").exits(0);
     let search = |side: &str| {
         peer(&sandbox, &format!("hmmsearch --cut_ga -o /dev/null --domtblout t {side}.hmm p.fa"));
-        scores(&sandbox.read("t"), [0, 3, 7])
+        scores(&sandbox.read("t"))
     };
     let expected = search("peer");
     assert!(expected.len() > 600, "{}", expected.len());
-    for found in [search("own"), scores(&sandbox.read("out/domains.domtblout"), [3, 0, 7])] {
+    for found in [search("own"), scores(&sandbox.read("out/domains.domtblout"))] {
         let is_near = |(pair, theirs): &(_, &f32)| {
             found.get(*pair).is_some_and(|ours: &f32| (ours - *theirs).abs() < 0.5 + 0.01 * *theirs)
         };
@@ -63,9 +62,8 @@ fn pfams_thresholds_give_hmmbuilds_calls_in_annotate_and_in_an_export() {
 #[test]
 fn align_gives_the_rows_of_hmmalign() {
     let sandbox = with_seeds();
-    let script = "hmmfetch peer.hmm RRM_1 >one.hmm; zcat $0/examples/data/relatives.fa.gz >all.fa
-        hmmsearch --domE 1e-5 -o /dev/null -A hits.sto one.hmm all.fa
-        awk '/^[^#\\/]/ && NF == 2 { gsub(/[-.]/, \"\", $2); print \">\" $1 \"\\nMSDE\" $2 \"GSKK\" }' hits.sto >x.fa
+    let script = "hmmfetch peer.hmm RRM_1 >one.hmm
+        sed '/^#/d; /^>/!{s/-//g; s/.*/MSDE&GSKK/}' $0/examples/data/families/RRM_1.a3m >x.fa
         hmmalign -o peer.sto one.hmm x.fa";
     peer(&sandbox, &script.replace("$0", env!("CARGO_MANIFEST_DIR")));
     sandbox.run("align one.hmm x.fa -o own.sto").exits(0);

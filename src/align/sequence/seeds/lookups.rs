@@ -68,7 +68,7 @@ impl WindowSeed {
     }
 
     pub fn column(&self) -> usize {
-        ((self.stretch() << STRETCH_BITS | self.0 % (1 << STRETCH_BITS)) % (1 << COLUMN_BITS))
+        (((self.stretch() << STRETCH_BITS) | (self.0 % (1 << STRETCH_BITS))) % (1 << COLUMN_BITS))
             as usize
     }
 

@@ -1,7 +1,7 @@
 //! How many hits a report lists.
 
 use crate::output::hits::Match;
-use crate::stats::calibration::Calibration;
+use crate::stats::Significance;
 
 /// The fewest and the most hits of a list. The most wins.
 pub type Bounds = [usize; 2];
@@ -35,11 +35,11 @@ impl Listing {
     }
 
     /// An E-value above which no hit meets the thresholds, among this many entries.
-    pub(super) fn threshold(&self, calibration: &Calibration, entries: usize) -> f64 {
+    pub(super) fn threshold(&self, significance: &Significance, entries: usize) -> f64 {
         let (mut passes, mut fails) = (-700.0f64, 0.0);
         while fails - passes > 1e-3 {
             let middle = passes.midpoint(fails);
-            match f64::from(calibration.probability(middle, entries)) >= self.probability {
+            match f64::from(significance.probability(middle, entries)) >= self.probability {
                 true => passes = middle,
                 false => fails = middle,
             }

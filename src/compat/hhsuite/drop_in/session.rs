@@ -42,7 +42,7 @@ impl<'a> Session<'a> {
         let engine = Engine::with_profiler(databases, profiler)?.with_monitor(job.monitor);
 
         let threshold =
-            request.listing.threshold(engine.profiler().encoder.calibration(), engine.entries());
+            request.listing.threshold(engine.profiler().encoder.significance(), engine.entries());
         let [fewest, mut most] = request.listing.either();
         if request.wants(|product| product == Product::BlastTab) {
             most = usize::MAX;

@@ -1,69 +1,140 @@
-//! The location and scale of the ranking model, such that unrelated pairs pass two P-values as
-//! often as these say.
+//! The tail of the log-odds. Each knot is moved until unrelated pairs pass it as often as its `z` says.
 
-use crate::engine::train::regression::newton_step;
-use crate::stats::ranking::final_log_pvalue;
-use crate::stats::ranking::{COVARIATES, Covariates, PIVOT, Ranking, shift_limit};
+use bytemuck::Zeroable;
 
-/// The second `z` at which the counts must agree: an E-value of 0.02 among 3,000 entries.
-const FAR: f32 = 12.0;
-/// The tail of scrambled queries bends down, and that of real ones up. So that the first are not
-/// far too conservative beyond [`FAR`], they may pass it this many times as often as it says.
-const FAR_EXCESS: f64 = 1.6;
-/// The pull of each weight towards 0, in pairs. Long pairs are too few to have a scale of their own.
-const LOCATION_RIDGES: [f64; COVARIATES] = [0.1, 30.0, 30.0, 30.0, 30.0, 30.0];
-const SCALE_RIDGES: [f64; COVARIATES] = [0.1, 1e5, 1e5, 30.0, 8.0, 8.0];
-const STEPS: usize = 40;
-const LARGEST_STEP: f32 = 0.2;
+use super::sampling::Sample;
+use crate::engine::train::regression::{Observation, logistic, newton_step};
+use crate::stats::covariates::{COVARIATES, Covariates, OrderFeatures};
+use crate::stats::dot;
+use crate::stats::ranking::{SEGMENTS, Tail, log_pvalue_of};
 
-/// A pair that was scored.
-pub struct Scored {
-    /// The pair's log-odds.
-    pub log_odds: f32,
-    /// The `z` of its score, before and after the reversal correction.
-    pub z: [f32; 2],
-    pub covariates: Covariates,
-    /// How many pairs it stands for.
-    pub weight: f32,
-    /// Whether its query was scrambled.
-    pub scrambled: bool,
+/// A `z` at which the counts must agree.
+struct Level {
+    z: f32,
+    /// The segment whose scale is fitted to it; none for the location.
+    segment: Option<usize>,
+    /// The weight of the pairs other than a shuffled query with a real target. Far out, most real
+    /// pairs that pass are homologs that the classification has not joined.
+    real_weight: f32,
+    /// The pull of each covariate's weight, but for the constant's, towards its start, in pairs.
+    ridge: f64,
+    /// Whether [`FAMILY_SHARE`] and [`SHUFFLED_SHARE`] hold.
+    has_margin: bool,
 }
 
-impl Scored {
-    /// The logarithm of the P-value that a search would report.
-    pub fn log_pvalue(&self, ranking: &Ranking) -> f32 {
-        let gain = ranking.z_of(self.log_odds, &self.covariates) - self.z[0];
-        let gain = if shift_limit(self.z[0]) > 0.0 { gain } else { 0.0 };
-        final_log_pvalue(f64::from(-self.z[0]), f64::from(-self.z[1]), gain) as f32
+/// From the pivot outwards. Each segment starts with the scale of the one before it on that way.
+const LEVELS: [Level; SEGMENTS + 1] = [
+    Level { z: 7.5, segment: None, real_weight: 0.4, ridge: 10.0, has_margin: true },
+    Level { z: 4.5, segment: Some(1), real_weight: 0.4, ridge: 300.0, has_margin: true },
+    Level { z: 1.0, segment: Some(0), real_weight: 1.0, ridge: 1e6, has_margin: false },
+    Level { z: 10.0, segment: Some(2), real_weight: 0.2, ridge: 30.0, has_margin: true },
+    Level { z: 12.5, segment: Some(3), real_weight: 0.02, ridge: 50.0, has_margin: false },
+];
+/// Two real families may pass a level this share as often as its `z` says. Their rate differs twofold
+/// between sets of folds, and an E-value should err on the safe side. A lone sequence gets no such
+/// margin, since it is too like a shuffled one.
+const FAMILY_SHARE: f64 = 0.5;
+/// The same for a shuffled query. A few odd ones hold much of the tail, so most sets fall below the mean.
+const SHUFFLED_SHARE: f64 = 1.17;
+const STEPS: usize = 30;
+const LARGEST_STEP: f32 = 0.3;
+const DISORDER_RIDGE: f64 = 0.3;
+
+/// An unrelated pair.
+struct Pair {
+    log_odds: f32,
+    covariates: Covariates,
+    weight: f32,
+    is_shuffled: bool,
+    /// How often, beside what a `z` says, its like may pass.
+    margin: f64,
+}
+
+fn margin_of(sample: &Sample) -> f64 {
+    let is_family =
+        |side: usize| !sample.is_shuffled(side) && sample.evidence.outlines[side].neff > 0.5;
+    match (is_family(0) && is_family(1), sample.is_shuffled(0)) {
+        (true, _) => FAMILY_SHARE,
+        (_, true) => SHUFFLED_SHARE,
+        _ => 1.0,
     }
 }
 
-/// `high` are the unrelated pairs that scored high, and `all` stand for all unrelated pairs.
-pub fn fit(ranking: &mut Ranking, high: &[Scored], all: &[Scored]) {
-    let (sum, weight) = high.iter().fold((0.0, 1e-6), |(sum, total), pair| {
-        (sum + pair.weight * pair.log_odds, total + pair.weight)
-    });
-    ranking.location[0] = sum / weight + (PIVOT - 5.0);
-    for _ in 0..STEPS {
-        let z: Vec<f32> = high.iter().map(|pair| -pair.log_pvalue(ranking)).collect();
-        // A unit of the scale's logarithm moves the far `z` by its distance from the pivot.
-        let step = |weights: &Covariates, least: f32, leverage: f32, ridges| {
-            let share = f64::from(libm::expf(-least));
-            let expected = all.iter().map(|pair| {
-                let excess = if pair.scrambled && least == FAR { FAR_EXCESS } else { 1.0 };
-                let count = f64::from(pair.weight) * share * excess;
-                (&pair.covariates, count, count * f64::from(leverage))
-            });
-            let seen = high.iter().zip(&z).filter(|(_, z)| **z > least);
-            let seen = seen.map(|(pair, _)| (&pair.covariates, -f64::from(pair.weight), 0.0));
-            newton_step(weights, ridges, expected.chain(seen))
-        };
-        let location = step(&ranking.location, PIVOT, 1.0, &LOCATION_RIDGES);
-        let scale = step(&ranking.scale, FAR, FAR - PIVOT, &SCALE_RIDGES);
-        for k in 0..COVARIATES {
-            ranking.location[k] +=
-                (0.5 * location[k]).clamp(-2.0 * LARGEST_STEP, 2.0 * LARGEST_STEP);
-            ranking.scale[k] += (0.5 * scale[k]).clamp(-LARGEST_STEP, LARGEST_STEP);
+/// The weights of the log-odds that a profile was shuffled. Each query counts once.
+fn fit_disorder(samples: &[(&Sample, f32)]) -> OrderFeatures {
+    let queries = samples.chunk_by(|a, b| a.0.query == b.0.query).map(|own| own[0].0);
+    let observe = |sample: &Sample| Observation {
+        inputs: sample.evidence.outlines[0].order,
+        offset: 0.0,
+        outcome: sample.is_shuffled(0),
+        weight: 1.0,
+    };
+    logistic(&Vec::from_iter(queries.map(observe)), DISORDER_RIDGE)
+}
+
+/// The tail of unrelated pairs, each given with its log-odds. They come query by query.
+pub fn fit(samples: &[(&Sample, f32)]) -> Tail {
+    let mut tail = Tail { disorder: fit_disorder(samples), ..Tail::standard() };
+    let pair = |&(sample, log_odds): &(&Sample, f32)| Pair {
+        log_odds,
+        covariates: tail.covariates(&sample.evidence),
+        weight: sample.weight,
+        is_shuffled: sample.is_shuffled(0) && !sample.is_shuffled(1),
+        margin: margin_of(sample),
+    };
+    let pairs = Vec::from_iter(samples.iter().map(pair));
+    tail.location[0] = upper_quantile(&pairs, libm::expf(-LEVELS[0].z));
+    for level in &LEVELS {
+        let (mut start, mut leverage) = (tail.location, 1.0);
+        if let Some(segment) = level.segment {
+            let (inner, knot) = match segment < Tail::PIVOT {
+                true => (segment + 1, segment + 1),
+                false => (segment - 1, segment),
+            };
+            let is_first = segment + 1 == Tail::PIVOT;
+            start = if is_first { Covariates::zeroed() } else { tail.scales[inner] };
+            leverage = level.z - tail.knots[knot];
         }
+        fit_level(&mut tail, &pairs, level, (start, leverage));
+    }
+    tail
+}
+
+/// The log-odds that a share of the pairs exceed.
+fn upper_quantile(pairs: &[Pair], share: f32) -> f32 {
+    let mut sorted = Vec::from_iter(pairs.iter().map(|pair| (pair.log_odds, pair.weight)));
+    sorted.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let mut left = share * pairs.iter().map(|pair| pair.weight).sum::<f32>();
+    let is_past = |&&(_, weight): &&(f32, f32)| {
+        left -= weight;
+        left < 0.0
+    };
+    sorted.iter().find(is_past).map_or(0.0, |pair| pair.0)
+}
+
+/// Fits one level's weights from their `start`. A unit of them moves its `z` down by `leverage`.
+fn fit_level(tail: &mut Tail, pairs: &[Pair], level: &Level, (start, leverage): (Covariates, f32)) {
+    let share = libm::exp(log_pvalue_of(level.z));
+    let ridges = std::array::from_fn(|k| if k == 0 { 1.0 } else { level.ridge });
+    let (mut change, direction) = (Covariates::zeroed(), f64::from(leverage.signum()));
+    let set = |tail: &mut Tail, change: Covariates| {
+        let weights = level.segment.map_or(&mut tail.location, |at| &mut tail.scales[at]);
+        *weights = std::array::from_fn(|k| start[k] + change[k]);
+    };
+    set(tail, change);
+    for _ in 0..STEPS {
+        let terms = pairs.iter().map(|pair| {
+            let weight =
+                f64::from(pair.weight * if pair.is_shuffled { 1.0 } else { level.real_weight });
+            let share = share * if level.has_margin { pair.margin } else { 1.0 };
+            let passes = tail.z_of(pair.log_odds, &pair.covariates) > level.z;
+            let slope = direction * weight * (share - f64::from(passes));
+            (&pair.covariates, slope, weight * share * f64::from(leverage.abs()))
+        });
+        let steps = newton_step(&change, &ridges, terms);
+        let moves = pairs.iter().map(|pair| dot(&steps, &pair.covariates).abs());
+        let factor = (LARGEST_STEP * pairs.len() as f32 / moves.sum::<f32>()).min(0.5);
+        (0..COVARIATES).for_each(|k| change[k] += factor * steps[k]);
+        set(tail, change);
     }
 }

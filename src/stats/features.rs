@@ -3,17 +3,25 @@
 use std::ops::Range;
 use std::sync::LazyLock;
 
-use crate::align::profile::{AlignedPair, Alignment, Candidate, Mode, Pair};
+use super::dot;
+use crate::align::profile::{AlignedPair, Alignment, Candidate, Columns, Mode, Pair, Workspace};
 use crate::bio::alphabet::{AMINO_ACIDS, Distribution, encode};
+use crate::bio::models::RANKING_INPUTS;
 use crate::bio::profile::{BIAS_PER_BIT, Column, FEATURE_PRODUCT_PER_BIT, LEARNED_FEATURES};
 use crate::bio::profile::{ProfileView, rough_log2};
-use crate::stats::calibration::{FINAL, Gumbel, VITERBI, affinity};
+use crate::stats::calibration::{FINAL, Gumbel, VITERBI, affinity, composition_bias};
 
 /// The number of features.
-pub const HIT_FEATURES: usize = OF_SCORES + 2 * OF_EXTENT + SHIFTS.len() + OF_COLUMNS + TRAITS + 2;
+pub const HIT_FEATURES: usize =
+    OF_SCORES + 2 * OF_EXTENT + SHIFTS.len() + OF_COLUMNS + TRAITS + 2 + OF_BIAS + OF_LANGUAGE;
 const OF_SCORES: usize = 15;
 const OF_EXTENT: usize = 6;
 const OF_COLUMNS: usize = 32;
+const OF_BIAS: usize = 12;
+const OF_LANGUAGE: usize = 9;
+/// Where the standard score of Forward lies.
+pub const STANDARD_SCORE: usize = 1;
+const _: () = assert!(HIT_FEATURES == RANKING_INPUTS);
 /// The features of one alignment.
 pub type HitFeatures = [f32; HIT_FEATURES];
 
@@ -101,24 +109,25 @@ fn ordered([a, b]: [f32; 2]) -> [f32; 2] {
     [a.min(b), a.max(b)]
 }
 
-/// The features of a candidate, and its realignment.
+/// The features of a candidate whose reversed query scores `reversed` bits, and its realignment.
 pub fn features(
     profiles: [ProfileView<'_>; 2],
     pair: &mut Pair<'_>,
     candidate: &Candidate,
+    reversed: f32,
+    spare: &mut Workspace,
 ) -> (HitFeatures, Alignment) {
-    let [query, target] = profiles.each_ref().map(|profile| &profile.summary.calibration);
-    let (null, viterbi) =
-        (Gumbel::of(FINAL, query, target).bounded(), Gumbel::of(VITERBI, query, target));
+    let [query, target] = profiles.each_ref().map(ProfileView::calibration);
+    let (null, viterbi) = (Gumbel::of(FINAL, query, target), Gumbel::of(VITERBI, query, target));
     let [shorter, longer] = ordered(profiles.map(|p| libm::log2f(p.columns.len() as f32)));
     let [shallower, deeper] = ordered(profiles.map(|p| libm::log2f(p.summary.neff.max(1.0))));
     let pairs = candidate.path.pairs.len() as f32;
-    let z = (candidate.forward - null.location) / null.scale;
+    let z = null.z_of(candidate.forward);
     let scores: [f32; OF_SCORES] = [
         1.0,
         z,
         z.min(8.0),
-        (candidate.viterbi - viterbi.location) / viterbi.scale,
+        viterbi.z_of(candidate.viterbi),
         candidate.forward,
         candidate.forward - candidate.viterbi,
         candidate.correlation,
@@ -147,12 +156,109 @@ pub fn features(
         sums.into_iter().chain(correlations)
     });
     let posteriors = realigned.pairs.iter().map(|pair| pair.posterior).sum();
+    let language = match profiles.iter().all(|profile| profile.language.is_some()) {
+        true => language(profiles, [path, &realigned], pair.sum_without_language(path, spare)),
+        false => [0.0; OF_LANGUAGE],
+    };
     let mut all = (scores.into_iter().chain(extent))
         .chain(extent.map(|feature| feature * several.clamp(0.0, 1.0)))
         .chain(shifted)
         .chain(best.zip(accurate).map(|(best, accurate)| best + accurate))
-        .chain([realigned.pairs.len() as f32, posteriors]);
+        .chain([realigned.pairs.len() as f32, posteriors])
+        .chain(bias(profiles, path, null.z_of(reversed), null.scale))
+        .chain(language);
     (std::array::from_fn(|_| all.next().expect("the parts add up to HIT_FEATURES")), realigned)
+}
+
+/// What the compositions of the aligned stretches and the `reversed` query's standard score explain,
+/// and what the master sequences' own residues show beyond the compositions.
+fn bias(
+    profiles: [ProfileView<'_>; 2],
+    path: &Alignment,
+    reversed: f32,
+    scale: f32,
+) -> [f32; OF_BIAS] {
+    let pairs = path.pairs.len() as f32;
+    let aligned = |side: usize| {
+        let at = move |pair: &AlignedPair| [pair.query, pair.target][side] as usize;
+        path.pairs.iter().map(move |pair| &profiles[side].columns[at(pair)])
+    };
+    let offset = |column: &Column| f32::from(column.bias) / BIAS_PER_BIT as f32;
+    let means = [0, 1].map(|side| {
+        let mut mean = [0.0; AMINO_ACIDS];
+        for column in aligned(side) {
+            let factor = libm::exp2f(offset(column)) / pairs;
+            mean.iter_mut()
+                .zip(column.odds)
+                .for_each(|(sum, odds)| *sum += factor * f32::from(odds));
+        }
+        mean
+    });
+    let by_chance = libm::log2f(dot(&means[0], &means[1]));
+    let spans = [path.query_range(), path.target_range()];
+    let local =
+        ordered([0, 1].map(|side| composition_bias(&profiles[side].columns[spans[side].clone()])));
+    let whole = ordered(profiles.map(|profile| composition_bias(profile.columns)));
+    let mut residues = [0, 1].map(|side| {
+        let log_odds = |(own, other): (&Column, &Column)| {
+            let code = usize::from(encode(own.residue));
+            Some(
+                rough_log2(f32::from(*other.odds.get(code)?) / means[1 - side][code])
+                    + offset(other),
+            )
+        };
+        aligned(side).zip(aligned(1 - side)).filter_map(log_odds).sum::<f32>()
+    });
+    if profiles[0].summary.neff > profiles[1].summary.neff {
+        residues.reverse();
+    }
+    let identical = aligned(0).zip(aligned(1)).filter(|(a, b)| a.residue == b.residue).count();
+    [
+        reversed.max(-3.0),
+        reversed.max(2.0) * scale,
+        by_chance,
+        by_chance * pairs,
+        local[0],
+        local[1],
+        local[0] * pairs,
+        whole[0],
+        whole[1],
+        identical as f32,
+        residues[0],
+        residues[1],
+    ]
+}
+
+/// How the score divides between the language model and the rest, whose Forward score is `plain`.
+fn language(
+    profiles: [ProfileView<'_>; 2],
+    paths: [&Alignment; 2],
+    plain: f32,
+) -> [f32; OF_LANGUAGE] {
+    let [query, target] = profiles.map(Columns::from);
+    let [best, accurate] = paths.map(|path| {
+        let mut sums = [0.0; 3];
+        for pair in &path.pairs {
+            let (i, j) = (pair.query as usize, pair.target as usize);
+            let bits = query.language_product(i, target, j) as f32 / FEATURE_PRODUCT_PER_BIT as f32;
+            let terms = [bits, bits * bits, bits * residue_score(&query[i], &target[j])];
+            sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
+        }
+        sums
+    });
+    let null =
+        Gumbel::of(FINAL, &profiles[0].summary.calibration, &profiles[1].summary.calibration);
+    [
+        plain,
+        null.z_of(plain),
+        null.location,
+        null.scale,
+        best[0],
+        accurate[0],
+        best[1] + accurate[1],
+        best[2] + accurate[2],
+        accurate[0] / (paths[1].pairs.len() as f32).sqrt(),
+    ]
 }
 
 /// How much of its surroundings the alignment covers, and how alike those are.
@@ -219,7 +325,7 @@ fn along(
             residues,
             features,
             structure,
-            super::dot(&ours.roots, &theirs.roots) - 0.85,
+            dot(&ours.roots, &theirs.roots) - 0.85,
             residues.max(0.0) * residues,
             residues.min(0.0) * residues,
             learned(a, a) + learned(b, b),
