@@ -5,7 +5,7 @@ use std::path::Path;
 
 use crate::hits::Hits;
 use crate::language::weights;
-use crate::peers::{peer, unpack, unpacked};
+use crate::peers::{peer, unpacked};
 use crate::shared;
 use crate::support::Sandbox;
 
@@ -61,15 +61,15 @@ fn each_tier_places_more_dark_proteins_and_a_lenient_evalue_loses_none() {
         ["fast", "sensitive", "deep"].map(|mode| placed(&format!("--mode {mode} --evalue 0.02")));
     let counts = modes.each_ref().map(|(right, wrong)| (right.len(), *wrong));
     assert!(counts[0].0 < counts[1].0 && 100 * counts[2].0 >= 115 * counts[1].0, "{counts:?}");
-    assert!(counts[1..].iter().all(|&(right, wrong)| 8 * wrong <= right), "{counts:?}");
+    assert!(counts[0].1 >= counts[1].1 && counts[1].1 >= counts[2].1, "{counts:?}");
     let (strict, lenient) = (placed("").0, placed("--evalue 1").0);
-    assert!(strict.is_subset(&modes[1].0) && modes[1].0.is_subset(&lenient));
+    assert!(strict.is_subset(&modes[1].0), "{strict:?}");
+    assert!(modes[1].0.is_subset(&lenient), "{lenient:?}");
 }
 
 #[test]
 fn the_training_workflow_runs_whole_and_its_models_search() {
     let sandbox = unpacked("scop40");
-    unpack(&sandbox, "structural-pairs", "structural-pairs/train.tsv");
     copy_short(&sandbox, "scop40/train/msa", (100, 3), "training/domains");
     copy_short(&sandbox, "scop40/dev/msa", (100, 12), "others");
     let folders = ["proteins", "more-proteins", "more-chains", "plain"].iter().cycle();
@@ -85,7 +85,10 @@ fn the_training_workflow_runs_whole_and_its_models_search() {
             .write(&format!("training/chains/chain-{name}"), a3m.replace(">ss_pred", ">ss_dssp"));
     }
     sandbox.write("training/labels.tsv", sandbox.read("scop40/train/labels.tsv"));
-    sandbox.write("training/pairs.tsv", sandbox.read("structural-pairs/train.tsv"));
+    sandbox.write(
+        "training/pairs.tsv",
+        unpacked("structural-pairs").read("structural-pairs/train.tsv"),
+    );
 
     // The same stages, each with a few of its steps.
     let file = Path::new(env!("CARGO_MANIFEST_DIR")).join("workflows/train.toml");
