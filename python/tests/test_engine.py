@@ -104,6 +104,6 @@ def test_weights_are_read_only_for_the_language_model(data: Path, tmp_path: Path
     globin, database = data / "families/globin.a3m", tmp_path / "db"
     hhforge.build(globin, database)
     engine = pickle.loads(pickle.dumps(Engine(database, weights=tmp_path / "absent")))
-    assert engine.search(Query("one", "MKVLAAGIVG"), no_language_model=True) == []
+    assert engine.search(Query("one", "MKVLAAGIVG"), no_language_model=True, evalue=1e-3) == []
     with pytest.raises(hhforge.InputError, match="model.safetensors: there is no such file"):
         hhforge.build(globin, database, language_model=True, weights=tmp_path / "absent")
