@@ -135,13 +135,14 @@ def training_data(bench: Bench) -> Path:
             "pairs.tsv": bench.data("structural-pairs") / "train.tsv",
             "chains": chains / "netsurfp2_train",
             "more-chains": chains / "netsurfp2_validation",
-            "families.ffindex": Path(f"{families(bench)}.ffindex"),
-            "families.ffdata": Path(f"{families(bench)}.ffdata"),
+            "families.ffindex": Path(f"{own_clusters(bench)}.ffindex"),
+            "families.ffdata": Path(f"{own_clusters(bench)}.ffdata"),
         }
         for name, target in links.items():
             (out / name).symlink_to(target)
-        write_folder(out / "proteins", list(read_ffindex(families(bench)))[::80])
-        write_folder(out / "more-proteins", sorted(read_ffindex(own_clusters(bench)))[::20])
+        clusters = sorted(read_ffindex(own_clusters(bench)))
+        write_folder(out / "proteins", clusters[::80])
+        write_folder(out / "more-proteins", clusters[::20])
 
     return kept(bench.work / "training", make)
 

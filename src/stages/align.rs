@@ -87,9 +87,7 @@ impl AlignOptions {
 
     /// The format of lined-up sequences, if the options ask for those.
     fn rows_format(&self) -> Option<MsaFormat> {
-        let holds_rows =
-            |format: &MsaFormat| !matches!(format, MsaFormat::Ffindex | MsaFormat::Hmmer);
-        let named = MsaFormat::of_path(&self.output).filter(holds_rows);
+        let named = MsaFormat::of_path(&self.output).filter(|format| *format != MsaFormat::Ffindex);
         let named = named.filter(|_| self.format == HitFormat::Auto);
         self.msa_format.or(named).or(self.trim.then_some(MsaFormat::Stockholm))
     }

@@ -30,6 +30,11 @@ pub struct Verdict {
     pub realigned: Option<Alignment>,
 }
 
+/// The distribution of a pair's chance scores.
+fn null_of([query, target]: [ProfileView<'_>; 2]) -> Gumbel {
+    Gumbel::of(FINAL, query.calibration(), target.calibration())
+}
+
 impl Significance {
     /// The statistics of a set that has these models.
     pub fn new(calibration: Option<&ModelFile>, ranking: Option<&ModelFile>) -> Self {
@@ -51,9 +56,8 @@ impl Significance {
     }
 
     /// By how many scales a candidate's score lies above the mode of chance scores.
-    pub fn standard_score(&self, [query, target]: [ProfileView<'_>; 2], found: &Candidate) -> f32 {
-        let null = Gumbel::of(FINAL, query.calibration(), target.calibration());
-        null.z_of(self.calibration.settings.score(found))
+    pub fn standard_score(&self, profiles: [ProfileView<'_>; 2], found: &Candidate) -> f32 {
+        null_of(profiles).z_of(self.calibration.settings.score(found))
     }
 
     /// The evidence of a candidate of `pair`, and any realignment that was made for it.
@@ -64,8 +68,7 @@ impl Significance {
         candidate: &Candidate,
         spare: &mut Workspace,
     ) -> (Evidence, Option<Alignment>) {
-        let null = Gumbel::of(FINAL, query.calibration(), target.calibration());
-        let settings = &self.calibration.settings;
+        let (null, settings) = (null_of(profiles), &self.calibration.settings);
         let scorer = PairScorer { settings, query: query.into(), target: target.into(), null };
         let scores = scorer.scores(candidate, spare);
         let outlines = profiles.map(Outline::of);

@@ -28,7 +28,7 @@ struct Bar {
     floor: f32,
 }
 
-/// For the Viterbi score, and for the final one. Each loses about 1 in 100 of the weakest hits.
+/// For the Viterbi score, and for the final one. Together they lose about 3 in 100 of the hits at the limit.
 const LEAST_VITERBI: Bar = Bar { share: 0.45, offset: -0.7, floor: 2.8 };
 const LEAST_SCORE: Bar = Bar { share: 0.45, offset: 1.5, floor: 0.0 };
 /// Beyond this `z` they ask for no more, since a wide scale hides a strong hit.

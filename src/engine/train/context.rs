@@ -11,7 +11,7 @@ use crate::bio::models::{COUNT_INPUTS, ModelFile, Models, OUTPUTS, Schedule, Sha
 use crate::bio::msa::Msa;
 use crate::bio::profile::Evidence;
 
-const STEPS: usize = 8000;
+const STEPS: usize = 14_000;
 const EXAMPLES_IN_A_PART: usize = 4;
 const WINDOW: usize = 160;
 

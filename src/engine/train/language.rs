@@ -22,7 +22,7 @@ use crate::engine::encode::language::{DIRECTIONS, Head, INPUTS, LAYERS, Scoring}
 use crate::engine::encode::language::{centre, inputs, nearest_states, normalise, sequence_of};
 use crate::stats::dot;
 
-const STEPS: usize = 1000;
+const STEPS: usize = 1300;
 /// Longer domains cost more than they teach.
 const LONGEST: usize = 400;
 /// The cosines are divided by this before they compete.
@@ -31,6 +31,8 @@ const TEMPERATURE: f32 = 0.07;
 /// helices match over many columns; only a cosine far above chance may score.
 const SCORING: [Scoring; 2] =
     [Scoring { neutral: 0.37, bits: 2.75 }, Scoring { neutral: 0.2, bits: 4.0 }];
+/// How often a domain is its first row in place of its consensus. Users bring both.
+const FIRST_ROW_SHARE: f64 = 0.35;
 /// The rounds of k-means for the states.
 const ROUNDS: usize = 25;
 /// Inputs are held as bytes, with this many units in a standard deviation.
@@ -38,8 +40,9 @@ const INPUT_UNITS: f32 = 24.0;
 
 /// The fitting of the head.
 pub struct LanguageTraining {
-    /// For each domain that is in a pair: its inputs, less their mean and standardised.
-    domains: Vec<Vec<i8>>,
+    /// For each domain that is in a pair: the inputs of its consensus and of its first row, less
+    /// their mean and standardised.
+    domains: Vec<[Vec<i8>; 2]>,
     /// The standard deviation of each input.
     deviations: Vec<f32>,
     references: Vec<Reference>,
@@ -68,8 +71,8 @@ impl LanguageTraining {
                 "structural pairs of labelled alignments of up to 400 columns",
             ));
         }
-        let embed = |index: usize| {
-            let counts = Counts::from_msa(&msas[index], &FilterParams::default());
+        let embed = |msa: &Msa| {
+            let counts = Counts::from_msa(msa, &FilterParams::default());
             let sequence = sequence_of(&profile::columns(&counts, &Models::default()));
             let mut values = inputs(&esm.embed(&sequence, &LAYERS)).values().to_vec();
             centre(&mut values, INPUTS);
@@ -77,21 +80,22 @@ impl LanguageTraining {
         };
         let used = Vec::from_iter(pairs_of.keys().copied());
         let some: Vec<Vec<f32>> =
-            used.par_iter().step_by(used.len().div_ceil(64)).map(|&at| embed(at)).collect();
+            used.par_iter().step_by(used.len().div_ceil(64)).map(|&at| embed(&msas[at])).collect();
         let some = some.concat();
         let deviation = |k: usize| {
             let squares: f32 = some[k..].iter().step_by(INPUTS).map(|value| value * value).sum();
             (squares / (some.len() / INPUTS) as f32 + 1e-6).sqrt()
         };
         let deviations = Vec::from_iter((0..INPUTS).map(deviation));
-        let domain = |index: usize| {
-            let values = if pairs_of.contains_key(&index) { embed(index) } else { Vec::new() };
-            let values = values.into_iter().zip(deviations.iter().cycle());
-            values
-                .map(|(value, deviation)| (INPUT_UNITS * value / deviation).round() as i8)
-                .collect()
+        let standardised = |msa: &Msa| {
+            let values = embed(msa).into_iter().zip(deviations.iter().cycle());
+            Vec::from_iter(values.map(|(value, unit)| (INPUT_UNITS * value / unit).round() as i8))
         };
-        let domains = (0..msas.len()).into_par_iter().map(domain).collect();
+        let domain = |(index, msa): (usize, &Msa)| match pairs_of.contains_key(&index) {
+            true => [standardised(msa), standardised(&msa.select(&[0]))],
+            false => Default::default(),
+        };
+        let domains = msas.par_iter().enumerate().map(domain).collect();
         let mut groups = BTreeMap::<_, Vec<_>>::new();
         for (index, pairs) in pairs_of {
             groups.entry(labels[index].map(|label| label.superfamily)).or_default().push(pairs);
@@ -107,33 +111,23 @@ impl LanguageTraining {
         })
     }
 
-    /// A domain's inputs, padded with rows of zeros for the matrix products.
-    fn inputs(&self, domain: usize) -> Track {
-        let bytes = &self.domains[domain];
-        let mut track = Track::new((bytes.len() / INPUTS).next_multiple_of(COLUMN_STEP), INPUTS);
-        let values = track.values_mut().iter_mut().zip(bytes);
-        values.for_each(|(value, &byte)| *value = f32::from(byte) / INPUT_UNITS);
-        track
-    }
-
     /// The gradient of a random pair's loss, and the mean chance that it gives a residue's partner.
     fn learn(&self, weights: &[f32], rng: &mut Random) -> (Vec<f32>, f32) {
         let number = self.groups.choose(rng).and_then(|group| group.choose(rng)?.choose(rng));
         let Reference { families, close, .. } = &self.references[*number.expect("there are pairs")];
-        let inputs = families.map(|domain| self.inputs(domain));
-        let lengths = families.map(|domain| self.domains[domain].len() / INPUTS);
-        contrast(weights, &inputs, lengths, close)
+        let sides =
+            families.map(|at| &self.domains[at][usize::from(rng.random_bool(FIRST_ROW_SHARE))][..]);
+        contrast(weights, &sides.map(padded), sides.map(|side| side.len() / INPUTS), close)
     }
 
     /// The centres of the states, by k-means over the features of all domains.
     fn centres(&self, weights: &[f32]) -> Vec<[f32; LANGUAGE_FEATURES]> {
-        let of_domain = |domain: usize| {
-            let (directions, _) = directions(weights, &self.inputs(domain));
-            let rows = directions.values().as_chunks().0;
-            rows[..self.domains[domain].len() / INPUTS].to_vec()
+        let of_domain = |[consensus, _]: &[Vec<i8>; 2]| {
+            let (directions, _) = directions(weights, &padded(consensus));
+            directions.values().as_chunks().0[..consensus.len() / INPUTS].to_vec()
         };
         let mut points: Vec<[f32; LANGUAGE_FEATURES]> =
-            (0..self.domains.len()).into_par_iter().flat_map_iter(of_domain).collect();
+            self.domains.par_iter().flat_map_iter(of_domain).collect();
         points.iter_mut().for_each(|point| point[DIRECTIONS] = 1.0);
         let mut centres =
             Vec::from_iter(points.choose_multiple(&mut random(self.seed, &[2]), STATES).copied());
@@ -156,6 +150,14 @@ impl LanguageTraining {
         }
         centres
     }
+}
+
+/// A domain's inputs as floats, padded with rows of zeros for the matrix products.
+fn padded(bytes: &[i8]) -> Track {
+    let mut track = Track::new((bytes.len() / INPUTS).next_multiple_of(COLUMN_STEP), INPUTS);
+    let values = track.values_mut().iter_mut().zip(bytes);
+    values.for_each(|(value, &byte)| *value = f32::from(byte) / INPUT_UNITS);
+    track
 }
 
 /// The head's outputs at a length of 1, and the factor that brought each to it.

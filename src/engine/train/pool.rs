@@ -92,7 +92,7 @@ pub struct Pool<'a> {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Change {
     None,
-    /// The first row alone.
+    /// One row alone.
     Single,
     /// A short stretch.
     Piece,
@@ -102,7 +102,7 @@ pub enum Change {
     ShuffledSingle,
     Reversed,
     ReversedSingle,
-    /// The first rows of two domains in a row.
+    /// One row of each of two domains, joined.
     ChimeraSingle,
 }
 
@@ -250,11 +250,26 @@ impl<'a> Pool<'a> {
     }
 }
 
+/// The first row or, as often, any other that spans most of the domain. A domain is drawn many times,
+/// and its homologs then bring new examples.
+fn one_row(msa: &Msa, rng: &mut Random) -> Msa {
+    let row = msa.row(rng.random_range(0..msa.depth()));
+    let residues = row.matches().filter(|&symbol| symbol != b'-').count();
+    if rng.random_bool(0.5) || 5 * residues < 4 * msa.columns() {
+        return msa.select(&[0]);
+    }
+    let mut symbols = row.symbols.to_ascii_uppercase();
+    symbols.retain(u8::is_ascii_alphabetic);
+    let mut single = Msa::default();
+    single.push(Row { header: "", symbols: &symbols }).expect("a first row always fits");
+    single
+}
+
 fn changed(msa: &Msa, change: Change, rng: &mut Random) -> Msa {
     let mut order: Vec<usize> = (0..msa.columns()).collect();
     match change {
         Change::None | Change::Chimera => return msa.clone(),
-        Change::Single | Change::ChimeraSingle => return msa.select(&[0]),
+        Change::Single | Change::ChimeraSingle => return one_row(msa, rng),
         Change::Shuffled | Change::ShuffledSingle => order.shuffle(rng),
         Change::Reversed | Change::ReversedSingle => order.reverse(),
         Change::Piece => {

@@ -43,9 +43,8 @@ pub struct Sample {
     pub weight: f32,
     /// For a lone sequence, the logarithm of its P-value as a plain sequence; else 1.
     sequence_log_pvalue: f32,
-    /// The numbers of the query, of the target and of the query's fold.
+    /// The numbers of the query and of its fold.
     pub query: u32,
-    target: u32,
     pub fold: u32,
     is_homologous: u8,
     is_of_domains: u8,
@@ -198,7 +197,6 @@ impl Sampler {
                     1.0
                 },
                 query: query as u32,
-                target: target as u32,
                 fold: own.labels.first().map_or(query, |label| label.fold) as u32,
                 is_homologous: is_homologous.into(),
                 is_of_domains: is_of_domains.into(),
