@@ -323,11 +323,15 @@ pub(crate) fn models_of(databases: &[Database], given: Option<Models>) -> Result
                 "only names its models, which are not built in; run `hhforge db upgrade {word}` \
                  once, or give them with --models"
             ),
-            _ => format!(
-                "has other models than {}, so their scores cannot be compared; search them apart, \
-                 or give both the same models with `hhforge db upgrade`",
-                first.path().display()
-            ),
+            _ => {
+                let is_built_in = *database.model_ids() == Models::embedded().ids();
+                format!(
+                    "has other models than {}, so their scores cannot be compared; search them \
+                     apart, or give both the built-in models with `hhforge db upgrade {}`",
+                    first.path().display(),
+                    shell_word(if is_built_in { first } else { database }.path())
+                )
+            }
         };
         return Err(Error::input(format!("{} {fault}", database.path().display())));
     }

@@ -47,21 +47,23 @@ def scop_databases(bench: Bench) -> dict[str, Path]:
 
 
 def sensitivity(bench: Bench) -> None:
-    """Alignments and single sequences, the latter also between flanks of reversed proteins."""
+    """Alignments and single sequences, and every third of these between reversed flanks."""
     queries, rng, rows = bench.queries[:: bench.step(1)], random.Random(1), []
     flanks = [row[::-1][:FLANK] for _, row in real_proteins(bench) if len(row) >= FLANK]
     singles = [bench.sequence(query) for query in queries]
     flanked = [(name, rng.choice(flanks) + row + rng.choice(flanks)) for name, row in singles]
     kinds = {
-        "alignments": [bench.msa(query) for query in queries],
-        "single sequences": [written(bench, "singles", singles)],
-        "with flanks": [written(bench, "flanked", flanked)],
+        "alignments": ([bench.msa(query) for query in queries], [queries]),
+        "single sequences": ([written(bench, "singles", singles)], [queries, queries[::3]]),
+        "with flanks": ([written(bench, "flanked", flanked[::3])], [queries[::3]]),
     }
     for model, database in scop_databases(bench).items():
-        for kind, files in kinds.items():
+        for kind, (files, samples) in kinds.items():
             name = f"{kind.split()[-1]}-{model}-{len(queries)}"
-            scores = bench.score(bench.search(name, *files, database=database), queries)
-            rows.append([model, kind, len(queries), *map(scores.get, MEASURES)])
+            hits = bench.search(name, *files, database=database)
+            for sample in samples:
+                scores = bench.score(hits, sample)
+                rows.append([model, kind, len(sample), *map(scores.get, MEASURES)])
     table(["language model", "queries", "count", *MEASURES], rows)
 
 

@@ -24,8 +24,6 @@ pub const CALIBRATION_INPUTS: usize = 40;
 pub const RANKING_INPUTS: usize = 96;
 /// The numbers of a ranking model in its first form, which is migrated when it is used.
 pub const FIRST_RANKING_NUMBERS: usize = 107;
-/// The id of the built-in ranking of that form, for which today's built-in one stands.
-pub const FIRST_RANKING_ID: &str = "2820a19014195707";
 
 /// The models, in the order of training: each builds on those before it.
 #[derive(
@@ -174,7 +172,7 @@ pub struct Models {
 }
 
 static EMBEDDED: LazyLock<Models> = LazyLock::new(|| {
-    let files: [&[u8]; 9] = [
+    Models::of_files(&[
         include_bytes!("models/trained/context.model"),
         include_bytes!("models/trained/secondary-structure.model"),
         include_bytes!("models/trained/features.model"),
@@ -184,15 +182,35 @@ static EMBEDDED: LazyLock<Models> = LazyLock::new(|| {
         include_bytes!("models/trained/language.model"),
         include_bytes!("models/trained/language-calibration.model"),
         include_bytes!("models/trained/language-ranking.model"),
-    ];
-    let mut models = Models::default();
-    for (kind, file) in ModelKind::ALL.into_iter().zip(files) {
-        models.add(kind, file.into()).expect("the embedded models were trained together");
-    }
-    models
+    ])
+});
+
+static FIRST: LazyLock<Models> = LazyLock::new(|| {
+    Models::of_files(&[
+        include_bytes!("models/first/context.model"),
+        include_bytes!("models/first/secondary-structure.model"),
+        include_bytes!("models/first/features.model"),
+        include_bytes!("models/first/alphabet.model"),
+        include_bytes!("models/first/calibration.model"),
+        include_bytes!("models/first/ranking.model"),
+    ])
 });
 
 impl Models {
+    /// The set of these files, which come in the order of training.
+    fn of_files(files: &[&'static [u8]]) -> Self {
+        let mut models = Self::default();
+        for (kind, &file) in ModelKind::ALL.into_iter().zip(files) {
+            models.add(kind, file.into()).expect("the embedded models were trained together");
+        }
+        models
+    }
+
+    /// The models that were built in while databases only named theirs.
+    pub fn first() -> Self {
+        FIRST.clone()
+    }
+
     /// The models that ship with the program.
     pub fn embedded() -> Self {
         EMBEDDED.clone()

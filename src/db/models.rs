@@ -4,21 +4,16 @@ use std::path::Path;
 
 use super::Error;
 use super::manifest::{Recipe, model_file};
-use crate::bio::models::{FIRST_RANKING_ID, ModelKind, Models};
+use crate::bio::models::{ModelKind, Models};
 
-/// The models that made a database's profiles; `None` if it only names them, and they are no longer
-/// built in. A database whose profiles today's built-in models would make alike gets all of those.
+/// The models that made a database's profiles; `None` if it only names them, and they are a user's own.
 pub(super) fn load(folder: &Path, recipe: &Recipe) -> Result<Option<Models>, Error> {
-    let built_in = Models::embedded();
     if recipe.model_files.is_empty() {
-        return Ok((recipe.models == built_in.ids()).then_some(built_in));
+        return Ok(Some(Models::first()).filter(|first| recipe.models == first.ids()));
     }
-    let is_built_in =
-        |id: &String| id == FIRST_RANKING_ID || built_in.all().any(|(_, own, _)| own == id);
-    if recipe.models == built_in.ids()
-        && recipe.model_files.contains_key(ModelKind::Ranking.name())
-        && recipe.model_files.values().all(is_built_in)
-    {
+    let built_in = Models::embedded();
+    let is_carried = |(name, id, _)| recipe.model_files.get(name).is_some_and(|own| own == id);
+    if built_in.all().all(is_carried) {
         return Ok(Some(built_in));
     }
     read(folder, recipe).map(Some)

@@ -128,14 +128,20 @@ impl Calibration {
 /// What each output of the network is multiplied by.
 pub const OUTPUT_UNITS: Placement = [1.0, 0.1, 1.0, 0.1, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5];
 
+/// Where the two `b` lie, and the least and the most that each can be.
+pub const SCALES: [usize; 2] = [VITERBI + 1, FINAL + 1];
+pub const SCALE_LIMITS: [f32; 2] = [-0.5, 0.95];
+/// The `b` of an output of 0.
+pub const USUAL_SCALE: f32 = 0.25;
+
 /// The network's outputs, added to what theory expects of a profile of this length.
 pub fn placement(length: usize, output: &[f32]) -> Placement {
     let mut placement: Placement = std::array::from_fn(|k| output[k] * OUTPUT_UNITS[k]);
     let bits = libm::log2f(length as f32);
     placement[VITERBI] += bits - 3.0;
     placement[FINAL] += bits + 1.5;
-    for scale in [VITERBI + 1, FINAL + 1] {
-        placement[scale] = (placement[scale] + 0.25).clamp(-0.5, 0.95);
+    for scale in SCALES {
+        placement[scale] = (placement[scale] + USUAL_SCALE).clamp(SCALE_LIMITS[0], SCALE_LIMITS[1]);
     }
     placement
 }

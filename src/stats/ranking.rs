@@ -43,7 +43,8 @@ pub struct Numbers {
     /// background beyond what a protein of length `L` may: the first of `ordinary`, and the second over √`L`.
     pub composition: f32,
     pub ordinary: [f32; 2],
-    /// The features are learnt from pairs with little bias. With these bits of it they can only count against a pair.
+    /// The features are learnt from pairs with little bias. With these bits of it they can only count against a pair,
+    /// and the language model is [not asked](Ranking::doubts) at all.
     pub doubt: f32,
     /// A narrower scale, as two peptides have, counts as this one, and raises the same doubt.
     pub least_scale: f32,
@@ -115,6 +116,11 @@ impl Ranking {
         let [query, target] = outlines.map(excess);
         reversal * (scores.reversed - scores.null.score_at(reversal_threshold)).max(0.0)
             + composition * query.min(target).max(0.0)
+    }
+
+    /// Whether a pair has more bias than the model has learnt to judge.
+    pub fn doubts(&self, evidence: &Evidence) -> bool {
+        self.bias(evidence) >= self.numbers.doubt
     }
 
     /// The log-odds from the scores alone.

@@ -24,6 +24,9 @@ pub struct Verdict {
     pub score: f32,
     /// Whether the score was lowered.
     pub is_biased: bool,
+    /// Whether the pair must be judged without the language model, to which all coiled coils, or all
+    /// runs of membrane helices, look alike.
+    pub is_void: bool,
     /// The natural logarithm of the P-value.
     pub log_pvalue: f64,
     /// The [usual realignment](super::features::REALIGNMENT), if the features needed it.
@@ -95,6 +98,7 @@ impl Significance {
         Verdict {
             score: evidence.scores.score - bias,
             is_biased: bias > 0.0,
+            is_void: profiles[0].language.is_some() && self.ranking.doubts(&evidence),
             log_pvalue: self.ranking.log_pvalue(&evidence),
             realigned,
         }

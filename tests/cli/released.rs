@@ -14,8 +14,7 @@ fn with_fixtures() -> Sandbox {
     for (name, source) in [
         (".", "tests/fixtures/8e92394/."),
         ("824df1e", "tests/fixtures/824df1e"),
-        ("25ae968", "tests/fixtures/25ae968"),
-        ("models", "src/bio/models/trained"),
+        ("first-models", "src/bio/models/first"),
         ("data", "examples/data"),
         ("stopped", "tests/fixtures/half-finished"),
     ] {
@@ -54,35 +53,39 @@ fn significant(table: &str, columns: &[&str]) -> Vec<Vec<String>> {
     rows
 }
 
-/// The alignments are those of the release, and the E-values those of a database that is built today.
+/// The alignments are those of the release, and the E-values those of a new database with its models.
 #[track_caller]
 fn finds_the_released_hits(sandbox: &Sandbox) {
     let found = sandbox.run(SEARCH).exits(0).stdout;
     let places = ["query", "target", "query_start", "query_end", "target_start", "target_end"];
     assert_eq!(significant(&found, &places), significant(&sandbox.read("hits.tsv"), &places));
+    equals_a_new_build(sandbox, &found, "--models first-models");
+}
+
+#[track_caller]
+fn equals_a_new_build(sandbox: &Sandbox, found: &str, options: &str) {
     for new in ["new-1.db", "new-2.db"] {
-        sandbox
-            .run(&format!("build data/families/RRM_1.a3m data/families/globin.a3m -o {new}"))
-            .exits(0);
+        let families = "data/families/RRM_1.a3m data/families/globin.a3m";
+        sandbox.run(&format!("build {families} {options} -o {new}")).exits(0);
     }
     let new = sandbox.run("search data/queries.fa -d new-1.db -d new-2.db").exits(0).stdout;
     for column in ["query", "target", "evalue", "probability", "score"] {
-        assert_eq!(Hits::new(&found).column(column), Hits::new(&new).column(column));
+        assert_eq!(Hits::new(found).column(column), Hits::new(&new).column(column));
     }
 }
 
 #[test]
 fn a_ranking_model_of_the_first_form_still_ranks() {
     let sandbox = with_fixtures();
-    std::fs::rename(sandbox.path("25ae968/ranking.model"), sandbox.path("models/ranking.model"))
-        .unwrap();
     let evalues = |table: &str| {
         let hits = Hits::new(table).with("query", "SNRPA_DROME").with("target", "RRM_1");
         hits.numbers("evalue")
     };
-    let found = evalues(&sandbox.run(&format!("{SEARCH} --models models")).exits(0).stdout);
+    let found = evalues(&sandbox.run(SEARCH).exits(0).stdout);
     let released = evalues(&sandbox.read("hits.tsv"));
-    assert!(found.len() == released.len() && found != evalues(&sandbox.run(SEARCH).stdout));
+    std::fs::remove_file(sandbox.path("first-models/ranking.model")).unwrap();
+    let unranked = sandbox.run(&format!("{SEARCH} --models first-models")).exits(0).stdout;
+    assert!(found.len() == released.len() && found != evalues(&unranked));
     assert!(found.iter().zip(&released).all(|(a, b)| (a / b).ln().abs() < 1.0), "{found:?}");
 }
 
@@ -104,7 +107,25 @@ fn a_database_whose_models_are_no_longer_built_in_is_upgraded() {
         let info = sandbox.run(&format!("db info {database}")).stdout.replace(' ', "");
         assert!(info.contains("carries-modelsyes") && info.contains("blocksno"), "{info}");
     }
-    finds_the_released_hits(&sandbox);
+    let (found, pair) = (sandbox.run(SEARCH).exits(0).stdout, ["query", "target"]);
+    assert_eq!(significant(&found, &pair), significant(&sandbox.read("hits.tsv"), &pair));
+    equals_a_new_build(&sandbox, &found, "");
+}
+
+#[test]
+fn a_database_with_earlier_models_joins_a_new_one_after_the_upgrade_that_is_named() {
+    let sandbox = with_fixtures();
+    sandbox.run("build data/families/fn3.a3m -o new.db").exits(0);
+    for old in ["plain.db", "824df1e/models.db"] {
+        for databases in [format!("-d new.db -d {old}"), format!("-d {old} -d new.db")] {
+            let search = format!("search data/queries.fa {databases}");
+            sandbox.run(&search).exits(1).says(&format!("`hhforge db upgrade {old}`"));
+        }
+        sandbox.run(&format!("db upgrade {old}")).exits(0);
+        let search = format!("search data/queries.fa -d {old} -d new.db -e 0.001");
+        let best = Hits::new(&sandbox.run(&search).exits(0).stdout).best();
+        assert_eq!(best, ["HBB_HUMAN:globin", "SNRPA_DROME:RRM_1", "7LESS_DROME:fn3"]);
+    }
 }
 
 #[test]
@@ -134,7 +155,7 @@ fn hmmer_models_that_were_stored_only_as_text_give_the_calls_of_a_new_database()
     };
     let stored = calls("824df1e/models.db");
     assert!(stored.contains("globin") && sandbox.read("out/summary.json").contains("gathering"));
-    sandbox.run("db upgrade 824df1e/models.db").exits(0);
+    sandbox.run("db upgrade 824df1e/models.db --models first-models").exits(0);
     assert!(sandbox.read("824df1e/models.db/manifest.json").contains("hmms"));
     assert_eq!(calls("824df1e/models.db"), stored);
 }

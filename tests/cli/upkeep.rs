@@ -49,7 +49,9 @@ fn with_fixtures() -> Sandbox {
 fn a_database_of_the_first_release_is_searched_and_updated() {
     let sandbox = with_fixtures();
     sandbox.run("db verify old/db").exits(0);
-    sandbox.run("build families -o new/db").exits(0);
+    let models = concat!(env!("CARGO_MANIFEST_DIR"), "/src/bio/models/first");
+    std::os::unix::fs::symlink(models, sandbox.path("first-models")).unwrap();
+    sandbox.run("build families --models first-models -o new/db").exits(0);
     let hits = |db: &str| stdout(&sandbox, &format!("search data/queries.fa -d {db} --format hhr"));
     assert_eq!(hits("old/db"), hits("new/db"));
     let best = || Hits::new(&stdout(&sandbox, "search data/queries.fa -d old/db -e 0.001")).best();

@@ -1,6 +1,7 @@
 //! From a promising pair to its hits.
 
 use std::cell::RefCell;
+use std::sync::OnceLock;
 
 use super::{Found, SearchParams};
 use crate::align::profile::{Alignment, BothWays, Hit, Mode, Pair, Workspace};
@@ -56,11 +57,17 @@ fn lies_within(inner: &Alignment, outer: &Alignment) -> bool {
 pub struct Prepared<'a> {
     pub profile: ProfileView<'a>,
     pub columns: BothWays,
+    /// The same without the language model's features, once a pair has needed that.
+    plain: OnceLock<Box<Self>>,
 }
 
 impl<'a> Prepared<'a> {
     pub fn new(profile: ProfileView<'a>) -> Self {
-        Self { profile, columns: BothWays::new(profile) }
+        Self { profile, columns: BothWays::new(profile), plain: OnceLock::new() }
+    }
+
+    fn plain(&self) -> &Self {
+        self.plain.get_or_init(|| Self::new(ProfileView { language: None, ..self.profile }).into())
     }
 
     /// An entry's profile, with the language model's features if the query has them.
@@ -126,13 +133,27 @@ impl<'a> Rescorer<'a> {
         database: usize,
         entry: usize,
     ) -> Found {
+        let plain = ProfileView { language: None, ..target };
+        self.judged_hits(query, target, database, entry)
+            .or_else(|| self.judged_hits(query.plain(), plain, database, entry))
+            .expect("only a verdict with the language model can be void")
+    }
+
+    /// The same, or `None` if the verdict on the best alignment is [void](Verdict::is_void).
+    fn judged_hits(
+        &self,
+        query: &Prepared<'_>,
+        target: ProfileView<'_>,
+        database: usize,
+        entry: usize,
+    ) -> Option<Found> {
         assert_eq!(query.profile.language.is_some(), target.language.is_some());
         let (params, significance) = (self.params, self.significance(query.profile));
         let (profiles, columns) = ([query.profile, target], query.profile.columns);
         let cells = (columns.len() * target.columns.len()) as f64;
         let most = (params.max_alignments as f64 * (REPEAT_CELLS / cells).min(1.0)).ceil() as usize;
-        let mut found = Found::default();
         WORKSPACES.with_borrow_mut(|[work, spare]| {
+            let mut found = Found::default();
             let mut pair = Pair::new(Level::current(), &query.columns, target, work);
             let mut thrown_out: Vec<Alignment> = Vec::new();
             for rank in 0.. {
@@ -152,9 +173,12 @@ impl<'a> Rescorer<'a> {
                     pair.take(&candidate.path);
                     continue;
                 }
-                let Verdict { score, is_biased, log_pvalue, realigned } =
+                let Verdict { score, is_biased, is_void, log_pvalue, realigned } =
                     significance.judge(profiles, &mut pair, &candidate, spare);
-                let is_hit = log_pvalue <= self.log_pvalues[rank.min(1)];
+                if is_void && rank == 0 {
+                    return None;
+                }
+                let is_hit = !is_void && log_pvalue <= self.log_pvalues[rank.min(1)];
                 if rank == most || !(is_hit || is_biased) {
                     found.stats.repeats_cut += u64::from(is_hit && !found.hits.is_empty());
                     break;
@@ -182,9 +206,9 @@ impl<'a> Rescorer<'a> {
                     break;
                 }
             }
-        });
-        found.stats.hits = found.hits.len() as u64;
-        found
+            found.stats.hits = found.hits.len() as u64;
+            Some(found)
+        })
     }
 
     /// What is reported for a path. `usual` is its [`REALIGNMENT`], if that has been made.

@@ -19,6 +19,7 @@ use crate::bio::models::{ModelFile, Network, OUTPUTS, Schedule, Shape, Track};
 use crate::stats::Panel;
 use crate::stats::calibration::{AFFINITY, DESCRIPTION, FINAL, Gumbel, OUTPUT_UNITS};
 use crate::stats::calibration::{Placement, Settings, VITERBI, describe, placement};
+use crate::stats::calibration::{SCALE_LIMITS, SCALES, USUAL_SCALE};
 use crate::stats::evidence::PairScorer;
 use crate::stats::probability::Probabilities;
 use crate::stats::ranking::log_pvalue_of;
@@ -43,6 +44,12 @@ const SAMPLED_SHARE: f32 = 0.015;
 const CORRELATION: f32 = 0.01;
 /// What a reversed query scores beyond this many scales above the mode is bias, and no chance score.
 const REVERSAL_THRESHOLD: f32 = 4.0;
+/// That bar lies at most this many scales below the start of the tail. Otherwise a mode that sinks
+/// would turn the whole tail into bias, and nothing would bring it back.
+const LOWEST_REVERSAL_BAR: f32 = 2.0;
+/// An output is pushed no further beyond the limits of a scale than this. The language model's scores
+/// ask for a wider scale than is allowed, and would drive the network's weights without end.
+const SCALE_OVERSHOOT: f32 = 0.2;
 const FIT: Schedule = Schedule { steps: 400, rate: 1e-2, decay: 0.1 };
 
 /// A part of the score or its calibration that can be left out, to measure what it adds.
@@ -188,8 +195,10 @@ impl CalibrationTraining {
     }
 
     /// A sample's final score, less its bias.
-    fn unbiased(&self, Sample { scores: [score, reversed], .. }: &Sample, null: Gumbel) -> f32 {
-        score - self.settings.reversal * (reversed - null.score_at(REVERSAL_THRESHOLD)).max(0.0)
+    fn unbiased(&self, sample: &Sample, null: Gumbel) -> f32 {
+        let Sample { scores: [score, reversed], tail, .. } = sample;
+        let bar = null.score_at(REVERSAL_THRESHOLD).max(tail - LOWEST_REVERSAL_BAR * null.scale);
+        score - self.settings.reversal * (reversed - bar).max(0.0)
     }
 
     fn placements(&self, output: &Track) -> Vec<Placement> {
@@ -248,9 +257,17 @@ impl CalibrationTraining {
             let parts: Vec<_> =
                 unrelated.par_chunks(unrelated.len() / PARTS + 1).map(part).collect();
             let mut by_output = Track::new(placements.len(), pass.output.width());
-            for (member, row) in by_output.rows_mut().enumerate() {
+            for (member, (row, output)) in by_output.rows_mut().zip(pass.output.rows()).enumerate()
+            {
                 for (k, unit) in OUTPUT_UNITS.iter().enumerate() {
                     row[k] = unit * parts.iter().map(|slopes| slopes[member][k]).sum::<f32>();
+                }
+                for k in SCALES {
+                    let wanted = USUAL_SCALE + OUTPUT_UNITS[k] * output[k];
+                    let excess = wanted - wanted.clamp(SCALE_LIMITS[0], SCALE_LIMITS[1]);
+                    if excess.abs() > SCALE_OVERSHOOT && excess * row[k] < 0.0 {
+                        row[k] = 0.0;
+                    }
                 }
             }
             let mut gradient = vec![0.0; descent.network.weights.len()];

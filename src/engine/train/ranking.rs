@@ -20,6 +20,7 @@ use crate::stats::features::HIT_FEATURES;
 use crate::stats::probability::Probabilities;
 use crate::stats::ranking::{Numbers, Ranking};
 use sampling::{Sample, Sampler};
+use tail::{CAUTIONS, Caution};
 
 /// Without the language model, and with it.
 const QUERIES: [usize; 2] = [7000, 4000];
@@ -27,8 +28,9 @@ const QUERIES: [usize; 2] = [7000, 4000];
 /// repeats and disorder also reach a higher strength, at which the features must still be read.
 const LANGUAGE_RATE: f32 = 0.2;
 const LANGUAGE_FADE: [f32; 2] = [40.0, 80.0];
-/// Real homologs then score more when reversed, too.
-const LANGUAGE_DOUBT: f32 = 250.0;
+/// Reversal explains little of what it sees in biased proteins, so their composition counts early and steeply.
+const LANGUAGE_COMPOSITION: f32 = 1000.0;
+const LANGUAGE_ORDINARY: f32 = 0.25;
 const MIX: &Mix = &[
     (Change::None, true, 33),
     (Change::Single, true, 19),
@@ -52,6 +54,7 @@ pub struct RankingTraining {
     sampler: Sampler,
     /// The model that the fits start from.
     untrained: Ranking,
+    has_language: bool,
     seed: u64,
 }
 
@@ -62,14 +65,16 @@ impl RankingTraining {
         encoder: &Encoder,
         (seed, queries): (u64, Option<usize>),
     ) -> Result<Self, TooLittleData> {
-        let queries = queries.unwrap_or(QUERIES[usize::from(pool.has_language())]);
+        let has_language = pool.has_language();
+        let queries = queries.unwrap_or(QUERIES[usize::from(has_language)]);
         let sampler = Sampler::new(pool, encoder, (queries, MIX), seed)?;
         let mut untrained = Ranking::untrained(&sampler.significance.calibration.settings);
-        if pool.has_language() {
-            let Numbers { rate, fade, doubt, .. } = &mut untrained.numbers;
-            (*rate, *fade, *doubt) = (LANGUAGE_RATE, LANGUAGE_FADE, LANGUAGE_DOUBT);
+        if has_language {
+            let Numbers { rate, fade, composition, ordinary, .. } = &mut untrained.numbers;
+            (*rate, *fade) = (LANGUAGE_RATE, LANGUAGE_FADE);
+            (*composition, ordinary[0]) = (LANGUAGE_COMPOSITION, LANGUAGE_ORDINARY);
         }
-        Ok(Self { sampler, untrained, seed })
+        Ok(Self { sampler, untrained, has_language, seed })
     }
 }
 
@@ -93,7 +98,7 @@ fn part_of(sample: &Sample) -> usize {
 
 /// The three fits. The last two see each pair's log-odds from a model that has not learnt from its
 /// query's fold, as users' proteins are new to it too.
-fn fit(samples: &[Sample], untrained: &Ranking, seed: u64) -> Ranking {
+fn fit(samples: &[Sample], untrained: &Ranking, caution: &Caution, seed: u64) -> Ranking {
     let without = |part: usize| {
         let kept = samples.iter().filter(|sample| part_of(sample) != part);
         log_odds::fit(&Vec::from_iter(kept), untrained, seed)
@@ -102,8 +107,8 @@ fn fit(samples: &[Sample], untrained: &Ranking, seed: u64) -> Ranking {
     let mut ranking = models.pop().expect("the last has seen all parts");
     let scored = |sample| (sample, models[part_of(sample)].log_odds(&sample.evidence));
     let scored: Vec<(&Sample, f32)> = samples.par_iter().map(scored).collect();
-    let tail =
-        tail::fit(&Vec::from_iter(scored.iter().copied().filter(|it| !it.0.is_homologous())));
+    let unrelated = Vec::from_iter(scored.iter().copied().filter(|it| !it.0.is_homologous()));
+    let tail = tail::fit(&unrelated, caution);
     ranking.numbers.tail = tail;
     let entries = ranking.numbers.probabilities.entries;
     let reported =
@@ -148,6 +153,9 @@ impl Training for RankingTraining {
     }
 
     fn finish(&self, state: &[u8]) -> ModelFile {
-        fit(&samples_of(state), &self.untrained, self.seed).to_model()
+        let mut samples = samples_of(state);
+        samples.retain(|one| !(self.has_language && self.untrained.doubts(&one.evidence)));
+        let caution = &CAUTIONS[usize::from(self.has_language)];
+        fit(&samples, &self.untrained, caution, self.seed).to_model()
     }
 }

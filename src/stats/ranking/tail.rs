@@ -44,18 +44,28 @@ impl Tail {
         covariates(outlines, outlines.map(disorder), scores.null.scale)
     }
 
+    /// A segment's log-odds for a unit of `z`, and from its start to its end.
+    fn rise(&self, segment: usize, covariates: &Covariates) -> (f32, f32) {
+        let scale = libm::expf(dot(&self.scales[segment], covariates));
+        (scale, scale * (self.knots[segment + 1] - self.knots[segment]))
+    }
+
+    /// The log-odds at a knot.
+    pub fn log_odds_at(&self, knot: usize, covariates: &Covariates) -> f32 {
+        let rise = |segment: usize| self.rise(segment, covariates).1;
+        let [above, below] = [Self::PIVOT..knot, knot..Self::PIVOT].map(|part| part.map(rise));
+        dot(&self.location, covariates) + above.sum::<f32>() - below.sum::<f32>()
+    }
+
     /// The `z` of some log-odds.
     pub fn z_of(&self, log_odds: f32, covariates: &Covariates) -> f32 {
-        let scale = |segment: usize| libm::expf(dot(&self.scales[segment], covariates));
-        let width = |segment: usize| self.knots[segment + 1] - self.knots[segment];
-        let below: f32 = (0..Self::PIVOT).map(|segment| scale(segment) * width(segment)).sum();
-        let mut excess = log_odds - dot(&self.location, covariates) + below;
+        let mut excess = log_odds - self.log_odds_at(0, covariates);
         for segment in 0..SEGMENTS {
-            let scale = scale(segment);
-            if excess < scale * width(segment) {
+            let (scale, rise) = self.rise(segment, covariates);
+            if excess < rise {
                 return self.knots[segment] + excess / scale;
             }
-            excess -= scale * width(segment);
+            excess -= rise;
         }
         self.knots[SEGMENTS] + excess
     }

@@ -20,7 +20,7 @@ const HOMOLOG_WEIGHT: f32 = 5.0;
 const PART_WEIGHT: f32 = 0.3;
 const RIDGE: f64 = 100.0;
 const WIDTH: usize = 64;
-const FIT: Schedule = Schedule { steps: 2500, rate: 3e-3, decay: 1.0 };
+const FIT: Schedule = Schedule { steps: 8000, rate: 3e-3, decay: 0.5 };
 const BATCH: usize = 256;
 const DROPOUT: f32 = 0.125;
 /// The share of the pairs, at either end, whose correction lies beyond the model's limits.
