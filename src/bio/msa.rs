@@ -87,7 +87,10 @@ impl Msa {
 
     /// Appends a row of ASCII letters and `-`. The first row fixes the number of match columns.
     pub fn push(&mut self, row: Row<'_>) -> Result<(), RaggedRow> {
-        let found = row.matches().count();
+        // Sums of bytes are vectorised far better than one count is.
+        let inserts =
+            |part: &[u8]| part.iter().map(|it| u8::from(it.is_ascii_lowercase())).sum::<u8>();
+        let found = row.symbols.chunks(128).map(|it| it.len() - usize::from(inserts(it))).sum();
         if self.ends.is_empty() {
             self.columns = found;
         } else if found != self.columns {

@@ -66,7 +66,8 @@ fn commonest(msa: &Msa) -> Vec<u8> {
 /// Fills an empty alignment with `rows` rows of `columns`; `None` if the text is not that of the
 /// frames that [`pack`] wrote.
 pub fn unpack(text: &[u8], rows: usize, columns: usize, mut msa: Msa) -> Option<Msa> {
-    let mut lines = text.split(|&byte| byte == b'\n');
+    let (mut start, ends) = (0, memchr::memchr_iter(b'\n', text).chain([text.len()]));
+    let mut lines = ends.map(|end| &text[std::mem::replace(&mut start, end + 1)..end]);
     msa.consensus_master = lines.next()? == CONSENSUS_MASTER;
     let mut next = || lines.next().filter(|line| !line.is_empty()).map(<[u8]>::to_vec);
     msa.structure = StructureRows { predicted: next(), confidence: next(), dssp: next() };
@@ -75,10 +76,13 @@ pub fn unpack(text: &[u8], rows: usize, columns: usize, mut msa: Msa) -> Option<
     let mut symbols = Vec::new();
     for header in headers {
         symbols.clear();
+        symbols.extend_from_slice(lines.next()?);
         let mut column = 0;
-        for &symbol in lines.next()? {
-            symbols.push(if symbol == COMMONEST { *commonest.get(column)? } else { symbol });
+        for symbol in &mut symbols {
+            // A row with too many columns is refused below.
+            let usual = commonest.get(column).copied().unwrap_or(0);
             column += usize::from(!symbol.is_ascii_lowercase());
+            *symbol = std::hint::select_unpredictable(*symbol == COMMONEST, usual, *symbol);
         }
         symbols.resize(symbols.len() + commonest.len().checked_sub(column)?, b'-');
         msa.push(Row { header: str::from_utf8(header).ok()?, symbols: &symbols }).ok()?;

@@ -1,5 +1,6 @@
 //! Reading one segment. Its entries are known by their places in it, from 0.
 
+use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::io::{BufReader, ErrorKind};
 use std::ops::Range;
@@ -7,6 +8,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use rayon::prelude::*;
+use zstd::zstd_safe::DCtx;
 
 use super::entry::{MODEL_TEXT, PACKED_MSA, Record, SEQUENCE, sequence_header};
 use super::hmms::Hmms;
@@ -29,6 +31,14 @@ const SOURCE: Allowance =
     Allowance { bytes: 4 * MAX_ALIGNMENT_BYTES, of: "a source", per_byte: 2, per_line: 16 };
 /// The memory of a row, beside its text.
 const ROW_BYTES: usize = 32;
+
+/// After a source of up to this many bytes, a decoder holds little enough memory to be kept.
+const SMALL_SOURCE: usize = 1 << 20;
+
+thread_local! {
+    /// Making a decoder takes longer than decoding a usual source does.
+    static DECODER: Cell<Option<DCtx<'static>>> = const { Cell::new(None) };
+}
 
 /// Bytes of a line of the ffindex. All are equally long, so that none needs to be searched for.
 pub const INDEX_LINE: usize = 10 + 1 + 15 + 1 + 11 + 1;
@@ -311,9 +321,10 @@ impl Segment {
     /// The decompressed text that an entry was built from.
     fn source_text(&self, place: usize) -> Result<Vec<u8>> {
         let (source, mut text) = (self.source(place)?, Vec::new());
-        let decoded = zstd::Decoder::with_buffer(source).and_then(|decoder| {
-            SOURCE.scan(BufReader::new(decoder), |piece| append(&mut text, piece))
-        });
+        let mut context = DECODER.take().unwrap_or_else(DCtx::create);
+        let decoder = BufReader::new(zstd::Decoder::with_context(source, &mut context));
+        let decoded = SOURCE.scan(decoder, |piece| append(&mut text, piece));
+        DECODER.set(Some(context).filter(|_| decoded.is_ok() && text.len() <= SMALL_SOURCE));
         match decoded {
             Ok(()) => Ok(text),
             Err(error) if error.kind() == ErrorKind::OutOfMemory => {

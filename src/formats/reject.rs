@@ -17,6 +17,10 @@ const MORE_MEMORY: &str = "give the job more memory, or leave the file out";
 const FETCH_AGAIN: &str = "it is cut off or damaged, so make or fetch it again";
 const SPLIT: &str = "make or fetch it again, or split it";
 const RUN_AGAIN: &str = "run the same command again once it is whole";
+/// Words of the cures of faults at which a file may have been cut off, or records have run together.
+/// A list of rejects has only texts, so these tell such faults from the others.
+const FAR_REACHING: [&str; 6] =
+    ["fetch", "more memory", "encoding", "each header", "kind of end", "put each"];
 
 /// A record that was set aside.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -56,6 +60,11 @@ impl Reject {
     /// Also fails at any other fault that leaves the rest of the file unread.
     pub fn check_readable(&self) -> Result<(), FileError> {
         self.check_lasting().and(self.fail_at(FETCH_AGAIN)).and(self.fail_at(SPLIT))
+    }
+
+    /// Whether other records of its file may have been lost with it.
+    pub(crate) fn may_reach_further(&self) -> bool {
+        FAR_REACHING.iter().any(|words| self.cure.contains(words))
     }
 
     fn fail_at(&self, cure: &str) -> Result<(), FileError> {

@@ -62,7 +62,8 @@ impl Marks {
                 '~' => out.push(b'-'),
                 '*' => out.push(self.star),
                 '?' => out.push(self.unknown),
-                _ => return Err(self.fault(symbol)),
+                // A sign of damage says more than the symbol that happens to come first.
+                _ => return Err(self.fault(line.chars().find(is_binary).unwrap_or(symbol))),
             }
         }
         Ok(())
@@ -73,13 +74,17 @@ impl Marks {
             ('>', _) => {
                 "start each header on a line of its own (joined files need a final newline)"
             }
-            ('\0', _) => "the file is damaged, so make or fetch it again",
+            _ if is_binary(&symbol) => "the file is damaged, so make or fetch it again",
             (char::REPLACEMENT_CHARACTER, _) => "that is a byte outside UTF-8, so save it as UTF-8",
             (_, b'N') => "remove it, or write N for an unknown base",
             _ => "remove it, or write X for an unknown residue",
         };
         Reject::new(format!("the sequence holds {symbol:?}"), cure)
     }
+}
+
+fn is_binary(symbol: &char) -> bool {
+    symbol.is_ascii_control() && !symbol.is_whitespace()
 }
 
 /// Whether a line among those of a sequence is a remark. A `#` also marks a frameshift, and may

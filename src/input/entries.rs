@@ -69,6 +69,11 @@ impl Entry {
         matches!(self.content, Content::Sequence(_))
     }
 
+    /// Whether it is a chain of a structure file.
+    pub fn is_chain(&self) -> bool {
+        matches!(self.content, Content::Chain(_))
+    }
+
     /// Its file, as the user named it.
     pub fn file(&self) -> &str {
         &self.source.label

@@ -10,13 +10,13 @@ use rayon::prelude::*;
 
 use crate::base::checkpoint::Phases;
 use crate::base::error::Error;
-use crate::base::io::{self, Lists, ListsWriter, OutputDir, Scratch};
+use crate::base::io::{Lists, ListsWriter, OutputDir, Scratch, first_cell, spreadsheet_cell};
 use crate::base::progress::Monitor;
 use crate::bio::msa::{Msa, Row};
 use crate::engine::cluster::{Places, consensuses};
 use crate::formats::families::{commit_pair, create_pair};
 use crate::formats::{Reject, a3m, ffindex};
-pub(crate) use records::{Records, RecordsWriter};
+pub(crate) use records::{NameIndex, Records, RecordsWriter};
 
 /// What messages and the folder itself call it.
 pub const FOLDER_KIND: &str = "family folder";
@@ -170,9 +170,10 @@ impl<'a> Clustered<'a> {
                 let batch = first..families.len().min(first + BATCH);
                 monitor.check()?;
                 for family in batch.clone() {
+                    let name = first_cell(self.name(family));
                     for &member in families.get(family) {
-                        let row = io::Row::new(&[&self.name(family), &records.name(member)]);
-                        table.append(row.line().as_bytes())?;
+                        let line = [&name, "\t", &spreadsheet_cell(records.name(member)), "\n"];
+                        line.into_iter().try_for_each(|part| table.append(part.as_bytes()))?;
                     }
                 }
                 count += write(batch.clone(), &mut pair)? as u64;

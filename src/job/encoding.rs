@@ -73,6 +73,17 @@ impl Build {
         source: &Source,
         origin: Option<Origin>,
     ) -> Result<Summary, Error> {
+        self.run_with_others(job, source, origin, Box::new(std::iter::empty()))
+    }
+
+    /// The same, with `others` after the families of the source. Their names must be new.
+    pub fn run_with_others<'a>(
+        self,
+        job: &Job<'_>,
+        source: &'a Source,
+        origin: Option<Origin>,
+        others: Families<'a>,
+    ) -> Result<Summary, Error> {
         let recipe = self.recipe(origin);
         let Self { profiler, tables, duplicates, has_blocks, all_profiles, .. } = self;
         let lock = (!job.is_shard()).then(|| Lock::acquire(&job.output)).transpose()?;
@@ -88,7 +99,7 @@ impl Build {
         let keeps_all =
             all_profiles || profiler.embeds || !has_many_shallow_families(source, job.monitor)?;
         let layout = if keeps_all { Layout::small(has_blocks) } else { Layout::LARGE };
-        let families = source.families(duplicates, job.monitor);
+        let families = Box::new(source.families(duplicates, job.monitor).chain(others));
         encode(job, source.weight(), families, &profiler, keeps_all)?.publish(|results| {
             let (lock, models) = (lock.expect("only a shard lacks it"), profiler.encoder.models());
             let mut writer = Writer::create(&lock, layout, Some(models))?;

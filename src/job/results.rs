@@ -211,6 +211,12 @@ impl<'a> Results<'a> {
         (0..self.units).map(|number| self.unit(number))
     }
 
+    /// The rejects of each unit.
+    pub fn unit_rejects(&self) -> impl Iterator<Item = Result<Vec<Reject>, Error>> {
+        let any = self.summary.rejected > 0;
+        any.then(|| self.saved()).into_iter().flatten().map(|saved| Ok(saved?.rejects))
+    }
+
     /// Where its large arrays go.
     pub fn scratch(&self) -> &'a Scratch {
         &self.job.room.scratch
@@ -258,10 +264,8 @@ impl<'a> Results<'a> {
 
     /// Lists the rejects in `file`. Returns its path, if there are any.
     fn list_rejects(&self, file: OutputFile) -> Result<Option<PathBuf>, Error> {
-        let any = self.summary.rejected > 0;
-        let of_units = any.then(|| self.saved()).into_iter().flatten().map(|it| Ok(it?.rejects));
-        let path = write_rejects(file, of_units.chain([Ok(self.late_rejects.clone())]))?;
-        Ok(any.then_some(path))
+        let path = write_rejects(file, self.unit_rejects().chain([Ok(self.late_rejects.clone())]))?;
+        Ok((self.summary.rejected > 0).then_some(path))
     }
 
     /// Publishes an output file, with any rejects beside it, and removes the checkpoint.

@@ -212,6 +212,10 @@ fn read_one(inputs: &Inputs, path: &Path, monitor: &Monitor) -> Result<Msa, Erro
     let fault = match (entries.next().transpose()?, entries.next().transpose()?) {
         (Some(entry), None) => return Ok(entry.parse(monitor)?),
         (None, _) => "holds no sequence",
+        (Some(first), Some(_)) if first.is_chain() => {
+            "holds several chains; write them to files with `hhforge build` and `hhforge db get \
+             --all`, or search the database that `build` makes"
+        }
         (Some(_), Some(_)) => {
             "holds several sequences or alignments; use `hhforge search` or, if it is one \
              alignment, pass --input-format aligned-fasta"

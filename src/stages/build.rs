@@ -12,6 +12,7 @@ use crate::input::{Source, Tables};
 use crate::job::encoding::{self, Build};
 use crate::job::options::path_list;
 use crate::job::update::database::update;
+use crate::job::update::unread::Unread;
 use crate::job::{
     Error, LanguageOptions, Paths, ProfileOptions, RunOptions, StageOptions, Summary, with_job,
 };
@@ -135,7 +136,10 @@ pub fn build(options: &BuildOptions, monitor: &Monitor) -> Result<Summary, Error
             all_profiles: options.all_profiles,
         };
         match options.update {
-            true => update(build, &mut job, &source),
+            true => {
+                let unread = Unread::before(&mut job, &options.inputs)?;
+                update(build, &mut job, &source, unread)
+            }
             false => build.run(&job, &source),
         }
     })

@@ -1,5 +1,6 @@
 //! `cluster`: sequences to a folder of families.
 
+mod carry;
 mod entries;
 mod members;
 mod old;
@@ -17,6 +18,7 @@ use crate::engine::cluster::{self, Thresholds};
 use crate::formats::{Duplicates, InputOptions};
 use crate::job::clusters::{Clustered, FOLDER_KIND, Records};
 use crate::job::options::path_list;
+use crate::job::results::Results;
 use crate::job::{Error, MemorySize, Paths, RunOptions, StageOptions, Summary, with_job};
 use members::Table;
 use old::Old;
@@ -145,9 +147,14 @@ pub fn cluster(options: &ClusterOptions, monitor: &Monitor) -> Result<Summary, E
         let table = options.members.as_ref().map(|path| Table::read(path, &mut job)).transpose()?;
         let folder = job.create_folder(&options.output, FOLDER_KIND)?;
         let thresholds = Thresholds { identity: options.identity, coverage: options.coverage };
-        let open = |old| Update::open(old, options.updates(), thresholds, &mut job);
+        let open =
+            |old| Update::open(old, options.updates(), &options.inputs, thresholds, &mut job);
         let update = options.update.as_deref().map(open).transpose()?;
-        let (mut results, records) = reading::read(&job, &inputs, options.duplicates)?;
+        let complete = |records, results: &Results<'_>| match &update {
+            Some(update) => update.complete(records, results, monitor),
+            None => Ok(records),
+        };
+        let (mut results, records) = reading::read(&job, &inputs, options.duplicates, complete)?;
         let old = update.as_ref().map(|it| results.keep(|| it.read(&records, results.scratch())));
         let old = old.transpose()?;
         let starts_afresh = update.as_ref().is_some_and(|update| update.starts_afresh);
@@ -173,7 +180,7 @@ pub fn cluster(options: &ClusterOptions, monitor: &Monitor) -> Result<Summary, E
             let count = clustered.families.len();
             monitor.total(format!("{count} {}", if count == 1 { "family" } else { "families" }));
             if let Some((update, old)) = update.as_ref().zip(old.as_ref()) {
-                update.write(&folder, old, &clustered, monitor)?;
+                update.write(&folder, old, &clustered, &results, monitor)?;
             }
             results.commit_dir(folder)
         })

@@ -26,6 +26,7 @@ use crate::job::queries::{self, BATCH_BYTES, Read};
 use crate::job::results::Outcome;
 use crate::job::saved::{malformed, saved_pass};
 use crate::job::update::queries::Cache;
+use crate::job::update::unread::Unread;
 use crate::job::{Error, Paths, Plan, ProfileOptions, RunOptions, StageOptions, Summary, with_job};
 use output::{Layout, Output};
 use report::{Record, Reporter, Tables};
@@ -186,6 +187,8 @@ pub fn msa(options: &MsaOptions, monitor: &Monitor) -> Result<Summary, Error> {
         let next_cache = cache.as_ref().map(|cache| cache.create_next(&mut job)).transpose()?;
         let source =
             job.source(Source::open(&options.queries, options.reading.for_queries(), monitor)?)?;
+        let unread = cache.as_ref().map(|_| Unread::before(&mut job, &options.queries));
+        let unread = unread.transpose()?.filter(|_| layout.holds_several());
         let mut output = Output::create(&mut job, &options.output, layout, &source)?;
         let mut tables = Tables::create(&mut job, &options.hits, &options.query_table, &reporter)?;
 
@@ -218,16 +221,20 @@ pub fn msa(options: &MsaOptions, monitor: &Monitor) -> Result<Summary, Error> {
         };
 
         results.publish(|results| {
-            let mut write = |field: &[u8]| {
+            let mut write = |field: &[u8], is_current: bool| {
                 let record = Record::load(field).ok_or_else(malformed)?;
+                let record = if is_current { record } else { record.without_hits() };
                 output.write(&record)?;
                 tables.add(&record)
             };
             match cache.as_ref().zip(next_cache) {
-                Some((cache, next)) => cache.for_each(&results, next, monitor, write)?,
-                None => {
-                    results.units().try_for_each(|unit| fields(&unit?).try_for_each(&mut write))?
+                Some((cache, next)) => {
+                    let unread = unread.map(|unread| unread.and(&results)).transpose()?;
+                    cache.for_each((&job, &results), &unread.unwrap_or_default(), next, write)?;
                 }
+                None => results
+                    .units()
+                    .try_for_each(|unit| fields(&unit?).try_for_each(|it| write(it, true)))?,
             }
             output.finish()?;
             let totals = tables.commit()?;

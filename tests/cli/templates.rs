@@ -306,6 +306,12 @@ fn pir_holds_the_residues_that_modeller_reads() {
     assert_eq!(after.split_once('\n').unwrap().1, format!(">P1;6FFF_A\n{header}\n{template}"));
     let aligned = sandbox.run("align query.fa 6fff.pdb --format pir").exits(0).stdout;
     assert!(aligned.ends_with(&format!("{header}\n{template}")), "{aligned}");
+    let second = sandbox.read("6fff.pdb").replace(" A ", " B ");
+    let atoms = |text: &str| {
+        String::from_iter(text.split_inclusive('\n').filter(|it| it.starts_with("ATOM")))
+    };
+    sandbox.write("two.pdb", atoms(&sandbox.read("6fff.pdb")) + &atoms(&second));
+    sandbox.run("align query.fa two.pdb --format pir").exits(1).says("several chains");
 
     let own = search(&sandbox, "6fff.pdb --format pir");
     assert!(own.contains(">P1;6FFF_A\nsequence:") && own.contains(">P1;6FFF_A~2\nstructureX:"));

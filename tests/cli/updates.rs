@@ -1,5 +1,7 @@
 //! `--update` of `cluster`, `msa` and `build`, alone and in the workflows.
 
+mod unread;
+
 use std::collections::BTreeMap;
 use std::io::Read;
 

@@ -44,14 +44,18 @@ fn identity_and_coverage(representative: &[u8], member: &[u8], blocks: &[Block])
     let (mut identical, mut pairs) = (0, 0);
     for block in blocks {
         let ours = &representative[block.column as usize..][..block.length as usize];
-        identical += ours.iter().zip(&member[block.row as usize..]).filter(|(a, b)| a == b).count();
+        // Sums of bytes are vectorised far better than one count is.
+        for (ours, theirs) in ours.chunks(128).zip(member[block.row as usize..].chunks(128)) {
+            let same = ours.iter().zip(theirs).map(|(a, b)| u8::from(a == b));
+            identical += u32::from(same.sum::<u8>());
+        }
         pairs += block.length;
     }
     let columns = last.column + last.length - first.column;
     let rows = last.row + last.length - first.row;
     let share = |span: u32, sequence: &[u8]| f64::from(span) / sequence.len() as f64;
     let coverage = share(columns, representative).min(share(rows, member));
-    (identical as f64 / f64::from(columns + rows - pairs), coverage)
+    (f64::from(identical) / f64::from(columns + rows - pairs), coverage)
 }
 
 /// The share of a unit that aligning one sequence of this length takes, at most.

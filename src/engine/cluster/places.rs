@@ -48,13 +48,9 @@ impl<'a> Place<'a> {
     pub fn read_row(mut symbols: &[u8], sequence: &[u8], columns: usize) -> Option<Vec<Block>> {
         let (mut blocks, mut column, mut row) = (Vec::new(), 0, 0);
         while !symbols.is_empty() {
-            let mut take = |is_like: fn(&u8) -> bool| {
-                let length = symbols.iter().take_while(|symbol| is_like(symbol)).count();
-                symbols.split_off(..length).unwrap_or_default()
-            };
-            let inserted = take(u8::is_ascii_lowercase);
-            let gaps = take(|&symbol| symbol == b'-');
-            let matched = take(u8::is_ascii_uppercase);
+            let inserted = take_run(&mut symbols, u8::is_ascii_lowercase);
+            let gaps = take_run(&mut symbols, |&symbol| symbol == b'-');
+            let matched = take_run(&mut symbols, u8::is_ascii_uppercase);
             let (own, rest) = sequence[row..].split_at_checked(inserted.len())?;
             let is_stuck = inserted.is_empty() && gaps.is_empty() && matched.is_empty();
             if is_stuck || !own.eq_ignore_ascii_case(inserted) || !rest.starts_with(matched) {
@@ -68,6 +64,15 @@ impl<'a> Place<'a> {
         }
         (column == columns && row == sequence.len()).then_some(blocks)
     }
+}
+
+/// Takes the symbols at the start that pass a test.
+fn take_run<'a>(symbols: &mut &'a [u8], passes: impl Fn(&u8) -> bool) -> &'a [u8] {
+    // No early exit within a chunk, so that the test is vectorised.
+    let all_pass = |chunk: &&[u8; 16]| chunk.iter().fold(true, |all, it| all & passes(it));
+    let whole = 16 * symbols.as_chunks().0.iter().take_while(all_pass).count();
+    let length = whole + symbols[whole..].iter().take_while(|symbol| passes(symbol)).count();
+    symbols.split_off(..length).unwrap_or_default()
 }
 
 /// Places that have been saved, for any members in any order.

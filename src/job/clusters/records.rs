@@ -1,5 +1,7 @@
 //! The sequences that are clustered, with their names and descriptions.
 
+use std::hash::{BuildHasher, RandomState};
+
 use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 
@@ -74,6 +76,16 @@ impl Records {
         self.order[record as usize] as usize
     }
 
+    /// A writer that has them all, and takes more.
+    pub fn extended(&self, scratch: &Scratch) -> Result<RecordsWriter, Error> {
+        let (mut writer, Self { names, descriptions, letters, a3ms, .. }) =
+            (RecordsWriter::new(scratch), self);
+        for place in 0..self.order.len() {
+            writer.push([names, descriptions, letters, a3ms].map(|part| part.get(place)))?;
+        }
+        Ok(writer)
+    }
+
     pub fn len(&self) -> u32 {
         self.order.len() as u32
     }
@@ -86,6 +98,18 @@ impl Records {
     pub fn find(&self, name: &str) -> Option<u32> {
         let by_name = |&place: &u32| self.names.get(place as usize).cmp(name.as_bytes());
         self.order.binary_search_by(by_name).ok().map(|record| record as u32)
+    }
+
+    /// A table that finds records faster than [`Self::find`] does, for looking up most of them.
+    pub fn index(&self, scratch: &Scratch) -> Result<NameIndex<'_>, Error> {
+        let slots = scratch.zeroed(2 * self.order.len() + 1)?;
+        let mut index = NameIndex { records: self, slots, hasher: RandomState::new() };
+        for record in 0..self.len() {
+            let (hash, mut probes) = index.probes(self.names.get(self.place(record)));
+            let free = probes.find(|&at| index.slots[at][1] == 0).expect("half of them are free");
+            index.slots[free] = [hash, record + 1];
+        }
+        Ok(index)
     }
 
     /// Its name and description.
@@ -108,5 +132,29 @@ impl Records {
         let row = Row { header: &self.header(record), symbols: self.sequences().get(record) };
         msa.push(row).expect("a first row always fits");
         Ok(msa)
+    }
+}
+
+/// The records by name, as a hash table with linear probing.
+pub(crate) struct NameIndex<'a> {
+    records: &'a Records,
+    /// Bits of a name's hash, and its record plus 1; a free slot has 0.
+    slots: Array<[u32; 2]>,
+    hasher: RandomState,
+}
+
+impl NameIndex<'_> {
+    /// What a slot holds of this name's hash, and the slots in which it may lie.
+    fn probes(&self, name: &[u8]) -> (u32, impl Iterator<Item = usize> + use<>) {
+        let (hash, len) = (self.hasher.hash_one(name), self.slots.len());
+        let home = ((u128::from(hash) * len as u128) >> 64) as usize;
+        (hash as u32, (home..len).chain(0..home))
+    }
+
+    pub fn find(&self, name: &str) -> Option<u32> {
+        let ((hash, probes), records) = (self.probes(name.as_bytes()), self.records);
+        let taken = probes.map(|at| self.slots[at]).take_while(|slot| slot[1] > 0);
+        let mut alike = taken.filter(|slot| slot[0] == hash).map(|slot| slot[1] - 1);
+        alike.find(|&record| records.names.get(records.place(record)) == name.as_bytes())
     }
 }

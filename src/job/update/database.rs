@@ -1,10 +1,14 @@
 //! Making a database hold just the families of the input, by changing only the entries that differ.
 
+use std::collections::BTreeMap;
+
 use rayon::prelude::*;
 
+use super::unread::Unread;
 use crate::base::checkpoint::{fields, push_field};
 use crate::base::error::{Error, ErrorKind};
 use crate::base::io::{AtPath, Lists, ListsWriter, Scratch};
+use crate::base::progress::Monitor;
 use crate::bio::msa::Msa;
 use crate::db::{Database, Entry, Lock, Recipe, Writer};
 use crate::input::{Family, Source};
@@ -22,7 +26,13 @@ const HELD_BYTES: usize = 64 << 20;
 const ENCODED: u64 = u64::MAX;
 
 /// Updates the job's output, or builds it if there is no database that was made in the same way.
-pub fn update(build: Build, job: &mut Job<'_>, source: &Source) -> Result<Summary, Error> {
+/// The entries that may be `unread` stay.
+pub fn update(
+    build: Build,
+    job: &mut Job<'_>,
+    source: &Source,
+    unread: Unread,
+) -> Result<Summary, Error> {
     let is_there = Database::is_at(&job.output);
     let opened = is_there.then(|| match job.is_shard() {
         true => Database::open(&job.output).map(|old| (None, old)),
@@ -31,19 +41,63 @@ pub fn update(build: Build, job: &mut Job<'_>, source: &Source) -> Result<Summar
     let opened = opened.transpose().map_err(|error| to_rebuild(error.into()))?;
     job.fingerprint.set_replaced(opened.as_ref().map(|(_, old)| old.content_hash()));
     let recipe = build.recipe(source.origin().cloned());
-    let Some((lock, old)) = opened.filter(|(_, old)| is_made_alike(old, &recipe, &build)) else {
-        if is_there {
-            check_may_change(job)?;
-            let output = job.output.display();
-            job.monitor.note(format!("{output} has other models or settings, so it is built anew"));
-        }
-        return build.run(job, source);
-    };
+    let Some((lock, old)) = opened else { return build.run(job, source) };
     let job = &*job;
+    if !is_made_alike(&old, &recipe, &build) {
+        drop(lock);
+        return build_anew(build, job, source, &old, unread);
+    }
     compare(&build, job, source, &old)?.publish(|results| {
-        let lock = lock.expect("only a shard lacks it");
-        write(build, job, results, (&lock, &old), recipe)
+        let (lock, unread) = (lock.expect("only a shard lacks it"), unread.and(&results)?);
+        write(build, job, results, (&lock, &old), recipe, &unread)
     })
+}
+
+/// Builds a database of the source, and of the `old` entries that may lie in what it cannot read.
+fn build_anew(
+    build: Build,
+    job: &Job<'_>,
+    source: &Source,
+    old: &Database,
+    mut unread: Unread,
+) -> Result<Summary, Error> {
+    check_may_change(job)?;
+    let output = job.output.display();
+    job.monitor.note(format!("{output} has other models or settings, so it is built anew"));
+    let (quiet, mut is_given) = (Monitor::default(), vec![false; old.len()]);
+    for family in source.families(build.duplicates, &quiet) {
+        job.monitor.check()?;
+        match family?.read(&quiet)? {
+            Ok(msa) => mark(old, &msa.name, &mut is_given)?,
+            Err(reject) => unread.add(&reject),
+        }
+    }
+    let carried = carried(job, old, &is_given, &unread)?.into_iter();
+    let carried = Box::new(carried.map(|entry| Ok(Family::Stored(old, entry))));
+    build.run_with_others(job, source, source.origin().cloned(), carried)
+}
+
+/// Notes that the input has this name.
+fn mark(old: &Database, name: &str, is_given: &mut [bool]) -> Result<(), Error> {
+    let entry = old.find(name).map_err(|error| to_rebuild(error.into()))?;
+    entry.into_iter().for_each(|entry| is_given[entry] = true);
+    Ok(())
+}
+
+/// The entries that the input lacks, but that stay since they may be `unread`.
+fn carried(
+    job: &Job<'_>,
+    old: &Database,
+    is_given: &[bool],
+    unread: &Unread,
+) -> Result<Vec<usize>, Error> {
+    let mut carried = Vec::new();
+    for entry in old.entries().filter(|&entry| !is_given[entry]) {
+        let name = old.name(entry).map_err(|error| to_rebuild(error.into()))?;
+        carried.extend(unread.may_have(name).then_some(entry));
+    }
+    unread.tell(carried.len(), job.name, job.monitor);
+    Ok(carried)
 }
 
 fn to_rebuild(error: Error) -> Error {
@@ -77,6 +131,9 @@ fn check_may_change(job: &Job<'_>) -> Result<(), Error> {
 /// The entry whose profile and alignment are those of a family, if there is one.
 fn twin(old: &Database, msa: &Msa) -> Option<usize> {
     let entry = old.find(&msa.name).ok()??;
+    if (old.rows(entry).ok()?, old.length(entry)) != (msa.depth(), msa.columns()) {
+        return None;
+    }
     let mut stored = old.msa(entry).ok()?;
     // Tables may have added to the fields.
     let is_stored = |(name, text): (&String, &String)| {
@@ -101,13 +158,7 @@ fn compare<'a>(
             let packed = entry_of(&msa)?;
             return Ok([&ENCODED.to_le_bytes()[..], &packed].concat());
         };
-        let mut bytes = (entry as u64).to_le_bytes().to_vec();
-        let texts = msa.fields.iter().flat_map(|(name, text)| [name, text]);
-        [&msa.description]
-            .into_iter()
-            .chain(texts)
-            .for_each(|it| push_field(&mut bytes, it.as_bytes()));
-        Ok::<_, std::io::Error>(bytes)
+        Ok::<_, std::io::Error>(saved_twin(entry, &msa.description, &msa.field_texts()))
     };
     let units =
         Family::units(source.families(build.duplicates, job.monitor), build.profiler.embeds);
@@ -120,6 +171,13 @@ fn compare<'a>(
         }
         Ok(())
     })
+}
+
+fn saved_twin(entry: usize, description: &str, fields: &BTreeMap<&str, &str>) -> Vec<u8> {
+    let mut bytes = (entry as u64).to_le_bytes().to_vec();
+    let texts = [description].into_iter().chain(fields.iter().flat_map(|(&a, &b)| [a, b]));
+    texts.for_each(|text| push_field(&mut bytes, text.as_bytes()));
+    bytes
 }
 
 /// A family that [`compare`] has saved.
@@ -167,18 +225,30 @@ fn write(
     results: Results<'_>,
     (lock, old): (&Lock, &Database),
     recipe: Recipe,
+    unread: &Unread,
 ) -> Result<Summary, Error> {
     let mut writer = Writer::create(lock, old.layout(), Some(profiler.encoder.models()))?;
     let mut saved = ListsWriter::new(&Scratch::new(writer.draft(), HELD_BYTES));
     let (mut by_length, mut encoded) = (Vec::new(), 0);
-    for unit in results.units() {
-        for family in fields(&unit?) {
-            let Compared { entry, twin } = Compared::load(family, old)?;
-            tables.notice(&entry);
-            by_length.push((entry.length(), saved.len()));
-            encoded += usize::from(twin.is_none());
-            saved.push(family);
+    let mut add = |family: &[u8], is_given: &mut [bool]| {
+        let Compared { entry, twin } = Compared::load(family, old)?;
+        tables.notice(&entry);
+        by_length.push((entry.length(), saved.len()));
+        encoded += usize::from(twin.is_none());
+        saved.push(family);
+        match twin {
+            Some((number, _)) => is_given[number] = true,
+            None => mark(old, entry.name, is_given)?,
         }
+        Ok::<_, Error>(())
+    };
+    let mut is_given = vec![false; old.len()];
+    for unit in results.units() {
+        fields(&unit?).try_for_each(|family| add(family, &mut is_given))?;
+    }
+    for number in carried(job, old, &is_given, unread)? {
+        let entry = old.entry(number).map_err(|error| to_rebuild(error.into()))?;
+        add(&saved_twin(number, entry.description, &entry.fields), &mut is_given)?;
     }
     by_length.par_sort_unstable();
     let saved: Lists<u8> = saved.finish()?;

@@ -2,15 +2,16 @@
 //!
 //! The file is [`MAGIC`] and a hash of the options and the databases. For each query follow the hash
 //! of its content, the length and the CRC-32 of its result (`u64`, `u32`), and that as a zstd frame.
+//! The first field of a result is the name of its query.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 use std::path::PathBuf;
 
+use super::unread::Unread;
 use crate::base::checkpoint::{UPDATE_CACHE, fields, fill_units, push_field};
 use crate::base::error::Error;
-use crate::base::io::{AtPath, Hasher, Mapped, OutputFile, with_suffix};
-use crate::base::progress::Monitor;
+use crate::base::io::{AtPath, Hasher, Mapped, OutputFile, decode_text, with_suffix};
 use crate::bio::msa::Msa;
 use crate::formats::a3m;
 use crate::input::Families;
@@ -26,13 +27,15 @@ const UNIT_QUERIES: u64 = 1 << 16;
 
 /// The hash of a query.
 type Key = [u8; 32];
+/// The key of a result from other options or databases, which is kept only while its query is unread.
+const OUTDATED: Key = [0; 32];
 
-/// What the last run found, if it had the same options and databases.
+/// What the last run found.
 pub struct Cache {
     path: PathBuf,
     head: Vec<u8>,
     file: Option<Mapped>,
-    /// Where the frame of each query lies.
+    /// Where the frame of each query lies, if that run had the same options and databases.
     frames: HashMap<Key, Range<usize>>,
 }
 
@@ -63,6 +66,21 @@ fn frame_at(file: &[u8], offset: usize) -> Option<(Key, Range<usize>)> {
     (crc32fast::hash(frame).to_le_bytes() == *checksum).then(|| (*key, start..start + frame.len()))
 }
 
+/// The keys and the frames that follow a head of so many bytes.
+fn frames(file: &[u8], head: usize) -> impl Iterator<Item = (Key, Range<usize>)> {
+    std::iter::successors(frame_at(file, head), |(_, frame)| frame_at(file, frame.end))
+}
+
+fn append(next: &mut OutputFile, key: &Key, frame: &[u8]) -> Result<(), Error> {
+    let (length, checksum) = (frame.len() as u64, crc32fast::hash(frame));
+    let parts = [key, &length.to_le_bytes()[..], &checksum.to_le_bytes(), frame];
+    Ok(parts.into_iter().try_for_each(|part| next.append(part))?)
+}
+
+fn name_of(result: &[u8]) -> Result<String, Error> {
+    Ok(decode_text(fields(result).next().ok_or_else(malformed)?).into())
+}
+
 impl Cache {
     /// Call it when the job's fingerprint has all but the queries.
     pub fn open(job: &mut Job<'_>) -> Result<Self, Error> {
@@ -75,17 +93,17 @@ impl Cache {
                 job.name
             ));
         }
-        let file = file.filter(|file| file.starts_with(&head));
-        let (mut frames, mut end, mut keys) = (HashMap::new(), head.len(), Hasher::new());
-        while let Some((key, frame)) = file.as_ref().and_then(|file| frame_at(file, end)) {
+        let file = file.filter(|file| file.starts_with(MAGIC));
+        let (mut known, mut keys) = (HashMap::new(), Hasher::new());
+        let current = file.iter().filter(|file| file.starts_with(&head));
+        for (key, frame) in current.flat_map(|file| frames(file, head.len())) {
             job.monitor.check()?;
-            end = frame.end;
             keys.update(&key);
-            frames.insert(key, frame);
+            known.insert(key, frame);
         }
         // The units depend on which results are known.
         job.fingerprint.set_replaced(Some(keys.finalize()));
-        Ok(Self { path, head, file, frames })
+        Ok(Self { path, head, file, frames: known })
     }
 
     /// Begins the cache for the next run.
@@ -128,40 +146,54 @@ impl Cache {
         })
     }
 
-    /// Shows `visit` the result of each query in order, and writes them all as the `next` cache.
+    /// Shows `visit` the result of each query in order, and then the last results of those that may be
+    /// `unread`, each with whether it is from the present options and databases. Writes them all as the
+    /// `next` cache.
     pub fn for_each(
         &self,
-        results: &Results<'_>,
+        (job, results): (&Job<'_>, &Results<'_>),
+        unread: &Unread,
         mut next: OutputFile,
-        monitor: &Monitor,
-        mut visit: impl FnMut(&[u8]) -> Result<(), Error>,
+        mut visit: impl FnMut(&[u8], bool) -> Result<(), Error>,
     ) -> Result<(), Error> {
-        let mut known = 0;
+        let file = self.file.as_deref().unwrap_or_default();
+        let decode = |frame: &[u8]| zstd::decode_all(frame).at("read", &self.path);
+        let (mut known, mut carried, mut names) = (0, 0, HashSet::new());
         for unit in results.units() {
             let unit = unit?;
             let mut found = fields(&unit);
             for key in found.next().ok_or_else(malformed)?.as_chunks::<32>().0 {
-                let packed;
-                let frame = match self.file.as_ref().zip(self.frames.get(key)) {
-                    Some((file, frame)) => {
+                let (packed, unpacked);
+                let (frame, result) = match self.frames.get(key) {
+                    Some(frame) => {
                         known += 1;
-                        visit(&zstd::decode_all(&file[frame.clone()]).at("read", &self.path)?)?;
-                        &file[frame.clone()]
+                        unpacked = decode(&file[frame.clone()])?;
+                        (&file[frame.clone()], &unpacked[..])
                     }
                     None => {
                         let result = found.next().ok_or_else(malformed)?;
-                        visit(result)?;
                         packed = zstd::bulk::compress(result, 1).at("write", &self.path)?;
-                        &packed
+                        (&packed[..], result)
                     }
                 };
-                let (length, checksum) = (frame.len() as u64, crc32fast::hash(frame));
-                for part in [key, &length.to_le_bytes()[..], &checksum.to_le_bytes(), frame] {
-                    next.append(part)?;
-                }
+                names.extend(Some(name_of(result)?).filter(|name| unread.may_have(name)));
+                visit(result, true)?;
+                append(&mut next, key, frame)?;
             }
         }
-        monitor.total(format!("{} searched, {known} kept", results.summary.records - known));
+        for (key, frame) in frames(file, self.head.len()).take_while(|_| !unread.is_empty()) {
+            job.monitor.check()?;
+            let (frame, key) = (&file[frame], if self.frames.is_empty() { OUTDATED } else { key });
+            let result = decode(frame)?;
+            let name = name_of(&result)?;
+            if unread.may_have(&name) && names.insert(name) {
+                carried += 1;
+                visit(&result, key != OUTDATED)?;
+                append(&mut next, &key, frame)?;
+            }
+        }
+        unread.tell(carried, job.name, job.monitor);
+        job.monitor.total(format!("{} searched, {known} kept", results.summary.records - known));
         Ok(next.commit()?)
     }
 }

@@ -12,7 +12,7 @@ use crate::formats::a3m;
 use crate::formats::families::DATA;
 use crate::formats::rows::{RawRow, RawRows, split_header};
 use crate::job::Error;
-use crate::job::clusters::{MEMBERS, MEMBERS_HEADER, Records};
+use crate::job::clusters::{MEMBERS, MEMBERS_HEADER, NameIndex, Records};
 
 /// The families of an earlier output, in the order of their names.
 pub struct Old {
@@ -34,7 +34,17 @@ struct Table<'a> {
     number: u64,
 }
 
-impl Table<'_> {
+impl<'a> Table<'a> {
+    /// Goes to the first line below the header.
+    fn open(path: &'a Path) -> Result<Self, Error> {
+        let mut table = Self { path, text: open_text(path)?, line: String::new(), number: 0 };
+        table.advance()?;
+        if table.line.trim_end() != MEMBERS_HEADER.trim_end() {
+            return Err(table.fault("is not the header of a table of members"));
+        }
+        table.advance().map(|()| table)
+    }
+
     fn advance(&mut self) -> Result<(), Error> {
         self.line.clear();
         while self.text.read_line(&mut self.line).at("read", self.path)? > 0 {
@@ -68,6 +78,20 @@ impl Table<'_> {
     }
 }
 
+/// Shows `visit` the name of each member of a folder that `cluster` wrote.
+pub fn for_each_member(
+    folder: &Path,
+    mut visit: impl FnMut(&str) -> Result<(), Error>,
+) -> Result<(), Error> {
+    let path = folder.join(MEMBERS);
+    let mut table = Table::open(&path)?;
+    while let Some([_, member]) = table.row()? {
+        visit(member)?;
+        table.advance()?;
+    }
+    Ok(())
+}
+
 impl Old {
     /// No families.
     pub fn none(records: &Records, scratch: &Scratch) -> Result<Self, Error> {
@@ -77,13 +101,9 @@ impl Old {
     /// Reads a folder that `cluster` wrote.
     pub fn read(folder: &Path, records: &Records, scratch: &Scratch) -> Result<Self, Error> {
         let (path, data) = (&folder.join(MEMBERS), Mapped::open(&folder.join(DATA))?);
-        let mut table = Table { path, text: open_text(path)?, line: String::new(), number: 0 };
-        table.advance()?;
-        if table.line.trim_end() != MEMBERS_HEADER.trim_end() {
-            return Err(table.fault("is not the header of a table of members"));
-        }
-        table.advance()?;
+        let mut table = Table::open(path)?;
         let (mut reader, mut start) = (Reader::new(records, scratch)?, 0);
+        let index = records.index(scratch)?;
         let (mut ends, mut last) = (memchr::memchr_iter(0, &data), String::new());
         while let Some([family, _]) = table.row()? {
             if *family <= *last {
@@ -91,7 +111,7 @@ impl Old {
             }
             last = family.into();
             let entry = ends.next().map(|end| &data[std::mem::replace(&mut start, end + 1)..end]);
-            reader.add_family(&last, &mut table, entry.unwrap_or_default())?;
+            reader.add_family(&last, &mut table, entry.unwrap_or_default(), &index)?;
         }
         reader.finish(scratch)
     }
@@ -172,7 +192,13 @@ impl<'a> Reader<'a> {
 
     /// Reads the lines of a family. A row of the `entry` counts only if it has the name and the
     /// sequence of its member, so the entries of structures do no harm.
-    fn add_family(&mut self, name: &str, table: &mut Table<'_>, entry: &[u8]) -> Result<(), Error> {
+    fn add_family(
+        &mut self,
+        name: &str,
+        table: &mut Table<'_>,
+        entry: &[u8],
+        index: &NameIndex<'_>,
+    ) -> Result<(), Error> {
         let is_called = |row: &RawRow<'_>, name: &str| {
             let header = a3m::unshielded(&row.header);
             header.strip_prefix(name).is_some_and(|rest| split_header(rest).0.is_empty())
@@ -190,7 +216,7 @@ impl<'a> Reader<'a> {
             if size == 0 {
                 columns = symbols.map_or(0, <[u8]>::len);
             }
-            if let Some(record) = self.records.find(member) {
+            if let Some(record) = index.find(member) {
                 if std::mem::replace(&mut self.families[record as usize], family) != NONE {
                     return Err(table.fault("names a member for the second time"));
                 }

@@ -14,10 +14,12 @@ const UNIT_LIMITS: [u64; 2] = [4 << 20, 1 << 14];
 /// About the share of the stage's time that reading takes.
 const PERCENT: u8 = 8;
 
+/// Reads the records, and lets `complete` add to them.
 pub fn read<'a>(
     job: &'a Job<'a>,
     inputs: &Inputs,
     duplicates: Duplicates,
+    complete: impl FnOnce(Records, &Results<'_>) -> Result<Records, Error>,
 ) -> Result<(Results<'a>, Records), Error> {
     let entries = inputs.entries(duplicates, job.monitor).within(&job.room.scratch);
     let (sharing, units_at_once) = (Sharing::Reading(PERCENT), Some(job.room.at_once));
@@ -27,14 +29,9 @@ pub fn read<'a>(
         for entry in &entries {
             job.monitor.check()?;
             let Some(msa) = outcome.count(sequence(entry, job.monitor))? else { continue };
-            let mut text = Vec::new();
-            if !msa.fields.is_empty() || msa.structure != Default::default() {
-                a3m::write(&msa, &mut text);
-            }
-            let letters = msa.row(0).symbols;
-            for part in [msa.name.as_bytes(), msa.description.as_bytes(), letters, &text] {
-                push_field(&mut outcome.bytes, part);
-            }
+            with_parts(&msa, |parts| {
+                parts.into_iter().for_each(|part| push_field(&mut outcome.bytes, part));
+            });
         }
         Ok(())
     })?;
@@ -45,9 +42,18 @@ pub fn read<'a>(
                 records.push(parts)?;
             }
         }
-        records.finish()
+        complete(records.finish()?, &results)
     })?;
     Ok((results, records))
+}
+
+/// Shows `visit` a sequence as [`RecordsWriter::push`] takes it.
+pub fn with_parts<R>(msa: &Msa, visit: impl FnOnce([&[u8]; 4]) -> R) -> R {
+    let mut text = Vec::new();
+    if !msa.fields.is_empty() || msa.structure != Default::default() {
+        a3m::write(msa, &mut text);
+    }
+    visit([msa.name.as_bytes(), msa.description.as_bytes(), msa.row(0).symbols, &text])
 }
 
 /// An entry as one row of upper-case letters.

@@ -1,21 +1,23 @@
 //! `--update`: the folder that it starts from, and the table of what has changed since.
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
+use super::carry::with_unread;
 use super::old::Old;
 use crate::base::io::{AtPath, Hasher, OutputDir, Row, Scratch, hash_file, list_dir};
 use crate::base::progress::Monitor;
 use crate::engine::cluster::Thresholds;
 use crate::formats::families::{DATA, INDEX, Manifest};
 use crate::job::clusters::{Clustered, MEMBERS, Records};
+use crate::job::results::Results;
+use crate::job::update::unread::{UPDATE_RECORD, Unread};
 use crate::job::{Error, Job};
 
 const CHANGES: &str = "changes.tsv";
 const CHANGES_HEADER: &str = "family\tchange\tmembers\tgained\tlost\n";
-const RECORD: &str = "update.json";
 
 /// How a folder was made with `--update`.
 #[derive(Serialize, Deserialize)]
@@ -32,6 +34,8 @@ pub struct Update<'a> {
     /// `None` if it is the output, and the first run has yet to make that.
     folder: Option<&'a Path>,
     record: Record,
+    /// What the stages before it rejected.
+    unread: Unread,
     /// Whether the folder was clustered with other thresholds, so that its families cannot be kept.
     pub starts_afresh: bool,
     /// Whether the output is the result of this very update already.
@@ -43,13 +47,16 @@ impl<'a> Update<'a> {
     pub fn open(
         folder: &'a Path,
         is_in_place: bool,
+        inputs: &[PathBuf],
         Thresholds { identity, coverage }: Thresholds,
         job: &mut Job<'_>,
     ) -> Result<Self, Error> {
+        let unread = Unread::before(job, inputs)?;
         let record = Record { identity, coverage, made_from: job.fingerprint.digest().to_string() };
         if is_in_place && (!folder.exists() || list_dir(folder)?.is_empty()) {
             job.fingerprint.set_replaced(None);
-            return Ok(Self { folder: None, record, starts_afresh: false, is_repeated: false });
+            let (starts_afresh, is_repeated) = (false, false);
+            return Ok(Self { folder: None, record, unread, starts_afresh, is_repeated });
         }
         let Some(manifest) = Manifest::read(folder)?.filter(|_| folder.join(MEMBERS).exists())
         else {
@@ -60,7 +67,7 @@ impl<'a> Update<'a> {
         let [data, index, members] = [DATA, INDEX, MEMBERS].map(|it| hash_file(&folder.join(it)));
         let data = data?;
         manifest.verify(folder, data, index?)?;
-        let text = std::fs::read(folder.join(RECORD)).unwrap_or_default();
+        let text = std::fs::read(folder.join(UPDATE_RECORD)).unwrap_or_default();
         let hash = Hasher::new()
             .update(data.as_bytes())
             .update(members?.as_bytes())
@@ -83,7 +90,18 @@ impl<'a> Update<'a> {
         });
         let starts_afresh = other.is_some();
         let is_repeated = is_in_place && before.is_some_and(|it| it.made_from == record.made_from);
-        Ok(Self { folder: Some(folder), record, starts_afresh, is_repeated })
+        Ok(Self { folder: Some(folder), record, unread, starts_afresh, is_repeated })
+    }
+
+    /// The records, and those members of the folder that may lie in what was rejected.
+    pub fn complete(
+        &self,
+        records: Records,
+        results: &Results<'_>,
+        monitor: &Monitor,
+    ) -> Result<Records, Error> {
+        let Some(folder) = self.folder else { return Ok(records) };
+        with_unread(records, folder, &self.unread.and(results)?, results.scratch(), monitor)
     }
 
     /// The folder's families.
@@ -100,10 +118,13 @@ impl<'a> Update<'a> {
         output: &OutputDir,
         old: &Old,
         new: &Clustered<'_>,
+        results: &Results<'_>,
         monitor: &Monitor,
     ) -> Result<(), Error> {
+        let carried = u64::from(new.records.len()) - results.summary.records;
+        self.unread.and(results)?.tell(carried as usize, "cluster", monitor);
         let text = serde_json::to_string_pretty(&self.record).expect("plain fields serialise");
-        output.write(RECORD, (text + "\n").as_bytes())?;
+        output.write(UPDATE_RECORD, (text + "\n").as_bytes())?;
         let mut table = output.file(CHANGES)?;
         // A run that was stopped just after it wrote the output is repeated, and must not empty it.
         if let Some(folder) = self.folder.filter(|it| self.is_repeated && it.join(CHANGES).exists())

@@ -21,6 +21,10 @@ pub enum Layout {
 }
 
 impl Layout {
+    pub fn holds_several(self) -> bool {
+        !matches!(self, Self::File(format) if !format.holds_several())
+    }
+
     pub fn of(path: &Path, format: Option<MsaFormat>) -> Result<Self, Error> {
         let slash = path.as_os_str().as_encoded_bytes().ends_with(b"/");
         let by_name = MsaFormat::of_path(path).filter(|_| !slash);

@@ -53,6 +53,11 @@ impl<'a> Record<'a> {
             stats: try_pod_read_unaligned(fields.next()?).ok()?,
         })
     }
+
+    /// The same without its lines of the table of hits, for a table that may have other columns.
+    pub fn without_hits(self) -> Self {
+        Self { hit_lines: &[], ..self }
+    }
 }
 
 pub struct Reporter<'a> {

@@ -56,7 +56,10 @@ impl Kernel for Compare<'_> {
         for bin in 0..bins.len() {
             let seeds = bins.get_mut(bin);
             sort(seeds, spare);
-            let seeds = text.with_neighbours(seeds);
+            let seeds = match new {
+                Some(new) => text.near_new(seeds, new),
+                None => text.with_neighbours(seeds),
+            };
             for start in (0..seeds.len()).step_by(CHUNK) {
                 monitor.check()?;
                 let seeds = &seeds[start..seeds.len().min(start + CHUNK + window)];

@@ -2,6 +2,7 @@
 
 use crate::base::checkpoint::kept;
 use crate::base::io::{Array, FileError, Scratch};
+use crate::engine::cluster::graph::Marks;
 use crate::engine::cluster::matrix::{SCORES, score};
 use crate::engine::cluster::sequences::Sequences;
 
@@ -116,16 +117,41 @@ impl<'a> Text<'a> {
         seed >> KEY_SHIFT << KEY_SHIFT | u64::from(self.too_short[place(seed).0]) << POSITION_BITS
     }
 
+    /// Whether a seed may be compared with one that sorts no earlier.
+    #[inline(always)]
+    fn reaches(&self, seed: u64, later: u64) -> bool {
+        // Most seeds are told apart by their keys, which saves a miss of the cache.
+        (later ^ seed) >> KEY_SHIFT == 0 && later < self.end(seed)
+    }
+
     /// The sorted seeds that have a neighbour.
     pub fn with_neighbours<'s>(&self, seeds: &'s mut [u64]) -> &'s [u64] {
         let (mut kept, mut follows) = (0, false);
         for index in 0..seeds.len() {
             let seed = seeds[index];
-            // Most seeds are told apart by their keys, which saves a miss of the cache.
-            let is_near = |&next: &u64| (next ^ seed) >> KEY_SHIFT == 0 && next < self.end(seed);
-            let leads = seeds.get(index + 1).is_some_and(is_near);
+            let leads = seeds.get(index + 1).is_some_and(|&next| self.reaches(seed, next));
             seeds[kept] = seed;
             kept += usize::from(leads | std::mem::replace(&mut follows, leads));
+        }
+        &seeds[..kept]
+    }
+
+    /// The sorted seeds that are `new`, or that could be compared with one that is.
+    pub fn near_new<'s>(&self, seeds: &'s mut [u64], new: &Marks) -> &'s [u64] {
+        let is_new = |seed: u64| new.has(place(seed).0 as u32);
+        // The next new seed, and where the reach of the last one ends.
+        let (mut next, mut end, mut kept) = (0, 0, 0);
+        for index in 0..seeds.len() {
+            let seed = seeds[index];
+            if next < index || index == 0 {
+                next = (index..seeds.len()).find(|&at| is_new(seeds[at])).unwrap_or(seeds.len());
+            }
+            if next == index {
+                end = self.end(seed);
+            }
+            let leads = seeds.get(next).is_some_and(|&next| self.reaches(seed, next));
+            seeds[kept] = seed;
+            kept += usize::from(leads | (seed < end));
         }
         &seeds[..kept]
     }
