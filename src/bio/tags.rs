@@ -45,6 +45,9 @@ const SCATTERED_HISTIDINES: usize = 4;
 const SURROUNDINGS: usize = 20;
 /// So many unknown residues may lie between the motifs of a group, or between it and an end.
 const SPACER: usize = 8;
+/// Fewer residues than these beside its tags say nothing of a sequence. The leader peptides of
+/// bacterial `his` operons end in a run of histidines and two more residues.
+const SHORTEST_PROTEIN: usize = 5;
 
 /// The evidence for a group, as bits. Two make a tag.
 const RUN: u8 = 1;
@@ -139,12 +142,12 @@ pub fn masked(sequence: &[u8]) -> Vec<u8> {
     masked
 }
 
-/// What lies between the tags at the ends of a sequence; all of it if it is nothing but tags.
+/// What lies between the tags at the ends of a sequence; all of it if that is next to nothing.
 pub fn untagged(sequence: &[u8]) -> Range<usize> {
     let (tags, len) = (find(sequence), sequence.len());
     let start = tags.first().filter(|tag| tag.start == 0).map_or(0, |tag| tag.end);
     let end = tags.last().filter(|tag| tag.end == len).map_or(len, |tag| tag.start);
-    if start < end { start..end } else { 0..len }
+    if start + SHORTEST_PROTEIN <= end { start..end } else { 0..len }
 }
 
 #[cfg(test)]

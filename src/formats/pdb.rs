@@ -201,6 +201,9 @@ fn parse(text: &[u8]) -> Result<Deposition, Reject> {
     }
     if residue_now.is_none() {
         return Err(damaged("it has no atoms"));
+    } else if id.is_some() && ends_inside_an_atom(text) {
+        let lines = memchr::memchr_iter(b'\n', text).count() as u64;
+        return Err(damaged("it ends inside the line of an atom").on_line(lines + 1));
     }
 
     let compound = prose(&compound);
@@ -230,6 +233,19 @@ fn parse(text: &[u8]) -> Result<Deposition, Reject> {
         }
     }
     Ok(deposition)
+}
+
+/// Whether the last line has no end, and is less of an atom than the line before it is.
+fn ends_inside_an_atom(text: &[u8]) -> bool {
+    /// The column of the element, which is the last that most atoms have.
+    const WHOLE: usize = 78;
+    let mut lines = text.rsplit(|&byte| byte == b'\n');
+    let (last, before) = (lines.next().unwrap_or_default(), lines.next().unwrap_or_default());
+    let is_atom = |line: &[u8]| {
+        let start = &line[..line.len().min(6)];
+        [b"ATOM  ", b"HETATM", b"ANISOU"].iter().any(|record| record.starts_with(start))
+    };
+    (1..WHOLE).contains(&last.len()) && before.len() >= WHOLE && is_atom(last) && is_atom(before)
 }
 
 fn damaged(reason: &str) -> Reject {

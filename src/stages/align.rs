@@ -213,8 +213,8 @@ fn read_one(inputs: &Inputs, path: &Path, monitor: &Monitor) -> Result<Msa, Erro
         (Some(entry), None) => return Ok(entry.parse(monitor)?),
         (None, _) => "holds no sequence",
         (Some(first), Some(_)) if first.is_chain() => {
-            "holds several chains; write them to files with `hhforge build` and `hhforge db get \
-             --all`, or search the database that `build` makes"
+            "holds several chains; give it to `hhforge build`, and search that database or take \
+             one chain out of it with `hhforge db get`"
         }
         (Some(_), Some(_)) => {
             "holds several sequences or alignments; use `hhforge search` or, if it is one \

@@ -106,6 +106,10 @@ fn expression_tags_neither_join_nor_part_proteins() {
     assert_eq!(families(&sandbox, "out")["plain"], ["plain", "p0"]);
     let row = format!(">p0\n{}{}{}\n", start.to_lowercase(), cores[0].1, end.to_lowercase());
     assert!(entries(&sandbox, "out")[3].ends_with(&row));
+
+    // These have only their last residue in common once a run of histidines counts as a tag.
+    sandbox.write("x.fa", ">a\nMTRVQFKHHHHHHHPD\n>b\nMWCEYNAHHHHHHHPD\n");
+    sandbox.run("cluster x.fa -o out --identity 0.9").exits(0).says("2 families");
 }
 
 #[test]

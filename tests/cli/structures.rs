@@ -58,6 +58,18 @@ fn a_nucleic_acid_is_a_fault_only_when_it_is_named() {
 }
 
 #[test]
+fn a_pdb_file_that_is_cut_inside_an_atom_is_rejected() {
+    let (sandbox, mut text) = (Sandbox::new(), String::new());
+    flate2::read::GzDecoder::new(PDB).read_to_string(&mut text).unwrap();
+    let start = text.find("ATOM    200").unwrap();
+    for columns in [2, 40, 60, 77] {
+        sandbox.write("cut.pdb", &text[..start + columns]);
+        sandbox.run("ingest cut.pdb -o out").exits(1).says("cut off");
+    }
+    sandbox.write("whole.pdb", text.trim_end()).run("ingest whole.pdb -o out").exits(0);
+}
+
+#[test]
 fn chains_of_one_name_are_never_merged() {
     let sandbox = mirror();
     sandbox.write("pdb/copy.cif.gz", MMCIF).write("more.fa", ">1A8O_A\nMKVW\n");
