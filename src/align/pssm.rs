@@ -3,6 +3,7 @@
 //! The scores are those of [`Hmm::of_profile`] in whole numbers, so [`path`] finds the model's Viterbi
 //! path in 16 bits, several times as fast as posterior decoding would.
 
+mod band;
 mod path;
 mod scores;
 #[cfg(test)]
@@ -16,7 +17,8 @@ use super::sequence::{Hmm, Probabilities};
 use crate::base::simd::Level;
 use crate::bio::alphabet::{AMINO_ACIDS, BACKGROUND, Distribution, UNKNOWN, encode};
 use crate::bio::profile::Column;
-use path::Striped;
+pub use band::BandScores;
+use path::{Saturated, Striped};
 pub use scores::Mark;
 use scores::{CODES, Scores, UNITS_PER_BIT, units};
 
@@ -58,6 +60,10 @@ pub struct Pssm {
 fn gap_costs(probabilities: [f32; 2]) -> [i16; 2] {
     let [open, extend] = probabilities.map(|one| units(-libm::log2f(one.max(1e-9))).max(1));
     [open.max(extend), extend]
+}
+
+fn codes(letters: &[u8]) -> Vec<u8> {
+    letters.iter().map(|&letter| encode(letter).min(UNKNOWN)).collect()
 }
 
 impl Pssm {
@@ -106,6 +112,11 @@ impl Pssm {
         }
     }
 
+    /// Its scores for the filter that follows seeds.
+    pub fn band_scores(&self) -> BandScores {
+        BandScores::new(self.level, &self.columns)
+    }
+
     /// The number of its columns.
     pub fn columns(&self) -> usize {
         self.columns.len()
@@ -114,19 +125,30 @@ impl Pssm {
     /// The best local alignment with some upper-case letters, if it scores at least `least` bits.
     /// The `marks` must be sorted.
     pub fn align(&self, letters: &[u8], marks: &[Mark], least: f32) -> Option<Path> {
-        let codes: Vec<u8> = letters.iter().map(|&letter| encode(letter).min(UNKNOWN)).collect();
-        let least = ((least * UNITS_PER_BIT) as i32).max(1);
-        let words = self.words.get_or_init(|| Striped::new(self.level, &self.columns));
-        let (score, mut pairs) = match words.align(&self.columns, &codes, marks, least) {
+        let (codes, least) = (codes(letters), ((least * UNITS_PER_BIT) as i32).max(1));
+        let (score, mut pairs) = match self.words().align(&self.columns, &codes, marks, least) {
             Ok(found) => found?,
-            Err(path::Saturated) => {
-                let wide =
-                    self.double_words.get_or_init(|| Striped::new(self.level, &self.columns));
-                wide.align(&self.columns, &codes, marks, least).ok()??
+            Err(Saturated) => {
+                self.double_words().align(&self.columns, &codes, marks, least).ok()??
             }
         };
         self.extend_over_equal_letters(letters, &mut pairs);
         Some(Path { bits: score as f32 / UNITS_PER_BIT, pairs })
+    }
+
+    /// The bits of that alignment, in less time.
+    pub fn bits(&self, letters: &[u8], marks: &[Mark]) -> f32 {
+        let codes = codes(letters);
+        let wide = |Saturated| self.double_words().score(&codes, marks);
+        self.words().score(&codes, marks).or_else(wide).unwrap_or(i32::MAX) as f32 / UNITS_PER_BIT
+    }
+
+    fn words(&self) -> &Striped<i16> {
+        self.words.get_or_init(|| Striped::new(self.level, &self.columns))
+    }
+
+    fn double_words(&self) -> &Striped<i32> {
+        self.double_words.get_or_init(|| Striped::new(self.level, &self.columns))
     }
 
     /// Cuts off the ends of an alignment that may be chance, but no pair in the `kept` columns. The best

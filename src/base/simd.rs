@@ -162,6 +162,12 @@ pub trait Simd: Copy {
     fn or(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
     /// Bitwise exclusive or.
     fn xor(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    /// A full adder for each bit: the sum of the three, and its carry.
+    #[inline(always)]
+    fn add_bits(self, a: Self::Vector, b: Self::Vector, c: Self::Vector) -> [Self::Vector; 2] {
+        let either = self.xor(a, b);
+        [self.xor(either, c), self.or(self.and(a, b), self.and(either, c))]
+    }
 
     /// Sum.
     fn add_f32(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;

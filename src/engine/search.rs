@@ -164,8 +164,7 @@ impl<'a> Searcher<'a> {
         has_language: bool,
     ) -> Result<Box<dyn CandidateFilter<ProfileView<'q>> + 'a>, Error> {
         let (rescorer, database) = (self.rescorer, &self.databases[slice.database]);
-        let seeded =
-            || Seeded::new(database, slice, rescorer.params.ungapped_passes(), self.columns());
+        let seeded = || Seeded::new(&rescorer, database, slice, self.columns());
         let seeded = self.is_seeded(database).then(seeded).transpose()?;
         let prefilter = |states, seeded| Prefilter::new(rescorer, database, slice, states, seeded);
         Ok(match has_language.then(|| rescorer.encoder.language()).flatten() {

@@ -1,5 +1,6 @@
 //! Opening what a job searches: databases, and nucleotide models.
 
+use std::os::unix::fs::FileTypeExt;
 use std::path::{Path, PathBuf};
 
 use super::cache::{Caller, Original, cached};
@@ -20,6 +21,10 @@ use crate::output::fields::labels;
 /// Where the drop-in programs look first for the import of a prefix. AlphaFold asks that `PREFIX_*` exist.
 pub fn import_beside(path: &Path) -> PathBuf {
     with_suffix(&hhsuite::locate(path).unwrap_or_else(|| path.into()), "_hhforge")
+}
+
+fn is_pipe(path: &Path) -> bool {
+    path.metadata().is_ok_and(|found| found.file_type().is_fifo())
 }
 
 impl Job<'_> {
@@ -57,6 +62,13 @@ impl Job<'_> {
                     return Err(Error::input(format!(
                         "{path} is gone; give its import, {}",
                         import.display()
+                    )));
+                }
+                None if caller == Caller::Stage && is_pipe(path) => {
+                    return Err(Error::input(format!(
+                        "{} is a pipe, which cannot be searched; give the FASTA file itself, which \
+                         may be compressed",
+                        path.display()
                     )));
                 }
                 None => Database::open(path)?,

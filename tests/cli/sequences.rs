@@ -115,6 +115,7 @@ fn a_fasta_file_is_searched_as_the_database_that_it_builds() {
         .run("search q.fa -d notes.txt")
         .exits(1)
         .says("not a database");
+    sandbox.pipe("search q.fa -d /dev/stdin", &sandbox.read("q.fa")).exits(1).says("is a pipe");
 }
 
 #[test]

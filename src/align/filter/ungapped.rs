@@ -29,8 +29,8 @@ pub(super) const GROUP: usize = 8;
 /// most SCOP40 hits for the targets that pass.
 pub(super) const JUMP: i8 = 16;
 pub(super) const WAIT: i8 = 3;
-/// Targets that a small tile takes in turns, since one would wait for its own last column.
-const TURNS: usize = 2;
+/// The most targets that a tile takes in turns, since one would wait for its own last column.
+const TURNS: usize = 4;
 /// Steps that pass over one tile before the next is loaded into the cache.
 const PIECE_STEPS: usize = 1 << 12;
 
@@ -191,45 +191,45 @@ impl Kernel for Scan<'_> {
 
     #[inline(always)]
     fn run<S: Backend>(self, simd: S) {
-        match self.tile.vectors {
-            2 => self.scan::<S, 2>(simd),
-            4 => self.scan::<S, 4>(simd),
-            _ => self.scan::<S, GROUP>(simd),
+        // The turns are as many as the registers have room for.
+        match (self.tile.vectors, S::BYTES == WIDE_BYTES) {
+            (2, true) => self.scan::<S, 2, TURNS>(simd),
+            (2, false) => self.scan::<S, 2, 2>(simd),
+            (4, true) => self.scan::<S, 4, TURNS>(simd),
+            (4, false) => self.scan::<S, 4, 2>(simd),
+            (_, true) if !simd.compares_aside() => self.scan::<S, GROUP, 2>(simd),
+            _ => self.scan::<S, GROUP, 1>(simd),
         }
     }
 }
 
 impl Scan<'_> {
+    /// Takes `N` targets in turns past a tile of `K` vectors.
     #[inline(always)]
-    fn scan<S: Simd, const K: usize>(self, s: S) {
+    fn scan<S: Simd, const K: usize, const N: usize>(self, s: S) {
         let rows: &[[S::Vector; K]] = cast_slice::<i8, S::Vector>(&self.tile.scores).as_chunks().0;
         let table = rows.first_chunk().expect("a tile has a row for every byte");
         let (floor, gates) = (s.splat_i8(FLOOR), s.load(&self.tile.gates));
-        let start = Front { cells: [floor; K], jump: floor, best: floor };
         let Piece { steps_each, states, carries, maxima } = self.piece;
         let (mut states, mut carries) = (states.as_chunks::<GROUP>().0, &mut carries[..]);
         for (&steps, maxima) in steps_each.iter().zip(maxima) {
-            let [first, second] = [(); TURNS].map(|()| {
-                let own = states.split_off(..steps).zip(carries.split_off_mut(..steps));
-                let (states, carries) = own.expect("a piece has the steps that it lists");
-                states.iter().zip(carries)
-            });
-            if K == GROUP {
-                for (target, maxima) in [first, second].into_iter().zip(maxima) {
-                    let mut front = start;
-                    for (states, carry) in target {
-                        front.step(s, table, gates, states, carry);
-                    }
+            for maxima in maxima.as_chunks_mut::<N>().0 {
+                let mut targets = [(); N].map(|()| {
+                    let own = states.split_off(..steps).zip(carries.split_off_mut(..steps));
+                    own.expect("a piece has the steps that it lists")
+                });
+                let mut fronts = [Front { cells: [floor; K], jump: floor, best: floor }; N];
+                for step in 0..steps {
+                    unrolled!(turn => {
+                        if let Some(front) = fronts.get_mut(turn) {
+                            let (states, carries) = &mut targets[turn % N];
+                            front.step(s, table, gates, &states[step], &mut carries[step]);
+                        }
+                    }, 0 1 2 3);
+                }
+                for (maxima, front) in maxima.iter_mut().zip(fronts) {
                     s.store(maxima, s.xor(front.best, floor));
                 }
-            } else {
-                let (mut one, mut other) = (start, start);
-                for (first, second) in first.zip(second) {
-                    one.step(s, table, gates, first.0, first.1);
-                    other.step(s, table, gates, second.0, second.1);
-                }
-                s.store(&mut maxima[0], s.xor(one.best, floor));
-                s.store(&mut maxima[1], s.xor(other.best, floor));
             }
         }
     }

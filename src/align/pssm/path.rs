@@ -29,6 +29,8 @@ const EXTRA_VECTORS: usize = 2;
 /// and that of deleting from the start of the lane up to it.
 const COSTS: usize = 5;
 const FROM_LANE_START: usize = 4;
+/// These binary places make a quotient exact for up to 2^24 columns.
+const RECIPROCAL_BITS: u32 = 48;
 
 thread_local! {
     static BLOCK: RefCell<Aligned<u8>> = RefCell::default();
@@ -45,6 +47,8 @@ pub struct Striped<L> {
     level: Level,
     lanes: usize,
     vectors: usize,
+    /// One over `vectors`, rounded up, since a division would slow each step of a path.
+    reciprocal: usize,
     /// Indexed by residue code, vector and lane.
     scores: Aligned<L>,
     /// Indexed by vector, cost and lane.
@@ -86,7 +90,8 @@ impl<L: Lane> Striped<L> {
                 *cost = L::clamped(-crossed.iter().sum::<i32>());
             }
         }
-        Self { level, lanes, vectors, scores, costs, across_lanes }
+        let reciprocal = (1usize << RECIPROCAL_BITS).div_ceil(vectors);
+        Self { level, lanes, vectors, reciprocal, scores, costs, across_lanes }
     }
 
     /// The best path, if it scores at least `least`, which must be above 0. `columns` are those that it
@@ -108,6 +113,20 @@ impl<L: Lane> Striped<L> {
         })
     }
 
+    /// The score of the best path. It keeps two rows, which stay in the nearest cache.
+    pub fn score(&self, codes: &[u8], marks: &[Mark]) -> Result<i32, Saturated> {
+        BLOCK.with_borrow_mut(|bytes| {
+            let size = 2 * self.row_size();
+            let values = bytes.at_least((size + self.vectors * self.lanes) * size_of::<L>());
+            values.fill(0);
+            let (rows, insertions) = cast_slice_mut(values).split_at_mut(size);
+            match self.level.run(Fill { striped: self, first: 0, codes, marks, rows, insertions }) {
+                best if best == L::clamped(i32::MAX) => Err(Saturated),
+                best => Ok(best.into()),
+            }
+        })
+    }
+
     /// The values in one row of the matrix.
     fn row_size(&self) -> usize {
         (self.vectors + EXTRA_VECTORS) * self.lanes
@@ -116,8 +135,8 @@ impl<L: Lane> Striped<L> {
     /// The vector and the lane of a column.
     #[inline(always)]
     fn place(&self, column: usize) -> (usize, usize) {
-        let (column, vectors) = (column as u32, self.vectors as u32);
-        ((column % vectors) as usize, (column / vectors) as usize)
+        let lane = (column * self.reciprocal) >> RECIPROCAL_BITS;
+        (column - lane * self.vectors, lane)
     }
 }
 
@@ -281,6 +300,7 @@ struct Fill<'a, L> {
     codes: &'a [u8],
     /// The marks from that residue on.
     marks: &'a [Mark],
+    /// The row before the first residue, and then one for each; or just one more, to use in turns.
     rows: &'a mut [L],
     insertions: &'a mut [L],
 }
@@ -291,7 +311,7 @@ impl<L: Lane> Kernel for Fill<'_, L> {
     #[inline(always)]
     fn run<S: Backend>(self, s: S) -> L {
         let Self { striped, first, codes, mut marks, rows, insertions } = self;
-        let (vectors, zero) = (striped.vectors, s.zero());
+        let (vectors, zero, opaque_zero) = (striped.vectors, s.zero(), s.opaque_zero());
         let table: &[S::Vector] = cast_slice(&striped.scores);
         let costs = &cast_slice::<L, S::Vector>(&striped.costs).as_chunks::<COSTS>().0[..vectors];
         let across_lanes: &[S::Vector] = cast_slice(&striped.across_lanes);
@@ -302,7 +322,10 @@ impl<L: Lane> Kernel for Fill<'_, L> {
         for (index, &code) in codes.iter().enumerate() {
             let mut scores = &table[usize::from(code) * vectors..][..vectors];
             if marks.first().is_some_and(|mark| mark.residue == first + index) {
-                marked.copy_from_slice(scores);
+                // A plain copy would become a call, which costs more than these few vectors do.
+                for (marked, &scores) in marked.iter_mut().zip(scores) {
+                    *marked = s.or(scores, opaque_zero);
+                }
                 marks = apply(striped, marks, &mut marked);
                 scores = &marked[..vectors];
             }
@@ -322,18 +345,25 @@ impl<L: Lane> Kernel for Fill<'_, L> {
                 // No insertion's score falls below 0, and so no cell's does.
                 let extended = L::larger(s, L::add(s, insertions[v], insert_extend), zero);
                 insertions[v] = L::larger(s, extended, L::add(s, cell, insert_open));
-                let opened = L::larger(s, L::add(s, cell, delete_open), zero);
+                let opened = L::add(s, cell, delete_open);
                 deletion = L::larger(s, opened, L::add(s, deletion, delete_extend));
             }
-            let mut entering = s.slide(zero, deletion, size_of::<L>());
-            for (step, &costs) in across_lanes[..SCAN_STEPS].iter().enumerate() {
-                if size_of::<L>() << step < S::BYTES {
-                    let lower = s.slide(zero, entering, size_of::<L>() << step);
-                    entering = L::larger(s, entering, L::add(s, lower, costs));
+            let mut entering = s.slide(zero, L::larger(s, deletion, zero), size_of::<L>());
+            // Between unrelated stretches, no deletion lasts for a whole lane.
+            let crossing = L::add(s, s.slide(zero, entering, size_of::<L>()), across_lanes[0]);
+            if s.any_greater_i32(L::larger(s, crossing, zero), zero) {
+                entering = L::larger(s, entering, crossing);
+                for (step, &costs) in across_lanes[..SCAN_STEPS].iter().enumerate().skip(1) {
+                    if size_of::<L>() << step < S::BYTES {
+                        let lower = s.slide(zero, entering, size_of::<L>() << step);
+                        entering = L::larger(s, entering, L::add(s, lower, costs));
+                    }
                 }
             }
             (row[vectors], row[vectors + 1]) = (entering, highest);
-            (best, above) = (L::larger(s, best, highest), row);
+            let spent = std::mem::replace(&mut above, row);
+            later = if later.is_empty() { spent } else { later };
+            best = L::larger(s, best, highest);
         }
         cast_slice::<_, L>(&[best]).iter().copied().fold(L::from(0), L::max)
     }

@@ -30,8 +30,9 @@ pub struct Mark {
 
 impl Mark {
     /// A column and a residue that gain so many bits if they are aligned.
+    #[inline]
     pub fn favoured((column, residue): (usize, usize), bits: f32) -> Self {
-        Self { residue, column, units: units(bits).into() }
+        Self { residue, column, units: (bits * UNITS_PER_BIT) as i32 }
     }
 
     /// A column and a residue that must not be aligned.

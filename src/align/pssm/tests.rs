@@ -63,7 +63,9 @@ fn every_back_end_finds_the_best_path() {
             (best_score(&pssm, &letters, &marks), pssm.align(&letters, &marks, 0.0));
         assert_eq!(length > 999, best > i16::MAX.into());
         for level in Level::available() {
-            assert_eq!(Pssm::on(level, &profile).align(&letters, &marks, 0.0), found);
+            let pssm = Pssm::on(level, &profile);
+            assert_eq!(pssm.align(&letters, &marks, 0.0), found);
+            assert_eq!(pssm.bits(&letters, &marks) * UNITS_PER_BIT, best as f32);
         }
         let Some(Path { bits, pairs }) = found else {
             assert_eq!(best, 0);
@@ -80,4 +82,58 @@ fn every_back_end_finds_the_best_path() {
             pairs.windows(2).all(|step| step[1].0 == step[0].0 + 1 || step[1].1 == step[0].1 + 1);
         assert!(!is_exact || score == best, "{score} of {best}");
     }
+}
+
+/// The recurrence of the band, one cell at a time.
+fn best_in_band(scores: &BandScores, columns: usize, letters: &[u8], cell: (usize, usize)) -> i32 {
+    use band::{BEHIND, REACH, SCAN_STEPS, STEP, WIDTH};
+    let before = REACH.min(cell.1).min(cell.0 + BEHIND);
+    let residues = cell.1 - before..letters.len().min(cell.1 + REACH);
+    let (mut above, mut inserted, mut best) = (vec![0; columns], vec![0; columns], 0);
+    for (row, &letter) in
+        letters[residues].iter().take(before + columns - cell.0 + BEHIND).enumerate()
+    {
+        let first = (cell.0 + row / STEP * STEP) as isize - (before + BEHIND) as isize;
+        let [first, end] =
+            [first, first + WIDTH as isize].map(|k| k.clamp(0, columns as isize) as usize);
+        let mut cells = vec![0; columns];
+        for k in first..end {
+            let diagonal = if k > first { above[k - 1] } else { 0 };
+            let own = (diagonal + scores.at(encode(letter).into(), k)).max(inserted[k]).max(0);
+            inserted[k] = (own + scores.at(CODES, k)).max(inserted[k] + scores.at(CODES + 1, k));
+            (cells[k], best) = (cells[k].max(own), best.max(own));
+            let mut deleted = own + scores.at(CODES + 2, k);
+            for next in (k + 1..end).take(if row % 2 == 1 { 1 << SCAN_STEPS } else { 0 }) {
+                cells[next] = cells[next].max(deleted);
+                deleted += scores.at(CODES + 3, next);
+            }
+        }
+        above = cells;
+    }
+    best
+}
+
+#[test]
+fn every_back_end_finds_the_best_score_in_a_band() {
+    let (mut rng, mut unsaturated) = (Xoshiro256PlusPlus::seed_from_u64(2), 0);
+    for length in [1, 9, 40, 64, 100, 257, 700].repeat(12) {
+        let (profile, mut letters) = related(&mut rng, length);
+        letters.push(b'A');
+        let kept = rng.random_range(0.0..0.7);
+        for letter in &mut letters {
+            *letter =
+                if rng.random_bool(kept) { *letter } else { LETTERS[rng.random_range(0..CODES)] };
+        }
+        let column = rng.random_range(0..length);
+        let (cell, pssm) = ((column, column.min(letters.len() - 1)), Pssm::new(&profile));
+        let best = best_in_band(&pssm.band_scores(), length, &letters, cell).min(255);
+        unsaturated += usize::from((20..255).contains(&best));
+        for level in Level::available() {
+            let scores = Pssm::on(level, &profile).band_scores();
+            assert_eq!(i32::from(scores.best(&letters, cell, u8::MAX)), best, "{level} {length}");
+            assert!(scores.reaches(&letters, cell, best as f32 / 4.0));
+            assert_eq!(scores.reaches(&letters, cell, (best + 1) as f32 / 4.0), best == 255);
+        }
+    }
+    assert!(unsaturated > 20, "{unsaturated}");
 }

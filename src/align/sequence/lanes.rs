@@ -78,7 +78,11 @@ pub(super) fn reversed<S: Simd>(values: S::Vector) -> S::Vector {
 /// The sum of all lanes.
 #[inline(always)]
 pub(super) fn sum<S: Simd>(values: S::Vector) -> f32 {
-    let lanes: [f32; LANES] = cast(values);
+    sum_of(&cast(values))
+}
+
+#[inline(always)]
+pub(super) fn sum_of(lanes: &[f32; LANES]) -> f32 {
     let mut quarters = [0.0; 4];
     for lane in 0..4 {
         quarters[lane] = (lanes[lane] + lanes[lane + 8]) + (lanes[lane + 4] + lanes[lane + 12]);

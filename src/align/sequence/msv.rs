@@ -23,6 +23,9 @@ pub(super) const HEADROOM: i32 = 65;
 /// The nats that the residues outside the alignments cost together, whatever their number.
 pub(super) const FLANK_NATS: f64 = 3.0;
 
+/// The kernel looks for the ceiling once in so many residues.
+const CHECKED_RESIDUES: usize = 32;
+
 /// The cost of a probability.
 pub(super) fn cost(probability: f32) -> i32 {
     -libm::roundf(UNITS_PER_BIT * libm::log2f(probability)) as i32
@@ -101,7 +104,11 @@ impl Msv<'_> {
         let floor = s.splat_i8(i8::MIN);
         row.fill(floor);
         let (mut best, mut begin, mut last, mut known) = (floor, floor, floor, floor);
-        for &residue in self.residues {
+        let below_ceiling = s.splat_i8((self.ceiling.max(1) - 129) as i8);
+        for (index, &residue) in self.residues.iter().enumerate() {
+            if index % CHECKED_RESIDUES == 0 && s.any_above_i8(&[best], below_ceiling) {
+                break;
+            }
             let scores = &scores[usize::from(residue) * vectors..][..vectors];
             let mut diagonal = s.slide(floor, last, 1);
             for at in 0..vectors {

@@ -9,11 +9,14 @@ use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::flanks::{RESCALE, Row};
-use super::lanes::LANES;
+use super::lanes::{LANES, sum_of};
 use super::matrix::{Matrix, Stage};
 use super::null2;
 use super::symbol::SYMBOLS;
 use crate::bio::alphabet::{AMINO_ACIDS, Distribution};
+
+/// A run along a diagonal takes so many steps at once, from the rows that are multiples of it.
+const LEAP: usize = 8;
 
 /// One alignment of a sampled path, from its first match to its last.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -77,6 +80,9 @@ struct Block<'a> {
     residues: &'a [Residue<'a>],
     /// The rows after this one are the block's own.
     first_row: usize,
+    /// For each row that a run may leap from, and each column, the weight of that leap; 0 until a path
+    /// has needed it.
+    leaps: Vec<f32>,
     random: &'a mut Xoshiro256PlusPlus,
 }
 
@@ -92,27 +98,47 @@ pub(super) fn sample(matrix: &mut Matrix<'_>, samples: u32, seed: u64) -> Ensemb
     let path = |sample| Path { sample, row, state: State::Flank, end: (0, 0), odds };
     let mut paths: Vec<Path> = (0..samples).map(path).collect();
     let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
-    let (mut segments, mut null2) = (Vec::new(), vec![samples as f32; residues.len()]);
+    let (mut segments, mut compositions) = (Vec::new(), Vec::new());
     for block in matrix.blocks().rev() {
         matrix.reach(block, Stage::Forward);
-        let first_row = matrix.residues_of(block).start;
-        let mut block =
-            Block { matrix, columns: &columns, residues: &steps, first_row, random: &mut random };
+        let own = matrix.residues_of(block);
+        let (first_row, leaps) = (own.start, vec![0.0; (own.len() / LEAP + 1) * columns.len()]);
+        let (columns, random) = (&columns, &mut random);
+        let mut block = Block { matrix, columns, residues: &steps, first_row, leaps, random };
         for path in &mut paths {
             while let Some(segment) = block.next_segment(path) {
                 let mean = path.odds.map(|sum| sum / segment.residues.len() as f32);
-                let odds: [f32; SYMBOLS] = null2::for_symbols(&mean);
-                // A residue outside a path's alignments has odds of 1, and so has an alignment's first.
-                let own = segment.residues.start as usize + 1..segment.residues.end as usize;
-                for (sum, &residue) in null2[own.clone()].iter_mut().zip(&residues[own]) {
-                    *sum += odds[usize::from(residue)] - 1.0;
-                }
+                compositions.push(null2::for_symbols(&mean));
                 segments.push(segment);
             }
         }
     }
-    null2.iter_mut().for_each(|sum| *sum = (*sum / samples as f32).max(f32::MIN_POSITIVE));
-    Ensemble { samples, segments, null2 }
+    Ensemble { samples, null2: mean_odds(residues, &segments, &compositions, samples), segments }
+}
+
+/// The [`Ensemble::null2`] of some segments, which have these odds of each symbol.
+fn mean_odds(
+    residues: &[u8],
+    segments: &[Segment],
+    odds: &[[f32; SYMBOLS]],
+    samples: u32,
+) -> Vec<f32> {
+    // A residue outside a path's alignments has odds of 1, and so has an alignment's first.
+    let ends = (0u32..).zip(segments).flat_map(|(number, Segment { residues, .. })| {
+        [(residues.start + 1, number, 1i8), (residues.end, number, -1)]
+    });
+    let mut ends: Vec<_> = ends.collect();
+    ends.sort_unstable_by_key(|&(residue, number, sign)| (residue, number, sign));
+    let (mut ends, mut sums) = (ends.into_iter().peekable(), [f64::from(samples); SYMBOLS]);
+    let of_residue = |(at, &residue): (u32, &u8)| {
+        while let Some((_, number, sign)) = ends.next_if(|end| end.0 <= at) {
+            for (sum, odds) in sums.iter_mut().zip(odds[number as usize]) {
+                *sum += f64::from(sign) * (f64::from(odds) - 1.0);
+            }
+        }
+        (sums[usize::from(residue)] as f32 / samples as f32).max(f32::MIN_POSITIVE)
+    };
+    (0..).zip(residues).map(of_residue).collect()
 }
 
 fn columns(matrix: &Matrix<'_>) -> Vec<Column> {
@@ -174,17 +200,24 @@ impl Block<'_> {
     /// Draws the column in which an alignment ends.
     fn last_column(&mut self, row: usize) -> usize {
         let (mut share, model) = (self.share_of(self.row(row).ends), self.matrix.model);
-        let mut last = 0;
-        for (vector, cells) in self.cells(row).chunks_exact(2 * LANES).enumerate() {
-            for (lane, &matched) in cells[..LANES].iter().enumerate() {
-                last = if matched > 0.0 { lane * model.vectors + vector } else { last };
-                share -= matched;
-                if share < 0.0 {
-                    return last;
-                }
+        let (cells, mut last) = (self.cells(row).as_chunks::<LANES>().0, (0, share));
+        for (vector, matched) in cells.iter().step_by(2).enumerate() {
+            let total = sum_of(matched);
+            last = if total > 0.0 { (vector, share) } else { last };
+            share -= total;
+            if share < 0.0 {
+                break;
             }
         }
-        last
+        let ((vector, mut share), mut column) = (last, 0);
+        for (lane, &matched) in cells[2 * vector].iter().enumerate() {
+            column = if matched > 0.0 { lane * model.vectors + vector } else { column };
+            share -= matched;
+            if share < 0.0 {
+                break;
+            }
+        }
+        column
     }
 
     fn leave_insert(&mut self, path: &mut Path, column: usize) {
@@ -205,6 +238,14 @@ impl Block<'_> {
         // What a value of the row above is worth in the cell at which the run began.
         let (mut row, mut column, mut weight) = (path.row, last, 1.0);
         let before = loop {
+            while row % LEAP == 0 && row > self.first_row + LEAP && column >= LEAP {
+                let staying = weight * self.leap(row, column);
+                let cell = (row - LEAP - self.first_row) * size + self.columns[column - LEAP].cell;
+                if share >= staying * cells[cell] {
+                    break;
+                }
+                (row, column, weight) = (row - LEAP, column - LEAP, staying);
+            }
             row -= 1;
             let Residue { odds, scale } = self.residues[row];
             let emitted = odds[self.columns[column].odds] * scale;
@@ -225,6 +266,20 @@ impl Block<'_> {
         self.count(path, column..last + 1);
         path.state = before.unwrap_or(path.state);
         before.is_none().then_some(column)
+    }
+
+    /// The weight of the [`LEAP`] matches that end in a cell.
+    #[inline]
+    fn leap(&mut self, row: usize, column: usize) -> f32 {
+        let known = &mut self.leaps[(row - self.first_row) / LEAP * self.columns.len() + column];
+        if *known == 0.0 {
+            let steps = self.columns[column - LEAP..=column].windows(2);
+            let weight = |(Residue { odds, scale }, both): (&Residue<'_>, &[Column])| {
+                odds[both[1].odds] * scale * both[0].stay
+            };
+            *known = self.residues[row - LEAP..row].iter().zip(steps).map(weight).product();
+        }
+        *known
     }
 
     /// The state in a row, other than the match in `column`, that a share falls to; `None` for `B`.

@@ -5,6 +5,7 @@ pub(super) mod random;
 
 use std::f64::consts::LN_2;
 use std::fmt::Debug;
+use std::ops::Range;
 
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -260,15 +261,19 @@ fn the_filter_passes_what_the_plain_one_does() {
     }
 }
 
-/// Whether some diagonal's count reaches 4, and its best stretch near there `least` bits.
-fn has_counted_diagonal(model: &Model, residues: &[u8], least: f32) -> bool {
+/// Whether some diagonal's count within a piece of the model reaches 4, and its best stretch near there
+/// `least` bits.
+fn has_counted_diagonal(model: &Model, piece: Range<usize>, residues: &[u8], least: f32) -> bool {
     let classes = Classes::OF_SCORES;
     let odds = Vec::from_iter(model.nodes.iter().map(|node| classes.odds(&node.emission_odds())));
     // Diagonal `d` has residue `i` in column `i + d - residues.len()`.
     (0..residues.len() + model.columns()).any(|diagonal| {
         let column =
             |i: usize| (i + diagonal).checked_sub(residues.len()).filter(|&k| k < odds.len());
-        let odds = |i: usize| Some(odds[column(i)?][usize::from(classes.of(*residues.get(i)?))]);
+        let odds = |i: usize| {
+            let column = column(i).filter(|k| piece.contains(k))?;
+            Some(odds[column][usize::from(classes.of(*residues.get(i)?))])
+        };
         let is_good =
             |i: &usize| odds(*i).zip(odds(i + 1)).is_some_and(|(a, b)| (a * b).log2() >= 1.15);
         let mut count = 0;
@@ -291,7 +296,7 @@ fn has_counted_diagonal(model: &Model, residues: &[u8], least: f32) -> bool {
 #[test]
 fn the_filter_of_diagonals_passes_what_a_plain_count_does() {
     let (mut rng, mut passed) = (Xoshiro256PlusPlus::seed_from_u64(9), 0);
-    for columns in [50, 210, 211, 300, 520, 1100] {
+    for columns in [50, 210, 211, 300, 490, 520, 1100] {
         let hmm = random_hmm(&mut rng, columns);
         let (model, own) = (Model::new(&hmm), consensus(&hmm));
         for _ in 0..25 {
@@ -303,20 +308,23 @@ fn the_filter_of_diagonals_passes_what_a_plain_count_does() {
                 residues[to + offset] = own[from + offset];
             }
             let letters = Vec::from_iter(residues.iter().map(|&code| LETTERS[usize::from(code)]));
-            let pairs = Pairs::new([&b"MKV"[..], &letters].into_iter());
+            let pairs = Pairs::new(vec![&b"MKV"[..], &letters, &letters]);
             let passes = on_every_level(|level| {
-                DiagonalFilter::new(level, &model, 5e-4).unwrap().passes(&pairs, 1, &letters)
+                let all = DiagonalFilter::new(level, &model, 5e-4).unwrap().passes(&pairs);
+                assert!(all[0] && all[1] == all[2]);
+                all[1]
             });
             // Exact scores are rounded, so a pair within a bit of the threshold may go either way.
             let least = ((columns * length) as f32 / 5e-4).log2() - 6.0;
             let bound = if passes { least - 1.0 } else { least + 1.0 };
             assert_eq!(
                 passes,
-                has_counted_diagonal(&model, &residues, bound),
+                diagonals::pieces(columns)
+                    .any(|piece| has_counted_diagonal(&model, piece, &residues, bound)),
                 "{columns} {length}"
             );
             passed += usize::from(passes);
         }
     }
-    assert!((10..140).contains(&passed), "both outcomes must occur, but {passed} of 150 pass");
+    assert!((10..165).contains(&passed), "both outcomes must occur, but {passed} of 175 pass");
 }

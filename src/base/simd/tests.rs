@@ -38,6 +38,8 @@ impl Kernel for EveryOperation {
             s.broadcast_last_i32(a),
             s.splat_i32(s.last_i32(a)),
             s.xor(a, b),
+            s.add_bits(a, b, x)[0],
+            s.add_bits(a, b, x)[1],
             s.sub_f32(x, y),
             s.div_f32(x, y),
             s.splat_i32(s.any_greater_i32(a, b).into()),

@@ -179,6 +179,14 @@ impl<const VNNI: bool> Simd for Avx512<VNNI> {
     }
 
     #[inline(always)]
+    fn add_bits(self, a: __m512i, b: __m512i, c: __m512i) -> [__m512i; 2] {
+        // SAFETY: the token proves AVX-512F.
+        unsafe {
+            [_mm512_ternarylogic_epi32::<0x96>(a, b, c), _mm512_ternarylogic_epi32::<0xe8>(a, b, c)]
+        }
+    }
+
+    #[inline(always)]
     fn greater_lanes_i8(self, a: __m512i, b: __m512i) -> u64 {
         // SAFETY: the token proves AVX-512BW.
         unsafe { _mm512_cmpgt_epi8_mask(a, b) }

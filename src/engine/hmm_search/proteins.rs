@@ -42,7 +42,7 @@ impl Family {
 struct Share<'a> {
     proteins: &'a Proteins,
     numbers: &'a [usize],
-    pairs: OnceLock<Pairs>,
+    pairs: OnceLock<Pairs<'a>>,
     symbols: OnceLock<Vec<Vec<u8>>>,
 }
 
@@ -54,9 +54,9 @@ impl Share<'_> {
             let all = self.symbols.get_or_init(|| letters().map(symbols).collect());
             return self.numbers.iter().copied().zip(all.iter().map(Cow::from)).collect();
         };
-        let pairs = self.pairs.get_or_init(|| Pairs::new(letters()));
-        let passed = letters().enumerate().filter(|&(at, own)| filter.passes(pairs, at, own));
-        passed.map(|(at, own)| (self.numbers[at], symbols(own).into())).collect()
+        let pairs = self.pairs.get_or_init(|| Pairs::new(letters().collect()));
+        let passed = self.numbers.iter().zip(filter.passes(pairs)).filter(|&(_, passes)| passes);
+        passed.map(|(&number, _)| (number, symbols(self.proteins.letters(number)).into())).collect()
     }
 }
 

@@ -115,7 +115,7 @@ impl RowAligner {
         let mark =
             |pair: &(usize, usize)| Mark::favoured((pair.0, pair.1 - window.start), GUIDE_BITS);
         let mut marks: Vec<Mark> = guides.iter().flatten().map(mark).collect();
-        marks.sort_unstable();
+        marks.sort();
         let mut path = self.pssm.align(&letters[window.clone()], &marks, 0.0)?;
         path.pairs.iter_mut().for_each(|pair| pair.1 += window.start);
         let met = guides.iter().filter(|guide| shared(guide, &path.pairs) > 0);

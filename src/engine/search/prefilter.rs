@@ -10,7 +10,7 @@ use super::rescore::Rescorer;
 use super::seeded::{FilterScores, Seeded};
 use crate::align::filter::{ColumnScores, GapCosts, GappedQuery, UngappedQueries};
 use crate::align::profile::Columns;
-use crate::align::pssm::{filter_odds, letter_scores};
+use crate::align::pssm::{Pssm, filter_odds, letter_scores};
 use crate::base::checkpoint::runs;
 use crate::base::error::Error;
 use crate::bio::profile::ProfileView;
@@ -171,7 +171,12 @@ impl<'a> Prefilter<'a> {
                 States::Language(head) => head.scores(Columns::from(*query).language),
             };
         }
-        FilterScores { odds, tables }
+        let has_band = self.seeded.is_some() && !tables[0].is_empty();
+        FilterScores {
+            odds,
+            tables,
+            band: has_band.then(|| Pssm::new(query.columns).band_scores()),
+        }
     }
 
     /// For each query, the entries whose ungapped stretches pass: those without a profile, and the others.

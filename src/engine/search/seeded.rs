@@ -1,4 +1,5 @@
 //! The first step of the prefilter in a large database: seeds from its word index, extended without gaps.
+//! A target without a profile must then also have a good path in a band around its best extension.
 //!
 //! All thresholds follow from the number of cells that a query has with the databases. The larger these
 //! are, the more a hit must score, and so the fewer words are looked up.
@@ -7,7 +8,10 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+use super::rescore::Rescorer;
+use super::sequences::least_path_bits;
 use crate::align::filter::ColumnScores;
+use crate::align::pssm::BandScores;
 use crate::align::sequence::{WindowSeed, WordQueries, WordQuery};
 use crate::base::simd::Level;
 use crate::bio::alphabet::Distribution;
@@ -31,8 +35,13 @@ const MOST_WORD_BITS: f32 = 7.0;
 const DROP_BITS: f32 = 10.0;
 /// A target's second-best extension counts with what it has above these bits.
 const SECOND_BITS: f32 = 11.0;
-/// The seeds of one task.
+/// A path in the band may score this many bits less than one in the whole matrix must.
+const BAND_SLACK_BITS: f32 = 2.0;
+/// The seeds whose targets are fetched from memory together.
+const FETCHED_SEEDS: usize = 32;
+/// The seeds of one task, and the bands.
 const TASK_SEEDS: usize = 1 << 14;
+const TASK_BANDS: usize = 256;
 
 /// Whether seeds choose among the entries of a database, if `passes` unrelated ones are to pass in all
 /// databases, which have these `columns`.
@@ -47,10 +56,13 @@ pub struct FilterScores {
     /// Each column's scores against letters, and against column states. Each is empty if no target
     /// needs it.
     pub tables: [Vec<ColumnScores>; 2],
+    /// Its scores for the band, if seeds can lead to targets without a profile.
+    pub band: Option<BandScores>,
 }
 
 /// An ungapped alignment with an entry.
-struct Extension {
+struct Extension<'a> {
+    string: &'a [u8],
     entry: usize,
     has_profile: bool,
     score: i32,
@@ -64,17 +76,23 @@ pub struct Seeded<'a> {
     entries: Range<usize>,
     /// The columns of all databases, for each unrelated target that is to pass.
     columns_a_pass: f32,
+    /// What a path in the band must score, above the binary logarithm of the pair's cells.
+    band_bits: f32,
 }
 
 impl<'a> Seeded<'a> {
     pub fn new(
+        rescorer: &Rescorer<'_>,
         database: &'a Database,
         slice: &Slice,
-        passes: f64,
         columns: u64,
     ) -> Result<Self, db::Error> {
-        let (entries, columns_a_pass) = (slice.entries.clone(), (columns as f64 / passes) as f32);
-        Ok(Self { indexes: database.word_indexes(entries.clone())?, entries, columns_a_pass })
+        Ok(Self {
+            indexes: database.word_indexes(slice.entries.clone())?,
+            entries: slice.entries.clone(),
+            columns_a_pass: (columns as f64 / rescorer.params.ungapped_passes()) as f32,
+            band_bits: least_path_bits(rescorer) - BAND_SLACK_BITS,
+        })
     }
 
     /// The logarithm of the cells that a query has for each unrelated target that is to pass.
@@ -92,7 +110,7 @@ impl<'a> Seeded<'a> {
             words.push(WordQuery { odds: &query.odds, word_bits, window_bits });
         }
         let words = WordQueries::new(Level::current(), &words);
-        let mut passed: Vec<Vec<Extension>> = queries.iter().map(|_| Vec::new()).collect();
+        let mut passed: Vec<Vec<Extension<'_>>> = queries.iter().map(|_| Vec::new()).collect();
         for index in &self.indexes {
             let seeds = words.seeds(|word| index.bucket(word))?;
             passed.par_iter_mut().zip(queries).zip(seeds).try_for_each(
@@ -105,7 +123,7 @@ impl<'a> Seeded<'a> {
                 },
             )?;
         }
-        let by_kind = |mut passed: Vec<Extension>| {
+        let by_kind = |mut passed: Vec<Extension<'_>>| {
             passed.sort_unstable_by_key(|one| (-one.score, one.entry));
             let mut entries = [Vec::new(), Vec::new()];
             passed.iter().for_each(|one| entries[usize::from(one.has_profile)].push(one.entry));
@@ -117,42 +135,54 @@ impl<'a> Seeded<'a> {
     /// Extends each seed in both directions, and keeps the alignments that can count.
     fn extend(
         &self,
-        index: &WordIndex<'_>,
+        index: &WordIndex<'a>,
         query: &FilterScores,
         seeds: &[WindowSeed],
-    ) -> Result<Vec<Extension>, db::Error> {
-        let (mut extensions, mut target) = (Vec::new(), Indexed::default());
-        for seed in seeds {
-            let (column, position) = (seed.column(), seed.position());
-            if !target.positions.contains(&position) {
-                target = index.entry_at(position)?;
+    ) -> Result<Vec<Extension<'a>>, db::Error> {
+        let (mut extensions, mut fetched, mut target) =
+            (Vec::new(), Vec::new(), Indexed::default());
+        for seeds in seeds.chunks(FETCHED_SEEDS) {
+            for seed in seeds {
+                if !target.positions.contains(&seed.position()) {
+                    target = index.entry_at(seed.position())?;
+                }
+                if let Some(entry) = target.entry.filter(|entry| self.entries.contains(entry)) {
+                    let Indexed { has_profile, string, .. } = target;
+                    let start = (seed.column(), seed.position() - target.positions.start);
+                    fetched.push(Extension { string, entry, has_profile, score: 0, start });
+                }
             }
-            let Some(entry) = target.entry.filter(|entry| self.entries.contains(entry)) else {
-                continue;
-            };
-            let Indexed { has_profile, string, .. } = target;
-            let (table, at) =
-                (&query.tables[usize::from(has_profile)], position - target.positions.start);
-            let cell =
-                |column: usize, at: usize| table[column].get(usize::from(string[at])).copied();
-            let (before, length) =
-                best_stretch(column.min(at), |n| cell(column - 1 - n, at - 1 - n));
-            let room = (table.len() - column).min(string.len() - at);
-            let score = before + best_stretch(room, |n| cell(column + n, at + n)).0;
-            if score as f32 > UNITS_PER_BIT * SECOND_BITS {
-                extensions.push(Extension {
-                    entry,
-                    has_profile,
-                    score,
-                    start: (column - length, at - length),
-                });
+            // A loop of its own lets these reads wait for memory together.
+            std::hint::black_box(fetched.iter().fold(0, |sum, Extension { string, start, .. }| {
+                sum ^ string[start.1.saturating_sub(24)]
+                    ^ string[(start.1 + 24).min(string.len() - 1)]
+            }));
+            for seed @ Extension { string, has_profile, start: (column, at), .. } in
+                fetched.drain(..)
+            {
+                let (columns, states) =
+                    (query.tables[usize::from(has_profile)].split_at(column), string.split_at(at));
+                let (before, length) =
+                    best_stretch(columns.0.iter().rev().zip(states.0.iter().rev()));
+                let score = before + best_stretch(columns.1.iter().zip(states.1)).0;
+                if score as f32 > UNITS_PER_BIT * SECOND_BITS {
+                    extensions.push(Extension {
+                        score,
+                        start: (column - length, at - length),
+                        ..seed
+                    });
+                }
             }
         }
         Ok(extensions)
     }
 
     /// Each entry's best extension with what its second-best adds, if that passes.
-    fn best_of_each_entry(&self, query: &FilterScores, mut all: Vec<Extension>) -> Vec<Extension> {
+    fn best_of_each_entry(
+        &self,
+        query: &FilterScores,
+        mut all: Vec<Extension<'a>>,
+    ) -> Vec<Extension<'a>> {
         all.sort_unstable_by_key(|one| (one.entry, -one.score, one.start));
         let (cell_bits, mut passed) = (self.cell_bits(query), Vec::new());
         for own in all.chunk_by(|a, b| a.entry == b.entry) {
@@ -160,23 +190,34 @@ impl<'a> Seeded<'a> {
             let added = second
                 .map_or(0, |second| (second.score - (UNITS_PER_BIT * SECOND_BITS) as i32).max(0));
             let best = Extension { score: own[0].score + added, ..own[0] };
-            if best.score as f32
-                >= UNITS_PER_BIT * (cell_bits - EXTENSION_BITS[usize::from(best.has_profile)])
-            {
+            let least = cell_bits - EXTENSION_BITS[usize::from(best.has_profile)];
+            if best.score as f32 >= UNITS_PER_BIT * least {
                 passed.push(best);
             }
         }
         passed
+            .into_par_iter()
+            .with_min_len(TASK_BANDS)
+            .filter(|best| self.passes_band(query, best))
+            .collect()
+    }
+
+    /// Whether a target has a profile, or a path that could become a hit.
+    fn passes_band(&self, query: &FilterScores, best: &Extension<'_>) -> bool {
+        let Some(band) = query.band.as_ref().filter(|_| !best.has_profile) else { return true };
+        let least =
+            self.band_bits + libm::log2f(query.odds.len() as f32 * best.string.len() as f32);
+        best.score as f32 >= UNITS_PER_BIT * least || band.reaches(best.string, best.start, least)
     }
 }
 
-/// The highest sum of the first few of `count` cells, and their number.
+/// The highest sum of the first few cells, and their number.
 #[inline(always)]
-fn best_stretch(count: usize, cell: impl Fn(usize) -> Option<i8>) -> (i32, usize) {
+fn best_stretch<'a>(cells: impl Iterator<Item = (&'a ColumnScores, &'a u8)>) -> (i32, usize) {
     let (mut sum, mut best, mut length) = (0, 0, 0);
-    for at in 0..count {
-        sum += i32::from(cell(at).unwrap_or(i8::MIN));
-        length = if sum > best { at + 1 } else { length };
+    for (at, (scores, &state)) in cells.enumerate() {
+        sum += i32::from(*scores.get(usize::from(state)).unwrap_or(&i8::MIN));
+        length = std::hint::select_unpredictable(sum > best, at + 1, length);
         best = best.max(sum);
         if sum <= best - (UNITS_PER_BIT * DROP_BITS) as i32 {
             break;

@@ -44,6 +44,18 @@ thread_local! {
     static WORKSPACE: RefCell<Workspace> = RefCell::default();
 }
 
+/// The bits above chance that a path needs for this logarithm of a P-value, if Forward may add `gain`.
+fn wanted_bits(limit: f64, gain: f64) -> f64 {
+    // A limit that is near 1 is met by any path.
+    if limit < -0.5 { -limit / LN_2 - gain } else { f64::MIN }
+}
+
+/// What a pair's best path must score to be judged, above the binary logarithm of its cells.
+pub fn least_path_bits(rescorer: &Rescorer<'_>) -> f32 {
+    let limit = libm::log(rescorer.params.evalue / rescorer.entries.max(1) as f64);
+    (wanted_bits(limit, FORWARD_GAIN) - CELL_BITS) as f32
+}
+
 /// A profile that is ready for plain sequences.
 pub struct SequenceQuery<'a> {
     columns: &'a [Column],
@@ -74,9 +86,11 @@ impl<'a> SequenceQuery<'a> {
         for rank in 0..=params.max_alignments {
             let (limit, gain) =
                 if rank == 0 { (first_limit, FORWARD_GAIN) } else { (repeat_limit, 0.0) };
-            // A limit that is near 1 is met by any path.
-            let wanted = if limit < -0.5 { -limit / LN_2 - gain } else { f64::MIN };
-            let least = self.chance_bits(letters.len()) + wanted;
+            let least = self.chance_bits(letters.len()) + wanted_bits(limit, gain);
+            // Most pairs have no second alignment.
+            if rank == 1 && f64::from(self.pssm.bits(letters, &barred)) < least {
+                break;
+            }
             let Some(path) = self.pssm.align(letters, &barred, least as f32) else { break };
             found.stats.rescored = 1;
             let (score, log_pvalue) = self.significance(letters, &path, rank == 0);
@@ -107,7 +121,8 @@ impl<'a> SequenceQuery<'a> {
                 break;
             }
             barred.extend(path.pairs.into_iter().map(Mark::barred));
-            barred.sort_unstable();
+            // This sort merges two sorted runs in one pass.
+            barred.sort();
         }
         found.stats.hits = found.hits.len() as u64;
         found
@@ -130,9 +145,7 @@ impl<'a> SequenceQuery<'a> {
                 self.forward_bits(window) - libm::log2(letters.len() as f64 / window.len() as f64);
             self.forward_bits(&reversed)
         } else {
-            let chance = self.chance_bits(window.len());
-            let mirror = self.pssm.align(&reversed, &[], (chance + REVERSAL_BITS) as f32);
-            mirror.map_or(0.0, |mirror| f64::from(mirror.bits) - chance)
+            f64::from(self.pssm.bits(&reversed, &[])) - self.chance_bits(window.len())
         };
         let composition = f64::from(self.pssm.composition_bits(letters, &path.pairs));
         let bias = composition + (mirrored - REVERSAL_BITS).max(0.0);

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::targets::{CONTEXT, SHAPE, WINDOW, WindowBlock};
+use super::targets::{CONTEXT, SHAPE, WINDOW, WORDS, WindowBlock};
 use crate::align::sequence::classes::{CLASSES, Classes, OTHER};
 use crate::align::sequence::node::{log2, rounded};
 use crate::base::simd::{Backend, Kernel, Level};
@@ -163,6 +163,19 @@ fn for_each_word(scores: &[[i8; CLASSES]], least: i32, mut visit: impl FnMut(u16
     }
 }
 
+/// The lookups, sorted by counting their words.
+fn by_word(lookups: &[Lookup]) -> Vec<Lookup> {
+    let (mut places, mut total, mut sorted) = (vec![0u32; WORDS], 0, lookups.to_vec());
+    lookups.iter().for_each(|lookup| places[usize::from(lookup.word)] += 1);
+    places.iter_mut().for_each(|place| total += std::mem::replace(place, total));
+    for &lookup in lookups {
+        let place = &mut places[usize::from(lookup.word)];
+        sorted[*place as usize] = lookup;
+        *place += 1;
+    }
+    sorted
+}
+
 impl WordQueries {
     pub fn new(level: Level, queries: &[WordQuery<'_>]) -> Self {
         let (mut scores, mut seeds, mut lookups) = (Vec::new(), Vec::new(), Vec::new());
@@ -177,8 +190,7 @@ impl WordQueries {
             let most = (SEEDS_A_COLUMN * odds.len()).clamp(MOST_SEEDS.start, MOST_SEEDS.end);
             seeds.push(Seeds { all: Vec::new(), least: units(window_bits).max(1), most });
         }
-        lookups.sort_unstable_by_key(|lookup| lookup.word);
-        Self { level, scores, seeds, lookups }
+        Self { level, scores, seeds, lookups: by_word(&lookups) }
     }
 
     /// The seeds of each profile, sorted, in the index that has these `buckets`. They do not depend on the
@@ -276,7 +288,7 @@ mod tests {
 
     use rand::{Rng, SeedableRng};
 
-    use super::super::targets::{WORDS, WordIndexBuilder};
+    use super::super::targets::WordIndexBuilder;
     use super::*;
 
     #[test]
