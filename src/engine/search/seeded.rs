@@ -22,6 +22,9 @@ use crate::engine::encode::states::UNITS_PER_BIT;
 /// Seeds are used if at most this many unrelated targets are to pass for each column of the databases.
 /// Targets that are weaker still often have no good window.
 const MOST_PASSES: f64 = 1e-4;
+/// Beyond so many columns for each target that is to pass, that number counts only by its square root.
+/// A homolog's seeds are no better in a larger database, so the thresholds must rise slowly.
+const AMPLE_COLUMNS: f64 = 25_000.0;
 /// If one cell in `2^n` is to start an alignment that passes, that must score `n` bits less these, with
 /// letters and with column states.
 const EXTENSION_BITS: [f32; 2] = [1.0, 3.0];
@@ -87,10 +90,11 @@ impl<'a> Seeded<'a> {
         slice: &Slice,
         columns: u64,
     ) -> Result<Self, db::Error> {
+        let asked = columns as f64 / rescorer.params.ungapped_passes();
         Ok(Self {
             indexes: database.word_indexes(slice.entries.clone())?,
             entries: slice.entries.clone(),
-            columns_a_pass: (columns as f64 / rescorer.params.ungapped_passes()) as f32,
+            columns_a_pass: asked.min((asked * AMPLE_COLUMNS).sqrt()) as f32,
             band_bits: least_path_bits(rescorer) - BAND_SLACK_BITS,
         })
     }
