@@ -6,7 +6,8 @@ import re
 import statistics
 from pathlib import Path
 
-from .bench import Bench, Record, Word, fasta, kept, records, run, table
+from .bench import Bench, Record, Word, fasta, kept, read_tsv, records, run, table
+from .sequences import grow, own_sequences
 
 # Pfam's Ribosomal_S15, ABC_tran and Aminotran_1_2: 81 to 363 columns, with few hits and with many.
 FAMILIES = ["PF00312", "PF00005", "PF00155"]
@@ -68,10 +69,11 @@ def nucleotides(bench: Bench) -> None:
 
 
 def jackhmmer(bench: Bench) -> None:
-    """AlphaFold's search in Swiss-Prot: a call for each of every 50th of 1,000 random proteins, and
-    one call for them all. jackhmmer takes a batch one query at a time, so it runs only the first."""
-    queries = random.Random(1).sample(records(bench.swissprot.read_text()), 1000)
-    sample, own = queries[:: bench.step(50)], link(bench, "jackhmmer")
+    """AlphaFold's search in Swiss-Prot: a call for each of 40 of 1,000 random proteins, and one call
+    for them all, of the link and of `msa`. jackhmmer takes a batch one query at a time, so it runs
+    only the 40."""
+    queries = random.Random(1).sample(records(bench.swissprot.read_text()), 1000)[:: bench.step(1)]
+    sample, own = queries[:: max(1, len(queries) // 40)], link(bench, "jackhmmer")
     path, out = bench.own / "queries.fa", bench.own / "timed.tbl"
 
     def search(program: Word, asked: list[Record]) -> tuple[float, set[tuple[str, str]]]:
@@ -84,9 +86,14 @@ def jackhmmer(bench: Bench) -> None:
     expected = set().union(*(found for _, found in theirs))
     peer_seconds = statistics.mean(seconds for seconds, _ in theirs)
     alone = statistics.mean(it for it, _ in ours), set().union(*(found for _, found in ours))
+    calls = {"one query": alone, f"{len(queries)} queries": search(own, queries)}
+    options: list[Word] = ["--rounds=1", "--inclusion=1e-4", "--max-hits=100000", "--hits", out]
+    total = grow(bench, path, own_sequences(bench), bench.own / "batch", *options)
+    included = {(hit["query"], hit["target"]) for hit in read_tsv(out) if hit["round"] != "0"}
+    calls["the same through msa"] = total / len(queries), included
     rows = [
         [name, peer_seconds, seconds, peer_seconds / seconds, len(found & expected) / len(expected)]
-        for name, (seconds, found) in [("one query", alone), ("1,000", search(own, queries))]
+        for name, (seconds, found) in calls.items()
     ]
     table(["call", "jackhmmer, CPU s a query", "hhforge", "ratio", "share of its hits"], rows)
     ratios = [peer[0] / one[0] for peer, one in zip(theirs, ours, strict=True)]

@@ -24,7 +24,7 @@ from .bench import (
     table,
     write_ffindex,
 )
-from .material import families
+from .material import own_clusters
 from .peer_database import peer_families
 from .speed import columns, deep_alignment, own_search, peer_search
 
@@ -39,7 +39,9 @@ def own_families(bench: Bench) -> Path:
     is_old = database.exists() and not any(database.glob("*.words"))
     if b"other models" in log or is_old:
         remove(database.with_name(f"{database.name}.done"))
-    return kept(database, lambda db: bench.hhforge("build", f"{families(bench)}.ffindex", "-o", db))
+    return kept(
+        database, lambda db: bench.hhforge("build", f"{own_clusters(bench)}.ffindex", "-o", db)
+    )
 
 
 def proteins(bench: Bench) -> list[Record]:
@@ -73,7 +75,7 @@ def hhblits(bench: Bench, queries: Path, rounds: int, out: Path) -> float:
         1,
         "-v",
         0,
-    ).seconds
+    ).cpu_seconds
 
 
 def median_rows(prefix: Path) -> int:
@@ -142,14 +144,14 @@ def speed(bench: Bench) -> None:
             f"{ours}.ffindex",
             "--threads=1",
         )
-        times = [f"{peer:.1f}", f"{own.seconds:.2f}", f"{peer / own.seconds:.1f}"]
+        times = [f"{peer:.1f}", f"{own.cpu_seconds:.2f}", f"{peer / own.cpu_seconds:.1f}"]
         rows.append([rounds, len(queries), *times, median_rows(theirs), median_rows(ours)])
     table(
         [
             "rounds",
             "proteins",
-            "hhblits_omp, s",
-            "hhforge, s",
+            "hhblits_omp, CPU s",
+            "hhforge, CPU s",
             "ratio",
             "median rows, hhblits",
             "hhforge",

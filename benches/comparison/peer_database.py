@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from .bench import Bench, kept, read_ffindex, records, run, write_ffindex
-from .material import families
+from .material import own_clusters
 
 LIBRARY = Path("/usr/share/hhsuite/data/cs219.lib")
 ORDER = b"ARNDCQEGHILKMFPSTWYV"
@@ -80,11 +80,18 @@ def write_states(entries: list[tuple[str, str]], prefix: Path) -> None:
 
 
 def peer_families(bench: Bench) -> Path:
-    def make(prefix: Path) -> None:
-        entries = list(read_ffindex(families(bench)))
+    """The prefix of the database."""
+
+    def make(folder: Path) -> None:
+        folder.mkdir()
+        entries, prefix, deep = (
+            sorted(read_ffindex(own_clusters(bench))),
+            folder / "hh",
+            folder / "deep",
+        )
+        write_ffindex(folder / "hh_a3m", entries)
         write_states(entries, prefix)
-        deep = bench.work / "deep-families"
         write_ffindex(deep, (entry for entry in entries if entry[1].count(">") >= DEEP_ROWS))
         make_hhms(deep, prefix)
 
-    return kept(bench.work / "swissprot30", make)
+    return kept(bench.work / "swissprot30-hhsuite", make) / "hh"

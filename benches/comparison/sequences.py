@@ -4,6 +4,8 @@ import random
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+import numpy as np
+
 from .bench import (
     Bench,
     Record,
@@ -20,10 +22,8 @@ from .bench import (
     write_ffindex,
 )
 from .iteration import decoy_proteins, median_rows, own_families, query_files
-from .material import MMSEQS_FILES, families
+from .material import MMSEQS_FILES, own_clusters
 
-# The flags with which AlphaFold calls jackhmmer.
-JACKHMMER_FLAGS = "-N 1 --F1 5e-4 --F2 5e-5 --F3 5e-7 -E 1e-4 --incE 1e-4 --cpu 0 --noali"
 MMSEQS_FLAGS = "-s 7.5 --num-iterations 3 -e 0.001 -a --threads 1"
 
 
@@ -62,7 +62,7 @@ def own_rows(bench: Bench) -> None:
 
 def sizes(bench: Bench) -> None:
     rows = []
-    sources = (("Swiss-Prot", bench.swissprot), ("Swiss-Prot30", f"{families(bench)}.ffindex"))
+    sources = (("Swiss-Prot", bench.swissprot), ("Swiss-Prot30", f"{own_clusters(bench)}.ffindex"))
     for name, source in sources:
         database, listed = remove(bench.own / "sized.db"), bench.own / "listed.tsv"
         cost = bench.hhforge("build", source, "-o", database, "--threads=1")
@@ -85,24 +85,6 @@ def evalues(bench: Bench) -> None:
         shares = (sum(evalue <= limit for evalue in found) / len(queries) for limit in limits)
         rows.append([kind, len(queries), *shares])
     table(["proteins", "queries", *(f"hits each at E = {limit}" for limit in limits)], rows)
-
-
-def beside_jackhmmer(bench: Bench) -> None:
-    """jackhmmer takes seconds a query, so it gets only the first 50 of the batch."""
-    queries, theirs, ours = batch(bench), bench.peers / "jackhmmer.tbl", bench.own / "hits.tsv"
-    sample, _ = query_files(bench, "batch-sample", queries[:50])
-    peer = run("jackhmmer", *JACKHMMER_FLAGS.split(), "--tblout", theirs, sample, bench.swissprot)
-    lines = (line.split() for line in theirs.read_text().splitlines() if line[0] != "#")
-    wanted = {(words[2], words[0]) for words in lines}
-    path, _ = query_files(bench, "batch", queries)
-    options: list[Word] = ["--rounds=1", "--max-hits=10000", "--hits", ours]
-    seconds = grow(bench, path, own_sequences(bench), bench.own / "batch", *options)
-    found = {(hit["query"], hit["target"]) for hit in read_tsv(ours)}
-    each = [peer.cpu_seconds / len(queries[:50]), seconds / len(queries)]
-    table(
-        ["jackhmmer, s a query", "hhforge", "ratio", "its sequences", "share found"],
-        [[*each, each[0] / each[1], len(wanted), len(wanted & found) / len(wanted)]],
-    )
 
 
 def mmseqs_alignments(bench: Bench, queries: Path, out: Path) -> float:
@@ -142,20 +124,23 @@ def beside_mmseqs(bench: Bench) -> None:
     for name, program in programs.items():
         out = bench.own / f"{name}-{len(sample)}"
         seconds = program(proteins, out)
-        program(domains, out)
+        domain_seconds = program(domains, out)
         auc1 = bench.score(bench.search(f"from-{out.name}", f"{out}.ffindex"), sample)["auc1"]
-        rows.append([name, seconds, median_rows(out), auc1])
-    table(["program", "CPU seconds of the batch", "median rows of a domain", "auc1"], rows)
+        rows.append([name, seconds, domain_seconds, median_rows(out), auc1])
+    times = [f"CPU s, {len(batch(bench))} proteins", f"{len(sample)} domains"]
+    table(["program", *times, "median rows of a domain", "auc1"], rows)
 
 
 def unrelated(bench: Bench, copies: int) -> Iterator[Record]:
     """The first sequence of each family of Swiss-Prot30, shuffled anew for each copy."""
-    rng = random.Random(4)
-    firsts = [(name, list(records(text)[0][1])) for name, text in read_ffindex(families(bench))]
+    rng = np.random.default_rng(4)
+    firsts = [
+        (name, np.frombuffer(records(text)[0][1].encode(), np.uint8))
+        for name, text in read_ffindex(own_clusters(bench))
+    ]
     for copy in range(copies):
         for name, letters in firsts:
-            rng.shuffle(letters)
-            yield f"{name}_shuffled{copy}", "".join(letters)
+            yield f"{name}_shuffled{copy}", rng.permutation(letters).tobytes().decode()
 
 
 def scaling(bench: Bench) -> None:
@@ -167,19 +152,25 @@ def scaling(bench: Bench) -> None:
         run("cp", "-r", own_families(bench), database)
         bench.hhforge("db", "add", database, filler)
         bench.hhforge("db", "compact", database)
+        filler.unlink()
 
     path, _ = query_files(bench, "batch", batch(bench))
-    options: list[Word] = ["--threads=1", "--memory=2G", "-o", bench.own / "batch.ffindex"]
-    rows = []
+    hits, rows, found = bench.own / "hits.tsv", [], []
     for factor, database in ((1, own_families(bench)), (10, kept(bench.own / "tenfold.db", make))):
-        cost = bench.hhforge("msa", path, "-d", database, *options)
-        rows.append([factor, cost.cpu_seconds, cost.heap_megabytes])
-    table(["size", "CPU seconds of two rounds", "peak heap, MB"], rows)
+        # The same P-values are included in both, so the hits that differ are lost by the seeds.
+        options: list[Word] = ["--inclusion", factor / 1000, "--threads=1", "--memory=2G"]
+        outputs: list[Word] = ["--hits", hits, "-o", bench.own / "batch.ffindex"]
+        cost = bench.hhforge("msa", path, "-d", database, *options, *outputs)
+        found.append(
+            {(hit["query"], hit["target"]) for hit in read_tsv(hits) if hit["round"] != "0"}
+        )
+        share = len(found[0] & found[-1]) / len(found[0])
+        rows.append([factor, len(batch(bench)), cost.cpu_seconds, cost.heap_megabytes, share])
+    table(["size", "queries", "CPU s of two rounds", "peak heap, MB", "share of the hits"], rows)
 
 
 PARTS = {
     "msa-own-rows": own_rows,
-    "msa-jackhmmer": beside_jackhmmer,
     "msa-mmseqs": beside_mmseqs,
     "sequence-sizes": sizes,
     "sequence-evalues": evalues,
