@@ -13,7 +13,7 @@ pub mod ranking;
 mod significance;
 
 pub use panel::Panel;
-pub use significance::{Significance, Verdict};
+pub use significance::{PLAIN_SHARE, Significance, Verdict, joint_log_pvalue};
 
 /// The sum of products, in order.
 pub fn dot(weights: &[f32], values: &[f32]) -> f32 {

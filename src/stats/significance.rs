@@ -24,13 +24,23 @@ pub struct Verdict {
     pub score: f32,
     /// Whether the score was lowered.
     pub is_biased: bool,
-    /// Whether the pair must be judged without the language model, to which all coiled coils, or all
-    /// runs of membrane helices, look alike.
+    /// Whether the pair is too biased for the language model, to which all coiled coils look alike.
     pub is_void: bool,
     /// The natural logarithm of the P-value.
     pub log_pvalue: f64,
     /// The [usual realignment](super::features::REALIGNMENT), if the features needed it.
     pub realigned: Option<Alignment>,
+}
+
+/// A pair with the language model's features is tested with them and without, and the second test gets
+/// this share of the chance hits. The model's chance scores have a long tail, so alone it would give a
+/// clear homolog a weaker E-value than the plain score does.
+pub const PLAIN_SHARE: f64 = 0.1;
+
+/// The logarithm of the P-value of both tests, from those of the tests that have one.
+pub fn joint_log_pvalue(language: Option<f64>, plain: Option<f64>) -> f64 {
+    let tests = [(language, 1.0 - PLAIN_SHARE), (plain, PLAIN_SHARE)].into_iter();
+    tests.filter_map(|(log, share)| Some(log? - libm::log(share))).fold(0.0, f64::min)
 }
 
 /// The distribution of a pair's chance scores.

@@ -5,6 +5,9 @@ use std::process::Command;
 use std::sync::OnceLock;
 
 use hhforge::engine::{Engine, LanguageModel, Query, SearchParams};
+use rand::SeedableRng;
+use rand::seq::IndexedRandom;
+use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::hits::Hits;
 use crate::peers::python;
@@ -171,6 +174,36 @@ fn the_features_count_in_search_align_and_deep_annotation_only() {
     sandbox.write("q.fa", format!(">q\n{protein}\n"));
     let printed = Hits::new(&run("search q.fa -d db --weights w")).numbers("evalue")[0];
     assert!((printed / best - 1.0).abs() < 0.05, "{printed} {best}");
+}
+
+#[test]
+fn the_features_bury_no_clear_hit_and_join_no_coiled_coils() {
+    let (sandbox, mut rng) = (with_weights(), Xoshiro256PlusPlus::seed_from_u64(1));
+    let mut coiled_coils = |name: &str| {
+        let protein = |number| {
+            let class =
+                |at: usize| if [0, 3].contains(&(at % 7)) { "LLLIVAM" } else { "EEKKQRADSN" };
+            let residue = |at| char::from(*class(at).as_bytes().choose(&mut rng).unwrap());
+            format!(">{name}{number}\n{}\n", String::from_iter((0..200).map(residue)))
+        };
+        sandbox.write(&format!("{name}.fa"), String::from_iter((0..8).map(protein)));
+    };
+    coiled_coils("target");
+    coiled_coils("query");
+    sandbox.run(&format!("build data/families target.fa -o db {EMBED}")).exits(0);
+    let search = |arguments: &str| {
+        sandbox.run(&format!("search {arguments} -d db --max-alignments 1")).exits(0).stdout
+    };
+    assert_eq!(search("query.fa -e 0.01 --weights w").lines().count(), 1);
+
+    let clear = search("data/queries.fa -e 1e-4 --no-language-model");
+    let (clear, all) = (Hits::new(&clear), search("data/queries.fa -e 0.01 --weights w"));
+    let pairs = clear.column("query").into_iter().zip(clear.column("target"));
+    assert!(pairs.len() >= 3);
+    for ((query, target), plain) in pairs.zip(clear.numbers("evalue")) {
+        let joint = Hits::new(&all).with("query", query).with("target", target).numbers("evalue");
+        assert!(joint[0] <= 10.1 * plain, "{query} {target}: {joint:?} {plain}");
+    }
 }
 
 #[test]

@@ -11,7 +11,7 @@ use crate::db::{self, Database};
 use crate::engine::encode::Encoder;
 use crate::stats::calibration::{Gumbel, Placement, VITERBI};
 use crate::stats::features::REALIGNMENT;
-use crate::stats::{Significance, Verdict};
+use crate::stats::{PLAIN_SHARE, Significance, Verdict, joint_log_pvalue};
 
 /// A second alignment with the same target must reach this E-value too: nearly every hit has some
 /// weak shifted variant.
@@ -53,11 +53,16 @@ fn lies_within(inner: &Alignment, outer: &Alignment) -> bool {
         && outer.target_range().contains(&(middle.target as usize))
 }
 
+/// Whether two alignments of a pair are variants of one.
+fn meet(one: &Alignment, other: &Alignment) -> bool {
+    lies_within(one, other) || lies_within(other, one)
+}
+
 /// A query ready for the kernels.
 pub struct Prepared<'a> {
     pub profile: ProfileView<'a>,
     pub columns: BothWays,
-    /// The same without the language model's features, once a pair has needed that.
+    /// The same without the language model's features.
     plain: OnceLock<Box<Self>>,
 }
 
@@ -125,7 +130,7 @@ impl<'a> Rescorer<'a> {
     }
 
     /// The alignments of one pair that are to be reported. Both profiles must have the language
-    /// model's features, or neither.
+    /// model's features, or neither. With them, the pair is also judged without.
     pub fn hits(
         &self,
         query: &Prepared<'_>,
@@ -133,21 +138,58 @@ impl<'a> Rescorer<'a> {
         database: usize,
         entry: usize,
     ) -> Found {
-        let plain = ProfileView { language: None, ..target };
-        self.judged_hits(query, target, database, entry)
-            .or_else(|| self.judged_hits(query.plain(), plain, database, entry))
-            .expect("only a verdict with the language model can be void")
+        assert_eq!(query.profile.language.is_some(), target.language.is_some());
+        let place = (database, entry);
+        if target.language.is_none() {
+            return self.judged_hits(query, target, place, |_, verdict| verdict.log_pvalue);
+        }
+        let log_pvalues = self.log_pvalues.map(|limit| limit + libm::log(PLAIN_SHARE));
+        let plain = Self { log_pvalues, ..*self }.hits(
+            query.plain(),
+            ProfileView { language: None, ..target },
+            database,
+            entry,
+        );
+        let mut found = self.judged_hits(query, target, place, |path, verdict| {
+            let same = plain.hits.iter().filter(|hit| meet(&hit.alignment, path));
+            let own = Some(verdict.log_pvalue).filter(|_| !verdict.is_void);
+            joint_log_pvalue(own, same.map(|hit| hit.log_pvalue).reduce(f64::min))
+        });
+        for Hit { score, log_pvalue, alignment, .. } in plain.hits {
+            let log_pvalue = joint_log_pvalue(None, Some(log_pvalue));
+            if log_pvalue <= self.log_pvalues[found.hits.len().min(1)]
+                && found.hits.len() < self.params.max_alignments
+                && !found.hits.iter().any(|hit| meet(&hit.alignment, &alignment))
+            {
+                found.hits.push(self.hit(query, place, score, log_pvalue, alignment));
+            }
+        }
+        found.stats.hits = found.hits.len() as u64;
+        found
     }
 
-    /// The same, or `None` if the verdict on the best alignment is [void](Verdict::is_void).
+    fn hit(
+        &self,
+        query: &Prepared<'_>,
+        (database, entry): (usize, usize),
+        score: f32,
+        log_pvalue: f64,
+        alignment: Alignment,
+    ) -> Hit {
+        let log_evalue = log_pvalue + libm::log(self.entries as f64);
+        let probability = self.significance(query.profile).probability(log_pvalue, self.entries);
+        Hit { database, entry, score, log_pvalue, log_evalue, probability, alignment }
+    }
+
+    /// The hits by one kind of score, with the entry at a `place`. `log_pvalue_of` is given each path
+    /// and the verdict on it.
     fn judged_hits(
         &self,
         query: &Prepared<'_>,
         target: ProfileView<'_>,
-        database: usize,
-        entry: usize,
-    ) -> Option<Found> {
-        assert_eq!(query.profile.language.is_some(), target.language.is_some());
+        place: (usize, usize),
+        log_pvalue_of: impl Fn(&Alignment, &Verdict) -> f64,
+    ) -> Found {
         let (params, significance) = (self.params, self.significance(query.profile));
         let (profiles, columns) = ([query.profile, target], query.profile.columns);
         let cells = (columns.len() * target.columns.len()) as f64;
@@ -173,12 +215,10 @@ impl<'a> Rescorer<'a> {
                     pair.take(&candidate.path);
                     continue;
                 }
-                let Verdict { score, is_biased, is_void, log_pvalue, realigned } =
-                    significance.judge(profiles, &mut pair, &candidate, spare);
-                if is_void && rank == 0 {
-                    return None;
-                }
-                let is_hit = !is_void && log_pvalue <= self.log_pvalues[rank.min(1)];
+                let verdict = significance.judge(profiles, &mut pair, &candidate, spare);
+                let log_pvalue = log_pvalue_of(&candidate.path, &verdict);
+                let Verdict { score, is_biased, realigned, .. } = verdict;
+                let is_hit = log_pvalue <= self.log_pvalues[rank.min(1)];
                 if rank == most || !(is_hit || is_biased) {
                     found.stats.repeats_cut += u64::from(is_hit && !found.hits.is_empty());
                     break;
@@ -192,22 +232,14 @@ impl<'a> Rescorer<'a> {
                 let alignment = self.alignment(&mut pair, &candidate.path, realigned);
                 pair.take(&alignment);
                 pair.take(&candidate.path);
-                found.hits.push(Hit {
-                    database,
-                    entry,
-                    score,
-                    log_pvalue,
-                    log_evalue: log_pvalue + libm::log(self.entries as f64),
-                    probability: significance.probability(log_pvalue, self.entries),
-                    alignment,
-                });
+                found.hits.push(self.hit(query, place, score, log_pvalue, alignment));
                 // The next alignment scores no higher than this one.
                 if z < self.least_z(LEAST_SCORE, 1) {
                     break;
                 }
             }
             found.stats.hits = found.hits.len() as u64;
-            Some(found)
+            found
         })
     }
 

@@ -27,7 +27,7 @@ const QUERIES: [usize; 2] = [7000, 4000];
 /// The language model's bits count for less, since neighbouring columns repeat each other. With them,
 /// repeats and disorder also reach a higher strength, at which the features must still be read.
 const LANGUAGE_RATE: f32 = 0.2;
-const LANGUAGE_FADE: [f32; 2] = [40.0, 80.0];
+const LANGUAGE_FADE: [f32; 2] = [80.0, 160.0];
 /// Reversal explains little of what it sees in biased proteins, so their composition counts early and steeply.
 const LANGUAGE_COMPOSITION: f32 = 1000.0;
 const LANGUAGE_ORDINARY: f32 = 0.25;

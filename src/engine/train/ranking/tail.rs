@@ -9,6 +9,7 @@ use crate::stats::dot;
 use crate::stats::ranking::{SEGMENTS, Tail, log_pvalue_of};
 
 /// A `z` at which the counts must agree.
+#[derive(Clone, Copy)]
 struct Level {
     z: f32,
     /// The segment whose scale is fitted to it; none for the location.
@@ -23,28 +24,35 @@ struct Level {
 }
 
 /// From the pivot outwards. Each segment starts with the scale of the one before it on that way.
-const LEVELS: [Level; SEGMENTS + 1] = [
+const LEVELS: [Level; SEGMENTS] = [
     Level { z: 7.5, segment: None, real_weight: 0.4, ridge: 10.0, has_margin: true },
     Level { z: 4.5, segment: Some(1), real_weight: 0.4, ridge: 300.0, has_margin: true },
     Level { z: 1.0, segment: Some(0), real_weight: 1.0, ridge: 1e6, has_margin: false },
     Level { z: 10.0, segment: Some(2), real_weight: 0.2, ridge: 30.0, has_margin: true },
-    Level { z: 12.5, segment: Some(3), real_weight: 0.02, ridge: 50.0, has_margin: false },
 ];
+const FURTHEST: Level =
+    Level { z: 12.5, segment: Some(3), real_weight: 0.02, ridge: 50.0, has_margin: false };
 
 /// How far the tail leans to the safe side for real pairs, whose rate differs between sets of folds.
 pub struct Caution {
     /// Two real families may pass a level this share as often as its `z` says. A lone sequence gets no
     /// such margin, since it is too like a shuffled one.
-    pub family_share: f64,
+    family_share: f64,
     /// A factor on the weight of real pairs, at the levels that have margins.
-    pub real_weight: f32,
+    real_weight: f32,
+    /// The last level.
+    furthest: Level,
 }
 
 /// Without the language model, and with it. Its head has learnt from the training's folds, and
 /// confuses new folds more often than those.
 pub const CAUTIONS: [Caution; 2] = [
-    Caution { family_share: 0.5, real_weight: 1.0 },
-    Caution { family_share: 0.18, real_weight: 2.5 },
+    Caution { family_share: 0.5, real_weight: 1.0, furthest: FURTHEST },
+    Caution {
+        family_share: 0.18,
+        real_weight: 2.5,
+        furthest: Level { real_weight: 0.5, ridge: 300.0, ..FURTHEST },
+    },
 ];
 /// A shuffled query may pass a level this share as often as its `z` says. A few odd ones hold much of the tail, so most sets fall below the mean.
 const SHUFFLED_SHARE: f64 = 1.17;
@@ -100,7 +108,7 @@ pub fn fit(samples: &[(&Sample, f32)], caution: &Caution) -> Tail {
     };
     let pairs = Vec::from_iter(samples.iter().map(pair));
     tail.location[0] = upper_quantile(&pairs, libm::expf(-LEVELS[0].z));
-    for level in LEVELS {
+    for level in LEVELS.into_iter().chain([caution.furthest]) {
         let factor = if level.has_margin { caution.real_weight } else { 1.0 };
         let level = &Level { real_weight: factor * level.real_weight, ..level };
         let Some(segment) = level.segment else {
