@@ -15,6 +15,7 @@ mod deep;
 mod fast;
 mod features;
 mod homologs;
+mod kinship;
 mod library;
 mod memo;
 mod params;

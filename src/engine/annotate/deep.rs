@@ -3,11 +3,11 @@
 
 use std::ops::Range;
 
+use super::kinship::{GAP_OPEN, substitution_score};
 use super::remote::profile_tier;
 use super::tiers::{Tiers, annotations_of, subjects_of};
 use super::{Annotation, Error, Protein, Tier};
 use crate::base::io::Lists;
-use crate::bio::alphabet::{BLOSUM62, encode};
 use crate::bio::msa::{Msa, Row};
 use crate::engine::cluster::{Places, Sequences, Thresholds};
 use crate::engine::iterate::Iteration;
@@ -16,7 +16,6 @@ use crate::engine::iterate::Iteration;
 pub const SAMPLE_THRESHOLDS: Thresholds = Thresholds { identity: 0.3, coverage: 0.6 };
 /// The BLOSUM62 score of a row within a stretch, which about one unrelated pair in 1,000 exceeds.
 const LEAST_SCORE: i32 = 55;
-const GAP_OPEN: i32 = 11;
 /// A cluster gives at most this many rows, evenly spread.
 const MOST_ROWS: usize = 300;
 
@@ -64,10 +63,7 @@ impl Relatives<'_> {
 fn related_part(own: &[u8], pairs: &[(usize, usize)], letters: &[u8]) -> Range<usize> {
     let (mut best, mut start, mut sum, mut last) = ((LEAST_SCORE, 0..0), 0, 0, None);
     for (index, (&pair, &letter)) in pairs.iter().zip(letters).enumerate() {
-        let row = BLOSUM62.get(usize::from(encode(own[pair.0])));
-        let Some(&score) = row.and_then(|row| row.get(usize::from(encode(letter)))) else {
-            continue;
-        };
+        let Some(score) = substitution_score(own[pair.0], letter) else { continue };
         if let Some((residue, column)) = last.replace(pair) {
             let gap = (pair.0 - residue).max(pair.1 - column) as i32 - 1;
             sum -= if gap > 0 { GAP_OPEN + gap } else { 0 };
@@ -75,7 +71,7 @@ fn related_part(own: &[u8], pairs: &[(usize, usize)], letters: &[u8]) -> Range<u
         if sum <= 0 {
             (start, sum) = (index, 0);
         }
-        sum += i32::from(score);
+        sum += score;
         if sum > best.0 {
             best = (sum, start..index + 1);
         }

@@ -7,6 +7,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::architecture::{Piece, chain};
+use super::kinship::has_related_row;
 use super::record::Claim;
 use super::tiers::{Subject, Tiers};
 use super::{Domain, Error, Tier};
@@ -20,6 +21,9 @@ use crate::engine::search::{SearchParams, Searcher};
 /// A protein's own residues must fit a family by this many standard deviations, if its profile has
 /// further rows. Otherwise its homologs alone could give it a domain that it lacks.
 const LEAST_AGREEMENT: f32 = 2.5;
+/// Rows are aligned so as to fit those residues, which can bring about this much by chance. Below it,
+/// some row must be related to the protein in that very part.
+const CHANCE_AGREEMENT: f32 = 5.0;
 /// The most hits of one stretch that compete.
 const MOST_HITS: usize = 500;
 /// A provisional hit of the fast tier can fall unless the sensitive tier finds its family there with this E-value.
@@ -93,7 +97,7 @@ pub(super) fn profile_tier(
     for ((tiers, subjects), wanted) in libraries.iter_mut().zip(wanted) {
         let query = |stretch: Stretch| {
             let at = stretches.partition_point(|other| *other < stretch);
-            Query { stretch, profile: &profiles[at], has_homologs: msas[at].depth() > 1 }
+            Query { stretch, profile: &profiles[at], msa: &msas[at] }
         };
         tiers.add_profile_hits(tier, subjects, &Vec::from_iter(wanted.into_iter().map(query)))?;
     }
@@ -104,8 +108,22 @@ pub(super) fn profile_tier(
 struct Query<'a> {
     stretch: Stretch,
     profile: &'a Profile,
-    /// Whether the profile has other rows than the protein's own.
-    has_homologs: bool,
+    /// The alignment behind the profile. Its first row is the protein's own.
+    msa: &'a Msa,
+}
+
+impl Query<'_> {
+    /// Whether a hit holds for the protein itself, and not only for its homologs.
+    fn bears_out(&self, subject: &Subject<'_>, nodes: &[Node], piece: &Piece) -> bool {
+        let column = |(residue, _): (u32, u32)| residue as usize - self.stretch.start;
+        let columns = column(piece[0])..column(piece[piece.len() - 1]) + 1;
+        self.msa.depth() == 1
+            || match Node::agreement(nodes, &subject.codes, piece) {
+                CHANCE_AGREEMENT.. => true,
+                LEAST_AGREEMENT.. => has_related_row(self.msa, &columns),
+                _ => false,
+            }
+    }
 }
 
 impl Tiers<'_> {
@@ -193,9 +211,7 @@ impl Tiers<'_> {
                     ..Domain::unplaced(self.library.database, best.entry, tier)
                 };
                 let nodes = &self.library.hmm(best.entry)?.nodes;
-                if !query.has_homologs
-                    || Node::agreement(nodes, &subject.codes, &piece) >= LEAST_AGREEMENT
-                {
+                if query.bears_out(subject, nodes, &piece) {
                     claims.push(Claim::new(domain, piece, nodes.len(), true));
                 }
             }
