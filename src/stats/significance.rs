@@ -24,8 +24,9 @@ pub struct Verdict {
     pub score: f32,
     /// Whether the score was lowered.
     pub is_biased: bool,
-    /// Whether the pair is too biased for the language model, to which all coiled coils look alike.
-    pub is_void: bool,
+    /// Whether the stretches are too biased for the language model, to which all coiled coils, or all
+    /// runs of membrane helices, look alike.
+    pub is_doubtful: bool,
     /// The natural logarithm of the P-value.
     pub log_pvalue: f64,
     /// The [usual realignment](super::features::REALIGNMENT), if the features needed it.
@@ -108,7 +109,7 @@ impl Significance {
         Verdict {
             score: evidence.scores.score - bias,
             is_biased: bias > 0.0,
-            is_void: profiles[0].language.is_some() && self.ranking.doubts(&evidence),
+            is_doubtful: self.ranking.doubts(&evidence),
             log_pvalue: self.ranking.log_pvalue(&evidence),
             realigned,
         }

@@ -177,19 +177,21 @@ fn the_features_count_in_search_align_and_deep_annotation_only() {
 }
 
 #[test]
-fn the_features_bury_no_clear_hit_and_join_no_coiled_coils() {
+fn the_features_bury_no_clear_hit_and_join_no_coiled_coils_or_membrane_helices() {
     let (sandbox, mut rng) = (with_weights(), Xoshiro256PlusPlus::seed_from_u64(1));
-    let mut coiled_coils = |name: &str| {
-        let protein = |number| {
-            let class =
-                |at: usize| if [0, 3].contains(&(at % 7)) { "LLLIVAM" } else { "EEKKQRADSN" };
-            let residue = |at| char::from(*class(at).as_bytes().choose(&mut rng).unwrap());
-            format!(">{name}{number}\n{}\n", String::from_iter((0..200).map(residue)))
+    let (core, face) = ("LLLIVAM", "EEKKQRADSN");
+    let patterns = [
+        vec![core, face, face, core, face, face, face],
+        [vec!["LLLIIVVAAFFGMSTW"; 22], vec!["GSDKRPNE"; 10]].concat(),
+    ];
+    for name in ["target", "query"] {
+        let protein = |number: usize| {
+            let classes = patterns[number % 2].iter().cycle().take(200);
+            let residues = classes.map(|it| char::from(*it.as_bytes().choose(&mut rng).unwrap()));
+            format!(">{name}{number}\n{}\n", String::from_iter(residues))
         };
-        sandbox.write(&format!("{name}.fa"), String::from_iter((0..8).map(protein)));
-    };
-    coiled_coils("target");
-    coiled_coils("query");
+        sandbox.write(&format!("{name}.fa"), String::from_iter((0..12).map(protein)));
+    }
     sandbox.run(&format!("build data/families target.fa -o db {EMBED}")).exits(0);
     let search = |arguments: &str| {
         sandbox.run(&format!("search {arguments} -d db --max-alignments 1")).exits(0).stdout

@@ -144,15 +144,16 @@ impl<'a> Rescorer<'a> {
             return self.judged_hits(query, target, place, |_, verdict| verdict.log_pvalue);
         }
         let log_pvalues = self.log_pvalues.map(|limit| limit + libm::log(PLAIN_SHARE));
-        let plain = Self { log_pvalues, ..*self }.hits(
-            query.plain(),
-            ProfileView { language: None, ..target },
-            database,
-            entry,
-        );
+        let (strict, mut doubtful) = (Self { log_pvalues, ..*self }, Vec::new());
+        let plain_target = ProfileView { language: None, ..target };
+        let plain = strict.judged_hits(query.plain(), plain_target, place, |path, verdict| {
+            doubtful.extend(verdict.is_doubtful.then(|| path.clone()));
+            verdict.log_pvalue
+        });
         let mut found = self.judged_hits(query, target, place, |path, verdict| {
             let same = plain.hits.iter().filter(|hit| meet(&hit.alignment, path));
-            let own = Some(verdict.log_pvalue).filter(|_| !verdict.is_void);
+            let is_void = verdict.is_doubtful || doubtful.iter().any(|biased| meet(biased, path));
+            let own = (!is_void).then_some(verdict.log_pvalue);
             joint_log_pvalue(own, same.map(|hit| hit.log_pvalue).reduce(f64::min))
         });
         for Hit { score, log_pvalue, alignment, .. } in plain.hits {
@@ -188,7 +189,7 @@ impl<'a> Rescorer<'a> {
         query: &Prepared<'_>,
         target: ProfileView<'_>,
         place: (usize, usize),
-        log_pvalue_of: impl Fn(&Alignment, &Verdict) -> f64,
+        mut log_pvalue_of: impl FnMut(&Alignment, &Verdict) -> f64,
     ) -> Found {
         let (params, significance) = (self.params, self.significance(query.profile));
         let (profiles, columns) = ([query.profile, target], query.profile.columns);
