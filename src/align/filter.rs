@@ -1,8 +1,8 @@
 //! Fast local alignment of a query profile with strings of column states (Steinegger et al. 2019).
 //!
 //! A query is a table of 8-bit scores, one for each of its columns and each state; a target is one
-//! state a column. [`UngappedQueries`] scores every target, and [`GappedQuery`] those that survive.
-//! Scores are in quarter bits, which suit the range of a byte.
+//! state a column. [`UngappedQueries`] scores every target, or [`SeedQuery`] those that have seeds, and
+//! [`GappedQuery`] those that survive. Scores are in quarter bits, which suit the range of a byte.
 
 /// Repeats a body for the indices 0 to 15, so that the arrays that it indexes stay in registers.
 macro_rules! unrolled {
@@ -15,6 +15,7 @@ macro_rules! unrolled {
     )*}};
 }
 
+mod extension;
 mod gapped;
 mod interleaved;
 mod striped;
@@ -22,6 +23,7 @@ mod striped;
 mod tests;
 mod ungapped;
 
+pub use extension::{Extension, SeedQuery};
 pub use gapped::GappedQuery;
 pub use striped::Lane;
 pub use ungapped::UngappedQueries;

@@ -37,7 +37,7 @@ use exhaustive::Exhaustive;
 use interleaved::Interleaved;
 use prefilter::{Prefilter, States};
 use rescore::Prepared;
-use seeded::{Seeded, uses_seeds};
+use seeded::{Known, Seeded, uses_seeds};
 use sequences::Query;
 
 /// Columns of a slice: in an exhaustive search its blocks take 170 MB, and otherwise its states 32 MB.
@@ -158,15 +158,17 @@ impl<'a> Searcher<'a> {
 
     /// The filter that chooses the candidates in a slice, for queries with or without the language
     /// model's features.
-    fn filter<'q>(
-        &self,
+    fn filter<'q, 'f>(
+        &'f self,
         slice: &Slice,
         has_language: bool,
-    ) -> Result<Box<dyn CandidateFilter<ProfileView<'q>> + 'a>, Error> {
+        is_known: Known<'f>,
+    ) -> Result<Box<dyn CandidateFilter<ProfileView<'q>> + 'f>, Error> {
         let (rescorer, database) = (self.rescorer, &self.databases[slice.database]);
         let seeded = || Seeded::new(&rescorer, database, slice, self.columns());
         let seeded = self.is_seeded(database).then(seeded).transpose()?;
-        let prefilter = |states, seeded| Prefilter::new(rescorer, database, slice, states, seeded);
+        let prefilter =
+            |states, seeded| Prefilter::new(rescorer, database, slice, states, seeded, is_known);
         Ok(match has_language.then(|| rescorer.encoder.language()).flatten() {
             _ if !self.prefilters() => {
                 Box::new(Exhaustive { rescorer, database, entries: slice.entries.clone() })
@@ -198,10 +200,11 @@ impl<'a> Searcher<'a> {
             language: query.language.filter(|_| has_language),
             ..query
         }));
-        let shortlists = self.filter(slice, has_language)?.shortlists(&queries)?;
+        let is_known = |query: usize, entry: usize| skip(query, slice.database, entry);
+        let shortlists = self.filter(slice, has_language, &is_known)?.shortlists(&queries)?;
         let one = |(index, (&profile, list)): (usize, (&ProfileView<'_>, Shortlist))| {
             self.monitor.check()?;
-            let known = |entry: usize| skip(index, slice.database, entry);
+            let known = |entry: usize| is_known(index, entry);
             let patience = if list.is_ranked { self.patience(slice) } else { usize::MAX };
             let query = Query::new(profile, self.realigns_sequences);
             let mut found = Found::default();

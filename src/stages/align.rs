@@ -103,7 +103,7 @@ impl AlignOptions {
 
 impl StageOptions for AlignOptions {
     const NAME: &'static str = "align";
-    const REVISION: u32 = 3;
+    const REVISION: u32 = 4;
     const SPREADS: bool = false;
 
     fn paths(&mut self) -> Paths<'_> {

@@ -158,7 +158,7 @@ impl AnnotateOptions {
 
 impl StageOptions for AnnotateOptions {
     const NAME: &'static str = "annotate";
-    const REVISION: u32 = 4;
+    const REVISION: u32 = 5;
 
     fn paths(&mut self) -> Paths<'_> {
         let databases = self.databases.iter_mut().chain(&mut self.msa_databases);

@@ -135,7 +135,7 @@ impl MsaOptions {
 
 impl StageOptions for MsaOptions {
     const NAME: &'static str = "msa";
-    const REVISION: u32 = 3;
+    const REVISION: u32 = 4;
 
     fn paths(&mut self) -> Paths<'_> {
         let inputs = self.queries.iter_mut().chain(&mut self.databases);

@@ -112,7 +112,7 @@ impl SearchOptions {
 
 impl StageOptions for SearchOptions {
     const NAME: &'static str = "search";
-    const REVISION: u32 = 3;
+    const REVISION: u32 = 4;
 
     fn paths(&mut self) -> Paths<'_> {
         let inputs = self.queries.iter_mut().chain(&mut self.databases);

@@ -44,7 +44,7 @@ pub struct Numbers {
     pub composition: f32,
     pub ordinary: [f32; 2],
     /// The features are learnt from pairs with little bias. With these bits of it they can only count against a pair,
-    /// and the language model is [not asked](Ranking::doubts) at all.
+    /// and the language model's verdict is [void](Ranking::doubts).
     pub doubt: f32,
     /// A narrower scale, as two peptides have, counts as this one, and raises the same doubt.
     pub least_scale: f32,
@@ -147,19 +147,28 @@ impl Ranking {
         dot(&self.numbers.weights, features) + learned
     }
 
-    /// The log-odds of homology, in nats.
-    pub fn log_odds(&self, evidence: &Evidence) -> f32 {
+    /// The log-odds of homology in nats, if the features ask for this `correction`.
+    fn corrected(&self, evidence: &Evidence, correction: f32) -> f32 {
         let Numbers { limits: [least, most], doubt, least_scale, .. } = self.numbers;
         // Training has hardly a pair of two peptides either.
         let narrowness = (least_scale / evidence.scores.null.scale - 1.0).max(0.0)
             + shortness(&evidence.outlines);
         let most = most + (least - most) * (self.bias(evidence) / doubt + narrowness).min(1.0);
-        let correction = self.correction(&evidence.features).min(most).max(least);
-        self.strength(evidence) + self.fade(evidence) * correction
+        self.strength(evidence) + self.fade(evidence) * correction.min(most).max(least)
+    }
+
+    /// The log-odds of homology, in nats.
+    pub fn log_odds(&self, evidence: &Evidence) -> f32 {
+        self.corrected(evidence, self.correction(&evidence.features))
     }
 
     /// The natural logarithm of the P-value that is reported.
     pub fn log_pvalue(&self, evidence: &Evidence) -> f64 {
         self.numbers.tail.log_pvalue(self.log_odds(evidence), evidence)
+    }
+
+    /// The same with the best features that there could be.
+    pub fn least_log_pvalue(&self, evidence: &Evidence) -> f64 {
+        self.numbers.tail.log_pvalue(self.corrected(evidence, f32::INFINITY), evidence)
     }
 }

@@ -74,20 +74,23 @@ impl Significance {
         null_of(profiles).z_of(self.calibration.settings.score(found))
     }
 
-    /// The evidence of a candidate of `pair`, and any realignment that was made for it.
+    /// The evidence of a candidate of `pair`, and any realignment that was made for it. The features
+    /// are left out if they have no weight, or if none could bring the logarithm of the P-value down
+    /// to the `limit`.
     pub fn evidence(
         &self,
         profiles @ [query, target]: [ProfileView<'_>; 2],
+        outlines: [Outline; 2],
         pair: &mut Pair<'_>,
         candidate: &Candidate,
+        limit: f64,
         spare: &mut Workspace,
     ) -> (Evidence, Option<Alignment>) {
         let (null, settings) = (null_of(profiles), &self.calibration.settings);
         let scorer = PairScorer { settings, query: query.into(), target: target.into(), null };
         let scores = scorer.scores(candidate, spare);
-        let outlines = profiles.map(Outline::of);
         let mut evidence = Evidence { scores, features: HitFeatures::zeroed(), outlines };
-        if self.ranking.fade(&evidence) == 0.0 {
+        if self.ranking.fade(&evidence) == 0.0 || self.ranking.least_log_pvalue(&evidence) > limit {
             return (evidence, None);
         }
         let realigned;
@@ -96,15 +99,18 @@ impl Significance {
         (evidence, Some(realigned))
     }
 
-    /// The verdict on a candidate of `pair`.
+    /// The verdict on a candidate of `pair`. A logarithm of the P-value above the `limit` is not exact.
     pub fn judge(
         &self,
         profiles: [ProfileView<'_>; 2],
+        outlines: [Outline; 2],
         pair: &mut Pair<'_>,
         candidate: &Candidate,
+        limit: f64,
         spare: &mut Workspace,
     ) -> Verdict {
-        let (evidence, realigned) = self.evidence(profiles, pair, candidate, spare);
+        let (evidence, realigned) =
+            self.evidence(profiles, outlines, pair, candidate, limit, spare);
         let bias = self.ranking.bias(&evidence);
         Verdict {
             score: evidence.scores.score - bias,

@@ -159,6 +159,52 @@ fn ungapped_scan_covers_many_pieces() {
     check_ungapped(&[&query, &query[..9]], &slices(&targets));
 }
 
+/// An extension cell by cell. Its ends count only at the borders of steps, and at the target's end.
+fn extension_reference(query: &[ColumnScores], target: &[u8], seed: (usize, usize)) -> Extension {
+    use extension::{DROP, STEP};
+    let (origin, diagonal) = (seed.1 / STEP * STEP, seed.0 as isize - seed.1 as isize);
+    let column = |at: usize| at.checked_add_signed(diagonal).and_then(|column| query.get(column));
+    let best_of = |places: Vec<usize>| {
+        let (mut sum, mut best) = (0, (0, 0));
+        for (count, &at) in (1..).zip(&places) {
+            sum += column(at).map_or(0, |column| score(column, target[at]));
+            if count % STEP == 0 || count == places.len() {
+                best = if sum > best.0 { (sum, count) } else { best };
+                if sum <= best.0 - DROP {
+                    break;
+                }
+            }
+        }
+        best
+    };
+    let (before, count) = best_of((0..origin).rev().collect());
+    let start = (origin - count..).find(|&at| column(at).is_some()).unwrap();
+    let score = before + best_of((origin..target.len()).collect()).0;
+    Extension { score, start: (start.strict_add_signed(diagonal), start) }
+}
+
+#[test]
+fn extensions_equal_the_reference() {
+    let (mut rng, mut pairs) = (Random::seed_from_u64(6), 0);
+    for length in [1, 2, 3, 5, 17, 64, 250].repeat(30) {
+        let (query, favourites) = random_query(&mut rng, length, 12);
+        let target = [relative(&mut rng, &favourites), vec![favourites[0]]].concat();
+        let matches = (0..target.len())
+            .filter_map(|at| Some((favourites.iter().position(|&it| it == target[at])?, at)));
+        let (prepared, seeds) = (SeedQuery::new(&query), Vec::from_iter(matches));
+        let reference = |&seed| extension_reference(&query, &target, seed);
+        let mut expected = Vec::from_iter(seeds.iter().map(reference));
+        assert_eq!(Vec::from_iter(seeds.iter().map(|&it| prepared.extend(&target, it))), expected);
+
+        expected.sort_by_key(|one| (-one.score, one.start));
+        let second = expected.iter().find(|one| one.start != expected[0].start);
+        let found = prepared.best_two(&target, seeds.into_iter());
+        assert_eq!((found[0], found[1].score), (expected[0], second.map_or(0, |it| it.score)));
+        pairs += usize::from(found[1].score > 40);
+    }
+    assert!(pairs > 10, "{pairs}");
+}
+
 #[test]
 fn gapped_scores_equal_the_reference() {
     let mut rng = Random::seed_from_u64(4);

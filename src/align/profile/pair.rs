@@ -219,4 +219,10 @@ impl<'a> Pair<'a> {
         self.taken.push(self.band(alignment, 0));
         self.summed = None;
     }
+
+    /// Bars later candidates from all cells of the two stretches that an alignment spans.
+    pub fn take_stretches(&mut self, alignment: &Alignment) {
+        self.taken.push(self.band(alignment, 0).filled());
+        self.summed = None;
+    }
 }

@@ -74,6 +74,13 @@ impl Band {
         Self { first_row, ranges: (first_row..rows.min(last.0 + 1 + reach)).map(range).collect() }
     }
 
+    /// All cells between the first row and column of another band and its last.
+    pub(super) fn filled(mut self) -> Self {
+        let columns = self.ranges[0].start..self.ranges[self.ranges.len() - 1].end;
+        self.ranges.fill(columns);
+        self
+    }
+
     /// Its query columns.
     pub(super) fn rows(&self) -> Range<usize> {
         self.first_row..self.first_row + self.ranges.len()

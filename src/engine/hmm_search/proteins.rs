@@ -19,6 +19,8 @@ use crate::formats::hmmer::writer::Built;
 
 /// A thread compares one model with about so many residues at a time.
 const TASK_RESIDUES: f64 = 32_768.0;
+/// With several models it takes up to this many times more, since each must first come into the cache.
+const MOST_TASKS_JOINED: usize = 8;
 
 /// A model of protein that is ready to search with.
 pub struct Family {
@@ -127,7 +129,8 @@ impl<'a> ProteinSearch<'a> {
             Vec::from_iter((0..proteins.len()).filter(|&at| !proteins.letters(at).is_empty()));
         let share =
             |numbers| Share { proteins, numbers, pairs: OnceLock::new(), symbols: OnceLock::new() };
-        let runs = runs(&numbers, |&at| proteins.letters(at).len() as f64 / TASK_RESIDUES);
+        let residues = TASK_RESIDUES * families.len().clamp(1, MOST_TASKS_JOINED) as f64;
+        let runs = runs(&numbers, |&at| proteins.letters(at).len() as f64 / residues);
         let shares: Vec<Share<'_>> = runs.into_iter().map(share).collect();
         let task = |task: usize| {
             let comparer = &self.comparers[rayon::current_thread_index().unwrap_or(0)];

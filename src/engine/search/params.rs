@@ -53,7 +53,7 @@ pub struct SearchParams {
     /// About this many unrelated targets pass the ungapped prefilter; fewer if --evalue is below 1
     #[arg(long, value_name = "E", default_value_t = DEFAULT.ungapped_evalue)]
     pub ungapped_evalue: f64,
-    /// About this many unrelated targets pass the gapped prefilter
+    /// About this many unrelated targets pass the gapped prefilter; fewer if --evalue is below 0.01
     #[arg(long, value_name = "E", default_value_t = DEFAULT.gapped_evalue)]
     pub gapped_evalue: f64,
     /// Report only chains of structures that were released before this day; a later entry gives
@@ -78,6 +78,12 @@ impl SearchParams {
     /// About how many unrelated targets pass the ungapped prefilter.
     pub(super) fn ungapped_passes(&self) -> f64 {
         self.ungapped_evalue * self.leniency()
+    }
+
+    /// The same for the gapped prefilter. Its score tells so well which pairs can be highly
+    /// significant that the number shrinks with an E-value below 0.01.
+    pub(super) fn gapped_passes(&self) -> f64 {
+        self.gapped_evalue * (100.0 * self.evalue).clamp(0.1, 1.0)
     }
 
     /// How many survivors of the prefilter in a row must be no hit before the rest are given up.

@@ -7,7 +7,7 @@
 use rayon::prelude::*;
 
 use super::rescore::Rescorer;
-use super::seeded::{FilterScores, Seeded};
+use super::seeded::{FilterScores, Known, Seeded};
 use crate::align::filter::{ColumnScores, GapCosts, GappedQuery, UngappedQueries};
 use crate::align::profile::Columns;
 use crate::align::pssm::{Pssm, filter_odds, letter_scores};
@@ -50,6 +50,8 @@ pub struct Prefilter<'a> {
     database: &'a Database,
     /// What takes the place of the ungapped step, if anything does.
     seeded: Option<Seeded<'a>>,
+    /// The pairs of a query and an entry that seeds need not find.
+    is_known: Known<'a>,
     /// The entries without a profile, unless they are reached through seeds; and the others.
     sequences: Targets<'a>,
     profiles: Targets<'a>,
@@ -70,10 +72,11 @@ impl CandidateFilter<ProfileView<'_>> for Prefilter<'_> {
     fn shortlists(&self, queries: &[ProfileView<'_>]) -> Result<Vec<Shortlist>, Error> {
         let Rescorer { params, entries, .. } = self.rescorer;
         let share = |evalue: f64| (evalue / entries as f64) as f32;
-        let batch = |queries: &[ProfileView<'_>]| {
-            let scores: Vec<_> = queries.iter().map(|query| self.scores(query)).collect();
+        let batch = |numbers: &[usize]| {
+            let scores = Vec::from_iter(numbers.iter().map(|&at| self.scores(&queries[at])));
+            let is_known = |query: usize, entry| (self.is_known)(numbers[query], entry);
             let passed = match &self.seeded {
-                Some(seeded) => seeded.passed(&scores)?,
+                Some(seeded) => seeded.passed(&scores, &is_known)?,
                 None => self.ungapped(&scores, share(params.ungapped_passes())),
             };
             let shortlist =
@@ -81,7 +84,7 @@ impl CandidateFilter<ProfileView<'_>> for Prefilter<'_> {
                     candidates: self.profiles.gapped(
                         &scores.tables[1],
                         &profiles,
-                        share(params.gapped_evalue),
+                        share(params.gapped_passes()),
                     ),
                     is_ranked: true,
                     first_step: sequences.len() + profiles.len(),
@@ -93,7 +96,8 @@ impl CandidateFilter<ProfileView<'_>> for Prefilter<'_> {
             Ok(scores.par_iter().zip(passed).map(shortlist).collect())
         };
         let columns = if self.seeded.is_some() { SEEDED_BATCH_COLUMNS } else { BATCH_COLUMNS };
-        let batches = runs(queries, |query| query.columns.len() as f64 / columns as f64);
+        let numbers = Vec::from_iter(0..queries.len());
+        let batches = runs(&numbers, |&at| queries[at].columns.len() as f64 / columns as f64);
         let lists: Result<Vec<Vec<_>>, Error> = batches.into_par_iter().map(batch).collect();
         Ok(lists?.into_iter().flatten().collect())
     }
@@ -138,6 +142,7 @@ impl<'a> Prefilter<'a> {
         slice: &Slice,
         states: States<'a>,
         seeded: Option<Seeded<'a>>,
+        is_known: Known<'a>,
     ) -> Result<Self, Error> {
         let (mut sequences, mut profiles) = (Vec::new(), Vec::new());
         if seeded.is_none() || database.has_profiles() {
@@ -153,7 +158,7 @@ impl<'a> Prefilter<'a> {
             }
         }
         let [sequences, profiles] = [sequences, profiles].map(Targets::new);
-        Ok(Self { rescorer, states, database, seeded, sequences, profiles })
+        Ok(Self { rescorer, states, database, seeded, is_known, sequences, profiles })
     }
 
     /// The scores that this slice needs of a query.

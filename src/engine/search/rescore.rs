@@ -10,6 +10,7 @@ use crate::bio::profile::ProfileView;
 use crate::db::{self, Database};
 use crate::engine::encode::Encoder;
 use crate::stats::calibration::{Gumbel, Placement, VITERBI};
+use crate::stats::covariates::Outline;
 use crate::stats::features::REALIGNMENT;
 use crate::stats::{PLAIN_SHARE, Significance, Verdict, joint_log_pvalue};
 
@@ -20,6 +21,9 @@ const REPEAT_EVALUE: f64 = 0.1;
 /// Each further alignment can fill much of the matrix again, so in a matrix of more cells than this,
 /// `max-alignments` shrinks in proportion.
 const REPEAT_CELLS: f64 = 2e7;
+
+/// A pair is given up once it has more biased alignments than this that are no hits.
+const MOST_BIASED: usize = 4;
 
 /// The standard score below which a pair is given up, given the `z` that its P-value must reach.
 struct Bar {
@@ -64,11 +68,13 @@ pub struct Prepared<'a> {
     pub columns: BothWays,
     /// The same without the language model's features.
     plain: OnceLock<Box<Self>>,
+    outline: OnceLock<Outline>,
 }
 
 impl<'a> Prepared<'a> {
     pub fn new(profile: ProfileView<'a>) -> Self {
-        Self { profile, columns: BothWays::new(profile), plain: OnceLock::new() }
+        let (plain, outline) = Default::default();
+        Self { profile, columns: BothWays::new(profile), plain, outline }
     }
 
     fn plain(&self) -> &Self {
@@ -198,7 +204,7 @@ impl<'a> Rescorer<'a> {
         WORKSPACES.with_borrow_mut(|[work, spare]| {
             let mut found = Found::default();
             let mut pair = Pair::new(Level::current(), &query.columns, target, work);
-            let mut thrown_out: Vec<Alignment> = Vec::new();
+            let (mut thrown_out, mut known_outlines) = (0, None);
             for rank in 0.. {
                 let least =
                     self.least_viterbi(query.profile.calibration(), target.calibration(), rank);
@@ -208,26 +214,27 @@ impl<'a> Rescorer<'a> {
                 if z < self.least_z(LEAST_SCORE, rank) {
                     break;
                 }
-                // A part of a biased stretch can be too short for its own bias to stand out.
-                if thrown_out.iter().any(|biased| lies_within(&candidate.path, biased)) {
-                    if rank == most {
-                        break;
-                    }
-                    pair.take(&candidate.path);
-                    continue;
-                }
-                let verdict = significance.judge(profiles, &mut pair, &candidate, spare);
+                let limit = self.log_pvalues[rank.min(1)];
+                let outlines = *known_outlines.get_or_insert_with(|| {
+                    [*query.outline.get_or_init(|| Outline::of(query.profile)), Outline::of(target)]
+                });
+                let verdict =
+                    significance.judge(profiles, outlines, &mut pair, &candidate, limit, spare);
                 let log_pvalue = log_pvalue_of(&candidate.path, &verdict);
                 let Verdict { score, is_biased, realigned, .. } = verdict;
-                let is_hit = log_pvalue <= self.log_pvalues[rank.min(1)];
+                let is_hit = log_pvalue <= limit;
                 if rank == most || !(is_hit || is_biased) {
                     found.stats.repeats_cut += u64::from(is_hit && !found.hits.is_empty());
                     break;
                 }
                 if !is_hit {
-                    // A real domain may lie beside the stretch that was thrown out.
-                    pair.take(&candidate.path);
-                    thrown_out.push(candidate.path);
+                    // A real domain may lie beside the biased stretches. A path within them can be too
+                    // short for its own bias to stand out.
+                    thrown_out += 1;
+                    if z < self.least_z(LEAST_SCORE, 1) || thrown_out > MOST_BIASED {
+                        break;
+                    }
+                    pair.take_stretches(&candidate.path);
                     continue;
                 }
                 let alignment = self.alignment(&mut pair, &candidate.path, realigned);

@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 use super::rescore::Rescorer;
 use super::sequences::least_path_bits;
-use crate::align::filter::ColumnScores;
+use crate::align::filter::{ColumnScores, Extension, SeedQuery};
 use crate::align::pssm::BandScores;
 use crate::align::sequence::{WindowSeed, WordQueries, WordQuery};
 use crate::base::simd::Level;
@@ -27,30 +27,32 @@ const MOST_PASSES: f64 = 1e-4;
 const AMPLE_COLUMNS: f64 = 25_000.0;
 /// If one cell in `2^n` is to start an alignment that passes, that must score `n` bits less these, with
 /// letters and with column states.
-const EXTENSION_BITS: [f32; 2] = [1.0, 3.0];
+const EXTENSION_BITS: [f32; 2] = [2.0, 4.0];
 /// A window must score `n` bits less these, but within these bounds.
-const WINDOW_BITS: f32 = 12.0;
+const WINDOW_BITS: f32 = 11.5;
 const WINDOW_BOUNDS: [f32; 2] = [10.0, 18.0];
 /// A word must score this share of what a window must, but no more than most words of a copy do.
-const WORD_SHARE: f32 = 0.43;
+const WORD_SHARE: f32 = 0.47;
 const MOST_WORD_BITS: f32 = 7.0;
-/// An extension stops this many bits below its best score.
-const DROP_BITS: f32 = 10.0;
 /// A target's second-best extension counts with what it has above these bits.
 const SECOND_BITS: f32 = 11.0;
 /// A path in the band may score this many bits less than one in the whole matrix must.
-const BAND_SLACK_BITS: f32 = 2.0;
-/// The seeds whose targets are fetched from memory together.
-const FETCHED_SEEDS: usize = 32;
-/// The seeds of one task, and the bands.
-const TASK_SEEDS: usize = 1 << 14;
-const TASK_BANDS: usize = 256;
+const BAND_SLACK_BITS: f32 = 1.0;
+/// A target whose extensions score this many bits more than that needs no band.
+const SURE_BITS: f32 = 6.0;
+/// The entries that are fetched from memory together.
+const FETCHED_ENTRIES: usize = 16;
+/// The seeds of one task.
+const TASK_SEEDS: usize = 1 << 12;
 
 /// Whether seeds choose among the entries of a database, if `passes` unrelated ones are to pass in all
 /// databases, which have these `columns`.
 pub fn uses_seeds(database: &Database, passes: f64, columns: u64) -> bool {
     database.layout().words && passes <= MOST_PASSES * columns as f64
 }
+
+/// Whether the query with this number is known to have a hit with this entry.
+pub type Known<'a> = &'a (dyn Fn(usize, usize) -> bool + Sync);
 
 /// What the filters know of a query.
 pub struct FilterScores {
@@ -63,14 +65,20 @@ pub struct FilterScores {
     pub band: Option<BandScores>,
 }
 
-/// An ungapped alignment with an entry.
-struct Extension<'a> {
-    string: &'a [u8],
+/// An entry that has passed, with the score of its best extension and what its second-best adds.
+struct Passed {
     entry: usize,
     has_profile: bool,
     score: i32,
-    /// Its first column of the query, and of the entry.
-    start: (usize, usize),
+}
+
+/// A query, ready to extend its seeds.
+struct Extender<'a> {
+    scores: &'a FilterScores,
+    /// Against letters, and against column states.
+    tables: [SeedQuery; 2],
+    /// Whether an entry is to be passed over.
+    is_known: &'a (dyn Fn(usize) -> bool + Sync),
 }
 
 /// The word index of one slice.
@@ -105,7 +113,12 @@ impl<'a> Seeded<'a> {
     }
 
     /// For each query, the entries that pass, the best first: those without a profile, and the others.
-    pub fn passed(&self, queries: &[FilterScores]) -> Result<Vec<[Vec<usize>; 2]>, db::Error> {
+    /// Those that are known are left out.
+    pub fn passed(
+        &self,
+        queries: &[FilterScores],
+        is_known: Known<'_>,
+    ) -> Result<Vec<[Vec<usize>; 2]>, db::Error> {
         let mut words = Vec::new();
         for query in queries {
             let window_bits =
@@ -114,20 +127,22 @@ impl<'a> Seeded<'a> {
             words.push(WordQuery { odds: &query.odds, word_bits, window_bits });
         }
         let words = WordQueries::new(Level::current(), &words);
-        let mut passed: Vec<Vec<Extension<'_>>> = queries.iter().map(|_| Vec::new()).collect();
+        let mut passed: Vec<Vec<Passed>> = queries.iter().map(|_| Vec::new()).collect();
         for index in &self.indexes {
             let seeds = words.seeds(|word| index.bucket(word))?;
-            passed.par_iter_mut().zip(queries).zip(seeds).try_for_each(
-                |((passed, query), seeds)| {
-                    let parts =
-                        seeds.par_chunks(TASK_SEEDS).map(|seeds| self.extend(index, query, seeds));
-                    let all = parts.collect::<Result<Vec<_>, _>>()?.into_iter().flatten();
-                    passed.extend(self.best_of_each_entry(query, all.collect()));
-                    Ok::<_, db::Error>(())
-                },
-            )?;
+            let extend = |(query, (passed, mut seeds)): (usize, (&mut Vec<_>, Vec<WindowSeed>))| {
+                let (scores, is_known) = (&queries[query], &|entry| is_known(query, entry));
+                let tables = scores.tables.each_ref().map(|table| SeedQuery::new(table));
+                let extender = Extender { scores, tables, is_known };
+                seeds.sort_unstable_by_key(WindowSeed::position);
+                let tasks = (0..seeds.len()).into_par_iter().step_by(TASK_SEEDS);
+                let parts = tasks.map(|first| self.extend(index, &extender, &seeds, first));
+                passed.extend(parts.collect::<Result<Vec<_>, _>>()?.into_iter().flatten());
+                Ok::<_, db::Error>(())
+            };
+            passed.par_iter_mut().zip(seeds).enumerate().try_for_each(extend)?;
         }
-        let by_kind = |mut passed: Vec<Extension<'_>>| {
+        let by_kind = |mut passed: Vec<Passed>| {
             passed.sort_unstable_by_key(|one| (-one.score, one.entry));
             let mut entries = [Vec::new(), Vec::new()];
             passed.iter().for_each(|one| entries[usize::from(one.has_profile)].push(one.entry));
@@ -136,96 +151,60 @@ impl<'a> Seeded<'a> {
         Ok(passed.into_iter().map(by_kind).collect())
     }
 
-    /// Extends each seed in both directions, and keeps the alignments that can count.
+    /// The entries that pass, of those whose first seed is one of the task's. The `seeds` are
+    /// sorted by position, and the task has those from the `first` on.
     fn extend(
         &self,
         index: &WordIndex<'a>,
-        query: &FilterScores,
+        Extender { scores, tables, is_known }: &Extender<'_>,
         seeds: &[WindowSeed],
-    ) -> Result<Vec<Extension<'a>>, db::Error> {
-        let (mut extensions, mut fetched, mut target) =
-            (Vec::new(), Vec::new(), Indexed::default());
-        for seeds in seeds.chunks(FETCHED_SEEDS) {
-            for seed in seeds {
-                if !target.positions.contains(&seed.position()) {
-                    target = index.entry_at(seed.position())?;
-                }
-                if let Some(entry) = target.entry.filter(|entry| self.entries.contains(entry)) {
-                    let Indexed { has_profile, string, .. } = target;
-                    let start = (seed.column(), seed.position() - target.positions.start);
-                    fetched.push(Extension { string, entry, has_profile, score: 0, start });
-                }
+        first: usize,
+    ) -> Result<Vec<Passed>, db::Error> {
+        let (mut passed, mut fetched) = (Vec::new(), Vec::new());
+        let (mut next, end) = (first, seeds.len().min(first + TASK_SEEDS));
+        let least = EXTENSION_BITS.map(|bits| UNITS_PER_BIT * (self.cell_bits(scores) - bits));
+        while next < end {
+            while next < end && fetched.len() < FETCHED_ENTRIES {
+                let target = index.entry_at(seeds[next].position())?;
+                let is_own = |seed: &&WindowSeed| target.positions.contains(&seed.position());
+                let is_begun = seeds[..next].last().is_some_and(|seed| is_own(&seed));
+                let own = &seeds[next..][..seeds[next..].iter().take_while(is_own).count()];
+                next += own.len();
+                let entry = target.entry.filter(|entry| !is_begun && self.entries.contains(entry));
+                fetched.extend(entry.map(|entry| (entry, target, own)));
             }
             // A loop of its own lets these reads wait for memory together.
-            std::hint::black_box(fetched.iter().fold(0, |sum, Extension { string, start, .. }| {
-                sum ^ string[start.1.saturating_sub(24)]
-                    ^ string[(start.1 + 24).min(string.len() - 1)]
-            }));
-            for seed @ Extension { string, has_profile, start: (column, at), .. } in
-                fetched.drain(..)
-            {
-                let (columns, states) =
-                    (query.tables[usize::from(has_profile)].split_at(column), string.split_at(at));
-                let (before, length) =
-                    best_stretch(columns.0.iter().rev().zip(states.0.iter().rev()));
-                let score = before + best_stretch(columns.1.iter().zip(states.1)).0;
-                if score as f32 > UNITS_PER_BIT * SECOND_BITS {
-                    extensions.push(Extension {
-                        score,
-                        start: (column - length, at - length),
-                        ..seed
-                    });
+            let mut read = 0;
+            for (_, Indexed { string, positions, .. }, own) in &fetched {
+                for at in own.iter().map(|seed| seed.position() - positions.start) {
+                    read ^= string[at.saturating_sub(24)] ^ string[(at + 24).min(string.len() - 1)];
+                }
+            }
+            std::hint::black_box(read);
+            for (entry, Indexed { has_profile, string, positions, .. }, own) in fetched.drain(..) {
+                let kind = usize::from(has_profile);
+                let cells =
+                    own.iter().map(|seed| (seed.column(), seed.position() - positions.start));
+                let [best, second] = tables[kind].best_two(string, cells);
+                let score =
+                    best.score + (second.score - (UNITS_PER_BIT * SECOND_BITS) as i32).max(0);
+                if score as f32 >= least[kind]
+                    && !is_known(entry)
+                    && (has_profile
+                        || self.passes_band(scores, string, Extension { score, ..best }))
+                {
+                    passed.push(Passed { entry, has_profile, score });
                 }
             }
         }
-        Ok(extensions)
+        Ok(passed)
     }
 
-    /// Each entry's best extension with what its second-best adds, if that passes.
-    fn best_of_each_entry(
-        &self,
-        query: &FilterScores,
-        mut all: Vec<Extension<'a>>,
-    ) -> Vec<Extension<'a>> {
-        all.sort_unstable_by_key(|one| (one.entry, -one.score, one.start));
-        let (cell_bits, mut passed) = (self.cell_bits(query), Vec::new());
-        for own in all.chunk_by(|a, b| a.entry == b.entry) {
-            let second = own.iter().find(|other| other.start != own[0].start);
-            let added = second
-                .map_or(0, |second| (second.score - (UNITS_PER_BIT * SECOND_BITS) as i32).max(0));
-            let best = Extension { score: own[0].score + added, ..own[0] };
-            let least = cell_bits - EXTENSION_BITS[usize::from(best.has_profile)];
-            if best.score as f32 >= UNITS_PER_BIT * least {
-                passed.push(best);
-            }
-        }
-        passed
-            .into_par_iter()
-            .with_min_len(TASK_BANDS)
-            .filter(|best| self.passes_band(query, best))
-            .collect()
+    /// Whether the letters of a target have a path that could become a hit.
+    fn passes_band(&self, query: &FilterScores, letters: &[u8], best: Extension) -> bool {
+        let Some(band) = &query.band else { return true };
+        let least = self.band_bits + libm::log2f(query.odds.len() as f32 * letters.len() as f32);
+        best.score as f32 >= UNITS_PER_BIT * (least + SURE_BITS)
+            || band.reaches(letters, best.start, least)
     }
-
-    /// Whether a target has a profile, or a path that could become a hit.
-    fn passes_band(&self, query: &FilterScores, best: &Extension<'_>) -> bool {
-        let Some(band) = query.band.as_ref().filter(|_| !best.has_profile) else { return true };
-        let least =
-            self.band_bits + libm::log2f(query.odds.len() as f32 * best.string.len() as f32);
-        best.score as f32 >= UNITS_PER_BIT * least || band.reaches(best.string, best.start, least)
-    }
-}
-
-/// The highest sum of the first few cells, and their number.
-#[inline(always)]
-fn best_stretch<'a>(cells: impl Iterator<Item = (&'a ColumnScores, &'a u8)>) -> (i32, usize) {
-    let (mut sum, mut best, mut length) = (0, 0, 0);
-    for (at, (scores, &state)) in cells.enumerate() {
-        sum += i32::from(*scores.get(usize::from(state)).unwrap_or(&i8::MIN));
-        length = std::hint::select_unpredictable(sum > best, at + 1, length);
-        best = best.max(sum);
-        if sum <= best - (UNITS_PER_BIT * DROP_BITS) as i32 {
-            break;
-        }
-    }
-    (best, length)
 }

@@ -31,6 +31,8 @@ const FORWARD_GAIN: f64 = 9.0;
 const CERTAIN_BITS: f64 = 64.0;
 /// Forward and the reversal see this many residues at both sides of a path.
 const MARGIN: usize = 30;
+/// Forward sees up to this many more. The best path of a remote homolog is often one of several blocks.
+const FORWARD_REACH: usize = 300;
 /// The significance in bits that reversed residues may have by chance.
 const REVERSAL_BITS: f64 = 5.0;
 /// A further alignment is looked for if the first leaves this many columns or residues out.
@@ -48,6 +50,15 @@ thread_local! {
 fn wanted_bits(limit: f64, gain: f64) -> f64 {
     // A limit that is near 1 is met by any path.
     if limit < -0.5 { -limit / LN_2 - gain } else { f64::MIN }
+}
+
+/// The natural logarithm of the chance of a path that is expected once in 2 to this power of pairs.
+fn log_pvalue_of(bits: f64) -> f64 {
+    // The logarithm of `1 - exp(-expected)`, which for a small number is its own.
+    match -bits * LN_2 {
+        log_expected @ ..-30.0 => log_expected,
+        log_expected => libm::log(-libm::expm1(-libm::exp(log_expected))),
+    }
 }
 
 /// What a pair's best path must score to be judged, above the binary logarithm of its cells.
@@ -82,18 +93,20 @@ impl<'a> SequenceQuery<'a> {
         let first_limit = libm::log(params.evalue / entries.max(1) as f64);
         let repeat_limit =
             libm::log(REPEAT_EVALUE / entries.max(REPEAT_ENTRIES) as f64).min(first_limit);
+        let least_bits = |limit, gain| self.chance_bits(letters.len()) + wanted_bits(limit, gain);
+        let (first_least, repeat_least) =
+            (least_bits(first_limit, FORWARD_GAIN), least_bits(repeat_limit, 0.0));
         let (mut found, mut barred) = (Found::default(), Vec::new());
         for rank in 0..=params.max_alignments {
-            let (limit, gain) =
-                if rank == 0 { (first_limit, FORWARD_GAIN) } else { (repeat_limit, 0.0) };
-            let least = self.chance_bits(letters.len()) + wanted_bits(limit, gain);
+            let (limit, least) =
+                if rank == 0 { (first_limit, first_least) } else { (repeat_limit, repeat_least) };
             // Most pairs have no second alignment.
             if rank == 1 && f64::from(self.pssm.bits(letters, &barred)) < least {
                 break;
             }
             let Some(path) = self.pssm.align(letters, &barred, least as f32) else { break };
             found.stats.rescored = 1;
-            let (score, log_pvalue) = self.significance(letters, &path, rank == 0);
+            let (score, log_pvalue) = self.significance(letters, &path, rank == 0, limit);
             if log_pvalue <= limit && rank == params.max_alignments {
                 found.stats.repeats_cut = 1;
             } else if log_pvalue <= limit {
@@ -117,7 +130,10 @@ impl<'a> SequenceQuery<'a> {
             let (first, last) = (path.pairs[0], path.pairs[path.pairs.len() - 1]);
             let left_out = [first.0, first.1, self.columns.len() - last.0, letters.len() - last.1];
             // A real domain may lie beside one biased stretch, but biased pairs have many.
-            if left_out.iter().all(|&length| length < DOMAIN) || rank > found.hits.len() {
+            if left_out.iter().all(|&length| length < DOMAIN)
+                || rank > found.hits.len()
+                || f64::from(path.bits) < repeat_least
+            {
                 break;
             }
             barred.extend(path.pairs.into_iter().map(Mark::barred));
@@ -133,29 +149,35 @@ impl<'a> SequenceQuery<'a> {
         libm::log2(self.columns.len() as f64 * residues as f64) - CELL_BITS
     }
 
-    /// A path's score less its bias, and the natural logarithm of its P-value.
-    fn significance(&self, letters: &[u8], path: &Path, is_best: bool) -> (f32, f64) {
-        let (first, last) = (path.pairs[0].1, path.pairs[path.pairs.len() - 1].1);
-        let window = &letters[first.saturating_sub(MARGIN)..letters.len().min(last + 1 + MARGIN)];
-        let reversed: Vec<u8> = window.iter().rev().copied().collect();
+    /// The residues within the `reach` of a path's ends that the query's other columns could meet.
+    fn surroundings<'l>(&self, letters: &'l [u8], path: &Path, reach: usize) -> &'l [u8] {
+        let (first, last) = (path.pairs[0], path.pairs[path.pairs.len() - 1]);
+        let [before, after] =
+            [first.0, self.columns.len() - 1 - last.0].map(|free| MARGIN + free.min(reach));
+        &letters[first.1.saturating_sub(before)..letters.len().min(last.1 + 1 + after)]
+    }
+
+    /// A path's score less its bias, and the natural logarithm of its P-value. Above the `limit`,
+    /// these are not exact.
+    fn significance(&self, letters: &[u8], path: &Path, is_best: bool, limit: f64) -> (f32, f64) {
         // Each significance is minus the logarithm of a P-value, in bits.
         let mut own = f64::from(path.bits) - self.chance_bits(letters.len());
-        let mirrored = if is_best && own < CERTAIN_BITS {
+        let sums_paths = is_best && own < CERTAIN_BITS;
+        let window = self.surroundings(letters, path, if sums_paths { FORWARD_REACH } else { 0 });
+        if sums_paths {
             own =
                 self.forward_bits(window) - libm::log2(letters.len() as f64 / window.len() as f64);
-            self.forward_bits(&reversed)
-        } else {
-            f64::from(self.pssm.bits(&reversed, &[])) - self.chance_bits(window.len())
-        };
-        let composition = f64::from(self.pssm.composition_bits(letters, &path.pairs));
-        let bias = composition + (mirrored - REVERSAL_BITS).max(0.0);
-        // The logarithm of `1 - exp(-expected)`, which for a small number is its own.
-        let log_expected = (bias - own) * LN_2;
-        let log_pvalue = match log_expected {
-            ..-30.0 => log_expected,
-            _ => libm::log(-libm::expm1(-libm::exp(log_expected))),
-        };
-        (path.bits - bias as f32, log_pvalue)
+        }
+        let mut bias = f64::from(self.pssm.composition_bits(letters, &path.pairs));
+        if log_pvalue_of(own - bias) <= limit {
+            let reversed: Vec<u8> = window.iter().rev().copied().collect();
+            let mirrored = match sums_paths {
+                true => self.forward_bits(&reversed),
+                false => f64::from(self.pssm.bits(&reversed, &[])) - self.chance_bits(window.len()),
+            };
+            bias += (mirrored - REVERSAL_BITS).max(0.0);
+        }
+        (path.bits - bias as f32, log_pvalue_of(own - bias))
     }
 
     /// The significance of the Forward score of some letters.

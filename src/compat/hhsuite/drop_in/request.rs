@@ -52,7 +52,7 @@ pub(super) struct Frame {
 
 impl StageOptions for Frame {
     const NAME: &'static str = "drop-in search";
-    const REVISION: u32 = 3;
+    const REVISION: u32 = 4;
 
     fn paths(&mut self) -> Paths<'_> {
         Paths {

@@ -18,6 +18,7 @@ use crate::engine::train::targets::TargetBlocks;
 use crate::engine::train::{TooLittleData, random};
 use crate::stats::Significance;
 use crate::stats::calibration::{Gumbel, Placement, VITERBI};
+use crate::stats::covariates::Outline;
 use crate::stats::evidence::Evidence;
 
 /// A query meets one in this many of the unrelated targets.
@@ -189,7 +190,17 @@ impl Sampler {
             let is_sequence =
                 is_of_domains && own.change == Change::Single && profile.language.is_none();
             samples.push(Sample {
-                evidence: self.significance.evidence(profiles, &mut pair, &candidate, spare).0,
+                evidence: self
+                    .significance
+                    .evidence(
+                        profiles,
+                        profiles.map(Outline::of),
+                        &mut pair,
+                        &candidate,
+                        0.0,
+                        spare,
+                    )
+                    .0,
                 weight: weight / share,
                 sequence_log_pvalue: if is_sequence {
                     sequence_log_pvalue(own, other)
