@@ -2,6 +2,7 @@
 
 pub mod dna;
 pub mod filter;
+pub mod gpu;
 pub mod profile;
 pub mod pssm;
 pub mod sequence;

@@ -12,7 +12,7 @@ use clap::{CommandFactory, Parser};
 use hhforge::compat::{Call, Program, Setup};
 use hhforge::pipeline::commands::{Outcome, Workflow};
 use hhforge::progress::{Monitor, Observer};
-use hhforge::stages::{Error, ErrorKind, Inspect, Stage, Summary};
+use hhforge::stages::{Devices, Error, ErrorKind, Inspect, Stage, Summary};
 use log::{Log, Verbosity};
 use manual::Manual;
 
@@ -63,6 +63,7 @@ enum Command {
     /// Stand in for the programs of HH-suite and of HMMER
     #[command(subcommand, after_help = "Example:\n  hhforge compat install ~/hhforge-bin")]
     Compat(Setup),
+    Devices(Devices),
     #[command(flatten)]
     Manual(Manual),
 }
@@ -114,13 +115,10 @@ fn run(command: Command, monitor: &Monitor, log: &Log) -> Result<Exit, Error> {
         }
         Command::Workflow(command) => {
             let Outcome { text, has_rejects } = command.run(monitor)?;
-            match std::io::stdout().write_all(text.as_bytes()) {
-                Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
-                    log.error(&format!("cannot write to standard output: {error}"));
-                    Ok(Exit::Failure)
-                }
-                _ => Ok(if has_rejects { Exit::Rejects } else { Exit::Success }),
-            }
+            Ok(print(&text, log).unwrap_or(if has_rejects { Exit::Rejects } else { Exit::Success }))
+        }
+        Command::Devices(command) => {
+            Ok(print(&command.survey(monitor)?, log).unwrap_or(Exit::Success))
         }
         Command::Compat(command) => {
             let done = command.run(monitor)?;
@@ -138,6 +136,15 @@ fn run(command: Command, monitor: &Monitor, log: &Log) -> Result<Exit, Error> {
             Ok(if summary.rejected > 0 { Exit::Rejects } else { Exit::Success })
         }
     }
+}
+
+/// Writes to standard output, and gives an exit code if that has failed.
+fn print(text: &str, log: &Log) -> Option<Exit> {
+    let error = std::io::stdout().write_all(text.as_bytes()).err()?;
+    (error.kind() != std::io::ErrorKind::BrokenPipe).then(|| {
+        log.error(&format!("cannot write to standard output: {error}"));
+        Exit::Failure
+    })
 }
 
 fn report(name: &str, summary: &Summary, log: &Log) -> Exit {

@@ -25,6 +25,7 @@ pub(crate) mod annotate;
 mod answers;
 pub(crate) mod candidates;
 pub(crate) mod cluster;
+pub(crate) mod device;
 pub(crate) mod encode;
 pub(crate) mod hmm_search;
 pub(crate) mod iterate;
@@ -44,6 +45,7 @@ use rayon::prelude::*;
 
 pub use annotate::{AnnotationParams, RuleChoice, Tier};
 pub use answers::{Alignment, Domain, Grown, Hit, Hits, Target};
+pub use device::Device;
 pub use iterate::IterationParams;
 pub use language_model::LanguageModel;
 pub use query::Query;
@@ -78,6 +80,7 @@ pub struct Engine {
     profiler: Arc<Profiler>,
     /// Laid out when the first proteins are annotated.
     libraries: Arc<OnceLock<Vec<Library>>>,
+    device: Device,
     monitor: Monitor,
 }
 
@@ -100,13 +103,24 @@ impl Engine {
         profiler: Profiler,
     ) -> Result<Self, Error> {
         Level::from_environment().map_err(Error::usage)?;
-        let (libraries, monitor) = Default::default();
-        Ok(Self { databases: databases.into(), profiler: Arc::new(profiler), libraries, monitor })
+        let (libraries, device, monitor) = Default::default();
+        Ok(Self {
+            databases: databases.into(),
+            profiler: Arc::new(profiler),
+            libraries,
+            device,
+            monitor,
+        })
     }
 
     /// The same engine, whose calls [`Monitor::cancel`] can stop.
     pub fn with_monitor(&self, monitor: &Monitor) -> Self {
         Self { monitor: monitor.clone(), ..self.clone() }
+    }
+
+    /// The same engine, whose exhaustive filters run on this device.
+    pub fn with_device(&self, device: &Device) -> Self {
+        Self { device: device.clone(), libraries: Arc::default(), ..self.clone() }
     }
 
     /// The same engine, which takes this language model for databases that have its features.
@@ -259,7 +273,7 @@ impl Engine {
 
     /// A search that a stage can cut into units.
     pub(crate) fn searcher<'a>(&'a self, params: &'a SearchParams) -> Searcher<'a> {
-        Searcher::new(&self.databases, &self.profiler.encoder, params, &self.monitor)
+        Searcher::new(&self.databases, &self.profiler.encoder, params, &self.device, &self.monitor)
     }
 
     /// The chains that a search is confined to, if it has a day.
@@ -277,7 +291,15 @@ impl Engine {
         spare: u64,
     ) -> Iteration<'a> {
         let Profiler { encoder, filter, .. } = &*self.profiler;
-        Iteration::new(&self.databases, encoder, *filter, params, spare, &self.monitor)
+        Iteration::new(
+            &self.databases,
+            encoder,
+            *filter,
+            params,
+            spare,
+            &self.device,
+            &self.monitor,
+        )
     }
 
     /// An annotation that a stage can cut into units. With `keeps_all`, it keeps outcompeted domains.
@@ -289,8 +311,8 @@ impl Engine {
         params.check()?;
         // Two threads may both lay them out: waiting for the other could stall a pool that they share.
         if self.libraries.get().is_none() {
-            let _ =
-                self.libraries.set(Library::all(&self.databases, &self.profiler, &self.monitor)?);
+            let Self { databases, profiler, device, monitor, .. } = self;
+            let _ = self.libraries.set(Library::all(databases, profiler, device, monitor)?);
         }
         let libraries = self.libraries.get().expect("they have just been set");
         Annotator::new(libraries, &self.profiler, params, keeps_all, &self.monitor)

@@ -3,6 +3,7 @@
 pub mod cache;
 pub mod clusters;
 pub mod databases;
+mod device;
 pub mod encoding;
 pub mod families;
 mod language;
@@ -18,6 +19,7 @@ mod run;
 pub mod saved;
 pub mod update;
 
+pub use device::DeviceOptions;
 pub use language::{LanguageOptions, WeightsOptions};
 pub use memory::MemorySize;
 pub use options::RunOptions;

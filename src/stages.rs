@@ -19,6 +19,7 @@ mod build;
 mod cluster;
 mod convert;
 mod db;
+mod devices;
 mod filter;
 mod ingest;
 mod msa;
@@ -32,6 +33,8 @@ pub use build::{BuildOptions, build};
 pub use cluster::{ClusterOptions, Representatives, cluster};
 pub use convert::{ConvertOptions, convert};
 pub use db::{FetchOptions, Inspect, fetch};
+#[doc(hidden)]
+pub use devices::Devices;
 pub use filter::{FilterOptions, filter};
 pub use ingest::{IngestOptions, ingest};
 pub use msa::{MsaOptions, msa};
@@ -51,8 +54,8 @@ pub use crate::engine::search::SearchParams;
 pub use crate::engine::train::Lever;
 pub use crate::formats::{Duplicates, InputFormat, InputOptions, MatchColumns, MsaFormat};
 use crate::job::options::{self, HasRunOptions, subcommand_options};
+pub use crate::job::{DeviceOptions, LanguageOptions, WeightsOptions};
 pub use crate::job::{Error, ErrorKind, MemorySize, ProfileOptions, RunOptions, Summary};
-pub use crate::job::{LanguageOptions, WeightsOptions};
 use crate::job::{Paths, StageOptions};
 pub use crate::output::hits::HitFormat;
 pub use crate::output::scan::ScanFormat;
@@ -114,6 +117,11 @@ macro_rules! stages {
 
             pub(crate) fn spreads(&self) -> bool {
                 match self { $(Self::$variant(_) => <$options>::SPREADS,)* }
+            }
+
+            /// If it can use a GPU, the device that it names.
+            pub(crate) fn device(&self) -> Option<Option<&str>> {
+                match self { $(Self::$variant(options) => options.device(),)* }
             }
 
             pub(crate) fn updates(&self) -> bool {

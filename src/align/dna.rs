@@ -13,6 +13,7 @@ mod cloud;
 mod counts;
 mod decoding;
 mod division;
+mod groups;
 mod hit;
 mod layout;
 mod model;

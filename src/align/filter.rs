@@ -18,6 +18,7 @@ macro_rules! unrolled {
 mod extension;
 mod gapped;
 mod interleaved;
+mod on_gpu;
 mod striped;
 #[cfg(test)]
 mod tests;
@@ -25,6 +26,7 @@ mod ungapped;
 
 pub use extension::{Extension, SeedQuery};
 pub use gapped::GappedQuery;
+pub use on_gpu::GpuTargets;
 pub use striped::Lane;
 pub use ungapped::UngappedQueries;
 

@@ -22,6 +22,8 @@ pub enum ErrorKind {
     Checkpoint,
     /// The run was cancelled; running it again resumes it.
     Interrupted,
+    /// The GPU is missing, has too little memory, or has failed; running again resumes the run.
+    Device,
 }
 
 /// A failure. Its message names the file, the place and the cure.

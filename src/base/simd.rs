@@ -299,6 +299,17 @@ pub trait Simd: Copy {
     fn dot_i16(self, sum: Self::Vector, a: Self::Vector, b: Self::Vector) -> Self::Vector;
 }
 
+/// The places of the bits that are set, the lowest first.
+#[inline(always)]
+pub fn set_bits(bits: impl Into<u64>) -> impl Iterator<Item = usize> {
+    let mut bits = bits.into();
+    std::iter::from_fn(move || {
+        let place = (bits != 0).then_some(bits.trailing_zeros() as usize);
+        bits &= bits.wrapping_sub(1);
+        place
+    })
+}
+
 /// The maximum of the vectors, lane by lane.
 #[inline(always)]
 fn peaks_i8<S: Simd, const N: usize>(s: S, vectors: &[S::Vector; N]) -> S::Vector {

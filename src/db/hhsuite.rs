@@ -22,6 +22,7 @@ use crate::base::io::{AtPath, FileError, Mapped};
 use crate::base::progress::Monitor;
 use crate::bio::msa::Msa;
 use crate::formats::ffindex::{read_index, unlisted};
+use crate::formats::reject::Breach;
 use crate::formats::{MAX_ALIGNMENT_BYTES, Reject, ca3m, parse_entry};
 
 /// Holds the key of a family that is not named after it.
@@ -281,8 +282,7 @@ impl Family<'_> {
         });
         let Some(model) = self.model else {
             let reason = "only cs219 lists it, so it has neither an alignment nor an hhm";
-            return alignment
-                .unwrap_or(Err(Reject::new(reason, "make or fetch the database again")));
+            return alignment.unwrap_or(Err(Reject::new(reason, Breach::LackingPart)));
         };
         let number = |key| naming::hhm_word(model, key)?.parse::<usize>().ok();
         let lacks_rows = |msa: &Msa| {

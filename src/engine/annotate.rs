@@ -115,7 +115,9 @@ impl<'a> Annotator<'a> {
 
     /// What the tiers before the deep one find. No protein's result depends on the others.
     pub fn annotate(&self, proteins: &[&Protein]) -> Result<Vec<Annotation>, Error> {
-        let residues = self.unit_residues() as f64 / TASKS;
+        // A GPU needs a whole unit to be busy.
+        let is_on_gpu = self.libraries.iter().any(|tiers| tiers.library.device.is_gpu());
+        let residues = self.unit_residues() as f64 / if is_on_gpu { 1.0 } else { TASKS };
         let tasks = runs(proteins, |protein| protein.residues.len() as f64 / residues);
         let done = tasks.into_par_iter().with_max_len(1).map(|task| self.annotate_together(task));
         Ok(done.collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect())

@@ -27,6 +27,7 @@ use crate::bio::msa::{FilterParams, Msa};
 use crate::bio::profile::ProfileView;
 use crate::db::Database;
 use crate::engine::candidates::Slice;
+use crate::engine::device::Device;
 use crate::engine::encode::Encoder;
 use crate::engine::search::{
     Found, Rescorer, RunPass, SearchParams, Searcher, SequenceQuery, WAVE, align_pair,
@@ -47,6 +48,7 @@ pub struct Iteration<'a> {
     context: Context<'a>,
     search: SearchParams,
     slices: Vec<Slice>,
+    device: &'a Device,
 }
 
 impl<'a> Iteration<'a> {
@@ -58,10 +60,11 @@ impl<'a> Iteration<'a> {
         profile_filter: FilterParams,
         params: &'a IterationParams,
         spare: u64,
+        device: &'a Device,
         monitor: &'a Monitor,
     ) -> Self {
         let search = params.search();
-        let slices = Searcher::new(databases, encoder, &search, monitor).slices();
+        let slices = Searcher::new(databases, encoder, &search, device, monitor).slices();
         let room = Room::new(spare);
         let context = Context {
             databases,
@@ -72,7 +75,7 @@ impl<'a> Iteration<'a> {
             names_ranges: true,
             monitor,
         };
-        Self { context, search, slices }
+        Self { context, search, slices, device }
     }
 
     /// The search as HH-suite's options ask for it: with alignments of this mode, perhaps without their
@@ -84,7 +87,7 @@ impl<'a> Iteration<'a> {
 
     fn searcher(&self) -> Searcher<'_> {
         let Context { databases, encoder, monitor, .. } = self.context;
-        let mut searcher = Searcher::new(databases, encoder, &self.search, monitor);
+        let mut searcher = Searcher::new(databases, encoder, &self.search, self.device, monitor);
         // Each row is aligned by itself anyway.
         searcher.realigns_sequences = false;
         searcher

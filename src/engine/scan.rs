@@ -8,6 +8,7 @@ use crate::base::error::Error;
 use crate::base::progress::Monitor;
 use crate::base::simd::Level;
 use crate::bio::genes::Strand;
+use crate::engine::device::{Device, Filter};
 use crate::formats::InputOptions;
 use crate::input::Inputs;
 use crate::input::dna::usable_models;
@@ -99,6 +100,14 @@ impl DnaEngine {
     ) -> Result<Self, Error> {
         Level::from_environment().map_err(Error::usage)?;
         Ok(Self(Scanner::new(models, ssv_pvalue, Level::current(), monitor)))
+    }
+
+    /// The same engine, whose SSV filter runs on this device if that is a GPU.
+    pub fn with_device(self, device: &Device) -> Result<Self, Error> {
+        match device.gpu_for(Filter::Nucleotides)? {
+            Some(gpu) => self.0.on_gpu(gpu).map(Self),
+            None => Ok(self),
+        }
     }
 
     /// The bases of one unit of work.

@@ -32,6 +32,7 @@ use crate::base::progress::Monitor;
 use crate::bio::profile::ProfileView;
 use crate::db::{Database, SHARD_COLUMNS};
 use crate::engine::candidates::{Candidate, CandidateFilter, Shortlist, Slice};
+use crate::engine::device::Device;
 use crate::engine::encode::Encoder;
 use exhaustive::Exhaustive;
 use interleaved::Interleaved;
@@ -64,6 +65,7 @@ pub type RunPass<'a> = &'a mut dyn FnMut(f64, Pass<'_>) -> Result<Vec<Found>, Er
 pub struct Searcher<'a> {
     databases: &'a [Database],
     rescorer: Rescorer<'a>,
+    device: &'a Device,
     monitor: &'a Monitor,
     /// Whether hits with targets that store no profile are realigned, as the others are.
     pub realigns_sequences: bool,
@@ -75,11 +77,12 @@ impl<'a> Searcher<'a> {
         databases: &'a [Database],
         encoder: &'a Encoder,
         params: &'a SearchParams,
+        device: &'a Device,
         monitor: &'a Monitor,
     ) -> Self {
         let entries = databases.iter().map(Database::len).sum();
         let rescorer = Rescorer::new(encoder, params, entries);
-        Self { databases, rescorer, monitor, realigns_sequences: true }
+        Self { databases, rescorer, device, monitor, realigns_sequences: true }
     }
 
     /// The match columns of all databases.
@@ -90,6 +93,7 @@ impl<'a> Searcher<'a> {
     /// Whether a database's candidates come from its word index.
     pub fn is_seeded(&self, database: &Database) -> bool {
         self.prefilters()
+            && !self.rescorer.params.no_seeds
             && uses_seeds(database, self.rescorer.params.ungapped_passes(), self.columns())
     }
 
@@ -167,8 +171,9 @@ impl<'a> Searcher<'a> {
         let (rescorer, database) = (self.rescorer, &self.databases[slice.database]);
         let seeded = || Seeded::new(&rescorer, database, slice, self.columns());
         let seeded = self.is_seeded(database).then(seeded).transpose()?;
-        let prefilter =
-            |states, seeded| Prefilter::new(rescorer, database, slice, states, seeded, is_known);
+        let prefilter = |states, seeded| {
+            Prefilter::new(rescorer, database, slice, states, seeded, is_known, self.device)
+        };
         Ok(match has_language.then(|| rescorer.encoder.language()).flatten() {
             _ if !self.prefilters() => {
                 Box::new(Exhaustive { rescorer, database, entries: slice.entries.clone() })

@@ -4,6 +4,7 @@
 //! would be taken for an annotation is written with a leading `@`, which readers of A3M strip.
 
 use super::format::{Format, Reader, Writer};
+use super::reject::Breach;
 use super::rows::{RawRow, RawRows, split_header};
 use super::symbols::Marks;
 use super::{InputFormat, MsaFormat, Reject};
@@ -246,7 +247,7 @@ impl<'a> Builder<'a> {
             } else if row.after_nul && *symbols != self.master {
                 return Err(Reject::new(
                     format!("a second alignment, {}, begins after a NUL byte", row.name()),
-                    "put each alignment in its own file, or give the data's .ffindex file",
+                    Breach::SecondEntry,
                 )
                 .on_line(row.line));
             }
@@ -316,7 +317,7 @@ pub(crate) fn no_sequences(text: &[u8]) -> Reject {
     if text.iter().any(u8::is_ascii_alphabetic) && !text.trim_ascii_start().starts_with(b"#") {
         Reject::new("it has no header line", "put a line such as \">name\" above each sequence")
     } else {
-        Reject::new("it holds no sequence", "make or fetch the file again, or leave it out")
+        Reject::new("it holds no sequence", Breach::NoSequence)
     }
 }
 

@@ -7,6 +7,7 @@
 
 use super::Reject;
 use super::a3m::{self, unshielded};
+use super::reject::Breach;
 use super::reject::unreadable;
 use super::rows::{ALIGNMENT, check_protein};
 use crate::base::io::decode_text;
@@ -19,9 +20,7 @@ pub fn parse<'a>(
     entry: &[u8],
     mut member: impl FnMut(usize) -> Option<(&'a [u8], &'a [u8])>,
 ) -> Result<Msa, Reject> {
-    let damaged = |reason: &str| {
-        Reject::new(reason, "the database's parts are damaged or do not match; fetch them again")
-    };
+    let damaged = |reason: &str| Reject::new(reason, Breach::DamagedParts);
     let end = memchr::memmem::find(entry, b"\n;")
         .ok_or_else(|| damaged("the compressed alignment has no consensus"))?;
     let mut msa = a3m::parse(name, &entry[..=end])?;

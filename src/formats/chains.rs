@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use super::reject::Breach;
 use super::rows::{number, too_long};
 use super::{MAX_COLUMNS, Reject, field, resolved};
 use crate::base::io::decode_text;
@@ -157,5 +158,5 @@ pub fn is_date(text: &str) -> bool {
 }
 
 pub(crate) fn second_structure() -> Reject {
-    Reject::new("a second structure begins", "put each structure in its own file")
+    Reject::new("a second structure begins", Breach::SecondStructure)
 }

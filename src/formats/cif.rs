@@ -1,6 +1,7 @@
 //! The syntax of CIF 1.1: data blocks of tables, each written as a loop or as tags with values.
 
 use super::Reject;
+use super::reject::Breach;
 
 /// A category: its tags without the category's name, and its values row after row. The values
 /// `?` and `.` are empty.
@@ -68,7 +69,7 @@ impl<'a> Reader<'a> {
     /// A fault at the reader's place.
     pub fn fault(&self, reason: impl Into<String>) -> Reject {
         let before = self.text[..self.at].trim_ascii_end();
-        Reject::new(reason, "the mmCIF file is cut off or damaged, so make or fetch it again")
+        Reject::new(reason, Breach::CutCif)
             .on_line(1 + memchr::memchr_iter(b'\n', before).count() as u64)
     }
 

@@ -3,6 +3,7 @@
 use super::aligned::{assemble, match_columns};
 use super::blocks::Blocks;
 use super::format::{Format, Head, Reader};
+use super::reject::Breach;
 use super::rows::{numbered_lines, split_word};
 use super::{MatchColumns, Reject};
 use crate::base::io::decode_text;
@@ -29,7 +30,7 @@ fn parse(
         if (is_indented && !line.iter().any(u8::is_ascii_alphabetic)) || line == b"//" {
             after_break = true;
         } else if line.ends_with(b"alignment") && (FORMAT.begins)(&Head::new(line)) {
-            let cure = "put each alignment in its own file";
+            let cure = Breach::SecondAlignment;
             return Err(Reject::new("a second alignment begins", cure).on_line(number));
         } else {
             let (name, symbols) = split_word(line);

@@ -14,6 +14,7 @@ use needletail::parser::{FastaReader, FastqReader, FastxReader};
 
 use super::aligned::by_content;
 use super::molecule::Molecule;
+use super::reject::Breach;
 use super::reject::unreadable;
 use super::rows::{header_of, is_blank, split_header, too_long};
 use super::symbols::{Marks, is_comment, place_stops};
@@ -31,7 +32,6 @@ const MOST_SKIPPED: u64 = 256 << 20;
 const LONGEST_HEADER: usize = 16 << 20;
 /// A long sequence always has room for this many more symbols, which is more than a window.
 const STEP: usize = 1 << 20;
-const CUT_OFF: &str = "the file is cut off or damaged, so make or fetch it again";
 
 /// Fails if too many bytes lie in records that are too long, or in none.
 pub fn check_excess(bytes: u64) -> io::Result<()> {
@@ -251,7 +251,8 @@ impl<R: Read> Reader<R> {
             let stray = self.skip_to_header().map_err(|error| self.failure(error))?;
             self.has_skipped_text |= stray.is_some();
             if let Some(line) = stray.filter(|_| !is_first) {
-                let fault = Reject::new("lines that belong to no record begin here", CUT_OFF);
+                let fault =
+                    Reject::new("lines that belong to no record begin here", Breach::CutFile);
                 return Err(fault.on_line(line));
             }
             self.look_ahead();
@@ -315,7 +316,7 @@ impl<R: Read> Reader<R> {
     fn skip_qualities(&mut self, bases: usize, is_wrapped: bool) -> Result<(), Reject> {
         let line = self.text.get_ref().line;
         if !self.text.get_ref().unread().starts_with(b"+") {
-            return Err(Reject::new("it has no \"+\" line", CUT_OFF).on_line(line));
+            return Err(Reject::new("it has no \"+\" line", Breach::CutFile).on_line(line));
         }
         let mut count = || {
             let mut qualities = self.skip_line().and_then(|_| self.skip_line())?;
@@ -328,7 +329,7 @@ impl<R: Read> Reader<R> {
             qualities if qualities == bases => Ok(()),
             qualities => {
                 let reason = format!("it has {bases} bases, but {qualities} qualities");
-                Err(Reject::new(reason, CUT_OFF).on_line(line + 1))
+                Err(Reject::new(reason, Breach::CutFile).on_line(line + 1))
             }
         }
     }
@@ -411,7 +412,7 @@ impl<R: Read> Iterator for Reader<R> {
             let start = self.text.get_ref().position;
             let symbols = self.whole_symbols().and_then(|symbols| {
                 let reason = "its header runs on into other records, whose lines end in CR";
-                let cure = "give all lines of the file the same kind of end";
+                let cure = Breach::LineEnds;
                 if header.text.contains("\r>") {
                     Err(Reject::new(reason, cure))
                 } else {

@@ -14,6 +14,7 @@ use super::Reject;
 use super::fasta::{self, Header, MAX_CONTIG_BYTES};
 use super::genes::{Lines, Row};
 use super::molecule::Molecule;
+use super::reject::Breach;
 use super::reject::unreadable;
 use super::rows::{split_header, too_long};
 use super::symbols::Marks;
@@ -21,8 +22,6 @@ use crate::base::io::{check_room, decode_text, past_limit};
 use features::Table;
 pub use location::{location_of, locus_at, place_of};
 pub use writer::Annotated;
-
-const CUT_OFF: &str = "the file is cut off or damaged, so make or fetch it again";
 
 /// A sequence with what its file says of it.
 pub struct Record {
@@ -159,10 +158,10 @@ impl Reader {
             (Some(fault), _) => Err(fault),
             (_, Some(stated)) if !symbols.is_empty() && !is_whole(stated) => Err(Reject::new(
                 format!("its sequence has {length} letters, not {stated}"),
-                CUT_OFF,
+                Breach::CutFile,
             )),
             _ if !is_ended && (symbols.is_empty() || stated.is_none()) => {
-                Err(Reject::new("it does not end in \"//\"", CUT_OFF))
+                Err(Reject::new("it does not end in \"//\"", Breach::CutFile))
             }
             _ if molecule == Molecule::Protein && symbols.len() > super::MAX_COLUMNS => {
                 Err(too_long())

@@ -8,6 +8,7 @@ pub mod writer;
 
 use super::a3m::{DSSP_STATES, state_of};
 use super::format::{Format, Reader, Writer};
+use super::reject::Breach;
 use super::rows::{number, numbered_lines, split_word, too_long, words};
 use super::stockholm::keep_tag;
 use super::{MAX_COLUMNS, MsaFormat, Reject};
@@ -221,7 +222,7 @@ pub(crate) fn model_text(body: &[u8]) -> Vec<u8> {
 }
 
 pub(crate) fn damaged(reason: &str) -> Reject {
-    Reject::new(reason, "the model is damaged, so make or fetch it again")
+    Reject::new(reason, Breach::DamagedModel)
 }
 
 /// The first `N` numbers of a line, of which at least one stands for a probability above zero.

@@ -11,6 +11,7 @@ use super::format::{Format, Head, Reader};
 use super::rows::{header_of, number, numbered_lines, split_word};
 use crate::base::io::decode_text;
 use crate::bio::structure::{Chain, Residue, ResidueName, polypeptide};
+use crate::formats::reject::Breach;
 
 pub(crate) const FORMAT: Format =
     Format::new("the PDB's format", "pdb ent", begins, Reader::Structure(parse));
@@ -249,7 +250,7 @@ fn ends_inside_an_atom(text: &[u8]) -> bool {
 }
 
 fn damaged(reason: &str) -> Reject {
-    Reject::new(reason, "the PDB file is cut off or damaged, so make or fetch it again")
+    Reject::new(reason, Breach::CutPdb)
 }
 
 fn read_remark(line: &[u8], deposition: &mut Deposition) {

@@ -4,6 +4,7 @@ use std::io::{self, BufRead};
 
 use super::detect::{check_not_foreign, signature};
 use super::format::{Format, Reader, is_comment, past_comments};
+use super::reject::Breach;
 use super::reject::unreadable;
 use super::rows::{ALIGNMENT, check_protein, is_blank};
 use super::{MatchColumns, Reject, a3m};
@@ -140,13 +141,12 @@ pub(crate) fn body<'a>(text: &'a [u8], line: u64, format: &str) -> Result<&'a [u
     let text = without_blank_end(text);
     match memchr::memmem::find(text, b"\n//") {
         Some(at) if at + 3 == text.len() => Ok(&text[..=at]),
-        Some(_) => Err(Reject::new(
-            format!("it holds several {format} records"),
-            "put each in an entry of its own",
-        )),
+        Some(_) => {
+            Err(Reject::new(format!("it holds several {format} records"), Breach::SecondRecord))
+        }
         None => Err(Reject::new(
             format!("the {format} record ends without its \"//\" line"),
-            "it is cut off, so make or fetch it again",
+            Breach::CutRecord,
         )
         .on_line(line + memchr::memchr_iter(b'\n', text).count() as u64)),
     }
@@ -177,7 +177,7 @@ pub(crate) fn parse(
 pub fn parse_model(name: &str, text: &[u8]) -> Result<Msa, Reject> {
     let read = signature(text).map(|format| parse(format, name, text, 1, None));
     let model = read.transpose()?.filter(|msa| msa.model().is_some());
-    model.ok_or_else(|| Reject::new("it is no HMMER3 or HHM model", "make or fetch it again"))
+    model.ok_or_else(|| Reject::new("it is no HMMER3 or HHM model", Breach::NoModel))
 }
 
 /// Reads and checks an entry of an ffindex: A3M, or any format that names itself.

@@ -1,8 +1,12 @@
 //! Records that cannot be used, and why.
 
+mod breach;
+
 use std::{fmt, io};
 
 use serde::{Deserialize, Serialize};
+
+pub(crate) use breach::Breach;
 
 use crate::base::io::{FileError, Row};
 
@@ -13,14 +17,7 @@ pub const REJECTS: &str = ".rejects.tsv";
 /// An update of a database keeps its own list, so that the one of the build stays.
 pub const UPDATE_REJECTS: &str = ".update-rejects.tsv";
 
-const MORE_MEMORY: &str = "give the job more memory, or leave the file out";
-const FETCH_AGAIN: &str = "it is cut off or damaged, so make or fetch it again";
-const SPLIT: &str = "make or fetch it again, or split it";
 const RUN_AGAIN: &str = "run the same command again once it is whole";
-/// Words of the cures of faults at which a file may have been cut off, or records have run together.
-/// A list of rejects has only texts, so these tell such faults from the others.
-const FAR_REACHING: [&str; 6] =
-    ["fetch", "more memory", "encoding", "each header", "kind of end", "put each"];
 
 /// A record that was set aside.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -54,17 +51,19 @@ impl Reject {
     /// Also fails if the fault is the job's lack of memory. Where the list of units depends on what
     /// is read, that must end the run: another job would cut other units.
     pub fn check_lasting(&self) -> Result<(), FileError> {
-        self.check_unchanged().and(self.fail_at(MORE_MEMORY))
+        self.check_unchanged().and(self.fail_at(Breach::MoreMemory.cure()))
     }
 
     /// Also fails at any other fault that leaves the rest of the file unread.
     pub fn check_readable(&self) -> Result<(), FileError> {
-        self.check_lasting().and(self.fail_at(FETCH_AGAIN)).and(self.fail_at(SPLIT))
+        self.check_lasting()
+            .and(self.fail_at(Breach::Unreadable.cure()))
+            .and(self.fail_at(Breach::TooLarge.cure()))
     }
 
     /// Whether other records of its file may have been lost with it.
     pub(crate) fn may_reach_further(&self) -> bool {
-        FAR_REACHING.iter().any(|words| self.cure.contains(words))
+        Breach::with_cure(&self.cure).is_some()
     }
 
     fn fail_at(&self, cure: &str) -> Result<(), FileError> {
@@ -100,13 +99,15 @@ impl Reject {
 /// Why the rest of a file is not read.
 pub(crate) fn unreadable(error: io::Error) -> Reject {
     match error.kind() {
-        io::ErrorKind::OutOfMemory => Reject::new(error.to_string(), MORE_MEMORY),
+        io::ErrorKind::OutOfMemory => Reject::new(error.to_string(), Breach::MoreMemory),
         io::ErrorKind::StaleNetworkFileHandle => Reject::new(error.to_string(), RUN_AGAIN),
-        io::ErrorKind::Unsupported => Reject::new(error.to_string(), "hhforge guesses no encoding"),
+        io::ErrorKind::Unsupported => Reject::new(error.to_string(), Breach::Encoding),
         io::ErrorKind::FileTooLarge => {
-            Reject::new(format!("{error}, so the file is read no further"), SPLIT)
+            Reject::new(format!("{error}, so the file is read no further"), Breach::TooLarge)
         }
-        _ => Reject::new(format!("the file cannot be read to its end ({error})"), FETCH_AGAIN),
+        _ => {
+            Reject::new(format!("the file cannot be read to its end ({error})"), Breach::Unreadable)
+        }
     }
 }
 

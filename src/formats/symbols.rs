@@ -2,6 +2,7 @@
 //! position numbers and comments are passed over.
 
 use super::Reject;
+use super::reject::Breach;
 use crate::base::io::decode_text;
 
 /// What the marks other than letters and `-` become.
@@ -71,10 +72,8 @@ impl Marks {
 
     fn fault(self, symbol: char) -> Reject {
         let cure = match (symbol, self.unknown) {
-            ('>', _) => {
-                "start each header on a line of its own (joined files need a final newline)"
-            }
-            _ if is_binary(&symbol) => "the file is damaged, so make or fetch it again",
+            ('>', _) => Breach::JoinedHeader.cure(),
+            _ if is_binary(&symbol) => Breach::Binary.cure(),
             (char::REPLACEMENT_CHARACTER, _) => "that is a byte outside UTF-8, so save it as UTF-8",
             (_, b'N') => "remove it, or write N for an unknown base",
             _ => "remove it, or write X for an unknown residue",

@@ -10,6 +10,7 @@ use crate::base::error::Error;
 use crate::base::io::granted_memory;
 use crate::base::progress::Monitor;
 use crate::db::Database;
+use crate::engine::Device;
 use crate::engine::search::SearchParams;
 use crate::formats::Duplicates;
 use crate::input::Source;
@@ -30,6 +31,9 @@ const SEEDS: u64 = 128 * MIB;
 /// The language model, and what a thread needs to embed the longest window.
 const LANGUAGE_MODEL: u64 = 48 * MIB;
 const EMBEDDING: u64 = 24 * MIB;
+/// A GPU's driver, and a slice as it is laid out for it with the driver's copy.
+const DRIVER: u64 = 256 * MIB;
+const UPLOAD: u64 = 96 * MIB;
 /// Hits hold 12 bytes for each pair of columns, and so does their saved form. Over many hits, they
 /// cover half of the query on average, and at most this many columns.
 const HIT_COLUMNS: usize = 4096;
@@ -130,6 +134,12 @@ impl Demand {
     /// The same for queries that the language model embeds.
     pub fn with_language_model(self) -> Self {
         Self { thread: self.thread + EMBEDDING, shared: self.shared + LANGUAGE_MODEL, ..self }
+    }
+
+    /// The same with a device. A GPU's driver takes memory, and so does a slice on its way there.
+    pub fn on(self, device: &Device) -> Self {
+        let count = u64::from(device.is_gpu());
+        Self { thread: self.thread + count * UPLOAD, shared: self.shared + count * DRIVER, ..self }
     }
 
     fn total(self, threads: usize, units: usize) -> u64 {

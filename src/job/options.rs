@@ -116,6 +116,11 @@ pub(crate) trait StageOptions: HasRunOptions + Clone + Default + Serialize + Syn
 
     fn paths(&mut self) -> Paths<'_>;
 
+    /// If it can use a GPU, the device that it names.
+    fn device(&self) -> Option<Option<&str>> {
+        None
+    }
+
     /// Whether its first output is a folder, which a workflow manager must know in advance.
     fn writes_folder(&self) -> bool {
         false

@@ -9,6 +9,7 @@ use toml::{Table, Value};
 
 use crate::base::checkpoint::Shard;
 use crate::base::progress::Monitor;
+use crate::engine::Device;
 use crate::job::{Error, MemorySize};
 use crate::pipeline::mistakes::{Lines, Mistake, closest, in_plain_words, report, suggest};
 use crate::pipeline::names::RESOURCES;
@@ -20,9 +21,11 @@ const VERSION: i64 = 1;
 const TOP_KEYS: [&str; 3] = ["version", "default", "stages"];
 /// Slurm takes at most one of these.
 const MEMORY: [&str; 2] = ["memory", "memory-per-cpu"];
-const KEYS: [&str; 13] = [
+const KEYS: [&str; 15] = [
     "shards",
     "cpus",
+    "gpus",
+    "gpu-type",
     "memory",
     "memory-per-cpu",
     "time",
@@ -54,6 +57,9 @@ pub(super) struct Request {
 pub struct Needs {
     pub shards: NonZeroUsize,
     pub cpus: NonZeroUsize,
+    #[serde(default)]
+    gpus: u32,
+    gpu_type: Option<String>,
     pub memory: Option<MemorySize>,
     pub memory_per_cpu: Option<MemorySize>,
     pub time: Minutes,
@@ -67,6 +73,24 @@ pub struct Needs {
     pub options: Vec<String>,
     #[serde(default)]
     pub setup: Vec<String>,
+}
+
+impl Needs {
+    /// The GPU that a job of a step asks Slurm for, as `--gres` takes it; and the argument that gives the
+    /// job its device, if the pipeline's own does not hold. A merge filters nothing.
+    pub fn gpu(&self, step: &Step, is_merge: bool) -> (Option<String>, Option<String>) {
+        let setting = |device: &str| format!("--set={}.device={device}", step.table);
+        match step.stage.device() {
+            None => (None, None),
+            Some(Some(named)) if Device::means_cpu(named) => (None, None),
+            Some(named) if is_merge => (None, named.map(|_| setting("cpu"))),
+            Some(_) if self.gpus == 0 => (None, None),
+            Some(named) => {
+                let kind = self.gpu_type.as_ref().map_or(String::new(), |kind| format!("{kind}:"));
+                (Some(format!("gpu:{kind}1")), named.is_none().then(|| setting("gpu")))
+            }
+        }
+    }
 }
 
 /// A wall time, rounded up as Slurm does.
@@ -211,6 +235,10 @@ fn check(root: &Table, lines: &Lines<'_>) -> Vec<Mistake> {
                 }
                 Ok(needs) if needs.shards.get() > Shard::MOST => {
                     format!("shards must be at most {}", Shard::MOST)
+                }
+                Ok(needs) if needs.gpus > 1 => {
+                    "a job uses one GPU, so gpus is 0 or 1; for more, give the stage more shards"
+                        .into()
                 }
                 Ok(needs) if needs.options.iter().any(|option| !option.starts_with('-')) => {
                     "each of the options is one word, as in \"--constraint=avx512\"".into()

@@ -152,7 +152,7 @@ impl<'a> Writer<'a> {
     ) -> Result<String, Error> {
         let (name, outputs) = own;
         let (count, mut inputs) = (needs.shards.get(), self.inputs(step)?);
-        let arguments = literal(job_arguments(self.pipeline, self.file, step)?);
+        let arguments = job_arguments(self.pipeline, self.file, step)?;
         // Snakemake runs a job again when its parameters change.
         let options = blake3::hash(literal(step.stage.fingerprint()).as_bytes()).to_hex();
         let is_own = |input: &&Place| {
@@ -162,12 +162,21 @@ impl<'a> Writer<'a> {
         let folders = step.inputs.iter().filter(is_own).map(|it| declared(Path::new(&it.written)));
         let mut folders = folders.collect::<Result<Vec<_>, _>>()?;
         folders.retain(|folder| !Path::new(folder).ancestors().any(|it| self.made.contains(it)));
-        let params = vec![
-            format!("sources=lambda wildcards: digest(FILES, {})", literal(folders)),
-            format!("arguments=lambda wildcards: {arguments}"),
-            format!("options=\"{}\"", &options[..16]),
-        ];
-        let common = [("threads", vec![needs.cpus.to_string()]), ("resources", resources(needs))];
+        let sources = format!("sources=lambda wildcards: digest(FILES, {})", literal(folders));
+        // The parameters of a job, and its other sections.
+        let of_job = |is_merge: bool| {
+            let (gres, device) = needs.gpu(step, is_merge);
+            let arguments = literal(Vec::from_iter(arguments.iter().chain(&device)));
+            let params = vec![
+                sources.clone(),
+                format!("arguments=lambda wildcards: {arguments}"),
+                format!("options=\"{}\"", &options[..16]),
+            ];
+            (
+                params,
+                [("threads", vec![needs.cpus.to_string()]), ("resources", resources(needs, gres))],
+            )
+        };
         let mut text = String::new();
         let (mut journals, mut stored) = (Vec::new(), Vec::new());
         if let Some(first) = step.outputs.first().filter(|_| count > 1) {
@@ -181,6 +190,7 @@ impl<'a> Writer<'a> {
                 "journal=lambda wildcards: {}[int(wildcards.shard) - 1]",
                 literal(&journals)
             );
+            let (params, common) = of_job(false);
             let sections = [
                 ("input", inputs.clone()),
                 (
@@ -204,6 +214,7 @@ impl<'a> Writer<'a> {
         };
         let journals =
             (count > 1).then(|| format!("journals=lambda wildcards: {}", literal(&journals)));
+        let (params, common) = of_job(count > 1);
         let sections = [
             ("input", inputs),
             ("output", outputs.iter().enumerate().map(flagged).collect()),
@@ -215,7 +226,7 @@ impl<'a> Writer<'a> {
 }
 
 /// By the names that Snakemake and its Slurm plugin give them.
-fn resources(needs: &Needs) -> Vec<String> {
+fn resources(needs: &Needs, gres: Option<String>) -> Vec<String> {
     let memory = [("mem_mb", needs.memory), ("mem_mb_per_cpu", needs.memory_per_cpu)];
     let memory = memory
         .into_iter()
@@ -224,6 +235,7 @@ fn resources(needs: &Needs) -> Vec<String> {
         ("slurm_partition", &needs.partition),
         ("slurm_account", &needs.account),
         ("qos", &needs.qos),
+        ("gres", &gres),
     ];
     let named = named
         .into_iter()

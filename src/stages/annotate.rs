@@ -29,8 +29,8 @@ use crate::job::options::{path_list, values};
 use crate::job::origin;
 use crate::job::results::Results;
 use crate::job::{
-    Error, MemorySize, Paths, Plan, ProfileOptions, RunOptions, Sharing, StageOptions, Summary,
-    WeightsOptions, with_job,
+    DeviceOptions, Error, MemorySize, Paths, Plan, ProfileOptions, RunOptions, Sharing,
+    StageOptions, Summary, WeightsOptions, with_job,
 };
 use crate::output::annotation::{Report, Settings, Totals};
 use crate::output::fields::labels;
@@ -106,6 +106,10 @@ pub struct AnnotateOptions {
     #[command(flatten)]
     #[serde(flatten)]
     pub run: RunOptions,
+    /// Where the filters run.
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub device: DeviceOptions,
     /// The most memory for clustering in the deep tier and for dark families, as in 8G; it changes
     /// no result [default: the limit of the cgroup or the Slurm job]
     #[arg(long, value_name = "SIZE", help_heading = "Running")]
@@ -180,7 +184,12 @@ impl StageOptions for AnnotateOptions {
         true
     }
 
+    fn device(&self) -> Option<Option<&str>> {
+        Some(self.device.device.as_deref())
+    }
+
     fn resolve(&mut self) {
+        self.device = DeviceOptions::default();
         self.memory = None;
     }
 
@@ -199,14 +208,16 @@ impl StageOptions for AnnotateOptions {
 /// Annotates the samples, and writes a folder of tables with a report.
 pub fn annotate(options: &AnnotateOptions, monitor: &Monitor) -> Result<Summary, Error> {
     with_job(options, monitor, |mut job| {
+        let device = job.device(&options.device)?;
         let profiles = ProfileOptions { models: options.models.clone(), ..Default::default() };
         let homologs = (!options.msa_databases.is_empty())
             .then(|| job.engine("msa-db", &options.msa_databases, &profiles));
-        let (homologs, engine) =
-            (homologs.transpose()?, job.engine("database", &options.databases, &profiles)?);
-        let engine = engine.with_language_model(options.language.model());
+        let homologs = homologs.transpose()?.map(|engine| engine.with_device(&device));
+        let engine = job.engine("database", &options.databases, &profiles)?;
+        let engine = engine.with_language_model(options.language.model()).with_device(&device);
         let dna = options.dna_models.as_deref().map(|path| job.dna_engine(path, SSV_PVALUE));
         let (dna, rejects) = dna.transpose()?.unzip();
+        let dna = dna.map(|engine| engine.with_device(&device)).transpose()?;
         let dna_origin = options.dna_models.as_deref().map(origin::read).transpose()?.flatten();
         let dna_models = dna.as_ref().map_or(&[][..], |dna| dna.0.models());
         if let all @ 1.. = dna_models.len() {
@@ -251,6 +262,7 @@ pub fn annotate(options: &AnnotateOptions, monitor: &Monitor) -> Result<Summary,
             })?;
         let deepened = is_deep.then(|| deepen(&annotator, homologs.as_ref(), &mut results));
         let deepened = deepened.transpose()?.unwrap_or_default();
+        device.tell(job.name, monitor);
         let finished = Finished::new(&annotator, deepened, names.len());
         let dark = options.dark_families.then(|| DarkPart::new(&finished, &results)).transpose()?;
         let dark_families = dark.as_ref().map(|dark| results.phases(|phases| dark.cluster(phases)));

@@ -27,7 +27,9 @@ use crate::job::results::Outcome;
 use crate::job::saved::{malformed, saved_pass};
 use crate::job::update::queries::Cache;
 use crate::job::update::unread::Unread;
-use crate::job::{Error, Paths, Plan, ProfileOptions, RunOptions, StageOptions, Summary, with_job};
+use crate::job::{
+    DeviceOptions, Error, Paths, Plan, ProfileOptions, RunOptions, StageOptions, Summary, with_job,
+};
 use output::{Layout, Output};
 use report::{Record, Reporter, Tables};
 
@@ -92,6 +94,10 @@ pub struct MsaOptions {
     #[command(flatten)]
     #[serde(flatten)]
     pub run: RunOptions,
+    /// Where the filters run.
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub device: DeviceOptions,
     /// The most memory to allocate, as in 500M or 8G; it changes no result, but a hit that is too
     /// deep for it stops the run, which can be resumed with more
     /// [default: the limit of the cgroup or the Slurm job]
@@ -150,7 +156,12 @@ impl StageOptions for MsaOptions {
         matches!(Layout::of(&self.output, self.format), Ok(Layout::Folder(..)))
     }
 
+    fn device(&self) -> Option<Option<&str>> {
+        Some(self.device.device.as_deref())
+    }
+
     fn resolve(&mut self) {
+        self.device = DeviceOptions::default();
         (self.memory, self.stats) = (None, false);
         self.reading = self.reading.for_queries();
     }
@@ -179,7 +190,9 @@ pub fn msa(options: &MsaOptions, monitor: &Monitor) -> Result<Summary, Error> {
     // The units do not depend on the format, so a resumed run may change it.
     with_job(&MsaOptions { format: None, ..options.clone() }, monitor, |mut job| {
         job.reads(options.preset.file.clone())?;
-        let engine = job.engine("database", &options.databases, &options.profiles)?;
+        let device = job.device(&options.device)?;
+        let engine =
+            job.engine("database", &options.databases, &options.profiles)?.with_device(&device);
         let databases = engine.databases();
         let reporter =
             Reporter::new(databases, options.hits.is_some().then(|| job.labels(databases)));
@@ -196,7 +209,7 @@ pub fn msa(options: &MsaOptions, monitor: &Monitor) -> Result<Summary, Error> {
         // In huge databases all threads read the same slice, and the next batch fills the gaps.
         let units_at_once = sizes.is_huge().then_some(2);
         let plan = Plan { units_at_once, ..Plan::new(queries::weight(source.weight())) };
-        let demand = |extent| options.demand(databases, sizes.batch_columns(), extent);
+        let demand = |extent| options.demand(databases, sizes.batch_columns(), extent).on(&device);
         let (plan, spare) = memory::fit(&job, plan, options.memory, &source, demand)?;
         let iteration = engine.iteration(&options.iteration, spare);
         let families = source.families(Duplicates::Rename, monitor);
@@ -219,6 +232,7 @@ pub fn msa(options: &MsaOptions, monitor: &Monitor) -> Result<Summary, Error> {
             Some(cache) => cache.run(&job, plan, (families, columns), search)?,
             None => job.run(plan, queries::batches(families, columns, monitor), search)?,
         };
+        device.tell(job.name, monitor);
 
         results.publish(|results| {
             let mut write = |field: &[u8], is_current: bool| {

@@ -16,7 +16,7 @@ use crate::base::progress::Monitor;
 use crate::engine::ScanParams;
 use crate::formats::InputOptions;
 use crate::input::dna::{Parts, file_names};
-use crate::job::{Error, Paths, Plan, RunOptions, StageOptions, Summary, with_job};
+use crate::job::{DeviceOptions, Error, Paths, Plan, RunOptions, StageOptions, Summary, with_job};
 use crate::output::scan::ScanFormat;
 
 /// Scan DNA with nucleotide profile HMMs, as for rRNA genes and repeats
@@ -72,6 +72,10 @@ pub struct ScanOptions {
     #[command(flatten)]
     #[serde(flatten)]
     pub run: RunOptions,
+    /// Where the filters run.
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub device: DeviceOptions,
 }
 
 impl ScanOptions {
@@ -111,6 +115,14 @@ impl StageOptions for ScanOptions {
         }
     }
 
+    fn device(&self) -> Option<Option<&str>> {
+        Some(self.device.device.as_deref())
+    }
+
+    fn resolve(&mut self) {
+        self.device = DeviceOptions::default();
+    }
+
     fn check(&self) -> Result<(), Error> {
         self.params().check()?;
         if self.outputs().take(1).any(|(_, format)| format == ScanFormat::Tsv) {
@@ -134,7 +146,9 @@ pub fn scan(options: &ScanOptions, monitor: &Monitor) -> Result<Summary, Error> 
     // The units do not depend on these, so a resumed run may change them.
     let work = ScanOptions { stats: false, format: None, ..options.clone() };
     with_job(&work, monitor, |mut job| {
+        let device = job.device(&options.device)?;
         let (engine, rejects) = job.dna_engine(&options.models, options.ssv_pvalue)?;
+        let engine = engine.with_device(&device)?;
         let (scanner, params, ssv_only) = (&engine.0, &options.params(), options.ssv_only);
         check_cutoffs(options.cutoff, scanner.models(), monitor)?;
         let inputs = job.inputs("input", &options.inputs, InputOptions::default())?;
@@ -146,6 +160,7 @@ pub fn scan(options: &ScanOptions, monitor: &Monitor) -> Result<Summary, Error> 
         let results = job.run(Plan::new(inputs.weight()), units, |batch, outcome| {
             units::scan(batch, scanner, (!ssv_only).then_some(params), outcome)
         })?;
+        device.tell(job.name, monitor);
         results.publish(|mut results| {
             rejects.into_iter().try_for_each(|reject| results.reject(reject))?;
             let (inputs, with_stats) = (&file_names(&inputs), options.stats);

@@ -20,7 +20,8 @@ use crate::job::memory::{self, Demand, Extent, MemorySize};
 use crate::job::options::path_list;
 use crate::job::preset::Preset;
 use crate::job::{
-    Error, Paths, Plan, ProfileOptions, RunOptions, Sharing, StageOptions, Summary, WeightsOptions,
+    DeviceOptions, Error, Paths, Plan, ProfileOptions, RunOptions, Sharing, StageOptions, Summary,
+    WeightsOptions,
 };
 use crate::job::{queries, with_job};
 use crate::output::hits::HitFormat;
@@ -80,6 +81,10 @@ pub struct SearchOptions {
     #[command(flatten)]
     #[serde(flatten)]
     pub run: RunOptions,
+    /// Where the filters run.
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub device: DeviceOptions,
     /// The most memory to allocate, as in 500M or 8G; it changes only how much runs at once
     /// [default: the limit of the cgroup or the Slurm job]
     #[arg(long, value_name = "SIZE", help_heading = "Running")]
@@ -125,7 +130,12 @@ impl StageOptions for SearchOptions {
         }
     }
 
+    fn device(&self) -> Option<Option<&str>> {
+        Some(self.device.device.as_deref())
+    }
+
     fn resolve(&mut self) {
+        self.device = DeviceOptions::default();
         (self.memory, self.split_database, self.stats) = (None, false, false);
         self.format = self.format.resolve(&self.output, HitFormat::Tsv);
         self.reading = self.reading.for_queries();
@@ -151,8 +161,9 @@ pub fn search(options: &SearchOptions, monitor: &Monitor) -> Result<Summary, Err
     let options = &options.with_preset()?;
     with_job(options, monitor, |mut job| {
         job.reads(options.preset.file.clone())?;
+        let device = job.device(&options.device)?;
         let engine = job.engine("database", &options.databases, &options.profiles)?;
-        let engine = engine.with_language_model(options.language.model());
+        let engine = engine.with_language_model(options.language.model()).with_device(&device);
         let databases = engine.databases();
         let format = options.format.resolve(&options.output, HitFormat::Tsv);
         let (templates, labels) = (engine.templates(&options.search)?, job.labels(databases));
@@ -176,7 +187,7 @@ pub fn search(options: &SearchOptions, monitor: &Monitor) -> Result<Summary, Err
             let (own, all) = (own.count(), slices.len());
             monitor.note(format!("shard {shard} has {own} of the databases' {all} slice(s)"));
         }
-        let demand = |extent| match options.demand(databases, extent) {
+        let demand = |extent| match options.demand(databases, extent).on(&device) {
             demand if searcher.embeds() => demand.with_language_model(),
             demand => demand,
         };
@@ -201,6 +212,7 @@ pub fn search(options: &SearchOptions, monitor: &Monitor) -> Result<Summary, Err
             outcome.bytes = reporter.save(&queries, found, slice == 0)?;
             Ok(())
         })?;
+        device.tell(job.name, monitor);
 
         results.publish(|results| {
             let totals =

@@ -23,12 +23,13 @@ const LAYERS: &[(&str, &[&str])] = &[
             "cli fuzzing",
         ],
     ),
-    ("base", &["simd progress", "io", "names", "checkpoint", "error", "cache download"]),
+    ("base", &["simd progress", "io", "names", "checkpoint", "error", "cache download gpu"]),
     ("bio", &["alphabet", "language models msa", "genes structure profile"]),
-    ("align", &["profile filter sequence", "dna pssm"]),
+    ("align", &["gpu", "profile filter sequence", "dna pssm"]),
     (
         "engine",
         &[
+            "device",
             "candidates encode cluster hmm_search query scan weights",
             "language_model",
             "profiler search",
@@ -37,7 +38,10 @@ const LAYERS: &[(&str, &[&str])] = &[
             "answers",
         ],
     ),
-    ("stages", &["align annotate build cluster convert db filter ingest msa scan search train"]),
+    (
+        "stages",
+        &["align annotate build cluster convert db devices filter ingest msa scan search train"],
+    ),
 ];
 
 type Module = Vec<String>;

@@ -6,6 +6,7 @@ mod compat;
 mod convert;
 mod curation;
 mod database;
+mod devices;
 mod engine;
 mod exchange;
 mod families;

@@ -68,6 +68,45 @@ fn assert_has(sandbox: &Sandbox, job: usize, words: &str) {
 }
 
 #[test]
+fn only_jobs_that_filter_ask_for_a_gpu() {
+    let sandbox = site("[default]\ngpus = 1\n[stages.first]\nshards = 2\ngpu-type = 'a100'");
+    let scan = |name: &str, more: &str| {
+        format!(
+            "[stages.{name}]\ncommand = 'scan'\nmodels = 'x.fa'\ninputs = 'x.fa'\noutput = '{name}.tsv'\n{more}\n"
+        )
+    };
+    let scans =
+        [scan("first", "device = 'A100'"), scan("second", ""), scan("third", "device = 'cpu'")];
+    sandbox.write("pipeline.toml", scans.concat() + PIPELINE);
+    run(&sandbox, SUBMIT, &[]).exits(0);
+    let asks = |job: usize| {
+        let text = ["arguments", "script"]
+            .map(|part| sandbox.read(&format!("jobs/{job}/{part}")))
+            .concat();
+        let words = text
+            .split([' ', '\'', '\n'])
+            .filter(|it| it.starts_with("--gres") || it.starts_with("--set"));
+        Vec::from_iter(std::collections::BTreeSet::from_iter(words)).join(" ")
+    };
+    let expected = [
+        "--gres=gpu:a100:1",
+        "--set=first.device=cpu",
+        "--gres=gpu:1 --set=second.device=gpu",
+        "",
+        "",
+    ];
+    assert_eq!([1, 2, 3, 4, 5].map(asks), expected);
+
+    let snakefile = sandbox.run("export snakemake -o -").exits(0).stdout;
+    assert_eq!(
+        ["gres=\"gpu:a100:1\"", "gres=", "device="].map(|it| snakefile.matches(it).count()),
+        [1, 2, 2]
+    );
+    sandbox.write("slurm.toml", "[default]\ngpus = 2");
+    run(&sandbox, SUBMIT, &[]).exits(2).says("line 2: a job uses one GPU");
+}
+
+#[test]
 fn memory_is_asked_for_by_job_or_by_cpu_or_not_at_all() {
     for (resources, expected) in [
         (

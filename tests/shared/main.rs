@@ -1,4 +1,4 @@
-//! Tests that need outside material or peer programs: `cargo test --test shared`.
+//! Tests that need outside material or peer programs: `cargo test --features gpu --test shared`.
 //!
 //! The material is at `$HHFORGE_SHARED`, or else at `../shared` beside the crate. A test fails
 //! when what it needs is missing.
@@ -9,6 +9,7 @@ mod browser;
 mod cases;
 mod clients;
 mod clustering;
+mod devices;
 mod exchanging;
 mod families;
 mod faults;

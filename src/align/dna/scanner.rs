@@ -1,26 +1,30 @@
 //! All models against both strands of some pieces.
 
+use std::sync::Arc;
+
 use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 
 use super::band::Sweeper;
 use super::cloud::{Extender, Gates};
 use super::division::{Share, divide};
+use super::groups::{Groups, Overflows};
 use super::layout::Layouts;
 use super::seeds::{Seed, filter_bias, seeds};
-use super::ssv::{Filter, Overflow};
 use super::text::Text;
 use super::{Counts, Cutter, Hit, NucleotideModel, Piece};
 use crate::base::checkpoint::runs;
-use crate::base::progress::{Cancelled, Monitor};
+use crate::base::error::Error;
+use crate::base::gpu::Gpu;
+use crate::base::progress::Monitor;
 use crate::base::simd::Level;
 use crate::bio::genes::Strand;
 
-/// The models of a group have about this many columns, whose scores stay in the second cache.
-const GROUP_COLUMNS: f64 = 16_000.0;
 /// A piece has this many bases of its own, or so few that it has about `PIECE_CELLS`.
 const CORE: usize = 1 << 18;
 const PIECE_CELLS: usize = 1 << 40;
+/// A GPU needs about this many bases at a time to be busy.
+const GPU_BATCH: usize = 1 << 22;
 
 /// A hit of the SSV filter. All is counted from 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
@@ -45,19 +49,12 @@ impl Cell {
     }
 }
 
-/// Models of similar length that share a filter.
-struct Group {
-    members: Vec<usize>,
-    longest: usize,
-    filter: Filter,
-}
-
 /// Models that are ready to scan with.
 pub struct Scanner {
     models: Vec<NucleotideModel>,
     pvalue: f64,
     gates: Gates,
-    groups: Vec<Group>,
+    groups: Groups,
     columns: usize,
     level: Level,
     monitor: Monitor,
@@ -66,23 +63,15 @@ pub struct Scanner {
 impl Scanner {
     /// `pvalue` is that of the SSV filter.
     pub fn new(models: Vec<NucleotideModel>, pvalue: f64, level: Level, monitor: &Monitor) -> Self {
-        let mut order: Vec<usize> = (0..models.len()).collect();
-        order.sort_by_key(|&model| models[model].columns());
-        let group = |members: &[usize]| {
-            let own = members.iter().map(|&model| &models[model]);
-            let filter =
-                Filter::new(own.map(|model| (model, model.ungapped_threshold(pvalue))), level);
-            Group {
-                members: members.into(),
-                longest: models[members[members.len() - 1]].columns(),
-                filter,
-            }
-        };
-        let groups = runs(&order, |&model| models[model].columns() as f64 / GROUP_COLUMNS);
-        let groups = groups.into_par_iter().map(group).collect();
+        let groups = Groups::new(&models, pvalue, level);
         let columns = models.iter().map(NucleotideModel::columns).sum();
         let (gates, monitor) = (Gates::default(), monitor.clone());
         Self { models, pvalue, gates, groups, columns, level, monitor }
+    }
+
+    /// The same, with the SSV filter on a device.
+    pub fn on_gpu(mut self, gpu: &Arc<Gpu>) -> Result<Self, Error> {
+        self.groups.move_to(gpu, &self.models, self.pvalue).map(|()| self)
     }
 
     pub fn with_gates(self, gates: Gates) -> Self {
@@ -108,21 +97,22 @@ impl Scanner {
     fn tasks<T: Send>(
         &self,
         pieces: &[&Piece],
-        work: impl Fn(&Group, &[Text<'_>], &mut Counts) -> Vec<(usize, T)> + Sync,
-    ) -> Result<(Vec<Vec<T>>, Counts), Cancelled> {
+        work: impl Fn(usize, &Overflows<'_>, &mut Counts) -> Vec<(usize, T)> + Sync,
+    ) -> Result<(Vec<Vec<T>>, Counts), Error> {
         let batch = |pieces: &[&Piece]| {
             let texts =
                 pieces.iter().enumerate().flat_map(|(number, piece)| Text::both(number, piece));
             let texts: Vec<_> = texts.collect();
+            let overflows = self.groups.overflows(&texts)?;
             let task = |group| {
                 let mut counts = Counts::default();
-                self.monitor.check().map(|()| (work(group, &texts, &mut counts), counts))
+                self.monitor.check().map(|()| (work(group, &overflows, &mut counts), counts))
             };
-            let done: Result<Vec<_>, _> =
-                self.groups.par_iter().with_max_len(1).map(task).collect();
-            done.map(|done| (pieces.len(), done))
+            let groups = (0..self.groups.members.len()).into_par_iter().with_max_len(1);
+            Ok::<_, Error>((pieces.len(), groups.map(task).collect::<Result<Vec<_>, _>>()?))
         };
-        let batches = runs(pieces, |piece| piece.codes.len() as f64 / CORE as f64);
+        let bases = if self.groups.is_on_gpu() { GPU_BATCH } else { CORE };
+        let batches = runs(pieces, |piece| piece.codes.len() as f64 / bases as f64);
         let batches: Result<Vec<_>, _> =
             batches.into_par_iter().with_max_len(1).map(batch).collect();
         let (mut results, mut all) = (Vec::new(), Counts::default());
@@ -137,27 +127,15 @@ impl Scanner {
         Ok((results, all))
     }
 
-    /// The filter's hits in a text's core. They are those of the whole sequence, since every
-    /// diagonal that reaches the core is followed from its start.
-    fn overflows(group: &Group, text: &Text<'_>, counts: &mut Counts) -> Vec<Overflow> {
-        let (core, mut hits) = (text.core(), Vec::new());
-        let start = core.start.saturating_sub(group.longest);
-        group.filter.run(&text.codes[start..core.end], &mut hits);
-        hits.retain_mut(|hit| {
-            hit.row += start as u32;
-            hit.row as usize >= core.start
-        });
-        counts.overflows += hits.len() as u64;
-        hits
-    }
-
     /// The hits of the SSV filter in each piece, by position.
-    pub fn cells(&self, pieces: &[&Piece]) -> Result<(Vec<Vec<Cell>>, Counts), Cancelled> {
-        let (mut cells, counts) = self.tasks(pieces, |group, texts, counts| {
-            let mut cells = Vec::new();
-            for text in texts {
-                cells.extend(Self::overflows(group, text, counts).into_iter().map(|hit| {
-                    let (row, model) = (hit.row as usize, group.members[hit.model as usize] as u32);
+    pub fn cells(&self, pieces: &[&Piece]) -> Result<(Vec<Vec<Cell>>, Counts), Error> {
+        let (mut cells, counts) = self.tasks(pieces, |group, overflows, counts| {
+            let (members, mut cells) = (&self.groups.members[group], Vec::new());
+            for (at, text) in overflows.texts.iter().enumerate() {
+                let hits = overflows.of(group, at);
+                counts.overflows += hits.len() as u64;
+                cells.extend(hits.into_iter().map(|hit| {
+                    let (row, model) = (hit.row as usize, members[hit.model as usize] as u32);
                     let base = (text.placed(row..row + 1).start - text.piece.core.start) as u32;
                     let is_reverse = (text.strand == Strand::Reverse).into();
                     (text.number, Cell { base, model, is_reverse, column: hit.column })
@@ -172,16 +150,17 @@ impl Scanner {
     /// The seeds that pass the bias filter, with their model and text, by model.
     fn seeds<'t>(
         &self,
-        group: &Group,
-        texts: &'t [Text<'t>],
+        group: usize,
+        overflows: &Overflows<'t>,
         counts: &mut Counts,
     ) -> Vec<(usize, &'t Text<'t>, Vec<Seed>)> {
         let mut seeded = Vec::new();
-        for text in texts {
-            let mut hits = Self::overflows(group, text, counts);
+        for (at, text) in overflows.texts.iter().enumerate() {
+            let mut hits = overflows.of(group, at);
+            counts.overflows += hits.len() as u64;
             hits.sort_unstable_by_key(|hit| (hit.model, hit.row.wrapping_sub(hit.column), hit.row));
             for hits in hits.chunk_by(|a, b| a.model == b.model) {
-                let number = group.members[hits[0].model as usize];
+                let number = self.groups.members[group][hits[0].model as usize];
                 let model = &self.models[number];
                 let mut seeds = seeds(model, &text.codes, hits);
                 counts.seeds += seeds.len() as u64;
@@ -202,13 +181,13 @@ impl Scanner {
         &self,
         pieces: &[&Piece],
         wanted: impl Fn(&NucleotideModel, f32) -> bool + Sync,
-    ) -> Result<(Vec<Vec<Hit>>, Counts), Cancelled> {
-        self.tasks(pieces, |group, texts, counts| {
-            let present = texts.iter().fold(0, |present, text| present | text.present);
+    ) -> Result<(Vec<Vec<Hit>>, Counts), Error> {
+        self.tasks(pieces, |group, overflows, counts| {
+            let present = overflows.texts.iter().fold(0, |present, text| present | text.present);
             let (mut layouts, mut loaded) = (Layouts::default(), None);
             let (mut sweeper, mut hits) = (Sweeper::new(self.level), Vec::new());
             let sides = &mut Default::default();
-            for (number, text, seeds) in self.seeds(group, texts, counts) {
+            for (number, text, seeds) in self.seeds(group, overflows, counts) {
                 let model = &self.models[number];
                 if loaded.replace(number) != Some(number) {
                     layouts.load(model, present);
@@ -240,7 +219,7 @@ impl Scanner {
         &self,
         sequences: &[&[u8]],
         wanted: impl Fn(&NucleotideModel, f32) -> bool + Sync,
-    ) -> Result<Vec<Vec<Hit>>, Cancelled> {
+    ) -> Result<Vec<Vec<Hit>>, Error> {
         let (mut cutter, mut pieces, mut counts) = (self.cutter(), Vec::new(), Vec::new());
         for letters in sequences {
             let own = cutter.push(letters);

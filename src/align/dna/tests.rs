@@ -8,7 +8,9 @@ use super::bases::{self, BASES, CODES, UNKNOWN};
 use super::layout::Layouts;
 use super::ssv::{Filter, Overflow, reprojected};
 use super::{Hit, NucleotideModel, SSV_PVALUE, Scanner, hit};
+use crate::align::gpu::Strip;
 use crate::align::sequence::{LANES, Probabilities};
+use crate::base::gpu::Gpu;
 use crate::base::progress::Monitor;
 use crate::base::simd::Level;
 use crate::bio::genes::Strand;
@@ -75,24 +77,59 @@ fn plain_ssv(models: &[(NucleotideModel, f32)], codes: &[u8]) -> Vec<Overflow> {
     hits
 }
 
+/// Some models with their thresholds, and codes that have relatives of them.
+fn filter_case(rng: &mut Random, case: usize) -> (Vec<(NucleotideModel, f32)>, Vec<u8>) {
+    let longest = [3, 40, 200, 900][case % 4];
+    let (mut models, mut text) = (Vec::new(), letters(rng, case));
+    for _ in 0..rng.random_range(1..6) {
+        let length = rng.random_range(1..=longest);
+        let consensus = letters(rng, length);
+        // Neighbouring models meet in the text too, which no hit may use.
+        text.extend(mutated(rng, &consensus, 0.1));
+        let model = NucleotideModel::new(&columns(rng, &consensus), None);
+        models.push((model, rng.random_range(2.0..25.0)));
+    }
+    let mut codes = encoded(&text);
+    let at = rng.random_range(0..=codes.len());
+    codes.splice(at..at, vec![UNKNOWN; [0, 1, 300, 700][case / 4 % 4]]);
+    codes.extend((0..case).map(|_| rng.random_range(1..CODES as u8)));
+    (models, codes)
+}
+
+#[test]
+#[ignore = "needs the feature gpu and a Vulkan driver"]
+fn the_filter_on_a_gpu_equals_the_papers_recurrence() {
+    let (mut rng, mut all, gpus) = (Random::seed_from_u64(2), 0, Gpu::for_tests());
+    for case in [0, 5, 10, 15] {
+        let (mut models, codes) = filter_case(&mut rng, case);
+        // Low thresholds for all would make the device with little room run each wave very often.
+        models.iter_mut().skip(1).for_each(|(_, threshold)| *threshold += 15.0);
+        // The texts meet within a model, and in one case they take two pages.
+        let (first, second) = codes.split_at(codes.len() / 3);
+        let unknown = vec![UNKNOWN; if case == 5 { 65_000 } else { 0 }];
+        let texts = [first, second, &[], &unknown, &unknown, &codes];
+        let expected = texts.map(|text| plain_ssv(&models, text));
+        let lengths = Vec::from_iter(models.iter().map(|(model, _)| model.columns()));
+        for gpu in &gpus {
+            let strip = Strip::new(gpu, &lengths, |at| reprojected(&models[at].0, models[at].1));
+            let mut found = texts.map(|_| Vec::new());
+            for hit in strip.unwrap().scan(gpu, &texts).unwrap() {
+                let [model, row, column] = [hit.model, hit.row, hit.column].map(|it| it as u32);
+                found[hit.text].push(Overflow { model, row, column });
+            }
+            found.iter_mut().for_each(|hits| hits.sort());
+            assert!(found == expected, "case {case}, {:?}", gpu.sizes);
+        }
+        all += expected.iter().map(Vec::len).sum::<usize>();
+    }
+    assert!(all > 1000, "{all}");
+}
+
 #[test]
 fn the_filter_equals_the_papers_recurrence() {
     let (mut rng, mut all) = (Random::seed_from_u64(1), 0);
     for case in 0..60 {
-        let longest = [3, 40, 200, 900][case % 4];
-        let (mut models, mut text) = (Vec::new(), letters(&mut rng, case));
-        for _ in 0..rng.random_range(1..6) {
-            let length = rng.random_range(1..=longest);
-            let consensus = letters(&mut rng, length);
-            // Neighbouring models meet in the text too, which no hit may use.
-            text.extend(mutated(&mut rng, &consensus, 0.1));
-            let model = NucleotideModel::new(&columns(&mut rng, &consensus), None);
-            models.push((model, rng.random_range(2.0..25.0)));
-        }
-        let mut codes = encoded(&text);
-        let at = rng.random_range(0..=codes.len());
-        codes.splice(at..at, vec![UNKNOWN; [0, 1, 300, 700][case / 4 % 4]]);
-        codes.extend((0..case).map(|_| rng.random_range(1..CODES as u8)));
+        let (models, codes) = filter_case(&mut rng, case);
         let expected = plain_ssv(&models, &codes);
         for level in Level::available() {
             let mut hits = Vec::new();

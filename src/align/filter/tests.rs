@@ -5,6 +5,8 @@ use rand_xoshiro::Xoshiro256PlusPlus as Random;
 
 use super::ungapped::{GROUP, JUMP, WAIT};
 use super::*;
+use crate::base::error::ErrorKind;
+use crate::base::gpu::Gpu;
 use crate::base::simd::Level;
 
 /// Around the numbers of lanes, and of columns in blocks and tiles.
@@ -157,6 +159,74 @@ fn ungapped_scan_covers_many_pieces() {
     let (query, favourites) = random_query(&mut rng, 210, 12);
     let targets: Vec<_> = (0..2501).map(|_| relative(&mut rng, &favourites)).collect();
     check_ungapped(&[&query, &query[..9]], &slices(&targets));
+}
+
+#[test]
+#[ignore = "needs the feature gpu and a Vulkan driver"]
+fn ungapped_scores_on_a_gpu_equal_the_reference() {
+    let mut rng = Random::seed_from_u64(7);
+    let lengths = [0, 1, 7, 8, 9, 24, 31, 32, 33, 40, 64, 65, 190, 1100];
+    let query = |(length, reward)| random_query(&mut rng, length, reward);
+    let (queries, favourites): (Vec<_>, Vec<_>) =
+        lengths.into_iter().zip([12, 127, 30].repeat(5)).map(query).unzip();
+    let joined = favourites.concat();
+    let mut targets =
+        Vec::from_iter((0..150).map(|at| relative(&mut rng, &joined[..[500, 1604][at % 2]])));
+    targets.extend(favourites);
+    let texts = Vec::from_iter(targets.iter().map(|target| (&target[..], rng.random_range(0..40))));
+    // Some queries report every score, and some only those that saturate.
+    let tables =
+        Vec::from_iter(slices(&queries).into_iter().zip([-300, 20, i16::MIN, 300, 0].repeat(3)));
+    let mut expected = Vec::new();
+    for (query, &(table, least)) in (0..).zip(&tables) {
+        for (target, &(states, more)) in (0..).zip(&texts) {
+            let score = ungapped_reference(table, states);
+            let passes = score == u8::MAX || i32::from(score) >= i32::from(least) + i32::from(more);
+            expected.extend(passes.then_some((query, target, score)));
+        }
+    }
+    assert!((1000..2000).contains(&expected.len()), "{}", expected.len());
+    for (gpu, is_roomy) in Gpu::for_tests().into_iter().zip([true, false]) {
+        let on_gpu = GpuTargets::new(&gpu, &texts).unwrap();
+        assert_eq!(on_gpu.is_resident(), is_roomy);
+        assert!(on_gpu.scan(&gpu, &tables).unwrap() == expected, "{:?}", gpu.sizes);
+    }
+}
+
+#[test]
+#[ignore = "needs the feature gpu and a Vulkan driver"]
+fn the_longest_target_is_scanned_over_several_launches() {
+    let (mut rng, [gpu, _]) = (Random::seed_from_u64(8), Gpu::for_tests());
+    let (query, favourites) = random_query(&mut rng, 100, 4);
+    let mut target = vec![u8::MAX; 200_000 - favourites.len()];
+    target.extend(favourites);
+    let found = GpuTargets::new(&gpu, &[(&target, 0)]).unwrap().scan(&gpu, &[(&query[..70], 0)]);
+    let score = ungapped_reference(&query[..70], &target);
+    assert!((150..255).contains(&score), "{score}");
+    assert_eq!(found.unwrap(), [(0, 0, score)]);
+}
+
+#[test]
+#[ignore = "needs the feature gpu and a Vulkan driver"]
+fn a_lost_or_a_full_device_gives_an_error() {
+    let [gpu, cramped] = Gpu::for_tests();
+    let (query, target) = random_query(&mut Random::seed_from_u64(9), 2000, 12);
+    let scan = |gpu: &Gpu, target: &[u8], columns: usize| {
+        let found = GpuTargets::new(gpu, &[(target, 0)])
+            .and_then(|it| it.scan(gpu, &[(&query[..columns], 0)]));
+        found.map_err(|error| (error.kind(), error.to_string()))
+    };
+    let fails = |found: Result<_, (_, String)>, words: &str| {
+        found.is_err_and(|(kind, text)| kind == ErrorKind::Device && text.contains(words))
+    };
+    assert!(fails(
+        scan(&cramped, &target, 2000),
+        "too little memory for the longest model or query"
+    ));
+    assert!(fails(scan(&cramped, &[0; 100_000], 9), "a sequence of 100000 residues"));
+    assert_eq!(scan(&gpu, &target, 90), Ok(vec![(0, 0, 255)]));
+    gpu.lose();
+    assert!(fails(scan(&gpu, &target, 90), "has failed"));
 }
 
 /// An extension cell by cell. Its ends count only at the borders of steps, and at the target's end.

@@ -23,7 +23,7 @@ use super::classes::{CLASSES, Classes, OTHER};
 use super::model::Model;
 use super::node::{Node, log2};
 use super::symbol::{SYMBOLS, symbol_table};
-use crate::base::simd::{Aligned, Backend, Kernel, Level, Simd, WIDE_BYTES};
+use crate::base::simd::{Aligned, Backend, Kernel, Level, Simd, WIDE_BYTES, set_bits};
 
 /// The pairs of residues that are counted at a time.
 const GROUP: usize = 7;
@@ -234,12 +234,12 @@ impl Kernel for Count<'_> {
                     let has_any = s.any_greater_i32(s.xor(s.and(found, own), lowest), lowest);
                     numbers |= u32::from(has_any) << number;
                 }
-                for number in set_bits(numbers.into()) {
+                for number in set_bits(numbers) {
                     let bytes = s.and(found[number], own);
                     let is_set =
                         s.greater_lanes_i8(s.xor(bytes, s.splat_i8(i8::MIN)), s.splat_i8(i8::MIN));
                     for lane in set_bits(is_set) {
-                        for bit in set_bits(bytemuck::bytes_of(&bytes)[lane].into()) {
+                        for bit in set_bits(bytemuck::bytes_of(&bytes)[lane]) {
                             let column = column_of(lap, first + (number + 1) * GROUP + lane, bit);
                             let column = column.checked_sub(8 * lap).unwrap_or(column);
                             all.push((laps * (lap / GROUP) + number, column));
@@ -250,16 +250,6 @@ impl Kernel for Count<'_> {
         }
         all
     }
-}
-
-/// The places of the bits that are set.
-#[inline(always)]
-fn set_bits(mut bits: u64) -> impl Iterator<Item = usize> {
-    std::iter::from_fn(move || {
-        let place = (bits != 0).then_some(bits.trailing_zeros() as usize);
-        bits &= bits.wrapping_sub(1);
-        place
-    })
 }
 
 /// The good pairs of a group on each diagonal, as three binary digits.

@@ -5,12 +5,18 @@
 
 pub(super) mod coarse;
 pub(super) mod fine;
+mod on_gpu;
 pub(super) mod recurrence;
 
+use std::sync::Arc;
+
 use super::node::Node;
+use crate::base::error::Error;
+use crate::base::gpu::Gpu;
 use crate::base::simd::Level;
 use coarse::Coarse;
 use fine::Fine;
+use on_gpu::GpuCoarse;
 use recurrence::UNITS_PER_BIT;
 
 /// The bits that a pair needs for each doubling of the sequence and of the profile, and beside those
@@ -56,33 +62,49 @@ pub struct Profile<'a> {
     pub least: f32,
 }
 
+/// Where the coarse pass runs.
+enum FirstPass {
+    Cpu(Coarse),
+    Gpu(GpuCoarse),
+}
+
 /// Profiles, laid out for the filter. They take about 40 bytes a column.
 pub struct Filter {
     level: Level,
-    coarse: Coarse,
+    coarse: FirstPass,
     fine: Vec<Fine>,
     /// Each profile's thresholds for the two passes.
     thresholds: Vec<[u8; 2]>,
 }
 
 impl Filter {
-    pub fn new(level: Level, profiles: &[Profile<'_>]) -> Self {
+    /// With a `gpu`, the coarse pass runs there.
+    pub fn new(
+        level: Level,
+        gpu: Option<&Arc<Gpu>>,
+        profiles: &[Profile<'_>],
+    ) -> Result<Self, Error> {
         let of_profile = |one: &Profile<'_>| profile_thresholds(one.nodes.len(), one.least);
         let thresholds: Vec<_> = profiles.iter().map(of_profile).collect();
-        let coarse = profiles.iter().zip(&thresholds).map(|(one, own)| (one.nodes, own[0]));
-        Self {
-            level,
-            coarse: Coarse::new(level, &Vec::from_iter(coarse)),
-            fine: profiles.iter().map(|profile| Fine::new(profile.nodes)).collect(),
-            thresholds,
-        }
+        let coarse =
+            Vec::from_iter(profiles.iter().zip(&thresholds).map(|(one, own)| (one.nodes, own[0])));
+        let coarse = match gpu {
+            Some(gpu) => FirstPass::Gpu(GpuCoarse::new(gpu, &coarse)?),
+            None => FirstPass::Cpu(Coarse::new(level, &coarse)),
+        };
+        let fine = profiles.iter().map(|profile| Fine::new(profile.nodes)).collect();
+        Ok(Self { level, coarse, fine, thresholds })
     }
 
     /// The pairs of a profile and a sequence of symbols that pass, sorted.
-    pub fn scan(&self, sequences: &[&[u8]]) -> Vec<Passed> {
+    pub fn scan(&self, sequences: &[&[u8]]) -> Result<Vec<Passed>, Error> {
         let own: Vec<u8> = sequences.iter().map(|one| sequence_threshold(one.len())).collect();
+        let pairs = match &self.coarse {
+            FirstPass::Cpu(coarse) => coarse.scan(self.level, sequences, &own),
+            FirstPass::Gpu(coarse) => coarse.scan(sequences, &own)?,
+        };
         let (mut passed, mut carries) = (Vec::new(), Default::default());
-        for (profile, sequence, coarse) in self.coarse.scan(self.level, sequences, &own) {
+        for (profile, sequence, coarse) in pairs {
             let (at, symbols) = (profile as usize, sequences[sequence as usize]);
             let scores = [coarse, self.fine[at].score(self.level, symbols, &mut carries)];
             let of_pass =
@@ -92,6 +114,6 @@ impl Filter {
                 passed.push(Passed { profile, sequence, margin: excess as f32 / UNITS_PER_BIT });
             }
         }
-        passed
+        Ok(passed)
     }
 }

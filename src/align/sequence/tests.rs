@@ -7,6 +7,8 @@ use std::f64::consts::LN_2;
 use std::fmt::Debug;
 use std::ops::Range;
 
+use std::sync::Arc;
+
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
@@ -16,6 +18,7 @@ use super::flanks::{Flanks, null_log_length};
 use super::matrix::{Buffers, Matrix};
 use super::symbol::{NULL_MODEL, STOP};
 use super::*;
+use crate::base::gpu::Gpu;
 use crate::base::simd::{Aligned, Level};
 use crate::bio::alphabet::LETTERS;
 use plain::{Plan7, log_sum};
@@ -215,6 +218,16 @@ fn a_sequence_that_no_match_state_emits_is_no_hit() {
 
 #[test]
 fn the_filter_passes_what_the_plain_one_does() {
+    check_filter(Level::available().into_iter().map(|level| (level, None)));
+}
+
+#[test]
+#[ignore = "needs the feature gpu and a Vulkan driver"]
+fn the_filter_on_a_gpu_passes_what_the_plain_one_does() {
+    check_filter(Gpu::for_tests().into_iter().map(|gpu| (Level::current(), Some(gpu))));
+}
+
+fn check_filter(back_ends: impl Iterator<Item = (Level, Option<Arc<Gpu>>)>) {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(4);
     // The last models take several vectors of tiles.
     let lengths = (0..100).map(|number| 1 + number % 70).chain([170, 330, 700]);
@@ -256,8 +269,9 @@ fn the_filter_passes_what_the_plain_one_does() {
     }
     assert!((200..5000).contains(&expected.len()), "{}", expected.len());
     let sequences: Vec<&[u8]> = sequences.iter().map(Vec::as_slice).collect();
-    for level in Level::available() {
-        assert!(Filter::new(level, &profiles).scan(&sequences) == expected, "{level}");
+    for (level, gpu) in back_ends {
+        let filter = Filter::new(level, gpu.as_ref(), &profiles).unwrap();
+        assert!(filter.scan(&sequences).unwrap() == expected, "{level}");
     }
 }
 

@@ -14,7 +14,7 @@ use std::ops::Range;
 use bytemuck::cast;
 
 use super::codes::CodeMatrix;
-use crate::base::simd::{Backend, Kernel, Simd, WIDE_BYTES};
+use crate::base::simd::{Backend, Kernel, Simd, WIDE_BYTES, set_bits};
 use crate::bio::alphabet::{AMINO_ACIDS, GAP, UNKNOWN};
 
 /// A sub-alignment reaches this far beyond its run: whole domains are seen, and the time stays
@@ -238,11 +238,11 @@ impl<'a, S: Simd> Batch<'a, S> {
             tally(s, self.matrix, &self.rows, &self.members, &tile, &mut self.tallies);
             for (column, counts) in tile.clone().zip(&mut self.tallies) {
                 let mut kinds = s.zero();
-                for code in bits(self.present[column]) {
+                for code in set_bits(self.present[column]) {
                     kinds = s.sub_i32(kinds, s.greater_i32(counts[code], s.zero()));
                 }
                 let (kinds, share) = (s.i32_to_f32(kinds), inside(s, bounds, column, one));
-                for code in bits(self.present[column]) {
+                for code in set_bits(self.present[column]) {
                     counts[code] = s.div_f32(share, s.max_i32(s.mul_f32(counts[code], kinds), one));
                 }
                 counts[AMINO_ACIDS..].fill(s.zero());
@@ -271,7 +271,7 @@ impl<'a, S: Simd> Batch<'a, S> {
             tally(s, self.matrix, &self.rows, &self.weights, &tile, &mut self.tallies);
             for (column, weights) in tile.zip(&self.tallies) {
                 let (mut total, mut terms) = (s.zero(), s.zero());
-                for code in bits(self.present[column]) {
+                for code in set_bits(self.present[column]) {
                     total = s.add_f32(total, weights[code]);
                     terms = s.add_f32(terms, x_log2_x(s, weights[code]));
                 }
@@ -308,16 +308,6 @@ fn tally<S: Simd>(
             *sum = s.add_f32(*sum, value);
         }
     }
-}
-
-/// The positions of the set bits, lowest first.
-#[inline(always)]
-fn bits(mut set: u32) -> impl Iterator<Item = usize> {
-    std::iter::from_fn(move || {
-        let lowest = (set != 0).then_some(set.trailing_zeros() as usize);
-        set &= set.wrapping_sub(1);
-        lowest
-    })
 }
 
 /// The weight of every row, and the Neff, of one column, straight from the definition.

@@ -156,6 +156,7 @@ fn iteration(line: &Line, search: &SearchParams) -> Result<IterationParams, Erro
         max_alignments,
         greediness: greediness(line, IterationParams::default().greediness)?,
         exhaustive,
+        no_seeds: false,
         ungapped_evalue,
         gapped_evalue,
         identity,

@@ -3,14 +3,14 @@
 use std::collections::BTreeMap;
 
 use crate::align::dna::{Hit, NucleotideModel, Scanner};
-use crate::base::progress::Cancelled;
+use crate::base::error::Error;
 
 /// E-values are for both strands of a bacterial genome, so no hit depends on the rest of its sample.
 pub const FEATURE_SPACE: f64 = 1e7;
 const FEATURE_EVALUE: f64 = 1e-6;
 
 /// The features of each contig, by position.
-pub fn features(scanner: &Scanner, contigs: &[&[u8]]) -> Result<Vec<Vec<Hit>>, Cancelled> {
+pub fn features(scanner: &Scanner, contigs: &[&[u8]]) -> Result<Vec<Vec<Hit>>, Error> {
     let is_significant = |model: &NucleotideModel, score| {
         model.log_evalue(score, FEATURE_SPACE) <= libm::log(FEATURE_EVALUE)
     };

@@ -12,6 +12,7 @@ use crate::base::error::Error;
 use crate::base::progress::Monitor;
 use crate::db::rule::{Cutoff, Rule, has_scores};
 use crate::db::{self, Database};
+use crate::engine::device::{Device, Filter};
 use crate::engine::profiler::Profiler;
 use crate::formats::field::{CLAN, NESTED_FAMILIES};
 
@@ -25,6 +26,8 @@ pub struct Library {
     databases: Arc<[Database]>,
     /// The number of its database.
     pub(super) database: usize,
+    /// Where its exhaustive filters run.
+    pub(super) device: Device,
     /// The model of each entry whose database has none to map.
     made: Vec<Option<LocalHmm<'static>>>,
     is_from_profile: Vec<bool>,
@@ -43,6 +46,7 @@ impl Library {
     pub fn all(
         databases: &Arc<[Database]>,
         profiler: &Profiler,
+        device: &Device,
         monitor: &Monitor,
     ) -> Result<Vec<Self>, Error> {
         let columns: u64 = databases.iter().map(Database::columns).sum();
@@ -62,7 +66,7 @@ impl Library {
             )));
         }
         (0..databases.len())
-            .map(|database| Self::new(databases, database, profiler, monitor))
+            .map(|database| Self::new(databases, database, profiler, device, monitor))
             .collect()
     }
 
@@ -72,6 +76,7 @@ impl Library {
         databases: &Arc<[Database]>,
         database: usize,
         profiler: &Profiler,
+        device: &Device,
         monitor: &Monitor,
     ) -> Result<Self, Error> {
         let open = &databases[database];
@@ -106,7 +111,18 @@ impl Library {
             }
         }
         let (databases, (cutoffs, screen)) = (Arc::clone(databases), Default::default());
-        Ok(Self { databases, database, made, is_from_profile, clans, nesting, cutoffs, screen })
+        let device = device.clone();
+        Ok(Self {
+            databases,
+            database,
+            device,
+            made,
+            is_from_profile,
+            clans,
+            nesting,
+            cutoffs,
+            screen,
+        })
     }
 
     pub(super) fn open(&self) -> &Database {
@@ -150,11 +166,14 @@ impl Library {
         &self,
         cutoffs: &Arc<[Cutoff]>,
         evalue: f64,
-    ) -> Result<Arc<Screen>, db::Error> {
+    ) -> Result<Arc<Screen>, Error> {
+        let gpu = self.device.gpu_for(Filter::Sequences)?;
         let mut last = self.screen.lock().unwrap_or_else(PoisonError::into_inner);
         let screen = match last.take().filter(|screen| screen.fits(cutoffs, evalue)) {
             Some(screen) => screen,
-            None => Arc::new(Screen::new(self.open(), |entry| self.hmm(entry), cutoffs, evalue)?),
+            None => {
+                Arc::new(Screen::new(self.open(), |entry| self.hmm(entry), cutoffs, evalue, gpu)?)
+            }
         };
         Ok(Arc::clone(last.insert(screen)))
     }

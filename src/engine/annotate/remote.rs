@@ -149,7 +149,8 @@ impl Tiers<'_> {
             ..usual
         };
         let library = std::slice::from_ref(self.library.open());
-        let searcher = Searcher::new(library, &self.profiler.encoder, &params, self.monitor);
+        let (encoder, device) = (&self.profiler.encoder, &self.library.device);
+        let searcher = Searcher::new(library, encoder, &params, device, self.monitor);
         let profiles = Vec::from_iter(queries.iter().map(|query| query.profile.view()));
         let mut found = searcher.search_all(&profiles, &mut |_, pass| pass())?.into_iter();
         for own in queries.chunk_by(|a, b| a.stretch.protein == b.stretch.protein) {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use crate::align::sequence::{Filter, FilterProfile, LocalHmm, least_chain};
 use crate::base::error::Error;
+use crate::base::gpu::Gpu;
 use crate::base::simd::Level;
 use crate::db::rule::Cutoff;
 use crate::db::{self, Database};
@@ -39,7 +40,8 @@ impl Screen {
         hmm_of: impl Fn(usize) -> Result<LocalHmm<'a>, db::Error>,
         cutoffs: &Arc<[Cutoff]>,
         evalue: f64,
-    ) -> Result<Self, db::Error> {
+        gpu: Option<&Arc<Gpu>>,
+    ) -> Result<Self, Error> {
         let seeded = seeded_families(open, &hmm_of, cutoffs)?;
         let (mut filtered, mut hmms) = (Vec::new(), Vec::new());
         for (entry, cutoff) in cutoffs.iter().enumerate().filter(|&(at, _)| seeded[at].is_none()) {
@@ -58,7 +60,7 @@ impl Screen {
             cutoffs: Arc::clone(cutoffs),
             evalue,
             chains: seeded.into_iter().map(|least| least.map(least_chain)).collect(),
-            filter: Filter::new(Level::current(), &profiles),
+            filter: Filter::new(Level::current(), gpu, &profiles)?,
             filtered,
             columns: exhaustive + (SEEDED_COST * (open.columns() - exhaustive) as f64) as u64,
         })
@@ -105,7 +107,7 @@ fn seeded_families<'a>(
 impl CandidateFilter<&[u8]> for Screen {
     fn shortlists(&self, queries: &[&[u8]]) -> Result<Vec<Shortlist>, Error> {
         let mut lists = vec![Shortlist::default(); queries.len()];
-        for pair in self.filter.scan(queries) {
+        for pair in self.filter.scan(queries)? {
             let target = self.filtered[pair.profile as usize];
             let candidate = Candidate::new(target, pair.margin);
             lists[pair.sequence as usize].candidates.push(candidate);

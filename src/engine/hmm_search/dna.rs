@@ -9,7 +9,7 @@ use super::ranking::Ranking;
 use super::settings::{Settings, Tally};
 use crate::align::dna::{self, Cutter, Decoded, Gates, Joiner, NucleotideModel, Scanner};
 use crate::align::sequence::Cascade;
-use crate::base::progress::Cancelled;
+use crate::base::error::Error;
 use crate::base::simd::Level;
 use crate::bio::genes::Strand;
 use crate::formats::hmmer::file::Labels;
@@ -83,7 +83,7 @@ impl<'a> DnaSearch<'a> {
     }
 
     /// Scans the next pieces. A sequence whose last piece never comes leaves no hit.
-    pub fn scan(&mut self, parts: &[Part]) -> Result<(), Cancelled> {
+    pub fn scan(&mut self, parts: &[Part]) -> Result<(), Error> {
         let pieces: Vec<_> = parts.iter().map(|part| &part.piece).collect();
         let (mut found, _) = self.scanner.hits(&pieces, |_, _| true)?;
         let has_null2 = self.settings.cascade.has_null2;

@@ -42,6 +42,9 @@ pub struct IterationParams {
     /// Score every target, without the prefilter
     #[arg(long)]
     pub exhaustive: bool,
+    /// Filter every target of a large database, instead of those that its word index finds
+    #[arg(long)]
+    pub no_seeds: bool,
     /// At most about this many unrelated targets pass the ungapped prefilter
     #[arg(long, value_name = "E", default_value_t = Self::default().ungapped_evalue)]
     pub ungapped_evalue: f64,
@@ -83,6 +86,7 @@ impl Default for IterationParams {
             max_alignments: search.max_alignments,
             greediness: 0.55,
             exhaustive: false,
+            no_seeds: false,
             ungapped_evalue: search.ungapped_evalue,
             gapped_evalue: search.gapped_evalue,
             identity: 0.9,
@@ -119,6 +123,7 @@ impl IterationParams {
             max_alignments: self.max_alignments,
             greediness: self.greediness,
             exhaustive: self.exhaustive,
+            no_seeds: self.no_seeds,
             ungapped_evalue: self.ungapped_evalue,
             gapped_evalue: self.gapped_evalue,
             no_language_model: true,

@@ -14,6 +14,7 @@ const DEFAULT: SearchParams = SearchParams {
     greediness: 0.7,
     no_realign: false,
     exhaustive: false,
+    no_seeds: false,
     no_language_model: false,
     ungapped_evalue: 5000.0,
     gapped_evalue: 500.0,
@@ -47,6 +48,9 @@ pub struct SearchParams {
     /// Score every target, without the prefilter
     #[arg(long)]
     pub exhaustive: bool,
+    /// Filter every target of a large database, instead of those that its word index finds
+    #[arg(long)]
+    pub no_seeds: bool,
     /// Leave out the language model, even where a database has its features
     #[arg(long, help_heading = "Language model")]
     pub no_language_model: bool,

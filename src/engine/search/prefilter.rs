@@ -4,11 +4,13 @@
 //! the query's own scores against a sample of the slice, so it holds for any length and
 //! composition. Everything that reaches it passes: there is no cap, and so no tie to break.
 
+use std::ops::Range;
+
 use rayon::prelude::*;
 
 use super::rescore::Rescorer;
 use super::seeded::{FilterScores, Known, Seeded};
-use crate::align::filter::{ColumnScores, GapCosts, GappedQuery, UngappedQueries};
+use crate::align::filter::{ColumnScores, GapCosts, GappedQuery, GpuTargets, UngappedQueries};
 use crate::align::profile::Columns;
 use crate::align::pssm::{Pssm, filter_odds, letter_scores};
 use crate::base::checkpoint::runs;
@@ -16,6 +18,7 @@ use crate::base::error::Error;
 use crate::bio::profile::ProfileView;
 use crate::db::Database;
 use crate::engine::candidates::{Candidate, CandidateFilter, Shortlist, Slice};
+use crate::engine::device::{Device, Filter, TargetsKey};
 use crate::engine::encode::language::Head;
 use crate::engine::encode::states::UNITS_PER_BIT;
 
@@ -26,9 +29,9 @@ const BITS_PER_DOUBLING: f32 = 1.25;
 const SAMPLE: usize = 256;
 /// However the sample scores, this many bits above chance pass: the sample may be all homologs.
 const STRONG_BITS: f32 = 14.0;
-/// Query columns that share one pass over the targets.
+/// Query columns that share one pass over the targets; and the same through seeds, or on a GPU.
 const BATCH_COLUMNS: usize = 2048;
-const SEEDED_BATCH_COLUMNS: usize = 6144;
+const WIDE_BATCH_COLUMNS: usize = 6144;
 /// Target columns of one task.
 const PIECE_COLUMNS: usize = 1 << 19;
 /// Gapped alignments of one task.
@@ -55,6 +58,8 @@ pub struct Prefilter<'a> {
     /// The entries without a profile, unless they are reached through seeds; and the others.
     sequences: Targets<'a>,
     profiles: Targets<'a>,
+    device: &'a Device,
+    entries: Range<usize>,
 }
 
 /// Entries of one kind, shortest first.
@@ -77,7 +82,7 @@ impl CandidateFilter<ProfileView<'_>> for Prefilter<'_> {
             let is_known = |query: usize, entry| (self.is_known)(numbers[query], entry);
             let passed = match &self.seeded {
                 Some(seeded) => seeded.passed(&scores, &is_known)?,
-                None => self.ungapped(&scores, share(params.ungapped_passes())),
+                None => self.ungapped(&scores, share(params.ungapped_passes()))?,
             };
             let shortlist =
                 |(scores, [sequences, profiles]): (&FilterScores, [Vec<usize>; 2])| Shortlist {
@@ -95,7 +100,8 @@ impl CandidateFilter<ProfileView<'_>> for Prefilter<'_> {
                 };
             Ok(scores.par_iter().zip(passed).map(shortlist).collect())
         };
-        let columns = if self.seeded.is_some() { SEEDED_BATCH_COLUMNS } else { BATCH_COLUMNS };
+        let is_wide = self.seeded.is_some() || self.device.is_gpu();
+        let columns = if is_wide { WIDE_BATCH_COLUMNS } else { BATCH_COLUMNS };
         let numbers = Vec::from_iter(0..queries.len());
         let batches = runs(&numbers, |&at| queries[at].columns.len() as f64 / columns as f64);
         let lists: Result<Vec<Vec<_>>, Error> = batches.into_par_iter().map(batch).collect();
@@ -143,6 +149,7 @@ impl<'a> Prefilter<'a> {
         states: States<'a>,
         seeded: Option<Seeded<'a>>,
         is_known: Known<'a>,
+        device: &'a Device,
     ) -> Result<Self, Error> {
         let (mut sequences, mut profiles) = (Vec::new(), Vec::new());
         if seeded.is_none() || database.has_profiles() {
@@ -158,7 +165,18 @@ impl<'a> Prefilter<'a> {
             }
         }
         let [sequences, profiles] = [sequences, profiles].map(Targets::new);
-        Ok(Self { rescorer, states, database, seeded, is_known, sequences, profiles })
+        let entries = slice.entries.clone();
+        Ok(Self {
+            rescorer,
+            states,
+            database,
+            seeded,
+            is_known,
+            sequences,
+            profiles,
+            device,
+            entries,
+        })
     }
 
     /// The scores that this slice needs of a query.
@@ -185,11 +203,44 @@ impl<'a> Prefilter<'a> {
     }
 
     /// For each query, the entries whose ungapped stretches pass: those without a profile, and the others.
-    fn ungapped(&self, queries: &[FilterScores], share: f32) -> Vec<[Vec<usize>; 2]> {
-        let tables =
-            |kind: usize| Vec::from_iter(queries.iter().map(|query| &query.tables[kind][..]));
-        let sequences = self.sequences.ungapped(&tables(0), share).into_iter();
-        sequences.zip(self.profiles.ungapped(&tables(1), share)).map(Into::into).collect()
+    fn ungapped(
+        &self,
+        queries: &[FilterScores],
+        share: f32,
+    ) -> Result<Vec<[Vec<usize>; 2]>, Error> {
+        let of_kind = |targets: &Targets<'_>, has_profiles: bool| {
+            if share >= 0.5 || targets.entries.is_empty() {
+                return Ok(vec![targets.entries.clone(); queries.len()]);
+            }
+            let tables = queries.iter().map(|query| &query.tables[usize::from(has_profiles)][..]);
+            let tables = Vec::from_iter(tables);
+            let prepared = UngappedQueries::new(&tables);
+            let least = targets.ungapped_thresholds(&prepared, &tables, share);
+            let Some(gpu) = self.device.gpu_for(Filter::States)? else {
+                return Ok(targets.ungapped(&prepared, &least));
+            };
+            let key = TargetsKey {
+                database: self.database.content_hash(),
+                entries: self.entries.clone(),
+                of_language: matches!(self.states, States::Language(_)),
+                has_profiles,
+            };
+            // The device has whole numbers, so its thresholds are a little lower.
+            let chance = targets.chance.iter().map(|&units| units as u8);
+            let texts = || Vec::from_iter(targets.strings.iter().copied().zip(chance));
+            let on_gpu = self.device.targets(key, || GpuTargets::new(gpu, &texts()))?;
+            let lower = least.iter().map(|&least| (least - 2.0) as i16);
+            let mut passed = vec![Vec::new(); queries.len()];
+            for (query, target, score) in
+                on_gpu.scan(gpu, &Vec::from_iter(tables.into_iter().zip(lower)))?
+            {
+                let query = query as usize;
+                passed[query].extend(targets.passed(target as usize, score, least[query]));
+            }
+            Ok::<_, Error>(passed)
+        };
+        let sequences = of_kind(&self.sequences, false)?.into_iter();
+        Ok(sequences.zip(of_kind(&self.profiles, true)?).map(Into::into).collect())
     }
 }
 
@@ -206,21 +257,30 @@ impl<'a> Targets<'a> {
         Self { entries, sample: sample(&strings), chance: chance.collect(), strings }
     }
 
-    /// For each query, the entries whose ungapped stretches pass.
-    fn ungapped(&self, tables: &[&[ColumnScores]], share: f32) -> Vec<Vec<usize>> {
-        if share >= 0.5 || self.entries.is_empty() {
-            return vec![self.entries.clone(); tables.len()];
-        }
-        let queries = UngappedQueries::new(tables);
+    /// For each query, the ungapped score above chance that `share` of the unrelated targets pass.
+    fn ungapped_thresholds(
+        &self,
+        queries: &UngappedQueries,
+        tables: &[&[ColumnScores]],
+        share: f32,
+    ) -> Vec<f32> {
         let mut samples = vec![Vec::new(); tables.len()];
         let strings: Vec<&[u8]> = self.sample.iter().map(|&index| self.strings[index]).collect();
         queries.scan(&strings, |query, target, score| {
             samples[query].push(f32::from(score) - self.chance[self.sample[target]]);
         });
-        let least = samples.into_iter().zip(tables);
-        let least: Vec<f32> =
-            least.map(|(sample, table)| threshold(sample, share, table.len())).collect();
+        let samples = samples.into_iter().zip(tables);
+        samples.map(|(sample, table)| threshold(sample, share, table.len())).collect()
+    }
 
+    /// The entry of a target, if its ungapped score passes such a threshold.
+    fn passed(&self, target: usize, score: u8, least: f32) -> Option<usize> {
+        (score == u8::MAX || f32::from(score) - self.chance[target] >= least)
+            .then(|| self.entries[target])
+    }
+
+    /// For each query, the entries whose ungapped stretches pass its threshold, on the CPU.
+    fn ungapped(&self, queries: &UngappedQueries, least: &[f32]) -> Vec<Vec<usize>> {
         let mut pieces = Vec::new();
         let (mut start, mut columns) = (0, 0);
         for (index, string) in self.strings.iter().enumerate() {
@@ -230,19 +290,16 @@ impl<'a> Targets<'a> {
                 (start, columns) = (index + 1, 0);
             }
         }
-        let scan = |piece: std::ops::Range<usize>| {
-            let mut passed = vec![Vec::new(); tables.len()];
+        let scan = |piece: Range<usize>| {
+            let mut passed = vec![Vec::new(); least.len()];
             queries.scan(&self.strings[piece.clone()], |query, target, score| {
-                let target = piece.start + target;
-                if score == u8::MAX || f32::from(score) - self.chance[target] >= least[query] {
-                    passed[query].push(self.entries[target]);
-                }
+                passed[query].extend(self.passed(piece.start + target, score, least[query]));
             });
             passed
         };
         let parts: Vec<Vec<Vec<usize>>> = pieces.into_par_iter().map(scan).collect();
         let join = |query: usize| parts.iter().flat_map(|part| &part[query]).copied().collect();
-        (0..tables.len()).map(join).collect()
+        (0..least.len()).map(join).collect()
     }
 
     /// The entries among `passed` whose gapped score passes, the best first.

@@ -37,6 +37,8 @@ impl Script {
             (job_name(pipeline, step), Vec::from_iter(shards.iter().map(|it| it.index)));
         let mut words = vec![program()?];
         words.extend(job_arguments(pipeline, &pipeline.file, step)?);
+        let (gres, device) = needs.gpu(step, shards.is_empty() && needs.shards.get() > 1);
+        words.extend(device);
         words.extend(options.strict.then(|| "--strict".into()));
         words.extend(options.threads.map(|threads| format!("--threads={threads}")));
         let mut command = words.iter().map(|word| quoted(word)).collect::<Vec<_>>().join(" ");
@@ -76,6 +78,10 @@ impl Script {
             flags.extend(needs.memory.map(|size| format!("--mem={size}")));
             flags.extend(needs.memory_per_cpu.map(|size| format!("--mem-per-cpu={size}")));
         }
+        let is_gpu = |it: &String| it.starts_with("--gres") || it.starts_with("--gpus");
+        flags.extend(
+            gres.filter(|_| !needs.options.iter().any(is_gpu)).map(|it| format!("--gres={it}")),
+        );
         let places =
             [("partition", &needs.partition), ("account", &needs.account), ("qos", &needs.qos)];
         flags.extend(

@@ -17,7 +17,7 @@ use crate::base::simd::{Aligned, Backend, Kernel, Level, Simd};
 pub const LANDING: usize = 2;
 const HANDICAP_BITS: f32 = 0.05;
 /// The class that fills a sequence's first step.
-const FILLER: u8 = OTHER - 1;
+pub const FILLER: u8 = OTHER - 1;
 /// A tile passes over about this many steps at a time, which pays for summing its scores.
 const PIECE_STEPS: usize = 24_576 / STEP;
 

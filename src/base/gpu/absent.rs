@@ -1,0 +1,54 @@
+//! The driver of a build without the feature `gpu`. It has no device, so none of its types has a value.
+
+use super::Listed;
+use crate::base::error::{Error, ErrorKind};
+
+pub enum Adapter {}
+pub enum Driver {}
+pub enum Buffer {}
+pub enum Pipeline {}
+
+pub enum Usage {
+    Uniform,
+    Storage,
+    Readback,
+}
+
+pub fn adapters() -> Result<Vec<(Listed, Adapter)>, Error> {
+    let fault = "this hhforge was built without GPU support; install it again with `--features gpu`, \
+                 or use --device cpu";
+    Err(Error::new(ErrorKind::Device, fault))
+}
+
+impl Adapter {
+    pub fn open(self) -> Result<Driver, Error> {
+        match self {}
+    }
+}
+
+impl Driver {
+    pub fn largest_buffer(&self) -> u64 {
+        match *self {}
+    }
+
+    pub fn buffer(&self, _: usize, _: Usage) -> Option<Buffer> {
+        match *self {}
+    }
+
+    pub fn write(&self, _: &Buffer, _: &[u32]) {}
+
+    pub fn flush(&self) {}
+
+    pub fn compile(&self, _: &str) -> Pipeline {
+        match *self {}
+    }
+
+    pub fn launch(&self, _: &Pipeline, _: &[(&Buffer, usize)], _: [u32; 2]) {}
+
+    pub fn read(&self, _: &Buffer, _: &Buffer, _: usize) -> Result<Vec<u32>, String> {
+        match *self {}
+    }
+
+    #[cfg(test)]
+    pub fn destroy(&self) {}
+}
