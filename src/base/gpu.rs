@@ -30,7 +30,7 @@ pub type Hit = [u32; 4];
 /// So many calls can be under way at once: one that uploads, one that computes and one that is read.
 const WORKSPACES: usize = 3;
 /// The bytes of a workspace, unless the device has too few.
-const WORKSPACE_BYTES: RangeInclusive<usize> = 1 << 18..=1 << 28;
+const WORKSPACE_BYTES: RangeInclusive<usize> = 1 << 20..=1 << 28;
 /// The buffer of hits begins with their number, in the place of one.
 const HIT_BYTES: usize = size_of::<Hit>();
 

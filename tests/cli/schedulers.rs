@@ -84,7 +84,7 @@ fn only_jobs_that_filter_ask_for_a_gpu() {
             .map(|part| sandbox.read(&format!("jobs/{job}/{part}")))
             .concat();
         let words = text
-            .split([' ', '\'', '\n'])
+            .split([' ', '\'', '\n', ')'])
             .filter(|it| it.starts_with("--gres") || it.starts_with("--set"));
         Vec::from_iter(std::collections::BTreeSet::from_iter(words)).join(" ")
     };

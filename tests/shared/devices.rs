@@ -58,7 +58,7 @@ fn search_and_msa_give_the_bytes_of_the_cpu() {
     sandbox.run("build data/relatives.fa.gz many.fa -o sequences").exits(0);
     let flags = "data/queries.fa -d db -d sequences --ungapped-evalue 60 --gapped-evalue 30";
     assert!(same_on_both(&sandbox, &format!("search {flags} -o OUT/hits.hhr"), "cs219") > 10_000);
-    let msa = format!("msa {flags} --no-seeds -o OUT/msas --hits OUT/hits.tsv --device-memory 8M");
+    let msa = format!("msa {flags} --no-seeds -o OUT/msas --hits OUT/hits.tsv --device-memory 24M");
     assert!(same_on_both(&sandbox, &msa, "cs219") > 10_000);
     sandbox
         .run(&format!("search data/queries.fa -d db -o hits.tsv {}", device()))
@@ -77,13 +77,12 @@ fn annotate_gives_the_bytes_of_the_cpu() {
 #[test]
 fn a_run_stops_on_one_device_and_resumes_on_the_other() {
     let sandbox = example();
-    // The first unit is full of short queries, and the second has one that needs more than 2M.
-    let long = proteins(1, 400).replace(">p0", ">long");
-    sandbox.write("queries.fa", proteins(1100, 30) + &long + &sandbox.read("data/queries.fa"));
+    // The first unit is full of short queries, and the second has one that is too long for 6M.
+    sandbox.write("queries.fa", proteins(1100, 30) + &sandbox.read("data/queries.fa"));
     let search = "search queries.fa -d db --ungapped-evalue 20 --gapped-evalue 10 --threads 1 -o";
     sandbox.run(&format!("{search} whole.tsv")).exits(0);
 
-    let cramped = sandbox.run(&format!("{search} hits.tsv {} --device-memory 2M", device()));
+    let cramped = sandbox.run(&format!("{search} hits.tsv {} --device-memory 6M", device()));
     cramped.exits(1).says("has too little memory for the longest model or query");
     sandbox
         .run(&format!("{search} hits.tsv --device cpu"))

@@ -100,10 +100,8 @@ fn filter_case(rng: &mut Random, case: usize) -> (Vec<(NucleotideModel, f32)>, V
 #[ignore = "needs the feature gpu and a Vulkan driver"]
 fn the_filter_on_a_gpu_equals_the_papers_recurrence() {
     let (mut rng, mut all, gpus) = (Random::seed_from_u64(2), 0, Gpu::for_tests());
-    for case in [0, 5, 10, 15] {
-        let (mut models, codes) = filter_case(&mut rng, case);
-        // Low thresholds for all would make the device with little room run each wave very often.
-        models.iter_mut().skip(1).for_each(|(_, threshold)| *threshold += 15.0);
+    for case in [0, 2, 5, 7, 10, 15, 19, 22] {
+        let (models, codes) = filter_case(&mut rng, case);
         // The texts meet within a model, and in one case they take two pages.
         let (first, second) = codes.split_at(codes.len() / 3);
         let unknown = vec![UNKNOWN; if case == 5 { 65_000 } else { 0 }];

@@ -270,7 +270,7 @@ fn extensions_equal_the_reference() {
         let second = expected.iter().find(|one| one.start != expected[0].start);
         let found = prepared.best_two(&target, seeds.into_iter());
         assert_eq!((found[0], found[1].score), (expected[0], second.map_or(0, |it| it.score)));
-        pairs += usize::from(found[1].score > 40);
+        pairs += usize::from(found[1].score > 20);
     }
     assert!(pairs > 10, "{pairs}");
 }

@@ -64,7 +64,7 @@ impl Strip {
     ) -> Result<Self, Error> {
         let (mut builder, mut starts) = (SpanBuilder::new(gpu, CODES * VECTORS, true), Vec::new());
         let tiles = lengths.iter().map(|length| (length + SEPARATOR) as f64 / COLUMNS as f64);
-        for span in SpanBuilder::cut(tiles) {
+        for span in builder.cut(tiles) {
             let mut columns = Vec::new();
             for model in span {
                 columns.extend([[i8::MIN; CODES]; SEPARATOR]);

@@ -102,7 +102,7 @@ impl Tables {
         let (group, back) = (recurrence.group, recurrence.stride - 1);
         let tiles = |model: usize| models[model].0.div_ceil(GROUPS * group).max(1);
         let mut builder = SpanBuilder::new(gpu, recurrence.tile_words(), keeps);
-        for span in SpanBuilder::cut((0..models.len()).map(|model| tiles(model) as f64)) {
+        for span in builder.cut((0..models.len()).map(|model| tiles(model) as f64)) {
             let mut words = Vec::new();
             for (model, tile) in span.flat_map(|model| (0..tiles(model)).map(move |it| (model, it)))
             {

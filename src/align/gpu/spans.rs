@@ -52,11 +52,12 @@ impl<'a> SpanBuilder<'a> {
     }
 
     /// Cuts models into spans, given the share of a tile that each takes.
-    pub fn cut(tiles: impl Iterator<Item = f64>) -> Vec<Range<usize>> {
+    pub fn cut(&self, tiles: impl Iterator<Item = f64>) -> Vec<Range<usize>> {
+        let most = SPAN_TILES.min(self.gpu.sizes.page / (4 * self.tile_words) - 1);
         let (mut spans, mut sum) = (Vec::<Range<usize>>::new(), f64::INFINITY);
         for (model, own) in tiles.enumerate() {
             sum += own;
-            match spans.last_mut().filter(|_| sum <= SPAN_TILES as f64) {
+            match spans.last_mut().filter(|_| sum <= most as f64) {
                 Some(span) => span.end += 1,
                 None => {
                     spans.push(model..model + 1);

@@ -7,7 +7,7 @@ use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus as Random;
 use rayon::prelude::*;
 
-use crate::align::dna::{NucleotideModel, SSV_PVALUE, Scanner};
+use crate::align::dna::{NucleotideModel, SSV_PVALUE, Scanner, Tail};
 use crate::align::filter::{ColumnScores, GpuTargets, STATES, UngappedQueries};
 use crate::align::sequence::{
     self, FilterProfile, GapChances, Hmm, LocalHmm, Probabilities, symbols,
@@ -108,8 +108,13 @@ fn nucleotides<'a>(
         emissions: b"ACGT".map(|base| if base == *letter { 0.73 } else { 0.09 }),
         transitions: [0.94, 0.03, 0.03, 0.25, 0.75, 0.25, 0.75],
     };
-    let model = |own: &Vec<u8>| NucleotideModel::new(&Vec::from_iter(own.iter().map(column)), None);
-    let models = Vec::from_iter(consensus.iter().map(model));
+    let mut models = Vec::new();
+    for own in &consensus {
+        let mut model = NucleotideModel::new(&Vec::from_iter(own.iter().map(column)), None);
+        // Calibration would give about this.
+        model.tails.ungapped = Tail { location: -10.0, slope: 0.72 };
+        models.push(model);
+    }
     let models = models.into_iter().cycle().take(MODELS * scale.div_ceil(4)).collect();
     let mut scanner = Scanner::new(models, SSV_PVALUE, Level::current(), &Monitor::default());
     if let Some(gpu) = gpu {
