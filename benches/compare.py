@@ -17,6 +17,7 @@ from comparison import (
     clients,
     clustering,
     databases,
+    devices,
     engine,
     genes,
     hmmer,
@@ -66,6 +67,7 @@ PARTS = {
     **hmmer.PARTS,
     **engine.PARTS,
     **language.PARTS,
+    **devices.PARTS,
     "training-data": material.link_training_data,
 }
 

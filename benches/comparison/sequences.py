@@ -107,8 +107,8 @@ def mmseqs_alignments(bench: Bench, queries: Path, out: Path) -> float:
 
 
 def beside_mmseqs(bench: Bench) -> None:
-    """The times of the batch, and the worth of the alignments of SCOP40's queries."""
-    sample = bench.queries[:: bench.step(6)]
+    """The times of the batch and of SCOP40's queries, and the worth of the alignments of those."""
+    sample = bench.queries[:: bench.step(1)]
     domains, _ = query_files(bench, "domains", [bench.sequence(query) for query in sample])
     proteins, _ = query_files(bench, "batch", batch(bench))
     programs: dict[str, Callable[[Path, Path], float]] = {

@@ -113,15 +113,16 @@ impl CandidateFilter<ProfileView<'_>> for Prefilter<'_> {
 fn sample(strings: &[&[u8]]) -> Vec<usize> {
     let step = strings.len().div_ceil(SAMPLE);
     let mut order: Vec<usize> = (0..strings.len()).collect();
-    let mut first = 0;
-    for run in strings.chunk_by(|a, b| a.len() == b.len()) {
-        let end = first + run.len();
-        if (first + step - step / 2).next_multiple_of(step) < end + step - step / 2 {
-            order[first..end].sort_unstable_by_key(|&index| strings[index]);
-        }
-        first = end;
-    }
-    order.into_iter().skip(step / 2).step_by(step).collect()
+    // Each choice leaves the strings that sort after it behind it.
+    let mut next = 0;
+    let choose = |place: usize| {
+        let length = strings[place].len();
+        let start = next.max(strings.partition_point(|other| other.len() < length));
+        let end = strings.partition_point(|other| other.len() <= length);
+        next = place + 1;
+        *order[start..end].select_nth_unstable_by_key(place - start, |&index| strings[index]).1
+    };
+    (step / 2..strings.len()).step_by(step).map(choose).collect()
 }
 
 fn chance_units(length: usize) -> f32 {
