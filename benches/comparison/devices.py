@@ -3,8 +3,9 @@
 import os
 from pathlib import Path
 
-from .bench import Bench, Word, fasta, kept, records, remove, run, same, table
+from .bench import Bench, Word, fasta, records, remove, run, same, table
 from .iteration import own_families, proteins
+from .libraries import database_of, pfam35
 
 
 def commands(bench: Bench) -> dict[str, list[Word]]:
@@ -19,8 +20,7 @@ def commands(bench: Bench) -> dict[str, list[Word]]:
     }
     for name, own in inputs.items():
         (work / name).write_text(fasta(own))
-    models = kept(bench.work / "pfam35.hmm", lambda out: run(bench.script("pfam35"), out))
-    pfam = kept(work / "pfam35.db", lambda db: bench.hhforge("build", models, "-o", db))
+    pfam = database_of(bench, pfam35(bench))
     search: list[Word] = [work / "queries.fa", "-d", own_families(bench), "--no-seeds"]
     return {
         "scan": [dna / "repeats_dfam.hmm", work / "human.fa"],

@@ -4,15 +4,15 @@
 //! `hits.wgsl` declares these for it. All working memory is allocated when the device is opened. What is
 //! left keeps pages resident, and the pages that do not fit are uploaded for each use.
 //!
-//! Several threads may call [`Gpu::run`] at once. While the kernels of one are running, another uploads,
-//! and the rest go on with the later steps of their units.
+//! Several threads may call [`Gpu::run`] at once. While the kernels of one are running, others queue their
+//! input and their launches, and the rest go on with the later steps of their units.
 
 mod choice;
 #[cfg_attr(not(feature = "gpu"), path = "gpu/absent.rs")]
 mod driver;
 mod source;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::ops::RangeInclusive;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
@@ -27,7 +27,7 @@ use driver::{Buffer, Driver, Pipeline, Usage};
 /// What a kernel reports.
 pub type Hit = [u32; 4];
 
-/// So many calls can be under way at once: one that uploads, one that computes and one that is read.
+/// So many calls can be under way at once: one that is queued, one that computes and one that is read.
 const WORKSPACES: usize = 3;
 /// The bytes of a workspace, unless the device has too few.
 const WORKSPACE_BYTES: RangeInclusive<usize> = 1 << 20..=1 << 28;
@@ -51,6 +51,8 @@ pub struct Gpu {
     pub sizes: Sizes,
     driver: Driver,
     pipelines: Mutex<HashMap<&'static str, Arc<Pipeline>>>,
+    /// The kernels that have run.
+    ran: Mutex<HashSet<&'static str>>,
     idle: Mutex<Vec<Workspace>>,
     has_idle: Condvar,
     /// The bytes that resident pages may still take.
@@ -138,12 +140,13 @@ impl Gpu {
             }
         };
         let room = Arc::new(AtomicU64::new(memory - (WORKSPACES * bytes) as u64));
-        let (pipelines, has_idle) = Default::default();
+        let (pipelines, ran, has_idle) = Default::default();
         Ok(Self {
             listed,
             sizes,
             driver,
             pipelines,
+            ran,
             idle,
             has_idle,
             room,
@@ -163,7 +166,10 @@ impl Gpu {
         {
             return Page::Streamed(words);
         }
-        let Some(buffer) = self.driver.buffer(bytes, Usage::Storage) else {
+        // The driver needs memory of its own for each launch, so some must still be free afterwards.
+        let has_spare =
+            |_: &Buffer| self.driver.buffer(self.sizes.carries, Usage::Storage).is_some();
+        let Some(buffer) = self.driver.buffer(bytes, Usage::Storage).filter(has_spare) else {
             self.room.store(0, Relaxed);
             return Page::Streamed(words);
         };
@@ -179,12 +185,18 @@ impl Gpu {
             (locked(&self.pipelines).entry(wave.kernel.name))
                 .or_insert_with(|| Arc::new(self.driver.compile(&wave.kernel.source()))),
         );
+        locked(&self.ran).insert(wave.kernel.name);
         let idle = self.has_idle.wait_while(locked(&self.idle), |idle| idle.is_empty());
         let work = idle.unwrap_or_else(PoisonError::into_inner).pop().expect("one is idle");
         let hits = self.run_in(&work, &pipeline, wave);
         locked(&self.idle).push(work);
         self.has_idle.notify_one();
         hits
+    }
+
+    /// Whether a kernel has run since this was last asked.
+    pub fn has_run(&self, kernel: &str) -> bool {
+        locked(&self.ran).remove(kernel)
     }
 
     /// Each hit has a key. If the hits do not fit their buffer, the wave is run again for one range of
@@ -206,9 +218,15 @@ impl Gpu {
         let buffers = [(&work.launch, LAUNCH_BYTES), models, texts, carries, hits];
         let capacity = (self.sizes.hits / HIT_BYTES - 1) as u32;
         let read = |hits: u32| {
-            let words =
-                self.driver.read(&work.hits, &work.readback, HIT_BYTES * (1 + hits as usize));
-            words.map_err(|cause| self.failure(&cause))
+            let words = self.driver.read(
+                &work.hits,
+                &work.readback,
+                HIT_BYTES * (1 + hits as usize),
+                &self.monitor,
+            );
+            words.map_err(|cause| {
+                self.monitor.check().map_or_else(Error::from, |()| self.failure(&cause))
+            })
         };
         let (mut all, mut ranges) = (Vec::new(), vec![[0, u32::MAX]]);
         while let Some([first, last]) = ranges.pop() {

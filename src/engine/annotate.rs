@@ -56,6 +56,8 @@ const PROFILE_CELLS: u64 = 1 << 21;
 const LANGUAGE_CELLS: u64 = 1 << 25;
 /// One thread takes this share of a unit at a time.
 const TASKS: f64 = 5.0;
+/// A GPU needs about this many residues at a time, to have a protein for each thread of a workgroup.
+const GPU_RESIDUES: f64 = 40_000.0;
 
 /// Annotates proteins with the families of some libraries.
 pub struct Annotator<'a> {
@@ -115,9 +117,9 @@ impl<'a> Annotator<'a> {
 
     /// What the tiers before the deep one find. No protein's result depends on the others.
     pub fn annotate(&self, proteins: &[&Protein]) -> Result<Vec<Annotation>, Error> {
-        // A GPU needs a whole unit to be busy.
         let is_on_gpu = self.libraries.iter().any(|tiers| tiers.library.device.is_gpu());
-        let residues = self.unit_residues() as f64 / if is_on_gpu { 1.0 } else { TASKS };
+        let residues =
+            (self.unit_residues() as f64 / TASKS).max(if is_on_gpu { GPU_RESIDUES } else { 0.0 });
         let tasks = runs(proteins, |protein| protein.residues.len() as f64 / residues);
         let done = tasks.into_par_iter().with_max_len(1).map(|task| self.annotate_together(task));
         Ok(done.collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect())

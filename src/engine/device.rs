@@ -5,7 +5,7 @@ mod trial;
 use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 pub(crate) use trial::Filter;
 
@@ -22,9 +22,16 @@ pub struct Device(Option<Arc<Open>>);
 
 struct Open {
     gpu: Arc<Gpu>,
-    /// Whether each filter has been used.
-    used: [AtomicBool; Filter::ALL.len()],
-    resident: Mutex<HashMap<TargetsKey, Arc<GpuTargets>>>,
+    /// Whether each filter has passed its check.
+    checked: [AtomicBool; Filter::ALL.len()],
+    targets: Mutex<HashMap<TargetsKey, Arc<Mutex<Slot>>>>,
+}
+
+/// Targets that are in use somewhere. Those that are resident stay in use.
+#[derive(Default)]
+struct Slot {
+    shared: Weak<GpuTargets>,
+    _resident: Option<Arc<GpuTargets>>,
 }
 
 /// What tells some targets of a prefilter from all others.
@@ -52,9 +59,9 @@ impl Device {
         if Self::means_cpu(name) {
             return Ok(Self::default());
         }
-        let (gpu, (used, resident)) =
+        let (gpu, (checked, targets)) =
             (Gpu::open(name, memory, monitor)?.into(), Default::default());
-        Ok(Self(Some(Arc::new(Open { gpu, used, resident }))))
+        Ok(Self(Some(Arc::new(Open { gpu, checked, targets }))))
     }
 
     pub(crate) fn means_cpu(name: &str) -> bool {
@@ -68,11 +75,13 @@ impl Device {
     /// The GPU to run a filter on, if it is one. Before its first use, the filter must give the CPU's
     /// results on a small input: each driver compiles the kernels anew, and a wrong one would lose hits.
     pub(crate) fn gpu_for(&self, filter: Filter) -> Result<Option<&Arc<Gpu>>, Error> {
-        let Some(Open { gpu, used, .. }) = self.0.as_deref() else { return Ok(None) };
+        let Some(Open { gpu, checked, .. }) = self.0.as_deref() else { return Ok(None) };
         // Two threads may both check it: waiting for the other could stall a pool that they share.
-        if !used[filter as usize].load(Relaxed) {
+        if !checked[filter as usize].load(Relaxed) {
             filter.check(gpu)?;
-            used[filter as usize].store(true, Relaxed);
+            // The check is no use of it.
+            gpu.has_run(filter.name());
+            checked[filter as usize].store(true, Relaxed);
         }
         Ok(Some(gpu))
     }
@@ -82,29 +91,30 @@ impl Device {
         filter.rate(self.gpu_for(filter)?)
     }
 
-    /// The targets that `make` lays out. They are kept for later batches if the GPU has room for them.
+    /// The targets that `make` lays out, once for all threads. They are kept for later batches if the GPU has room for them.
     pub(crate) fn targets(
         &self,
         key: TargetsKey,
         make: impl FnOnce() -> Result<GpuTargets, Error>,
     ) -> Result<Arc<GpuTargets>, Error> {
-        let resident = || {
-            self.0.as_ref().map(|open| open.resident.lock().unwrap_or_else(PoisonError::into_inner))
-        };
-        if let Some(known) = resident().and_then(|all| all.get(&key).cloned()) {
+        let Some(open) = &self.0 else { return make().map(Arc::new) };
+        let slot = Arc::clone(
+            open.targets.lock().unwrap_or_else(PoisonError::into_inner).entry(key).or_default(),
+        );
+        let mut slot = slot.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(known) = slot.shared.upgrade() {
             return Ok(known);
         }
         let targets = Arc::new(make()?);
-        if let Some(mut all) = resident().filter(|_| targets.is_resident()) {
-            all.insert(key, Arc::clone(&targets));
-        }
+        let _resident = targets.is_resident().then(|| Arc::clone(&targets));
+        *slot = Slot { shared: Arc::downgrade(&targets), _resident };
         Ok(targets)
     }
 
     /// Says which filters have run on a GPU.
     pub(crate) fn tell(&self, stage: &str, monitor: &Monitor) {
-        let Some(Open { gpu, used, .. }) = self.0.as_deref() else { return };
-        let used = Filter::ALL.into_iter().filter(|&filter| used[filter as usize].load(Relaxed));
+        let Some(Open { gpu, .. }) = self.0.as_deref() else { return };
+        let used = Filter::ALL.into_iter().filter(|filter| gpu.has_run(filter.name()));
         let (names, device) = (Vec::from_iter(used.map(Filter::name)).join(", "), &gpu.listed.name);
         match names.is_empty() {
             false => monitor.note(format!("{stage}: these filters ran on {device}: {names}")),

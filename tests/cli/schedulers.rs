@@ -102,6 +102,17 @@ fn only_jobs_that_filter_ask_for_a_gpu() {
         ["gres=\"gpu:a100:1\"", "gres=", "device="].map(|it| snakefile.matches(it).count()),
         [1, 2, 2]
     );
+    for (option, flag) in [
+        ("--gres=scratch:9", Some("--gres=gpu:1,scratch:9")),
+        ("--gres-flags=enforce-binding", Some("--gres=gpu:1")),
+        ("--gpus=h100:1", None),
+    ] {
+        let other = site(&format!("[default]\ngpus = 1\noptions = ['{option}']"));
+        other.write("pipeline.toml", scan("only", ""));
+        run(&other, SUBMIT, &[]).exits(0);
+        let arguments = other.read("jobs/1/arguments");
+        assert_eq!(arguments.split(' ').rfind(|it| it.starts_with("--gres=")), flag);
+    }
     sandbox.write("slurm.toml", "[default]\ngpus = 2");
     run(&sandbox, SUBMIT, &[]).exits(2).says("line 2: a job uses one GPU");
 }

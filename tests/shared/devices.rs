@@ -72,6 +72,8 @@ fn annotate_gives_the_bytes_of_the_cpu() {
     sandbox.run("build data/families -o library").exits(0);
     let command = "annotate data/operon.fa.gz data/queries.fa -d library --dna-models data/rrna.sto --domtblout -o OUT/all";
     assert!(same_on_both(&sandbox, command, "nucleotide SSV, sequence against profile") > 10_000);
+    let proteins = command.replace("data/operon.fa.gz ", "");
+    assert!(same_on_both(&sandbox, &proteins, "sequence against profile") > 10_000);
 }
 
 #[test]

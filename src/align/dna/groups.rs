@@ -1,5 +1,6 @@
 //! The models in groups of similar length, and the hits of the SSV filter in them, from the CPU or a GPU.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use rayon::prelude::*;
@@ -33,9 +34,9 @@ enum Filters {
 /// The hits of some texts. A GPU has found them all, and the CPU finds them when they are asked for.
 pub(super) struct Overflows<'a> {
     groups: &'a Groups,
-    pub texts: &'a [Text<'a>],
+    texts: &'a [Text<'a>],
     /// Each with its group and its text, sorted.
-    found: Vec<((usize, usize), Overflow)>,
+    found: Vec<([u32; 2], Overflow)>,
 }
 
 impl Groups {
@@ -82,11 +83,11 @@ impl Groups {
         if let Filters::Gpu(gpu, strip, places) = &self.filters {
             let longest = self.longest.last().copied().unwrap_or(0);
             let stretches = Vec::from_iter(texts.iter().map(|text| stretch(text, longest)));
-            for hit in strip.scan(gpu, &Vec::from_iter(stretches.iter().map(|it| it.1)))? {
+            strip.scan(gpu, &Vec::from_iter(stretches.iter().map(|it| it.1)), |hit| {
                 let ((group, model), row) = (places[hit.model], stretches[hit.text].0 + hit.row);
                 let overflow = Overflow { model, row: row as u32, column: hit.column as u32 };
-                found.push(((group, hit.text), overflow));
-            }
+                found.push(([group as u32, hit.text as u32], overflow));
+            })?;
             found.sort_unstable();
         }
         Ok(Overflows { groups: self, texts, found })
@@ -100,18 +101,42 @@ fn stretch<'t>(text: &'t Text<'_>, columns: usize) -> (usize, &'t [u8]) {
     (start, &text.codes[start..core.end])
 }
 
+/// A group and some of the texts: the work of one thread.
+pub(super) struct Task<'a> {
+    pub overflows: &'a Overflows<'a>,
+    pub group: usize,
+    pub texts: Range<usize>,
+}
+
+impl<'a> Task<'a> {
+    /// The models of its group.
+    pub fn members(&self) -> &'a [usize] {
+        &self.overflows.groups.members[self.group]
+    }
+
+    pub fn texts(&self) -> &'a [Text<'a>] {
+        &self.overflows.texts[self.texts.clone()]
+    }
+
+    /// Each of its texts with the hits in its core.
+    pub fn hits(&self) -> impl Iterator<Item = (&'a Text<'a>, Vec<Overflow>)> {
+        self.texts().iter().zip(self.texts.clone().map(|text| self.overflows.of(self.group, text)))
+    }
+}
+
 impl Overflows<'_> {
     /// The hits of a group in a text's core. They are those of the whole sequence, since every diagonal
     /// that reaches the core is followed from its start.
-    pub fn of(&self, group: usize, text: usize) -> Vec<Overflow> {
+    fn of(&self, group: usize, text: usize) -> Vec<Overflow> {
         let mut hits = Vec::new();
         if let Filters::Cpu(filters) = &self.groups.filters {
             let (start, codes) = stretch(&self.texts[text], self.groups.longest[group]);
             filters[group].run(codes, &mut hits);
             hits.iter_mut().for_each(|hit| hit.row += start as u32);
         } else {
-            let later = &self.found[self.found.partition_point(|hit| hit.0 < (group, text))..];
-            hits.extend(later.iter().take_while(|hit| hit.0 == (group, text)).map(|hit| hit.1));
+            let key = [group as u32, text as u32];
+            let later = &self.found[self.found.partition_point(|hit| hit.0 < key)..];
+            hits.extend(later.iter().take_while(|hit| hit.0 == key).map(|hit| hit.1));
         }
         let core = self.texts[text].core();
         hits.retain(|hit| hit.row as usize >= core.start);

@@ -8,12 +8,12 @@ use rayon::prelude::*;
 use super::band::Sweeper;
 use super::cloud::{Extender, Gates};
 use super::division::{Share, divide};
-use super::groups::{Groups, Overflows};
+use super::groups::{Groups, Task};
 use super::layout::Layouts;
 use super::seeds::{Seed, filter_bias, seeds};
 use super::text::Text;
 use super::{Counts, Cutter, Hit, NucleotideModel, Piece};
-use crate::base::checkpoint::runs;
+use crate::base::checkpoint::{run_ranges, runs};
 use crate::base::error::Error;
 use crate::base::gpu::Gpu;
 use crate::base::progress::Monitor;
@@ -97,19 +97,23 @@ impl Scanner {
     fn tasks<T: Send>(
         &self,
         pieces: &[&Piece],
-        work: impl Fn(usize, &Overflows<'_>, &mut Counts) -> Vec<(usize, T)> + Sync,
+        work: impl Fn(&Task<'_>, &mut Counts) -> Vec<(usize, T)> + Sync,
     ) -> Result<(Vec<Vec<T>>, Counts), Error> {
         let batch = |pieces: &[&Piece]| {
             let texts =
                 pieces.iter().enumerate().flat_map(|(number, piece)| Text::both(number, piece));
             let texts: Vec<_> = texts.collect();
-            let overflows = self.groups.overflows(&texts)?;
-            let task = |group| {
+            let (overflows, mut tasks) = (&self.groups.overflows(&texts)?, Vec::new());
+            for own in run_ranges(pieces.len(), |at| pieces[at].codes.len() as f64 / CORE as f64) {
+                let task = |group| Task { overflows, group, texts: 2 * own.start..2 * own.end };
+                tasks.extend((0..self.groups.members.len()).map(task));
+            }
+            let run = |task| {
                 let mut counts = Counts::default();
-                self.monitor.check().map(|()| (work(group, &overflows, &mut counts), counts))
+                self.monitor.check().map(|()| (work(task, &mut counts), counts))
             };
-            let groups = (0..self.groups.members.len()).into_par_iter().with_max_len(1);
-            Ok::<_, Error>((pieces.len(), groups.map(task).collect::<Result<Vec<_>, _>>()?))
+            let done: Result<Vec<_>, _> = tasks.par_iter().with_max_len(1).map(run).collect();
+            Ok::<_, Error>((pieces.len(), done?))
         };
         let bases = if self.groups.is_on_gpu() { GPU_BATCH } else { CORE };
         let batches = runs(pieces, |piece| piece.codes.len() as f64 / bases as f64);
@@ -129,10 +133,9 @@ impl Scanner {
 
     /// The hits of the SSV filter in each piece, by position.
     pub fn cells(&self, pieces: &[&Piece]) -> Result<(Vec<Vec<Cell>>, Counts), Error> {
-        let (mut cells, counts) = self.tasks(pieces, |group, overflows, counts| {
-            let (members, mut cells) = (&self.groups.members[group], Vec::new());
-            for (at, text) in overflows.texts.iter().enumerate() {
-                let hits = overflows.of(group, at);
+        let (mut cells, counts) = self.tasks(pieces, |task, counts| {
+            let (members, mut cells) = (task.members(), Vec::new());
+            for (text, hits) in task.hits() {
                 counts.overflows += hits.len() as u64;
                 cells.extend(hits.into_iter().map(|hit| {
                     let (row, model) = (hit.row as usize, members[hit.model as usize] as u32);
@@ -150,17 +153,15 @@ impl Scanner {
     /// The seeds that pass the bias filter, with their model and text, by model.
     fn seeds<'t>(
         &self,
-        group: usize,
-        overflows: &Overflows<'t>,
+        task: &Task<'t>,
         counts: &mut Counts,
     ) -> Vec<(usize, &'t Text<'t>, Vec<Seed>)> {
         let mut seeded = Vec::new();
-        for (at, text) in overflows.texts.iter().enumerate() {
-            let mut hits = overflows.of(group, at);
+        for (text, mut hits) in task.hits() {
             counts.overflows += hits.len() as u64;
             hits.sort_unstable_by_key(|hit| (hit.model, hit.row.wrapping_sub(hit.column), hit.row));
             for hits in hits.chunk_by(|a, b| a.model == b.model) {
-                let number = self.groups.members[group][hits[0].model as usize];
+                let number = task.members()[hits[0].model as usize];
                 let model = &self.models[number];
                 let mut seeds = seeds(model, &text.codes, hits);
                 counts.seeds += seeds.len() as u64;
@@ -182,12 +183,12 @@ impl Scanner {
         pieces: &[&Piece],
         wanted: impl Fn(&NucleotideModel, f32) -> bool + Sync,
     ) -> Result<(Vec<Vec<Hit>>, Counts), Error> {
-        self.tasks(pieces, |group, overflows, counts| {
-            let present = overflows.texts.iter().fold(0, |present, text| present | text.present);
+        self.tasks(pieces, |task, counts| {
+            let present = task.texts().iter().fold(0, |present, text| present | text.present);
             let (mut layouts, mut loaded) = (Layouts::default(), None);
             let (mut sweeper, mut hits) = (Sweeper::new(self.level), Vec::new());
             let sides = &mut Default::default();
-            for (number, text, seeds) in self.seeds(group, overflows, counts) {
+            for (number, text, seeds) in self.seeds(task, counts) {
                 let model = &self.models[number];
                 if loaded.replace(number) != Some(number) {
                     layouts.load(model, present);

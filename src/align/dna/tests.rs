@@ -111,10 +111,11 @@ fn the_filter_on_a_gpu_equals_the_papers_recurrence() {
         for gpu in &gpus {
             let strip = Strip::new(gpu, &lengths, |at| reprojected(&models[at].0, models[at].1));
             let mut found = texts.map(|_| Vec::new());
-            for hit in strip.unwrap().scan(gpu, &texts).unwrap() {
+            let scanned = strip.unwrap().scan(gpu, &texts, |hit| {
                 let [model, row, column] = [hit.model, hit.row, hit.column].map(|it| it as u32);
                 found[hit.text].push(Overflow { model, row, column });
-            }
+            });
+            scanned.unwrap();
             found.iter_mut().for_each(|hits| hits.sort());
             assert!(found == expected, "case {case}, {:?}", gpu.sizes);
         }

@@ -33,7 +33,6 @@ pub struct Strip {
 }
 
 /// A cell that overflowed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct StripHit {
     pub text: usize,
     pub model: usize,
@@ -84,14 +83,19 @@ impl Strip {
         Ok(Self { pages: builder.finish(), starts })
     }
 
-    /// The hits in some texts, whose codes must not be 0, in no particular order.
-    pub fn scan(&self, gpu: &Gpu, texts: &[&[u8]]) -> Result<Vec<StripHit>, Error> {
+    /// Reports the hits in some texts, whose codes must not be 0, in no particular order.
+    pub fn scan(
+        &self,
+        gpu: &Gpu,
+        texts: &[&[u8]],
+        mut report: impl FnMut(StripHit),
+    ) -> Result<(), Error> {
         // The first diagonal begins this far before the first base.
         let lead = self.pages.iter().map(Spans::longest).max().unwrap_or(0) * COLUMNS;
         let workgroups =
             (gpu.sizes.carries / (THREADS * DIAGONALS / STEP * CARRY_BYTES)).min(MOST_WORKGROUPS);
         let most = (workgroups * THREADS * DIAGONALS).saturating_sub(lead).min(2 * gpu.sizes.page);
-        let (kernel, mut first, mut all) = (kernel(), 0, Vec::new());
+        let (kernel, mut first) = (kernel(), 0);
         while first < texts.len() {
             let (mut codes, mut starts) = (Vec::new(), Vec::new());
             for text in &texts[first..] {
@@ -121,13 +125,13 @@ impl Strip {
                     for column in set_bits(u64::from(high) << 32 | u64::from(low)) {
                         let column = (spans.first_tile + tile as usize) * COLUMNS + column;
                         let (model, column) = located(&self.starts, column);
-                        all.push(StripHit { text: first + text, model, row, column });
+                        report(StripHit { text: first + text, model, row, column });
                     }
                 }
             }
             first += starts.len();
         }
-        Ok(all)
+        Ok(())
     }
 }
 

@@ -29,6 +29,8 @@ const LAST: usize = 2;
 const BLOCK_WORDS: usize = 4;
 /// A block has at most this share of a page, so that long texts leave threads idle instead of failing.
 const BLOCK_SHARE: usize = 4;
+/// Each text of a block has the carries of the longest, which is at most this many times as long.
+const LENGTH_RATIO: usize = 2;
 
 /// The constants of one filter.
 pub struct Recurrence {
@@ -170,7 +172,10 @@ impl ProteinTexts {
                 let steps = texts[longest].0.len().div_ceil(STEP);
                 let each = [2 + steps * recurrence.step_words(), 1 + 3 * steps];
                 let room = (most[0] / each[0]).min(most[1] / each[1]);
-                let width = (room / BLOCK_SHARE).clamp(1, THREADS).min(rest.len());
+                let is_alike =
+                    |&text: &usize| LENGTH_RATIO * texts[text].0.len().div_ceil(STEP) >= steps;
+                let width =
+                    (room / BLOCK_SHARE).clamp(1, THREADS).min(rest.partition_point(is_alike));
                 let own = [used[0] + BLOCK_WORDS + width * each[0], used[1] + width * each[1]];
                 if own[0] > most[0] || own[1] > most[1] || steps > MOST_STEPS {
                     break;

@@ -1,12 +1,15 @@
-//! The driver of a build without the feature `gpu`. It has no device, so none of its types has a value.
+//! The driver of a build without the feature `gpu`. It has no device, so no driver is ever made.
+
+use std::convert::Infallible;
 
 use super::Listed;
 use crate::base::error::{Error, ErrorKind};
+use crate::base::progress::Monitor;
 
-pub enum Adapter {}
-pub enum Driver {}
-pub enum Buffer {}
-pub enum Pipeline {}
+pub struct Adapter(Infallible);
+pub struct Driver(Infallible);
+pub struct Buffer;
+pub struct Pipeline;
 
 pub enum Usage {
     Uniform,
@@ -22,17 +25,17 @@ pub fn adapters() -> Result<Vec<(Listed, Adapter)>, Error> {
 
 impl Adapter {
     pub fn open(self) -> Result<Driver, Error> {
-        match self {}
+        match self.0 {}
     }
 }
 
 impl Driver {
     pub fn largest_buffer(&self) -> u64 {
-        match *self {}
+        match self.0 {}
     }
 
     pub fn buffer(&self, _: usize, _: Usage) -> Option<Buffer> {
-        match *self {}
+        match self.0 {}
     }
 
     pub fn write(&self, _: &Buffer, _: &[u32]) {}
@@ -40,13 +43,13 @@ impl Driver {
     pub fn flush(&self) {}
 
     pub fn compile(&self, _: &str) -> Pipeline {
-        match *self {}
+        match self.0 {}
     }
 
     pub fn launch(&self, _: &Pipeline, _: &[(&Buffer, usize)], _: [u32; 2]) {}
 
-    pub fn read(&self, _: &Buffer, _: &Buffer, _: usize) -> Result<Vec<u32>, String> {
-        match *self {}
+    pub fn read(&self, _: &Buffer, _: &Buffer, _: usize, _: &Monitor) -> Result<Vec<u32>, String> {
+        match self.0 {}
     }
 
     #[cfg(test)]

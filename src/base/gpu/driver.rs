@@ -11,11 +11,10 @@ use wgpu::{BufferUsages, DeviceType};
 
 use super::choice::{Class, Listed};
 use crate::base::error::{Error, ErrorKind};
+use crate::base::progress::Monitor;
 
 /// How long a thread sleeps before it asks again whether the device has finished.
 const POLL_INTERVAL: Duration = Duration::from_micros(200);
-/// An allocation fails beyond this share of the device's memory, instead of spilling into the host's.
-const MOST_MEMORY_PERCENT: u8 = 95;
 
 pub struct Adapter(wgpu::Adapter);
 
@@ -37,7 +36,6 @@ pub enum Usage {
 pub fn adapters() -> Result<Vec<(Listed, Adapter)>, Error> {
     let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle();
     descriptor.flags = wgpu::InstanceFlags::empty();
-    descriptor.memory_budget_thresholds.for_resource_creation = Some(MOST_MEMORY_PERCENT);
     let found = block_on(wgpu::Instance::new(descriptor).enumerate_adapters(wgpu::Backends::all()));
     let listed = |adapter: wgpu::Adapter| {
         let info = adapter.get_info();
@@ -52,6 +50,8 @@ pub fn adapters() -> Result<Vec<(Listed, Adapter)>, Error> {
     };
     let mut all = Vec::from_iter(found.into_iter().map(listed));
     all.sort_by(|a, b| a.0.cmp(&b.0));
+    // A card with two drivers must count once, as it does for a scheduler.
+    all.dedup_by(|a, b| !a.0.address.is_empty() && a.0.address == b.0.address);
     Ok(all)
 }
 
@@ -164,6 +164,7 @@ impl Driver {
         buffer: &Buffer,
         readback: &Buffer,
         bytes: usize,
+        monitor: &Monitor,
     ) -> Result<Vec<u32>, String> {
         let (bytes, (sender, mapped)) = (bytes as u64, mpsc::channel());
         let mut encoder = self.device.create_command_encoder(&Default::default());
@@ -178,7 +179,9 @@ impl Driver {
             self.fault.get().cloned().map_or(polled, Err)?;
             match result {
                 Ok(result) => break result.map_err(|error| error.to_string())?,
-                Err(mpsc::RecvTimeoutError::Timeout) => {}
+                Err(mpsc::RecvTimeoutError::Timeout) => {
+                    monitor.check().map_err(|it| it.to_string())?
+                }
                 Err(error) => return Err(error.to_string()),
             }
         }

@@ -79,10 +79,10 @@ impl Filter {
     }
 }
 
-/// Random strings of `length` or a little more, with these letters.
+/// Random strings with these letters. Most have about `length`, and a few up to three times that.
 fn strings(rng: &mut Random, letters: &[u8], count: usize, length: usize) -> Vec<Vec<u8>> {
     let string = |_| {
-        let length = length + rng.random_range(0..64);
+        let length = (length as f64 * (0.6 + 2.4 * rng.random::<f64>().powi(5))) as usize;
         (0..length).map(|_| letters[rng.random_range(0..letters.len())]).collect()
     };
     (0..count).map(string).collect()
@@ -92,7 +92,7 @@ fn strings(rng: &mut Random, letters: &[u8], count: usize, length: usize) -> Vec
 /// saturate.
 fn plant(models: &[Vec<u8>], texts: &mut [Vec<u8>], length: usize) {
     for (model, text) in models.iter().zip(texts) {
-        text[100..][..length].copy_from_slice(&model[110..][..length]);
+        text[70..][..length].copy_from_slice(&model[80..][..length]);
     }
 }
 

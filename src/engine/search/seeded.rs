@@ -51,7 +51,7 @@ pub fn uses_seeds(database: &Database, passes: f64, columns: u64) -> bool {
     database.layout().words && passes <= MOST_PASSES * columns as f64
 }
 
-/// Whether the query with this number is known to have a hit with this entry.
+/// Whether the query with this number needs no search of this entry, as when it has its hit already.
 pub type Known<'a> = &'a (dyn Fn(usize, usize) -> bool + Sync);
 
 /// What the filters know of a query.

@@ -31,7 +31,8 @@ const FORWARD_GAIN: f64 = 9.0;
 const CERTAIN_BITS: f64 = 64.0;
 /// Forward and the reversal see this many residues at both sides of a path.
 const MARGIN: usize = 30;
-/// Forward sees up to this many more. The best path of a remote homolog is often one of several blocks.
+/// They see up to this many more where the best path is one of several blocks, as a remote homolog's
+/// often is.
 const FORWARD_REACH: usize = 300;
 /// The significance in bits that reversed residues may have by chance.
 const REVERSAL_BITS: f64 = 5.0;
@@ -160,16 +161,26 @@ impl<'a> SequenceQuery<'a> {
     /// A path's score less its bias, and the natural logarithm of its P-value. Above the `limit`,
     /// these are not exact.
     fn significance(&self, letters: &[u8], path: &Path, is_best: bool, limit: f64) -> (f32, f64) {
+        let composition = f64::from(self.pssm.composition_bits(letters, &path.pairs));
+        let may_pass = |bits: f64| log_pvalue_of(bits - composition) <= limit;
         // Each significance is minus the logarithm of a P-value, in bits.
         let mut own = f64::from(path.bits) - self.chance_bits(letters.len());
-        let sums_paths = is_best && own < CERTAIN_BITS;
-        let window = self.surroundings(letters, path, if sums_paths { FORWARD_REACH } else { 0 });
+        let (sums_paths, mut window) =
+            (is_best && own < CERTAIN_BITS, self.surroundings(letters, path, 0));
         if sums_paths {
-            own =
-                self.forward_bits(window) - libm::log2(letters.len() as f64 / window.len() as f64);
+            let bits_in = |window: &[u8]| {
+                self.forward_bits(window) - libm::log2(letters.len() as f64 / window.len() as f64)
+            };
+            let wide = self.surroundings(letters, path, FORWARD_REACH);
+            own = bits_in(wide);
+            if !may_pass(own) || wide.len() == window.len() || self.is_continued(letters, path) {
+                window = wide;
+            } else {
+                own = own.min(bits_in(window));
+            }
         }
-        let mut bias = f64::from(self.pssm.composition_bits(letters, &path.pairs));
-        if log_pvalue_of(own - bias) <= limit {
+        let mut bias = composition;
+        if may_pass(own) {
             let reversed: Vec<u8> = window.iter().rev().copied().collect();
             let mirrored = match sums_paths {
                 true => self.forward_bits(&reversed),
@@ -178,6 +189,20 @@ impl<'a> SequenceQuery<'a> {
             bias += (mirrored - REVERSAL_BITS).max(0.0);
         }
         (path.bits - bias as f32, log_pvalue_of(own - bias))
+    }
+
+    /// Whether the next best path lies wholly before or after the best, in the query and in the letters
+    /// alike. If not, a sum over both may count one chance match once for each of the target's repeats.
+    fn is_continued(&self, letters: &[u8], best: &Path) -> bool {
+        let mut barred = Vec::from_iter(best.pairs.iter().copied().map(Mark::barred));
+        barred.sort();
+        let precedes = |one: &Path, other: &Path| {
+            let (end, start) = (one.pairs[one.pairs.len() - 1], other.pairs[0]);
+            end.0 < start.0 && end.1 < start.1
+        };
+        self.pssm
+            .align(letters, &barred, 0.0)
+            .is_some_and(|next| precedes(&next, best) || precedes(best, &next))
     }
 
     /// The significance of the Forward score of some letters.

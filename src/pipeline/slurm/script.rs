@@ -24,6 +24,19 @@ pub struct Script {
     pub summary: String,
 }
 
+/// The flag that asks for a GPU, unless the user's `options` do. Only the last `--gres` counts, so it
+/// repeats any other resources of theirs.
+fn gpu_flag(gres: &str, options: &[String]) -> Option<String> {
+    let theirs = options.iter().rev().find_map(|option| option.strip_prefix("--gres="));
+    let has_gpu = options
+        .iter()
+        .any(|option| option.starts_with("--gpus") || option.starts_with("-G"))
+        || theirs
+            .is_some_and(|list| list.split(',').any(|one| one.split(':').next() == Some("gpu")));
+    (!has_gpu)
+        .then(|| format!("--gres={}", Vec::from_iter([gres].into_iter().chain(theirs)).join(",")))
+}
+
 impl Script {
     /// For an array of `shards`, numbered from `offset`, or, without any, for the job that writes the output.
     pub fn new(
@@ -78,10 +91,6 @@ impl Script {
             flags.extend(needs.memory.map(|size| format!("--mem={size}")));
             flags.extend(needs.memory_per_cpu.map(|size| format!("--mem-per-cpu={size}")));
         }
-        let is_gpu = |it: &String| it.starts_with("--gres") || it.starts_with("--gpus");
-        flags.extend(
-            gres.filter(|_| !needs.options.iter().any(is_gpu)).map(|it| format!("--gres={it}")),
-        );
         let places =
             [("partition", &needs.partition), ("account", &needs.account), ("qos", &needs.qos)];
         flags.extend(
@@ -107,6 +116,7 @@ impl Script {
         lines.push(format!("work=({command})"));
 
         flags.extend(needs.options.iter().filter(|it| named_by(it).is_none()).cloned());
+        flags.extend(gres.and_then(|gres| gpu_flag(&gres, &needs.options)));
         let plain = flags.iter().filter(|flag| quoted(flag) == **flag);
         let directives: String = plain.map(|flag| format!("#SBATCH {flag}\n")).collect();
         let text = format!("#!/bin/bash\n{directives}\n{}\n\n{SUPERVISION}", lines.join("\n"));
