@@ -47,6 +47,33 @@ fn assert_families_are_found(table: &str) {
 }
 
 #[test]
+fn weak_blocks_add_up_if_they_follow_each_other_but_not_as_copies_of_one() {
+    let sandbox = with_sequences();
+    // The filler leaves these first proteins out.
+    let letters = Vec::from_iter(proteins(2, 600).lines().skip(1).step_by(2).map(String::from));
+    let (query, spacers) = (&letters[0][..300], &letters[1]);
+    let with_blocks = |starts: [usize; 5]| -> String {
+        let block = |(at, start): (usize, usize)| {
+            [&query[start..][..13], &spacers[90 * at..][..90]].concat()
+        };
+        starts.into_iter().enumerate().map(block).collect()
+    };
+    let (spread, repeated) = (with_blocks([30, 80, 130, 180, 230]), with_blocks([130; 5]));
+    sandbox.write("two.fa", format!(">spread\n{spread}\n>repeated\n{repeated}\n"));
+    sandbox
+        .write("query.fa", format!(">query\n{query}\n"))
+        .run("build filler.fa two.fa -o db")
+        .exits(0);
+    let table = stdout(&sandbox, "search query.fa -d db");
+    let hits = Hits::new(&table);
+    let evalue = |name: &str| {
+        let row = hits.column("target").into_iter().position(|target| target == name);
+        row.map_or(1.0, |row| hits.column("evalue")[row].parse::<f64>().unwrap())
+    };
+    assert!(evalue("spread") < 1e-8 && evalue("repeated") > 1e-4, "{table}");
+}
+
+#[test]
 fn many_sequences_take_under_eight_bytes_a_residue_and_come_out_whole() {
     let sandbox = with_sequences();
     let odd = ">tab\tbetween\nMKVLXXBZUAW\n>bare\nM\n";

@@ -1,10 +1,10 @@
 // The recurrence of dna.rs. Lane j of `cells[k]` is column j * VECTORS + k of a tile.
 
-// A row has a spare vector, so that different rows begin in different banks.
-const PITCH = VECTORS + 1;
 const COLUMNS = 4 * VECTORS;
 const OVERFLOW = vec4(256.0h);
-var<workgroup> table: array<vec4<f16>, CODES * PITCH>;
+
+// A row has a spare vector, so that different rows begin in different banks.
+var<workgroup> table: array<array<vec4<f16>, VECTORS + 1>, CODES>;
 
 var<private> cells: array<vec4<f16>, VECTORS>;
 
@@ -17,10 +17,9 @@ fn columns_below(count: i32) -> vec2<u32> {
 // Moves on to a row, which is the thread's `index`th in this tile. Takes the last cell of the tile
 // before, and gives this tile's.
 fn advance(code: u32, entering: f16, index: i32, row: i32, tile: u32) -> f16 {
-    let scores = code * PITCH;
     let last = cells[VECTORS - 1];
-    @each(INNER) cells[INNER - #] = max(cells[INNER - 1 - #] + table[scores + (INNER - #)], ZEROS);
-    cells[0] = max(vec4(entering, last.xyz) + table[scores], ZEROS);
+    @each(INNER) cells[INNER - #] = max(cells[INNER - 1 - #] + table[code][INNER - #], ZEROS);
+    cells[0] = max(vec4(entering, last.xyz) + table[code][0], ZEROS);
     var highest = ZEROS;
     @each(VECTORS) highest = max(highest, cells[#]);
     if any(highest >= OVERFLOW) {
@@ -47,7 +46,7 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
         workgroupBarrier();
         for (var at = thread; at < CODES * VECTORS; at += THREADS) {
             let scores = select(scores_of(models[words_of(tile) + at]), BARRED, at < VECTORS);
-            table[at / VECTORS * PITCH + at % VECTORS] = scores;
+            table[at / VECTORS][at % VECTORS] = scores;
         }
         workgroupBarrier();
 

@@ -1,9 +1,9 @@
 // The recurrence of proteins.rs. Each lane of a vector has one group of a tile, so that `cells[k]` is
 // column k of four consecutive groups.
 
-// A row has a spare vector, so that different rows begin in different banks.
-const PITCH = GROUP + 1;
-var<workgroup> table: array<vec4<f16>, TABLE_ROWS * PITCH>;
+// A row has a spare vector, so that different rows begin in different banks. Only the index of the row
+// varies, so only that is checked.
+var<workgroup> table: array<array<vec4<f16>, GROUP + 1>, TABLE_ROWS>;
 
 var<private> cells: array<vec4<f16>, GROUP>;
 var<private> jumps: vec4<f16>;
@@ -24,23 +24,22 @@ fn load(words: u32, groups: u32, thread: u32) {
             let second = scores_of(models[words + symbol % ROWS * (GROUP + 1) + k + 1u]);
             scores = clamp(first + second, vec4(-128.0h), vec4(127.0h));
         }
-        table[symbol * PITCH + k] = select(BARRED, scores, vec4(0u, 1u, 2u, 3u) < vec4(groups));
+        table[symbol][k] = select(BARRED, scores, vec4(0u, 1u, 2u, 3u) < vec4(groups));
     }
 }
 
-fn sum(diagonal: vec4<f16>, place: u32) -> vec4<f16> {
-    return clamp(diagonal + table[place], ZEROS, vec4(255.0h));
+fn sum(diagonal: vec4<f16>, scores: vec4<f16>) -> vec4<f16> {
+    return clamp(diagonal + scores, ZEROS, vec4(255.0h));
 }
 
 // Moves on by one symbol. Takes the last two cells of the tile before, and gives this tile's.
 fn advance(symbol: u32, entering: vec2<f16>) -> vec2<f16> {
-    let row = symbol * PITCH;
     let last = cells[GROUP - 1];
     let second_last = cells[GROUP - 2];
-    @each(INNER) cells[GROUP - 1 - #] = sum(cells[INNER - 1 - #], row + (GROUP - 1 - #));
-    cells[STRIDE - 1] = sum(vec4(entering.y, last.xyz), row + (STRIDE - 1));
+    @each(INNER) cells[GROUP - 1 - #] = sum(cells[INNER - 1 - #], table[symbol][GROUP - 1 - #]);
+    cells[STRIDE - 1] = sum(vec4(entering.y, last.xyz), table[symbol][STRIDE - 1]);
     if STRIDE == 2 {
-        cells[0] = sum(vec4(entering.x, second_last.xyz), row);
+        cells[0] = sum(vec4(entering.x, second_last.xyz), table[symbol][0]);
     }
     return vec2(second_last.w, last.w);
 }

@@ -26,13 +26,13 @@ const MOST_PASSES: f64 = 1e-4;
 /// A homolog's seeds are no better in a larger database, so the thresholds must rise slowly.
 const AMPLE_COLUMNS: f64 = 25_000.0;
 /// If one cell in `2^n` is to start an alignment that passes, that must score `n` bits less these, with
-/// letters and with column states.
-const EXTENSION_BITS: [f32; 2] = [2.0, 4.0];
+/// letters and with column states. Two of them make up for the coarse steps of the extensions.
+const EXTENSION_BITS: [f32; 2] = [3.0, 5.0];
 /// A window must score `n` bits less these, but within these bounds.
-const WINDOW_BITS: f32 = 11.5;
+const WINDOW_BITS: f32 = 11.0;
 const WINDOW_BOUNDS: [f32; 2] = [10.0, 18.0];
 /// A word must score this share of what a window must, but no more than most words of a copy do.
-const WORD_SHARE: f32 = 0.47;
+const WORD_SHARE: f32 = 0.43;
 const MOST_WORD_BITS: f32 = 7.0;
 /// A target's second-best extension counts with what it has above these bits.
 const SECOND_BITS: f32 = 11.0;
