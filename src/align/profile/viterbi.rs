@@ -1,7 +1,7 @@
 //! The best path of one pair of profiles.
 //!
-//! The target is striped over the lanes (Farrar 2007). A row takes two passes: the first computes
-//! the matches, and the second the gaps, once a scan has carried them from lane to lane. Scores are
+//! The target is striped over the lanes (Farrar 2007). A row takes two passes: the first turns its column
+//! scores into matches, and the second the gaps, once a scan has carried them from lane to lane. Scores are
 //! those of the [block scorer](super::score), in 32 bits. Only the matches are kept, and the
 //! traceback finds each gap as the one whose cost fits.
 //!
@@ -16,7 +16,7 @@ use bytemuck::{Pod, cast_slice, cast_slice_mut};
 
 use super::block::{QUADS, next_deletion, target_quads};
 use super::language::{self, LANGUAGE_QUADS};
-use super::query::{GAP_TO_SCORE, Lanes, PRODUCT_SHIFT, Query, integer_score};
+use super::query::{GAP_TO_SCORE, Lanes, PRODUCT_SHIFT, Query, Row, integer_score};
 use super::region::{Band, Mode, STEP};
 use super::{AlignedPair, Alignment, Columns};
 use crate::base::simd::{Aligned, Backend, Kernel, Level, Simd};
@@ -29,14 +29,18 @@ const SHORTEST_STRETCH: usize = 32;
 const NEVER: i32 = -(1 << 29);
 const FORBIDDEN: i32 = NEVER / 2;
 
-// The vectors that describe a stripe of target columns, after the quads.
-const INSERT_OPEN: usize = QUADS;
-const INSERT_EXTEND: usize = QUADS + 1;
+/// The column scores of so many rows are computed together. A long target's quads do not stay in the
+/// nearest cache, and are then read once for all of these.
+const SCORED_ROWS: usize = 8;
+
+// The vectors with the gap costs of a stripe of target columns.
+const INSERT_OPEN: usize = 0;
+const INSERT_EXTEND: usize = 1;
 /// The extension costs of deleting all columns up to this one.
-const DELETED: usize = QUADS + 2;
+const DELETED: usize = 2;
 /// The same for the next column, less the cost of opening a deletion there.
-const OPENED: usize = QUADS + 3;
-const FIELDS: usize = QUADS + 4;
+const OPENED: usize = 3;
+const FIELDS: usize = 4;
 
 // The states of a stripe: Any of the last row, and MI and DG of the next.
 const ANY: usize = 0;
@@ -50,6 +54,7 @@ type End = (i32, usize, usize);
 /// The memory of [`Viterbi`], kept from one pair to the next.
 #[derive(Default)]
 pub struct Matrices {
+    quads: Aligned<i32>,
     fields: Aligned<i32>,
     /// Each column's stripe and lane.
     places: Vec<(u32, u32)>,
@@ -298,9 +303,11 @@ fn cost(word: i32) -> i32 {
 impl Matrices {
     fn set_target<const LANES: usize>(&mut self, target: Columns<'_>) {
         let stripes = target.len().div_ceil(LANES);
+        self.quads.reset(stripes * QUADS * LANES);
         self.fields.reset(stripes * FIELDS * LANES);
         self.bias.reset(stripes * LANES);
         self.places.resize(target.len(), (0, 0));
+        let quads: &mut [[[u32; LANES]; QUADS]] = cast_slice_mut(&mut self.quads);
         let fields: &mut [[[i32; LANES]; FIELDS]] = cast_slice_mut(&mut self.fields);
         let (bias, mut deleted): (&mut [[i32; LANES]], _) = (cast_slice_mut(&mut self.bias), 0);
         for lane in 0..LANES {
@@ -311,8 +318,8 @@ impl Matrices {
                     (fields[OPENED][lane], bias[lane]) = (deleted, FORBIDDEN);
                     continue;
                 };
-                for (field, quad) in fields.iter_mut().zip(target_quads(column)) {
-                    field[lane] = quad as i32;
+                for (line, quad) in quads[stripe].iter_mut().zip(target_quads(column)) {
+                    line[lane] = quad;
                 }
                 fields[INSERT_OPEN][lane] = i32::from(column.gaps.insert_open) * GAP_TO_SCORE;
                 fields[INSERT_EXTEND][lane] = i32::from(column.gaps.insert_extend) * GAP_TO_SCORE;
@@ -360,6 +367,19 @@ fn stripes<V: Pod, const N: usize>(values: &mut [i32]) -> &mut [[V; N]] {
     cast_slice_mut(values).as_chunks_mut().0
 }
 
+/// Writes the column scores of some rows, without the target's bias, where their matches will be.
+#[inline(always)]
+fn column_scores<S: Simd>(s: S, rows: &[Row], quads: &[[S::Vector; QUADS]], out: &mut [S::Vector]) {
+    for (stripe, own) in quads.iter().enumerate() {
+        let target = Lanes::load(s, cast_slice(own), S::BYTES);
+        for (index, row) in rows.iter().enumerate() {
+            let (lanes, start) = row.broadcast(s);
+            out[index * quads.len() + stripe] =
+                s.shift_right_i32(target.score(s, &lanes, start), 16);
+        }
+    }
+}
+
 impl Kernel for Fill<'_, '_> {
     type Output = (i32, usize);
 
@@ -367,11 +387,12 @@ impl Kernel for Fill<'_, '_> {
     fn run<S: Backend>(self, s: S) -> Self::Output {
         let Self { viterbi, bands, rows, slot } = self;
         let Viterbi { query, target, mode, stretch, .. } = *viterbi;
-        let Matrices { fields, places, bias, language, row_bias, states, matches, .. } =
+        let Matrices { quads, fields, places, bias, language, row_bias, states, matches, .. } =
             viterbi.work;
         let language = stripes::<S::Vector, LANGUAGE_QUADS>(language);
         let row_bias: &mut [S::Vector] = cast_slice_mut(row_bias);
         let fields = stripes::<S::Vector, FIELDS>(fields);
+        let quads = &stripes::<S::Vector, QUADS>(quads)[..fields.len()];
         let states = &mut stripes::<S::Vector, STATES>(states)[..fields.len()];
         let bias: &mut [S::Vector] = &mut cast_slice_mut(bias)[..fields.len()];
         let matches: &mut [S::Vector] = &mut cast_slice_mut(matches)[slot * stretch * bias.len()..];
@@ -381,7 +402,17 @@ impl Kernel for Fill<'_, '_> {
                 if forbidden { FORBIDDEN } else { i32::from(target[column].bias) };
         };
         let (never, mut best, mut above) = (s.splat_i32(NEVER), (i32::MIN, 0), NO_ROW);
-        for (index, matches) in rows.zip(matches.chunks_exact_mut(fields.len())) {
+        for (done, index) in rows.clone().enumerate() {
+            let matches = &mut matches[done * fields.len()..];
+            if done % SCORED_ROWS == 0 {
+                column_scores(
+                    s,
+                    &query.rows[index..rows.end.min(index + SCORED_ROWS)],
+                    quads,
+                    matches,
+                );
+            }
+            let matches = &mut matches[..fields.len()];
             if !bands.is_empty() {
                 move_bars(bands, above, index, |column, forbidden| mark(bias, column, forbidden));
                 above = index;
@@ -395,7 +426,6 @@ impl Kernel for Fill<'_, '_> {
                 bias = row_bias;
             }
             let row = &query.rows[index];
-            let (lanes, start) = row.broadcast(s);
             let extend = s.splat_i32(cost(row.insert_extend));
             let fresh = if index == 0 || mode == Mode::Local { s.zero() } else { never };
             let mut diagonal = s.slide(s.zero(), states[states.len() - 1][ANY], 4);
@@ -404,9 +434,7 @@ impl Kernel for Fill<'_, '_> {
             for (((fields, &bias), state), out) in
                 fields.iter().zip(bias).zip(&*states).zip(&mut *matches)
             {
-                let target = Lanes::load(s, cast_slice(fields), S::BYTES);
-                let score = s.add_i32(s.shift_right_i32(target.score(s, &lanes, start), 16), bias);
-                let mm = s.add_i32(score, s.max_i32(diagonal, fresh));
+                let mm = s.add_i32(s.add_i32(*out, bias), s.max_i32(diagonal, fresh));
                 (*out, diagonal) = (mm, state[ANY]);
                 im = s.max_i32(mm, s.sub_i32(im, extend));
                 gd = s.max_i32(gd, s.add_i32(mm, fields[OPENED]));
