@@ -70,7 +70,8 @@ fn weak_blocks_add_up_if_they_follow_each_other_but_not_as_copies_of_one() {
         let row = hits.column("target").into_iter().position(|target| target == name);
         row.map_or(1.0, |row| hits.column("evalue")[row].parse::<f64>().unwrap())
     };
-    assert!(evalue("spread") < 1e-8 && evalue("repeated") > 1e-4, "{table}");
+    // One block alone has an E-value of about 1e-4.
+    assert!(evalue("spread") < 1e-12 && evalue("repeated") > 1e-8, "{table}");
 }
 
 #[test]
