@@ -96,7 +96,7 @@ impl Strip {
             (gpu.sizes.carries / (THREADS * DIAGONALS / STEP * CARRY_BYTES)).min(MOST_WORKGROUPS);
         let most = (workgroups * THREADS * DIAGONALS).saturating_sub(lead).min(2 * gpu.sizes.page);
         let (kernel, mut first) = (kernel(), 0);
-        while first < texts.len() {
+        while texts[first..].iter().any(|text| !text.is_empty()) {
             let (mut codes, mut starts) = (Vec::new(), Vec::new());
             for text in &texts[first..] {
                 if codes.len() + text.len() >= most {
