@@ -31,7 +31,7 @@ def commands(bench: Bench) -> dict[str, list[Word]]:
 
 
 def contents(path: Path) -> list[bytes]:
-    return [file.read_bytes() for file in (sorted(path.iterdir()) if path.is_dir() else [path])]
+    return [file.read_bytes() for file in [path, *sorted(path.rglob("*"))] if file.is_file()]
 
 
 def beside_cpu(bench: Bench) -> None:
