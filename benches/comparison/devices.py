@@ -44,7 +44,7 @@ def beside_cpu(bench: Bench) -> None:
     for command, words in commands(bench).items():
         seconds, outputs = [], []
         for side in ("cpu", device):
-            out = remove(bench.own / "on-device")
+            out = remove(bench.own / f"{command}-on-device")
             seconds.append(bench.hhforge(command, *words, "--device", side, "-o", out).seconds)
             outputs.append(contents(out))
         is_same, size = same(outputs[0], outputs[1], command), sum(map(len, outputs[0]))
